@@ -1,0 +1,103 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <memory_resource>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace backplane::model {
+
+/// Walks a list linked through `next`.
+template <class T>
+struct Chain {
+    const T* item;
+    [[nodiscard]] Chain begin() const { return *this; }
+    [[nodiscard]] Chain end() const { return {nullptr}; }
+    const T& operator*() const { return *item; }
+    void operator++() { item = item->next; }
+    bool operator==(const Chain&) const = default;
+};
+
+/// A namespace declaration, linked to those declared before and outside it.
+struct Namespace {
+    std::string_view prefix;
+    std::string_view uri;
+    const Namespace* next = nullptr;
+};
+
+struct Attribute {
+    std::string_view ns;
+    std::string_view prefix;
+    std::string_view name;
+    std::string_view value;
+    const Attribute* next = nullptr;
+};
+
+/// How an element was written: as XML, or as which kind of JSON value.
+enum class Syntax : std::uint8_t { Xml, Object, String, Number, Boolean, Null };
+
+/// An XML element or a JSON member, before any schema is applied. A JSON array becomes one
+/// element per item. Text that follows a child element becomes a child without a name.
+struct Element {
+    std::string_view ns;  ///< The namespace; in JSON, the module's name.
+    std::string_view name;
+    std::string_view text;
+    const Element* first = nullptr;
+    const Element* next = nullptr;
+    const Attribute* attributes = nullptr;
+    const Namespace* scope = nullptr;
+    std::uint32_t line = 0;
+    Syntax syntax = Syntax::Xml;
+    bool inArray = false;
+
+    [[nodiscard]] bool isJson() const { return syntax != Syntax::Xml; }
+    [[nodiscard]] Chain<Element> children() const { return {first}; }
+    /// The first child with this local name, in any namespace.
+    [[nodiscard]] const Element* child(std::string_view localName) const;
+    /// That child's text without padding; empty if there is none.
+    [[nodiscard]] std::string_view childText(std::string_view localName) const;
+    /// The attribute in this namespace or in none.
+    [[nodiscard]] std::optional<std::string_view> attribute(std::string_view attributeNs,
+                                                            std::string_view localName) const;
+    [[nodiscard]] std::optional<std::string_view> resolve(std::string_view prefix) const;
+};
+
+constexpr unsigned defaultMaxDepth = 128;
+
+/// Owns a tree of elements. Parsing throws a malformed-message or too-big Error with the line.
+class Document {
+public:
+    /// Takes UTF-8, UTF-16, UTF-32 and declared encodings; refuses DTDs.
+    static Document fromXml(std::string_view bytes, unsigned maxDepth = defaultMaxDepth);
+    /// UTF-8 elements side by side, which become the children of the root.
+    static Document fromXmlFragment(std::string_view text);
+    /// The root is the outermost object and has no name.
+    static Document fromJson(std::string_view bytes, unsigned maxDepth = defaultMaxDepth);
+
+    [[nodiscard]] const Element& root() const { return *root_; }
+
+private:
+    friend class XmlBuilder;
+    friend class JsonBuilder;
+
+    Document() = default;
+
+    template <class T>
+    T& make(T item) {
+        return *new (arena_->allocate(sizeof(T), alignof(T))) T(item);
+    }
+    std::string_view keep(std::string_view text) {
+        if (text.empty()) return {};
+        auto* copy = static_cast<char*>(arena_->allocate(text.size(), 1));
+        return {copy, text.copy(copy, text.size())};
+    }
+
+    std::unique_ptr<std::pmr::monotonic_buffer_resource> arena_ =
+        std::make_unique<std::pmr::monotonic_buffer_resource>(4096);
+    std::shared_ptr<void> names_;
+    const Element* root_ = nullptr;
+};
+
+}  // namespace backplane::model

@@ -1,0 +1,31 @@
+#pragma once
+
+// What the few files that use libyang share. Nothing else includes this header.
+
+#include <libyang/libyang.h>
+extern "C" {
+#include <libyang/plugins_exts.h>
+#include <libyang/plugins_types.h>
+}
+
+#include <span>
+
+#include "model/value.hpp"
+
+namespace backplane::model {
+
+class Schema;
+struct SchemaNode;
+
+/// The items of one of libyang's sized arrays.
+template <class T>
+std::span<T> items(T* array) {
+    return {array, array != nullptr ? static_cast<std::size_t>(LY_ARRAY_COUNT(array)) : 0};
+}
+
+[[nodiscard]] ValueKind kindOf(const lysc_type& type);
+
+/// Fills `root` with the schema nodes of every implemented module.
+void mirrorNodes(const Schema& schema, SchemaNode& root);
+
+}  // namespace backplane::model

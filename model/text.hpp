@@ -1,0 +1,42 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace backplane::model {
+
+using Time = std::chrono::time_point<std::chrono::system_clock, std::chrono::microseconds>;
+
+[[nodiscard]] std::string_view trim(std::string_view text);
+/// The non-empty parts between separators.
+[[nodiscard]] std::vector<std::string> split(std::string_view text, char separator);
+[[nodiscard]] std::string join(const std::vector<std::string>& parts, std::string_view separator);
+[[nodiscard]] std::optional<std::uint64_t> toNumber(std::string_view text);
+/// A YANG identifier of at most 64 characters.
+[[nodiscard]] bool isName(std::string_view text);
+
+/// Bytes in the UTF-8 character that starts `text`, or 0 if XML 1.0 cannot carry it.
+[[nodiscard]] std::size_t characterLength(std::string_view text);
+/// Offset of the first character that XML 1.0 cannot carry, or npos.
+[[nodiscard]] std::size_t findBadCharacter(std::string_view text);
+/// With control characters and broken UTF-8 spelled as \xNN.
+[[nodiscard]] std::string printable(std::string_view text);
+/// In quotes and cut to a length that suits a message.
+[[nodiscard]] std::string quoted(std::string_view text);
+
+/// Converts text marked or recognisable as UTF-16 or UTF-32, and drops a byte-order mark.
+/// Returns nothing if the text needs neither.
+[[nodiscard]] std::optional<std::string> fromUnicode(std::string_view bytes);
+[[nodiscard]] std::string readFile(const std::filesystem::path& file);
+
+[[nodiscard]] Time now();
+/// RFC 3339, in UTC.
+[[nodiscard]] std::string formatTime(Time time);
+[[nodiscard]] std::optional<Time> parseTime(std::string_view text);
+
+}  // namespace backplane::model
