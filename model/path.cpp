@@ -45,7 +45,7 @@ public:
 
 private:
     [[noreturn]] void fail(const std::string& cause) const {
-        throw Error("invalid-value", fmt::format("bad path {}: {}", quoted(whole_), cause));
+        throw Error("invalid-value", fmt::format("bad path {}: {}", inQuotes(whole_), cause));
     }
 
     bool take(std::string_view token) {
@@ -57,13 +57,13 @@ private:
 
     void expect(std::string_view token) {
         if (take(token)) return;
-        fail(fmt::format("expected '{}' at {}", token, rest_.empty() ? "its end" : quoted(rest_)));
+        fail(fmt::format("expected '{}' at {}", token, rest_.empty() ? "its end" : inQuotes(rest_)));
     }
 
     std::string_view word() {
         rest_ = trim(rest_);
         const auto found = rest_.substr(0, rest_.find_first_of("/[]:=,()'\" \t\r\n"));
-        if (found.empty()) fail("expected a name at " + (rest_.empty() ? "its end" : quoted(rest_)));
+        if (found.empty()) fail("expected a name at " + (rest_.empty() ? "its end" : inQuotes(rest_)));
         rest_.remove_prefix(found.size());
         return found;
     }
@@ -80,11 +80,11 @@ private:
                 const auto* only = parent.child(nullptr, local);
                 if (only != nullptr && only->module->ownPrefix == qualifier) return *only;
             }
-            if (module == nullptr) fail(fmt::format("no module {} is loaded", quoted(qualifier)));
+            if (module == nullptr) fail(fmt::format("no module {} is loaded", inQuotes(qualifier)));
         }
         const auto* child = parent.child(module, local);
         if (child == nullptr) {
-            fail(fmt::format("the schema has no node {} in {}", quoted(local),
+            fail(fmt::format("the schema has no node {} in {}", inQuotes(local),
                              parent.parent != nullptr ? parent.path() : "its top level"));
         }
         return *child;
@@ -196,7 +196,7 @@ Path Path::parent() const { return {{steps.begin(), steps.end() - (steps.empty()
 void Path::requireComplete() const {
     for (const auto& step : steps) {
         if (step.isComplete()) continue;
-        throw Error("invalid-value", fmt::format("path {} needs every key of {}", quoted(text()),
+        throw Error("invalid-value", fmt::format("path {} needs every key of {}", inQuotes(text()),
                                                  step.schema->name));
     }
 }
@@ -279,6 +279,14 @@ std::string pathOf(const Node& parent, const SchemaNode& child) {
     auto path = Path::of(parent);
     path.steps.push_back({&child});
     return path.text();
+}
+
+std::string keyPredicates(const Node& entry) {
+    std::string out;
+    for (const auto* key : entry.schema().keys) {
+        out += fmt::format("[{}={}]", key->name, xpathLiteral(entry.first(*key)->value()));
+    }
+    return out;
 }
 
 std::string xpathLiteral(std::string_view text) {

@@ -56,6 +56,8 @@ public:
 [[nodiscard]] std::string pathOf(const Node& node);
 /// The path that an instance of `child` has under `parent`, without its own keys.
 [[nodiscard]] std::string pathOf(const Node& parent, const SchemaNode& child);
+/// `[key='value']...` for a list entry.
+[[nodiscard]] std::string keyPredicates(const Node& entry);
 /// An XPath expression whose value is `text`.
 [[nodiscard]] std::string xpathLiteral(std::string_view text);
 

@@ -90,7 +90,7 @@ void disableFeatures(ly_ctx* context, const ModuleSet& modules) {
         for (const auto& name : choice.disabledFeatures) {
             if (std::ranges::count(known, name) != 0) continue;
             throw Error("operation-failed",
-                        fmt::format("module {} has no feature {}", choice.name, quoted(name)));
+                        fmt::format("module {} has no feature {}", choice.name, inQuotes(name)));
         }
     }
     for (bool changed = true; std::exchange(changed, false);) {

@@ -73,6 +73,7 @@ struct MemberType {
     const lysc_type* compiled = nullptr;
     std::string name;                      ///< The built-in type.
     std::shared_ptr<const XPath> leafref;  ///< The path, if this is a leafref.
+    const SchemaNode* target = nullptr;    ///< The leaf that it leads to.
     bool requireInstance = false;
     std::map<std::string, std::int32_t, std::less<>> enums;
 };

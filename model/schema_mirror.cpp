@@ -6,7 +6,7 @@
 #include "model/libyang.hpp"
 #include "model/schema.hpp"
 #include "model/text.hpp"
-#include "model/xpath.hpp"
+#include "model/xpath_analysis.hpp"
 
 namespace backplane::model {
 namespace {
@@ -60,6 +60,7 @@ public:
         for (const auto& module : schema_.modules()) {
             if (module.implemented) annotate(module);
         }
+        link(root_);
     }
 
 private:
@@ -217,7 +218,17 @@ private:
         return std::make_shared<XPath>(lyxp_get_expr(expression), std::move(scope));
     }
 
-    SchemaNode* mutableOf(const SchemaNode* node) { return const_cast<SchemaNode*>(node); }
+    /// Finds the target of each leafref, once all nodes exist.
+    static void link(SchemaNode& node) {
+        for (auto& type : node.types) {
+            if (!type.leafref) continue;
+            const auto targets = targetsOf(*type.leafref, node);
+            if (!targets.empty()) type.target = targets[0];
+        }
+        for (const auto& child : node.owned) link(*child);
+    }
+
+    static SchemaNode* mutableOf(const SchemaNode* node) { return const_cast<SchemaNode*>(node); }
 
     /// libyang drops extension statements inside `deviate`, where annotation modules put them.
     void annotate(const Module& module) {

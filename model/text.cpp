@@ -130,7 +130,7 @@ std::string printable(std::string_view text) {
     return out;
 }
 
-std::string quoted(std::string_view text) {
+std::string inQuotes(std::string_view text) {
     std::size_t length = std::min<std::size_t>(text.size(), 200);
     while (length > 0 && length < text.size() && (text[length] & 0xC0) == 0x80) --length;
     return fmt::format("\"{}{}\"", text.substr(0, length), length < text.size() ? "..." : "");

@@ -27,7 +27,7 @@ using Time = std::chrono::time_point<std::chrono::system_clock, std::chrono::mic
 /// With control characters and broken UTF-8 spelled as \xNN.
 [[nodiscard]] std::string printable(std::string_view text);
 /// In quotes and cut to a length that suits a message.
-[[nodiscard]] std::string quoted(std::string_view text);
+[[nodiscard]] std::string inQuotes(std::string_view text);
 
 /// Converts text marked or recognisable as UTF-16 or UTF-32, and drops a byte-order mark.
 /// Returns nothing if the text needs neither.

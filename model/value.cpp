@@ -97,7 +97,7 @@ public:
     [[nodiscard]] Error error(std::string_view text) const {
         const bool known = error_ != nullptr && error_->msg != nullptr;
         Error error("invalid-value", known ? std::string(error_->msg).substr(0, 1000)
-                                           : fmt::format("invalid value {}", quoted(text)));
+                                           : fmt::format("invalid value {}", inQuotes(text)));
         if (error_ != nullptr && error_->apptag != nullptr) error.appTag = error_->apptag;
         return error;
     }
@@ -175,6 +175,11 @@ Value parseValue(const SchemaNode& leaf, std::string_view text, const Element* s
         }
     }
     throw exact.error(text);
+}
+
+std::optional<Value> tryParseValue(const SchemaNode& leaf, std::string_view text) {
+    const Stored stored(leaf, typeOf(leaf), text);
+    return stored ? std::optional(stored.value(text)) : std::nullopt;
 }
 
 bool fitsMember(const SchemaNode& leaf, const MemberType& member, std::string_view canonical) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -32,6 +33,8 @@ struct Value {
 /// gives the encoding and the prefixes in scope; module names always work as prefixes.
 [[nodiscard]] Value parseValue(const SchemaNode& leaf, std::string_view text,
                                const Element* source = nullptr);
+/// The same for text with module names, without leniency, where failure is no error.
+[[nodiscard]] std::optional<Value> tryParseValue(const SchemaNode& leaf, std::string_view text);
 [[nodiscard]] bool fitsMember(const SchemaNode& leaf, const MemberType& member,
                               std::string_view canonical);
 

@@ -1,0 +1,15 @@
+# Compiles text files into a target. The generated "<name>.inc" holds one {"file", "text"}
+# initializer for each.
+function(backplane_embed target name)
+  set(content "")
+  foreach(file IN LISTS ARGN)
+    file(READ ${file} text)
+    cmake_path(GET file FILENAME base)
+    string(APPEND content "{\"${base}\", R\"embedded(${text})embedded\"},\n")
+  endforeach()
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${ARGN})
+  set(output ${CMAKE_CURRENT_BINARY_DIR}/${name}.inc)
+  file(WRITE ${output}.new "${content}")
+  file(COPY_FILE ${output}.new ${output} ONLY_IF_DIFFERENT)
+  target_include_directories(${target} PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+endfunction()

@@ -1,0 +1,115 @@
+#include "model/rules.hpp"
+
+#include <algorithm>
+
+#include "model/xpath_syntax.hpp"
+
+namespace backplane::model {
+
+bool isRequired(const SchemaNode& node) {
+    return node.minElements != 0 || (node.mandatory && node.kind != Kind::Container && !node.isKey);
+}
+
+Rules::Rules(const Schema& schema) : nodes_(schema.nodes().size()), conditionAtoms_(nodes_.size()) {
+    for (const auto* node : schema.nodes()) {
+        if (!node->config || node->kind == Kind::Root || node->kind == Kind::Case) continue;
+        addConditions(*node);
+        for (const auto& must : node->musts) {
+            mark(*node, &NodeRules::holdsConstraint);
+            for (const auto& dependency : dependenciesOf(*must.test, *node)) {
+                nodes_[dependency.atom->id].valueReaders.push_back(reader(*node, *must.test, dependency, node->depth));
+            }
+        }
+        for (const auto& type : node->types) {
+            if (type.requireInstance) addReference(*node, type);
+        }
+        for (const auto& unique : node->uniques) {
+            for (const auto* leaf : unique) index(*leaf, node->depth - 1);
+        }
+        if (isRequired(*node) || node->maxElements != UINT32_MAX || !node->uniques.empty()) {
+            nodes_[node->parent->id].requiresChildren = true;
+            mark(*node->parent, &NodeRules::holdsConstraint);
+        }
+    }
+    for (const auto* node : schema.nodes()) rank(*node);
+}
+
+void Rules::addConditions(const SchemaNode& node) {
+    if (node.isData() && (!node.conditions.empty() || (node.owner != node.parent && node.isImplicit()))) {
+        nodes_[node.parent->id].conditionalChildren.push_back(&node);
+        mark(*node.parent, &NodeRules::holdsConditional);
+    }
+    for (const auto& condition : node.conditions) {
+        const auto& context = condition.onParent || !node.isData() ? *node.parent : node;
+        for (const auto& dependency : dependenciesOf(*condition.test, context)) {
+            nodes_[dependency.atom->id].conditionReaders.push_back(
+                reader(node, *condition.test, dependency, node.depth - 1));
+            mark(*dependency.atom, &NodeRules::holdsConditionAtom);
+            conditionAtoms_[node.id].push_back(dependency.atom);
+        }
+    }
+}
+
+void Rules::addReference(const SchemaNode& node, const MemberType& type) {
+    mark(node, &NodeRules::holdsConstraint);
+    if (!type.leafref) pointers_.push_back(&node);
+    if (type.target == nullptr) return;
+    const auto& path = type.leafref->syntax();
+    unsigned depth = path.absolute ? 0 : node.depth;
+    Reference reference{&node, &type, depth, 0, type.target->isKey && type.target->parent->keys.size() == 1};
+    unsigned scopeDepth = depth;
+    for (std::size_t i = 0; i < path.steps.size(); ++i) {
+        const bool climbs = path.steps[i].axis == Axis::Parent;
+        depth = climbs ? depth - 1 : depth + 1;
+        reference.top = std::min(reference.top, depth);
+        if (climbs || !path.steps[i].predicates.empty()) std::tie(reference.scopeSteps, scopeDepth) = std::pair(i + 1, depth);
+    }
+    reference.byKey &= type.target->depth >= scopeDepth + 2;
+    for (auto above = scopeDepth + 1; above + 1 < type.target->depth; ++above) {
+        reference.byKey &= type.target->ancestor(above).kind != Kind::List;
+    }
+    if (!reference.byKey) index(*type.target, scopeDepth);
+    index(node, reference.top);
+    nodes_[node.id].references.push_back(reference);
+    nodes_[type.target->id].referrers.push_back(reference);
+    mark(*type.target, &NodeRules::holdsAtom);
+    // The target's lists and their keys come and go with it; other leafs are read by predicates.
+    for (const auto& dependency : dependenciesOf(*type.leafref, node)) {
+        const auto& atom = *dependency.atom;
+        if (dependency.top == reference.top && (atom.isKey ? *atom.parent : atom).contains(*type.target)) continue;
+        nodes_[atom.id].valueReaders.push_back(reader(node, *type.leafref, dependency, node.depth));
+    }
+}
+
+Reader Rules::reader(const SchemaNode& owner, const XPath& test, const Dependency& dependency, unsigned deepest) {
+    mark(*dependency.atom, &NodeRules::holdsAtom);
+    Reader reader{&owner, &test, std::min(dependency.top, deepest), dependency.join};
+    reader.join.top = std::min(reader.join.top, deepest);
+    if (reader.join.key == nullptr || reader.join.top <= reader.top) {
+        reader.join = {};
+    } else {
+        index(*reader.join.leaf, reader.top);
+    }
+    return reader;
+}
+
+void Rules::index(const SchemaNode& leaf, unsigned depth) {
+    auto& depths = nodes_[leaf.id].indexDepths;
+    if (std::ranges::count(depths, depth) == 0) depths.push_back(depth);
+    mark(leaf, &NodeRules::holdsIndexed);
+}
+
+void Rules::mark(const SchemaNode& node, bool NodeRules::*flag) {
+    for (const auto* at = &node; at != nullptr; at = at->parent) nodes_[at->id].*flag = true;
+}
+
+unsigned Rules::rank(const SchemaNode& node) {
+    auto& known = nodes_[node.id].rank;
+    if (known != 0) return known;
+    known = 1;  // Ends a cycle.
+    unsigned highest = node.parent != nullptr ? rank(*node.parent) : 1;
+    for (const auto* atom : conditionAtoms_[node.id]) highest = std::max(highest, rank(*atom) + 1);
+    return known = highest;
+}
+
+}  // namespace backplane::model
