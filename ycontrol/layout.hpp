@@ -56,6 +56,7 @@ void layout(auto& io, Is<model::ModuleFile> auto& m) {
 void layout(auto& io, Is<ConfigResponse::Schemas> auto& m) {
     io.leaf("fingerprint", m.fingerprint);
     io.flag("reverse-deletes", m.reverseDeletes);
+    io.list("loaded", m.loaded);
     io.list("implemented", m.modules.implemented);
     io.list("file", m.modules.files);
 }

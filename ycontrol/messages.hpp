@@ -69,6 +69,7 @@ struct ConfigResponse {
     struct Schemas {
         std::string fingerprint{};
         bool reverseDeletes = false;
+        Strings loaded{};            ///< Modules and bundles that were loaded at run time.
         model::ModuleSet modules{};  ///< Empty if the sub-agent has them already.
     };
 
