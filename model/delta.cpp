@@ -9,7 +9,9 @@ namespace backplane::model {
 namespace {
 
 bool isPlaced(const Delta& delta) {
-    return delta.after != nullptr && delta.schema().isMultiple() && (delta.before == nullptr || delta.moved);
+    if (delta.after == nullptr || !delta.schema().isMultiple()) return false;
+    // Writing a leaf-list drops its defaults, so an entry that was one has no place to keep.
+    return delta.before == nullptr || delta.moved || delta.before->isDefault();
 }
 
 bool isChange(const Delta& delta) {

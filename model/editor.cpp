@@ -255,8 +255,10 @@ void Editor::write(Node& parent, NodePtr named, Node* existing, const Request& r
     if (stays) {
         if (isPlaced && building_ == 0) changes_.move(*existing, before);
         if (isPlaced && building_ != 0) parent.insert(parent.remove(*existing), before);
+        const auto linked = links_;
         fill(*existing);
-        if (request.operation != EditOperation::None) noteCase(*existing);
+        const bool isWritten = request.operation != EditOperation::None || links_ != linked;
+        if (isWritten && existing->isExplicit()) noteCase(*existing);
         return;
     }
     if (existing != nullptr && building_ != 0 && schema.kind == Kind::Leaf && !existing->isDefault()) {
@@ -271,7 +273,7 @@ void Editor::write(Node& parent, NodePtr named, Node* existing, const Request& r
     if (existing == nullptr && !named->isExplicit()) return;
     addPlainDefaults(*named);
     if (existing != nullptr) unlink(*existing);
-    noteCase(link(std::move(named), before));
+    if (const auto& node = link(std::move(named), before); node.isExplicit()) noteCase(node);
 }
 
 Node* Editor::successor(const Node& parent, const Node& named, const Placement& placement) const {
@@ -291,6 +293,7 @@ Node* Editor::successor(const Node& parent, const Node& named, const Placement& 
 
 Node& Editor::link(NodePtr node, Node* before) {
     auto& parent = *node->parent();
+    if (node->isExplicit()) ++links_;
     return building_ != 0 ? parent.insert(std::move(node), before) : changes_.attach(std::move(node), before);
 }
 

@@ -65,6 +65,7 @@ private:
     ChangeSet& changes_;
     EditOptions options_;
     unsigned building_ = 0;  ///< Above zero inside a subtree that is not in the tree yet.
+    std::size_t links_ = 0;  ///< Counts the nodes written.
     std::set<std::pair<const Node*, const SchemaNode*>> writtenCases_;
 };
 

@@ -91,12 +91,17 @@ private:
         forEachChild(node, [&](const Node& child) { enqueueReaders(child, swept); });
     }
 
+    /// True if the edit wrote the node, or anything that is still inside it.
     bool wasWritten(const Node& node) {
         for (; from_ < edited_; ++from_) {
             const auto& change = changes_.changes()[from_];
             if (change.action != ChangeSet::Action::Attach) continue;
             written_.insert(change.node);
+            if (!change.node->isExplicit()) continue;
+            const auto* at = change.node;
+            while (at->isLinked() && writtenInside_.insert(at->parent()).second) at = at->parent();
         }
+        if (writtenInside_.contains(&node)) return true;
         for (const auto* at = &node; at != nullptr; at = at->parent()) {
             if (written_.contains(at)) return node.isExplicit();
         }
@@ -134,6 +139,7 @@ private:
     std::unordered_set<Place, PlaceHash> queued_;
     std::unordered_map<Place, unsigned, PlaceHash> flips_;
     std::unordered_set<const Node*> written_;
+    std::unordered_set<const Node*> writtenInside_;
 };
 
 }  // namespace
