@@ -32,7 +32,11 @@ std::vector<std::string> words(std::string text) {
     return split(text, ' ');
 }
 
-double roundHalfUp(double value) { return std::floor(value + 0.5); }
+// XPath 1.0 section 4.4. Adding a half first would round twice and lose the sign of zero.
+double roundHalfUp(double value) {
+    const auto whole = std::floor(value);
+    return std::copysign(value - whole >= 0.5 ? whole + 1 : whole, value);
+}
 
 std::string substring(std::string_view text, double first, double end) {
     std::string out;
