@@ -167,7 +167,10 @@ void layout(auto& io, Is<Edit> auto& m) {
 void layout(auto& io, Is<StartTransaction::Extras> auto& m) { io.flag("differences-only", m.differencesOnly); }
 
 void layout(auto& io, Is<StartTransaction> auto& m) {
-    layout(io, m.caller);
+    // Only this message makes user-id mandatory, so it is written even when empty.
+    io.required("transaction-id", m.caller.transactionId);
+    io.required("user-id", m.caller.user);
+    io.leaf("client-addr", m.caller.address);
     io.required("target", m.target);
     io.boolean("validate", m.validate);
     io.boolean("reverse-edit", m.reverseEdit);
