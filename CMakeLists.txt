@@ -27,3 +27,8 @@ find_package(nlohmann_json REQUIRED)
 
 add_subdirectory(model)
 add_subdirectory(ycontrol)
+add_subdirectory(subagent)
+
+if(BACKPLANE_TESTS)
+  add_subdirectory(tests)
+endif()

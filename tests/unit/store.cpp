@@ -1,0 +1,74 @@
+#include "tests/unit/store.hpp"
+
+#include <map>
+
+#include "model/print.hpp"
+#include "model/settle.hpp"
+#include "model/text.hpp"
+#include "model/validator.hpp"
+
+namespace backplane::test {
+
+using namespace model;
+
+SchemaPtr loadSchema(const std::vector<std::string>& names) {
+    static std::map<std::vector<std::string>, SchemaPtr> known;
+    auto& schema = known[names];
+    if (!schema) {
+        ModuleFinder finder({TEST_MODELS});
+        ModuleSet modules;
+        for (const auto& name : names) modules.implemented.push_back(finder.choose(name));
+        schema = std::make_shared<Schema>(modules, &finder);
+    }
+    return schema;
+}
+
+void applyEdit(ChangeSet& changes, const std::string& text, EditOperation operation, bool trusted) {
+    const auto from = changes.size();
+    const auto document =
+        text.starts_with('{') ? Document::fromJson(text) : Document::fromXmlFragment(text);
+    Editor(changes, {.trusted = trusted}).apply(document.root(), operation);
+    settle(changes, from);
+}
+
+std::string asXml(const Node& root) {
+    std::string out;
+    printXmlChildren(out, root, {});
+    return out;
+}
+
+std::string asJson(const Node& root) {
+    std::string out;
+    printJsonChildren(out, root, {});
+    return out;
+}
+
+Store::Store(const std::vector<std::string>& modules) : tree(loadSchema(modules)) {
+    settleEmpty(tree);
+}
+
+void Store::commit(const std::string& edit) {
+    ChangeSet changes(tree);
+    applyEdit(changes, edit);
+    Validator().checkChange(tree, Delta::forward(changes));
+    changes.commit();
+}
+
+Error Store::refusal(const std::string& edit) {
+    try {
+        commit(edit);
+    } catch (const Error& error) {
+        return error;
+    }
+    return {"accepted", ""};
+}
+
+std::string Store::values(const std::string& expression) const {
+    std::vector<std::string> found;
+    for (const auto* node : XPath(expression, {tree.schema.get()}).select({&tree.root})) {
+        found.push_back(node->value());
+    }
+    return join(found, " ");
+}
+
+}  // namespace backplane::test
