@@ -46,8 +46,22 @@ void Rules::addConditions(const SchemaNode& node) {
                 reader(node, *condition.test, dependency, node.depth - 1));
             mark(*dependency.atom, &NodeRules::holdsConditionAtom);
             conditionAtoms_[node.id].push_back(dependency.atom);
+            rankDefaultsAfter(node, *dependency.atom);
         }
     }
+}
+
+/// A `when` that deletes `node` can change the chosen case, and so the defaults of the choice.
+void Rules::rankDefaultsAfter(const SchemaNode& node, const SchemaNode& atom) {
+    const auto* choice = &node;
+    while (choice->owner != choice->parent) choice = choice->owner;
+    const auto holdsAtom = [&](const SchemaNode* child) { return child->contains(atom); };
+    if (choice->kind == Kind::Choice && std::ranges::none_of(choice->children, holdsAtom)) {
+        for (const auto* child : choice->children) {
+            if (child->isImplicit()) conditionAtoms_[child->id].push_back(&atom);
+        }
+    }
+    if (node.parent->isStructural()) rankDefaultsAfter(*node.parent, atom);
 }
 
 void Rules::addReference(const SchemaNode& node, const MemberType& type) {

@@ -1,8 +1,6 @@
 #include <gtest/gtest.h>
 
 #include "model/escape.hpp"
-#include "model/settle.hpp"
-#include "model/validator.hpp"
 #include "tests/unit/store.hpp"
 
 namespace backplane::test {
@@ -163,6 +161,30 @@ TEST(Settle, DataInAnInnerChoiceBringsTheOuterCasesDefaults) {
     EXPECT_EQ(store.values("/nested/window"), "");
     store.commit(in("examples", "nested", "<secure/>"));
     EXPECT_EQ(store.values("/nested/window"), "3");
+}
+
+TEST(Settle, AWhenSeesTheDefaultCaseThatAnotherWhenBringsBack) {
+    Store store({"test-examples"});
+    store.commit(in("examples", "fallback", "<licensed/><fancy/>"));
+    EXPECT_EQ(store.refusal(in("examples", "fallback", "<expired/><extra/>")).tag, "accepted");
+    EXPECT_EQ(store.values("/fallback[extra]/simple"), "1");
+}
+
+TEST(ChangeSet, AnAppendedSetIsSteppedAndUndoneWithTheFirst) {
+    Store store({"test-structure"});
+    {
+        ChangeSet first(store.tree);
+        applyEdit(first, box("<search>x</search>"));
+        const auto mark = first.size();
+        ChangeSet second(store.tree);
+        applyEdit(second, box(R"(<search insert="first">y</search>)"));
+        first.append(second);
+        first.seek(mark);
+        EXPECT_EQ(store.values("/box/search"), "x");
+        first.seek(first.size());
+        EXPECT_EQ(store.values("/box/search"), "y x");
+    }
+    EXPECT_EQ(store.values("/box/search"), "b a");
 }
 
 }  // namespace

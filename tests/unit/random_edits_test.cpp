@@ -118,7 +118,7 @@ protected:
     }
 
     const std::uint32_t seed = setting("BACKPLANE_SEED", 1);
-    const std::size_t total = setting("BACKPLANE_EDITS", 4000);
+    const std::size_t total = setting("BACKPLANE_EDITS", 10000);
     Store store{GetParam().modules};
     Store replica{GetParam().modules};
     Store blank{GetParam().modules};
