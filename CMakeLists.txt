@@ -28,6 +28,7 @@ find_package(nlohmann_json REQUIRED)
 add_subdirectory(model)
 add_subdirectory(ycontrol)
 add_subdirectory(subagent)
+add_subdirectory(server)
 
 if(BACKPLANE_TESTS)
   add_subdirectory(tests)

@@ -24,8 +24,7 @@ bool equalsDefault(const Node& node) {
 }
 
 bool isHidden(const Node& node, const PrintOptions& options) {
-    return options.hidePasswords && !node.schema().extensions.empty() && node.schema().isTerminal() &&
-           node.schema().extension("yuma-ncx", "password") != nullptr;
+    return options.hidePasswords && node.schema().isPassword() && node.schema().isTerminal();
 }
 
 Level enter(const Node& node, const Level& above, const PrintOptions& options) {

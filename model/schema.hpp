@@ -129,6 +129,9 @@ struct SchemaNode {
     [[nodiscard]] bool isImplicit() const { return isStructural() || !defaults.empty(); }
     [[nodiscard]] bool isData() const { return kind >= Kind::Container && kind <= Kind::Any; }
 
+    /// Marked ncx:password, so that no client gets to see its value.
+    [[nodiscard]] bool isPassword() const { return !extensions.empty() && extension("yuma-ncx", "password") != nullptr; }
+
     /// A data node, operation, notification or choice. No module means any.
     [[nodiscard]] const SchemaNode* child(const Module* childModule,
                                           std::string_view childName) const;

@@ -187,6 +187,7 @@ bool Selection::holds(const Node& node, const Match& match, const Visible& visib
     const auto equals = [&](const Node& leaf) {
         return (leaf.value() == match.second || leaf.value() == trim(match.second)) && (!visible || visible(leaf));
     };
+    if (match.first->isPassword()) return false;
     if (match.first == &node.schema()) return equals(node);
     for (const auto& leaf : node.all(*match.first)) {
         if (equals(leaf)) return true;

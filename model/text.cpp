@@ -136,6 +136,44 @@ std::string inQuotes(std::string_view text) {
     return fmt::format("\"{}{}\"", text.substr(0, length), length < text.size() ? "..." : "");
 }
 
+std::string suggest(std::string_view typed, const std::vector<std::string>& known) {
+    constexpr std::size_t longest = 128;
+    const std::string* nearest = nullptr;
+    auto fewest = std::min(typed.size(), longest) / 3 + 2;
+    for (const auto& word : known) {
+        if (typed.size() > longest) break;
+        // One row of the Levenshtein table.
+        std::vector<std::size_t> edits(typed.size() + 1);
+        for (std::size_t i = 0; i < edits.size(); ++i) edits[i] = i;
+        for (const char letter : word) {
+            auto diagonal = edits[0]++;
+            for (std::size_t i = 1; i < edits.size(); ++i) {
+                const auto swapped = diagonal + (typed[i - 1] == letter ? 0 : 1);
+                diagonal = edits[i];
+                edits[i] = std::min({swapped, edits[i] + 1, edits[i - 1] + 1});
+            }
+        }
+        if (edits.back() >= fewest) continue;
+        fewest = edits.back();
+        nearest = &word;
+    }
+    return nearest != nullptr ? "; did you mean " + *nearest + "?" : "";
+}
+
+std::optional<std::string> percentDecoded(std::string_view text) {
+    std::string out;
+    for (std::size_t at = 0; at < text.size(); ++at) {
+        auto byte = static_cast<unsigned char>(text[at]);
+        if (byte == '%') {
+            const auto digits = text.substr(at + 1, 2);
+            if (digits.size() != 2 || std::from_chars(digits.begin(), digits.end(), byte, 16).ptr != digits.end()) return std::nullopt;
+            at += 2;
+        }
+        out += static_cast<char>(byte);
+    }
+    return out;
+}
+
 std::optional<std::string> fromUnicode(std::string_view bytes) {
     constexpr auto mark = "\xEF\xBB\xBF"sv;
     const char* encoding = wideEncoding(bytes);

@@ -29,6 +29,12 @@ using Time = std::chrono::time_point<std::chrono::system_clock, std::chrono::mic
 /// In quotes and cut to a length that suits a message.
 [[nodiscard]] std::string inQuotes(std::string_view text);
 
+/// "; did you mean X?" for the nearest spelling, or nothing if none is near.
+[[nodiscard]] std::string suggest(std::string_view typed, const std::vector<std::string>& known);
+
+/// Undoes the %XX of RFC 3986. Returns nothing if one is malformed.
+[[nodiscard]] std::optional<std::string> percentDecoded(std::string_view text);
+
 /// Converts text marked or recognisable as UTF-16 or UTF-32, and drops a byte-order mark.
 /// Returns nothing if the text needs neither.
 [[nodiscard]] std::optional<std::string> fromUnicode(std::string_view bytes);

@@ -34,6 +34,7 @@ struct XPathContext {
     Visible visible{};
     /// Nodes that the evaluation may visit before it ends in a resource-denied Error.
     std::size_t budget = SIZE_MAX;
+    bool hidePasswords = false;  ///< A leaf marked ncx:password then has no text.
 };
 
 /// A compiled XPath 1.0 expression, with the functions of RFC 7950 section 10.

@@ -85,7 +85,7 @@ bool Evaluator::truth(const Result& value) {
 
 std::string Evaluator::text(const Node& node) {
     spend(1 + node.value().size() / 64);
-    auto out = node.value();
+    auto out = context_.hidePasswords && node.schema().isPassword() ? "" : node.value();
     if (!node.schema().isTerminal()) {
         for (const auto* child : children(node)) out += text(*child);
     }

@@ -18,7 +18,12 @@ namespace asio = boost::asio;
 using boost::system::error_code;
 
 struct Loop::State {
-    asio::io_context context{1};
+    struct Context : asio::io_context {
+        using io_context::io_context;
+        using io_context::shutdown;
+    };
+
+    Context context{1};
     asio::executor_work_guard<asio::io_context::executor_type> work{context.get_executor()};
     std::optional<asio::signal_set> signals;
     std::function<void(int)> onSignal;
@@ -39,6 +44,7 @@ void Loop::run() { state_->context.run(); }
 bool Loop::runOne(Duration limit) {
     return (limit > Duration::zero() ? state_->context.run_one_for(limit) : state_->context.poll_one()) != 0;
 }
+void Loop::discard() { state_->context.shutdown(); }
 void Loop::stop() { state_->context.stop(); }
 void Loop::post(Callback callback) { asio::post(state_->context, std::move(callback)); }
 asio::io_context& Loop::context() { return state_->context; }

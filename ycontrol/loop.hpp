@@ -33,6 +33,8 @@ public:
     void run();
     /// Runs one callback, waiting at most `limit` for it. Returns false if none ran.
     bool runOne(Duration limit);
+    /// Destroys what is still queued, without running it. The loop cannot be used afterwards.
+    void discard();
     /// These two may be called from any thread.
     void stop();
     void post(Callback callback);

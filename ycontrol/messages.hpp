@@ -376,6 +376,9 @@ void decode(std::string_view frame, Message& message);
 [[nodiscard]] bool isSubsystemName(std::string_view name);
 
 constexpr std::uint32_t noInstanceNumber = 409;
+constexpr std::string_view attributesNs = "http://yumaworks.com/ns/yumaworks-attrs";
+/// The id of every replay's transaction starts with this.
+constexpr std::string_view replayPrefix = "replay-";
 
 /// `detailed` adds the fields that the error number cannot carry.
 [[nodiscard]] Failure toFailure(const model::Error& error, bool detailed);

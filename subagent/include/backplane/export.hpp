@@ -1,4 +1,4 @@
 #pragma once
 
 /// Marks what libbackplane and SIL libraries show to each other.
-#define BACKPLANE_API __attribute__((visibility("default")))
+#define BACKPLANE_API [[gnu::visibility("default")]]

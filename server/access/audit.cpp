@@ -1,0 +1,85 @@
+#include "server/access/audit.hpp"
+
+#include <fcntl.h>
+
+#include <climits>
+
+#include "model/escape.hpp"
+#include "model/log.hpp"
+#include "model/path.hpp"
+#include "model/text.hpp"
+
+namespace backplane::server {
+namespace {
+
+constexpr std::size_t maxTouched = 1000;
+constexpr std::size_t rotationSize = std::size_t(16) << 20U;
+
+bool collect(const model::Delta& change, unsigned deepest, std::vector<Touched>& out) {
+    for (const auto& child : change.children) {
+        const auto& schema = child.schema();
+        const bool existed = child.before != nullptr && !child.before->isDefault();
+        const bool exists = child.after != nullptr && !child.after->isDefault();
+        if (existed != exists) {
+            const auto& node = exists ? *child.after : *child.before;
+            if (node.isExplicit()) out.push_back({exists ? "create" : "delete", model::pathOf(node)});
+        } else if (exists) {
+            const bool isLast = schema.depth >= deepest;
+            if (isLast || child.before->value() != child.after->value() || (child.moved && schema.userOrdered)) {
+                out.push_back({schema.isTerminal() ? "replace" : "merge", model::pathOf(*child.after)});
+            }
+            if (!isLast && !collect(child, deepest, out)) return false;
+        }
+        if (out.size() > maxTouched) return false;
+    }
+    return true;
+}
+
+void addMember(std::string& out, std::string_view name, std::string_view value) {
+    out.append(out.back() == '{' ? "\"" : ",\"").append(name).append("\":");
+    model::appendJsonString(out, value);
+}
+
+}  // namespace
+
+std::vector<Touched> summarize(const model::Delta& change) {
+    for (const unsigned deepest : {UINT_MAX, 4U, 3U, 2U, 1U}) {
+        if (std::vector<Touched> touched; collect(change, deepest, touched)) return touched;
+    }
+    return {{"merge", "/"}};
+}
+
+AuditLog::AuditLog(std::string file) : file_(std::move(file)) {
+    reopen();
+    if (!descriptor_) throw ycontrol::systemError("cannot open the audit log " + file_);
+}
+
+void AuditLog::reopen() {
+    descriptor_ = ycontrol::Descriptor(::open(file_.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600));
+    if (descriptor_) size_ = std::size_t(std::max<off_t>(::lseek(descriptor_.get(), 0, SEEK_END), 0));
+}
+
+void AuditLog::record(const Client& client, std::string_view event, std::string_view subject, const std::vector<Touched>& changes) {
+    std::string line = "{";
+    addMember(line, "time", model::formatTime(model::now()));
+    addMember(line, "user", client.user);
+    addMember(line, "address", client.address);
+    addMember(line, "protocol", client.protocol);
+    line += ",\"session\":" + std::to_string(client.sessionId);
+    addMember(line, "event", event);
+    addMember(line, "subject", subject);
+    for (const auto& change : changes) {
+        line += &change == changes.data() ? ",\"changes\":[{" : ",{";
+        addMember(line, "operation", change.operation);
+        addMember(line, "path", change.path);
+        line += &change == &changes.back() ? "}]" : "}";
+    }
+    line += "}\n";
+    if (size_ > rotationSize && std::filesystem::is_regular_file(file_) && ::rename(file_.c_str(), (file_ + ".1").c_str()) == 0) reopen();
+    size_ += line.size();
+    const bool failed = !ycontrol::writeAll(descriptor_.get(), line);
+    if (failed && !isFailing_) log::error("{}", ycontrol::systemError("cannot write the audit log " + file_).message);
+    isFailing_ = failed;
+}
+
+}  // namespace backplane::server

@@ -1,0 +1,243 @@
+#include "server/datastore/boot.hpp"
+
+#include <algorithm>
+
+#include "model/bind.hpp"
+#include "model/editor.hpp"
+#include "model/escape.hpp"
+#include "model/log.hpp"
+#include "model/settle.hpp"
+#include "model/text.hpp"
+#include "model/validator.hpp"
+#include "server/runtime/client.hpp"
+
+namespace backplane::server {
+namespace {
+
+using model::Error;
+using Problems = std::vector<Error>;
+
+model::Report collectInto(Problems& problems) {
+    return [&problems](Error error) { problems.push_back(std::move(error)); };
+}
+
+model::Validator validatorFor(Store& store, const model::Schema& schema) { return model::Validator(storedSkippedLeafrefs(store, schema)); }
+
+/// Reads a user's file, and reports every fault in it with the file's name.
+TreePtr treeFromFile(Store& store, const model::SchemaPtr& schema, const std::string& file) {
+    auto tree = emptyTree(schema);
+    const auto bytes = model::readFile(file);
+    Problems problems;
+    try {
+        const model::ConfigText text(bytes);
+        model::ChangeSet changes(*tree);
+        model::Editor(changes, {false, collectInto(problems)}).apply(text.config());
+        model::settle(changes, 0, collectInto(problems));
+        changes.commit();
+        if (problems.empty()) validatorFor(store, *schema).checkAll(*tree, collectInto(problems));
+    } catch (const Error& error) {
+        problems.push_back(error);
+    }
+    for (auto& problem : problems) problem = {problem.tag, file + ": " + problem.describe()};
+    if (!problems.empty()) throw Errors(std::move(problems));
+    return tree;
+}
+
+/// Running as it was last committed, under the schema that it was stored with.
+TreePtr replayLog(Store& store, const model::SchemaPtr& current) {
+    const auto stored = store.get(Catalog::schemaItem);
+    if (!stored) throw store.damaged("its modules are missing");
+    const auto modules = modulesFromText(*stored);
+    auto tree = emptyTree(current && current->sources() == modules ? current : std::make_shared<model::Schema>(modules));
+    store.load([&](std::string_view edit) {
+        try {
+            model::ChangeSet changes(*tree);
+            applyStored(changes, edit);
+            changes.commit();
+        } catch (const Error& error) {
+            throw store.damaged("a record does not apply: " + error.describe());
+        }
+    });
+    return tree;
+}
+
+/// Logs what the server itself changed while starting.
+void logChange(Store& store, model::ChangeSet& changes, const std::string& comment, const Store::Items& items) {
+    Store::Commit commit{0, model::xmlLeaf("time", model::formatTime(model::now())) +
+                                "<user>backplaned</user><protocol>server</protocol>" + model::xmlLeaf("comment", comment)};
+    commit.undo = model::Delta::backward(changes).toEdit();
+    commit.redo = model::Delta::forward(changes).toEdit();
+    if (!commit.redo.empty()) {
+        store.append(commit, items);
+        log::info("{}", comment);
+    } else if (!items.empty()) {
+        store.put(items);
+    }
+    changes.commit();
+}
+
+/// RFC 6241 section 8.4.1. Returns false if no confirmed commit was pending.
+bool undoUnconfirmed(Store& store, model::ChangeSet& changes) {
+    const auto base = model::toNumber(store.get(Store::unconfirmedItem).value_or(""));
+    for (auto id = store.lastCommit(); base && id > std::int64_t(*base); --id) applyStored(changes, store.commit(id).undo);
+    return base.has_value();
+}
+
+/// Deletes the node that a broken constraint is about, or else the entry that lacks something.
+bool dropOffender(model::ChangeSet& changes, const Error& problem) {
+    auto& tree = changes.tree();
+    auto path = model::Path::parse(*tree.schema, problem.path);
+    if (problem.appTag == "too-many-elements") {
+        const auto* parent = path.parent().find(tree.root);
+        while (parent != nullptr && parent->count(*path.target()) > path.target()->maxElements) {
+            auto* last = parent->first(*path.target());
+            while (last->next() != nullptr) last = last->next();
+            changes.detach(*last);
+        }
+        return parent != nullptr;
+    }
+    const auto* start = path.find(tree.root);
+    if (start == nullptr && path.parent().find(tree.root) == nullptr) return false;
+    for (; !path.steps.empty(); path = path.parent()) {
+        auto* node = path.steps.back().isComplete() ? path.find(tree.root) : nullptr;
+        if (node == nullptr || !node->isExplicit() || node->schema().isKey) continue;
+        changes.detach(*node);
+        return true;
+    }
+    return false;
+}
+
+void dropInvalid(model::Tree& tree, const model::Validator& validator) {
+    for (bool dropped = true; std::exchange(dropped, false);) {
+        Problems problems;
+        validator.checkAll(tree, collectInto(problems));
+        model::ChangeSet changes(tree);
+        for (const auto& problem : problems) {
+            if (!dropOffender(changes, problem)) continue;
+            log::warning("left out for {}", problem.describe());
+            dropped = true;
+        }
+        model::settle(changes, 0, [](const Error&) {});
+        changes.commit();
+    }
+}
+
+/// Reads stored text under new modules. What does not fit stops the server, unless it may continue.
+TreePtr carryOver(Store& store, const Options& options, const model::SchemaPtr& schema, const std::string& name, const std::string& text) {
+    Problems problems;
+    auto tree = treeFromText(schema, text, collectInto(problems));
+    const auto validator = validatorFor(store, *schema);
+    if (!text.empty()) validator.checkAll(*tree, collectInto(problems));
+    if (problems.empty()) return tree;
+    for (auto& problem : problems) problem.line = 0;
+    if (options.runningError != "continue") {
+        problems.emplace_back("operation-failed",
+                              fmt::format("the stored {} configuration does not fit the loaded modules in the {} places above, and was not "
+                                          "changed. Migrate it with --export and --import, or start with what fits: --running-error=continue",
+                                          name, problems.size()));
+        throw Errors(std::move(problems));
+    }
+    auto stamp = model::formatTime(model::now());
+    std::erase(stamp, ':');
+    const auto copy = store.folder() / fmt::format("{}-before-{}.xml", name, stamp);
+    ycontrol::writeFile(copy, model::xmlElement("config", text, "urn:ietf:params:xml:ns:netconf:base:1.0") + "\n");
+    for (const auto& problem : problems) log::warning("does not fit: {}", problem.describe());
+    dropInvalid(*tree, validator);
+    log::warning("starting with what fits; the original is saved as {}", copy.string());
+    return tree;
+}
+
+void save(Store& store, const Catalog& catalog, const model::Tree& tree, bool asStartup) {
+    auto items = catalog.items(*tree.schema);
+    auto text = configText(tree);
+    items[startupItem] = asStartup ? std::optional(text) : std::nullopt;
+    items[Store::unconfirmedItem] = std::nullopt;
+    if (store.exists()) return store.fold(std::move(text), std::move(items), true);
+    items[Store::snapshotItem] = std::move(text);
+    items[Store::snapshotCommitItem] = "0";
+    store.create(items);
+}
+
+/// A module that was loaded at run time and has since lost its file counts as an upgrade fault.
+model::SchemaPtr compile(Catalog& catalog, const Options& options) {
+    for (auto entry = catalog.loaded.begin(); entry != catalog.loaded.end();) {
+        try {
+            model::ModuleFinder finder(options.modpath);
+            for (const auto& spec : options.modules) std::ignore = finder.choose(spec);
+            for (const auto& spec : entry->second.modules) std::ignore = finder.choose(spec);
+            ++entry;
+        } catch (const Error& error) {
+            const auto message = entry->first + " was loaded at run time, but " + error.message;
+            if (options.runningError != "continue") throw Error(error.tag, message + ", or start without it: --running-error=continue");
+            log::warning("{}", message);
+            entry = catalog.loaded.erase(entry);
+        }
+    }
+    return catalog.compile(options);
+}
+
+}  // namespace
+
+std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store, const model::Schema& schema) {
+    std::set<const model::SchemaNode*> leafs;
+    const auto paths = model::split(store.exists() ? store.get(skippedLeafrefsItem).value_or("") : "", '\n');
+    for (const auto* node : paths.empty() ? std::span<const model::SchemaNode* const>() : std::span(schema.nodes())) {
+        if (!node->types.empty() && std::ranges::count(paths, node->path()) != 0) leafs.insert(node);
+    }
+    return leafs;
+}
+
+TreePtr loadRunning(Store& store, const Options& options) {
+    auto catalog = Catalog::open(store);
+    const auto schema = compile(catalog, options);
+    const auto isBlank = [&] { return store.lastCommit() == 0 && store.get(Store::snapshotItem) == ""; };
+    if (!store.exists() || (!options.startup.empty() && isBlank())) {
+        auto tree = options.startup.empty() ? emptyTree(schema) : treeFromFile(store, schema, options.startup);
+        save(store, catalog, *tree, options.withStartup);
+        return tree;
+    }
+    auto tree = replayLog(store, schema);
+    if (model::ChangeSet changes(*tree); undoUnconfirmed(store, changes)) {
+        logChange(store, changes, "undid a confirmed commit that was pending at the restart", {{Store::unconfirmedItem, std::nullopt}});
+    }
+    const auto startup = options.withStartup ? store.get(startupItem) : std::nullopt;
+    if (tree->schema != schema) {
+        const auto text = startup ? *startup : configText(*tree);
+        tree.reset();
+        tree = carryOver(store, options, schema, startup ? "startup" : "running", text);
+        auto items = catalog.items(*schema);
+        items[startupItem] = options.withStartup ? std::optional(configText(*tree)) : std::nullopt;
+        store.fold(configText(*tree), std::move(items));
+    } else if (startup) {
+        model::ChangeSet changes(*tree);
+        model::Editor(changes, {true}).apply(model::Document::fromXmlFragment(*startup).root(), model::EditOperation::Replace);
+        model::settle(changes, 0);
+        logChange(store, changes, "loaded running from startup", {});
+    }
+    return tree;
+}
+
+void exportRunning(Store& store, const Options& options) {
+    if (!store.exists()) throw Error("operation-failed", "nothing is stored in " + options.dataDir);
+    auto tree = replayLog(store, nullptr);
+    if (model::ChangeSet changes(*tree); undoUnconfirmed(store, changes)) changes.commit();
+    if (const auto startup = options.withStartup ? store.get(startupItem) : std::nullopt) tree = treeFromText(tree->schema, *startup);
+    const auto& file = options.exportFile;
+    const auto text = configFile(*tree, file.ends_with(".json"));
+    if (file != "-") return ycontrol::writeFile(file, text);
+    if (!ycontrol::writeAll(STDOUT_FILENO, text)) throw ycontrol::systemError("cannot write the export");
+}
+
+void importRunning(Store& store, const Options& options) {
+    auto catalog = Catalog::open(store);
+    const auto tree = treeFromFile(store, compile(catalog, options), options.importFile);
+    if (store.exists()) {
+        const auto copy = store.folder() / "running-before-import.xml";
+        ycontrol::writeFile(copy, configFile(*replayLog(store, nullptr), false));
+        log::info("the configuration that was stored is saved as {}", copy.string());
+    }
+    save(store, catalog, *tree, options.withStartup);
+    log::info("imported {}", options.importFile);
+}
+
+}  // namespace backplane::server

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <map>
+
+#include "model/schema.hpp"
+#include "server/datastore/store.hpp"
+#include "server/options.hpp"
+
+namespace backplane::server {
+
+/// A module or bundle that was loaded at run time.
+struct Loaded {
+    bool isBundle = false;
+    std::vector<std::string> modules{};  ///< NAME or NAME@REVISION. A module's own comes first.
+};
+
+/// Says which modules the server implements: its own, those of the flags, and those loaded since.
+struct Catalog {
+    static constexpr const char* loadedItem = "loaded";
+    static constexpr const char* schemaItem = "schema";
+
+    /// With what the store says was loaded at run time.
+    static Catalog open(Store& store);
+    [[nodiscard]] model::SchemaPtr compile(const Options& options) const;
+    /// The items that record this catalog and its schema.
+    [[nodiscard]] Store::Items items(const model::Schema& schema) const;
+
+    std::map<std::string, Loaded> loaded;
+};
+
+[[nodiscard]] std::string modulesToText(const model::ModuleSet& modules);
+[[nodiscard]] model::ModuleSet modulesFromText(std::string_view text);
+[[nodiscard]] bool isServerModule(std::string_view name);
+
+}  // namespace backplane::server

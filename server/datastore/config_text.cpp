@@ -1,0 +1,43 @@
+#include "server/datastore/config_text.hpp"
+
+#include "model/editor.hpp"
+#include "model/escape.hpp"
+#include "model/print.hpp"
+#include "model/settle.hpp"
+
+namespace backplane::server {
+
+TreePtr emptyTree(model::SchemaPtr schema) {
+    auto tree = std::make_unique<model::Tree>(std::move(schema));
+    model::settleEmpty(*tree);
+    return tree;
+}
+
+std::string configText(const model::Tree& tree) {
+    std::string text;
+    model::printXmlChildren(text, tree.root, {});
+    return text;
+}
+
+std::string configFile(const model::Tree& tree, bool asJson) {
+    if (!asJson) return model::xmlElement("config", configText(tree), "urn:ietf:params:xml:ns:netconf:base:1.0") + "\n";
+    std::string text;
+    model::printJsonChildren(text, tree.root, {});
+    return text + "\n";
+}
+
+void applyStored(model::ChangeSet& changes, std::string_view edit, const model::Report& report) {
+    const auto start = changes.size();
+    model::Editor(changes, {true, report}).apply(model::Document::fromXmlFragment(edit).root());
+    model::settle(changes, start, report);
+}
+
+TreePtr treeFromText(model::SchemaPtr schema, std::string_view text, const model::Report& report) {
+    auto tree = emptyTree(std::move(schema));
+    model::ChangeSet changes(*tree);
+    applyStored(changes, text, report);
+    changes.commit();
+    return tree;
+}
+
+}  // namespace backplane::server

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <array>
+#include <optional>
+
+#include "model/text.hpp"
+#include "server/datastore/config_text.hpp"
+#include "ycontrol/plan.hpp"
+
+namespace backplane::server {
+
+enum class Target : std::uint8_t { Running, Candidate, Startup };
+
+[[nodiscard]] const char* nameOf(Target target);
+
+/// Running and the candidate, in one tree. The candidate is a change set on top of running, and an
+/// open transaction is one more. Each accessor switches the tree to what it names, so a reference
+/// is good only until the next call or the next co_await.
+class Datastore {
+public:
+    explicit Datastore(TreePtr tree);
+
+    [[nodiscard]] const model::SchemaPtr& schema() const { return tree_->schema; }
+    model::Tree& running();
+    model::Tree& candidate();
+    /// What the open transaction would lead to; running if there is none.
+    model::Tree& proposed();
+
+    /// Opens a transaction, whose edits go into changes().
+    void begin(Target base);
+    /// Makes a transaction on the candidate span the candidate's own changes, from running on.
+    void widen();
+    /// The open transaction's changes, applied.
+    model::ChangeSet& changes();
+    void abort();
+    void keepInCandidate();
+    void keepInRunning();
+
+    [[nodiscard]] bool isCandidateModified();
+    /// Not while a transaction is open.
+    void discardCandidate();
+    /// Puts a tree with another schema in running's place. The candidate must be clean.
+    void replace(TreePtr tree);
+
+    /// Where hooks added edits to the candidate.
+    std::vector<ycontrol::Addition> candidateAdditions;
+    [[nodiscard]] model::Time modified(Target target) const { return modified_.at(std::size_t(target)); }
+    void touch(Target target) { modified_.at(std::size_t(target)) = model::now(); }
+    /// Until a check of everything has passed, a check of the change alone is not enough.
+    bool needsFullCheck = true;
+
+private:
+    void show(std::size_t candidateChanges);
+    void unpark();
+
+    TreePtr tree_;
+    std::vector<model::SchemaPtr> retired_;  ///< Paths in requests under way may still point here.
+    std::unique_ptr<model::ChangeSet> candidate_;
+    std::unique_ptr<model::ChangeSet> pending_;
+    std::size_t candidateSize_ = 0;
+    /// The candidate's changes as an edit, from a commit to running until they are next needed.
+    std::string parked_;
+    std::optional<Target> base_;
+    bool isWide_ = false;
+    std::array<model::Time, 3> modified_{model::now(), model::now(), model::now()};
+};
+
+}  // namespace backplane::server

@@ -1,0 +1,128 @@
+#include "server/datastore/locks.hpp"
+
+#include <fmt/core.h>
+
+#include "model/escape.hpp"
+
+namespace backplane::server {
+namespace {
+
+using model::Error;
+using model::xmlLeaf;
+
+constexpr std::size_t maxPartialLocks = 1024;
+constexpr std::size_t maxLockedNodes = 10'000;
+
+}  // namespace
+
+Error lockDenied(const std::string& message, std::uint32_t session) {
+    return Error("lock-denied", message).layer("protocol").with("session-id", std::to_string(session));
+}
+
+std::uint32_t Locks::holder(Target target) const {
+    const auto found = global_.find(target);
+    return found != global_.end() ? found->second.session : 0;
+}
+
+void Locks::lock(Target target, std::uint32_t session) {
+    if (const auto owner = holder(target)) throw lockDenied(fmt::format("{} is locked by session {}", nameOf(target), owner), owner);
+    if (target == Target::Running && !partial_.empty()) {
+        const auto owner = partial_.begin()->second.session;
+        throw lockDenied(fmt::format("session {} holds a partial lock on running", owner), owner);
+    }
+    global_.emplace(target, Lock{session});
+}
+
+void Locks::unlock(Target target, std::uint32_t session) {
+    const auto owner = holder(target);
+    if (owner == 0) throw Error("operation-failed", fmt::format("{} is not locked", nameOf(target))).layer("protocol");
+    if (owner != session) throw lockDenied(fmt::format("{} is locked by session {}, which alone can unlock it", nameOf(target), owner), owner);
+    global_.erase(target);
+}
+
+std::uint32_t Locks::rival(const model::Node& node, std::uint32_t session, bool below) const {
+    const auto inside = model::pathOf(node) + "/";
+    for (const auto& [id, lock] : partial_) {
+        if (lock.session == session) continue;
+        const auto next = lock.nodes.lower_bound(node.parent() != nullptr ? inside : "/");
+        if (below && next != lock.nodes.end() && (node.parent() == nullptr || next->first.starts_with(inside))) return lock.session;
+        for (const auto* at = &node; at != nullptr; at = at->parent()) {
+            if (lock.nodes.contains(model::pathOf(*at))) return lock.session;
+        }
+    }
+    return 0;
+}
+
+std::uint32_t Locks::lockNodes(std::uint32_t session, std::vector<std::string> selects, const model::NodeSet& nodes) {
+    if (const auto owner = holder(Target::Running)) throw lockDenied(fmt::format("running is locked by session {}", owner), owner);
+    if (partial_.size() >= maxPartialLocks || nodes.size() > maxLockedNodes) {
+        throw Error("resource-denied", fmt::format("there can be {} partial locks of {} nodes each", maxPartialLocks, maxLockedNodes));
+    }
+    Lock lock{session, model::now(), std::move(selects)};
+    for (const auto* node : nodes) {
+        if (const auto owner = rival(*node, session, true)) {
+            throw lockDenied(fmt::format("session {} holds a partial lock there", owner), owner).at(model::pathOf(*node));
+        }
+        lock.nodes.emplace(model::pathOf(*node), model::Path::of(*node));
+    }
+    partial_.emplace(++lastId_, std::move(lock));
+    return lastId_;
+}
+
+void Locks::unlockNodes(std::uint32_t session, std::uint32_t id) {
+    const auto found = partial_.find(id);
+    if (found == partial_.end() || found->second.session != session) {
+        throw Error("invalid-value", fmt::format("this session holds no partial lock {}", id));
+    }
+    partial_.erase(found);
+}
+
+void Locks::release(std::uint32_t session) {
+    const auto isHeld = [&](const auto& entry) { return entry.second.session == session; };
+    std::erase_if(global_, isHeld);
+    std::erase_if(partial_, isHeld);
+}
+
+void Locks::requireWritable(Target target, const Client& client) const {
+    const auto owner = holder(target);
+    if (owner == 0 || owner == client.sessionId) return;
+    throw Error("in-use", fmt::format("{} is locked by session {}", nameOf(target), owner)).layer("protocol").with("session-id", std::to_string(owner));
+}
+
+void Locks::requireWritable(const model::Delta& change, const Client& client) const {
+    if (partial_.empty()) return;
+    for (const auto& child : change.children) {
+        const auto owner = child.empty() || child.moved ? rival(child.node(), client.sessionId, child.after == nullptr) : 0;
+        if (owner != 0) {
+            throw Error("in-use", fmt::format("session {} holds a partial lock there", owner))
+                .app("locked")
+                .at(model::pathOf(child.node()))
+                .with("session-id", std::to_string(owner));
+        }
+        requireWritable(child, client);
+    }
+}
+
+void Locks::prune(const model::Tree& running) {
+    for (auto& [id, lock] : partial_) {
+        std::erase_if(lock.nodes, [&](const auto& entry) { return entry.second.find(running.root) == nullptr; });
+    }
+}
+
+std::string Locks::xml(Target target) const {
+    const auto common = [](const Lock& lock) {
+        return xmlLeaf("locked-by-session", std::to_string(lock.session)) + xmlLeaf("locked-time", model::formatTime(lock.since));
+    };
+    std::string out;
+    if (const auto found = global_.find(target); found != global_.end()) out = model::xmlElement("global-lock", common(found->second));
+    for (const auto& [id, lock] : partial_) {
+        if (target != Target::Running) break;
+        auto content = xmlLeaf("lock-id", std::to_string(id)) + common(lock);
+        for (const auto& select : lock.selects) content += select;
+        for (const auto& [text, path] : lock.nodes) content += xmlLeaf("locked-node", text);
+        out += model::xmlElement("partial-lock", content);
+    }
+    return out.empty() ? out : model::xmlElement("locks", out);
+}
+
+}  // namespace backplane::server

@@ -1,0 +1,92 @@
+#pragma once
+
+#include <deque>
+#include <list>
+#include <map>
+
+#include "model/print.hpp"
+#include "server/access/permissions.hpp"
+#include "ycontrol/loop.hpp"
+
+namespace backplane::server {
+
+constexpr const char* defaultStream = "NETCONF";
+
+/// Keeps one kind of filter, or none.
+struct Filter {
+    std::optional<model::Selection> subtree{};
+    std::optional<model::XPath> xpath{};
+};
+
+struct Subscription {
+    Client client;
+    std::string stream = defaultStream;
+    Filter filter{};
+    std::optional<model::Time> start{};
+    std::optional<model::Time> stop{};
+    /// Gets a root whose one child leads to the notification. It must not end the subscription.
+    std::function<void(model::Time, const model::Node& root, const model::PrintOptions&)> deliver{};
+    /// Called after the stop time's notificationComplete.
+    std::function<void()> completed{};
+};
+
+/// The notification streams of RFC 5277, with one replay log. NETCONF carries every event.
+class Events {
+public:
+    using Handle = std::shared_ptr<void>;
+
+    Events(ycontrol::Loop& loop, const Options& options, Datastore& datastore, AccessControl& access);
+
+    /// False if there are too many streams already.
+    bool declare(const std::string& stream);
+    /// Publishes a notification of the server's own, whose content is XML.
+    void publish(std::string_view module, std::string_view name, std::string content);
+    /// `root` holds a checked notification below its ancestors.
+    void publish(model::NodePtr root, const model::Node& event, model::Time time, std::string stream, std::size_t bytes);
+
+    /// Throws an Error if the subscription is not possible.
+    void check(const Subscription& subscription) const;
+    /// Replays at once, then delivers for as long as the handle lives.
+    [[nodiscard]] Handle subscribe(Subscription subscription);
+
+    /// The number of subscribers, by stream.
+    [[nodiscard]] const std::map<std::string, std::size_t>& streams() const { return streams_; }
+    [[nodiscard]] model::Time logCreated() const { return created_; }
+
+    std::function<void(const std::string& stream, bool active)> onActivity;
+
+private:
+    struct Event {
+        model::Time time;
+        std::string stream;
+        const model::SchemaNode* kind;
+        std::size_t bytes;
+        std::string content{};  ///< Read into `root` only when a subscriber needs it.
+        model::NodePtr root{};
+        const model::Node* node = nullptr;
+    };
+
+    struct Subscriber {
+        Subscriber(Subscription given, ycontrol::Loop& loop) : subscription(std::move(given)), timer(loop) {}
+        Subscription subscription;
+        ycontrol::Timer timer;
+        bool isActive = true;
+    };
+
+    [[nodiscard]] Event ownEvent(std::string_view module, std::string_view name, std::string content) const;
+    void add(Event event);
+    void offer(Event& event, const Subscription& subscription, bool isUnconditional = false);
+    void deactivate(Subscriber& subscriber);
+
+    ycontrol::Loop& loop_;
+    const Options& options_;
+    Datastore& datastore_;
+    AccessControl& access_;
+    std::map<std::string, std::size_t> streams_;
+    std::list<Subscriber> subscribers_;
+    std::deque<Event> log_;
+    std::size_t logBytes_ = 0;
+    model::Time created_ = model::now();
+};
+
+}  // namespace backplane::server

@@ -1,0 +1,55 @@
+#include <sys/resource.h>
+#include <sys/stat.h>
+
+#include <csignal>
+#include <iostream>
+
+#include "model/log.hpp"
+#include "model/text.hpp"
+#include "server/daemon.hpp"
+#include "server/datastore/boot.hpp"
+#include "server/runtime/client.hpp"
+
+namespace {
+
+using namespace backplane;
+
+void prepareProcess() {
+    // Everything that the server creates is private, unless a flag says otherwise.
+    ::umask(0077);
+    std::signal(SIGPIPE, SIG_IGN);
+    std::signal(SIGXFSZ, SIG_IGN);
+    std::signal(SIGHUP, SIG_IGN);
+    rlimit files{};
+    ::getrlimit(RLIMIT_NOFILE, &files);
+    files.rlim_cur = files.rlim_max;
+    ::setrlimit(RLIMIT_NOFILE, &files);
+}
+
+server::Outcome run(const server::Options& options) {
+    if (!options.exportFile.empty() && !std::filesystem::is_directory(options.dataDir)) {
+        throw model::Error("operation-failed", "there is no data folder " + options.dataDir);
+    }
+    server::Store store(options.dataDir, options.history);
+    if (options.exportFile.empty() && options.importFile.empty()) return serve(options, store);
+    options.importFile.empty() ? exportRunning(store, options) : importRunning(store, options);
+    return server::Outcome::Stopped;
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+    try {
+        server::Options options;
+        if (const auto status = options.parse(argc, argv)) return *status;
+        log::configure("backplaned", options.logLevel);
+        prepareProcess();
+        const auto program = std::filesystem::read_symlink("/proc/self/exe");
+        if (run(options) == server::Outcome::Stopped) return 0;
+        ::execv(program.c_str(), argv);
+        throw ycontrol::systemError("cannot restart " + program.string());
+    } catch (...) {
+        for (const auto& error : server::currentErrors()) std::cerr << "backplaned: " << model::printable(error.describe()) << '\n';
+        return 1;
+    }
+}

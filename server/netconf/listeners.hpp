@@ -1,0 +1,18 @@
+#pragma once
+
+#include "server/access/passwords.hpp"
+#include "server/netconf/session.hpp"
+
+namespace backplane::server {
+
+/// Each of these binds at once, or throws an Error, and serves for as long as its result lives.
+using Listener = std::shared_ptr<void>;
+
+[[nodiscard]] Listener listenOnUnixSocket(Sessions& sessions);
+/// Also calls home.
+[[nodiscard]] Listener listenOnSsh(Sessions& sessions, Passwords& passwords);
+
+/// Starts a session from any thread, and returns the socket over which a transport relays its bytes.
+[[nodiscard]] ycontrol::Descriptor bridgeSession(Sessions& sessions, const std::string& user, const std::string& address, const std::string& transport);
+
+}  // namespace backplane::server

@@ -1,0 +1,188 @@
+#include "server/netconf/rpc.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+
+#include "model/bind.hpp"
+#include "server/operations/calls.hpp"
+
+namespace backplane::server {
+namespace {
+
+using model::Element;
+using model::Error;
+
+struct Operation {
+    std::string_view module;
+    std::string_view name;
+    RpcHandler* handler;
+};
+
+constexpr auto operations = std::to_array<Operation>({
+    {"ietf-netconf", "get", get}, {"ietf-netconf", "get-config", getConfig}, {"ietf-netconf", "edit-config", editConfig},
+    {"ietf-netconf", "copy-config", copyConfig}, {"ietf-netconf", "delete-config", deleteConfig}, {"ietf-netconf", "lock", lock},
+    {"ietf-netconf", "unlock", unlock}, {"ietf-netconf", "close-session", closeSession}, {"ietf-netconf", "kill-session", killSession},
+    {"ietf-netconf", "commit", commit}, {"ietf-netconf", "discard-changes", discardChanges}, {"ietf-netconf", "cancel-commit", cancelCommit},
+    {"ietf-netconf", "validate", validate}, {"ietf-netconf-nmda", "get-data", getData}, {"ietf-netconf-nmda", "edit-data", editData},
+    {"ietf-netconf-monitoring", "get-schema", getSchema}, {"notifications", "create-subscription", createSubscription},
+    {"ietf-netconf-partial-lock", "partial-lock", partialLock}, {"ietf-netconf-partial-lock", "partial-unlock", partialUnlock},
+    {"yuma-mysession", "get-my-session", getMySession}, {"yuma-mysession", "set-my-session", setMySession},
+});
+
+std::vector<std::string> namesOf(const std::vector<const model::SchemaNode*>& nodes) {
+    std::vector<std::string> names;
+    names.reserve(nodes.size());
+    for (const auto* node : nodes) names.push_back(node->name);
+    return names;
+}
+
+void checkParameters(const Rpc& rpc) {
+    for (const auto& given : rpc.operation.children()) {
+        const auto* known = rpc.schema->child(nullptr, given.name);
+        if (known == nullptr || !known->isData()) {
+            throw badParameter("unknown-element", given.name, fmt::format("{} has no parameter {}{}", rpc.schema->name, model::inQuotes(given.name),
+                                                                          model::suggest(given.name, namesOf(rpc.schema->children))));
+        }
+        if (!known->isMultiple() && rpc.find(given.name) != &given) throw badParameter("bad-element", given.name, known->name + " is given twice");
+    }
+}
+
+/// RFC 7950 section 7.15.2. Returns the action's own element.
+const Element& findAction(const model::Node& parent, const Element& container, model::Path& path) {
+    const Element* next = nullptr;
+    for (const auto& child : container.children()) {
+        const auto* known = parent.schema().child(path.steps.empty() ? nullptr : parent.schema().module, child.name);
+        if (known != nullptr && known->isKey) continue;
+        if (next != nullptr) throw badParameter("bad-element", child.name, "an action request must lead to one action alone");
+        next = &child;
+    }
+    if (next == nullptr) throw badParameter("missing-element", container.name, "the request names no action");
+    for (const auto* action : path.steps.empty() ? std::span<const model::SchemaNode* const>() : std::span(parent.schema().operations)) {
+        if (action->kind != model::Kind::Operation || action->name != next->name || action->module->ns != next->ns) continue;
+        path.steps.push_back({action});
+        return *next;
+    }
+    const auto node = model::bindIdentity(parent, model::resolveElement(parent, *next), *next);
+    path = model::Path::of(*node);
+    return findAction(*node, *next, path);
+}
+
+Task<std::string> callModelled(Rpc& rpc, model::Path path, const Element& input) {
+    const auto output = co_await call(rpc.core, rpc.client, std::move(path), &input);
+    model::PrintOptions options;
+    options.hidePasswords = true;
+    std::string body;
+    model::printXmlChildren(body, *output.node, options);
+    co_return body;
+}
+
+}  // namespace
+
+Error badParameter(std::string tag, std::string_view name, std::string message) {
+    return Error(std::move(tag), std::move(message)).layer("protocol").with("bad-element", std::string(name));
+}
+
+const Element& Rpc::need(std::string_view name) const {
+    if (const auto* found = find(name)) return *found;
+    throw badParameter("missing-element", name, fmt::format("{} needs {}", schema->name, name));
+}
+
+std::vector<std::string> Rpc::values(std::string_view name) const {
+    std::vector<std::string> found;
+    for (const auto& given : operation.children()) {
+        try {
+            if (given.name == name) found.push_back(model::parseValue(*schema->child(nullptr, name), given.text, &given).text);
+        } catch (const Error& error) {
+            throw badParameter("invalid-value", name, fmt::format("{}: {}", name, error.message));
+        }
+    }
+    return found;
+}
+
+std::optional<std::string> Rpc::value(std::string_view name) const {
+    auto found = values(name);
+    return found.empty() ? std::nullopt : std::optional(std::move(found[0]));
+}
+
+const Element& Rpc::choice(std::string_view name, std::string_view allowed) const {
+    const auto* chosen = need(name).first;
+    if (chosen == nullptr || chosen->next != nullptr) throw badParameter("missing-element", name, fmt::format("{} must hold one of: {}", name, allowed));
+    if (std::ranges::count(model::split(allowed, ' '), chosen->name) != 0) return *chosen;
+    throw badParameter("invalid-value", chosen->name, fmt::format("the {} of {} must be one of: {}", name, schema->name, allowed));
+}
+
+std::string Rpc::datastoreOf(const Element& element) const {
+    const auto& leaf = *core.schema().root().child(core.schema().module("ietf-netconf-nmda"), "get-data")->child(nullptr, "datastore");
+    try {
+        const auto identity = model::parseValue(leaf, element.text, &element).text;
+        return identity.substr(identity.find(':') + 1);
+    } catch (const Error& error) {
+        throw badParameter("invalid-value", "datastore", error.message);
+    }
+}
+
+Target Rpc::targetOf(const Element& named) const {
+    const auto name = named.name == "datastore" ? datastoreOf(named) : std::string(named.name);
+    if (name == "running") return Target::Running;
+    if (name == "candidate") return Target::Candidate;
+    if (name == "startup" && core.options.withStartup) return Target::Startup;
+    throw badParameter("invalid-value", named.name,
+                       name == "startup" ? "there is no startup datastore: running persists by itself, unless the server has --with-startup"
+                                         : fmt::format("{} does not apply to the datastore {}", schema->name, name));
+}
+
+Filter Rpc::filter() const {
+    Filter parsed;
+    const auto& modules = core.schema();
+    const auto* given = find("filter") != nullptr ? find("filter") : find("subtree-filter");
+    if (const auto* xpath = find("xpath-filter")) {
+        if (given != nullptr) throw badParameter("bad-element", "xpath-filter", "give a subtree filter or an XPath filter, not both");
+        parsed.xpath.emplace(std::string(xpath->text), model::Prefixes::at(modules, xpath));
+    }
+    if (given == nullptr) return parsed;
+    const auto attribute = [&](std::string_view name) {
+        const auto found = given->attribute(netconfNs, name);
+        return found ? found : given->attribute(given->ns, name);
+    };
+    const auto select = attribute("select");
+    const auto type = attribute("type").value_or(select ? "xpath" : "subtree");
+    if (type == "subtree") {
+        parsed.subtree = model::Selection::fromSubtree(modules.root(), *given);
+    } else if (type == "xpath" && select) {
+        parsed.xpath.emplace(std::string(*select), model::Prefixes::at(modules, given));
+    } else if (type == "xpath") {
+        throw badParameter("missing-attribute", "filter", "an XPath filter needs the attribute select").with("bad-attribute", "select");
+    } else {
+        throw badParameter("bad-attribute", "filter", "a filter's type must be subtree or xpath").with("bad-attribute", "type");
+    }
+    return parsed;
+}
+
+Task<std::string> execute(Rpc& rpc) {
+    const auto& schema = rpc.core.schema();
+    const auto& operation = rpc.operation;
+    model::Path path;
+    if (operation.name == "action" && operation.ns == "urn:ietf:params:xml:ns:yang:1") {
+        const auto& input = findAction(model::Node(schema.root(), nullptr), operation, path);
+        return callModelled(rpc, std::move(path), input);
+    }
+    const auto* module = schema.moduleByNamespace(operation.ns.empty() ? netconfNs : operation.ns);
+    rpc.schema = module != nullptr ? schema.root().child(module, operation.name) : nullptr;
+    if (rpc.schema == nullptr || rpc.schema->kind != model::Kind::Operation) {
+        const auto* namesake = schema.root().child(nullptr, operation.name);
+        const auto hint = namesake != nullptr && namesake->kind == model::Kind::Operation ? "; use namespace " + namesake->module->ns
+                                                                                          : model::suggest(operation.name, namesOf(schema.root().operations));
+        throw badParameter("operation-not-supported", operation.name,
+                           fmt::format("there is no operation {} in namespace {}{}", model::inQuotes(operation.name), model::inQuotes(operation.ns), hint));
+    }
+    path.steps.push_back({rpc.schema});
+    const auto* own = std::ranges::find_if(operations, [&](const Operation& item) { return item.name == operation.name && item.module == module->name; });
+    if (own == operations.end()) return callModelled(rpc, std::move(path), operation);
+    if (own->handler != closeSession) requireExec(rpc.core, rpc.client, path);
+    checkParameters(rpc);
+    return own->handler(rpc);
+}
+
+}  // namespace backplane::server

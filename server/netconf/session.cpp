@@ -1,0 +1,253 @@
+#include "server/netconf/session.hpp"
+
+#include <algorithm>
+
+#include "model/escape.hpp"
+#include "model/log.hpp"
+#include "server/netconf/indent.hpp"
+#include "server/netconf/rpc.hpp"
+#include "server/operations/error_text.hpp"
+#include "server/transaction/confirmed_commit.hpp"
+#include "server/transaction/history.hpp"
+
+namespace backplane::server {
+namespace {
+
+using model::Element;
+using model::Error;
+
+constexpr std::string_view base10 = "urn:ietf:params:netconf:base:1.0";
+constexpr std::string_view base11 = "urn:ietf:params:netconf:base:1.1";
+constexpr auto lingerTime = std::chrono::seconds(5);
+constexpr int requestsPerTurn = 16;
+
+/// RFC 6241 section 4.2: the reply carries every attribute of the request.
+std::string echoedAttributes(const Element& rpc) {
+    std::string out;
+    std::set<std::string_view> declared{"", "xml"};
+    for (const auto& attribute : model::Chain<model::Attribute>{rpc.attributes}) {
+        if (declared.insert(attribute.prefix).second) model::appendXmlAttribute(out, fmt::format("xmlns:{}", attribute.prefix), attribute.ns);
+        model::appendXmlAttribute(out, attribute.prefix.empty() ? std::string(attribute.name) : fmt::format("{}:{}", attribute.prefix, attribute.name), attribute.value);
+    }
+    return out;
+}
+
+const Element& operationIn(const Element& rpc) {
+    if (rpc.name != "rpc" || (rpc.ns != netconfNs && !rpc.ns.empty())) {
+        throw Error("unknown-element", fmt::format("expected rpc in namespace {}, not {}", netconfNs, model::inQuotes(rpc.name)))
+            .layer("rpc")
+            .with("bad-element", std::string(rpc.name));
+    }
+    if (!rpc.attribute(netconfNs, "message-id")) {
+        throw Error("missing-attribute", "rpc needs the attribute message-id").layer("rpc").with("bad-attribute", "message-id").with("bad-element", "rpc");
+    }
+    if (rpc.first == nullptr) throw Error("missing-element", "rpc holds no operation").layer("rpc").with("bad-element", "rpc");
+    if (rpc.first->next == nullptr) return *rpc.first;
+    throw Error("unknown-element", "rpc holds more than one operation").layer("rpc").with("bad-element", std::string(rpc.first->next->name));
+}
+
+std::string replyTag(const std::string& attributes) { return fmt::format("<rpc-reply xmlns=\"{}\"{}>", netconfNs, attributes); }
+
+Task<> discardCandidate(Core& core) {
+    const auto turn = co_await core.writing.lock();
+    core.datastore.discardCandidate();
+}
+
+}  // namespace
+
+Session::Session(Sessions& owner, ycontrol::Descriptor socket, Client who, std::string transportIdentity)
+    : sessions(owner),
+      core(owner.core),
+      client(std::move(who)),
+      transport(std::move(transportIdentity)),
+      stream_(core.loop, std::move(socket)),
+      deframer_(core.options.maxMessageSize),
+      timer_(core.loop) {}
+
+void Session::start() {
+    std::string list;
+    for (const auto& capability : sessions.capabilities) list += model::xmlLeaf("capability", capability);
+    send({R"(<?xml version="1.0" encoding="UTF-8"?>)",
+          model::xmlElement("hello", model::xmlElement("capabilities", list) + model::xmlLeaf("session-id", std::to_string(client.sessionId)), netconfNs)});
+    timer_.start(ycontrol::seconds(core.options.helloTimeout), [this] {
+        sendErrors("", {Error("operation-failed", fmt::format("no hello came within {} s (--hello-timeout)", core.options.helloTimeout))});
+        end("timeout");
+    });
+    pump();
+}
+
+void Session::count(std::uint32_t Counters::*counter) {
+    ++(counters.*counter);
+    ++(sessions.counters.*counter);
+}
+
+void Session::send(std::vector<std::string> parts) {
+    if (settings.indent != 0) parts = {indented(model::join(parts, ""), settings.indent)};
+    std::size_t size = 0;
+    for (const auto& part : parts) size += part.size();
+    stream_.write(frameHead(size, isChunked_));
+    for (auto& part : parts) stream_.write(std::move(part));
+    stream_.write(frameTail(isChunked_));
+    stream_.flush();
+}
+
+void Session::sendErrors(const std::string& attributes, std::vector<Error> errors) {
+    count(&Counters::outRpcErrors);
+    std::string body;
+    for (auto& error : errors) {
+        if (error.tag == "malformed-message") error.type = "rpc";
+        body += model::xmlElement("rpc-error", errorXml(core.schema(), error));
+    }
+    send({replyTag(attributes), body, "</rpc-reply>"});
+}
+
+void Session::notify(model::Time time, const model::Node& root, const model::PrintOptions& options) {
+    const auto limit = replyBytes_ + core.options.maxSessionQueue;
+    if (stream_.queued() > limit) return;
+    auto text = fmt::format(R"(<notification xmlns="urn:ietf:params:xml:ns:netconf:notification:1.0"><eventTime>{}</eventTime>)", model::formatTime(time));
+    model::printXmlChildren(text, root, options);
+    count(&Counters::outNotifications);
+    send({text + "</notification>"});
+    if (stream_.queued() <= limit) return;
+    log::warning("session {} of {} leaves its notifications unread (--max-session-queue), and is dropped", client.sessionId, client.user);
+    timer_.start({}, [this] { end("dropped"); });
+}
+
+void Session::takeHello(const std::string& text) {
+    const auto document = model::Document::fromXml(text, unsigned(core.options.maxDepth));
+    const auto& hello = document.root();
+    const auto* list = hello.name == "hello" ? hello.child("capabilities") : nullptr;
+    if (list == nullptr) throw Error("malformed-message", "the first message must be a hello with capabilities");
+    if (hello.child("session-id") != nullptr) throw Error("malformed-message", "a client's hello must not have a session-id");
+    std::set<std::string_view> offered;
+    for (const auto& capability : list->children()) offered.insert(model::trim(capability.text));
+    // Old clients give the namespace in place of the capability.
+    if (!offered.contains(base11) && !offered.contains(base10) && !offered.contains(netconfNs)) {
+        throw Error("malformed-message", fmt::format("the hello offers neither {} nor {}", base10, base11));
+    }
+    isChunked_ = offered.contains(base11);
+    deframer_.setChunked(isChunked_);
+    hasHello_ = true;
+    timer_.cancel();
+    core.events.publish("ietf-netconf-notifications", "netconf-session-start", client.xml());
+}
+
+void Session::pump() {
+    const auto self = shared_from_this();
+    if (std::exchange(isPumping_, true)) return;
+    try {
+        for (int handled = 0; !*client.hasLeft && !isBusy_; ++handled) {
+            auto text = handled < requestsPerTurn ? deframer_.next() : std::nullopt;
+            if (text && !hasHello_) {
+                takeHello(*text);
+            } else if (text) {
+                isBusy_ = true;
+                core.tasks.spawn(handle(self, std::move(*text)));
+            } else if (handled == requestsPerTurn) {
+                core.loop.post([weak = weak_from_this()] {
+                    if (const auto alive = weak.lock()) alive->pump();
+                });
+                break;
+            } else {
+                stream_.read([this](std::string_view bytes) {
+                    deframer_.feed(bytes);
+                    bytes.empty() ? end("dropped") : pump();
+                });
+                break;
+            }
+        }
+    } catch (const Error& error) {
+        log::warning("session {} of {} ends: {}", client.sessionId, client.user, error.describe());
+        sendErrors("", {error});
+        end(hasHello_ ? "other" : "bad-hello");
+    }
+    isPumping_ = false;
+}
+
+Task<> Session::handle(std::shared_ptr<Session> self, std::string text) {
+    std::string attributes;
+    bool isRpc = false;
+    try {
+        const auto document = model::Document::fromXml(text, unsigned(self->core.options.maxDepth));
+        std::string().swap(text);
+        attributes = echoedAttributes(document.root());
+        Rpc rpc{*self, self->core, self->client, operationIn(document.root())};
+        isRpc = true;
+        self->count(&Counters::inRpcs);
+        auto body = co_await execute(rpc);
+        std::vector<std::string> parts(3, "</rpc-reply>");
+        parts[0] = replyTag(attributes + (document.root().attribute("", "last-modified") ? "" : rpc.replyAttributes));
+        parts[1] = body.empty() ? "<ok/>" : std::move(body);
+        if (!*self->client.hasLeft) self->send(std::move(parts));
+    } catch (...) {
+        if (!isRpc) self->count(&Counters::inBadRpcs);
+        if (!*self->client.hasLeft) self->sendErrors(attributes, currentErrors());
+    }
+    self->replyBytes_ = self->stream_.queued();
+    if (const auto next = std::exchange(self->afterReply, nullptr); next && !*self->client.hasLeft) next();
+    if (*self->client.hasLeft) co_return;
+    self->stream_.whenDrained([session = self.get()] {
+        session->replyBytes_ = 0;
+        session->isBusy_ = false;
+        session->pump();
+    });
+}
+
+void Session::end(const std::string& reason, std::uint32_t killedBy) {
+    if (std::exchange(*client.hasLeft, true)) return;
+    const auto id = client.sessionId;
+    log::debug("session {} of {} ended: {}", id, client.user, reason);
+    subscription.reset();
+    // RFC 6241 section 8.3.5.2: changes made under a lock do not outlive it.
+    if (core.locks.holder(Target::Candidate) == id) core.tasks.spawn(discardCandidate(core));
+    core.locks.release(id);
+    abandonCommit(core, client);
+    if (reason == "bad-hello") ++sessions.badHellos;
+    if (reason == "dropped" || reason == "timeout" || reason == "other") ++sessions.dropped;
+    if (hasHello_) {
+        core.events.publish("ietf-netconf-notifications", "netconf-session-end",
+                            client.xml() + (killedBy != 0 ? model::xmlLeaf("killed-by", std::to_string(killedBy)) : "") + model::xmlLeaf("termination-reason", reason));
+    }
+    sessions.retire(id);
+    const auto leave = [this, id](ycontrol::Duration delay) { timer_.start(delay, [this, id] { sessions.forget(id); }); };
+    leave(lingerTime);
+    stream_.whenDrained([leave] { leave({}); });
+}
+
+Sessions::Sessions(Core& shared) : core(shared), capabilities(capabilitiesOf(shared)) {
+    core.onSchemaChange = [this](const Client& client) {
+        const auto old = std::exchange(capabilities, capabilitiesOf(core));
+        std::string changes;
+        for (const auto& capability : capabilities) changes += std::ranges::count(old, capability) == 0 ? model::xmlLeaf("added-capability", capability) : "";
+        for (const auto& capability : old) changes += std::ranges::count(capabilities, capability) == 0 ? model::xmlLeaf("deleted-capability", capability) : "";
+        if (changes.empty()) return;
+        core.events.publish("ietf-netconf-notifications", "netconf-capability-change", changedBy(client) + changes);
+        core.events.publish("ietf-yang-library", "yang-library-update", model::xmlLeaf("content-id", core.schema().fingerprint()));
+    };
+}
+
+Sessions::~Sessions() { core.tasks.clear(); }
+
+void Sessions::open(ycontrol::Descriptor socket, const std::string& user, const std::string& address, const std::string& transport) {
+    if (live.size() >= core.options.maxSessions) {
+        const Error error("resource-denied", fmt::format("{} sessions are open already (--max-sessions)", live.size()));
+        log::warning("refused a session of {}: {}", user, error.message);
+        ycontrol::writeAll(socket.get(), replyTag("") + model::xmlElement("rpc-error", errorXml(core.schema(), error)) + "</rpc-reply>" + frameTail(false));
+        return;
+    }
+    do {
+        lastId_ = lastId_ % UINT32_MAX + 1;
+    } while (live.contains(lastId_) || leaving_.contains(lastId_));
+    const auto session = std::make_shared<Session>(*this, std::move(socket), Client{user, address, "netconf", lastId_}, transport);
+    live.emplace(lastId_, session);
+    ++core.metrics.sessions;
+    core.metrics.openSessions = live.size();
+    session->start();
+}
+
+void Sessions::retire(std::uint32_t id) {
+    leaving_.insert(live.extract(id));
+    core.metrics.openSessions = live.size();
+}
+
+}  // namespace backplane::server

@@ -1,0 +1,99 @@
+#pragma once
+
+#include "server/core.hpp"
+#include "server/netconf/framing.hpp"
+#include "server/runtime/stream.hpp"
+
+namespace backplane::server {
+
+constexpr std::string_view netconfNs = "urn:ietf:params:xml:ns:netconf:base:1.0";
+
+class Sessions;
+
+/// The counters of RFC 6022, for one session or for all.
+struct Counters {
+    std::uint32_t inRpcs = 0;
+    std::uint32_t inBadRpcs = 0;
+    std::uint32_t outRpcErrors = 0;
+    std::uint32_t outNotifications = 0;
+};
+
+/// One NETCONF session. It handles one request at a time, and reads no more until the client has
+/// taken the reply.
+class Session : public std::enable_shared_from_this<Session> {
+public:
+    /// What set-my-session changes.
+    struct Settings {
+        unsigned indent = 0;
+        unsigned lineSize = 72;
+        std::string withDefaults = "explicit";
+    };
+
+    Session(Sessions& owner, ycontrol::Descriptor socket, Client who, std::string transportIdentity);
+
+    void start();
+    /// Releases what it holds at once. `reason` is a termination-reason of RFC 6470.
+    void end(const std::string& reason, std::uint32_t killedBy = 0);
+    void notify(model::Time time, const model::Node& root, const model::PrintOptions& options);
+
+    Sessions& sessions;
+    Core& core;
+    const Client client;
+    const std::string transport;
+    const model::Time loginTime = model::now();
+    Counters counters;
+    Settings settings;
+    Events::Handle subscription;
+    /// Runs once the reply to the current request is queued.
+    std::function<void()> afterReply;
+
+private:
+    void pump();
+    void takeHello(const std::string& text);
+    static Task<> handle(std::shared_ptr<Session> self, std::string text);
+    void send(std::vector<std::string> parts);
+    void sendErrors(const std::string& attributes, std::vector<model::Error> errors);
+    void count(std::uint32_t Counters::*counter);
+
+    Stream stream_;
+    Deframer deframer_;
+    ycontrol::Timer timer_;
+    bool hasHello_ = false;
+    bool isChunked_ = false;
+    bool isBusy_ = false;
+    bool isPumping_ = false;
+    std::size_t replyBytes_ = 0;  ///< Of the reply that the client has yet to take.
+};
+
+/// All NETCONF sessions, whatever their transport.
+class Sessions {
+public:
+    explicit Sessions(Core& shared);
+    Sessions(const Sessions&) = delete;
+    Sessions& operator=(const Sessions&) = delete;
+    ~Sessions();
+
+    /// `transport` is an identity, as module:name.
+    void open(ycontrol::Descriptor socket, const std::string& user, const std::string& address, const std::string& transport);
+    /// Keeps a session that has ended until its last output is taken.
+    void retire(std::uint32_t id);
+    void forget(std::uint32_t id) { leaving_.erase(id); }
+
+    Core& core;
+    std::map<std::uint32_t, std::shared_ptr<Session>> live;
+    std::vector<std::string> capabilities;
+    const model::Time startTime = model::now();
+    Counters counters;
+    std::uint32_t badHellos = 0;
+    std::uint32_t dropped = 0;
+
+private:
+    std::map<std::uint32_t, std::shared_ptr<Session>> leaving_;
+    std::uint32_t lastId_ = 0;
+};
+
+/// Adds /netconf-state, /netconf, /nacm's counters and the YANG library.
+void provideMonitoring(Sessions& sessions);
+[[nodiscard]] std::vector<std::string> capabilitiesOf(const Core& core);
+
+}  // namespace backplane::server

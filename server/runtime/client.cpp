@@ -1,0 +1,28 @@
+#include "server/runtime/client.hpp"
+
+#include "model/escape.hpp"
+#include "model/log.hpp"
+
+namespace backplane::server {
+
+std::string Client::xml() const {
+    return model::xmlLeaf("username", user) + model::xmlLeaf("session-id", std::to_string(sessionId)) +
+           (address.empty() ? "" : model::xmlLeaf("source-host", address));
+}
+
+std::vector<model::Error> currentErrors() {
+    try {
+        throw;
+    } catch (const Errors& errors) {
+        return errors.all;
+    } catch (const model::Error& error) {
+        return {error};
+    } catch (const std::bad_alloc&) {
+        return {{"resource-denied", "the server is out of memory"}};
+    } catch (const std::exception& error) {
+        log::error("unexpected failure: {}", error.what());
+        return {{"operation-failed", error.what()}};
+    }
+}
+
+}  // namespace backplane::server

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "model/error.hpp"
+
+namespace backplane::server {
+
+/// Who asks, whatever the protocol.
+struct Client {
+    std::string user{};
+    std::string address{};        ///< An IP address; empty on the Unix socket.
+    std::string protocol{};       ///< netconf, restconf, or server for the server's own work.
+    std::uint32_t sessionId = 0;  ///< Zero outside NETCONF.
+    std::string origin{};         ///< For RESTCONF, https://HOST as the client named it.
+    std::shared_ptr<bool> hasLeft = std::make_shared<bool>(false);
+
+    static Client server() { return {"backplaned", "", "server"}; }
+    [[nodiscard]] bool isServer() const { return protocol == "server"; }
+    /// The leafs username, session-id and source-host of RFC 6470.
+    [[nodiscard]] std::string xml() const;
+};
+
+/// Several errors for one request.
+struct Errors : std::exception {
+    explicit Errors(std::vector<model::Error> errors) : all(std::move(errors)) {}
+    [[nodiscard]] const char* what() const noexcept override { return all.front().what(); }
+
+    std::vector<model::Error> all;
+};
+
+/// The exception being handled, as the errors that the client should get. Never empty.
+[[nodiscard]] std::vector<model::Error> currentErrors();
+
+}  // namespace backplane::server

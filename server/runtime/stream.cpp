@@ -1,0 +1,81 @@
+#include "server/runtime/stream.hpp"
+
+#include <fcntl.h>
+#include <sys/socket.h>
+
+#include <array>
+
+#include "model/log.hpp"
+
+namespace backplane::server {
+
+Stream::Stream(ycontrol::Loop& loop, ycontrol::Descriptor socket) : socket_(std::move(socket)), watch_(loop, socket_.get()) {
+    ::fcntl(socket_.get(), F_SETFL, O_NONBLOCK);
+    const int roomy = 1 << 20;
+    ::setsockopt(socket_.get(), SOL_SOCKET, SO_SNDBUF, &roomy, sizeof roomy);
+}
+
+void Stream::read(std::function<void(std::string_view)> handler) {
+    watch_.whenReadable([this, handler = std::move(handler)] {
+        static std::array<char, std::size_t(256) << 10U> buffer;
+        const auto count = ::read(socket_.get(), buffer.data(), buffer.size());
+        if (count < 0 && (errno == EAGAIN || errno == EINTR)) return read(handler);
+        handler({buffer.data(), std::size_t(std::max<ssize_t>(count, 0))});
+    });
+}
+
+void Stream::write(std::string bytes) {
+    queued_ += bytes.size();
+    if (!bytes.empty()) output_.push_back(std::move(bytes));
+}
+
+void Stream::flush() {
+    while (!output_.empty() && !isWaiting_) {
+        std::array<iovec, 64> parts{};
+        msghdr message{};
+        message.msg_iov = parts.data();
+        for (auto item = output_.begin(); item != output_.end() && message.msg_iovlen < parts.size(); ++item) {
+            const auto skipped = message.msg_iovlen == 0 ? sent_ : 0;
+            parts.at(message.msg_iovlen++) = {item->data() + skipped, item->size() - skipped};
+        }
+        const auto count = ::sendmsg(socket_.get(), &message, MSG_NOSIGNAL);
+        if (count < 0 && (errno == EAGAIN || errno == EINTR)) {
+            isWaiting_ = true;
+            watch_.whenWritable([this] {
+                isWaiting_ = false;
+                flush();
+            });
+            return;
+        }
+        // Output for a peer that is gone is dropped; the reader learns of the end.
+        const auto done = count < 0 ? queued_ : std::size_t(count);
+        queued_ -= done;
+        for (sent_ += done; !output_.empty() && sent_ >= output_.front().size(); output_.pop_front()) sent_ -= output_.front().size();
+    }
+    if (output_.empty() && drained_) std::exchange(drained_, nullptr)();
+}
+
+void Stream::whenDrained(ycontrol::Callback callback) {
+    drained_ = std::move(callback);
+    flush();
+}
+
+Acceptor::Acceptor(ycontrol::Loop& loop, ycontrol::Descriptor listener, std::function<void(ycontrol::Descriptor)> handler)
+    : listener_(std::move(listener)), watch_(loop, listener_.get()), pause_(loop), handler_(std::move(handler)) {
+    accept();
+}
+
+void Acceptor::accept() {
+    watch_.whenReadable([this] {
+        ycontrol::Descriptor socket(::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC));
+        if (!socket && (errno == EMFILE || errno == ENFILE)) {
+            log::error("{}", ycontrol::systemError("cannot accept a connection").message);
+            pause_.start(std::chrono::milliseconds(250), [this] { accept(); });
+            return;
+        }
+        accept();
+        if (socket) handler_(std::move(socket));
+    });
+}
+
+}  // namespace backplane::server

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <string>
+
+#include "ycontrol/descriptor.hpp"
+#include "ycontrol/loop.hpp"
+
+namespace backplane::server {
+
+/// A connected socket on the event loop, with a queue of output.
+class Stream {
+public:
+    Stream(ycontrol::Loop& loop, ycontrol::Descriptor socket);
+
+    /// Calls back once with the next bytes, or with none at the end of the input.
+    void read(std::function<void(std::string_view)> handler);
+    /// Queues output; flush() starts to send it.
+    void write(std::string bytes);
+    void flush();
+    /// Calls back once the queue is empty or the peer is gone, which may be at once.
+    void whenDrained(ycontrol::Callback callback);
+    [[nodiscard]] std::size_t queued() const { return queued_; }
+
+private:
+    ycontrol::Descriptor socket_;
+    ycontrol::Watch watch_;
+    std::deque<std::string> output_;
+    std::size_t sent_ = 0;  ///< Of the first item.
+    std::size_t queued_ = 0;
+    bool isWaiting_ = false;
+    ycontrol::Callback drained_;
+};
+
+/// Accepts connections for as long as it lives.
+class Acceptor {
+public:
+    Acceptor(ycontrol::Loop& loop, ycontrol::Descriptor listener, std::function<void(ycontrol::Descriptor)> handler);
+
+private:
+    void accept();
+
+    ycontrol::Descriptor listener_;
+    ycontrol::Watch watch_;
+    ycontrol::Timer pause_;
+    std::function<void(ycontrol::Descriptor)> handler_;
+};
+
+}  // namespace backplane::server

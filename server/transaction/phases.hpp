@@ -1,0 +1,69 @@
+#pragma once
+
+#include <array>
+
+#include "server/core.hpp"
+
+namespace backplane::server {
+
+/// The bus's side of one transaction or replay: it takes a set of sub-agents through the phases,
+/// each on all of them at once. A step throws Errors if any sub-agent fails it.
+class Phases {
+public:
+    enum class Progress : std::uint8_t { None, Validated, Applied, Committed };
+
+    struct Member {
+        SubsystemPtr subsystem;
+        unsigned epoch;
+        Progress progress = Progress::None;
+        std::pair<bool, int> wave{};
+        std::optional<Future<Answer>> answer{};
+        std::optional<model::Error> refusal{};
+        std::array<ycontrol::Duration, 3> took{};  ///< Validate, apply and commit.
+        std::vector<std::pair<std::string, std::string>> places{};  ///< Each edit's path and keys, for error-index.
+
+        /// Nothing has ended its conversation since the transaction began.
+        [[nodiscard]] bool isWithUs() const { return subsystem->epoch == epoch; }
+    };
+
+    /// Hands each sub-agent's plan to the callback; empty plans are left out.
+    using Planner = std::function<void(const std::vector<SubsystemPtr>&, const std::function<void(const SubsystemPtr&, ycontrol::Plan)>&)>;
+    using Added = std::vector<std::pair<std::string, Answer>>;
+
+    /// `header` is what every start-transaction says besides its edits.
+    Phases(Core& core, std::vector<SubsystemPtr> audience, ycontrol::StartTransaction header);
+
+    Task<> announce(bool isRollback);
+    /// Returns each answer that adds edits, with its sender's id.
+    Task<Added> runHooks(Planner planner);
+    /// Cancels an earlier validation first.
+    Task<> validate(Planner planner);
+    Task<> advance(Progress goal);
+    /// `phase` is validate, apply, commit or rollback.
+    Task<> complete(const char* phase);
+    /// Takes every sub-agent back, and returns an error for each that could not go.
+    Task<std::vector<model::Error>> undo(Planner reversePlanner);
+    void finish();
+
+    [[nodiscard]] const std::vector<Member>& members() const { return members_; }
+    [[nodiscard]] const std::string& id() const { return header_.caller.transactionId; }
+    /// The sub-agents that have been in sync all along.
+    [[nodiscard]] std::vector<SubsystemPtr> audience() const;
+
+private:
+    [[nodiscard]] std::vector<Member> listeners(bool ycontrol::SystemCallbacks::*flag) const;
+    void ask(Member& member, ycontrol::Body body, std::string what);
+    Member& start(std::vector<Member>& members, const SubsystemPtr& subsystem, ycontrol::Plan plan, ycontrol::StartTransaction message, std::string what);
+    Task<> collect(std::vector<Member>& members, Progress goal, Added* added = nullptr);
+    void take(Member& member, Answer answer, Progress goal, Added* added);
+    void cancel();
+
+    Core& core_;
+    ycontrol::StartTransaction header_;
+    std::vector<std::pair<SubsystemPtr, unsigned>> audience_;
+    std::vector<Member> members_;
+    std::vector<model::Error> undoErrors_;
+    bool hasApplied_ = false;
+};
+
+}  // namespace backplane::server

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "backplane/module.hpp"
+#include "ycontrol/share.hpp"
+
+namespace backplane::sil {
+
+/// What one library has registered. Paths are kept as text, which outlives a change of schema.
+struct Registrations {
+    struct EditEntry {
+        EditHandlers handlers;
+        EditStyle style;
+    };
+    struct HookEntry {
+        std::string path;
+        ycontrol::HookType type;
+        HookFormat format;
+        std::function<void(const Edit&)> hook;
+    };
+    enum class Event : std::uint8_t { ReplayBegin, ReplayEnd, Ready, Cleanup };
+
+    std::map<std::string, EditEntry> edits;
+    std::set<std::string> changePaths;
+    std::vector<ChangeHandlers> changes;
+    std::map<std::string, std::function<void(const Get&)>> getters;
+    std::map<std::string, CallHandlers> calls;
+    std::vector<HookEntry> hooks;
+    std::multimap<Stage, std::function<void(const Context&)>> stages;
+    std::multimap<std::string, std::function<void(const std::string&, bool)>> streamHandlers;
+    std::multimap<Event, std::function<void()>> events;
+    std::set<std::string> streams;
+    std::set<std::string> skippedLeafrefs;
+    std::string initialConfig;
+};
+
+/// The callbacks of all libraries, by schema node, with the request that announces them.
+struct Callbacks {
+    Callbacks() = default;
+    /// Throws an Error if two libraries claim one node. Paths that the schema lacks lie dormant.
+    Callbacks(const model::Schema& schema, std::vector<const Registrations*> all, const std::vector<std::string>& scopes);
+
+    void fire(Registrations::Event event) const;
+
+    std::vector<const Registrations*> libraries;
+    std::unordered_map<const model::SchemaNode*, const EditHandlers*> edits;
+    std::vector<const ChangeHandlers*> changes;
+    std::unordered_map<const model::SchemaNode*, const std::function<void(const Get&)>*> getters;
+    std::unordered_map<const model::SchemaNode*, const CallHandlers*> calls;
+    std::multimap<const model::SchemaNode*, const Registrations::HookEntry*> hooks;
+    ycontrol::RegisterRequest request;
+    ycontrol::Share share;
+};
+
+/// The exception being handled, as the Error that the client should get.
+[[nodiscard]] model::Error currentError(const std::string& defaultPath = "");
+/// Runs a callback that nobody waits for; an exception goes to the log.
+void runLogged(std::string_view what, const std::function<void()>& callback);
+
+}  // namespace backplane::sil

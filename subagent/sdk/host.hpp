@@ -1,0 +1,93 @@
+#pragma once
+
+#include <list>
+#include <mutex>
+
+#include "subagent/sdk/participant.hpp"
+#include "ycontrol/loop.hpp"
+
+namespace backplane::sil {
+
+/// What a Host needs from whoever connects it to a server.
+class Link {
+public:
+    Link() = default;
+    Link(const Link&) = delete;
+    Link& operator=(const Link&) = delete;
+    virtual ~Link() = default;
+
+    /// Blocks for the answer, or throws an Error.
+    virtual ycontrol::Message ask(ycontrol::HookGetRequest request) = 0;
+    /// These two are called from any thread.
+    virtual void notify(ycontrol::Notification notification) = 0;
+    virtual void requestReplay() = 0;
+};
+
+struct Module::State {
+    /// A timer or a watch.
+    struct Source {
+        std::optional<ycontrol::Timer> timer;
+        std::optional<ycontrol::Watch> watch;
+        std::function<void()> handler;
+    };
+
+    Host& host;
+    std::string name;
+    bool isRegistering = true;
+    Registrations registrations{};
+    std::set<std::shared_ptr<Source>> sources{};
+};
+
+/// Holds SIL libraries, and answers the server's messages with their callbacks.
+class Host {
+public:
+    Host(ycontrol::Loop& eventLoop, Link& server, std::string subsystemId, std::vector<std::string> scopes)
+        : loop(eventLoop), link(server), id(std::move(subsystemId)), scopes_(std::move(scopes)) {}
+    Host(const Host&) = delete;
+    Host& operator=(const Host&) = delete;
+    ~Host();
+
+    void setSchema(const model::SchemaPtr& schema, bool reverseDeletes);
+    /// Null at first. May be called from any thread.
+    [[nodiscard]] model::SchemaPtr schema() const;
+    /// Runs a library's init. Throws an Error that names the library, which is then not hosted.
+    void add(const std::string& name, const std::function<void(Module&)>& init);
+    /// Runs its cleanup.
+    void remove(const std::string& name);
+    [[nodiscard]] const Callbacks& callbacks() const { return callbacks_; }
+
+    /// Runs the callbacks for a request or event. `reply` is called once for a request.
+    void handle(const ycontrol::Body& body, const std::function<void(ycontrol::Body)>& reply);
+    void linkLost();
+    [[nodiscard]] bool canResume() const { return participant_ && participant_->canResume(); }
+    void addEdit(ycontrol::AddedEdit edit);
+
+    ycontrol::Loop& loop;
+    Link& link;
+    const std::string id;
+
+private:
+    void index();
+    void becomeReady();
+    void runStage(Stage stage, const Context& context);
+    ycontrol::Body runHooks(const ycontrol::StartTransaction& request);
+    ycontrol::Body answer(const ycontrol::Body& body);
+    void tellStream(const std::string& stream, bool active);
+
+    std::vector<std::string> scopes_;
+    mutable std::mutex schemaMutex_;
+    model::SchemaPtr schema_;
+    std::list<Module> modules_;
+    Callbacks callbacks_;
+    std::optional<Participant> participant_;
+    Context transaction_;
+    std::set<std::string> activeStreams_;
+    std::optional<std::vector<ycontrol::AddedEdit>> added_;  ///< Set while a set hook runs.
+};
+
+/// These serve get-request, and rpc-request or action-request. They throw what a callback throws.
+[[nodiscard]] ycontrol::GetResponse serveGet(const Callbacks& callbacks, const model::SchemaPtr& schema, const ycontrol::GetRequest& request);
+void serveCall(const Callbacks& callbacks, const model::SchemaPtr& schema, const ycontrol::ActionRequest& request,
+               const std::function<void(std::string output)>& reply);
+
+}  // namespace backplane::sil

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <map>
+
+#include "subagent/sdk/host.hpp"
+
+namespace backplane::sil {
+
+/// SIL code that is ready to start.
+struct Library {
+    /// Loads a file, or finds NAME as libNAME.so: in `runpath`, then beside the SDK in sil/.
+    static Library open(const std::string& spec, const std::vector<std::string>& runpath);
+
+    std::string name;
+    std::function<void(Module&)> init;
+    std::vector<std::string> bundleModules{};
+    std::shared_ptr<void> code{};
+    bool isAutomatic = false;  ///< Loaded because the server has the module or bundle of this name.
+    bool isStarted = false;
+};
+
+/// Decides which libraries run, as the server's modules come and go.
+class Libraries {
+public:
+    explicit Libraries(std::vector<std::string> runpath) : runpath_(std::move(runpath)) {}
+
+    void add(Library library);
+    /// Starts and stops libraries. Throws an Error if one that was asked for by name fails.
+    void update(Host& host, const ycontrol::Strings& loadedAtRunTime);
+    /// The bundles here, and their modules.
+    [[nodiscard]] std::vector<ycontrol::BundleLoadEvent> bundles() const;
+
+private:
+    void find(const std::string& name);
+
+    std::vector<std::string> runpath_;
+    std::vector<Library> libraries_;
+};
+
+}  // namespace backplane::sil

@@ -1,0 +1,125 @@
+#include "subagent/sdk/mirror.hpp"
+
+#include "model/bind.hpp"
+#include "model/print.hpp"
+#include "ycontrol/plan.hpp"
+
+namespace backplane::sil {
+namespace {
+
+using model::Node;
+
+/// Writes edits into a tree. Each edit owns only the part of its subtree that its value covers.
+class Recorder {
+public:
+    Recorder(model::ChangeSet& changes, const ycontrol::Share& share) : changes_(changes), share_(share) {}
+
+    void record(std::span<const EditPtr> edits) {
+        for (const auto& edit : edits) edit->value.update ? write(edit->value) : erase(edit->path);
+    }
+
+private:
+    void erase(const model::Path& path) {
+        auto* node = path.find(changes_.tree().root);
+        if (node == nullptr) return;
+        // Ancestors that were only there to hold it go with it.
+        while (isScaffold(*node->parent()) && node->parent()->runs().size() == node->parent()->schema().keys.size() + 1 &&
+               node->next() == nullptr && node->previous() == nullptr) {
+            node = node->parent();
+        }
+        changes_.detach(*node);
+    }
+
+    [[nodiscard]] bool isScaffold(const Node& node) const {
+        for (const auto* above = &node.schema(); above != nullptr; above = above->parent) {
+            if (share_.styleOf(*above) != nullptr) return false;
+        }
+        return node.parent() != nullptr;
+    }
+
+    Node& ensure(const Node& other) {
+        if (other.parent() == nullptr) return changes_.tree().root;
+        auto& parent = ensure(*other.parent());
+        auto* found = parent.findSame(other);
+        return found != nullptr ? *found : changes_.attach(Node::withKeys(other.schema(), &parent, other.keys()));
+    }
+
+    void write(const Edit::State::Value& value) {
+        auto& parent = ensure(*value.update->parent());
+        auto& node = assign(parent, *value.update);
+        if (value.where == Position::Where::Unchanged) return;
+        const auto* anchor = value.anchor ? parent.findSame(*value.anchor) : nullptr;
+        changes_.move(node, value.where == Position::Where::First ? parent.first(node.schema())
+                            : anchor != nullptr                   ? anchor->next()
+                                                                  : nullptr);
+    }
+
+    Node& assign(Node& parent, const Node& value) {
+        auto* node = parent.findSame(value);
+        if (node != nullptr && node->value() != value.value()) changes_.detach(*std::exchange(node, nullptr));
+        if (node == nullptr) return changes_.attach(value.clone(&parent));
+        prune(*node, &value);
+        model::forEachChild(value, [&](const Node& child) {
+            auto& written = assign(*node, child);
+            if (child.schema().userOrdered) changes_.move(written, nullptr);
+        });
+        return *node;
+    }
+
+    /// Removes the covered children that `value` lacks. A container without presence is left out
+    /// of a value when it holds only what other callbacks cover, so it is emptied in place.
+    void prune(Node& node, const Node* value) {
+        std::vector<Node*> gone;
+        for (const auto& run : node.runs()) {
+            if (share_.styleOf(run.first->schema()) != nullptr) continue;
+            for (auto& child : Node::Instances{run.first}) {
+                if (value == nullptr || value->findSame(child) == nullptr) gone.push_back(&child);
+            }
+        }
+        for (auto* child : gone) {
+            const bool isShared = child->schema().isStructural() && share_.editRoutes.contains(&child->schema());
+            isShared ? prune(*child, nullptr) : changes_.detach(*child);
+        }
+    }
+
+    model::ChangeSet& changes_;
+    const ycontrol::Share& share_;
+};
+
+}  // namespace
+
+void Mirror::rebind(model::SchemaPtr schema) {
+    std::string text;
+    model::printXmlChildren(text, tree_->root, {});
+    auto tree = std::make_unique<model::Tree>(std::move(schema));
+    model::bindChildren(tree->root, model::Document::fromXmlFragment(text).root(), [](const model::Error&) {});
+    tree->index.adopt(tree->root);
+    tree_ = std::move(tree);
+}
+
+void Mirror::record(std::span<const EditPtr> edits, const ycontrol::Share& share) {
+    model::ChangeSet changes(*tree_);
+    Recorder(changes, share).record(edits);
+    changes.commit();
+}
+
+std::vector<ycontrol::Edit> Mirror::reverse(std::span<const EditPtr> edits, const ycontrol::Share& share, bool reverseDeletes) {
+    model::ChangeSet changes(*tree_);
+    Recorder(changes, share).record(edits);
+    const auto delta = model::Delta::backward(changes);
+    auto plan = ycontrol::Plan::ofChange(delta, share, {reverseDeletes, true});
+    changes.seek(changes.size());
+    plan.addCurrentValues(share);
+    return std::move(plan.edits);
+}
+
+std::vector<ycontrol::Edit> Mirror::differences(std::span<const EditPtr> loads, const ycontrol::Share& share, bool reverseDeletes) const {
+    Mirror wanted(tree_->schema);
+    wanted.record(loads, share);
+    const auto delta = model::Delta::between(tree_->root, wanted.tree_->root);
+    auto plan = ycontrol::Plan::ofChange(delta, share, {reverseDeletes, true});
+    plan.addCurrentValues(share);
+    return std::move(plan.edits);
+}
+
+}  // namespace backplane::sil

@@ -1,0 +1,244 @@
+#include <algorithm>
+#include <array>
+#include <nlohmann/json.hpp>
+
+#include "model/bind.hpp"
+#include "model/log.hpp"
+#include "model/print.hpp"
+#include "model/text.hpp"
+#include "subagent/sdk/host.hpp"
+#include "subagent/sdk/json_xml.hpp"
+
+namespace backplane::sil {
+namespace {
+
+using model::Kind;
+using Event = Registrations::Event;
+using Source = Module::State::Source;
+
+/// Runs code of the model layer, whose errors SIL code cannot name.
+template <class Work>
+auto translated(Work&& work) {
+    try {
+        return work();
+    } catch (const model::Error& error) {
+        throw Error(error.message, error.tag, error.appTag, error.path);
+    }
+}
+
+Registrations& open(Module::State& state) {
+    if (!state.isRegistering) throw Error("callbacks are registered during init only");
+    return state.registrations;
+}
+
+/// The path in its one canonical spelling.
+std::string resolve(const Module::State& state, const std::string& path) {
+    return translated([&] { return ycontrol::resolveCallbackPath(*state.host.schema(), path).path(); });
+}
+
+template <class Map>
+void claim(Map& map, const std::string& path, typename Map::mapped_type handler) {
+    if (!map.emplace(path, std::move(handler)).second) throw Error(path + " has two callbacks of one kind");
+}
+
+void requireStreamName(const std::string& stream) {
+    if (!model::isName(stream)) throw Error(model::inQuotes(stream) + " is not a stream's name of up to 64 characters");
+}
+
+/// Calls the handler, then `again` unless it was cancelled meanwhile.
+void fire(const std::weak_ptr<Source>& weak, const std::function<void()>& again) {
+    const auto source = weak.lock();
+    if (!source) return;
+    runLogged("a timer or watch", source->handler);
+    if (source.use_count() > 1) again();
+}
+
+std::pair<std::shared_ptr<Source>, Handle> newSource(const std::shared_ptr<Module::State>& state, std::function<void()> handler) {
+    auto source = std::make_shared<Source>();
+    source->handler = std::move(handler);
+    state->sources.insert(source);
+    return {source, Handle([owner = std::weak_ptr(state), weak = std::weak_ptr(source)] {
+                if (const auto alive = owner.lock()) alive->sources.erase(weak.lock());
+            })};
+}
+
+void tick(const std::shared_ptr<Source>& source, ycontrol::Clock::time_point due, std::chrono::milliseconds period) {
+    if (!source || !source->timer) return;
+    const auto now = ycontrol::Clock::now();
+    source->timer->start(due - now, [weak = std::weak_ptr(source), next = std::max(due, now) + period, period] {
+        fire(weak, [&] { tick(weak.lock(), next, period); });
+    });
+}
+
+void listen(const std::shared_ptr<Source>& source) {
+    if (!source || !source->watch) return;
+    source->watch->whenReadable([weak = std::weak_ptr(source)] { fire(weak, [&] { listen(weak.lock()); }); });
+}
+
+}  // namespace
+
+Module::Module(Host& host, std::string name) : state_(std::make_shared<State>(State{host, std::move(name)})) {}
+Module::~Module() = default;
+
+void Module::onEdit(const std::string& path, EditHandlers handlers, EditStyle style) {
+    claim(open(*state_).edits, resolve(*state_, path), {std::move(handlers), style});
+}
+
+void Module::onChange(const std::vector<std::string>& paths, ChangeHandlers handlers) {
+    for (const auto& path : paths) open(*state_).changePaths.insert(resolve(*state_, path));
+    open(*state_).changes.push_back(std::move(handlers));
+}
+
+void Module::onGet(const std::string& path, std::function<void(const Get&)> handler) {
+    claim(open(*state_).getters, resolve(*state_, path), std::move(handler));
+}
+
+void Module::onRpc(const std::string& path, CallHandlers handlers) {
+    claim(open(*state_).calls, resolve(*state_, path), std::move(handlers));
+}
+
+void Module::onSetHook(const std::string& path, std::function<void(const Edit&)> hook, HookFormat format) {
+    open(*state_).hooks.push_back({resolve(*state_, path), ycontrol::HookType::Set, format, std::move(hook)});
+}
+
+void Module::onPostSetHook(const std::string& path, std::function<void(const Edit&)> hook, HookFormat format) {
+    open(*state_).hooks.push_back({resolve(*state_, path), ycontrol::HookType::PostSet, format, std::move(hook)});
+}
+
+void Module::onTransactionHook(const std::string& path, std::function<void(const Edit&)> hook, HookFormat format) {
+    open(*state_).hooks.push_back({resolve(*state_, path), ycontrol::HookType::Transaction, format, std::move(hook)});
+}
+
+void Module::onStage(Stage stage, std::function<void(const Context&)> handler) { open(*state_).stages.emplace(stage, std::move(handler)); }
+
+void Module::onStream(const std::string& stream, std::function<void(const std::string&, bool)> handler) {
+    if (!stream.empty()) declareStream(stream);
+    open(*state_).streamHandlers.emplace(stream, std::move(handler));
+}
+
+void Module::onReplayBegin(std::function<void()> handler) { open(*state_).events.emplace(Event::ReplayBegin, std::move(handler)); }
+void Module::onReplayEnd(std::function<void()> handler) { open(*state_).events.emplace(Event::ReplayEnd, std::move(handler)); }
+void Module::onReady(std::function<void()> handler) { open(*state_).events.emplace(Event::Ready, std::move(handler)); }
+void Module::onCleanup(std::function<void()> handler) { open(*state_).events.emplace(Event::Cleanup, std::move(handler)); }
+
+void Module::declareStream(const std::string& stream) {
+    requireStreamName(stream);
+    open(*state_).streams.insert(stream);
+}
+
+void Module::skipLeafrefValidation(const std::string& path) { open(*state_).skippedLeafrefs.insert(resolve(*state_, path)); }
+
+void Module::offerInitialConfig(const Json& config) {
+    const auto schema = state_->host.schema();
+    open(*state_).initialConfig += membersAsXml(*schema, schema->root(), config);
+}
+
+void Module::addEdit(const std::string& path, const Json& value, const AddOptions& options) {
+    const auto schema = state_->host.schema();
+    const auto parsed = translated([&] { return model::Path::parse(*schema, path); });
+    if (parsed.steps.empty()) throw Error("an added edit needs a path below the root");
+    ycontrol::AddedEdit edit{path, options.operation, options.where, options.point, options.skipCallback};
+    auto complete = value;
+    const auto& [target, keys] = parsed.steps.back();
+    for (std::size_t i = 0; i < target->keys.size() && value.is_object(); ++i) {
+        if (const auto& key = keys[i]) complete.emplace(target->keys[i]->name, *key);
+    }
+    appendNode(edit.edit.xml, *target, complete);
+    state_->host.addEdit(std::move(edit));
+}
+
+std::vector<Data> Module::readAll(const std::string& path, Datastore datastore) {
+    return translated([&] {
+        const auto frame = std::make_shared<Frame>(state_->host.schema(), Context{});
+        const auto parsed = model::Path::parse(*frame->schema, path);
+        const auto reply = state_->host.link.ask({path, datastore == Datastore::Running});
+        if (const auto* failure = reply.as<ycontrol::Failure>()) throw ycontrol::toError(*failure);
+        std::vector<Data> found;
+        const auto* response = reply.as<ycontrol::HookGetResponse>();
+        if (response == nullptr || response->value.element == nullptr) return found;
+        auto& parent = parsed.parent().ensure(frame->skeleton);
+        for (const auto& element : response->value.element->children()) {
+            auto node = model::bindNode(parent, model::resolveElement(parent, element), element);
+            found.push_back(dataOf(frame, &model::mergeChild(parent, std::move(node))));
+        }
+        return found;
+    });
+}
+
+Data Module::read(const std::string& path, Datastore datastore) {
+    const auto found = readAll(path, datastore);
+    return found.empty() ? Data() : found[0];
+}
+
+void Module::notify(const std::string& path, const Json& content, const std::string& stream) {
+    if (!stream.empty()) requireStreamName(stream);
+    translated([&] {
+        const auto schema = state_->host.schema();
+        const auto parsed = model::Path::parse(*schema, path);
+        const auto* event = parsed.target();
+        if (event == nullptr || event->kind != Kind::Notification) throw Error(model::inQuotes(path) + " is not a notification");
+        parsed.requireComplete();
+        model::Node root(schema->root(), nullptr);
+        state_->host.link.notify({event->module->name, event->name, model::formatTime(model::now()), stream,
+                                  event->depth > 1 ? event->prefixedPath() : "",
+                                  {ycontrol::keysXml(parsed.parent().ensure(root))}, {membersAsXml(*schema, *event, content)}});
+    });
+}
+
+void Module::triggerReplay() { state_->host.link.requestReplay(); }
+
+Handle Module::after(std::chrono::milliseconds delay, std::function<void()> handler) {
+    auto [source, handle] = newSource(state_, std::move(handler));
+    source->timer.emplace(state_->host.loop).start(delay, [state = state_.get(), weak = std::weak_ptr(source)] {
+        fire(weak, [&] { state->sources.erase(weak.lock()); });
+    });
+    return std::move(handle);
+}
+
+Handle Module::every(std::chrono::milliseconds period, std::function<void()> handler) {
+    if (period.count() < 1) throw Error("a timer's period must be 1 ms or more");
+    auto [source, handle] = newSource(state_, std::move(handler));
+    source->timer.emplace(state_->host.loop);
+    tick(source, ycontrol::Clock::now() + period, period);
+    return std::move(handle);
+}
+
+Handle Module::watch(int descriptor, std::function<void()> handler) {
+    auto [source, handle] = newSource(state_, std::move(handler));
+    source->watch.emplace(state_->host.loop, descriptor);
+    listen(source);
+    return std::move(handle);
+}
+
+void Module::post(std::function<void()> handler) {
+    state_->host.loop.post([alive = std::weak_ptr(state_), handler = std::move(handler)] {
+        if (!alive.expired()) runLogged("a posted callback", handler);
+    });
+}
+
+void Module::log(LogLevel level, const std::string& text) const { log::write(log::Level(level), state_->name + ": " + text); }
+
+const std::string& Module::subsystemId() const { return state_->host.id; }
+
+SchemaInfo Module::schema(const std::string& path) const {
+    constexpr std::array kinds{"container", "container", "list", "leaf", "leaf-list", "anydata", "choice", "case", "action", "notification"};
+    const auto schema = state_->host.schema();
+    const auto* target = translated([&] { return model::Path::parse(*schema, path).target(); });
+    const auto& node = target != nullptr ? *target : schema->root();
+    SchemaInfo info{node.name, target != nullptr ? node.module->name : "", node.path(),
+                    node.kind == Kind::Operation && node.depth == 1 ? "rpc" : kinds.at(std::size_t(node.kind))};
+    info.config = node.config;
+    const auto* typed = &node;
+    while (typed->types.size() == 1 && typed->types[0].target != nullptr) typed = typed->types[0].target;
+    if (!typed->types.empty()) info.type = typed->types.size() > 1 ? "union" : typed->types[0].name;
+    for (const auto* key : node.keys) info.keys.push_back(key->name);
+    for (const auto* list : {&node.children, &node.operations}) {
+        for (const auto* child : *list) info.children.push_back(child->module->name + ":" + child->name);
+    }
+    for (const auto& [module, name, argument] : node.extensions) info.extensions.push_back({module, name, argument});
+    return info;
+}
+
+std::string quote(std::string_view value) { return model::xpathLiteral(value); }
+
+}  // namespace backplane::sil
