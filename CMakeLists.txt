@@ -29,6 +29,7 @@ add_subdirectory(model)
 add_subdirectory(ycontrol)
 add_subdirectory(subagent)
 add_subdirectory(server)
+add_subdirectory(sil-examples)
 
 if(BACKPLANE_TESTS)
   add_subdirectory(tests)

@@ -70,7 +70,7 @@ void Bus::forget(const std::string& id) { std::erase(subsystems_, find(id)); }
 
 bool Bus::send(Subsystem& subsystem, MessageType type, std::uint32_t id, ycontrol::Body body) {
     ++subsystem.messagesSent;
-    auto frame = encode({id, type, options_.serverId, subsystem.id, std::move(body)});
+    auto frame = ycontrol::encode({id, type, options_.serverId, subsystem.id, std::move(body)});
     return router_.value().send(subsystem.peer.route, std::move(frame));
 }
 
@@ -171,7 +171,7 @@ void Bus::refuse(const Peer& peer, const Message& message, const Error& error) {
     log::warning("refused a message from {} at {}: {}", id, peer.address, error.describe());
     if (const auto known = byRoute_.find(peer.route); known != byRoute_.end()) known->second->lastError = id + " was refused: " + error.describe();
     if (message.type == MessageType::BusError) return;
-    router_.value().send(peer.route, encode({message.id, isRequest ? MessageType::ServerResponse : MessageType::BusError, options_.serverId,
+    router_.value().send(peer.route, ycontrol::encode({message.id, isRequest ? MessageType::ServerResponse : MessageType::BusError, options_.serverId,
                                              id, ycontrol::toFailure(error, false)}));
 }
 

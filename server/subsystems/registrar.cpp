@@ -23,7 +23,7 @@ constexpr std::size_t maxRegisterRequests = 1024;
 
 std::string registrationText(const Subsystem& subsystem) {
     std::string text;
-    for (const auto& request : subsystem.registered) text += encode({1, ycontrol::MessageType::SubsysRequest, "", subsystem.id, request}) + "\n";
+    for (const auto& request : subsystem.registered) text += ycontrol::encode({1, ycontrol::MessageType::SubsysRequest, "", subsystem.id, request}) + "\n";
     return text;
 }
 

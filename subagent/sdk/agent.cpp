@@ -87,7 +87,7 @@ private:
     /// Returns the message's id, or 0 if it could not be sent.
     std::uint32_t send(MessageType type, ycontrol::Body body, std::optional<Message::Sender> sender = {}, std::uint32_t id = 0) {
         if (id == 0) id = lastId_ = lastId_ % UINT32_MAX + 1;
-        return dealer_.send(encode({id, type, serverId_, host_->id, std::move(body), std::move(sender)})) ? id : 0;
+        return dealer_.send(ycontrol::encode({id, type, serverId_, host_->id, std::move(body), std::move(sender)})) ? id : 0;
     }
 
     void greet() {
