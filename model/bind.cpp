@@ -20,7 +20,8 @@ Error located(Error error, std::string path, const Element& element) {
     return error;
 }
 
-Error badElement(const Node& parent, const SchemaNode& schema, const Element& element, std::string message) {
+Error badElement(const Node& parent, const SchemaNode& schema, const Element& element,
+                 std::string message) {
     return located(Error("bad-element", std::move(message)).with("bad-element", schema.name),
                    pathOf(parent, schema), element);
 }
@@ -31,28 +32,32 @@ Value readValue(const Node& parent, const SchemaNode& schema, const Element& ele
     try {
         return parseValue(schema, element.text, &element);
     } catch (Error& error) {
-        throw located(std::move(error).with("bad-element", schema.name), pathOf(parent, schema), element);
+        throw located(std::move(error).with("bad-element", schema.name), pathOf(parent, schema),
+                      element);
     }
 }
 
 bool isNameOfXml(std::string_view name) {
-    return !name.empty() && std::isdigit(static_cast<unsigned char>(name[0])) == 0 && name[0] != '-' &&
-           name[0] != '.' && std::ranges::all_of(name, [](char c) {
-               return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || c == '-' || c == '.';
+    return !name.empty() && std::isdigit(static_cast<unsigned char>(name[0])) == 0 &&
+           name[0] != '-' && name[0] != '.' && std::ranges::all_of(name, [](char c) {
+               return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || c == '-' ||
+                      c == '.';
            });
 }
 
-void writeContent(std::string& out, const Schema& schema, const Element& element, const Namespace* known,
-                  std::optional<std::string_view> contextNs);
+void writeContent(std::string& out, const Schema& schema, const Element& element,
+                  const Namespace* known, std::optional<std::string_view> contextNs);
 
-void writeElement(std::string& out, const Schema& schema, const Element& element, const Namespace* known,
-                  std::optional<std::string_view> contextNs) {
+void writeElement(std::string& out, const Schema& schema, const Element& element,
+                  const Namespace* known, std::optional<std::string_view> contextNs) {
     auto ns = element.ns;
     if (element.isJson()) {
         const auto* module = schema.module(element.ns);
         if (!isNameOfXml(element.name) || module == nullptr) {
-            throw located({"invalid-value", fmt::format("member {} of anydata needs a YANG name in a loaded module",
-                                                        inQuotes(element.name))}, "", element);
+            throw located({"invalid-value",
+                           fmt::format("member {} of anydata needs a YANG name in a loaded module",
+                                       inQuotes(element.name))},
+                          "", element);
         }
         ns = module->ns;
     }
@@ -61,22 +66,25 @@ void writeElement(std::string& out, const Schema& schema, const Element& element
     // Values may use any prefix in scope, so each that appears below is declared again.
     std::string body;
     for (const auto& attribute : Chain<Attribute>{element.attributes}) {
-        appendXmlAttribute(body, fmt::format("{}{}{}", attribute.prefix, attribute.prefix.empty() ? "" : ":", attribute.name),
+        appendXmlAttribute(body,
+                           fmt::format("{}{}{}", attribute.prefix,
+                                       attribute.prefix.empty() ? "" : ":", attribute.name),
                            attribute.value);
     }
     body += '>';
     writeContent(body, schema, element, element.scope, ns);
     std::set<std::string_view> declared{""};
     for (const auto* item = element.scope; item != known && item != nullptr; item = item->next) {
-        if (declared.insert(item->prefix).second && body.find(fmt::format("{}:", item->prefix)) != std::string::npos) {
+        if (declared.insert(item->prefix).second &&
+            body.find(fmt::format("{}:", item->prefix)) != std::string::npos) {
             appendXmlAttribute(out, fmt::format("xmlns:{}", item->prefix), item->uri);
         }
     }
     out.append(body).append("</").append(element.name).append(">");
 }
 
-void writeContent(std::string& out, const Schema& schema, const Element& element, const Namespace* known,
-                  std::optional<std::string_view> contextNs) {
+void writeContent(std::string& out, const Schema& schema, const Element& element,
+                  const Namespace* known, std::optional<std::string_view> contextNs) {
     appendXmlText(out, element.text);
     for (const auto& child : element.children()) {
         if (child.name.empty() && !child.isJson()) {
@@ -88,9 +96,11 @@ void writeContent(std::string& out, const Schema& schema, const Element& element
 }
 
 bool isWrapper(const Element& element) {
-    const bool named = element.name == "config" || element.name == "data" || element.name == "rpc-reply";
-    return named && (element.ns.empty() || element.ns == netconfNs || element.ns == "ietf-restconf" ||
-                     element.ns == "ietf-netconf" || element.ns == "urn:ietf:params:xml:ns:yang:ietf-restconf" ||
+    const bool named =
+        element.name == "config" || element.name == "data" || element.name == "rpc-reply";
+    return named && (element.ns.empty() || element.ns == netconfNs ||
+                     element.ns == "ietf-restconf" || element.ns == "ietf-netconf" ||
+                     element.ns == "urn:ietf:params:xml:ns:yang:ietf-restconf" ||
                      element.ns == "urn:ietf:params:xml:ns:yang:ietf-netconf-nmda");
 }
 
@@ -113,7 +123,8 @@ Document parseConfig(std::string_view bytes) {
     const auto converted = fromUnicode(bytes);
     const auto text = trim(converted ? *converted : bytes);
     if (text.empty()) throw Error("malformed-message", "the text is empty");
-    return text.starts_with('{') || text.starts_with('[') ? Document::fromJson(bytes) : parseElements(bytes);
+    return text.starts_with('{') || text.starts_with('[') ? Document::fromJson(bytes)
+                                                          : parseElements(bytes);
 }
 
 }  // namespace
@@ -123,25 +134,30 @@ const SchemaNode& resolveElement(const Node& parent, const Element& element) {
     const auto [begin, end] = above.byName.equal_range(element.name);
     for (auto entry = begin; entry != end; ++entry) {
         const auto& module = *entry->second->module;
-        if (entry->second->isData() && element.ns == (element.isJson() ? module.name : module.ns)) return *entry->second;
+        if (entry->second->isData() && element.ns == (element.isJson() ? module.name : module.ns))
+            return *entry->second;
     }
     const auto where = above.kind == Kind::Root ? "at the top level" : "in " + above.name;
     if (element.name.empty()) {
-        throw located({"bad-element", fmt::format("text {} is not allowed {}", inQuotes(trim(element.text)), where)},
+        throw located({"bad-element", fmt::format("text {} is not allowed {}",
+                                                  inQuotes(trim(element.text)), where)},
                       pathOf(parent), element);
     }
     const auto* namesake = begin != end && begin->second->isData() ? begin->second : nullptr;
     auto message = fmt::format("the schema has no node {} {}", inQuotes(element.name), where);
     if (namesake != nullptr) {
-        message += element.isJson() ? fmt::format("; write {}:{}", namesake->module->name, namesake->name)
-                                    : fmt::format(" in namespace {}; use {}", inQuotes(element.ns), namesake->module->ns);
+        message += element.isJson()
+                       ? fmt::format("; write {}:{}", namesake->module->name, namesake->name)
+                       : fmt::format(" in namespace {}; use {}", inQuotes(element.ns),
+                                     namesake->module->ns);
     }
     Error error = Error("unknown-element", message).with("bad-element", std::string(element.name));
     const auto* any = above.owned.empty() ? above.module : above.owned[0]->module;
     if (!element.isJson() && !element.ns.empty() && element.ns != netconfNs && any != nullptr &&
         any->schema->moduleOf(element) == nullptr) {
         error.tag = "unknown-namespace";
-        error.message = fmt::format("no loaded module has namespace {}, used by {}", inQuotes(element.ns), inQuotes(element.name));
+        error.message = fmt::format("no loaded module has namespace {}, used by {}",
+                                    inQuotes(element.ns), inQuotes(element.name));
         error.info.push_back({"bad-namespace", std::string(element.ns)});
     }
     throw located(std::move(error), above.kind == Kind::Root ? "" : pathOf(parent), element);
@@ -150,7 +166,8 @@ const SchemaNode& resolveElement(const Node& parent, const Element& element) {
 void checkShape(const Node& parent, const SchemaNode& schema, const Element& element) {
     if (schema.kind == Kind::Any) return;
     if (element.inArray && !schema.isMultiple() && element.syntax != Syntax::Null) {
-        throw badElement(parent, schema, element, schema.name + " is not a list, so it takes no array");
+        throw badElement(parent, schema, element,
+                         schema.name + " is not a list, so it takes no array");
     }
     if (schema.isTerminal()) {
         if (element.first == nullptr && element.syntax != Syntax::Object) return;
@@ -162,24 +179,28 @@ void checkShape(const Node& parent, const SchemaNode& schema, const Element& ele
 }
 
 NodePtr bindIdentity(const Node& parent, const SchemaNode& schema, const Element& element) {
-    if (schema.isTerminal()) return std::make_unique<Node>(schema, &parent, readValue(parent, schema, element));
+    if (schema.isTerminal())
+        return std::make_unique<Node>(schema, &parent, readValue(parent, schema, element));
     checkShape(parent, schema, element);
     auto node = std::make_unique<Node>(schema, &parent);
     for (const auto* key : schema.keys) {
         for (const auto& child : element.children()) {
             if (child.name != key->name || &resolveElement(*node, child) != key) continue;
-            if (node->first(*key) != nullptr) throw badElement(*node, *key, child, "key " + key->name + " is given twice");
+            if (node->first(*key) != nullptr)
+                throw badElement(*node, *key, child, "key " + key->name + " is given twice");
             node->insert(std::make_unique<Node>(*key, node.get(), readValue(*node, *key, child)));
         }
         if (node->first(*key) != nullptr) continue;
-        throw located(Error("missing-element", fmt::format("an entry of {} lacks its key {}", schema.name, key->name))
+        throw located(Error("missing-element",
+                            fmt::format("an entry of {} lacks its key {}", schema.name, key->name))
                           .with("bad-element", key->name),
                       pathOf(*node), element);
     }
     return node;
 }
 
-NodePtr bindNode(const Node& parent, const SchemaNode& schema, const Element& element, const Report& report) {
+NodePtr bindNode(const Node& parent, const SchemaNode& schema, const Element& element,
+                 const Report& report) {
     auto node = bindIdentity(parent, schema, element);
     if (!schema.isTerminal()) bindChildren(*node, element, report);
     return node;
@@ -225,16 +246,20 @@ std::string contentAsXml(const Schema& schema, const Element& element) {
     return out;
 }
 
-ConfigText::ConfigText(std::string_view bytes) : document_(parseConfig(bytes)), config_(document_.root()) {
+ConfigText::ConfigText(std::string_view bytes)
+    : document_(parseConfig(bytes)), config_(document_.root()) {
     if (!config_.isJson()) {
         config_ = {};
         config_.first = &document_.root();
     }
-    while (config_.first != nullptr && config_.first->next == nullptr && isWrapper(*config_.first)) {
+    while (config_.first != nullptr && config_.first->next == nullptr &&
+           isWrapper(*config_.first)) {
         config_ = Element(*config_.first);
     }
     if (!trim(config_.text).empty()) {
-        throw located({"bad-element", fmt::format("text {} is not configuration", inQuotes(trim(config_.text)))}, "", config_);
+        throw located({"bad-element",
+                       fmt::format("text {} is not configuration", inQuotes(trim(config_.text)))},
+                      "", config_);
     }
 }
 

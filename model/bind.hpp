@@ -12,7 +12,8 @@ namespace backplane::model {
 void checkShape(const Node& parent, const SchemaNode& schema, const Element& element);
 
 /// An unlinked node with its value, or with its keys and nothing else.
-[[nodiscard]] NodePtr bindIdentity(const Node& parent, const SchemaNode& schema, const Element& element);
+[[nodiscard]] NodePtr bindIdentity(const Node& parent, const SchemaNode& schema,
+                                   const Element& element);
 /// An unlinked subtree. Bad parts of it go to `report` and are left out.
 [[nodiscard]] NodePtr bindNode(const Node& parent, const SchemaNode& schema, const Element& element,
                                const Report& report = {});

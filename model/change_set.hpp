@@ -9,7 +9,10 @@ namespace backplane::model {
 /// A configuration with its indexes. It changes only through change sets.
 struct Tree {
     explicit Tree(SchemaPtr compiled)
-        : schema(std::move(compiled)), rules(*schema), index(rules), root(schema->root(), nullptr) {}
+        : schema(std::move(compiled)),
+          rules(*schema),
+          index(rules),
+          root(schema->root(), nullptr) {}
 
     SchemaPtr schema;
     Rules rules;

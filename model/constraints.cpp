@@ -35,23 +35,27 @@ Error notUnique(const Node& entry, const Unique& unique) {
         names.push_back(leaf->name);
         error.info.push_back({"non-unique", pathOf(*firstInstance(entry, *leaf)), yangNs, true});
     }
-    error.message = fmt::format("another {} has the same {}, which must be unique", entry.schema().name, join(names, " and "));
+    error.message = fmt::format("another {} has the same {}, which must be unique",
+                                entry.schema().name, join(names, " and "));
     return error;
 }
 
 Error tooFew(const Node& parent, const SchemaNode& member) {
     if (member.kind == Kind::Choice) {
-        return Error("data-missing", fmt::format("one case of the choice {} is mandatory", member.name))
+        return Error("data-missing",
+                     fmt::format("one case of the choice {} is mandatory", member.name))
             .app("missing-choice")
             .at(pathOf(parent))
             .with({"missing-choice", member.name, yangNs});
     }
     if (member.isMultiple()) {
-        return Error("operation-failed", fmt::format("{} needs at least {} entries", member.name, member.minElements))
+        return Error("operation-failed",
+                     fmt::format("{} needs at least {} entries", member.name, member.minElements))
             .app("too-few-elements")
             .at(pathOf(parent, member));
     }
-    return Error(member.config ? "data-missing" : "missing-element", fmt::format("the mandatory {} is missing", member.name))
+    return Error(member.config ? "data-missing" : "missing-element",
+                 fmt::format("the mandatory {} is missing", member.name))
         .at(pathOf(parent, member))
         .with("bad-element", member.name);
 }
@@ -66,25 +70,30 @@ bool Constraints::hasInstance(const Node& node, const MemberType& type) const {
     // State is not at hand when an operation is checked; its handler has the last word.
     if (type.target == nullptr || type.target->state) return true;
     if (tree == nullptr) {
-        return std::ranges::any_of(type.leafref->select({&node, extra}),
-                                   [&](const Node* target) { return target->value() == node.value(); });
+        return std::ranges::any_of(type.leafref->select({&node, extra}), [&](const Node* target) {
+            return target->value() == node.value();
+        });
     }
-    const auto& reference = *std::ranges::find(tree->rules.of(schema).references, &type, &Reference::type);
-    return std::ranges::any_of(type.leafref->selectPrefix({&node}, reference.scopeSteps), [&](const Node* scope) {
-        if (!reference.byKey) return tree->index.find(*type.target, node.value(), *scope).next() != nullptr;
-        const auto& list = *type.target->parent;
-        const auto* parent = firstInstance(*scope, *list.parent);
-        return parent != nullptr && parent->find(list, std::span(&node.value(), 1)) != nullptr;
-    });
+    const auto& reference =
+        *std::ranges::find(tree->rules.of(schema).references, &type, &Reference::type);
+    return std::ranges::any_of(
+        type.leafref->selectPrefix({&node}, reference.scopeSteps), [&](const Node* scope) {
+            if (!reference.byKey)
+                return tree->index.find(*type.target, node.value(), *scope).next() != nullptr;
+            const auto& list = *type.target->parent;
+            const auto* parent = firstInstance(*scope, *list.parent);
+            return parent != nullptr && parent->find(list, std::span(&node.value(), 1)) != nullptr;
+        });
 }
 
 void Constraints::checkValue(const Node& node) const {
     const auto& schema = node.schema();
     for (const auto& must : schema.musts) {
         if (must.test->test({&node, extra})) continue;
-        raise(report, Error("operation-failed", !must.message.empty() ? must.message
-                                                                      : fmt::format("{} must satisfy {}", schema.name,
-                                                                                    inQuotes(must.test->text())))
+        raise(report, Error("operation-failed", !must.message.empty()
+                                                    ? must.message
+                                                    : fmt::format("{} must satisfy {}", schema.name,
+                                                                  inQuotes(must.test->text())))
                           .app(must.appTag)
                           .at(pathOf(node)));
     }
@@ -95,14 +104,17 @@ void Constraints::checkValue(const Node& node) const {
         if (!type.requireInstance || hasInstance(node, type)) return;
     }
     const auto* target = std::ranges::find_if(schema.types, &MemberType::requireInstance)->target;
-    raise(report, Error("data-missing", fmt::format("{} refers to {}, which {}", schema.name, inQuotes(node.value()),
-                                                    target != nullptr ? "is not in " + target->path() : "does not exist"))
-                      .app("instance-required")
-                      .at(pathOf(node)));
+    raise(report,
+          Error("data-missing",
+                fmt::format("{} refers to {}, which {}", schema.name, inQuotes(node.value()),
+                            target != nullptr ? "is not in " + target->path() : "does not exist"))
+              .app("instance-required")
+              .at(pathOf(node)));
 }
 
 void Constraints::checkChildren(const Node& node) const {
-    if (tree == nullptr || tree->rules.of(node.schema()).requiresChildren) checkMembers(node, node.schema());
+    if (tree == nullptr || tree->rules.of(node.schema()).requiresChildren)
+        checkMembers(node, node.schema());
 }
 
 void Constraints::checkMembers(const Node& node, const SchemaNode& owner) const {
@@ -119,7 +131,8 @@ void Constraints::checkMembers(const Node& node, const SchemaNode& owner) const 
             count = node.count(*member);
         }
         if (count > member->maxElements) {
-            raise(report, Error("operation-failed", fmt::format("{} takes at most {} entries", member->name, member->maxElements))
+            raise(report, Error("operation-failed", fmt::format("{} takes at most {} entries",
+                                                                member->name, member->maxElements))
                               .app("too-many-elements")
                               .at(pathOf(node, *member)));
         }
@@ -135,7 +148,8 @@ void Constraints::checkUnique(const Node& parent, const SchemaNode& list) const 
         std::unordered_map<std::string, const Node*> seen;
         for (const auto& entry : parent.all(list)) {
             auto tuple = tupleOf(entry, unique);
-            if (tuple && !seen.emplace(std::move(*tuple), &entry).second) raise(report, notUnique(entry, unique));
+            if (tuple && !seen.emplace(std::move(*tuple), &entry).second)
+                raise(report, notUnique(entry, unique));
         }
     }
 }
@@ -147,11 +161,14 @@ void Constraints::checkUnique(const Node& entry) const {
         // A twin shares every leaf's value, so the search ends with the rarest of them.
         std::vector<ValueIndex::Cursor> cursors;
         for (const auto* leaf : unique) {
-            cursors.push_back(tree->index.find(*leaf, firstInstance(entry, *leaf)->value(), *entry.parent()));
+            cursors.push_back(
+                tree->index.find(*leaf, firstInstance(entry, *leaf)->value(), *entry.parent()));
         }
-        for (std::size_t turn = 0; const auto* leaf = cursors[turn % cursors.size()].next(); ++turn) {
+        for (std::size_t turn = 0; const auto* leaf = cursors[turn % cursors.size()].next();
+             ++turn) {
             const auto& other = leaf->ancestor(entry.schema().depth);
-            if (&other != &entry && tupleOf(other, unique) == tuple) raise(report, notUnique(entry, unique));
+            if (&other != &entry && tupleOf(other, unique) == tuple)
+                raise(report, notUnique(entry, unique));
         }
     }
 }

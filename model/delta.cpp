@@ -15,8 +15,10 @@ bool isPlaced(const Delta& delta) {
 }
 
 bool isChange(const Delta& delta) {
-    if (delta.before == nullptr || delta.after == nullptr || delta.moved || !delta.empty()) return true;
-    return delta.before->value() != delta.after->value() || delta.before->isDefault() != delta.after->isDefault();
+    if (delta.before == nullptr || delta.after == nullptr || delta.moved || !delta.empty())
+        return true;
+    return delta.before->value() != delta.after->value() ||
+           delta.before->isDefault() != delta.after->isDefault();
 }
 
 /// Drops what did not change, and puts the rest in the order that Delta promises.
@@ -37,7 +39,8 @@ void arrange(std::vector<Delta>& children) {
     for (const auto* entry : heads) {
         if (placed.contains(entry->previous())) continue;
         const auto start = ordered.size();
-        for (; placed.contains(entry); entry = entry->next()) ordered.push_back(std::move(*placed.at(entry)));
+        for (; placed.contains(entry); entry = entry->next())
+            ordered.push_back(std::move(*placed.at(entry)));
         for (auto& delta : std::span(ordered).subspan(start)) delta.tail = entry == nullptr;
     }
     std::ranges::stable_sort(ordered, {}, [](const Delta& child) { return child.schema().id; });
@@ -47,7 +50,8 @@ void arrange(std::vector<Delta>& children) {
 /// Marks as moved the fewest entries that explain the new order: all but a longest rising run.
 void markMoves(std::span<Delta> entries, const Node& firstBefore) {
     std::unordered_map<const Node*, std::size_t> positions;
-    for (const auto* node = &firstBefore; node != nullptr; node = node->next()) positions.emplace(node, positions.size());
+    for (const auto* node = &firstBefore; node != nullptr; node = node->next())
+        positions.emplace(node, positions.size());
     std::vector<std::size_t> ends;
     std::vector<std::size_t> links(entries.size());
     const auto positionOf = [&](std::size_t index) { return positions.at(entries[index].before); };
@@ -62,20 +66,24 @@ void markMoves(std::span<Delta> entries, const Node& firstBefore) {
             *slot = i;
         }
     }
-    for (auto i = ends.empty() ? SIZE_MAX : ends.back(); i != SIZE_MAX; i = links[i]) entries[i].moved = false;
+    for (auto i = ends.empty() ? SIZE_MAX : ends.back(); i != SIZE_MAX; i = links[i])
+        entries[i].moved = false;
 }
 
 /// Reduces a change set to its net effect, in either direction.
 class Reducer {
 public:
     Reducer(ChangeSet& changes, bool forward)
-        : changes_(changes), source_(forward ? 0 : changes.size()), target_(changes.size() - source_) {}
+        : changes_(changes),
+          source_(forward ? 0 : changes.size()),
+          target_(changes.size() - source_) {}
 
     Delta run() {
         const auto& root = changes_.tree().root;
         changes_.seek(target_);
         const auto& all = changes_.changes();
-        for (std::size_t i = 0; i < all.size(); ++i) note(all[source_ == 0 ? i : all.size() - 1 - i]);
+        for (std::size_t i = 0; i < all.size(); ++i)
+            note(all[source_ == 0 ? i : all.size() - 1 - i]);
         survey(root);
         if (!dirty_.empty() || !shifted_.empty()) lookBack();
         return build(root);
@@ -119,14 +127,16 @@ private:
                 entry.twin = parent.findSame(*child);
                 if (entry.twin != nullptr) touches_.at(entry.twin).twin = child;
             }
-            if (entry.isDirect && child->schema().isMultiple() && (child->isLinked() || entry.twin != nullptr)) {
+            if (entry.isDirect && child->schema().isMultiple() &&
+                (child->isLinked() || entry.twin != nullptr)) {
                 shifted_.push_back(child);
             }
         }
     }
 
     /// The nearest entry in front that exists in both states.
-    const Node* survivorBefore(const Node& node, const std::unordered_set<const Node*>& gone) const {
+    const Node* survivorBefore(const Node& node,
+                               const std::unordered_set<const Node*>& gone) const {
         const auto* previous = node.previous();
         while (gone.contains(previous)) previous = previous->previous();
         return previous;
@@ -135,11 +145,13 @@ private:
     void lookBack() {
         std::unordered_set<const Node*> unpaired;
         for (const auto& [node, entry] : touches_) {
-            if (entry.isDirect && entry.twin == nullptr && entry.wasLinked != node->isLinked()) unpaired.insert(node);
+            if (entry.isDirect && entry.twin == nullptr && entry.wasLinked != node->isLinked())
+                unpaired.insert(node);
         }
         changes_.seek(source_);
         for (const auto* node : dirty_) touches_.at(node).copy = node->clone(node->parent());
-        for (const auto* node : shifted_) touches_.at(node).oldPrevious = survivorBefore(*node, unpaired);
+        for (const auto* node : shifted_)
+            touches_.at(node).oldPrevious = survivorBefore(*node, unpaired);
         changes_.seek(target_);
 
         // A list keeps its order if every entry that might have moved follows the same one.
@@ -151,7 +163,8 @@ private:
             reordered[{node->parent(), &node->schema()}] |=
                 current(touches_.at(node).oldPrevious) != survivorBefore(*current(node), unpaired);
         }
-        for (const auto* node : shifted_) touches_.at(node).moved = reordered.at({node->parent(), &node->schema()});
+        for (const auto* node : shifted_)
+            touches_.at(node).moved = reordered.at({node->parent(), &node->schema()});
     }
 
     Delta build(const Node& parent) {
@@ -161,12 +174,14 @@ private:
             const auto& entry = touches_.at(child);
             const auto* before = entry.copy ? entry.copy.get() : child;
             if (!entry.wasLinked) {
-                if (child->isLinked() && entry.twin == nullptr) delta.children.push_back({nullptr, child});
+                if (child->isLinked() && entry.twin == nullptr)
+                    delta.children.push_back({nullptr, child});
                 continue;
             }
-            auto& added = delta.children.emplace_back(child->isLinked()       ? build(*child)
-                                                      : entry.twin != nullptr ? Delta::between(*before, *entry.twin)
-                                                                              : Delta{before});
+            auto& added = delta.children.emplace_back(child->isLinked() ? build(*child)
+                                                      : entry.twin != nullptr
+                                                          ? Delta::between(*before, *entry.twin)
+                                                          : Delta{before});
             added.moved = entry.moved;
             added.copy = entry.copy;
         }

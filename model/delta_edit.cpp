@@ -10,10 +10,14 @@ namespace backplane::model {
 namespace {
 
 std::string placementOf(const Delta& delta) {
-    if (!delta.schema().isMultiple() || (delta.before != nullptr ? !delta.moved : delta.tail)) return "";
+    if (!delta.schema().isMultiple() || (delta.before != nullptr ? !delta.moved : delta.tail))
+        return "";
     std::string out;
     const auto* previous = delta.after->previous();
-    appendXmlAttribute(out, "insert", delta.tail ? "last" : previous != nullptr ? "after" : "first");
+    appendXmlAttribute(out, "insert",
+                       delta.tail            ? "last"
+                       : previous != nullptr ? "after"
+                                             : "first");
     if (delta.tail || previous == nullptr) return out;
     if (delta.schema().kind == Kind::LeafList) {
         appendXmlAttribute(out, "value", previous->value());

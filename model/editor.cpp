@@ -17,7 +17,8 @@ constexpr auto netconfNs = "urn:ietf:params:xml:ns:netconf:base:1.0"sv;
 constexpr auto yangNs = "urn:ietf:params:xml:ns:yang:1"sv;
 constexpr auto defaultNs = "urn:ietf:params:xml:ns:netconf:default:1.0"sv;
 
-Error badAttribute(const Node& named, std::string attribute, std::string message, std::string tag = "bad-attribute") {
+Error badAttribute(const Node& named, std::string attribute, std::string message,
+                   std::string tag = "bad-attribute") {
     return Error(std::move(tag), std::move(message))
         .at(pathOf(named))
         .with("bad-attribute", std::move(attribute))
@@ -25,8 +26,8 @@ Error badAttribute(const Node& named, std::string attribute, std::string message
 }
 
 Error twoCases(const Node& parent, const SchemaNode& one, const SchemaNode& other) {
-    return Error("bad-element", fmt::format("cases {} and {} of choice {} are both given; keep one", one.name,
-                                            other.name, one.owner->name))
+    return Error("bad-element", fmt::format("cases {} and {} of choice {} are both given; keep one",
+                                            one.name, other.name, one.owner->name))
         .at(pathOf(parent))
         .with("bad-element", one.owner->name);
 }
@@ -41,10 +42,13 @@ Placement placementOf(const Element& element, const Node& named) {
     const std::string name = schema.kind == Kind::List ? "key" : "value";
     const auto anchor = element.attribute(yangNs, name);
     if (!anchor) {
-        throw badAttribute(named, name, fmt::format("insert {} needs the attribute {}", *insert, name), "missing-attribute");
+        throw badAttribute(named, name,
+                           fmt::format("insert {} needs the attribute {}", *insert, name),
+                           "missing-attribute");
     }
     try {
-        if (schema.kind == Kind::LeafList) return {*where, {parseValue(schema, *anchor, &element).text}};
+        if (schema.kind == Kind::LeafList)
+            return {*where, {parseValue(schema, *anchor, &element).text}};
         const auto step = Path::parseKeys(schema, *anchor, &element);
         if (step.isComplete()) return {*where, step.values()};
     } catch (const Error& error) {
@@ -80,9 +84,11 @@ void requireOneCaseIn(const Node& node, const SchemaNode& owner) {
 }  // namespace
 
 std::optional<EditOperation> editOperationNamed(std::string_view name) {
-    constexpr std::array names{"merge"sv, "replace"sv, "create"sv, "delete"sv, "remove"sv, "none"sv};
+    constexpr std::array names{"merge"sv,  "replace"sv, "create"sv,
+                               "delete"sv, "remove"sv,  "none"sv};
     const auto* found = std::ranges::find(names, name);
-    return found != names.end() ? std::optional(EditOperation(found - names.begin())) : std::nullopt;
+    return found != names.end() ? std::optional(EditOperation(found - names.begin()))
+                                : std::nullopt;
 }
 
 std::optional<Where> whereNamed(std::string_view name) {
@@ -102,14 +108,18 @@ void requireOneCase(const Node& node) { requireOneCaseIn(node, node.schema()); }
 
 std::vector<NodePtr> implicitNodes(const Node& parent, const SchemaNode& schema) {
     std::vector<NodePtr> nodes;
-    for (const auto& value : schema.defaults) nodes.push_back(std::make_unique<Node>(schema, &parent, value, true));
-    if (schema.isStructural()) addPlainDefaults(*nodes.emplace_back(std::make_unique<Node>(schema, &parent)));
+    for (const auto& value : schema.defaults)
+        nodes.push_back(std::make_unique<Node>(schema, &parent, value, true));
+    if (schema.isStructural())
+        addPlainDefaults(*nodes.emplace_back(std::make_unique<Node>(schema, &parent)));
     return nodes;
 }
 
 void addPlainDefaults(Node& node) {
     for (const auto* child : node.schema().members) {
-        if (child->state || !child->isImplicit() || !child->conditions.empty() || node.first(*child) != nullptr) continue;
+        if (child->state || !child->isImplicit() || !child->conditions.empty() ||
+            node.first(*child) != nullptr)
+            continue;
         for (auto& added : implicitNodes(node, *child)) node.insert(std::move(added));
     }
 }
@@ -139,11 +149,13 @@ void Editor::replaceAll(const Element& config) {
     editChildren(root, config, EditOperation::Replace);
 }
 
-void Editor::applyAt(const Path& target, const Element* data, EditOperation operation, const Placement& placement) {
+void Editor::applyAt(const Path& target, const Element* data, EditOperation operation,
+                     const Placement& placement) {
     target.requireComplete();
     if (target.steps.empty()) {
         const Element nothing;
-        apply(data != nullptr ? *data : nothing, removes(operation) ? EditOperation::Replace : operation);
+        apply(data != nullptr ? *data : nothing,
+              removes(operation) ? EditOperation::Replace : operation);
         return;
     }
     auto* parent = &changes_.tree().root;
@@ -154,7 +166,8 @@ void Editor::applyAt(const Path& target, const Element* data, EditOperation oper
         if (node == nullptr) {
             auto made = Node::withKeys(*step.schema, parent, step.values());
             addPlainDefaults(*made);
-            node = removes(operation) ? absent.emplace_back(std::move(made)).get() : &link(std::move(made), nullptr);
+            node = removes(operation) ? absent.emplace_back(std::move(made)).get()
+                                      : &link(std::move(made), nullptr);
         }
         if (!removes(operation)) noteCase(*node);
         parent = node;
@@ -162,15 +175,22 @@ void Editor::applyAt(const Path& target, const Element* data, EditOperation oper
     const auto& step = target.steps.back();
     const auto& schema = *step.schema;
     requireConfig(*parent, schema);
-    auto named = data != nullptr ? bindIdentity(*parent, schema, *data) : Node::withKeys(schema, parent, step.values());
-    if (!step.matches(*named) || (schema.isKey && (removes(operation) || named->value() != parent->first(schema)->value()))) {
-        throw Error("invalid-value", "the keys of an entry cannot be changed or deleted, and must be those in the path")
+    auto named = data != nullptr ? bindIdentity(*parent, schema, *data)
+                                 : Node::withKeys(schema, parent, step.values());
+    if (!step.matches(*named) ||
+        (schema.isKey &&
+         (removes(operation) || named->value() != parent->first(schema)->value()))) {
+        throw Error(
+            "invalid-value",
+            "the keys of an entry cannot be changed or deleted, and must be those in the path")
             .at(target.text());
     }
     if (data == nullptr && !removes(operation) && schema.kind == Kind::Leaf) {
-        throw Error("missing-element", "the edit has no value for " + schema.name).at(target.text());
+        throw Error("missing-element", "the edit has no value for " + schema.name)
+            .at(target.text());
     }
-    if (!schema.isKey || operation == EditOperation::Create) edit(*parent, std::move(named), {data, operation, placement});
+    if (!schema.isKey || operation == EditOperation::Create)
+        edit(*parent, std::move(named), {data, operation, placement});
     switchCases();
 }
 
@@ -196,20 +216,25 @@ void Editor::editElement(Node& parent, const Element& element, EditOperation inh
         const auto parsed = editOperationNamed(trim(*name));
         if (!parsed || parsed == EditOperation::None || (schema.isKey && removes(*parsed))) {
             throw badAttribute(Node(schema, &parent), "operation",
-                               schema.isKey ? "a key goes only with its entry"
-                                            : "operation must be merge, replace, create, delete or remove");
+                               schema.isKey
+                                   ? "a key goes only with its entry"
+                                   : "operation must be merge, replace, create, delete or remove");
         }
         operation = *parsed;
     }
     if (schema.isKey) return;
     const bool needsValue = !removes(operation) && operation != EditOperation::None;
-    auto named = schema.isTerminal() && !schema.isMultiple() && !needsValue ? std::make_unique<Node>(schema, &parent)
-                                                                           : bindIdentity(parent, schema, element);
-    const auto placement = element.attributes != nullptr ? placementOf(element, *named) : Placement();
+    auto named = schema.isTerminal() && !schema.isMultiple() && !needsValue
+                     ? std::make_unique<Node>(schema, &parent)
+                     : bindIdentity(parent, schema, element);
+    const auto placement =
+        element.attributes != nullptr ? placementOf(element, *named) : Placement();
     // RFC 6243 section 4.5.2: this attribute returns a node to its default.
-    if (const auto reset = element.attribute(defaultNs, "default"); (reset == "true" || reset == "1") && needsValue) {
+    if (const auto reset = element.attribute(defaultNs, "default");
+        (reset == "true" || reset == "1") && needsValue) {
         if (std::ranges::count(schema.defaults, named->value(), &Value::text) == 0) {
-            throw Error("invalid-value", "the value is marked as default but is not the default").at(pathOf(*named));
+            throw Error("invalid-value", "the value is marked as default but is not the default")
+                .at(pathOf(*named));
         }
         operation = EditOperation::Remove;
     }
@@ -223,9 +248,11 @@ void Editor::edit(Node& parent, NodePtr named, const Request& request) {
     const auto operation = request.operation;
     if (options_.guard && building_ == 0) options_.guard(*named, operation, exists);
     if (operation == EditOperation::Create && exists) {
-        throw Error("data-exists", schema.name + " exists already, so it cannot be created").at(pathOf(*named));
+        throw Error("data-exists", schema.name + " exists already, so it cannot be created")
+            .at(pathOf(*named));
     }
-    const bool isLevel = operation == EditOperation::None && !schema.isTerminal() && !schema.isStructural();
+    const bool isLevel =
+        operation == EditOperation::None && !schema.isTerminal() && !schema.isStructural();
     if (!exists && (operation == EditOperation::Delete || isLevel)) {
         throw Error("data-missing", schema.name + " does not exist").at(pathOf(*named));
     }
@@ -238,19 +265,25 @@ void Editor::edit(Node& parent, NodePtr named, const Request& request) {
 
 void Editor::write(Node& parent, NodePtr named, Node* existing, const Request& request) {
     const auto& schema = named->schema();
-    if (auto* first = parent.first(schema); schema.kind == Kind::LeafList && first != nullptr && first->isDefault()) {
+    if (auto* first = parent.first(schema);
+        schema.kind == Kind::LeafList && first != nullptr && first->isDefault()) {
         while (auto* entry = parent.first(schema)) unlink(*entry);
         existing = nullptr;
     }
     const bool isPlaced = request.placement.where != Where::Unspecified;
-    auto* before = isPlaced ? successor(parent, *named, request.placement) : existing != nullptr ? existing->next() : nullptr;
+    auto* before = isPlaced              ? successor(parent, *named, request.placement)
+                   : existing != nullptr ? existing->next()
+                                         : nullptr;
     if (existing != nullptr && before == existing) before = existing->next();
-    const bool stays = existing != nullptr &&
-                       (schema.isTerminal() ? !existing->isDefault() && existing->value() == named->value()
-                                            : request.operation != EditOperation::Replace);
+    const bool stays =
+        existing != nullptr &&
+        (schema.isTerminal() ? !existing->isDefault() && existing->value() == named->value()
+                             : request.operation != EditOperation::Replace);
     const auto fill = [&](Node& node) {
         if (schema.isTerminal() || request.element == nullptr) return;
-        editChildren(node, *request.element, request.operation == EditOperation::Create ? EditOperation::Merge : request.operation);
+        editChildren(
+            node, *request.element,
+            request.operation == EditOperation::Create ? EditOperation::Merge : request.operation);
     };
     if (stays) {
         if (isPlaced && building_ == 0) changes_.move(*existing, before);
@@ -261,7 +294,8 @@ void Editor::write(Node& parent, NodePtr named, Node* existing, const Request& r
         if (isWritten && existing->isExplicit()) noteCase(*existing);
         return;
     }
-    if (existing != nullptr && building_ != 0 && schema.kind == Kind::Leaf && !existing->isDefault()) {
+    if (existing != nullptr && building_ != 0 && schema.kind == Kind::Leaf &&
+        !existing->isDefault()) {
         throw Error("bad-element", schema.name + " is given twice, with different values")
             .at(pathOf(*named))
             .with("bad-element", schema.name);
@@ -279,22 +313,26 @@ void Editor::write(Node& parent, NodePtr named, Node* existing, const Request& r
 Node* Editor::successor(const Node& parent, const Node& named, const Placement& placement) const {
     const auto& schema = named.schema();
     if (!schema.userOrdered && !options_.trusted) {
-        throw badAttribute(named, "insert", schema.name + " is not ordered by the user, so insert does not apply");
+        throw badAttribute(named, "insert",
+                           schema.name + " is not ordered by the user, so insert does not apply");
     }
-    if (placement.where < Where::Before) return placement.where == Where::First ? parent.first(schema) : nullptr;
+    if (placement.where < Where::Before)
+        return placement.where == Where::First ? parent.first(schema) : nullptr;
     auto* anchor = parent.find(schema, placement.anchor);
     if (anchor != nullptr) return placement.where == Where::Before ? anchor : anchor->next();
     if (options_.trusted) return nullptr;
     // RFC 7950 section 15.7.
     throw badAttribute(named, schema.kind == Kind::List ? "key" : "value",
-                       fmt::format("there is no {} {} to insert beside", schema.name, inQuotes(join(placement.anchor, " "))))
+                       fmt::format("there is no {} {} to insert beside", schema.name,
+                                   inQuotes(join(placement.anchor, " "))))
         .app("missing-instance");
 }
 
 Node& Editor::link(NodePtr node, Node* before) {
     auto& parent = *node->parent();
     if (node->isExplicit()) ++links_;
-    return building_ != 0 ? parent.insert(std::move(node), before) : changes_.attach(std::move(node), before);
+    return building_ != 0 ? parent.insert(std::move(node), before)
+                          : changes_.attach(std::move(node), before);
 }
 
 void Editor::unlink(Node& node) {
@@ -307,7 +345,8 @@ void Editor::unlink(Node& node) {
 
 void Editor::noteCase(const Node& node) {
     if (building_ != 0) return;
-    for (const auto* branch = node.schema().owner; branch->kind == Kind::Case; branch = branch->owner->owner) {
+    for (const auto* branch = node.schema().owner; branch->kind == Kind::Case;
+         branch = branch->owner->owner) {
         writtenCases_.emplace(node.parent(), branch);
     }
 }

@@ -42,7 +42,8 @@ public:
     void apply(const Element& config, EditOperation defaultOperation = EditOperation::Merge);
     /// Applies `data`, which is the target node itself. Missing ancestors are created.
     /// Without `data`, the target is deleted, moved, or made with its keys alone.
-    void applyAt(const Path& target, const Element* data, EditOperation operation, const Placement& placement = {});
+    void applyAt(const Path& target, const Element* data, EditOperation operation,
+                 const Placement& placement = {});
 
 private:
     struct Request {

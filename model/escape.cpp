@@ -41,7 +41,8 @@ void append(std::string& out, std::string_view text, const Replacements& table) 
     for (std::size_t at = 0; at < text.size();) {
         const auto byte = static_cast<unsigned char>(text[at]);
         const char* replacement = table[byte];
-        const std::size_t length = byte >= 0x20 && byte < 0x80 ? 1 : characterLength(text.substr(at));
+        const std::size_t length =
+            byte >= 0x20 && byte < 0x80 ? 1 : characterLength(text.substr(at));
         if (replacement == nullptr && length != 0) {
             at += length;
             continue;

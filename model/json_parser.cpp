@@ -73,10 +73,12 @@ public:
         auto& object = open_.back();
         const auto member = document_.keep(text);
         if (!object.members.insert(member).second) {
-            fail("malformed-message", fmt::format("member {} appears twice", model::inQuotes(text)));
+            fail("malformed-message",
+                 fmt::format("member {} appears twice", model::inQuotes(text)));
         }
         const auto colon = member.starts_with('@') ? std::string_view::npos : member.find(':');
-        object.module = colon == std::string_view::npos ? object.element->ns : member.substr(0, colon);
+        object.module =
+            colon == std::string_view::npos ? object.element->ns : member.substr(0, colon);
         object.name = member.substr(colon + 1);
         return true;
     }

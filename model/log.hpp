@@ -18,7 +18,8 @@ void write(Level level, std::string_view text);
 
 template <class... Args>
 void debug(fmt::format_string<Args...> format, Args&&... args) {
-    if (enabled(Level::Debug)) write(Level::Debug, fmt::format(format, std::forward<Args>(args)...));
+    if (enabled(Level::Debug))
+        write(Level::Debug, fmt::format(format, std::forward<Args>(args)...));
 }
 
 template <class... Args>

@@ -53,8 +53,10 @@ ModuleFile describe(std::string text) {
     std::string_view keyword;
     bool startsStatement = true;
     for (auto token = nextToken(rest); !token.empty(); token = nextToken(rest)) {
-        if (depth == 0 && (keyword == "module" || keyword == "submodule")) file.name = unquote(token);
-        if (depth == 1 && keyword == "revision") file.revision = std::max(file.revision, unquote(token));
+        if (depth == 0 && (keyword == "module" || keyword == "submodule"))
+            file.name = unquote(token);
+        if (depth == 1 && keyword == "revision")
+            file.revision = std::max(file.revision, unquote(token));
         keyword = startsStatement ? token : "";
         startsStatement = token == "{" || token == "}" || token == ";";
         depth += token == "{" ? 1 : token == "}" ? -1 : 0;
@@ -128,7 +130,8 @@ ModuleFile ModuleFinder::find(const std::string& name, const std::string& revisi
     int bestRank = 0;
     const auto offer = [&](ModuleFile file, int rank) {
         if (file.name != name || (!revision.empty() && file.revision != revision)) return;
-        if (best && (rank > bestRank || (rank == bestRank && file.revision <= best->revision))) return;
+        if (best && (rank > bestRank || (rank == bestRank && file.revision <= best->revision)))
+            return;
         best = std::move(file);
         bestRank = rank;
     };

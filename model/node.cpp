@@ -99,7 +99,8 @@ Node* Node::search(const SchemaNode& child, std::size_t hash, Matches matches) c
         return nullptr;
     }
     const auto [begin, end] = found->index->entries.equal_range(hash);
-    const auto entry = std::find_if(begin, end, [&](const auto& item) { return matches(*item.second); });
+    const auto entry =
+        std::find_if(begin, end, [&](const auto& item) { return matches(*item.second); });
     return entry != end ? entry->second : nullptr;
 }
 
@@ -181,7 +182,8 @@ Node& Node::insert(NodePtr child, Node* before) {
         run.index->entries.emplace(node.keyHash(), &node);
     } else if (count(*node.schema_) > longestUnhashedRun) {
         run.index = new Index;
-        for (Node& entry : Instances{run.first}) run.index->entries.emplace(entry.keyHash(), &entry);
+        for (Node& entry : Instances{run.first})
+            run.index->entries.emplace(entry.keyHash(), &entry);
     }
     return node;
 }

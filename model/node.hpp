@@ -62,7 +62,9 @@ public:
     [[nodiscard]] bool isAttached() const;
     /// The neighbours within its list or leaf-list.
     [[nodiscard]] Node* next() const { return next_; }
-    [[nodiscard]] Node* previous() const { return previous_->next_ != nullptr ? previous_ : nullptr; }
+    [[nodiscard]] Node* previous() const {
+        return previous_->next_ != nullptr ? previous_ : nullptr;
+    }
 
     [[nodiscard]] std::span<const Run> runs() const { return runs_; }
     [[nodiscard]] Node* first(const SchemaNode& child) const;

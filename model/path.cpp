@@ -57,13 +57,15 @@ private:
 
     void expect(std::string_view token) {
         if (take(token)) return;
-        fail(fmt::format("expected '{}' at {}", token, rest_.empty() ? "its end" : inQuotes(rest_)));
+        fail(
+            fmt::format("expected '{}' at {}", token, rest_.empty() ? "its end" : inQuotes(rest_)));
     }
 
     std::string_view word() {
         rest_ = trim(rest_);
         const auto found = rest_.substr(0, rest_.find_first_of("/[]:=,()'\" \t\r\n"));
-        if (found.empty()) fail("expected a name at " + (rest_.empty() ? "its end" : inQuotes(rest_)));
+        if (found.empty())
+            fail("expected a name at " + (rest_.empty() ? "its end" : inQuotes(rest_)));
         rest_.remove_prefix(found.size());
         return found;
     }
@@ -152,7 +154,8 @@ bool Step::matches(const Node& node) const {
 }
 
 bool Step::isComplete() const {
-    return keys.size() == keyCount(*schema) && std::ranges::count(keys, std::optional<std::string>()) == 0;
+    return keys.size() == keyCount(*schema) &&
+           std::ranges::count(keys, std::optional<std::string>()) == 0;
 }
 
 bool Step::isNarrowed() const {
@@ -175,7 +178,8 @@ Step Path::parseKeys(const SchemaNode& list, std::string_view text, const Elemen
 
 Path Path::of(const Node& node) {
     Path path;
-    for (const auto* at = &node; at != nullptr && at->schema().kind != Kind::Root; at = at->parent()) {
+    for (const auto* at = &node; at != nullptr && at->schema().kind != Kind::Root;
+         at = at->parent()) {
         Step step{&at->schema()};
         // An entry that is still being read may lack keys.
         for (const auto* key : at->schema().keys) {
@@ -265,8 +269,9 @@ PrefixedValue Path::xml() const {
                 value = qualify(*leaf.module->schema->module(value.substr(0, colon)),
                                 value.substr(colon + 1));
             }
-            out.text += fmt::format("[{}={}]", &leaf == schema ? "." : qualify(*leaf.module, leaf.name),
-                                    xpathLiteral(value));
+            out.text +=
+                fmt::format("[{}={}]", &leaf == schema ? "." : qualify(*leaf.module, leaf.name),
+                            xpathLiteral(value));
         }
     }
     if (out.text.empty()) out.text = "/";

@@ -20,7 +20,8 @@ struct Level {
 
 bool equalsDefault(const Node& node) {
     const auto& defaults = node.schema().defaults;
-    return node.isDefault() || (node.schema().kind == Kind::Leaf && !defaults.empty() && defaults[0].text == node.value());
+    return node.isDefault() || (node.schema().kind == Kind::Leaf && !defaults.empty() &&
+                                defaults[0].text == node.value());
 }
 
 bool isHidden(const Node& node, const PrintOptions& options) {
@@ -30,7 +31,8 @@ bool isHidden(const Node& node, const PrintOptions& options) {
 Level enter(const Node& node, const Level& above, const PrintOptions& options) {
     const bool whole = above.whole || options.picks->isWhole(node);
     const auto origin = options.origin && node.schema().config ? options.origin(node) : "";
-    return {node.schema().module, whole, whole && node.parent() != nullptr ? above.depth - 1 : above.depth,
+    return {node.schema().module, whole,
+            whole && node.parent() != nullptr ? above.depth - 1 : above.depth,
             origin.empty() ? above.origin : origin};
 }
 
@@ -82,7 +84,9 @@ bool xml(std::string& out, const Node& node, const Level& above, const PrintOpti
     const auto level = enter(node, above, options);
     appendStartTag(out, node, above.module);
     if (level.origin != above.origin) {
-        out.append(R"( xmlns:or="urn:ietf:params:xml:ns:yang:ietf-origin" or:origin="or:)").append(level.origin).push_back('"');
+        out.append(R"( xmlns:or="urn:ietf:params:xml:ns:yang:ietf-origin" or:origin="or:)")
+            .append(level.origin)
+            .push_back('"');
     }
     if (options.defaults == Defaults::Tagged && equalsDefault(node)) {
         out += R"( xmlns:wd="urn:ietf:params:xml:ns:netconf:default:1.0" wd:default="true")";
@@ -92,8 +96,9 @@ bool xml(std::string& out, const Node& node, const Level& above, const PrintOpti
     } else {
         appendXmlValue(out, node);
     }
-    if (!node.schema().isTerminal() &&
-        !printChildren(node, level, options, [&](const Node& child) { return xml(out, child, level, options); })) {
+    if (!node.schema().isTerminal() && !printChildren(node, level, options, [&](const Node& child) {
+            return xml(out, child, level, options);
+        })) {
         out.resize(mark);
         return false;
     }
@@ -102,7 +107,8 @@ bool xml(std::string& out, const Node& node, const Level& above, const PrintOpti
 }
 
 /// Anydata has no schema, so repeated names become arrays and every value a string.
-void anyAsJson(std::string& out, const Element& element, const Schema& schema, std::string_view contextNs) {
+void anyAsJson(std::string& out, const Element& element, const Schema& schema,
+               std::string_view contextNs) {
     if (element.first == nullptr) {
         appendJsonString(out, element.text);
         return;
@@ -119,7 +125,8 @@ void anyAsJson(std::string& out, const Element& element, const Schema& schema, s
         const auto& first = *group[0];
         const auto* module = first.ns != contextNs ? schema.moduleByNamespace(first.ns) : nullptr;
         if (&group != groups.data()) out += ',';
-        appendJsonString(out, (module != nullptr ? module->name + ":" : "") + std::string(first.name));
+        appendJsonString(out,
+                         (module != nullptr ? module->name + ":" : "") + std::string(first.name));
         out += group.size() > 1 ? ":[" : ":";
         for (const auto* item : group) {
             if (item != &first) out += ',';
@@ -159,7 +166,8 @@ public:
 
     bool fill(const Node& node, const std::string& notes) {
         if (!notes.empty()) out_.append("\"@\":").append(notes);
-        const bool belongs = printChildren(node, level_, options_, [&](const Node& child) { return add(child); });
+        const bool belongs =
+            printChildren(node, level_, options_, [&](const Node& child) { return add(child); });
         close();
         return belongs;
     }
@@ -183,8 +191,12 @@ private:
     // RFC 7952 section 5.2.
     [[nodiscard]] std::string annotations(const Node& node, const Level& level) const {
         std::string notes;
-        if (level.origin != level_.origin) notes.append(R"(,"ietf-origin:origin":"ietf-origin:)").append(level.origin).push_back('"');
-        if (options_.defaults == Defaults::Tagged && equalsDefault(node)) notes += R"(,"ietf-netconf-with-defaults:default":true)";
+        if (level.origin != level_.origin)
+            notes.append(R"(,"ietf-origin:origin":"ietf-origin:)")
+                .append(level.origin)
+                .push_back('"');
+        if (options_.defaults == Defaults::Tagged && equalsDefault(node))
+            notes += R"(,"ietf-netconf-with-defaults:default":true)";
         return notes.empty() ? notes : "{" + notes.substr(1) + "}";
     }
 
@@ -205,8 +217,10 @@ private:
         } else if (node.schema().kind == Kind::Any && node.value().empty()) {
             out_ += "{}";
         } else if (node.schema().kind == Kind::Any) {
-            anyAsJson(out_, Document::fromXmlFragment(node.value()).root(), *module.schema, module.ns);
-        } else if (node.valueKind() == ValueKind::Number || node.valueKind() == ValueKind::Boolean) {
+            anyAsJson(out_, Document::fromXmlFragment(node.value()).root(), *module.schema,
+                      module.ns);
+        } else if (node.valueKind() == ValueKind::Number ||
+                   node.valueKind() == ValueKind::Boolean) {
             out_ += node.value();
         } else if (node.valueKind() == ValueKind::Empty) {
             out_ += "[null]";
@@ -232,28 +246,34 @@ std::optional<Defaults> defaultsNamed(std::string_view name) {
 
 bool PrintOptions::shows(const Node& node) const {
     const auto& schema = node.schema();
-    if (defaults == Defaults::Explicit ? node.isDefault() && !schema.state : defaults == Defaults::Trim && equalsDefault(node)) {
+    if (defaults == Defaults::Explicit ? node.isDefault() && !schema.state
+                                       : defaults == Defaults::Trim && equalsDefault(node)) {
         return false;
     }
     return (!onlyState || schema.holdsState || schema.isKey) && (!visible || visible(node));
 }
 
-void openXml(std::string& out, const Node& node, const Module* context, std::string_view attributes) {
+void openXml(std::string& out, const Node& node, const Module* context,
+             std::string_view attributes) {
     appendStartTag(out, node, context);
     out += attributes;
     appendXmlValue(out, node);
 }
 
-void closeXml(std::string& out, const Node& node) { out.append("</").append(node.schema().name).push_back('>'); }
+void closeXml(std::string& out, const Node& node) {
+    out.append("</").append(node.schema().name).push_back('>');
+}
 
-void printXml(std::string& out, const Node& node, const Module* context, const PrintOptions& options) {
+void printXml(std::string& out, const Node& node, const Module* context,
+              const PrintOptions& options) {
     xml(out, node, start(context, options), options);
 }
 
 void printXmlChildren(std::string& out, const Node& node, const PrintOptions& options) {
     auto level = start(node.schema().isData() ? node.schema().module : nullptr, options);
     level.whole = level.whole || options.picks->isWhole(node);
-    printChildren(node, level, options, [&](const Node& child) { return xml(out, child, level, options); });
+    printChildren(node, level, options,
+                  [&](const Node& child) { return xml(out, child, level, options); });
 }
 
 void printJson(std::string& out, const NodeSet& nodes, const PrintOptions& options) {
@@ -262,7 +282,8 @@ void printJson(std::string& out, const NodeSet& nodes, const PrintOptions& optio
     object.close();
 }
 
-void printJsonChildren(std::string& out, const Node& node, const PrintOptions& options, bool qualify) {
+void printJsonChildren(std::string& out, const Node& node, const PrintOptions& options,
+                       bool qualify) {
     auto level = start(qualify ? nullptr : node.schema().module, options);
     level.whole = level.whole || options.picks->isWhole(node);
     JsonObject(out, level, options).fill(node, "");

@@ -29,16 +29,19 @@ struct PrintOptions {
 };
 
 /// Appends one element. Its namespace is declared unless it is that of `context`.
-void printXml(std::string& out, const Node& node, const Module* context, const PrintOptions& options);
+void printXml(std::string& out, const Node& node, const Module* context,
+              const PrintOptions& options);
 /// Appends the elements inside `node`. Those of a root or an operation declare their namespace.
 void printXmlChildren(std::string& out, const Node& node, const PrintOptions& options);
 /// Appends the start tag, with `attributes` as they are, and the node's value.
-void openXml(std::string& out, const Node& node, const Module* context, std::string_view attributes = {});
+void openXml(std::string& out, const Node& node, const Module* context,
+             std::string_view attributes = {});
 void closeXml(std::string& out, const Node& node);
 
 /// Appends an object (RFC 7951) whose members are these nodes, which are in order.
 void printJson(std::string& out, const NodeSet& nodes, const PrintOptions& options);
 /// Appends the object of `node`'s children. `qualify` gives each member its module's name.
-void printJsonChildren(std::string& out, const Node& node, const PrintOptions& options, bool qualify = true);
+void printJsonChildren(std::string& out, const Node& node, const PrintOptions& options,
+                       bool qualify = true);
 
 }  // namespace backplane::model

@@ -17,7 +17,8 @@ Rules::Rules(const Schema& schema) : nodes_(schema.nodes().size()), conditionAto
         for (const auto& must : node->musts) {
             mark(*node, &NodeRules::holdsConstraint);
             for (const auto& dependency : dependenciesOf(*must.test, *node)) {
-                nodes_[dependency.atom->id].valueReaders.push_back(reader(*node, *must.test, dependency, node->depth));
+                nodes_[dependency.atom->id].valueReaders.push_back(
+                    reader(*node, *must.test, dependency, node->depth));
             }
         }
         for (const auto& type : node->types) {
@@ -35,7 +36,8 @@ Rules::Rules(const Schema& schema) : nodes_(schema.nodes().size()), conditionAto
 }
 
 void Rules::addConditions(const SchemaNode& node) {
-    if (node.isData() && (!node.conditions.empty() || (node.owner != node.parent && node.isImplicit()))) {
+    if (node.isData() &&
+        (!node.conditions.empty() || (node.owner != node.parent && node.isImplicit()))) {
         nodes_[node.parent->id].conditionalChildren.push_back(&node);
         mark(*node.parent, &NodeRules::holdsConditional);
     }
@@ -70,13 +72,15 @@ void Rules::addReference(const SchemaNode& node, const MemberType& type) {
     if (type.target == nullptr) return;
     const auto& path = type.leafref->syntax();
     unsigned depth = path.absolute ? 0 : node.depth;
-    Reference reference{&node, &type, depth, 0, type.target->isKey && type.target->parent->keys.size() == 1};
+    Reference reference{&node, &type, depth, 0,
+                        type.target->isKey && type.target->parent->keys.size() == 1};
     unsigned scopeDepth = depth;
     for (std::size_t i = 0; i < path.steps.size(); ++i) {
         const bool climbs = path.steps[i].axis == Axis::Parent;
         depth = climbs ? depth - 1 : depth + 1;
         reference.top = std::min(reference.top, depth);
-        if (climbs || !path.steps[i].predicates.empty()) std::tie(reference.scopeSteps, scopeDepth) = std::pair(i + 1, depth);
+        if (climbs || !path.steps[i].predicates.empty())
+            std::tie(reference.scopeSteps, scopeDepth) = std::pair(i + 1, depth);
     }
     reference.byKey &= type.target->depth >= scopeDepth + 2;
     for (auto above = scopeDepth + 1; above + 1 < type.target->depth; ++above) {
@@ -90,12 +94,15 @@ void Rules::addReference(const SchemaNode& node, const MemberType& type) {
     // The target's lists and their keys come and go with it; other leafs are read by predicates.
     for (const auto& dependency : dependenciesOf(*type.leafref, node)) {
         const auto& atom = *dependency.atom;
-        if (dependency.top == reference.top && (atom.isKey ? *atom.parent : atom).contains(*type.target)) continue;
+        if (dependency.top == reference.top &&
+            (atom.isKey ? *atom.parent : atom).contains(*type.target))
+            continue;
         nodes_[atom.id].valueReaders.push_back(reader(node, *type.leafref, dependency, node.depth));
     }
 }
 
-Reader Rules::reader(const SchemaNode& owner, const XPath& test, const Dependency& dependency, unsigned deepest) {
+Reader Rules::reader(const SchemaNode& owner, const XPath& test, const Dependency& dependency,
+                     unsigned deepest) {
     mark(*dependency.atom, &NodeRules::holdsAtom);
     Reader reader{&owner, &test, std::min(dependency.top, deepest), dependency.join};
     reader.join.top = std::min(reader.join.top, deepest);

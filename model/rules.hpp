@@ -56,7 +56,8 @@ private:
     void addConditions(const SchemaNode& node);
     void rankDefaultsAfter(const SchemaNode& node, const SchemaNode& atom);
     void addReference(const SchemaNode& node, const MemberType& type);
-    Reader reader(const SchemaNode& owner, const XPath& test, const Dependency& dependency, unsigned deepest);
+    Reader reader(const SchemaNode& owner, const XPath& test, const Dependency& dependency,
+                  unsigned deepest);
     void index(const SchemaNode& leaf, unsigned depth);
     void mark(const SchemaNode& node, bool NodeRules::*flag);
     unsigned rank(const SchemaNode& node);

@@ -96,15 +96,16 @@ void disableFeatures(ly_ctx* context, const ModuleSet& modules) {
     for (bool changed = true; std::exchange(changed, false);) {
         std::uint32_t next = 0;
         while (auto* module = ly_ctx_get_module_iter(context, &next)) {
-            const auto choice = std::ranges::find(modules.implemented, module->name, &ModuleChoice::name);
+            const auto choice =
+                std::ranges::find(modules.implemented, module->name, &ModuleChoice::name);
             std::uint32_t index = 0;
             lysp_feature* feature = nullptr;
             while ((feature = lysp_feature_next(feature, module->parsed, &index)) != nullptr) {
                 const bool named = choice != modules.implemented.end() &&
                                    std::ranges::count(choice->disabledFeatures, feature->name) != 0;
-                const bool blocked = std::ranges::any_of(items(feature->iffeatures_c), [](auto& test) {
-                    return lysc_iffeature_value(&test) != LY_SUCCESS;
-                });
+                const bool blocked = std::ranges::any_of(
+                    items(feature->iffeatures_c),
+                    [](auto& test) { return lysc_iffeature_value(&test) != LY_SUCCESS; });
                 if ((feature->flags & LYS_FENABLED) == 0 || (!named && !blocked)) continue;
                 feature->flags &= ~LYS_FENABLED;
                 changed = true;
@@ -196,9 +197,9 @@ void Schema::listModules() {
         module.ns = compiled->ns;
         // libyang implements a few modules for its own use, which no client should rely on.
         const bool internal = index <= ly_ctx_internal_modules_count(context_.get());
-        module.implemented =
-            compiled->implemented != 0 &&
-            (!internal || std::ranges::count(sources_.implemented, module.name, &ModuleChoice::name) != 0);
+        module.implemented = compiled->implemented != 0 &&
+                             (!internal || std::ranges::count(sources_.implemented, module.name,
+                                                              &ModuleChoice::name) != 0);
         module.hidden = isHidden(compiled->name) || module.name == "yang";
         module.yang11 = compiled->parsed->version == LYS_VERSION_1_1;
         module.features = featuresOf(*compiled, true);
@@ -207,7 +208,8 @@ void Schema::listModules() {
         }
         for (const auto& include : items(compiled->parsed->includes)) {
             const auto revisions = items(include.submodule->revs);
-            module.submodules.emplace_back(include.name, revisions.empty() ? "" : revisions[0].date);
+            module.submodules.emplace_back(include.name,
+                                           revisions.empty() ? "" : revisions[0].date);
         }
         for (const auto& identity : items(compiled->identities)) {
             for (const auto* derived : items(identity.derived)) {
@@ -266,7 +268,8 @@ std::vector<std::string> Schema::identitiesOf(const MemberType& type) const {
     return names;
 }
 
-std::optional<std::string> Schema::text(const std::string& name, const std::string& revision) const {
+std::optional<std::string> Schema::text(const std::string& name,
+                                        const std::string& revision) const {
     for (const auto& file : sources_.files) {
         if (file.name == name && file.revision == revision) return file.text;
     }

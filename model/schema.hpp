@@ -130,7 +130,9 @@ struct SchemaNode {
     [[nodiscard]] bool isData() const { return kind >= Kind::Container && kind <= Kind::Any; }
 
     /// Marked ncx:password, so that no client gets to see its value.
-    [[nodiscard]] bool isPassword() const { return !extensions.empty() && extension("yuma-ncx", "password") != nullptr; }
+    [[nodiscard]] bool isPassword() const {
+        return !extensions.empty() && extension("yuma-ncx", "password") != nullptr;
+    }
 
     /// A data node, operation, notification or choice. No module means any.
     [[nodiscard]] const SchemaNode* child(const Module* childModule,

@@ -11,10 +11,16 @@
 namespace backplane::model {
 namespace {
 
-constexpr std::array typeNames{
-    "unknown", "binary", "uint8", "uint16", "uint32", "uint64", "string", "bits", "boolean",
-    "decimal64", "empty", "enumeration", "identityref", "instance-identifier", "leafref", "union",
-    "int8", "int16", "int32", "int64"};
+constexpr std::array typeNames{"unknown",     "binary",
+                               "uint8",       "uint16",
+                               "uint32",      "uint64",
+                               "string",      "bits",
+                               "boolean",     "decimal64",
+                               "empty",       "enumeration",
+                               "identityref", "instance-identifier",
+                               "leafref",     "union",
+                               "int8",        "int16",
+                               "int32",       "int64"};
 
 template <class T, class From>
 const T& as(const From* node) {
@@ -85,12 +91,13 @@ private:
         node.config = inDatastore && (source.flags & LYS_CONFIG_W) != 0;
         node.state = node.holdsState = inDatastore && !node.config;
         for (const auto& ext : items(source.exts)) {
-            node.extensions.push_back(
-                {ext.def->module->name, ext.def->name, ext.argument != nullptr ? ext.argument : ""});
+            node.extensions.push_back({ext.def->module->name, ext.def->name,
+                                       ext.argument != nullptr ? ext.argument : ""});
         }
         if (&owner != &parent) node.conditions = owner.conditions;
         for (const auto* when : items(lysc_node_when(&source))) {
-            node.conditions.push_back({compile(node, when->cond, when->prefixes), when->context != &source});
+            node.conditions.push_back(
+                {compile(node, when->cond, when->prefixes), when->context != &source});
         }
         mirrors_.emplace(&source, &node);
         return node;
@@ -164,13 +171,16 @@ private:
     }
 
     static bool isAnyString(const lysc_type& type) {
-        if (type.basetype == LY_TYPE_LEAFREF) return isAnyString(*as<lysc_type_leafref>(&type).realtype);
+        if (type.basetype == LY_TYPE_LEAFREF)
+            return isAnyString(*as<lysc_type_leafref>(&type).realtype);
         return type.plugin->store == lyplg_type_store_string &&
-               as<lysc_type_str>(&type).length == nullptr && as<lysc_type_str>(&type).patterns == nullptr;
+               as<lysc_type_str>(&type).length == nullptr &&
+               as<lysc_type_str>(&type).patterns == nullptr;
     }
 
     static bool usesPrefixes(const lysc_type& type) {
-        if (type.basetype == LY_TYPE_LEAFREF) return usesPrefixes(*as<lysc_type_leafref>(&type).realtype);
+        if (type.basetype == LY_TYPE_LEAFREF)
+            return usesPrefixes(*as<lysc_type_leafref>(&type).realtype);
         if (type.basetype != LY_TYPE_UNION) return model::kindOf(type) >= ValueKind::Identity;
         return std::ranges::any_of(items(as<lysc_type_union>(&type).types),
                                    [](const auto* member) { return usesPrefixes(*member); });
@@ -178,7 +188,8 @@ private:
 
     void addType(SchemaNode& node, const lysc_type& type) {
         if (type.basetype == LY_TYPE_UNION) {
-            for (const auto* member : items(as<lysc_type_union>(&type).types)) addType(node, *member);
+            for (const auto* member : items(as<lysc_type_union>(&type).types))
+                addType(node, *member);
             return;
         }
         node.usesPrefixes |= usesPrefixes(type);
@@ -204,8 +215,8 @@ private:
     static void addDefault(SchemaNode& node, const lyd_value& stored) {
         const auto* value = &stored;
         while (value->realtype->basetype == LY_TYPE_UNION) value = &value->subvalue->value;
-        node.defaults.push_back(
-            {lyd_value_get_canonical(node.compiled->module->ctx, value), model::kindOf(*value->realtype)});
+        node.defaults.push_back({lyd_value_get_canonical(node.compiled->module->ctx, value),
+                                 model::kindOf(*value->realtype)});
     }
 
     std::shared_ptr<const XPath> compile(const SchemaNode& node, const lyxp_expr* expression,
@@ -233,11 +244,13 @@ private:
     /// libyang drops extension statements inside `deviate`, where annotation modules put them.
     void annotate(const Module& module) {
         const auto& parsed = *module.compiled->parsed;
-        const auto resolve = [&](std::string_view qualified) -> std::pair<const Module*, std::string> {
+        const auto resolve =
+            [&](std::string_view qualified) -> std::pair<const Module*, std::string> {
             const auto colon = qualified.find(':');
             const std::string name(qualified.substr(colon + 1));
             for (const auto& import : items(parsed.imports)) {
-                if (colon != std::string_view::npos && qualified.substr(0, colon) == import.prefix) {
+                if (colon != std::string_view::npos &&
+                    qualified.substr(0, colon) == import.prefix) {
                     return {schema_.module(import.name), name};
                 }
             }
@@ -254,8 +267,9 @@ private:
                 for (const auto& ext : items(deviate->exts)) {
                     const auto [extModule, name] = resolve(ext.name);
                     auto& extensions = mutableOf(target)->extensions;
-                    extensions.insert(extensions.begin(),
-                                      {extModule->name, name, ext.argument != nullptr ? ext.argument : ""});
+                    extensions.insert(
+                        extensions.begin(),
+                        {extModule->name, name, ext.argument != nullptr ? ext.argument : ""});
                 }
             }
         }

@@ -13,14 +13,16 @@ namespace {
 
 /// RFC 6241 section 6.2.1: an element without a namespace matches in all of them.
 std::vector<const SchemaNode*> nodesNamed(const SchemaNode& parent, const Element& element) {
-    const bool anyModule = element.ns.empty() || element.ns == "urn:ietf:params:xml:ns:netconf:base:1.0";
+    const bool anyModule =
+        element.ns.empty() || element.ns == "urn:ietf:params:xml:ns:netconf:base:1.0";
     std::vector<const SchemaNode*> found;
     // Section 6.2.2: YANG data has no attributes, so an attribute match selects nothing.
     if (element.attributes != nullptr) return found;
     const auto [begin, end] = parent.byName.equal_range(element.name);
     for (auto entry = begin; entry != end; ++entry) {
         const auto* node = entry->second;
-        if (node->kind != Kind::Choice && (anyModule || node->module->ns == element.ns)) found.push_back(node);
+        if (node->kind != Kind::Choice && (anyModule || node->module->ns == element.ns))
+            found.push_back(node);
     }
     return found;
 }
@@ -29,7 +31,9 @@ std::optional<std::string> matchValue(const SchemaNode& leaf, const Element& ele
     try {
         if (!leaf.types.empty()) return parseValue(leaf, element.text, &element).text;
     } catch (const Error&) {
-        return tryParseValue(leaf, trim(element.text)).value_or(Value{std::string(element.text)}).text;
+        return tryParseValue(leaf, trim(element.text))
+            .value_or(Value{std::string(element.text)})
+            .text;
     }
     return std::nullopt;
 }
@@ -43,7 +47,8 @@ std::optional<Selection> compile(const SchemaNode& schema, const Element& elemen
         if (child.first != nullptr || trim(child.text).empty()) {
             selection.whole = false;
             for (const auto* node : named) {
-                if (auto below = compile(*node, child)) selection.children.push_back(std::move(*below));
+                if (auto below = compile(*node, child))
+                    selection.children.push_back(std::move(*below));
             }
             continue;
         }
@@ -77,17 +82,20 @@ void narrow(Selection& root, const Expr& path) {
         at = at->children.data();
         for (const auto& test : keyTests(step, *at->schema)) {
             if (test.value->op != Op::Literal || test.key->usesPrefixes) continue;
-            if (const auto value = tryParseValue(*test.key, test.value->text)) at->matches.emplace_back(test.key, value->text);
+            if (const auto value = tryParseValue(*test.key, test.value->text))
+                at->matches.emplace_back(test.key, value->text);
         }
     }
 }
 
 bool staysBelow(const Expr& expr, bool isTop) {
     const auto below = [](const Expr& inner) { return staysBelow(inner, false); };
-    if ((expr.absolute && !isTop) || expr.calls(Function::Current) || expr.calls(Function::Deref)) return false;
+    if ((expr.absolute && !isTop) || expr.calls(Function::Current) || expr.calls(Function::Deref))
+        return false;
     return std::ranges::all_of(expr.args, below) && std::ranges::all_of(expr.predicates, below) &&
            std::ranges::all_of(expr.steps, [&](const AxisStep& step) {
-               return step.axis <= Axis::DescendantOrSelf && std::ranges::all_of(step.predicates, below);
+               return step.axis <= Axis::DescendantOrSelf &&
+                      std::ranges::all_of(step.predicates, below);
            });
 }
 
@@ -139,7 +147,8 @@ Selection Selection::fromPath(const Schema& schema, const Path& path) {
     for (const auto& step : path.steps) {
         at = &at->children.emplace_back(Selection{step.schema});
         for (std::size_t i = 0; i < step.keys.size(); ++i) {
-            const auto* leaf = step.schema->kind == Kind::LeafList ? step.schema : step.schema->keys[i];
+            const auto* leaf =
+                step.schema->kind == Kind::LeafList ? step.schema : step.schema->keys[i];
             if (const auto& key = step.keys[i]) at->matches.emplace_back(leaf, *key);
         }
     }
@@ -152,10 +161,12 @@ Selection Selection::covering(const XPath& xpath) {
     Selection root{&top};
     for (const auto* target : targetsOf(xpath, top)) descendTo(root, *target)->whole = true;
     for (const auto& dependency : dependenciesOf(xpath, top)) {
-        descendTo(root, *dependency.atom)->whole |= dependency.atom->isTerminal() || dependency.atom->isStructural();
+        descendTo(root, *dependency.atom)->whole |=
+            dependency.atom->isTerminal() || dependency.atom->isStructural();
     }
     const auto& syntax = xpath.syntax();
-    if (syntax.op == Op::Path && syntax.args.empty() && staysBelow(syntax, true)) narrow(root, syntax);
+    if (syntax.op == Op::Path && syntax.args.empty() && staysBelow(syntax, true))
+        narrow(root, syntax);
     return root;
 }
 
@@ -185,7 +196,8 @@ NodeSet Selection::candidates(const Node& parent) const {
 // RFC 6241 section 6.2.5: padding around the filter's text is ignored.
 bool Selection::holds(const Node& node, const Match& match, const Visible& visible) {
     const auto equals = [&](const Node& leaf) {
-        return (leaf.value() == match.second || leaf.value() == trim(match.second)) && (!visible || visible(leaf));
+        return (leaf.value() == match.second || leaf.value() == trim(match.second)) &&
+               (!visible || visible(leaf));
     };
     if (match.first->isPassword()) return false;
     if (match.first == &node.schema()) return equals(node);
@@ -196,7 +208,9 @@ bool Selection::holds(const Node& node, const Match& match, const Visible& visib
 }
 
 void Selection::pick(const Node& node, const Visible& visible, Picks& picks) const {
-    if (!std::ranges::all_of(matches, [&](const Match& match) { return holds(node, match, visible); })) return;
+    if (!std::ranges::all_of(matches,
+                             [&](const Match& match) { return holds(node, match, visible); }))
+        return;
     if (whole) {
         picks.add(node);
         return;

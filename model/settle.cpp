@@ -19,7 +19,12 @@ constexpr unsigned maxFlips = 16;
 class Settler {
 public:
     Settler(ChangeSet& changes, std::size_t from, const Report& report)
-        : changes_(changes), tree_(changes.tree()), report_(report), from_(from), seen_(from), edited_(changes.size()) {}
+        : changes_(changes),
+          tree_(changes.tree()),
+          report_(report),
+          from_(from),
+          seen_(from),
+          edited_(changes.size()) {}
 
     void run() {
         for (scan(); !queue_.empty(); scan()) {
@@ -33,15 +38,19 @@ public:
     }
 
     void enqueue(const Node& parent, const SchemaNode& child) {
-        if (!child.config || !child.isData() || (child.conditions.empty() && !child.isImplicit())) return;
-        if (queued_.emplace(&parent, &child).second) queue_[tree_.rules.of(child).rank].emplace_back(&parent, &child);
+        if (!child.config || !child.isData() || (child.conditions.empty() && !child.isImplicit()))
+            return;
+        if (queued_.emplace(&parent, &child).second)
+            queue_[tree_.rules.of(child).rank].emplace_back(&parent, &child);
     }
 
 private:
     using Place = std::pair<const Node*, const SchemaNode*>;
 
     struct PlaceHash {
-        std::size_t operator()(const Place& place) const { return std::hash<const Node*>()(place.first) * 31 + place.second->id; }
+        std::size_t operator()(const Place& place) const {
+            return std::hash<const Node*>()(place.first) * 31 + place.second->id;
+        }
     };
 
     void scan() {
@@ -82,9 +91,12 @@ private:
             const auto& top = node.ancestor(reader.top);
             if (!top.isAttached()) continue;
             forEachScope(tree_, reader, top, node, [&](const Node& scope) {
-                if (&scope.schema() != reader.owner->parent && !swept.emplace(&scope, reader.owner).second) return;
+                if (&scope.schema() != reader.owner->parent &&
+                    !swept.emplace(&scope, reader.owner).second)
+                    return;
                 forEachInstance(scope, *reader.owner->parent, [&](const Node& parent) {
-                    if (reader.owner->isImplicit() || parent.first(*reader.owner) != nullptr) enqueue(parent, *reader.owner);
+                    if (reader.owner->isImplicit() || parent.first(*reader.owner) != nullptr)
+                        enqueue(parent, *reader.owner);
                 });
             });
         }
@@ -116,7 +128,8 @@ private:
         const auto* condition = isChosen ? falseCondition(parent, child) : nullptr;
         if ((isChosen && condition == nullptr) == (first != nullptr)) return;
         if (!child.conditions.empty() && ++flips_[{&parent, &child}] > maxFlips) {
-            throw Error("operation-failed", "the when conditions of the schema depend on each other and never settle")
+            throw Error("operation-failed",
+                        "the when conditions of the schema depend on each other and never settle")
                 .at(pathOf(parent, child));
         }
         if (first == nullptr) {
@@ -124,7 +137,8 @@ private:
             return;
         }
         while (auto* node = parent.first(child)) {
-            if (condition != nullptr && wasWritten(*node)) raise(report_, notAllowedNow(*node, *condition));
+            if (condition != nullptr && wasWritten(*node))
+                raise(report_, notAllowedNow(*node, *condition));
             changes_.detach(*node);
         }
     }
@@ -144,7 +158,9 @@ private:
 
 }  // namespace
 
-void settle(ChangeSet& changes, std::size_t from, const Report& report) { Settler(changes, from, report).run(); }
+void settle(ChangeSet& changes, std::size_t from, const Report& report) {
+    Settler(changes, from, report).run();
+}
 
 void settleEmpty(Tree& tree) {
     ChangeSet changes(tree);
@@ -167,17 +183,19 @@ const XPath* falseCondition(const Node& parent, const SchemaNode& child, const N
 }
 
 bool isCaseActive(const Node& parent, const SchemaNode& child) {
-    for (const auto* branch = child.owner; branch->kind == Kind::Case; branch = branch->owner->owner) {
+    for (const auto* branch = child.owner; branch->kind == Kind::Case;
+         branch = branch->owner->owner) {
         if (hasWrittenNodes(parent, *branch)) return true;
-        if (branch->owner->defaultCase != branch || hasWrittenNodes(parent, *branch->owner)) return false;
+        if (branch->owner->defaultCase != branch || hasWrittenNodes(parent, *branch->owner))
+            return false;
     }
     return true;
 }
 
 // RFC 7950 section 8.3.1.
 Error notAllowedNow(const Node& node, const XPath& condition) {
-    return Error("unknown-element",
-                 fmt::format("{} is not allowed while {} is false", node.schema().name, inQuotes(condition.text())))
+    return Error("unknown-element", fmt::format("{} is not allowed while {} is false",
+                                                node.schema().name, inQuotes(condition.text())))
         .at(pathOf(node))
         .with("bad-element", node.schema().name);
 }
@@ -190,7 +208,8 @@ void forEachScope(const Tree& tree, const Reader& reader, const Node& scope, con
         return;
     }
     const auto& value = changed.ancestor(join.key->depth - 1).first(*join.key)->value();
-    for (auto cursor = tree.index.find(*join.leaf, value, scope); const auto* leaf = cursor.next();) {
+    for (auto cursor = tree.index.find(*join.leaf, value, scope);
+         const auto* leaf = cursor.next();) {
         visit(leaf->ancestor(join.top));
     }
 }

@@ -15,7 +15,8 @@ void settle(ChangeSet& changes, std::size_t from, const Report& report = {});
 void settleEmpty(Tree& tree);
 
 /// The first `when` of a child that is false below `parent`, or null. `extra` is as in XPath.
-[[nodiscard]] const XPath* falseCondition(const Node& parent, const SchemaNode& child, const Node* extra = nullptr);
+[[nodiscard]] const XPath* falseCondition(const Node& parent, const SchemaNode& child,
+                                          const Node* extra = nullptr);
 /// True unless `child` is in a case that is neither chosen nor the default in effect.
 [[nodiscard]] bool isCaseActive(const Node& parent, const SchemaNode& child);
 [[nodiscard]] Error notAllowedNow(const Node& node, const XPath& condition);

@@ -166,7 +166,9 @@ std::optional<std::string> percentDecoded(std::string_view text) {
         auto byte = static_cast<unsigned char>(text[at]);
         if (byte == '%') {
             const auto digits = text.substr(at + 1, 2);
-            if (digits.size() != 2 || std::from_chars(digits.begin(), digits.end(), byte, 16).ptr != digits.end()) return std::nullopt;
+            if (digits.size() != 2 ||
+                std::from_chars(digits.begin(), digits.end(), byte, 16).ptr != digits.end())
+                return std::nullopt;
             at += 2;
         }
         out += static_cast<char>(byte);

@@ -16,14 +16,16 @@ constexpr std::size_t manyEntries = 64;
 /// Finds the constraint instances that a change can reach, and checks those.
 class ChangeCheck {
 public:
-    explicit ChangeCheck(const Constraints& constraints) : constraints_(constraints), tree_(*constraints.tree) {}
+    explicit ChangeCheck(const Constraints& constraints)
+        : constraints_(constraints), tree_(*constraints.tree) {}
 
     void run(const Delta& delta) {
         checkChanged(delta);
         for (const auto& [node, isGone] : changed_) checkReaders(*node, isGone);
         if (std::ranges::none_of(changed_, [](const auto& item) { return item.second; })) return;
         for (const auto* pointer : tree_.rules.pointers()) {
-            forEachInstance(tree_.root, *pointer, [&](const Node& node) { constraints_.checkValue(node); });
+            forEachInstance(tree_.root, *pointer,
+                            [&](const Node& node) { constraints_.checkValue(node); });
         }
     }
 
@@ -34,7 +36,8 @@ private:
         const SchemaNode* wholeList = nullptr;
         for (const auto& child : delta.children) {
             const auto& schema = child.schema();
-            const bool isInner = child.before != nullptr && child.after != nullptr && !schema.isTerminal();
+            const bool isInner =
+                child.before != nullptr && child.after != nullptr && !schema.isTerminal();
             if (child.before != nullptr && !isInner) changed_.emplace_back(child.before, true);
             if (child.after == nullptr) continue;
             if (!isInner || child.moved) changed_.emplace_back(child.after, false);
@@ -45,7 +48,8 @@ private:
                 constraints_.checkSubtree(*child.after);
             }
             if (schema.uniques.empty() || wholeList == &schema) continue;
-            if (delta.children.size() > manyEntries && delta.children.size() * 8 > parent.count(schema)) {
+            if (delta.children.size() > manyEntries &&
+                delta.children.size() * 8 > parent.count(schema)) {
                 constraints_.checkUnique(parent, *(wholeList = &schema));
             } else {
                 constraints_.checkUnique(*child.after);
@@ -77,8 +81,9 @@ private:
                 ++count;
             });
             if (count > manyEntries) {
-                log::debug("a change to {} rechecked \"{}\" on {} instances of {}", changed.schema().path(),
-                           reader.test->text(), count, reader.owner->path());
+                log::debug("a change to {} rechecked \"{}\" on {} instances of {}",
+                           changed.schema().path(), reader.test->text(), count,
+                           reader.owner->path());
             }
         });
     }
@@ -90,10 +95,12 @@ private:
         for (const auto& reader : rules.conditionReaders) {
             if (isRequired(*reader.owner)) checkReader(reader, node, true);
         }
-        for (const auto& reference : isGone ? std::span(rules.referrers) : std::span<const Reference>()) {
+        for (const auto& reference :
+             isGone ? std::span(rules.referrers) : std::span<const Reference>()) {
             const auto* scope = current(node.ancestor(reference.top));
             if (scope == nullptr) continue;
-            for (auto cursor = tree_.index.find(*reference.leaf, node.value(), *scope); const auto* leaf = cursor.next();) {
+            for (auto cursor = tree_.index.find(*reference.leaf, node.value(), *scope);
+                 const auto* leaf = cursor.next();) {
                 constraints_.checkValue(*leaf);
             }
         }
@@ -120,7 +127,8 @@ void addDefaults(Node& node, const Node& top) {
 
 void checkConditions(const Node& node, const Node& top) {
     forEachChild(node, [&](const Node& child) {
-        const auto* condition = child.isExplicit() ? falseCondition(node, child.schema(), &top) : nullptr;
+        const auto* condition =
+            child.isExplicit() ? falseCondition(node, child.schema(), &top) : nullptr;
         if (condition != nullptr) throw notAllowedNow(child, *condition);
         checkConditions(child, top);
     });

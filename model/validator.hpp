@@ -11,7 +11,8 @@ namespace backplane::model {
 class Validator {
 public:
     /// Leafrefs in `unchecked` need no instance.
-    explicit Validator(std::set<const SchemaNode*> unchecked = {}) : unchecked_(std::move(unchecked)) {}
+    explicit Validator(std::set<const SchemaNode*> unchecked = {})
+        : unchecked_(std::move(unchecked)) {}
 
     void checkAll(const Tree& tree, const Report& report = {}) const;
     /// Checks only what the change can have broken, given that the tree was valid before.

@@ -50,10 +50,10 @@ public:
     Stored(const SchemaNode& leaf, const lysc_type* type, std::string_view text,
            std::uint32_t hints = LYD_HINT_DATA, void* prefixes = nullptr)
         : context_(leaf.compiled->module->ctx), type_(type) {
-        const auto result = type->plugin->store(
-            context_, type, text.empty() ? "" : text.data(), text.size(), 0,
-            prefixes != nullptr ? LY_VALUE_SCHEMA_RESOLVED : LY_VALUE_JSON, prefixes, hints,
-            leaf.compiled, &value_, nullptr, &error_);
+        const auto result =
+            type->plugin->store(context_, type, text.empty() ? "" : text.data(), text.size(), 0,
+                                prefixes != nullptr ? LY_VALUE_SCHEMA_RESOLVED : LY_VALUE_JSON,
+                                prefixes, hints, leaf.compiled, &value_, nullptr, &error_);
         ok_ = result == LY_SUCCESS || result == LY_EINCOMPLETE;
     }
     Stored(const Stored&) = delete;
@@ -191,7 +191,8 @@ PrefixedValue withXmlPrefixes(const SchemaNode& leaf, const std::string& canonic
     PrefixedValue value{canonical, ""};
     if (kind == ValueKind::Identity) {
         const auto colon = canonical.find(':');
-        const auto* module = leaf.module->schema->module(std::string_view(canonical).substr(0, colon));
+        const auto* module =
+            leaf.module->schema->module(std::string_view(canonical).substr(0, colon));
         if (module == nullptr) return value;
         value.text.replace(0, colon, module->prefix);
         appendXmlAttribute(value.declarations, "xmlns:" + module->prefix, module->ns);

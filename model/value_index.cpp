@@ -12,7 +12,8 @@ std::size_t hashOf(const SchemaNode& leaf, const std::string& value, const Node&
 template <class Visit>
 void ValueIndex::forEachEntry(const Node& subtree, const Visit& visit) const {
     for (const auto depth : rules_.of(subtree.schema()).indexDepths) {
-        visit(Entries::value_type(hashOf(subtree.schema(), subtree.value(), subtree.ancestor(depth)), &subtree));
+        visit(Entries::value_type(
+            hashOf(subtree.schema(), subtree.value(), subtree.ancestor(depth)), &subtree));
     }
     for (const auto& run : subtree.runs()) {
         if (!rules_.of(run.first->schema()).holdsIndexed) continue;
@@ -28,7 +29,8 @@ void ValueIndex::forget(const Node& subtree) {
     forEachEntry(subtree, [this](const auto& entry) { entries_.erase(entry); });
 }
 
-ValueIndex::Cursor ValueIndex::find(const SchemaNode& leaf, const std::string& value, const Node& scope) const {
+ValueIndex::Cursor ValueIndex::find(const SchemaNode& leaf, const std::string& value,
+                                    const Node& scope) const {
     Cursor cursor;
     cursor.hash_ = hashOf(leaf, value, scope);
     cursor.at_ = entries_.lower_bound({cursor.hash_, nullptr});

@@ -36,7 +36,8 @@ public:
     /// The subtree's ancestors must still be alive.
     void forget(const Node& subtree);
     /// `value` must outlive the cursor.
-    [[nodiscard]] Cursor find(const SchemaNode& leaf, const std::string& value, const Node& scope) const;
+    [[nodiscard]] Cursor find(const SchemaNode& leaf, const std::string& value,
+                              const Node& scope) const;
 
 private:
     template <class Visit>

@@ -85,19 +85,23 @@ private:
         if (axis == Axis::Descendant || axis == Axis::DescendantOrSelf) descend(from, out);
         if (axis == Axis::Parent && hasParent) out.push_back(up(from));
         if (axis == Axis::Following || axis == Axis::Preceding) descend(root(), out);
-        if ((axis == Axis::FollowingSibling || axis == Axis::PrecedingSibling) && hasParent) down(up(from), out);
-        while ((axis == Axis::Ancestor || axis == Axis::AncestorOrSelf) && from.at.atom->parent != nullptr) {
+        if ((axis == Axis::FollowingSibling || axis == Axis::PrecedingSibling) && hasParent)
+            down(up(from), out);
+        while ((axis == Axis::Ancestor || axis == Axis::AncestorOrSelf) &&
+               from.at.atom->parent != nullptr) {
             out.push_back(from = up(from));
         }
         std::erase_if(out, [&](const Reach& reach) {
-            return step.test == AxisStep::Test::Text ? !reach.at.atom->isTerminal() : !step.matches(*reach.at.atom);
+            return step.test == AxisStep::Test::Text ? !reach.at.atom->isTerminal()
+                                                     : !step.matches(*reach.at.atom);
         });
         return out;
     }
 
     /// The one leaf that a plain path from current() names, if that is what `expr` is.
     std::optional<Dependency> plainLeaf(const Expr& expr) {
-        const bool plain = expr.op == Op::Path && !expr.args.empty() && expr.args[0].calls(Function::Current);
+        const bool plain =
+            expr.op == Op::Path && !expr.args.empty() && expr.args[0].calls(Function::Current);
         if (!plain && !expr.calls(Function::Current)) return std::nullopt;
         const auto reaches = visit(expr, {});
         if (reaches.size() != 1 || reaches[0].at.atom->types.empty()) return std::nullopt;
@@ -123,7 +127,9 @@ private:
     }
 
     Reaches path(const Expr& expr, const Reaches& focus) {
-        auto reaches = !expr.args.empty() ? visit(expr.args[0], focus) : expr.absolute ? Reaches{root()} : focus;
+        auto reaches = !expr.args.empty() ? visit(expr.args[0], focus)
+                       : expr.absolute    ? Reaches{root()}
+                                          : focus;
         filter(reaches, expr.predicates);
         for (const auto& step : expr.steps) {
             // What lies above a node comes and goes with it, so a step down reads only its end.
@@ -158,7 +164,8 @@ private:
                     auto targets = visit(type.leafref->syntax(), {leaf});
                     current_ = outer;
                     for (auto& target : targets) {
-                        if (target.at.atom->isKey && !target.own && target.at.atom->depth > target.at.top + 1) {
+                        if (target.at.atom->isKey && !target.own &&
+                            target.at.atom->depth > target.at.top + 1) {
                             target.at.join = {target.at.atom, leaf.at.atom, leaf.at.top};
                         }
                         out.push_back(target);
@@ -175,10 +182,12 @@ private:
     Reaches visit(const Expr& expr, const Reaches& focus) {
         if (expr.op == Op::Path) return path(expr, focus);
         if (expr.calls(Function::Current)) return {current_};
-        const bool existenceOnly = expr.op == Op::And || expr.op == Op::Or || expr.calls(Function::Count) ||
-                                   expr.calls(Function::Not) || expr.calls(Function::Boolean);
+        const bool existenceOnly = expr.op == Op::And || expr.op == Op::Or ||
+                                   expr.calls(Function::Count) || expr.calls(Function::Not) ||
+                                   expr.calls(Function::Boolean);
         Reaches all;
-        for (const auto& arg : expr.args) std::ranges::copy(visit(arg, focus), std::back_inserter(all));
+        for (const auto& arg : expr.args)
+            std::ranges::copy(visit(arg, focus), std::back_inserter(all));
         dedupe(all);
         if (expr.op == Op::Union) return all;
         existenceOnly ? read(all) : readText(all);

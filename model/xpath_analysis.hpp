@@ -28,6 +28,7 @@ struct Dependency {
 /// and its ancestors are left out where only their existence is read.
 [[nodiscard]] std::vector<Dependency> dependenciesOf(const XPath& xpath, const SchemaNode& context);
 /// The schema nodes whose instances the expression can select.
-[[nodiscard]] std::vector<const SchemaNode*> targetsOf(const XPath& xpath, const SchemaNode& context);
+[[nodiscard]] std::vector<const SchemaNode*> targetsOf(const XPath& xpath,
+                                                       const SchemaNode& context);
 
 }  // namespace backplane::model

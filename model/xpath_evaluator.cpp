@@ -38,7 +38,8 @@ bool holdsOnlyIntegers(const SchemaNode& leaf) {
 Prefixes Prefixes::at(const Schema& schema, const Element* source) {
     Prefixes prefixes{&schema};
     for (const auto& item : Chain<Namespace>{source != nullptr ? source->scope : nullptr}) {
-        if (!item.prefix.empty()) prefixes.declared.emplace(item.prefix, schema.moduleByNamespace(item.uri));
+        if (!item.prefix.empty())
+            prefixes.declared.emplace(item.prefix, schema.moduleByNamespace(item.uri));
     }
     return prefixes;
 }
@@ -93,7 +94,8 @@ std::string Evaluator::text(const Node& node) {
 }
 
 std::string Evaluator::text(const Result& value) {
-    if (const auto* set = std::get_if<NodeSet>(&value)) return set->empty() ? "" : text(*set->front());
+    if (const auto* set = std::get_if<NodeSet>(&value))
+        return set->empty() ? "" : text(*set->front());
     if (const auto* string = std::get_if<std::string>(&value)) return *string;
     if (const auto* flag = std::get_if<bool>(&value)) return *flag ? "true" : "false";
     const auto real = std::get<double>(value);
@@ -119,14 +121,17 @@ double Evaluator::number(const Result& value) {
 
 std::string Evaluator::identity(std::string_view name) const {
     const auto colon = name.find(':');
-    const auto* module = xpath_.prefixes().find(colon == std::string_view::npos ? "" : name.substr(0, colon));
-    return module != nullptr ? fmt::format("{}:{}", module->name, name.substr(colon + 1)) : std::string(name);
+    const auto* module =
+        xpath_.prefixes().find(colon == std::string_view::npos ? "" : name.substr(0, colon));
+    return module != nullptr ? fmt::format("{}:{}", module->name, name.substr(colon + 1))
+                             : std::string(name);
 }
 
 std::string Evaluator::canonical(const SchemaNode& leaf, const std::string& literal) const {
     // Integers, enums and booleans are written one way, or are compared as written.
     if (leaf.anyString || leaf.types.empty() || holdsOnlyIntegers(leaf) ||
-        (leaf.types.size() == 1 && (!leaf.types[0].enums.empty() || leaf.types[0].name == "boolean"))) {
+        (leaf.types.size() == 1 &&
+         (!leaf.types[0].enums.empty() || leaf.types[0].name == "boolean"))) {
         return literal;
     }
     for (const auto& form : {leaf.usesPrefixes ? identity(literal) : literal, literal}) {
@@ -143,14 +148,18 @@ bool Evaluator::compareScalars(Op op, const Result& left, const Result& right) {
         const auto either = [&]<class T>(T) {
             return std::holds_alternative<T>(left) || std::holds_alternative<T>(right);
         };
-        const bool same = either(true)  ? truth(left) == truth(right)
-                          : either(0.0) ? number(left) == number(right)
-                                        : std::get<std::string>(left) == std::get<std::string>(right);
+        const bool same = either(true) ? truth(left) == truth(right)
+                          : either(0.0)
+                              ? number(left) == number(right)
+                              : std::get<std::string>(left) == std::get<std::string>(right);
         return same == (op == Op::Equal);
     }
     const auto a = number(left);
     const auto b = number(right);
-    return op == Op::Less ? a < b : op == Op::LessEqual ? a <= b : op == Op::Greater ? a > b : a >= b;
+    return op == Op::Less        ? a < b
+           : op == Op::LessEqual ? a <= b
+           : op == Op::Greater   ? a > b
+                                 : a >= b;
 }
 
 // XPath 1.0 section 3.4.
@@ -158,17 +167,20 @@ bool Evaluator::compare(Op op, const Result& left, const Result& right) {
     const auto* set = std::get_if<NodeSet>(&left);
     const auto* others = std::get_if<NodeSet>(&right);
     if (set == nullptr) {
-        return others != nullptr ? compare(mirrored(op), right, left) : compareScalars(op, left, right);
+        return others != nullptr ? compare(mirrored(op), right, left)
+                                 : compareScalars(op, left, right);
     }
     if (std::holds_alternative<bool>(right)) return compareScalars(op, truth(left), right);
-    const auto* literal = op == Op::Equal || op == Op::NotEqual ? std::get_if<std::string>(&right) : nullptr;
+    const auto* literal =
+        op == Op::Equal || op == Op::NotEqual ? std::get_if<std::string>(&right) : nullptr;
     const SchemaNode* typed = nullptr;
     Result wanted = others == nullptr ? right : Result();
     return std::ranges::any_of(*set, [&](const Node* node) {
         const Result value = text(*node);
         if (others != nullptr) {
-            return std::ranges::any_of(
-                *others, [&](const Node* other) { return compareScalars(op, value, text(*other)); });
+            return std::ranges::any_of(*others, [&](const Node* other) {
+                return compareScalars(op, value, text(*other));
+            });
         }
         if (literal != nullptr && std::exchange(typed, &node->schema()) != &node->schema()) {
             wanted = canonical(*typed, *literal);
@@ -216,7 +228,8 @@ NodeSet Evaluator::children(const Node& node) {
         spend();
         if (sees(child)) out.push_back(&child);
     });
-    if (context_.extra != nullptr && context_.extra->parent() == &node) out.push_back(context_.extra);
+    if (context_.extra != nullptr && context_.extra->parent() == &node)
+        out.push_back(context_.extra);
     return out;
 }
 
@@ -241,7 +254,8 @@ NodeSet Evaluator::along(Axis axis, const Node& node) {
             return out;
         case Axis::Ancestor:
         case Axis::AncestorOrSelf:
-            for (const auto* at = axis == Axis::Ancestor ? node.parent() : &node; at != nullptr; at = at->parent()) {
+            for (const auto* at = axis == Axis::Ancestor ? node.parent() : &node; at != nullptr;
+                 at = at->parent()) {
                 out.push_back(at);
             }
             return out;
@@ -256,7 +270,8 @@ NodeSet Evaluator::along(Axis axis, const Node& node) {
         default:
             const bool forward = axis == Axis::Following;
             for (const auto* at = &node; at != nullptr; at = at->parent()) {
-                for (const auto* sibling : along(forward ? Axis::FollowingSibling : Axis::PrecedingSibling, *at)) {
+                for (const auto* sibling :
+                     along(forward ? Axis::FollowingSibling : Axis::PrecedingSibling, *at)) {
                     const auto start = std::ssize(out);
                     descend(*sibling, out);
                     if (!forward) std::reverse(out.begin() + start, out.end());
@@ -267,7 +282,8 @@ NodeSet Evaluator::along(Axis axis, const Node& node) {
 }
 
 /// Finds a list entry by hash, if the predicates give each key one value.
-bool Evaluator::lookUp(const AxisStep& step, const Node& parent, const SchemaNode& list, NodeSet& out) {
+bool Evaluator::lookUp(const AxisStep& step, const Node& parent, const SchemaNode& list,
+                       NodeSet& out) {
     if (list.keys.empty() || step.predicates.empty()) return false;
     const auto tests = keyTests(step, list);
     Keys keys;
@@ -279,15 +295,17 @@ bool Evaluator::lookUp(const AxisStep& step, const Node& parent, const SchemaNod
         if (set != nullptr && set->empty()) return true;
         if (const auto* literal = std::get_if<std::string>(&value)) {
             keys.push_back(canonical(*key, *literal));
-        } else if (set != nullptr ? set->size() == 1
-                                  : std::holds_alternative<double>(value) && holdsOnlyIntegers(*key) &&
-                                        std::abs(std::get<double>(value)) < 1e15) {
+        } else if (set != nullptr
+                       ? set->size() == 1
+                       : std::holds_alternative<double>(value) && holdsOnlyIntegers(*key) &&
+                             std::abs(std::get<double>(value)) < 1e15) {
             keys.push_back(text(value));
         } else {
             return false;
         }
     }
-    if (const auto* entry = parent.find(list, keys); entry != nullptr && sees(*entry)) out.push_back(entry);
+    if (const auto* entry = parent.find(list, keys); entry != nullptr && sees(*entry))
+        out.push_back(entry);
     return true;
 }
 
@@ -302,7 +320,8 @@ NodeSet Evaluator::select(const AxisStep& step, const Node& node) {
             }
         }
         const auto* extra = context_.extra;
-        if (extra != nullptr && extra->parent() == &node && step.matches(extra->schema())) out.push_back(extra);
+        if (extra != nullptr && extra->parent() == &node && step.matches(extra->schema()))
+            out.push_back(extra);
     } else if (step.test == AxisStep::Test::Text) {
         // A leaf stands for its own text node.
         out = along(step.axis == Axis::Child ? Axis::Self : step.axis, node);
@@ -330,8 +349,9 @@ void Evaluator::filter(NodeSet& set, const std::vector<Expr>& predicates) {
 }
 
 NodeSet Evaluator::path(const Expr& expr, const Focus& focus, std::size_t steps) {
-    NodeSet set = !expr.args.empty() ? nodes(expr.args[0], focus)
-                                     : NodeSet{expr.absolute ? &focus.node->ancestor(0) : focus.node};
+    NodeSet set = !expr.args.empty()
+                      ? nodes(expr.args[0], focus)
+                      : NodeSet{expr.absolute ? &focus.node->ancestor(0) : focus.node};
     filter(set, expr.predicates);
     for (const auto& step : std::span(expr.steps).first(steps)) {
         if (set.size() == 1 && step.axis == Axis::Parent && step.test == AxisStep::Test::Node &&
@@ -341,8 +361,10 @@ NodeSet Evaluator::path(const Expr& expr, const Focus& focus, std::size_t steps)
             set = select(step, *set[0]);
         } else {
             NodeSet next;
-            for (const auto* node : set) std::ranges::copy(select(step, *node), std::back_inserter(next));
-            if (hasOneDepth(set) && (step.axis <= Axis::DescendantOrSelf || step.axis == Axis::Parent)) {
+            for (const auto* node : set)
+                std::ranges::copy(select(step, *node), std::back_inserter(next));
+            if (hasOneDepth(set) &&
+                (step.axis <= Axis::DescendantOrSelf || step.axis == Axis::Parent)) {
                 next.erase(std::unique(next.begin(), next.end()), next.end());
             } else {
                 sort(next);
@@ -356,7 +378,8 @@ NodeSet Evaluator::path(const Expr& expr, const Focus& focus, std::size_t steps)
 std::size_t Evaluator::position(const Node& node) {
     if (!node.isLinked()) return SIZE_MAX;
     if (!positions_.contains(&node)) {
-        for (const auto& sibling : node.parent()->all(node.schema())) positions_.emplace(&sibling, positions_.size());
+        for (const auto& sibling : node.parent()->all(node.schema()))
+            positions_.emplace(&sibling, positions_.size());
     }
     return positions_.at(&node);
 }
@@ -371,7 +394,8 @@ void Evaluator::sort(NodeSet& set) {
         const auto* b = &right->ancestor(depth);
         if (a == b) return left->schema().depth < right->schema().depth;
         for (; a->parent() != b->parent(); b = b->parent()) a = a->parent();
-        return &a->schema() != &b->schema() ? a->schema().id < b->schema().id : position(*a) < position(*b);
+        return &a->schema() != &b->schema() ? a->schema().id < b->schema().id
+                                            : position(*a) < position(*b);
     });
 }
 

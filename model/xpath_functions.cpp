@@ -28,7 +28,8 @@ std::vector<std::string_view> characters(std::string_view text) {
 }
 
 std::vector<std::string> words(std::string text) {
-    std::ranges::replace_if(text, [](char c) { return c == '\t' || c == '\n' || c == '\r'; }, ' ');
+    std::ranges::replace_if(
+        text, [](char c) { return c == '\t' || c == '\n' || c == '\r'; }, ' ');
     return split(text, ' ');
 }
 
@@ -71,15 +72,17 @@ bool matchesPattern(const std::string& text, const std::string& pattern) {
         compiledText = pattern;
     }
     if (!compiled) {
-        throw Error("invalid-value", fmt::format("re-match: {} is not a pattern of at most {} bytes",
-                                                 inQuotes(pattern), maxPatternLength));
+        throw Error("invalid-value",
+                    fmt::format("re-match: {} is not a pattern of at most {} bytes",
+                                inQuotes(pattern), maxPatternLength));
     }
     return xmlRegexpExec(compiled.get(), reinterpret_cast<const xmlChar*>(text.c_str())) == 1;
 }
 
 double enumValue(const Node& node) {
     for (const auto& type : node.schema().types) {
-        if (const auto found = type.enums.find(node.value()); found != type.enums.end()) return found->second;
+        if (const auto found = type.enums.find(node.value()); found != type.enums.end())
+            return found->second;
     }
     return NAN;
 }
@@ -103,8 +106,9 @@ Evaluator::Result Evaluator::call(const Expr& expr, const Focus& focus) {
         case Function::Ceiling: return std::ceil(number(first()));
         case Function::Round: return roundHalfUp(number(first()));
         default:
-            const bool onText = (expr.function >= Function::String && expr.function <= Function::Translate) ||
-                                expr.function == Function::ReMatch;
+            const bool onText =
+                (expr.function >= Function::String && expr.function <= Function::Translate) ||
+                expr.function == Function::ReMatch;
             return onText ? callOnText(expr, focus) : callOnNodes(expr, focus);
     }
 }
@@ -121,13 +125,17 @@ Evaluator::Result Evaluator::callOnText(const Expr& expr, const Focus& focus) {
         case Function::Concat: return join(args, "");
         case Function::StartsWith: return found == 0;
         case Function::Contains: return found != std::string::npos;
-        case Function::SubstringBefore: return subject.substr(0, found != std::string::npos ? found : 0);
+        case Function::SubstringBefore:
+            return subject.substr(0, found != std::string::npos ? found : 0);
         case Function::SubstringAfter:
-            return subject.substr(found != std::string::npos ? found + args[1].size() : subject.size());
+            return subject.substr(found != std::string::npos ? found + args[1].size()
+                                                             : subject.size());
         case Function::Substring: {
             const auto start = roundHalfUp(number(evaluate(expr.args[1], focus)));
             return substring(subject, start,
-                             args.size() > 2 ? start + roundHalfUp(number(evaluate(expr.args[2], focus))) : INFINITY);
+                             args.size() > 2
+                                 ? start + roundHalfUp(number(evaluate(expr.args[2], focus)))
+                                 : INFINITY);
         }
         case Function::StringLength: return double(characters(subject).size());
         case Function::NormalizeSpace: return join(words(subject), " ");
@@ -158,7 +166,8 @@ Evaluator::Result Evaluator::callOnNodes(const Expr& expr, const Focus& focus) {
         }
         case Function::Deref: return node != nullptr ? dereference(*node) : NodeSet();
         case Function::EnumValue: return node != nullptr ? enumValue(*node) : NAN;
-        case Function::BitIsSet: return node != nullptr && std::ranges::count(words(node->value()), second) != 0;
+        case Function::BitIsSet:
+            return node != nullptr && std::ranges::count(words(node->value()), second) != 0;
         default:
             const auto base = identity(trim(second));
             return std::ranges::any_of(set, [&](const Node* item) {
@@ -178,17 +187,20 @@ NodeSet Evaluator::dereference(const Node& node) {
             const auto& syntax = type.leafref->syntax();
             Evaluator inner(*type.leafref, from);
             // A target that is its list's only key is found by hash.
-            const auto* list = type.target != nullptr && type.target->isKey ? type.target->parent : nullptr;
+            const auto* list =
+                type.target != nullptr && type.target->isKey ? type.target->parent : nullptr;
             if (list != nullptr && list->keys.size() == 1 && syntax.steps.size() >= 2 &&
-                syntax.steps.rbegin()[1].axis == Axis::Child && syntax.steps.rbegin()[1].predicates.empty() &&
-                context_.extra == nullptr) {
+                syntax.steps.rbegin()[1].axis == Axis::Child &&
+                syntax.steps.rbegin()[1].predicates.empty() && context_.extra == nullptr) {
                 for (const auto* parent : inner.path(syntax, {&node}, syntax.steps.size() - 2)) {
                     const auto* entry = parent->find(*list, std::span(&node.value(), 1));
-                    if (entry != nullptr && sees(*entry)) targets.push_back(entry->first(*type.target));
+                    if (entry != nullptr && sees(*entry))
+                        targets.push_back(entry->first(*type.target));
                 }
             } else {
                 targets = inner.nodes(syntax, {&node});
-                std::erase_if(targets, [&](const Node* target) { return target->value() != node.value(); });
+                std::erase_if(targets,
+                              [&](const Node* target) { return target->value() != node.value(); });
             }
             budget_ = inner.budget_;
         } else if (type.name == "instance-identifier" && node.valueKind() == ValueKind::Path) {

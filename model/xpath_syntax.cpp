@@ -26,22 +26,56 @@ struct Signature {
 
 // In the order of Function.
 constexpr auto signatures = std::to_array<Signature>({
-    {"last", 0, 0}, {"position", 0, 0}, {"count", 1, 1}, {"id", 1, 1}, {"local-name", 0, 1},
-    {"namespace-uri", 0, 1}, {"name", 0, 1}, {"string", 0, 1}, {"concat", 2, SIZE_MAX},
-    {"starts-with", 2, 2}, {"contains", 2, 2}, {"substring-before", 2, 2},
-    {"substring-after", 2, 2}, {"substring", 2, 3}, {"string-length", 0, 1},
-    {"normalize-space", 0, 1}, {"translate", 3, 3}, {"boolean", 1, 1}, {"not", 1, 1},
-    {"true", 0, 0}, {"false", 0, 0}, {"lang", 1, 1}, {"number", 0, 1}, {"sum", 1, 1},
-    {"floor", 1, 1}, {"ceiling", 1, 1}, {"round", 1, 1}, {"current", 0, 0}, {"re-match", 2, 2},
-    {"deref", 1, 1}, {"derived-from", 2, 2}, {"derived-from-or-self", 2, 2},
-    {"enum-value", 1, 1}, {"bit-is-set", 2, 2},
+    {"last", 0, 0},
+    {"position", 0, 0},
+    {"count", 1, 1},
+    {"id", 1, 1},
+    {"local-name", 0, 1},
+    {"namespace-uri", 0, 1},
+    {"name", 0, 1},
+    {"string", 0, 1},
+    {"concat", 2, SIZE_MAX},
+    {"starts-with", 2, 2},
+    {"contains", 2, 2},
+    {"substring-before", 2, 2},
+    {"substring-after", 2, 2},
+    {"substring", 2, 3},
+    {"string-length", 0, 1},
+    {"normalize-space", 0, 1},
+    {"translate", 3, 3},
+    {"boolean", 1, 1},
+    {"not", 1, 1},
+    {"true", 0, 0},
+    {"false", 0, 0},
+    {"lang", 1, 1},
+    {"number", 0, 1},
+    {"sum", 1, 1},
+    {"floor", 1, 1},
+    {"ceiling", 1, 1},
+    {"round", 1, 1},
+    {"current", 0, 0},
+    {"re-match", 2, 2},
+    {"deref", 1, 1},
+    {"derived-from", 2, 2},
+    {"derived-from-or-self", 2, 2},
+    {"enum-value", 1, 1},
+    {"bit-is-set", 2, 2},
 });
 
 // In the order of Axis.
-constexpr std::array axes{
-    "child"sv, "self"sv, "descendant"sv, "descendant-or-self"sv, "following-sibling"sv,
-    "following"sv, "attribute"sv, "namespace"sv, "parent"sv, "ancestor"sv, "ancestor-or-self"sv,
-    "preceding-sibling"sv, "preceding"sv};
+constexpr std::array axes{"child"sv,
+                          "self"sv,
+                          "descendant"sv,
+                          "descendant-or-self"sv,
+                          "following-sibling"sv,
+                          "following"sv,
+                          "attribute"sv,
+                          "namespace"sv,
+                          "parent"sv,
+                          "ancestor"sv,
+                          "ancestor-or-self"sv,
+                          "preceding-sibling"sv,
+                          "preceding"sv};
 
 constexpr std::array nodeTypes{"node"sv, "text"sv, "comment"sv, "processing-instruction"sv};
 
@@ -52,10 +86,20 @@ struct Operator {
 };
 
 constexpr auto operators = std::to_array<Operator>({
-    {"or", Op::Or, 0}, {"and", Op::And, 1}, {"=", Op::Equal, 2}, {"!=", Op::NotEqual, 2},
-    {"<=", Op::LessEqual, 3}, {">=", Op::GreaterEqual, 3}, {"<", Op::Less, 3},
-    {">", Op::Greater, 3}, {"+", Op::Add, 4}, {"-", Op::Subtract, 4}, {"*", Op::Multiply, 5},
-    {"div", Op::Divide, 5}, {"mod", Op::Modulo, 5}, {"|", Op::Union, 7},
+    {"or", Op::Or, 0},
+    {"and", Op::And, 1},
+    {"=", Op::Equal, 2},
+    {"!=", Op::NotEqual, 2},
+    {"<=", Op::LessEqual, 3},
+    {">=", Op::GreaterEqual, 3},
+    {"<", Op::Less, 3},
+    {">", Op::Greater, 3},
+    {"+", Op::Add, 4},
+    {"-", Op::Subtract, 4},
+    {"*", Op::Multiply, 5},
+    {"div", Op::Divide, 5},
+    {"mod", Op::Modulo, 5},
+    {"|", Op::Union, 7},
 });
 constexpr int unaryLevel = 6;
 constexpr int pathLevel = 8;
@@ -184,8 +228,8 @@ private:
         }
         if (isDigit(rest_[0]) || (rest_.size() > 1 && rest_[0] == '.' && isDigit(rest_[1]))) {
             Expr result{Op::Number};
-            const auto read =
-                std::from_chars(rest_.begin(), rest_.end(), result.number, std::chars_format::fixed);
+            const auto read = std::from_chars(rest_.begin(), rest_.end(), result.number,
+                                              std::chars_format::fixed);
             result.text.assign(rest_.begin(), read.ptr);
             skip(result.text.size());
             return result;
@@ -212,7 +256,8 @@ private:
         } else if (rest_.starts_with('/')) {
             result.absolute = true;
             const auto after = trim(rest_.substr(1));
-            if (after.empty() || (!startsName(after[0]) && "/.*@"sv.find(after[0]) == std::string_view::npos)) {
+            if (after.empty() ||
+                (!startsName(after[0]) && "/.*@"sv.find(after[0]) == std::string_view::npos)) {
                 skip(1);
             }
         } else {
@@ -297,7 +342,8 @@ const SchemaNode* keyNamed(const Expr& expr, const SchemaNode& list) {
 /// Collects key tests, and says whether the expression holds nothing else.
 bool collectKeyTests(const Expr& expr, const SchemaNode& list, std::vector<KeyTest>& tests) {
     if (expr.op == Op::And) {
-        return collectKeyTests(expr.args[0], list, tests) && collectKeyTests(expr.args[1], list, tests);
+        return collectKeyTests(expr.args[0], list, tests) &&
+               collectKeyTests(expr.args[1], list, tests);
     }
     for (std::size_t side = 0; side < 2 && expr.op == Op::Equal; ++side) {
         const auto* key = keyNamed(expr.args[side], list);
@@ -313,7 +359,8 @@ bool collectKeyTests(const Expr& expr, const SchemaNode& list, std::vector<KeyTe
 bool AxisStep::matches(const SchemaNode& node) const {
     if (test == Test::Node) return true;
     if (test == Test::Text || test == Test::Nothing || node.kind == Kind::Root) return false;
-    return (module == nullptr || module == node.module) && (test == Test::Element || name == node.name);
+    return (module == nullptr || module == node.module) &&
+           (test == Test::Element || name == node.name);
 }
 
 bool Expr::usesContext() const {

@@ -32,7 +32,9 @@ struct Core {
 
     [[nodiscard]] const model::Schema& schema() const { return *datastore.schema(); }
     /// Unique, also across restarts.
-    [[nodiscard]] std::string newTransactionId() { return runId_ + std::to_string(++transactions_); }
+    [[nodiscard]] std::string newTransactionId() {
+        return runId_ + std::to_string(++transactions_);
+    }
 
     const Options& options;
     Store& store;
@@ -56,7 +58,8 @@ struct Core {
     std::map<std::string, Handler> handlers;
     std::function<void(const Client&)> onSchemaChange;
     unsigned bundlesLoading = 0;
-    std::map<std::string, std::string> bundleErrors;  ///< Why each bundle being loaded has no modules yet.
+    std::map<std::string, std::string>
+        bundleErrors;  ///< Why each bundle being loaded has no modules yet.
     Tasks tasks{loop};
 
 private:

@@ -20,20 +20,29 @@ using namespace std::chrono_literals;
 
 class Daemon {
 public:
-    Daemon(const Options& options, Store& store) : passwords_(options.passwords), core_(options, store, loadRunning(store, options)), sessions_(core_) {
+    Daemon(const Options& options, Store& store)
+        : passwords_(options.passwords),
+          core_(options, store, loadRunning(store, options)),
+          sessions_(core_) {
         provideMonitoring(sessions_);
         provideSubsystems(core_);
         provideHistory(core_);
         provideModuleLoading(core_);
         for (const std::string module : {"/backplane-server:", "/yuma123-system:"}) {
-            core_.handlers[module + "shutdown"] = [this](const Client&, const model::Node&) { return requestStop(Outcome::Stopped); };
-            core_.handlers[module + "restart"] = [this](const Client&, const model::Node&) { return requestStop(Outcome::Restart); };
+            core_.handlers[module + "shutdown"] = [this](const Client&, const model::Node&) {
+                return requestStop(Outcome::Stopped);
+            };
+            core_.handlers[module + "restart"] = [this](const Client&, const model::Node&) {
+                return requestStop(Outcome::Restart);
+            };
         }
     }
 
     Outcome run() {
         openBus();
-        core_.loop.onSignals({SIGINT, SIGTERM, SIGHUP}, [this](int number) { number == SIGHUP ? reload() : core_.tasks.spawn(stop()); });
+        core_.loop.onSignals({SIGINT, SIGTERM, SIGHUP}, [this](int number) {
+            number == SIGHUP ? reload() : core_.tasks.spawn(stop());
+        });
         core_.tasks.spawn(start());
         core_.loop.run();
         if (!failure_.empty()) throw model::Error("operation-failed", failure_);
@@ -50,24 +59,32 @@ private:
         const auto& options = core_.options;
         auto endpoints = options.endpoints;
         const bool hosts = !options.libraries.empty() || !options.runpath.empty();
-        // A path through the open folder fits a socket's address, however long the folder's name is.
+        // A path through the open folder fits a socket's address, however long the folder's name
+        // is.
         folder_ = ycontrol::Descriptor(::open(core_.store.folder().c_str(), O_PATH | O_CLOEXEC));
-        if (hosts) endpoints.push_back(fmt::format("ipc:///proc/self/fd/{}/local.sock", folder_.get()));
+        if (hosts)
+            endpoints.push_back(fmt::format("ipc:///proc/self/fd/{}/local.sock", folder_.get()));
         serveSubsystems(core_, endpoints);
         if (!hosts) return;
-        localAgent_ = hostLibraries(options, endpoints.back(), [this](std::string message) { core_.loop.post([this, message] { fail(message); }); });
+        localAgent_ = hostLibraries(options, endpoints.back(), [this](std::string message) {
+            core_.loop.post([this, message] { fail(message); });
+        });
     }
 
     Task<> start() {
         const auto& options = core_.options;
         // Clients wait for hosted libraries, so that no early edit slips past their checks.
-        for (auto local = SubsystemPtr(); localAgent_ && (!local || local->state < SubsystemState::InSync); local = core_.bus.find(localSubsystemId)) {
+        for (auto local = SubsystemPtr();
+             localAgent_ && (!local || local->state < SubsystemState::InSync);
+             local = core_.bus.find(localSubsystemId)) {
             co_await core_.tasks.sleep(5ms);
         }
         try {
-            if (options.port != 0 || !options.callHome.empty()) listeners_.push_back(listenOnSsh(sessions_, passwords_));
+            if (options.port != 0 || !options.callHome.empty())
+                listeners_.push_back(listenOnSsh(sessions_, passwords_));
             if (!options.socket.empty()) listeners_.push_back(listenOnUnixSocket(sessions_));
-            if (listeners_.empty()) log::warning("no client can connect without --socket, --port or --restconf-port");
+            if (listeners_.empty())
+                log::warning("no client can connect without --socket, --port or --restconf-port");
             log::info("ready");
             ycontrol::notifyService("READY=1");
         } catch (const std::exception& error) {
@@ -99,7 +116,8 @@ private:
         const auto turn = co_await core_.writing.lock();
         // Replies get a moment to leave.
         co_await core_.tasks.sleep(30ms);
-        for (const auto& subsystem : std::vector(core_.bus.all())) core_.bus.tell(subsystem, ycontrol::ShutdownEvent{});
+        for (const auto& subsystem : std::vector(core_.bus.all()))
+            core_.bus.tell(subsystem, ycontrol::ShutdownEvent{});
         core_.loop.stop();
     }
 

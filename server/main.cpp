@@ -49,7 +49,8 @@ int main(int argc, char** argv) {
         ::execv(program.c_str(), argv);
         throw ycontrol::systemError("cannot restart " + program.string());
     } catch (...) {
-        for (const auto& error : server::currentErrors()) std::cerr << "backplaned: " << model::printable(error.describe()) << '\n';
+        for (const auto& error : server::currentErrors())
+            std::cerr << "backplaned: " << model::printable(error.describe()) << '\n';
         return 1;
     }
 }

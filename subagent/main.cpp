@@ -14,11 +14,14 @@ using backplane::sil::AgentOptions;
 
 void describe(backplane::ycontrol::Flags& flags, AgentOptions& options) {
     flags.text("--subsys-id", "ID", options.id, "This sub-agent's name on the bus");
-    flags.text("--ycontrol", "ENDPOINT", options.endpoint, "Where the server is: ipc://PATH or tcp://HOST:PORT");
+    flags.text("--ycontrol", "ENDPOINT", options.endpoint,
+               "Where the server is: ipc://PATH or tcp://HOST:PORT");
     flags.require({"--subsys-id", "--ycontrol"});
     flags.list("--library", "NAME|FILE", options.libraries, "A SIL library to host");
-    flags.folders("--runpath", options.runpath, "Where to find libNAME.so, also for modules loaded at run time");
-    flags.list("--own", "PATH", options.scopes, "Narrows callbacks at or below a list to this entry");
+    flags.folders("--runpath", options.runpath,
+                  "Where to find libNAME.so, also for modules loaded at run time");
+    flags.list("--own", "PATH", options.scopes,
+               "Narrows callbacks at or below a list to this entry");
     flags.text("--key", "FILE", options.keyFile, "This sub-agent's secret key, for tcp://");
     flags.text("--server-key", "FILE", options.serverKeyFile, "The server's public key");
     flags.bus(options.heartbeatInterval, options.heartbeatTimeout, options.insecureBus);
@@ -35,7 +38,8 @@ void runUntilSignal(const std::function<void(Agent&)>& prepare, const AgentOptio
     Agent agent(options);
     prepare(agent);
     const std::jthread waiter([&](const std::stop_token& done) {
-        const std::stop_callback wake(done, [self = pthread_self()] { pthread_kill(self, SIGINT); });
+        const std::stop_callback wake(done,
+                                      [self = pthread_self()] { pthread_kill(self, SIGINT); });
         int received = 0;
         sigwait(&signals, &received);
         agent.stop();
@@ -51,7 +55,8 @@ int main(int argc, char** argv) {
     std::signal(SIGHUP, SIG_IGN);
     try {
         AgentOptions options;
-        backplane::ycontrol::Flags flags("backplane-agent", "Hosts SIL code for one line card or subsystem.");
+        backplane::ycontrol::Flags flags("backplane-agent",
+                                         "Hosts SIL code for one line card or subsystem.");
         describe(flags, options);
         if (const auto status = flags.parse(argc, argv)) return *status;
         runUntilSignal([](Agent&) {}, options);

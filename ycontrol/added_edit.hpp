@@ -9,6 +9,7 @@ namespace backplane::ycontrol {
 Addition applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added);
 
 /// The answer to hook-get-request: every instance of the path, with defaults, within the share.
-[[nodiscard]] HookGetResponse readForHook(const model::Tree& tree, const Share& share, const std::string& path);
+[[nodiscard]] HookGetResponse readForHook(const model::Tree& tree, const Share& share,
+                                          const std::string& path);
 
 }  // namespace backplane::ycontrol

@@ -20,17 +20,37 @@ constexpr auto ourNs = "urn:backplane:bus"sv;
 // Above the deepest data that a client can be allowed, with the envelope around it.
 constexpr unsigned maxDepth = 1100;
 
-constexpr std::array typeNames{"server-event"sv, "server-request"sv, "server-response"sv, "subsys-event"sv,
-                               "subsys-request"sv, "subsys-response"sv, "ycontrol-error"sv};
+constexpr std::array typeNames{"server-event"sv,  "server-request"sv, "server-response"sv,
+                               "subsys-event"sv,  "subsys-request"sv, "subsys-response"sv,
+                               "ycontrol-error"sv};
 
 // In the order of Body.
-constexpr std::array bodyNames{
-    "ok"sv, "error"sv, "shutdown-event"sv, "config-request"sv, "config-response"sv, "register-request"sv,
-    "start-transaction"sv, "continue-transaction"sv, "transaction-response"sv, "cancel-transaction"sv,
-    "trigger-replay"sv, "load-event"sv, "bundle-load-event"sv, "get-request"sv, "get-response"sv, "notification"sv,
-    "rpc-request"sv, "rpc-response"sv, "action-request"sv, "action-response"sv, "trans-start-hook"sv,
-    "trans-complete-hook"sv, "hook-get-request"sv, "hook-get-response"sv, "stream-callback-event"sv,
-    "commit-completeness-hook"sv};
+constexpr std::array bodyNames{"ok"sv,
+                               "error"sv,
+                               "shutdown-event"sv,
+                               "config-request"sv,
+                               "config-response"sv,
+                               "register-request"sv,
+                               "start-transaction"sv,
+                               "continue-transaction"sv,
+                               "transaction-response"sv,
+                               "cancel-transaction"sv,
+                               "trigger-replay"sv,
+                               "load-event"sv,
+                               "bundle-load-event"sv,
+                               "get-request"sv,
+                               "get-response"sv,
+                               "notification"sv,
+                               "rpc-request"sv,
+                               "rpc-response"sv,
+                               "action-request"sv,
+                               "action-response"sv,
+                               "trans-start-hook"sv,
+                               "trans-complete-hook"sv,
+                               "hook-get-request"sv,
+                               "hook-get-response"sv,
+                               "stream-callback-event"sv,
+                               "commit-completeness-hook"sv};
 static_assert(bodyNames.size() == std::variant_size_v<Body>);
 constexpr std::size_t shutdownIndex = 2;
 
@@ -56,7 +76,8 @@ public:
     void leaf(std::string_view name, const Number& value) {
         if (value) required(name, *value);
     }
-    void oneOf(std::string_view name, const std::string& value, std::string_view /*allowed*/, bool /*required*/ = false) {
+    void oneOf(std::string_view name, const std::string& value, std::string_view /*allowed*/,
+               bool /*required*/ = false) {
         leaf(name, value);
     }
     void flag(std::string_view name, bool value) {
@@ -107,7 +128,9 @@ public:
     explicit Reader(const Element& element) : element_(element) {}
 
     void text(std::string_view name, std::string& value) const { value = need(name).text; }
-    void required(std::string_view name, std::string& value) const { value = model::trim(need(name).text); }
+    void required(std::string_view name, std::string& value) const {
+        value = model::trim(need(name).text);
+    }
     void required(std::string_view name, std::uint32_t& value) const {
         const auto number = model::toNumber(model::trim(need(name).text));
         if (!number || *number > UINT32_MAX) throw fault(name, "is not a number of 32 bits");
@@ -117,7 +140,8 @@ public:
     void leaf(std::string_view name, Number& value) const {
         if (element_.child(name) != nullptr) required(name, value.emplace());
     }
-    void oneOf(std::string_view name, std::string& value, std::string_view allowed, bool isRequired = false) const {
+    void oneOf(std::string_view name, std::string& value, std::string_view allowed,
+               bool isRequired = false) const {
         if (!isRequired && element_.child(name) == nullptr) return;
         required(name, value);
         for (auto rest = allowed; !rest.empty();) {
@@ -134,7 +158,9 @@ public:
         value = word.empty() ? fallback.value_or(false) : word == "true";
     }
     void any(std::string_view name, Any& value) const { value.element = element_.child(name); }
-    void anyOrFlag(std::string_view name, Any& value, std::string_view /*otherwise*/) const { any(name, value); }
+    void anyOrFlag(std::string_view name, Any& value, std::string_view /*otherwise*/) const {
+        any(name, value);
+    }
     void texts(std::string_view name, Strings& values) const {
         for (const auto& child : element_.children()) {
             if (child.name == name) values.emplace_back(child.text);
@@ -180,8 +206,11 @@ private:
 
 template <std::size_t... Index>
 void readBody(const Element& element, Body& body, std::index_sequence<Index...> /*all*/) {
-    if (!((bodyNames[Index] == element.name && (Reader::read(element, body.emplace<Index>()), true)) || ...)) {
-        throw Error("operation-not-supported", "there is no message " + model::inQuotes(element.name));
+    if (!((bodyNames[Index] == element.name &&
+           (Reader::read(element, body.emplace<Index>()), true)) ||
+          ...)) {
+        throw Error("operation-not-supported",
+                    "there is no message " + model::inQuotes(element.name));
     }
 }
 
@@ -211,7 +240,8 @@ std::string encode(const Message& message) {
     writer.text("message-type", typeNames.at(std::size_t(message.type)));
     writer.text("server-id", message.serverId);
     writer.text("subsys-id", message.subsysId);
-    writer.text("service-id", index == shutdownIndex || message.type == MessageType::BusError ? "*" : "sil-sa");
+    writer.text("service-id",
+                index == shutdownIndex || message.type == MessageType::BusError ? "*" : "sil-sa");
     if (index >= shutdownIndex) writer.open("payload");
     if (index > shutdownIndex) writer.open("sil-sa", silNs);
     std::visit([&](const auto& body) { writer.nested(bodyNames.at(index), body); }, message.body);
@@ -226,7 +256,8 @@ void decode(std::string_view frame, Message& message) {
     message.document = std::make_shared<model::Document>(model::Document::fromXml(frame, maxDepth));
     const auto& root = message.document->root();
     if (root.name != "ycontrol" || root.ns != envelopeNs) {
-        throw Error("malformed-message", fmt::format("the root is not ycontrol in namespace {}", envelopeNs));
+        throw Error("malformed-message",
+                    fmt::format("the root is not ycontrol in namespace {}", envelopeNs));
     }
     const Reader reader(root);
     std::uint32_t id = 0;
@@ -237,7 +268,8 @@ void decode(std::string_view frame, Message& message) {
     message.id = id;
     message.type = MessageType(type - typeNames.begin());
     reader.leaf("server-id", message.serverId);
-    if (!isSubsystemName(root.childText("subsys-id"))) throw reader.fault("subsys-id", "is not a name of 1 to 64 characters");
+    if (!isSubsystemName(root.childText("subsys-id")))
+        throw reader.fault("subsys-id", "is not a name of 1 to 64 characters");
     reader.required("subsys-id", message.subsysId);
     std::string service;
     reader.oneOf("service-id", service, "sil-sa *", true);

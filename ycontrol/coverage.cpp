@@ -11,31 +11,36 @@ using model::Node;
 
 bool isUserMove(const Delta& delta) { return delta.moved && delta.schema().userOrdered; }
 
-bool Coverage::covers(const Node& child) const { return share_.styleOf(child.schema()) == nullptr && share_.admits(child); }
+bool Coverage::covers(const Node& child) const {
+    return share_.styleOf(child.schema()) == nullptr && share_.admits(child);
+}
 
 bool Coverage::hasValue(const Node& node) const {
-    return !node.schema().isStructural() || std::ranges::any_of(node.runs(), [&](const Node::Run& run) {
-        if (share_.styleOf(run.first->schema()) != nullptr) return false;
-        for (const auto& child : Node::Instances{run.first}) {
-            if (share_.admits(child) && hasValue(child)) return true;
-        }
-        return false;
-    });
+    return !node.schema().isStructural() ||
+           std::ranges::any_of(node.runs(), [&](const Node::Run& run) {
+               if (share_.styleOf(run.first->schema()) != nullptr) return false;
+               for (const auto& child : Node::Instances{run.first}) {
+                   if (share_.admits(child) && hasValue(child)) return true;
+               }
+               return false;
+           });
 }
 
 bool Coverage::exists(const Node& node) const {
-    return !node.schema().isStructural() || std::ranges::any_of(node.runs(), [&](const Node::Run& run) {
-        for (const auto& child : Node::Instances{run.first}) {
-            if (share_.admits(child) && exists(child)) return true;
-        }
-        return false;
-    });
+    return !node.schema().isStructural() ||
+           std::ranges::any_of(node.runs(), [&](const Node::Run& run) {
+               for (const auto& child : Node::Instances{run.first}) {
+                   if (share_.admits(child) && exists(child)) return true;
+               }
+               return false;
+           });
 }
 
 bool Coverage::differs(const Delta& delta) const {
     if (delta.before == nullptr || delta.after == nullptr) return hasValue(delta.node());
     if (isUserMove(delta) || delta.before->value() != delta.after->value()) return true;
-    return std::ranges::any_of(delta.children, [&](const Delta& child) { return covers(child.node()) && differs(child); });
+    return std::ranges::any_of(
+        delta.children, [&](const Delta& child) { return covers(child.node()) && differs(child); });
 }
 
 void Coverage::append(std::string& out, const Node& node, const model::Module* context) const {
@@ -56,7 +61,8 @@ std::string Coverage::xml(const Node& node) const {
     return buffer.size() < 4096 ? buffer : std::move(buffer);
 }
 
-void Coverage::appendChanged(std::string& out, const Delta& delta, const model::Module* context) const {
+void Coverage::appendChanged(std::string& out, const Delta& delta,
+                             const model::Module* context) const {
     const auto& node = *delta.after;
     if (delta.before == nullptr) {
         append(out, node, context);
@@ -65,7 +71,8 @@ void Coverage::appendChanged(std::string& out, const Delta& delta, const model::
     model::openXml(out, node, context);
     for (const auto* key : node.schema().keys) append(out, *node.first(*key), node.schema().module);
     for (const auto& child : delta.children) {
-        if (child.after != nullptr && covers(*child.after) && differs(child)) appendChanged(out, child, node.schema().module);
+        if (child.after != nullptr && covers(*child.after) && differs(child))
+            appendChanged(out, child, node.schema().module);
     }
     model::closeXml(out, node);
 }
@@ -78,7 +85,8 @@ std::string Coverage::changedXml(const Delta& delta) const {
 
 std::optional<EditVars> Coverage::placement(const Delta& delta) const {
     const auto& schema = delta.schema();
-    if (!schema.userOrdered || delta.after == nullptr || (delta.before != nullptr && !delta.moved)) return std::nullopt;
+    if (!schema.userOrdered || delta.after == nullptr || (delta.before != nullptr && !delta.moved))
+        return std::nullopt;
     EditVars vars;
     vars.move = delta.moved;
     const auto* previous = delta.after->previous();
@@ -89,7 +97,8 @@ std::optional<EditVars> Coverage::placement(const Delta& delta) const {
     vars.insertMode = isList ? "key" : "value";
     vars.insertStr = isList ? model::keyPredicates(*previous) : previous->value();
     model::openXml(vars.insertVal.xml, *previous, nullptr);
-    for (const auto* key : schema.keys) append(vars.insertVal.xml, *previous->first(*key), schema.module);
+    for (const auto* key : schema.keys)
+        append(vars.insertVal.xml, *previous->first(*key), schema.module);
     model::closeXml(vars.insertVal.xml, *previous);
     return vars;
 }
@@ -111,7 +120,8 @@ std::vector<const Delta*> Coverage::ordered(const Delta& delta) const {
     }
     for (const auto* list : lists) {
         for (const auto& entry : delta.after->all(*list)) {
-            if (const auto found = narrowed.find(&entry); found != narrowed.end()) children.push_back(found->second);
+            if (const auto found = narrowed.find(&entry); found != narrowed.end())
+                children.push_back(found->second);
         }
     }
     return children;

@@ -30,7 +30,8 @@ public:
 
 private:
     void append(std::string& out, const model::Node& node, const model::Module* context) const;
-    void appendChanged(std::string& out, const model::Delta& delta, const model::Module* context) const;
+    void appendChanged(std::string& out, const model::Delta& delta,
+                       const model::Module* context) const;
 
     const Share& share_;
 };

@@ -7,8 +7,8 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr int refusals =
-    ZMQ_EVENT_HANDSHAKE_FAILED_AUTH | ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL | ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL;
+constexpr int refusals = ZMQ_EVENT_HANDSHAKE_FAILED_AUTH | ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL |
+                         ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL;
 
 /// A socket that serves one connection.
 struct Connection {
@@ -19,7 +19,8 @@ struct Connection {
 
     explicit Connection(zmq::context_t& context)
         : socket(context, zmq::socket_type::dealer),
-          events(monitor(context, socket, ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED | refusals)) {}
+          events(monitor(context, socket,
+                         ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED | refusals)) {}
     Connection(const Connection&) = delete;
     Connection& operator=(const Connection&) = delete;
     ~Connection() { zmq_socket_monitor(socket.handle(), nullptr, 0); }
@@ -29,7 +30,8 @@ struct Connection {
 
 class Dealer::State {
 public:
-    State(Loop& loop, std::string endpoint, SocketOptions options, std::string serverKey, Handlers handlers)
+    State(Loop& loop, std::string endpoint, SocketOptions options, std::string serverKey,
+          Handlers handlers)
         : loop_(loop),
           endpoint_(std::move(endpoint)),
           options_(std::move(options)),
@@ -50,9 +52,10 @@ public:
         if (!isUp_) return std::nullopt;
         connection_->pump->poke();
         connection_->eventPump->poke();
-        std::array<zmq_pollitem_t, 2> items{
-            {{connection_->socket.handle(), 0, ZMQ_POLLIN, 0}, {connection_->events.handle(), 0, ZMQ_POLLIN, 0}}};
-        const auto wait = std::max<long>(0, std::chrono::ceil<std::chrono::milliseconds>(limit).count());
+        std::array<zmq_pollitem_t, 2> items{{{connection_->socket.handle(), 0, ZMQ_POLLIN, 0},
+                                             {connection_->events.handle(), 0, ZMQ_POLLIN, 0}}};
+        const auto wait =
+            std::max<long>(0, std::chrono::ceil<std::chrono::milliseconds>(limit).count());
         while (zmq_poll(items.data(), items.size(), wait) < 0 && zmq_errno() == EINTR) {
         }
         zmq::message_t frame;
@@ -81,7 +84,8 @@ private:
             socket.set(zmq::sockopt::curve_publickey, options_.keys->publicKey);
             socket.set(zmq::sockopt::curve_secretkey, options_.keys->secretKey);
         }
-        if (zmq_connect(socket.handle(), endpoint_.c_str()) != 0) throw systemError("cannot connect to " + endpoint_);
+        if (zmq_connect(socket.handle(), endpoint_.c_str()) != 0)
+            throw systemError("cannot connect to " + endpoint_);
         connection->pump.emplace(loop_, socket, [this] { return takeMessage(); });
         connection->eventPump.emplace(loop_, connection->events, [this] { return takeEvent(); });
         connection_ = std::move(connection);
@@ -105,10 +109,11 @@ private:
         }
         const bool refused = (event->kind & refusals) != 0;
         if (refused && !std::exchange(wasRefused_, true)) {
-            log::warning("{} did not accept the connection: {}; trying again", endpoint_,
-                         event->kind == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH
-                             ? "it does not know this key, so add the public key to its --subsys-keys"
-                             : "the handshake failed, so check --key and --server-key");
+            log::warning(
+                "{} did not accept the connection: {}; trying again", endpoint_,
+                event->kind == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH
+                    ? "it does not know this key, so add the public key to its --subsys-keys"
+                    : "the handshake failed, so check --key and --server-key");
         }
         reconnect(refused ? 500ms : 20ms);
         return true;
@@ -126,8 +131,10 @@ private:
     bool wasRefused_ = false;
 };
 
-Dealer::Dealer(Loop& loop, std::string endpoint, SocketOptions options, std::string serverKey, Handlers handlers)
-    : state_(std::make_unique<State>(loop, std::move(endpoint), std::move(options), std::move(serverKey), std::move(handlers))) {}
+Dealer::Dealer(Loop& loop, std::string endpoint, SocketOptions options, std::string serverKey,
+               Handlers handlers)
+    : state_(std::make_unique<State>(loop, std::move(endpoint), std::move(options),
+                                     std::move(serverKey), std::move(handlers))) {}
 
 Dealer::~Dealer() = default;
 

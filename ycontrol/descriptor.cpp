@@ -22,8 +22,8 @@ using model::Error;
 sockaddr_un unixAddress(const std::string& path) {
     sockaddr_un address{AF_UNIX, {}};
     if (path.size() >= sizeof address.sun_path) {
-        throw Error("operation-failed",
-                    fmt::format("the socket path {} is longer than {} bytes", path, sizeof address.sun_path - 1));
+        throw Error("operation-failed", fmt::format("the socket path {} is longer than {} bytes",
+                                                    path, sizeof address.sun_path - 1));
     }
     path.copy(address.sun_path, path.size());
     return address;
@@ -32,16 +32,20 @@ sockaddr_un unixAddress(const std::string& path) {
 Descriptor tryConnect(const std::string& path) {
     const auto address = unixAddress(path);
     Descriptor socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
-    const bool ok = ::connect(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
+    const bool ok =
+        ::connect(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
     return ok ? std::move(socket) : Descriptor();
 }
 
-std::unique_ptr<addrinfo, void (*)(addrinfo*)> resolve(const std::string& host, std::uint16_t port) {
+std::unique_ptr<addrinfo, void (*)(addrinfo*)> resolve(const std::string& host,
+                                                       std::uint16_t port) {
     addrinfo hints{};
     hints.ai_socktype = SOCK_STREAM;
     addrinfo* found = nullptr;
-    if (const int result = getaddrinfo(host.c_str(), std::to_string(port).c_str(), &hints, &found); result != 0) {
-        throw Error("operation-failed", fmt::format("cannot find the address {}: {}", host, gai_strerror(result)));
+    if (const int result = getaddrinfo(host.c_str(), std::to_string(port).c_str(), &hints, &found);
+        result != 0) {
+        throw Error("operation-failed",
+                    fmt::format("cannot find the address {}: {}", host, gai_strerror(result)));
     }
     return {found, freeaddrinfo};
 }
@@ -77,8 +81,10 @@ Descriptor connectTcp(const std::string& host, std::uint16_t port, int timeoutSe
 void requireUnusedSocket(const std::string& path) {
     std::error_code ignored;
     const auto status = std::filesystem::status(path, ignored);
-    if (exists(status) && !is_socket(status)) throw Error("operation-failed", path + " exists and is not a socket");
-    if (tryConnect(path)) throw Error("operation-failed", "another process is listening on " + path);
+    if (exists(status) && !is_socket(status))
+        throw Error("operation-failed", path + " exists and is not a socket");
+    if (tryConnect(path))
+        throw Error("operation-failed", "another process is listening on " + path);
 }
 
 Descriptor listenUnix(const std::string& path, unsigned mode) {
@@ -98,7 +104,8 @@ Descriptor listenTcp(const std::string& address, std::uint16_t port) {
     Descriptor socket(::socket(found->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
     const int on = 1;
     setsockopt(socket.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
-    if (::bind(socket.get(), found->ai_addr, found->ai_addrlen) != 0 || ::listen(socket.get(), SOMAXCONN) != 0) {
+    if (::bind(socket.get(), found->ai_addr, found->ai_addrlen) != 0 ||
+        ::listen(socket.get(), SOMAXCONN) != 0) {
         throw systemError(fmt::format("cannot listen on {} port {}", address, port));
     }
     return socket;
@@ -109,7 +116,8 @@ std::string peerAddress(int socket) {
     socklen_t size = sizeof address;
     std::array<char, NI_MAXHOST> host{};
     if (getpeername(socket, reinterpret_cast<sockaddr*>(&address), &size) == 0) {
-        getnameinfo(reinterpret_cast<sockaddr*>(&address), size, host.data(), host.size(), nullptr, 0, NI_NUMERICHOST);
+        getnameinfo(reinterpret_cast<sockaddr*>(&address), size, host.data(), host.size(), nullptr,
+                    0, NI_NUMERICHOST);
     }
     return host.data();
 }
@@ -132,8 +140,8 @@ bool writeAll(int descriptor, std::string_view bytes) {
 void writeFile(const std::string& path, std::string_view bytes, unsigned mode) {
     auto temporary = path + ".XXXXXX";
     const Descriptor file(::mkostemp(temporary.data(), O_CLOEXEC));
-    if (!file || ::fchmod(file.get(), mode) != 0 || !writeAll(file.get(), bytes) || ::fsync(file.get()) != 0 ||
-        ::rename(temporary.c_str(), path.c_str()) != 0) {
+    if (!file || ::fchmod(file.get(), mode) != 0 || !writeAll(file.get(), bytes) ||
+        ::fsync(file.get()) != 0 || ::rename(temporary.c_str(), path.c_str()) != 0) {
         auto error = systemError("cannot write " + path);
         if (file) ::unlink(temporary.c_str());
         throw std::move(error);

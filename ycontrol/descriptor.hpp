@@ -37,7 +37,8 @@ private:
 
 /// These return blocking sockets, or throw an Error that names the address.
 [[nodiscard]] Descriptor connectUnix(const std::string& path);
-[[nodiscard]] Descriptor connectTcp(const std::string& host, std::uint16_t port, int timeoutSeconds);
+[[nodiscard]] Descriptor connectTcp(const std::string& host, std::uint16_t port,
+                                    int timeoutSeconds);
 /// These return non-blocking sockets. A socket file that nobody listens on is replaced.
 [[nodiscard]] Descriptor listenUnix(const std::string& path, unsigned mode);
 [[nodiscard]] Descriptor listenTcp(const std::string& address, std::uint16_t port);

@@ -18,7 +18,10 @@ class ConfigFile : public CLI::Config {
 public:
     explicit ConfigFile(const CLI::App& app) : app_(app) {}
 
-    std::string to_config(const CLI::App* /*app*/, bool /*defaults*/, bool /*help*/, std::string /*prefix*/) const override { return ""; }
+    std::string to_config(const CLI::App* /*app*/, bool /*defaults*/, bool /*help*/,
+                          std::string /*prefix*/) const override {
+        return "";
+    }
 
     std::vector<CLI::ConfigItem> from_config(std::istream& input) const override {
         const std::string bytes(std::istreambuf_iterator<char>(input), {});
@@ -29,21 +32,29 @@ public:
         unsigned number = 0;
         for (std::string line; std::getline(lines, line);) {
             const auto fail = [&](const std::string& cause) {
-                return CLI::ConfigError(app_.get_config_ptr()->results().at(0) + ": line " + std::to_string(number) + ": " + cause);
+                return CLI::ConfigError(app_.get_config_ptr()->results().at(0) + ": line " +
+                                        std::to_string(number) + ": " + cause);
             };
             ++number;
             const auto content = model::trim(line);
             if (content.empty() || content[0] == '#') continue;
-            if (model::findBadCharacter(content) != std::string_view::npos) throw fail("a character is not UTF-8; save it as UTF-8");
+            if (model::findBadCharacter(content) != std::string_view::npos)
+                throw fail("a character is not UTF-8; save it as UTF-8");
             const auto equals = content.find('=');
             const std::string name(model::trim(content.substr(0, equals)));
-            auto value = equals != std::string_view::npos ? model::trim(content.substr(equals + 1)) : "true";
-            if (value.size() >= 2 && value[0] == '"' && value.back() == '"') value = value.substr(1, value.size() - 2);
+            auto value =
+                equals != std::string_view::npos ? model::trim(content.substr(equals + 1)) : "true";
+            if (value.size() >= 2 && value[0] == '"' && value.back() == '"')
+                value = value.substr(1, value.size() - 2);
             const auto* option = app_.get_option_no_throw("--" + name);
-            if (option == nullptr) throw fail("there is no key " + model::inQuotes(name) + model::suggest(name, names(app_, "")));
-            if (equals == std::string_view::npos && option->get_items_expected_max() != 0) throw fail(name + " needs = and a value");
+            if (option == nullptr)
+                throw fail("there is no key " + model::inQuotes(name) +
+                           model::suggest(name, names(app_, "")));
+            if (equals == std::string_view::npos && option->get_items_expected_max() != 0)
+                throw fail(name + " needs = and a value");
             auto known = std::ranges::find(items, name, &CLI::ConfigItem::name);
-            (known != items.end() ? *known : items.emplace_back(CLI::ConfigItem{{}, name})).inputs.emplace_back(value);
+            (known != items.end() ? *known : items.emplace_back(CLI::ConfigItem{{}, name}))
+                .inputs.emplace_back(value);
         }
         return items;
     }
@@ -67,45 +78,60 @@ struct Flags::State {
     std::vector<std::string> required{};
 };
 
-Flags::Flags(const std::string& program, const std::string& summary) : state_(new State{CLI::App(summary, program)}) {
+Flags::Flags(const std::string& program, const std::string& summary)
+    : state_(new State{CLI::App(summary, program)}) {
     auto& app = state_->app;
     app.allow_extras();
     app.set_version_flag("--version", program + " " BACKPLANE_VERSION);
-    app.set_config("--config", "", "Reads flags from lines of the form: name = value")->type_name("FILE");
+    app.set_config("--config", "", "Reads flags from lines of the form: name = value")
+        ->type_name("FILE");
     app.config_formatter(std::make_shared<ConfigFile>(app));
     app.get_formatter()->column_width(36);
 }
 
 Flags::~Flags() = default;
 
-void Flags::text(const std::string& name, const std::string& placeholder, std::string& target, const std::string& help) {
-    state_->app.add_option(name, target, help)->type_name(placeholder)->capture_default_str()->take_last();
+void Flags::text(const std::string& name, const std::string& placeholder, std::string& target,
+                 const std::string& help) {
+    state_->app.add_option(name, target, help)
+        ->type_name(placeholder)
+        ->capture_default_str()
+        ->take_last();
 }
 
-void Flags::choice(const std::string& name, const std::vector<std::string>& allowed, std::string& target, const std::string& help) {
+void Flags::choice(const std::string& name, const std::vector<std::string>& allowed,
+                   std::string& target, const std::string& help) {
     text(name, model::join(allowed, "|"), target, help);
     state_->app.get_option(name)->check([allowed](const std::string& value) {
-        return std::ranges::count(allowed, value) != 0 ? "" : model::inQuotes(value) + " is not one of " + model::join(allowed, ", ");
+        return std::ranges::count(allowed, value) != 0
+                   ? ""
+                   : model::inQuotes(value) + " is not one of " + model::join(allowed, ", ");
     });
 }
 
-void Flags::list(const std::string& name, const std::string& placeholder, std::vector<std::string>& target, const std::string& help) {
-    state_->app.add_option(name, target, help + " (repeatable)")->type_name(placeholder)->allow_extra_args(false);
+void Flags::list(const std::string& name, const std::string& placeholder,
+                 std::vector<std::string>& target, const std::string& help) {
+    state_->app.add_option(name, target, help + " (repeatable)")
+        ->type_name(placeholder)
+        ->allow_extra_args(false);
 }
 
-void Flags::folders(const std::string& name, std::vector<std::string>& target, const std::string& help) {
+void Flags::folders(const std::string& name, std::vector<std::string>& target,
+                    const std::string& help) {
     list(name, "DIR[:DIR]", target, help);
     state_->app.get_option(name)->delimiter(':');
 }
 
-void Flags::number(const std::string& name, std::size_t& target, std::size_t least, std::size_t most, const std::string& help) {
+void Flags::number(const std::string& name, std::size_t& target, std::size_t least,
+                   std::size_t most, const std::string& help) {
     auto* option = state_->app.add_option(name, target, help)->type_name("N")->take_last();
     if (target != 0) option->capture_default_str();
     option->check([=](const std::string& value) {
         const auto read = model::toNumber(value);
         return read && *read >= least && *read <= most
                    ? ""
-                   : model::inQuotes(value) + " is not a number from " + std::to_string(least) + " to " + std::to_string(most);
+                   : model::inQuotes(value) + " is not a number from " + std::to_string(least) +
+                         " to " + std::to_string(most);
     });
 }
 
@@ -119,14 +145,21 @@ void Flags::bytes(const std::string& name, std::size_t& target, const std::strin
 }
 
 void Flags::seconds(const std::string& name, double& target, const std::string& help) {
-    state_->app.add_option(name, target, help)->type_name("SECONDS")->capture_default_str()->take_last()->check(CLI::Range(0.01, 86400.0).description(""));
+    state_->app.add_option(name, target, help)
+        ->type_name("SECONDS")
+        ->capture_default_str()
+        ->take_last()
+        ->check(CLI::Range(0.01, 86400.0).description(""));
 }
 
-void Flags::toggle(const std::string& name, bool& target, const std::string& help) { state_->app.add_flag(name, target, help); }
+void Flags::toggle(const std::string& name, bool& target, const std::string& help) {
+    state_->app.add_flag(name, target, help);
+}
 
 void Flags::require(const std::vector<std::string>& names) { state_->required = names; }
 
-void Flags::words(const std::string& placeholder, std::vector<std::string>& target, const std::string& help) {
+void Flags::words(const std::string& placeholder, std::vector<std::string>& target,
+                  const std::string& help) {
     state_->app.add_option(placeholder, target, help)->type_name("");
 }
 
@@ -138,7 +171,10 @@ void Flags::bus(double& heartbeatInterval, double& heartbeatTimeout, bool& insec
     toggle("--insecure-bus", insecure, "Allows tcp:// without keys off loopback");
 }
 
-void Flags::logLevel(std::string& target) { choice("--log-level", {"debug", "info", "warning", "error"}, target, "The least that is logged"); }
+void Flags::logLevel(std::string& target) {
+    choice("--log-level", {"debug", "info", "warning", "error"}, target,
+           "The least that is logged");
+}
 
 std::optional<int> Flags::parse(int argc, char** argv) {
     auto& app = state_->app;
@@ -147,7 +183,9 @@ std::optional<int> Flags::parse(int argc, char** argv) {
         for (const auto& word : app.remaining()) {
             const auto name = word.substr(0, word.find('='));
             if (word == "--") continue;
-            throw CLI::ExtrasError("there is no flag " + model::inQuotes(name) + model::suggest(name, ConfigFile::names(app, "--")), usageStatus);
+            throw CLI::ExtrasError("there is no flag " + model::inQuotes(name) +
+                                       model::suggest(name, ConfigFile::names(app, "--")),
+                                   usageStatus);
         }
         for (const auto& name : state_->required) {
             if (app.count(name) == 0) throw CLI::RequiredError(name);
@@ -155,7 +193,8 @@ std::optional<int> Flags::parse(int argc, char** argv) {
         return std::nullopt;
     } catch (const CLI::ParseError& error) {
         if (error.get_exit_code() == 0) return app.exit(error);
-        std::cerr << app.get_name() << ": " << model::printable(error.what()) << "\nSee: " << app.get_name() << " --help\n";
+        std::cerr << app.get_name() << ": " << model::printable(error.what())
+                  << "\nSee: " << app.get_name() << " --help\n";
         return usageStatus;
     }
 }

@@ -15,13 +15,18 @@ public:
     Flags(const std::string& program, const std::string& summary);
     ~Flags();
 
-    void text(const std::string& name, const std::string& placeholder, std::string& target, const std::string& help);
-    void choice(const std::string& name, const std::vector<std::string>& allowed, std::string& target, const std::string& help);
+    void text(const std::string& name, const std::string& placeholder, std::string& target,
+              const std::string& help);
+    void choice(const std::string& name, const std::vector<std::string>& allowed,
+                std::string& target, const std::string& help);
     /// Repeatable.
-    void list(const std::string& name, const std::string& placeholder, std::vector<std::string>& target, const std::string& help);
+    void list(const std::string& name, const std::string& placeholder,
+              std::vector<std::string>& target, const std::string& help);
     /// Repeatable, and separated by colons.
-    void folders(const std::string& name, std::vector<std::string>& target, const std::string& help);
-    void number(const std::string& name, std::size_t& target, std::size_t least, std::size_t most, const std::string& help);
+    void folders(const std::string& name, std::vector<std::string>& target,
+                 const std::string& help);
+    void number(const std::string& name, std::size_t& target, std::size_t least, std::size_t most,
+                const std::string& help);
     /// Takes units, as in 256MiB.
     void bytes(const std::string& name, std::size_t& target, const std::string& help);
     void seconds(const std::string& name, double& target, const std::string& help);
@@ -29,7 +34,8 @@ public:
     void toggle(const std::string& name, bool& target, const std::string& help);
     void require(const std::vector<std::string>& names);
     /// Takes the words that are not flags, in order.
-    void words(const std::string& placeholder, std::vector<std::string>& target, const std::string& help);
+    void words(const std::string& placeholder, std::vector<std::string>& target,
+               const std::string& help);
     void footer(const std::string& text);
 
     void bus(double& heartbeatInterval, double& heartbeatTimeout, bool& insecure);

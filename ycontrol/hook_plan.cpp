@@ -13,7 +13,8 @@ using model::Node;
 
 class HookPlanner {
 public:
-    HookPlanner(const Share& share, const Share::HookPoint& hook, const PlanOptions& options, Plan& plan)
+    HookPlanner(const Share& share, const Share::HookPoint& hook, const PlanOptions& options,
+                Plan& plan)
         : share_(share), hook_(hook), options_(options), plan_(plan) {}
 
     void visit(const Delta& delta) {
@@ -24,7 +25,10 @@ public:
             for (const auto& child : delta.children) visit(child);
         } else if (fires(delta, true)) {
             const bool isGone = !delta.after->isExplicit() && delta.isReplaced();
-            add(delta.before, isGone ? nullptr : delta.after, isGone ? "delete" : delta.isReplaced() ? "replace" : "merge");
+            add(delta.before, isGone ? nullptr : delta.after,
+                isGone               ? "delete"
+                : delta.isReplaced() ? "replace"
+                                     : "merge");
         }
     }
 
@@ -41,7 +45,9 @@ private:
     /// Added edits trigger no further set hooks.
     [[nodiscard]] bool isAdded(const Node& node) const {
         return hook_.type != HookType::Transaction && options_.additions != nullptr &&
-               std::ranges::any_of(*options_.additions, [&](const Addition& addition) { return addition.path.covers(node); });
+               std::ranges::any_of(*options_.additions, [&](const Addition& addition) {
+                   return addition.path.covers(node);
+               });
     }
 
     [[nodiscard]] bool fires(const Delta& delta, bool isTop) const {
@@ -49,7 +55,8 @@ private:
         if (!isTop && !hook_.subtree && !delta.schema().isTerminal()) return false;
         return delta.before == nullptr || delta.after == nullptr || isUserMove(delta) ||
                delta.before->value() != delta.after->value() ||
-               std::ranges::any_of(delta.children, [&](const Delta& child) { return fires(child, false); });
+               std::ranges::any_of(delta.children,
+                                   [&](const Delta& child) { return fires(child, false); });
     }
 
     void add(const Node* before, const Node* after, std::string_view operation) {
@@ -57,7 +64,8 @@ private:
         edit.id = std::uint32_t(plan_.edits.size());
         edit.operation = operation;
         edit.path = hook_.node->prefixedPath();
-        edit.hook = {edit.path, hook_.subtree ? "subtree" : "node", std::string(nameOf(hook_.type))};
+        edit.hook = {edit.path, hook_.subtree ? "subtree" : "node",
+                     std::string(nameOf(hook_.type))};
         edit.keys.xml = keysXml(after != nullptr ? *after : *before);
         if (after != nullptr) edit.newValue.xml = subtreeXml(*after, share_, hook_.subtree);
         plan_.earlier.push_back({before});
@@ -71,7 +79,8 @@ private:
 
 }  // namespace
 
-Plan Plan::ofHooks(const Delta& delta, const Share& share, HookType type, const PlanOptions& options) {
+Plan Plan::ofHooks(const Delta& delta, const Share& share, HookType type,
+                   const PlanOptions& options) {
     Plan plan;
     for (const auto& hook : share.hooks) {
         if (hook.type == type) HookPlanner(share, hook, options, plan).visit(delta);

@@ -33,7 +33,10 @@ KeyPair KeyPair::generate() {
 KeyPair KeyPair::load(const std::string& file) {
     auto secretKey = loadPublicKey(file);
     if ((fs::status(file).permissions() & fs::perms::others_all) != fs::perms::none) {
-        throw Error("operation-failed", fmt::format("others can read {0}; give the secret .key file, after chmod o= {0}", file));
+        throw Error(
+            "operation-failed",
+            fmt::format("others can read {0}; give the secret .key file, after chmod o= {0}",
+                        file));
     }
     KeyText publicKey{};
     zmq_curve_public(publicKey.data(), secretKey.c_str());
@@ -44,8 +47,10 @@ std::string loadPublicKey(const std::string& file) {
     const auto bytes = model::readFile(file);
     std::string key(model::trim(model::fromUnicode(bytes).value_or(bytes)));
     std::array<std::uint8_t, 32> decoded{};
-    if (key.size() != keyLength || key.find('\0') != std::string::npos || zmq_z85_decode(decoded.data(), key.c_str()) == nullptr) {
-        throw Error("operation-failed", file + " does not hold a key; make one with: backplane keygen");
+    if (key.size() != keyLength || key.find('\0') != std::string::npos ||
+        zmq_z85_decode(decoded.data(), key.c_str()) == nullptr) {
+        throw Error("operation-failed",
+                    file + " does not hold a key; make one with: backplane keygen");
     }
     return key;
 }
@@ -55,12 +60,15 @@ std::map<std::string, std::string> loadPublicKeys(const std::string& folder) {
     std::error_code failure;
     for (const auto& entry : fs::directory_iterator(folder, failure)) {
         try {
-            if (entry.path().extension() == ".pub") keys.emplace(entry.path().stem(), loadPublicKey(entry.path()));
+            if (entry.path().extension() == ".pub")
+                keys.emplace(entry.path().stem(), loadPublicKey(entry.path()));
         } catch (const Error& error) {
             log::error("{}", error.message);
         }
     }
-    if (failure) throw Error("operation-failed", fmt::format("cannot read the keys in {}: {}", folder, failure.message()));
+    if (failure)
+        throw Error("operation-failed",
+                    fmt::format("cannot read the keys in {}: {}", folder, failure.message()));
     return keys;
 }
 

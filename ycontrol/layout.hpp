@@ -164,7 +164,9 @@ void layout(auto& io, Is<Edit> auto& m) {
     io.ours(m.ours);
 }
 
-void layout(auto& io, Is<StartTransaction::Extras> auto& m) { io.flag("differences-only", m.differencesOnly); }
+void layout(auto& io, Is<StartTransaction::Extras> auto& m) {
+    io.flag("differences-only", m.differencesOnly);
+}
 
 void layout(auto& io, Is<StartTransaction> auto& m) {
     // Only this message makes user-id mandatory, so it is written even when empty.
@@ -200,7 +202,9 @@ void layout(auto& io, Is<TransactionResponse> auto& m) {
     io.list("added-edit", m.addedEdits);
 }
 
-void layout(auto& io, Is<CancelTransaction> auto& m) { io.required("transaction-id", m.transactionId); }
+void layout(auto& io, Is<CancelTransaction> auto& m) {
+    io.required("transaction-id", m.transactionId);
+}
 
 void layout(auto& io, Is<SelectNode> auto& m) {
     io.required("objname", m.name);
@@ -286,7 +290,9 @@ void layout(auto& io, Is<TransactionStartHook> auto& m) {
     io.boolean("isrunning", m.isRunning, std::nullopt);
 }
 
-void layout(auto& io, Is<TransactionCompleteHook> auto& m) { io.required("transaction-id", m.transactionId); }
+void layout(auto& io, Is<TransactionCompleteHook> auto& m) {
+    io.required("transaction-id", m.transactionId);
+}
 
 void layout(auto& io, Is<HookGetRequest> auto& m) {
     io.required("path", m.path);

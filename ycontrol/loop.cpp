@@ -1,9 +1,5 @@
 #include "ycontrol/loop.hpp"
 
-// Boost 1.74 needs this before its own headers.
-#include <utility>
-// The blank line keeps the order.
-
 #include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/posix/stream_descriptor.hpp>
@@ -42,7 +38,8 @@ Loop::~Loop() = default;
 
 void Loop::run() { state_->context.run(); }
 bool Loop::runOne(Duration limit) {
-    return (limit > Duration::zero() ? state_->context.run_one_for(limit) : state_->context.poll_one()) != 0;
+    return (limit > Duration::zero() ? state_->context.run_one_for(limit)
+                                     : state_->context.poll_one()) != 0;
 }
 void Loop::discard() { state_->context.shutdown(); }
 void Loop::stop() { state_->context.stop(); }
@@ -62,16 +59,18 @@ struct Timer::State {
     Callback callback{};
 };
 
-Timer::Timer(Loop& loop) : state_(std::make_shared<State>(State{asio::steady_timer(loop.context())})) {}
+Timer::Timer(Loop& loop)
+    : state_(std::make_shared<State>(State{asio::steady_timer(loop.context())})) {}
 Timer::~Timer() = default;
 
 void Timer::start(Duration delay, Callback callback) {
     state_->timer.expires_after(delay);
     state_->callback = std::move(callback);
-    state_->timer.async_wait([weak = std::weak_ptr(state_), generation = ++state_->generation](const error_code&) {
-        const auto state = weak.lock();
-        if (state && state->generation == generation) std::exchange(state->callback, nullptr)();
-    });
+    state_->timer.async_wait(
+        [weak = std::weak_ptr(state_), generation = ++state_->generation](const error_code&) {
+            const auto state = weak.lock();
+            if (state && state->generation == generation) std::exchange(state->callback, nullptr)();
+        });
 }
 
 void Timer::cancel() {
@@ -83,18 +82,25 @@ void Timer::cancel() {
 struct Watch::State {
     asio::posix::stream_descriptor descriptor;
 
-    static void wait(const std::shared_ptr<State>& state, asio::posix::descriptor_base::wait_type type, Callback callback) {
-        state->descriptor.async_wait(type, [weak = std::weak_ptr(state), callback = std::move(callback)](const error_code&) {
-            if (!weak.expired()) callback();
-        });
+    static void wait(const std::shared_ptr<State>& state,
+                     asio::posix::descriptor_base::wait_type type, Callback callback) {
+        state->descriptor.async_wait(
+            type, [weak = std::weak_ptr(state), callback = std::move(callback)](const error_code&) {
+                if (!weak.expired()) callback();
+            });
     }
 };
 
 Watch::Watch(Loop& loop, int descriptor)
-    : state_(std::make_shared<State>(State{asio::posix::stream_descriptor(loop.context(), descriptor)})) {}
+    : state_(std::make_shared<State>(
+          State{asio::posix::stream_descriptor(loop.context(), descriptor)})) {}
 Watch::~Watch() { state_->descriptor.release(); }
 
-void Watch::whenReadable(Callback callback) { State::wait(state_, asio::posix::descriptor_base::wait_read, std::move(callback)); }
-void Watch::whenWritable(Callback callback) { State::wait(state_, asio::posix::descriptor_base::wait_write, std::move(callback)); }
+void Watch::whenReadable(Callback callback) {
+    State::wait(state_, asio::posix::descriptor_base::wait_read, std::move(callback));
+}
+void Watch::whenWritable(Callback callback) {
+    State::wait(state_, asio::posix::descriptor_base::wait_write, std::move(callback));
+}
 
 }  // namespace backplane::ycontrol

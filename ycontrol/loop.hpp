@@ -19,7 +19,9 @@ using Callback = std::function<void()>;
     return std::chrono::duration_cast<Duration>(std::chrono::duration<double>(count));
 }
 
-[[nodiscard]] inline double inSeconds(Duration duration) { return std::chrono::duration<double>(duration).count(); }
+[[nodiscard]] inline double inSeconds(Duration duration) {
+    return std::chrono::duration<double>(duration).count();
+}
 
 /// An event loop for one thread. It keeps Boost.Asio's headers out of the code that uses it.
 class Loop {

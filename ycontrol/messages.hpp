@@ -26,7 +26,9 @@ struct Any {
 
     explicit operator bool() const { return element != nullptr || !xml.empty(); }
     /// The first child of a received node, or null.
-    [[nodiscard]] const model::Element* content() const { return element != nullptr ? element->first : nullptr; }
+    [[nodiscard]] const model::Element* content() const {
+        return element != nullptr ? element->first : nullptr;
+    }
 };
 
 /// On whose behalf the server asks.
@@ -336,14 +338,22 @@ struct CommitCompletenessHook {
     std::string commitType{};
 };
 
-using Body = std::variant<Ok, Failure, ShutdownEvent, ConfigRequest, ConfigResponse, RegisterRequest, StartTransaction,
-                          ContinueTransaction, TransactionResponse, CancelTransaction, TriggerReplay, LoadEvent,
-                          BundleLoadEvent, GetRequest, GetResponse, Notification, RpcRequest, RpcResponse, ActionRequest,
-                          ActionResponse, TransactionStartHook, TransactionCompleteHook, HookGetRequest, HookGetResponse,
-                          StreamCallbackEvent, CommitCompletenessHook>;
+using Body =
+    std::variant<Ok, Failure, ShutdownEvent, ConfigRequest, ConfigResponse, RegisterRequest,
+                 StartTransaction, ContinueTransaction, TransactionResponse, CancelTransaction,
+                 TriggerReplay, LoadEvent, BundleLoadEvent, GetRequest, GetResponse, Notification,
+                 RpcRequest, RpcResponse, ActionRequest, ActionResponse, TransactionStartHook,
+                 TransactionCompleteHook, HookGetRequest, HookGetResponse, StreamCallbackEvent,
+                 CommitCompletenessHook>;
 
 enum class MessageType : std::uint8_t {
-    ServerEvent, ServerRequest, ServerResponse, SubsysEvent, SubsysRequest, SubsysResponse, BusError,
+    ServerEvent,
+    ServerRequest,
+    ServerResponse,
+    SubsysEvent,
+    SubsysRequest,
+    SubsysResponse,
+    BusError,
 };
 
 struct Message {
@@ -371,7 +381,8 @@ struct Message {
 /// The element name of the body: `ok`, `error`, `start-transaction` and so on.
 [[nodiscard]] std::string_view nameOf(const Body& body);
 [[nodiscard]] std::string encode(const Message& message);
-/// Throws an Error that names the fault. By then `message` holds as much of the envelope as was read.
+/// Throws an Error that names the fault. By then `message` holds as much of the envelope as was
+/// read.
 void decode(std::string_view frame, Message& message);
 [[nodiscard]] bool isSubsystemName(std::string_view name);
 

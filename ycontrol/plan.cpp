@@ -19,7 +19,8 @@ constexpr std::string_view yumaworks = "yumaworks-extensions";
 unsigned priorityOf(const SchemaNode& node) {
     for (const auto* at = &node; at != nullptr; at = at->owner) {
         if (const auto* mark = at->extension(yumaworks, "sil-priority")) {
-            return unsigned(std::clamp<std::uint64_t>(model::toNumber(mark->argument).value_or(defaultPriority), 1, defaultPriority));
+            return unsigned(std::clamp<std::uint64_t>(
+                model::toNumber(mark->argument).value_or(defaultPriority), 1, defaultPriority));
         }
     }
     return defaultPriority;
@@ -55,14 +56,18 @@ public:
                 changed(*child, out);
             }
         }
-        const bool inReplace = isReplace(delta) && delta.schema().extension(yumaworks, "sil-force-replace-replay") != nullptr;
-        if (!inReplace && delta.schema().extension(yumaworks, "sil-force-replay") == nullptr) return;
+        const bool inReplace =
+            isReplace(delta) &&
+            delta.schema().extension(yumaworks, "sil-force-replace-replay") != nullptr;
+        if (!inReplace && delta.schema().extension(yumaworks, "sil-force-replay") == nullptr)
+            return;
         std::unordered_set<const Node*> done;
         for (const auto& child : delta.children) {
             if (!child.schema().isTerminal() || coverage_.differs(child)) done.insert(child.after);
         }
         forEachRouted(*delta.after, [&](const Node& child) {
-            if (!done.contains(&child) && (!inReplace || child.isExplicit())) unchanged(child, inReplace ? "replace" : "merge", out);
+            if (!done.contains(&child) && (!inReplace || child.isExplicit()))
+                unchanged(child, inReplace ? "replace" : "merge", out);
         });
     }
 
@@ -73,13 +78,16 @@ public:
     void sort(Calls& calls) const {
         const auto rank = [&](const Call& call) {
             const auto priority = int(call.priority);
-            return std::pair(!call.isDelete, call.isDelete && options_.reverseDeletes ? -priority : priority);
+            return std::pair(!call.isDelete,
+                             call.isDelete && options_.reverseDeletes ? -priority : priority);
         };
         if (!std::ranges::is_sorted(calls, {}, rank)) std::ranges::stable_sort(calls, {}, rank);
     }
 
 private:
-    [[nodiscard]] bool isReplace(const Delta& delta) const { return delta.isReplaced() && !options_.asMerges; }
+    [[nodiscard]] bool isReplace(const Delta& delta) const {
+        return delta.isReplaced() && !options_.asMerges;
+    }
 
     template <class Visit>
     void forEachRouted(const Node& node, const Visit& visit) const {
@@ -96,8 +104,11 @@ private:
             createdChildren(node, out);
             return;
         }
-        const bool isMerge = node.schema().isStructural() && std::string_view(createName_) == "create";
-        Call call{source, nullptr, &node, isMerge ? "merge" : createName_, false, priorityOf(node.schema())};
+        const bool isMerge =
+            node.schema().isStructural() && std::string_view(createName_) == "create";
+        Call call{source, nullptr,
+                  &node,  isMerge ? "merge" : createName_,
+                  false,  priorityOf(node.schema())};
         createdChildren(node, call.nested);
         sort(call.nested);
         out.push_back(std::move(call));
@@ -137,7 +148,9 @@ private:
             changedChildren(delta, out);
             return;
         }
-        Call call{&delta, delta.before, delta.after, isReplace(delta) ? "replace" : "merge", false, priorityOf(delta.schema())};
+        Call call{&delta,      delta.before,
+                  delta.after, isReplace(delta) ? "replace" : "merge",
+                  false,       priorityOf(delta.schema())};
         if (isReplace(delta)) {
             changedChildren(delta, call.nested);
             sort(call.nested);
@@ -145,10 +158,12 @@ private:
             return;
         }
         // A move must stay behind the entry that it names, so it never counts as a delete.
-        call.isDelete = *style != EditStyle::Edit1 && !isUserMove(delta) && std::ranges::any_of(delta.children, [&](const Delta& child) {
-            return child.before != nullptr && (child.after == nullptr || child.after->isDefault()) &&
-                   coverage_.covers(*child.before) && coverage_.differs(child);
-        });
+        call.isDelete = *style != EditStyle::Edit1 && !isUserMove(delta) &&
+                        std::ranges::any_of(delta.children, [&](const Delta& child) {
+                            return child.before != nullptr &&
+                                   (child.after == nullptr || child.after->isDefault()) &&
+                                   coverage_.covers(*child.before) && coverage_.differs(child);
+                        });
         out.push_back(std::move(call));
         changedChildren(delta, out);
     }
@@ -162,7 +177,8 @@ private:
 /// Turns calls into edits.
 class EditWriter {
 public:
-    EditWriter(const Share& share, const PlanOptions& options) : share_(share), options_(options), coverage_(share) {}
+    EditWriter(const Share& share, const PlanOptions& options)
+        : share_(share), options_(options), coverage_(share) {}
 
     Plan write(const Calls& calls) && {
         plan_.edits.reserve(calls.size());
@@ -185,9 +201,11 @@ private:
             return (addition.skipCallback || !skipped) && addition.path.covers(delta.node());
         };
         if (std::ranges::any_of(*options_.additions, made)) return true;
-        if (isWhole || delta.schema().isTerminal() || isUserMove(delta) || delta.empty()) return false;
+        if (isWhole || delta.schema().isTerminal() || isUserMove(delta) || delta.empty())
+            return false;
         return std::ranges::all_of(delta.children, [&](const Delta& child) {
-            return !coverage_.covers(child.node()) || !coverage_.differs(child) || isAdded(child, skipped);
+            return !coverage_.covers(child.node()) || !coverage_.differs(child) ||
+                   isAdded(child, skipped);
         });
     }
 
@@ -197,7 +215,9 @@ private:
         const auto& schema = delta.schema();
         const bool skipped = isAdded(delta, true);
         if (skipped && !options_.keepSkipped) return;
-        if (plan_.empty()) std::tie(plan_.startsWithDelete, plan_.firstPriority) = std::tie(call.isDelete, call.priority);
+        if (plan_.empty())
+            std::tie(plan_.startsWithDelete, plan_.firstPriority) =
+                std::tie(call.isDelete, call.priority);
         auto& edit = plan_.edits.emplace_back();
         auto& earlier = plan_.earlier.emplace_back();
         if (call.before != nullptr) earlier.push_back(call.before);
@@ -208,12 +228,14 @@ private:
         edit.hook.addedEdit = isAdded(delta, false);
         edit.keys.xml = keysXml(delta.node());
         edit.vars = coverage_.placement(delta);
-        if (call.priority != defaultPriority) (edit.vars ? *edit.vars : edit.vars.emplace()).priority = call.priority;
+        if (call.priority != defaultPriority)
+            (edit.vars ? *edit.vars : edit.vars.emplace()).priority = call.priority;
         if (skipped) edit.ours = Edit::Extras{true};
         if (call.after == nullptr) return;
         const auto style = *share_.styleOf(schema);
         const bool isMerge = edit.operation == "merge" && !schema.isTerminal();
-        (isMerge && style == EditStyle::Edit3 ? edit.update : edit.newValue).xml = coverage_.xml(*call.after);
+        (isMerge && style == EditStyle::Edit3 ? edit.update : edit.newValue).xml =
+            coverage_.xml(*call.after);
         if (isMerge && style == EditStyle::Edit3) edit.newValue.xml = coverage_.changedXml(delta);
         if (isMerge && style == EditStyle::Edit2) addChildEdits(delta, edit, earlier);
     }
@@ -223,13 +245,21 @@ private:
         const auto add = [&](const Delta& child) {
             if (!coverage_.covers(child.node()) || !coverage_.differs(child)) return;
             const bool isNew = child.before == nullptr && !child.schema().isStructural();
-            edit.childEdits.push_back({child.after == nullptr ? "delete" : isNew ? "create" : "merge", coverage_.placement(child),
-                                       {child.after != nullptr ? coverage_.xml(*child.after) : ""}});
+            edit.childEdits.push_back(
+                {child.after == nullptr ? "delete"
+                 : isNew                ? "create"
+                                        : "merge",
+                 coverage_.placement(child),
+                 {child.after != nullptr ? coverage_.xml(*child.after) : ""}});
             earlier.push_back(child.before);
         };
-        if (delta.before == nullptr) model::forEachChild(*delta.after, [&](const Node& child) { add({nullptr, &child, false, true}); });
+        if (delta.before == nullptr)
+            model::forEachChild(*delta.after, [&](const Node& child) {
+                add({nullptr, &child, false, true});
+            });
         auto children = coverage_.ordered(delta);
-        std::ranges::stable_partition(children, [](const Delta* child) { return child->after == nullptr; });
+        std::ranges::stable_partition(children,
+                                      [](const Delta* child) { return child->after == nullptr; });
         for (const auto* child : children) add(*child);
     }
 
@@ -269,14 +299,16 @@ void Plan::addCurrentValues(const Share& share) {
             const auto* node = earlier[i][j];
             if (node == nullptr || !coverage.exists(*node)) continue;
             (j == 0 ? edit.currentValue : edit.childEdits[j - 1].currentValue).xml =
-                edit.hook.type.empty() ? coverage.xml(*node) : subtreeXml(*node, share, edit.hook.format == "subtree");
+                edit.hook.type.empty() ? coverage.xml(*node)
+                                       : subtreeXml(*node, share, edit.hook.format == "subtree");
         }
     }
     earlier = {};
 }
 
 std::string subtreeXml(const Node& node, const Share& share, bool deep) {
-    model::PrintOptions options{model::Defaults::ReportAll, [&](const Node& child) { return share.admits(child); }};
+    model::PrintOptions options{model::Defaults::ReportAll,
+                                [&](const Node& child) { return share.admits(child); }};
     std::string out;
     model::openXml(out, node, nullptr);
     for (const auto& run : node.runs()) {

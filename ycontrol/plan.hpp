@@ -24,7 +24,8 @@ struct PlanOptions {
 struct Plan {
     /// While the tree shows the later state.
     static Plan ofChange(const model::Delta& delta, const Share& share, const PlanOptions& options);
-    static Plan ofHooks(const model::Delta& delta, const Share& share, HookType type, const PlanOptions& options);
+    static Plan ofHooks(const model::Delta& delta, const Share& share, HookType type,
+                        const PlanOptions& options);
     /// The whole share, as `load` edits or as calls of one kind of hook.
     static Plan ofLoad(const model::Node& root, const Share& share);
     static Plan ofLoadHooks(const model::Node& root, const Share& share, HookType type);

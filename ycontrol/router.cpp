@@ -56,12 +56,16 @@ public:
         const bool isIpc = endpoint.starts_with("ipc://");
         const auto path = endpoint.substr(6);
         if (isIpc) requireUnusedSocket(path);
-        if (!isIpc && options_.keys) socket_.set(zmq::sockopt::curve_secretkey, options_.keys->secretKey);
+        if (!isIpc && options_.keys)
+            socket_.set(zmq::sockopt::curve_secretkey, options_.keys->secretKey);
         socket_.set(zmq::sockopt::curve_server, !isIpc && options_.keys);
         socket_.set(zmq::sockopt::ipv6, path.starts_with('['));
         // ZeroMQ binds to addresses and interfaces, not to host names.
-        const auto address = path.starts_with("localhost:") && !isIpc ? "tcp://127.0.0.1" + path.substr(9) : endpoint;
-        if (zmq_bind(socket_.handle(), address.c_str()) != 0) throw systemError("cannot listen on " + endpoint);
+        const auto address = path.starts_with("localhost:") && !isIpc
+                                 ? "tcp://127.0.0.1" + path.substr(9)
+                                 : endpoint;
+        if (zmq_bind(socket_.handle(), address.c_str()) != 0)
+            throw systemError("cannot listen on " + endpoint);
         if (isIpc) ::chmod(path.c_str(), ipcMode);
     }
 
@@ -72,7 +76,8 @@ public:
         if (!sendFrame(socket_, zmq::message_t(route), true)) return false;
         *found->second.queued += bytes.size();
         auto* frame = new Outgoing{std::move(bytes), found->second.queued};
-        return sendFrame(socket_, {frame->bytes.data(), frame->bytes.size(), Outgoing::release, frame});
+        return sendFrame(socket_,
+                         {frame->bytes.data(), frame->bytes.size(), Outgoing::release, frame});
     }
 
 private:
@@ -89,7 +94,8 @@ private:
         // A peer may put an empty frame first, as REQ sockets do; the message is the last one.
         while (receiveFrame(socket_, frame) && frame.more()) {
         }
-        if (const auto* peer = peerOf(route.to_string(), frame)) handlers_.message(*peer, frame.to_string_view());
+        if (const auto* peer = peerOf(route.to_string(), frame))
+            handlers_.message(*peer, frame.to_string_view());
         return true;
     }
 
@@ -97,10 +103,12 @@ private:
         const int descriptor = zmq_msg_get(frame.handle(), ZMQ_SRCFD);
         const auto key = options_.keys ? property(frame, "User-Id") : "";
         const auto known = links_.find(route);
-        if (known != links_.end() && known->second.descriptor == descriptor && known->second.peer.key == key) {
+        if (known != links_.end() && known->second.descriptor == descriptor &&
+            known->second.peer.key == key) {
             return &known->second.peer;
         }
-        // A descriptor's number is used again, so the end of its last connection must be seen first.
+        // A descriptor's number is used again, so the end of its last connection must be seen
+        // first.
         while (takeEvent()) {
         }
         const auto open = routes_.find(descriptor);
@@ -109,14 +117,17 @@ private:
         drop(route);
         open->second = route;
         const auto address = property(frame, "Peer-Address");
-        const bool isLocal = address.empty() || address.starts_with("localhost") || address.starts_with(':') != address.starts_with("::");
-        return &links_.emplace(route, Link{{route, isLocal ? "local" : address, key}, descriptor}).first->second.peer;
+        const bool isLocal = address.empty() || address.starts_with("localhost") ||
+                             address.starts_with(':') != address.starts_with("::");
+        return &links_.emplace(route, Link{{route, isLocal ? "local" : address, key}, descriptor})
+                    .first->second.peer;
     }
 
     void drop(const std::string& route) {
         const auto found = links_.find(route);
         if (found == links_.end()) return;
-        if (const auto open = routes_.find(found->second.descriptor); open != routes_.end() && open->second == route) {
+        if (const auto open = routes_.find(found->second.descriptor);
+            open != routes_.end() && open->second == route) {
             open->second.clear();
         }
         links_.erase(found);
@@ -134,17 +145,20 @@ private:
     /// Answers one request of ZAP (ZeroMQ RFC 27), and names the peer after its key.
     bool checkKey() {
         std::vector<std::string> request;
-        for (zmq::message_t frame; (request.empty() || frame.more()) && receiveFrame(keyChecks_, frame);) {
+        for (zmq::message_t frame;
+             (request.empty() || frame.more()) && receiveFrame(keyChecks_, frame);) {
             request.push_back(frame.to_string());
         }
         if (request.empty()) return false;
         request.resize(7);
         std::array<char, 41> key{};
         if (request[5] == "CURVE" && request[6].size() == 32) {
-            zmq_z85_encode(key.data(), reinterpret_cast<const std::uint8_t*>(request[6].data()), 32);
+            zmq_z85_encode(key.data(), reinterpret_cast<const std::uint8_t*>(request[6].data()),
+                           32);
         }
         const bool admitted = key[0] != 0 && handlers_.admits(key.data(), request[3]);
-        const std::array<std::string, 6> reply{"1.0", request[1], admitted ? "200" : "400", "", key.data(), ""};
+        const std::array<std::string, 6> reply{"1.0", request[1], admitted ? "200" : "400",
+                                               "",    key.data(), ""};
         return std::ranges::all_of(reply, [&](const std::string& part) {
             return sendFrame(keyChecks_, zmq::message_t(part), &part != &reply.back());
         });
@@ -160,17 +174,20 @@ private:
     SocketPump eventPump_;
     SocketPump keyPump_;
     std::unordered_map<std::string, Link> links_;
-    std::unordered_map<int, std::string> routes_;  ///< By open descriptor; empty until the peer speaks.
+    std::unordered_map<int, std::string>
+        routes_;  ///< By open descriptor; empty until the peer speaks.
 };
 
-Router::Router(Loop& loop, const std::vector<std::string>& endpoints, const SocketOptions& options, unsigned ipcMode,
-               Handlers handlers)
+Router::Router(Loop& loop, const std::vector<std::string>& endpoints, const SocketOptions& options,
+               unsigned ipcMode, Handlers handlers)
     : state_(std::make_unique<State>(loop, options, std::move(handlers))) {
     for (const auto& endpoint : endpoints) state_->bind(endpoint, ipcMode);
 }
 
 Router::~Router() = default;
 
-bool Router::send(const std::string& route, std::string frame) { return state_->send(route, std::move(frame)); }
+bool Router::send(const std::string& route, std::string frame) {
+    return state_->send(route, std::move(frame));
+}
 
 }  // namespace backplane::ycontrol

@@ -23,36 +23,50 @@ public:
 
     void add(const Registration& entry) {
         if (schema_.module(entry.module) == nullptr) {
-            raise(report_, {"invalid-value", fmt::format("the server has no module {}", model::inQuotes(entry.module))});
+            raise(report_, {"invalid-value", fmt::format("the server has no module {}",
+                                                         model::inQuotes(entry.module))});
         }
         addEdits(entry.edit1Paths, EditStyle::Edit1);
         addEdits(entry.edit2Paths, EditStyle::Edit2);
         addEdits(entry.edit3Paths, EditStyle::Edit3);
-        each(entry.getPaths, "data", isReadable, [&](const auto& node) { share_.getters.insert(&node); });
+        each(entry.getPaths, "data", isReadable,
+             [&](const auto& node) { share_.getters.insert(&node); });
         Strings operations = entry.actionPaths;
-        for (const auto& name : entry.rpcNames) operations.push_back(fmt::format("/{}:{}", entry.module, name));
-        each(operations, "an rpc or an action", [](const auto& node) { return node.kind == Kind::Operation; },
-             [&](const auto& node) { share_.operations.insert(&node); });
+        for (const auto& name : entry.rpcNames)
+            operations.push_back(fmt::format("/{}:{}", entry.module, name));
+        each(
+            operations, "an rpc or an action",
+            [](const auto& node) { return node.kind == Kind::Operation; },
+            [&](const auto& node) { share_.operations.insert(&node); });
         addHooks(entry.postSetHookPaths, HookType::PostSet, false);
         for (const auto& hook : entry.setHooks) {
-            addHooks({hook.path}, hook.type == "post-set-hook" ? HookType::PostSet : HookType::Set, hook.format == "subtree");
+            addHooks({hook.path}, hook.type == "post-set-hook" ? HookType::PostSet : HookType::Set,
+                     hook.format == "subtree");
         }
-        for (const auto& hook : entry.transactionHooks) addHooks({hook.path}, HookType::Transaction, hook.format == "subtree");
+        for (const auto& hook : entry.transactionHooks)
+            addHooks({hook.path}, HookType::Transaction, hook.format == "subtree");
         if (!entry.streamCallback) return;
-        std::erase_if(share_.streamCallbacks, [&](const auto& known) { return known.first == entry.module; });
+        std::erase_if(share_.streamCallbacks,
+                      [&](const auto& known) { return known.first == entry.module; });
         share_.streamCallbacks.emplace_back(entry.module, *entry.streamCallback);
-        if (!entry.streamCallback->stream.empty()) share_.streams.insert(entry.streamCallback->stream);
+        if (!entry.streamCallback->stream.empty())
+            share_.streams.insert(entry.streamCallback->stream);
     }
 
     void add(const RegisterRequest::Extras& extras) {
         addHooks(extras.subtreePostSetHooks, HookType::PostSet, true);
-        each(extras.skippedLeafrefs, "a leafref",
-             [](const SchemaNode& node) { return std::ranges::any_of(node.types, [](const auto& type) { return type.leafref != nullptr; }); },
-             [&](const auto& node) { share_.skippedLeafrefs.insert(&node); });
+        each(
+            extras.skippedLeafrefs, "a leafref",
+            [](const SchemaNode& node) {
+                return std::ranges::any_of(
+                    node.types, [](const auto& type) { return type.leafref != nullptr; });
+            },
+            [&](const auto& node) { share_.skippedLeafrefs.insert(&node); });
         share_.streams.insert(extras.streams.begin(), extras.streams.end());
         for (const auto& text : extras.scopes) {
             try {
-                for (const auto& step : share_.scopes.emplace_back(parseScope(schema_, text)).steps) {
+                for (const auto& step :
+                     share_.scopes.emplace_back(parseScope(schema_, text)).steps) {
                     if (step.isNarrowed()) share_.narrowed.insert(step.schema);
                 }
             } catch (Error& error) {
@@ -65,12 +79,15 @@ private:
     static bool isConfig(const SchemaNode& node) { return node.config && node.isData(); }
     static bool isReadable(const SchemaNode& node) { return node.config || node.state; }
 
-    void each(const Strings& paths, std::string_view wanted, const std::function<bool(const SchemaNode&)>& suits,
+    void each(const Strings& paths, std::string_view wanted,
+              const std::function<bool(const SchemaNode&)>& suits,
               const std::function<void(const SchemaNode&)>& take) {
         for (const auto& path : paths) {
             try {
                 const auto& node = resolveCallbackPath(schema_, path);
-                if (!suits(node)) throw Error("invalid-value", fmt::format("the callback path {} is not {}", model::inQuotes(path), wanted));
+                if (!suits(node))
+                    throw Error("invalid-value", fmt::format("the callback path {} is not {}",
+                                                             model::inQuotes(path), wanted));
                 take(node);
             } catch (Error& error) {
                 raise(report_, std::move(error));
@@ -83,7 +100,8 @@ private:
             // A key never changes, and always travels with its entry.
             if (node.isKey) return;
             share_.edits[&node] = style;
-            for (const auto* above = &node; above != nullptr; above = above->parent) share_.editRoutes.insert(above);
+            for (const auto* above = &node; above != nullptr; above = above->parent)
+                share_.editRoutes.insert(above);
         });
     }
 
@@ -108,16 +126,20 @@ void appendKeys(std::string& out, const Node& node) {
 }  // namespace
 
 std::string_view nameOf(HookType type) {
-    return type == HookType::Set ? "set-hook" : type == HookType::PostSet ? "post-set-hook" : "transaction-hook";
+    return type == HookType::Set       ? "set-hook"
+           : type == HookType::PostSet ? "post-set-hook"
+                                       : "transaction-hook";
 }
 
-void Share::add(const model::Schema& schema, const RegisterRequest& request, const model::Report& report) {
+void Share::add(const model::Schema& schema, const RegisterRequest& request,
+                const model::Report& report) {
     Registrar registrar(*this, schema, report);
     for (const auto& entry : request.registrations) registrar.add(entry);
     if (request.ours) registrar.add(*request.ours);
-    for (const auto flag : {&SystemCallbacks::transactionStart, &SystemCallbacks::transactionComplete,
-                            &SystemCallbacks::validateComplete, &SystemCallbacks::applyComplete,
-                            &SystemCallbacks::commitComplete, &SystemCallbacks::rollbackComplete}) {
+    for (const auto flag :
+         {&SystemCallbacks::transactionStart, &SystemCallbacks::transactionComplete,
+          &SystemCallbacks::validateComplete, &SystemCallbacks::applyComplete,
+          &SystemCallbacks::commitComplete, &SystemCallbacks::rollbackComplete}) {
         system.*flag |= request.system.*flag;
     }
 }
@@ -131,14 +153,16 @@ bool Share::admits(const Node& node) const {
         const auto* at = &node.ancestor(unsigned(shared));
         if (&at->schema() != scope.steps[shared - 1].schema) continue;
         passesThrough = true;
-        while (at->parent() != nullptr && scope.steps[at->schema().depth - 1].matches(*at)) at = at->parent();
+        while (at->parent() != nullptr && scope.steps[at->schema().depth - 1].matches(*at))
+            at = at->parent();
         if (at->parent() == nullptr) return true;
     }
     return !passesThrough;
 }
 
 bool Share::admitsAll(const Node& node) const {
-    return scopes.empty() || node.parent() == nullptr || (admits(node) && admitsAll(*node.parent()));
+    return scopes.empty() || node.parent() == nullptr ||
+           (admits(node) && admitsAll(*node.parent()));
 }
 
 const EditStyle* Share::styleOf(const SchemaNode& node) const {
@@ -148,9 +172,12 @@ const EditStyle* Share::styleOf(const SchemaNode& node) const {
 
 const SchemaNode& resolveCallbackPath(const model::Schema& schema, const std::string& path) {
     const auto parsed = model::Path::parse(schema, path);
-    if (parsed.steps.empty()) throw Error("invalid-value", "a callback cannot be registered on the root");
+    if (parsed.steps.empty())
+        throw Error("invalid-value", "a callback cannot be registered on the root");
     if (std::ranges::any_of(parsed.steps, &model::Step::isNarrowed)) {
-        throw Error("invalid-value", fmt::format("the callback path {} has keys; narrow it with --own", model::inQuotes(path)));
+        throw Error("invalid-value",
+                    fmt::format("the callback path {} has keys; narrow it with --own",
+                                model::inQuotes(path)));
     }
     return *parsed.target();
 }
@@ -158,7 +185,9 @@ const SchemaNode& resolveCallbackPath(const model::Schema& schema, const std::st
 model::Path parseScope(const model::Schema& schema, const std::string& text) {
     auto path = model::Path::parse(schema, text);
     if (std::ranges::none_of(path.steps, &model::Step::isNarrowed)) {
-        throw Error("invalid-value", fmt::format("the scope {} names no key, as in /module:list[key='value']", model::inQuotes(text)));
+        throw Error("invalid-value",
+                    fmt::format("the scope {} names no key, as in /module:list[key='value']",
+                                model::inQuotes(text)));
     }
     while (!path.steps.back().isNarrowed()) path.steps.pop_back();
     return path;
@@ -183,7 +212,8 @@ model::Path pathFromKeys(const SchemaNode& target, const Any& keys) {
         }
     }
     if (given != nullptr) {
-        throw Error("invalid-value", fmt::format("{} is not the next key of {}", model::inQuotes(given->name), target.path()));
+        throw Error("invalid-value", fmt::format("{} is not the next key of {}",
+                                                 model::inQuotes(given->name), target.path()));
     }
     return path;
 }

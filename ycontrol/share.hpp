@@ -26,13 +26,16 @@ struct Share {
     };
 
     /// Adds a request's registrations. Those that do not fit the schema go to `report`.
-    void add(const model::Schema& schema, const RegisterRequest& request, const model::Report& report = {});
+    void add(const model::Schema& schema, const RegisterRequest& request,
+             const model::Report& report = {});
 
     /// False for a list entry that lies outside every scope on its list.
     [[nodiscard]] bool admits(const model::Node& node) const;
     /// The same for the node and all its ancestors.
     [[nodiscard]] bool admitsAll(const model::Node& node) const;
-    [[nodiscard]] bool narrows(const model::SchemaNode& list) const { return narrowed.contains(&list); }
+    [[nodiscard]] bool narrows(const model::SchemaNode& list) const {
+        return narrowed.contains(&list);
+    }
     [[nodiscard]] const EditStyle* styleOf(const model::SchemaNode& node) const;
 
     std::unordered_map<const model::SchemaNode*, EditStyle> edits;
@@ -49,7 +52,8 @@ struct Share {
 };
 
 /// The node that a path without keys names, or an Error that says what `role` needs.
-[[nodiscard]] const model::SchemaNode& resolveCallbackPath(const model::Schema& schema, const std::string& path);
+[[nodiscard]] const model::SchemaNode& resolveCallbackPath(const model::Schema& schema,
+                                                           const std::string& path);
 [[nodiscard]] model::Path parseScope(const model::Schema& schema, const std::string& text);
 
 /// The content of `keys`: a leaf for each key at and above the node, outermost first.

@@ -18,7 +18,8 @@ int milliseconds(double count) { return static_cast<int>(count * 1000); }
 bool isLoopback(const std::string& host) {
     in_addr address{};
     return host == "localhost" || host == "lo" || host == "[::1]" ||
-           (inet_pton(AF_INET, host.c_str(), &address) == 1 && ntohl(address.s_addr) >> 24U == IN_LOOPBACKNET);
+           (inet_pton(AF_INET, host.c_str(), &address) == 1 &&
+            ntohl(address.s_addr) >> 24U == IN_LOOPBACKNET);
 }
 
 }  // namespace
@@ -27,16 +28,24 @@ void checkEndpoint(const std::string& endpoint, const SocketOptions& options) {
     constexpr std::size_t schemeLength = 6;
     if (endpoint.starts_with("ipc://") && endpoint.size() > schemeLength) {
         if (endpoint[schemeLength] != '@' || options.insecure) return;
-        throw model::Error("operation-failed", endpoint + " is an abstract socket, which no file permission guards; use a path");
+        throw model::Error(
+            "operation-failed",
+            endpoint + " is an abstract socket, which no file permission guards; use a path");
     }
     const auto colon = endpoint.rfind(':');
     const auto port = model::toNumber(std::string_view(endpoint).substr(colon + 1)).value_or(0);
-    if (!endpoint.starts_with("tcp://") || colon <= schemeLength || port == 0 || port > UINT16_MAX) {
-        throw model::Error("operation-failed", "the endpoint " + model::inQuotes(endpoint) + " is not ipc://PATH or tcp://HOST:PORT");
+    if (!endpoint.starts_with("tcp://") || colon <= schemeLength || port == 0 ||
+        port > UINT16_MAX) {
+        throw model::Error("operation-failed", "the endpoint " + model::inQuotes(endpoint) +
+                                                   " is not ipc://PATH or tcp://HOST:PORT");
     }
-    if (options.keys || options.insecure || isLoopback(endpoint.substr(schemeLength, colon - schemeLength))) return;
-    throw model::Error("operation-failed", endpoint + " is not on loopback, so it needs keys; make them with "
-                                                      "backplane keygen, or give --insecure-bus");
+    if (options.keys || options.insecure ||
+        isLoopback(endpoint.substr(schemeLength, colon - schemeLength)))
+        return;
+    throw model::Error("operation-failed",
+                       endpoint +
+                           " is not on loopback, so it needs keys; make them with "
+                           "backplane keygen, or give --insecure-bus");
 }
 
 SocketPump::SocketPump(Loop& loop, zmq::socket_t& socket, std::function<bool()> takeOne)
@@ -105,7 +114,8 @@ bool receiveFrame(zmq::socket_t& socket, zmq::message_t& frame) {
 }
 
 bool sendFrame(zmq::socket_t& socket, zmq::message_t frame, bool more) {
-    while (zmq_msg_send(frame.handle(), socket.handle(), ZMQ_DONTWAIT | (more ? ZMQ_SNDMORE : 0)) < 0) {
+    while (zmq_msg_send(frame.handle(), socket.handle(), ZMQ_DONTWAIT | (more ? ZMQ_SNDMORE : 0)) <
+           0) {
         if (zmq_errno() != EINTR) return false;
     }
     return true;

@@ -12,7 +12,8 @@ namespace backplane::ycontrol {
 /// may swallow an edge, so poke() must follow each send.
 class SocketPump {
 public:
-    /// `takeOne` handles one message and returns false if none was waiting. It may destroy the pump.
+    /// `takeOne` handles one message and returns false if none was waiting. It may destroy the
+    /// pump.
     SocketPump(Loop& loop, zmq::socket_t& socket, std::function<bool()> takeOne);
     void poke();
 

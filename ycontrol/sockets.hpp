@@ -25,9 +25,9 @@ void checkEndpoint(const std::string& endpoint, const SocketOptions& options);
 
 /// One connection to the server.
 struct Peer {
-    std::string route;    ///< Names it in send().
+    std::string route;  ///< Names it in send().
     std::string address;
-    std::string key;      ///< The public key that it proved to own; empty without CURVE.
+    std::string key;  ///< The public key that it proved to own; empty without CURVE.
 };
 
 /// The server's end of the bus.
@@ -40,8 +40,8 @@ public:
     };
 
     /// `ipcMode` gives the permissions of socket files.
-    Router(Loop& loop, const std::vector<std::string>& endpoints, const SocketOptions& options, unsigned ipcMode,
-           Handlers handlers);
+    Router(Loop& loop, const std::vector<std::string>& endpoints, const SocketOptions& options,
+           unsigned ipcMode, Handlers handlers);
     ~Router();
 
     /// False if the peer is gone or has too much queued. Never calls a handler.
@@ -61,7 +61,8 @@ public:
         Callback disconnected;
     };
 
-    Dealer(Loop& loop, std::string endpoint, SocketOptions options, std::string serverKey, Handlers handlers);
+    Dealer(Loop& loop, std::string endpoint, SocketOptions options, std::string serverKey,
+           Handlers handlers);
     ~Dealer();
 
     /// False if there is no connection or its queue is full. Never calls a handler.

@@ -22,11 +22,14 @@ bool collect(const model::Delta& change, unsigned deepest, std::vector<Touched>&
         const bool exists = child.after != nullptr && !child.after->isDefault();
         if (existed != exists) {
             const auto& node = exists ? *child.after : *child.before;
-            if (node.isExplicit()) out.push_back({exists ? "create" : "delete", model::pathOf(node)});
+            if (node.isExplicit())
+                out.push_back({exists ? "create" : "delete", model::pathOf(node)});
         } else if (exists) {
             const bool isLast = schema.depth >= deepest;
-            if (isLast || child.before->value() != child.after->value() || (child.moved && schema.userOrdered)) {
-                out.push_back({schema.isTerminal() ? "replace" : "merge", model::pathOf(*child.after)});
+            if (isLast || child.before->value() != child.after->value() ||
+                (child.moved && schema.userOrdered)) {
+                out.push_back(
+                    {schema.isTerminal() ? "replace" : "merge", model::pathOf(*child.after)});
             }
             if (!isLast && !collect(child, deepest, out)) return false;
         }
@@ -55,11 +58,14 @@ AuditLog::AuditLog(std::string file) : file_(std::move(file)) {
 }
 
 void AuditLog::reopen() {
-    descriptor_ = ycontrol::Descriptor(::open(file_.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600));
-    if (descriptor_) size_ = std::size_t(std::max<off_t>(::lseek(descriptor_.get(), 0, SEEK_END), 0));
+    descriptor_ = ycontrol::Descriptor(
+        ::open(file_.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600));
+    if (descriptor_)
+        size_ = std::size_t(std::max<off_t>(::lseek(descriptor_.get(), 0, SEEK_END), 0));
 }
 
-void AuditLog::record(const Client& client, std::string_view event, std::string_view subject, const std::vector<Touched>& changes) {
+void AuditLog::record(const Client& client, std::string_view event, std::string_view subject,
+                      const std::vector<Touched>& changes) {
     std::string line = "{";
     addMember(line, "time", model::formatTime(model::now()));
     addMember(line, "user", client.user);
@@ -75,10 +81,13 @@ void AuditLog::record(const Client& client, std::string_view event, std::string_
         line += &change == &changes.back() ? "}]" : "}";
     }
     line += "}\n";
-    if (size_ > rotationSize && std::filesystem::is_regular_file(file_) && ::rename(file_.c_str(), (file_ + ".1").c_str()) == 0) reopen();
+    if (size_ > rotationSize && std::filesystem::is_regular_file(file_) &&
+        ::rename(file_.c_str(), (file_ + ".1").c_str()) == 0)
+        reopen();
     size_ += line.size();
     const bool failed = !ycontrol::writeAll(descriptor_.get(), line);
-    if (failed && !isFailing_) log::error("{}", ycontrol::systemError("cannot write the audit log " + file_).message);
+    if (failed && !isFailing_)
+        log::error("{}", ycontrol::systemError("cannot write the audit log " + file_).message);
     isFailing_ = failed;
 }
 

@@ -20,7 +20,8 @@ class AuditLog {
 public:
     explicit AuditLog(std::string file);
 
-    void record(const Client& client, std::string_view event, std::string_view subject, const std::vector<Touched>& changes = {});
+    void record(const Client& client, std::string_view event, std::string_view subject,
+                const std::vector<Touched>& changes = {});
     void reopen();
 
 private:

@@ -24,7 +24,8 @@ ycontrol::Duration penalty(unsigned failures) { return 250ms * (1U << std::min(f
 }  // namespace
 
 bool isUserName(std::string_view name) {
-    return !name.empty() && name.size() <= 255 && name[0] != '.' && name.find('/') == std::string_view::npos && model::printable(name) == name;
+    return !name.empty() && name.size() <= 255 && name[0] != '.' &&
+           name.find('/') == std::string_view::npos && model::printable(name) == name;
 }
 
 Passwords::Passwords(std::string file) : file_(std::move(file)) { std::ignore = read(); }
@@ -43,7 +44,10 @@ std::map<std::string, std::string> Passwords::read() const {
         const std::string user(model::trim(fields[0]));
         const auto hash = fields.size() > 1 ? model::trim(fields[1]) : "";
         if (!isUserName(user) || hash.find_first_of("$!*") != 0) {
-            throw model::Error("operation-failed", fmt::format("{}: line {}: expected user:hash in UTF-8, with a hash such as that of: openssl passwd -6", file_, number));
+            throw model::Error("operation-failed",
+                               fmt::format("{}: line {}: expected user:hash in UTF-8, with a hash "
+                                           "such as that of: openssl passwd -6",
+                                           file_, number));
         }
         hashes.emplace(user, hash);
     }
@@ -53,7 +57,8 @@ std::map<std::string, std::string> Passwords::read() const {
 ycontrol::Duration Passwords::turn(const std::string& address) {
     const std::lock_guard lock(mutex_);
     const auto now = ycontrol::Clock::now();
-    std::erase_if(failures_, [&](const auto& entry) { return entry.second.nextTurn + memory < now; });
+    std::erase_if(failures_,
+                  [&](const auto& entry) { return entry.second.nextTurn + memory < now; });
     const auto found = failures_.find(address);
     if (found == failures_.end()) return {};
     auto& [count, nextTurn] = found->second;
@@ -62,17 +67,22 @@ ycontrol::Duration Passwords::turn(const std::string& address) {
     return mine - now;
 }
 
-bool Passwords::check(const std::string& user, const std::string& password, const std::string& address) {
+bool Passwords::check(const std::string& user, const std::string& password,
+                      const std::string& address) {
     bool matches = false;
     try {
         const auto hashes = read();
         const auto entry = hashes.find(user);
         // An unknown user costs as much time as a known one.
-        const auto& hash = entry != hashes.end() ? entry->second : hashes.empty() ? file_ : hashes.begin()->second;
+        const auto& hash = entry != hashes.end() ? entry->second
+                           : hashes.empty()      ? file_
+                                                 : hashes.begin()->second;
         const auto scratch = std::make_unique<crypt_data>();
         const char* result = crypt_r(password.c_str(), hash.c_str(), scratch.get());
-        matches = entry != hashes.end() && hash.starts_with('$') && password.find('\0') == std::string::npos && result != nullptr &&
-                  std::string_view(result).size() == hash.size() && CRYPTO_memcmp(result, hash.data(), hash.size()) == 0;
+        matches = entry != hashes.end() && hash.starts_with('$') &&
+                  password.find('\0') == std::string::npos && result != nullptr &&
+                  std::string_view(result).size() == hash.size() &&
+                  CRYPTO_memcmp(result, hash.data(), hash.size()) == 0;
     } catch (const model::Error& error) {
         log::error("{}", error.message);
     }

@@ -18,7 +18,8 @@ public:
     [[nodiscard]] bool isEnabled() const { return !file_.empty(); }
     /// How long an attempt from this address must wait before check(). Each call takes a turn.
     [[nodiscard]] ycontrol::Duration turn(const std::string& address);
-    [[nodiscard]] bool check(const std::string& user, const std::string& password, const std::string& address);
+    [[nodiscard]] bool check(const std::string& user, const std::string& password,
+                             const std::string& address);
 
 private:
     struct Failures {

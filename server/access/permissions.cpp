@@ -17,29 +17,39 @@ using model::SchemaNode;
 constexpr std::string_view nacmModule = "ietf-netconf-acm";
 constexpr std::array accessNames{"create", "read", "update", "delete", "exec"};
 constexpr unsigned everything = 31;
-constexpr unsigned writes = unsigned(Access::Create) | unsigned(Access::Update) | unsigned(Access::Delete);
+constexpr unsigned writes =
+    unsigned(Access::Create) | unsigned(Access::Update) | unsigned(Access::Delete);
 constexpr std::size_t maxKnownUsers = 1024;
 
 unsigned accessFrom(const std::string& words) {
     unsigned bits = words == "*" ? everything : 0;
-    for (std::size_t i = 0; i < accessNames.size(); ++i) bits |= words.find(accessNames.at(i)) != std::string::npos ? 1U << i : 0;
+    for (std::size_t i = 0; i < accessNames.size(); ++i)
+        bits |= words.find(accessNames.at(i)) != std::string::npos ? 1U << i : 0;
     return bits;
 }
 
-const char* nameOf(Access access) { return accessNames.at(std::size_t(std::countr_zero(unsigned(access)))); }
+const char* nameOf(Access access) {
+    return accessNames.at(std::size_t(std::countr_zero(unsigned(access))));
+}
 
-Node::Instances childrenNamed(const Node* parent, std::string_view name) { return {parent != nullptr ? parent->child(name) : nullptr}; }
+Node::Instances childrenNamed(const Node* parent, std::string_view name) {
+    return {parent != nullptr ? parent->child(name) : nullptr};
+}
 
 /// Extensions hold for all below the node that has them.
-const model::Extension* inherited(const SchemaNode& node, std::string_view module, std::string_view name) {
+const model::Extension* inherited(const SchemaNode& node, std::string_view module,
+                                  std::string_view name) {
     const auto* own = node.extension(module, name);
     return own != nullptr || node.owner == nullptr ? own : inherited(*node.owner, module, name);
 }
 
 /// RFC 8341 section 3.2.5: deleted because another case was chosen or its `when` turned false.
 bool isSideEffect(const Node& parent, const SchemaNode& deleted) {
-    for (const auto* branch = deleted.owner; branch->kind == Kind::Case; branch = branch->owner->owner) {
-        if (!model::hasWrittenNodes(parent, *branch) && model::hasWrittenNodes(parent, *branch->owner)) return true;
+    for (const auto* branch = deleted.owner; branch->kind == Kind::Case;
+         branch = branch->owner->owner) {
+        if (!model::hasWrittenNodes(parent, *branch) &&
+            model::hasWrittenNodes(parent, *branch->owner))
+            return true;
     }
     return model::falseCondition(parent, deleted) != nullptr;
 }
@@ -51,9 +61,11 @@ std::vector<model::NodePtr> nodesAlong(const model::Schema& schema, const model:
     for (const auto& step : path.steps) {
         const auto keys = step.values();
         const bool isEntry = step.schema->kind == Kind::LeafList && !keys.empty();
-        auto node = std::make_unique<Node>(*step.schema, nodes.back().get(), model::Value{isEntry ? keys[0] : ""});
+        auto node = std::make_unique<Node>(*step.schema, nodes.back().get(),
+                                           model::Value{isEntry ? keys[0] : ""});
         for (std::size_t i = 0; i < step.schema->keys.size(); ++i) {
-            node->insert(std::make_unique<Node>(*step.schema->keys[i], node.get(), model::Value{i < keys.size() ? keys[i] : ""}));
+            node->insert(std::make_unique<Node>(*step.schema->keys[i], node.get(),
+                                                model::Value{i < keys.size() ? keys[i] : ""}));
         }
         nodes.push_back(std::move(node));
     }
@@ -66,7 +78,11 @@ Permissions::Permissions(model::SchemaPtr schema, std::string user, const Node* 
     : schema_(std::move(schema)),
       user_(std::move(user)),
       isExempt_(nacm == nullptr || nacm->childValue("enable-nacm") == "false"),
-      hasUserWrite_(std::ranges::any_of(schema_->nodes(), [](const auto* node) { return node->extension("yuma-ncx", "user-write") != nullptr || node->isPassword(); })),
+      hasUserWrite_(std::ranges::any_of(
+          schema_->nodes(),
+          [](const auto* node) {
+              return node->extension("yuma-ncx", "user-write") != nullptr || node->isPassword();
+          })),
       verdicts_(schema_->nodes().size()) {
     if (nacm == nullptr || isExempt_) return;
     defaults_ = (nacm->childValue("read-default") == "permit" ? unsigned(Access::Read) : 0) |
@@ -80,7 +96,8 @@ Permissions::Permissions(model::SchemaPtr schema, std::string user, const Node* 
     }
     for (const auto& list : childrenNamed(nacm, "rule-list")) {
         bool applies = false;
-        for (const auto& group : childrenNamed(&list, "group")) applies |= groups.contains(group.value());
+        for (const auto& group : childrenNamed(&list, "group"))
+            applies |= groups.contains(group.value());
         for (const auto& rule : childrenNamed(applies ? &list : nullptr, "rule")) addRule(rule);
     }
 }
@@ -89,8 +106,10 @@ void Permissions::addRule(const Node& rule) {
     Rule parsed{Rule::Type::Any, rule.childValue("module-name")};
     parsed.operations = accessFrom(rule.childValue("access-operations"));
     parsed.permit = rule.childValue("action") == "permit";
-    if (const auto* operation = rule.child("rpc-name")) std::tie(parsed.type, parsed.name) = std::pair(Rule::Type::Operation, operation->value());
-    if (const auto* event = rule.child("notification-name")) std::tie(parsed.type, parsed.name) = std::pair(Rule::Type::Notification, event->value());
+    if (const auto* operation = rule.child("rpc-name"))
+        std::tie(parsed.type, parsed.name) = std::pair(Rule::Type::Operation, operation->value());
+    if (const auto* event = rule.child("notification-name"))
+        std::tie(parsed.type, parsed.name) = std::pair(Rule::Type::Notification, event->value());
     if (const auto* path = rule.child("path")) {
         parsed.type = Rule::Type::Data;
         try {
@@ -119,10 +138,12 @@ const Permissions::Verdicts& Permissions::verdictsFor(const SchemaNode& node) co
         if (rule.concerns(node)) verdicts.rules.push_back(&rule);
     }
     // RFC 8341 section 3.4.4, steps 10 and 11.
-    const bool isGuarded = node.module->name == "ietf-netconf" && (node.name == "kill-session" || node.name == "delete-config");
+    const bool isGuarded = node.module->name == "ietf-netconf" &&
+                           (node.name == "kill-session" || node.name == "delete-config");
     verdicts.defaults = isGuarded || inherited(node, nacmModule, "default-deny-all") != nullptr ? 0
-                        : inherited(node, nacmModule, "default-deny-write") != nullptr          ? defaults_ & ~writes
-                                                                                                : defaults_;
+                        : inherited(node, nacmModule, "default-deny-write") != nullptr
+                            ? defaults_ & ~writes
+                            : defaults_;
     const auto* userWrite = node.extension("yuma-ncx", "user-write");
     verdicts.writable = userWrite != nullptr ? accessFrom(userWrite->argument) : everything;
     return verdicts;
@@ -134,7 +155,8 @@ bool Permissions::allows(const Node& node, Access access) const {
     if (node.schema().module->schema != schema_.get()) return false;
     const auto& verdicts = verdictsFor(node.schema());
     for (const auto* rule : verdicts.rules) {
-        if ((rule->operations & unsigned(access)) != 0 && (!rule->path || rule->path->covers(node))) return rule->permit;
+        if ((rule->operations & unsigned(access)) != 0 && (!rule->path || rule->path->covers(node)))
+            return rule->permit;
     }
     return (verdicts.defaults & unsigned(access)) != 0;
 }
@@ -142,7 +164,9 @@ bool Permissions::allows(const Node& node, Access access) const {
 bool Permissions::sees(const Node& node) const {
     const auto& schema = node.schema();
     if (schema.parent != nullptr && !schema.config && !schema.state && schema.isData()) return true;
-    return allows(node, Access::Read) && std::ranges::all_of(schema.keys, [&](const auto* key) { return allows(*node.first(*key), Access::Read); });
+    return allows(node, Access::Read) && std::ranges::all_of(schema.keys, [&](const auto* key) {
+               return allows(*node.first(*key), Access::Read);
+           });
 }
 
 model::Visible Permissions::visible() const {
@@ -150,37 +174,53 @@ model::Visible Permissions::visible() const {
     return [self = shared_from_this()](const Node& node) { return self->sees(node); };
 }
 
-bool Permissions::canRead(const Node& node) const { return isExempt_ || node.parent() == nullptr || (sees(node) && canRead(*node.parent())); }
+bool Permissions::canRead(const Node& node) const {
+    return isExempt_ || node.parent() == nullptr || (sees(node) && canRead(*node.parent()));
+}
 
-bool Permissions::canRead(const model::Path& path) const { return isExempt_ || canRead(*nodesAlong(*schema_, path).back()); }
+bool Permissions::canRead(const model::Path& path) const {
+    return isExempt_ || canRead(*nodesAlong(*schema_, path).back());
+}
 
 void Permissions::require(const Node& node, Access access) const {
     if (allows(node, access)) return;
     const auto* shown = &node;
     while (shown->schema().isData() && !canRead(*shown)) shown = shown->parent();
-    throw model::Error("access-denied",
-                       fmt::format("user {0} lacks {1} access{2}. To grant it, put the user in a group under /nacm/groups and give the "
-                                   "group a permit rule in /nacm/rule-list, or start backplaned with --superuser {0}",
-                                   user_, nameOf(access), shown == &node ? " to " + node.schema().name : ""))
+    throw model::Error(
+        "access-denied",
+        fmt::format(
+            "user {0} lacks {1} access{2}. To grant it, put the user in a group under /nacm/groups "
+            "and give the "
+            "group a permit rule in /nacm/rule-list, or start backplaned with --superuser {0}",
+            user_, nameOf(access), shown == &node ? " to " + node.schema().name : ""))
         .layer(access == Access::Exec ? "protocol" : "application")
         .at(model::pathOf(*shown));
 }
 
 void Permissions::guard(const Node& named, model::EditOperation operation) const {
     using model::EditOperation;
-    if (isExempt_ || (named.schema().isStructural() && (operation == EditOperation::Merge || operation == EditOperation::None))) return;
+    if (isExempt_ || (named.schema().isStructural() &&
+                      (operation == EditOperation::Merge || operation == EditOperation::None)))
+        return;
     if (canRead(named)) return;
-    if (operation == EditOperation::Delete || operation == EditOperation::Remove) return require(named, Access::Delete);
-    require(named, operation == EditOperation::Create || allows(named, Access::Create) ? Access::Create : Access::Update);
+    if (operation == EditOperation::Delete || operation == EditOperation::Remove)
+        return require(named, Access::Delete);
+    require(named, operation == EditOperation::Create || allows(named, Access::Create)
+                       ? Access::Create
+                       : Access::Update);
 }
 
 void Permissions::requireWrite(const Node& node, Access access) const {
     if (!node.schema().isStructural()) require(node, access);
     if (access != Access::Delete && node.value() == "****" && node.schema().isPassword()) {
-        throw model::Error("invalid-value", "**** is the mask that reads show; give the real password").at(model::pathOf(node));
+        throw model::Error("invalid-value",
+                           "**** is the mask that reads show; give the real password")
+            .at(model::pathOf(node));
     }
     if ((verdictsFor(node.schema()).writable & unsigned(access)) != 0) return;
-    throw model::Error("access-denied", fmt::format("the schema lets no user {} {} (ncx:user-write)", nameOf(access), node.schema().name))
+    throw model::Error("access-denied",
+                       fmt::format("the schema lets no user {} {} (ncx:user-write)", nameOf(access),
+                                   node.schema().name))
         .at(model::pathOf(node));
 }
 
@@ -190,16 +230,24 @@ void Permissions::requireWriteBelow(const Node& node, Access access) const {
     model::forEachChild(node, [&](const Node& child) { requireWriteBelow(child, access); });
 }
 
-void Permissions::requireWrite(const model::Delta& change, const std::vector<ycontrol::Addition>& additions) const {
+void Permissions::requireWrite(const model::Delta& change,
+                               const std::vector<ycontrol::Addition>& additions) const {
     if (isExempt_ && !hasUserWrite_) return;
     for (const auto& child : change.children) {
-        if (std::ranges::any_of(additions, [&](const auto& addition) { return addition.path.covers(child.node()); })) continue;
-        const auto* before = child.before != nullptr && !child.before->isDefault() ? child.before : nullptr;
-        const auto* after = child.after != nullptr && !child.after->isDefault() ? child.after : nullptr;
+        if (std::ranges::any_of(additions, [&](const auto& addition) {
+                return addition.path.covers(child.node());
+            }))
+            continue;
+        const auto* before =
+            child.before != nullptr && !child.before->isDefault() ? child.before : nullptr;
+        const auto* after =
+            child.after != nullptr && !child.after->isDefault() ? child.after : nullptr;
         if (before == nullptr && after != nullptr) requireWriteBelow(*after, Access::Create);
-        if (before != nullptr && after == nullptr && !isSideEffect(*change.after, child.schema())) requireWriteBelow(*before, Access::Delete);
+        if (before != nullptr && after == nullptr && !isSideEffect(*change.after, child.schema()))
+            requireWriteBelow(*before, Access::Delete);
         if (before == nullptr || after == nullptr) continue;
-        if (before->value() != after->value() || (child.moved && child.schema().userOrdered)) requireWrite(*after, Access::Update);
+        if (before->value() != after->value() || (child.moved && child.schema().userOrdered))
+            requireWrite(*after, Access::Update);
         requireWrite(child, additions);
     }
 }
@@ -213,11 +261,14 @@ void Permissions::redact(model::Error& error) const {
         error.path.clear();
         return;
     }
-    const auto isHidden = [&](const model::ErrorInfo& item) { return item.isPath && !canRead(model::Path::parse(*schema_, item.value)); };
+    const auto isHidden = [&](const model::ErrorInfo& item) {
+        return item.isPath && !canRead(model::Path::parse(*schema_, item.value));
+    };
     std::erase_if(error.info, isHidden);
     if (path.steps.empty() || !path.target()->config || canRead(path)) return;
     while (!canRead(path)) path = path.parent();
-    error = model::Error(error.tag, "the request conflicts with data that this user cannot read").at(path.text());
+    error = model::Error(error.tag, "the request conflicts with data that this user cannot read")
+                .at(path.text());
 }
 
 PermissionsPtr AccessControl::of(const Client& client) {
@@ -225,15 +276,19 @@ PermissionsPtr AccessControl::of(const Client& client) {
     auto& known = known_[{client.user, client.isServer()}];
     if (known) return known;
     const auto& schema = datastore_.schema();
-    const bool isExempt = client.isServer() || std::ranges::count(options_.superusers, client.user) != 0;
-    const auto* nacm = isExempt ? nullptr : datastore_.running().root.first(*schema->root().child(schema->module(nacmModule), "nacm"));
+    const bool isExempt =
+        client.isServer() || std::ranges::count(options_.superusers, client.user) != 0;
+    const auto* nacm = isExempt ? nullptr
+                                : datastore_.running().root.first(
+                                      *schema->root().child(schema->module(nacmModule), "nacm"));
     return known = std::make_shared<Permissions>(schema, client.user, nacm);
 }
 
 std::string AccessControl::stateXml() const {
-    return fmt::format("<denied-operations>{}</denied-operations><denied-data-writes>{}</denied-data-writes>"
-                       "<denied-notifications>{}</denied-notifications>",
-                       deniedOperations, deniedWrites, deniedNotifications);
+    return fmt::format(
+        "<denied-operations>{}</denied-operations><denied-data-writes>{}</denied-data-writes>"
+        "<denied-notifications>{}</denied-notifications>",
+        deniedOperations, deniedWrites, deniedNotifications);
 }
 
 }  // namespace backplane::server

@@ -32,7 +32,8 @@ public:
     /// Refuses early where success or failure would show what the user cannot read.
     void guard(const model::Node& named, model::EditOperation operation) const;
     /// Also enforces ncx:user-write. What hooks added, and what YANG deletes by itself, is free.
-    void requireWrite(const model::Delta& change, const std::vector<ycontrol::Addition>& additions) const;
+    void requireWrite(const model::Delta& change,
+                      const std::vector<ycontrol::Addition>& additions) const;
 
     /// Takes out of an error whatever it says of data that the user cannot read.
     void redact(model::Error& error) const;
@@ -79,7 +80,8 @@ using PermissionsPtr = std::shared_ptr<const Permissions>;
 /// Keeps each user's permissions until /nacm changes.
 class AccessControl {
 public:
-    AccessControl(const Options& options, Datastore& datastore) : options_(options), datastore_(datastore) {}
+    AccessControl(const Options& options, Datastore& datastore)
+        : options_(options), datastore_(datastore) {}
 
     /// May switch the datastore to running.
     [[nodiscard]] PermissionsPtr of(const Client& client);

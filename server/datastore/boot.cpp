@@ -21,7 +21,9 @@ model::Report collectInto(Problems& problems) {
     return [&problems](Error error) { problems.push_back(std::move(error)); };
 }
 
-model::Validator validatorFor(Store& store, const model::Schema& schema) { return model::Validator(storedSkippedLeafrefs(store, schema)); }
+model::Validator validatorFor(Store& store, const model::Schema& schema) {
+    return model::Validator(storedSkippedLeafrefs(store, schema));
+}
 
 /// Reads a user's file, and reports every fault in it with the file's name.
 TreePtr treeFromFile(Store& store, const model::SchemaPtr& schema, const std::string& file) {
@@ -48,7 +50,9 @@ TreePtr replayLog(Store& store, const model::SchemaPtr& current) {
     const auto stored = store.get(Catalog::schemaItem);
     if (!stored) throw store.damaged("its modules are missing");
     const auto modules = modulesFromText(*stored);
-    auto tree = emptyTree(current && current->sources() == modules ? current : std::make_shared<model::Schema>(modules));
+    auto tree = emptyTree(current && current->sources() == modules
+                              ? current
+                              : std::make_shared<model::Schema>(modules));
     store.load([&](std::string_view edit) {
         try {
             model::ChangeSet changes(*tree);
@@ -62,9 +66,11 @@ TreePtr replayLog(Store& store, const model::SchemaPtr& current) {
 }
 
 /// Logs what the server itself changed while starting.
-void logChange(Store& store, model::ChangeSet& changes, const std::string& comment, const Store::Items& items) {
+void logChange(Store& store, model::ChangeSet& changes, const std::string& comment,
+               const Store::Items& items) {
     Store::Commit commit{0, model::xmlLeaf("time", model::formatTime(model::now())) +
-                                "<user>backplaned</user><protocol>server</protocol>" + model::xmlLeaf("comment", comment)};
+                                "<user>backplaned</user><protocol>server</protocol>" +
+                                model::xmlLeaf("comment", comment)};
     commit.undo = model::Delta::backward(changes).toEdit();
     commit.redo = model::Delta::forward(changes).toEdit();
     if (!commit.redo.empty()) {
@@ -79,7 +85,8 @@ void logChange(Store& store, model::ChangeSet& changes, const std::string& comme
 /// RFC 6241 section 8.4.1. Returns false if no confirmed commit was pending.
 bool undoUnconfirmed(Store& store, model::ChangeSet& changes) {
     const auto base = model::toNumber(store.get(Store::unconfirmedItem).value_or(""));
-    for (auto id = store.lastCommit(); base && id > std::int64_t(*base); --id) applyStored(changes, store.commit(id).undo);
+    for (auto id = store.lastCommit(); base && id > std::int64_t(*base); --id)
+        applyStored(changes, store.commit(id).undo);
     return base.has_value();
 }
 
@@ -123,7 +130,8 @@ void dropInvalid(model::Tree& tree, const model::Validator& validator) {
 }
 
 /// Reads stored text under new modules. What does not fit stops the server, unless it may continue.
-TreePtr carryOver(Store& store, const Options& options, const model::SchemaPtr& schema, const std::string& name, const std::string& text) {
+TreePtr carryOver(Store& store, const Options& options, const model::SchemaPtr& schema,
+                  const std::string& name, const std::string& text) {
     Problems problems;
     auto tree = treeFromText(schema, text, collectInto(problems));
     const auto validator = validatorFor(store, *schema);
@@ -132,15 +140,18 @@ TreePtr carryOver(Store& store, const Options& options, const model::SchemaPtr& 
     for (auto& problem : problems) problem.line = 0;
     if (options.runningError != "continue") {
         problems.emplace_back("operation-failed",
-                              fmt::format("the stored {} configuration does not fit the loaded modules in the {} places above, and was not "
-                                          "changed. Migrate it with --export and --import, or start with what fits: --running-error=continue",
+                              fmt::format("the stored {} configuration does not fit the loaded "
+                                          "modules in the {} places above, and was not "
+                                          "changed. Migrate it with --export and --import, or "
+                                          "start with what fits: --running-error=continue",
                                           name, problems.size()));
         throw Errors(std::move(problems));
     }
     auto stamp = model::formatTime(model::now());
     std::erase(stamp, ':');
     const auto copy = store.folder() / fmt::format("{}-before-{}.xml", name, stamp);
-    ycontrol::writeFile(copy, model::xmlElement("config", text, "urn:ietf:params:xml:ns:netconf:base:1.0") + "\n");
+    ycontrol::writeFile(
+        copy, model::xmlElement("config", text, "urn:ietf:params:xml:ns:netconf:base:1.0") + "\n");
     for (const auto& problem : problems) log::warning("does not fit: {}", problem.describe());
     dropInvalid(*tree, validator);
     log::warning("starting with what fits; the original is saved as {}", copy.string());
@@ -168,7 +179,8 @@ model::SchemaPtr compile(Catalog& catalog, const Options& options) {
             ++entry;
         } catch (const Error& error) {
             const auto message = entry->first + " was loaded at run time, but " + error.message;
-            if (options.runningError != "continue") throw Error(error.tag, message + ", or start without it: --running-error=continue");
+            if (options.runningError != "continue")
+                throw Error(error.tag, message + ", or start without it: --running-error=continue");
             log::warning("{}", message);
             entry = catalog.loaded.erase(entry);
         }
@@ -178,11 +190,15 @@ model::SchemaPtr compile(Catalog& catalog, const Options& options) {
 
 }  // namespace
 
-std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store, const model::Schema& schema) {
+std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store,
+                                                         const model::Schema& schema) {
     std::set<const model::SchemaNode*> leafs;
-    const auto paths = model::split(store.exists() ? store.get(skippedLeafrefsItem).value_or("") : "", '\n');
-    for (const auto* node : paths.empty() ? std::span<const model::SchemaNode* const>() : std::span(schema.nodes())) {
-        if (!node->types.empty() && std::ranges::count(paths, node->path()) != 0) leafs.insert(node);
+    const auto paths =
+        model::split(store.exists() ? store.get(skippedLeafrefsItem).value_or("") : "", '\n');
+    for (const auto* node :
+         paths.empty() ? std::span<const model::SchemaNode* const>() : std::span(schema.nodes())) {
+        if (!node->types.empty() && std::ranges::count(paths, node->path()) != 0)
+            leafs.insert(node);
     }
     return leafs;
 }
@@ -190,15 +206,19 @@ std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store, const mod
 TreePtr loadRunning(Store& store, const Options& options) {
     auto catalog = Catalog::open(store);
     const auto schema = compile(catalog, options);
-    const auto isBlank = [&] { return store.lastCommit() == 0 && store.get(Store::snapshotItem) == ""; };
+    const auto isBlank = [&] {
+        return store.lastCommit() == 0 && store.get(Store::snapshotItem) == "";
+    };
     if (!store.exists() || (!options.startup.empty() && isBlank())) {
-        auto tree = options.startup.empty() ? emptyTree(schema) : treeFromFile(store, schema, options.startup);
+        auto tree = options.startup.empty() ? emptyTree(schema)
+                                            : treeFromFile(store, schema, options.startup);
         save(store, catalog, *tree, options.withStartup);
         return tree;
     }
     auto tree = replayLog(store, schema);
     if (model::ChangeSet changes(*tree); undoUnconfirmed(store, changes)) {
-        logChange(store, changes, "undid a confirmed commit that was pending at the restart", {{Store::unconfirmedItem, std::nullopt}});
+        logChange(store, changes, "undid a confirmed commit that was pending at the restart",
+                  {{Store::unconfirmedItem, std::nullopt}});
     }
     const auto startup = options.withStartup ? store.get(startupItem) : std::nullopt;
     if (tree->schema != schema) {
@@ -210,7 +230,9 @@ TreePtr loadRunning(Store& store, const Options& options) {
         store.fold(configText(*tree), std::move(items));
     } else if (startup) {
         model::ChangeSet changes(*tree);
-        model::Editor(changes, {true}).apply(model::Document::fromXmlFragment(*startup).root(), model::EditOperation::Replace);
+        model::Editor(changes, {true})
+            .apply(model::Document::fromXmlFragment(*startup).root(),
+                   model::EditOperation::Replace);
         model::settle(changes, 0);
         logChange(store, changes, "loaded running from startup", {});
     }
@@ -221,11 +243,13 @@ void exportRunning(Store& store, const Options& options) {
     if (!store.exists()) throw Error("operation-failed", "nothing is stored in " + options.dataDir);
     auto tree = replayLog(store, nullptr);
     if (model::ChangeSet changes(*tree); undoUnconfirmed(store, changes)) changes.commit();
-    if (const auto startup = options.withStartup ? store.get(startupItem) : std::nullopt) tree = treeFromText(tree->schema, *startup);
+    if (const auto startup = options.withStartup ? store.get(startupItem) : std::nullopt)
+        tree = treeFromText(tree->schema, *startup);
     const auto& file = options.exportFile;
     const auto text = configFile(*tree, file.ends_with(".json"));
     if (file != "-") return ycontrol::writeFile(file, text);
-    if (!ycontrol::writeAll(STDOUT_FILENO, text)) throw ycontrol::systemError("cannot write the export");
+    if (!ycontrol::writeAll(STDOUT_FILENO, text))
+        throw ycontrol::systemError("cannot write the export");
 }
 
 void importRunning(Store& store, const Options& options) {

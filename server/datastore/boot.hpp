@@ -18,6 +18,7 @@ void exportRunning(Store& store, const Options& options);
 void importRunning(Store& store, const Options& options);
 
 /// The leafrefs that sub-agents have asked the server not to check.
-[[nodiscard]] std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store, const model::Schema& schema);
+[[nodiscard]] std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store,
+                                                                       const model::Schema& schema);
 
 }  // namespace backplane::server

@@ -14,9 +14,22 @@ using model::xmlElement;
 using model::xmlLeaf;
 
 constexpr auto serverModules = std::to_array<std::string_view>({
-    "ietf-netconf", "ietf-netconf-acm", "ietf-netconf-monitoring", "ietf-netconf-notifications", "ietf-netconf-partial-lock",
-    "ietf-netconf-with-defaults", "ietf-netconf-nmda", "ietf-datastores", "ietf-origin", "ietf-yang-library",
-    "ietf-restconf-monitoring", "notifications", "nc-notifications", "yuma-mysession", "yuma-time-filter", "backplane-subsystems",
+    "ietf-netconf",
+    "ietf-netconf-acm",
+    "ietf-netconf-monitoring",
+    "ietf-netconf-notifications",
+    "ietf-netconf-partial-lock",
+    "ietf-netconf-with-defaults",
+    "ietf-netconf-nmda",
+    "ietf-datastores",
+    "ietf-origin",
+    "ietf-yang-library",
+    "ietf-restconf-monitoring",
+    "notifications",
+    "nc-notifications",
+    "yuma-mysession",
+    "yuma-time-filter",
+    "backplane-subsystems",
     "backplane-server",
 });
 
@@ -28,16 +41,21 @@ public:
         const auto known = std::ranges::find(set.implemented, choice.name, &ModuleChoice::name);
         if (known == set.implemented.end()) return set.implemented.emplace_back(choice);
         if (known->revision == choice.revision || isServerModule(choice.name)) return *known;
-        throw model::Error("operation-failed", "module " + choice.name + " is asked for in two revisions");
+        throw model::Error("operation-failed",
+                           "module " + choice.name + " is asked for in two revisions");
     }
 
     void disable(const std::string& spec) {
         const auto colon = spec.find(':');
-        const auto module = std::ranges::find(set.implemented, spec.substr(0, colon), &ModuleChoice::name);
+        const auto module =
+            std::ranges::find(set.implemented, spec.substr(0, colon), &ModuleChoice::name);
         if (colon == std::string::npos || module == set.implemented.end()) {
-            throw model::Error("operation-failed", "--feature-disable " + spec + " is not MODULE:FEATURE for a module that is loaded");
+            throw model::Error(
+                "operation-failed",
+                "--feature-disable " + spec + " is not MODULE:FEATURE for a module that is loaded");
         }
-        if (std::ranges::count(module->disabledFeatures, spec.substr(colon + 1)) == 0) module->disabledFeatures.push_back(spec.substr(colon + 1));
+        if (std::ranges::count(module->disabledFeatures, spec.substr(colon + 1)) == 0)
+            module->disabledFeatures.push_back(spec.substr(colon + 1));
     }
 
     model::ModuleFinder finder;
@@ -50,7 +68,8 @@ bool isServerModule(std::string_view name) { return std::ranges::count(serverMod
 
 Catalog Catalog::open(Store& store) {
     Catalog catalog;
-    for (const auto& line : model::split(store.exists() ? store.get(loadedItem).value_or("") : "", '\n')) {
+    for (const auto& line :
+         model::split(store.exists() ? store.get(loadedItem).value_or("") : "", '\n')) {
         const auto words = model::split(line, ' ');
         catalog.loaded[words.at(1)] = {words[0] == "bundle", {words.begin() + 2, words.end()}};
     }
@@ -59,7 +78,9 @@ Catalog Catalog::open(Store& store) {
 
 Store::Items Catalog::items(const model::Schema& schema) const {
     std::string lines;
-    for (const auto& [name, entry] : loaded) lines += (entry.isBundle ? "bundle " : "module ") + name + " " + model::join(entry.modules, " ") + "\n";
+    for (const auto& [name, entry] : loaded)
+        lines += (entry.isBundle ? "bundle " : "module ") + name + " " +
+                 model::join(entry.modules, " ") + "\n";
     return {{loadedItem, lines}, {schemaItem, modulesToText(schema.sources())}};
 }
 
@@ -69,14 +90,18 @@ model::SchemaPtr Catalog::compile(const Options& options) const {
     for (const auto name : serverModules) {
         const bool isBuiltIn = name == "ietf-yang-library" || name == "ietf-datastores";
         if (name == "ietf-restconf-monitoring" && options.restconfPort == 0) continue;
-        chooser.add(isBuiltIn ? ModuleChoice{std::string(name), ""} : chooser.finder.choose(std::string(name)));
+        chooser.add(isBuiltIn ? ModuleChoice{std::string(name), ""}
+                              : chooser.finder.choose(std::string(name)));
     }
     for (const auto* specs : {&options.modules, &options.deviations, &options.annotations}) {
-        for (const auto& spec : *specs) chooser.add(chooser.finder.choose(spec)).hidden = specs == &options.annotations;
+        for (const auto& spec : *specs)
+            chooser.add(chooser.finder.choose(spec)).hidden = specs == &options.annotations;
     }
     for (const auto& [name, entry] : loaded) {
         for (const auto& spec : entry.modules) {
-            const bool isGiven = std::ranges::count(chooser.set.implemented, spec.substr(0, spec.find('@')), &ModuleChoice::name) != 0;
+            const bool isGiven =
+                std::ranges::count(chooser.set.implemented, spec.substr(0, spec.find('@')),
+                                   &ModuleChoice::name) != 0;
             if (!isGiven) chooser.add(chooser.finder.choose(spec));
         }
     }
@@ -89,12 +114,15 @@ model::SchemaPtr Catalog::compile(const Options& options) const {
 std::string modulesToText(const model::ModuleSet& modules) {
     std::string out;
     for (const auto& choice : modules.implemented) {
-        out += xmlElement("implemented", xmlLeaf("name", choice.name) + xmlLeaf("revision", choice.revision) +
-                                             xmlLeaf("disabled-features", model::join(choice.disabledFeatures, " ")) +
-                                             (choice.hidden ? "<annotation/>" : ""));
+        out +=
+            xmlElement("implemented",
+                       xmlLeaf("name", choice.name) + xmlLeaf("revision", choice.revision) +
+                           xmlLeaf("disabled-features", model::join(choice.disabledFeatures, " ")) +
+                           (choice.hidden ? "<annotation/>" : ""));
     }
     for (const auto& file : modules.files) {
-        out += xmlElement("file", xmlLeaf("name", file.name) + xmlLeaf("revision", file.revision) + xmlLeaf("text", file.text));
+        out += xmlElement("file", xmlLeaf("name", file.name) + xmlLeaf("revision", file.revision) +
+                                      xmlLeaf("text", file.text));
     }
     return out;
 }
@@ -108,7 +136,9 @@ model::ModuleSet modulesFromText(std::string_view text) {
         if (const auto* source = item.child("text")) {
             modules.files.push_back({name, revision, std::string(source->text)});
         } else {
-            modules.implemented.push_back({name, revision, model::split(item.childText("disabled-features"), ' '), item.child("annotation") != nullptr});
+            modules.implemented.push_back({name, revision,
+                                           model::split(item.childText("disabled-features"), ' '),
+                                           item.child("annotation") != nullptr});
         }
     }
     return modules;

@@ -16,8 +16,11 @@ using TreePtr = std::unique_ptr<model::Tree>;
 [[nodiscard]] std::string configText(const model::Tree& tree);
 /// The same as a document: XML in <config>, or JSON.
 [[nodiscard]] std::string configFile(const model::Tree& tree, bool asJson);
-/// Applies and settles such text, or an edit that Delta wrote. With `report`, bad parts are left out.
-void applyStored(model::ChangeSet& changes, std::string_view edit, const model::Report& report = {});
-[[nodiscard]] TreePtr treeFromText(model::SchemaPtr schema, std::string_view text, const model::Report& report = {});
+/// Applies and settles such text, or an edit that Delta wrote. With `report`, bad parts are left
+/// out.
+void applyStored(model::ChangeSet& changes, std::string_view edit,
+                 const model::Report& report = {});
+[[nodiscard]] TreePtr treeFromText(model::SchemaPtr schema, std::string_view text,
+                                   const model::Report& report = {});
 
 }  // namespace backplane::server

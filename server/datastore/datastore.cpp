@@ -4,7 +4,11 @@
 
 namespace backplane::server {
 
-const char* nameOf(Target target) { return target == Target::Running ? "running" : target == Target::Candidate ? "candidate" : "startup"; }
+const char* nameOf(Target target) {
+    return target == Target::Running     ? "running"
+           : target == Target::Candidate ? "candidate"
+                                         : "startup";
+}
 
 Datastore::Datastore(TreePtr tree) { replace(std::move(tree)); }
 
@@ -28,7 +32,8 @@ void Datastore::unpark() {
     if (parked_.empty()) return;
     show(0);
     applyStored(*candidate_, std::exchange(parked_, {}), [](const model::Error& error) {
-        log::warning("a change in the candidate no longer applies to running: {}", error.describe());
+        log::warning("a change in the candidate no longer applies to running: {}",
+                     error.describe());
     });
     candidateSize_ = candidate_->size();
 }

@@ -44,7 +44,9 @@ public:
 
     /// Where hooks added edits to the candidate.
     std::vector<ycontrol::Addition> candidateAdditions;
-    [[nodiscard]] model::Time modified(Target target) const { return modified_.at(std::size_t(target)); }
+    [[nodiscard]] model::Time modified(Target target) const {
+        return modified_.at(std::size_t(target));
+    }
     void touch(Target target) { modified_.at(std::size_t(target)) = model::now(); }
     /// Until a check of everything has passed, a check of the change alone is not enough.
     bool needsFullCheck = true;

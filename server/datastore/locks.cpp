@@ -16,7 +16,9 @@ constexpr std::size_t maxLockedNodes = 10'000;
 }  // namespace
 
 Error lockDenied(const std::string& message, std::uint32_t session) {
-    return Error("lock-denied", message).layer("protocol").with("session-id", std::to_string(session));
+    return Error("lock-denied", message)
+        .layer("protocol")
+        .with("session-id", std::to_string(session));
 }
 
 std::uint32_t Locks::holder(Target target) const {
@@ -25,7 +27,8 @@ std::uint32_t Locks::holder(Target target) const {
 }
 
 void Locks::lock(Target target, std::uint32_t session) {
-    if (const auto owner = holder(target)) throw lockDenied(fmt::format("{} is locked by session {}", nameOf(target), owner), owner);
+    if (const auto owner = holder(target))
+        throw lockDenied(fmt::format("{} is locked by session {}", nameOf(target), owner), owner);
     if (target == Target::Running && !partial_.empty()) {
         const auto owner = partial_.begin()->second.session;
         throw lockDenied(fmt::format("session {} holds a partial lock on running", owner), owner);
@@ -35,8 +38,13 @@ void Locks::lock(Target target, std::uint32_t session) {
 
 void Locks::unlock(Target target, std::uint32_t session) {
     const auto owner = holder(target);
-    if (owner == 0) throw Error("operation-failed", fmt::format("{} is not locked", nameOf(target))).layer("protocol");
-    if (owner != session) throw lockDenied(fmt::format("{} is locked by session {}, which alone can unlock it", nameOf(target), owner), owner);
+    if (owner == 0)
+        throw Error("operation-failed", fmt::format("{} is not locked", nameOf(target)))
+            .layer("protocol");
+    if (owner != session)
+        throw lockDenied(fmt::format("{} is locked by session {}, which alone can unlock it",
+                                     nameOf(target), owner),
+                         owner);
     global_.erase(target);
 }
 
@@ -45,7 +53,9 @@ std::uint32_t Locks::rival(const model::Node& node, std::uint32_t session, bool 
     for (const auto& [id, lock] : partial_) {
         if (lock.session == session) continue;
         const auto next = lock.nodes.lower_bound(node.parent() != nullptr ? inside : "/");
-        if (below && next != lock.nodes.end() && (node.parent() == nullptr || next->first.starts_with(inside))) return lock.session;
+        if (below && next != lock.nodes.end() &&
+            (node.parent() == nullptr || next->first.starts_with(inside)))
+            return lock.session;
         for (const auto* at = &node; at != nullptr; at = at->parent()) {
             if (lock.nodes.contains(model::pathOf(*at))) return lock.session;
         }
@@ -53,15 +63,19 @@ std::uint32_t Locks::rival(const model::Node& node, std::uint32_t session, bool 
     return 0;
 }
 
-std::uint32_t Locks::lockNodes(std::uint32_t session, std::vector<std::string> selects, const model::NodeSet& nodes) {
-    if (const auto owner = holder(Target::Running)) throw lockDenied(fmt::format("running is locked by session {}", owner), owner);
+std::uint32_t Locks::lockNodes(std::uint32_t session, std::vector<std::string> selects,
+                               const model::NodeSet& nodes) {
+    if (const auto owner = holder(Target::Running))
+        throw lockDenied(fmt::format("running is locked by session {}", owner), owner);
     if (partial_.size() >= maxPartialLocks || nodes.size() > maxLockedNodes) {
-        throw Error("resource-denied", fmt::format("there can be {} partial locks of {} nodes each", maxPartialLocks, maxLockedNodes));
+        throw Error("resource-denied", fmt::format("there can be {} partial locks of {} nodes each",
+                                                   maxPartialLocks, maxLockedNodes));
     }
     Lock lock{session, model::now(), std::move(selects)};
     for (const auto* node : nodes) {
         if (const auto owner = rival(*node, session, true)) {
-            throw lockDenied(fmt::format("session {} holds a partial lock there", owner), owner).at(model::pathOf(*node));
+            throw lockDenied(fmt::format("session {} holds a partial lock there", owner), owner)
+                .at(model::pathOf(*node));
         }
         lock.nodes.emplace(model::pathOf(*node), model::Path::of(*node));
     }
@@ -86,13 +100,17 @@ void Locks::release(std::uint32_t session) {
 void Locks::requireWritable(Target target, const Client& client) const {
     const auto owner = holder(target);
     if (owner == 0 || owner == client.sessionId) return;
-    throw Error("in-use", fmt::format("{} is locked by session {}", nameOf(target), owner)).layer("protocol").with("session-id", std::to_string(owner));
+    throw Error("in-use", fmt::format("{} is locked by session {}", nameOf(target), owner))
+        .layer("protocol")
+        .with("session-id", std::to_string(owner));
 }
 
 void Locks::requireWritable(const model::Delta& change, const Client& client) const {
     if (partial_.empty()) return;
     for (const auto& child : change.children) {
-        const auto owner = child.empty() || child.moved ? rival(child.node(), client.sessionId, child.after == nullptr) : 0;
+        const auto owner = child.empty() || child.moved
+                               ? rival(child.node(), client.sessionId, child.after == nullptr)
+                               : 0;
         if (owner != 0) {
             throw Error("in-use", fmt::format("session {} holds a partial lock there", owner))
                 .app("locked")
@@ -105,16 +123,20 @@ void Locks::requireWritable(const model::Delta& change, const Client& client) co
 
 void Locks::prune(const model::Tree& running) {
     for (auto& [id, lock] : partial_) {
-        std::erase_if(lock.nodes, [&](const auto& entry) { return entry.second.find(running.root) == nullptr; });
+        std::erase_if(lock.nodes, [&](const auto& entry) {
+            return entry.second.find(running.root) == nullptr;
+        });
     }
 }
 
 std::string Locks::xml(Target target) const {
     const auto common = [](const Lock& lock) {
-        return xmlLeaf("locked-by-session", std::to_string(lock.session)) + xmlLeaf("locked-time", model::formatTime(lock.since));
+        return xmlLeaf("locked-by-session", std::to_string(lock.session)) +
+               xmlLeaf("locked-time", model::formatTime(lock.since));
     };
     std::string out;
-    if (const auto found = global_.find(target); found != global_.end()) out = model::xmlElement("global-lock", common(found->second));
+    if (const auto found = global_.find(target); found != global_.end())
+        out = model::xmlElement("global-lock", common(found->second));
     for (const auto& [id, lock] : partial_) {
         if (target != Target::Running) break;
         auto content = xmlLeaf("lock-id", std::to_string(id)) + common(lock);

@@ -13,7 +13,8 @@ public:
     void lock(Target target, std::uint32_t session);
     void unlock(Target target, std::uint32_t session);
     /// Returns the lock's id.
-    std::uint32_t lockNodes(std::uint32_t session, std::vector<std::string> selects, const model::NodeSet& nodes);
+    std::uint32_t lockNodes(std::uint32_t session, std::vector<std::string> selects,
+                            const model::NodeSet& nodes);
     void unlockNodes(std::uint32_t session, std::uint32_t id);
     void release(std::uint32_t session);
 
@@ -38,7 +39,8 @@ private:
     };
 
     /// Another session that holds the node, one above it or, with `below`, one below it.
-    [[nodiscard]] std::uint32_t rival(const model::Node& node, std::uint32_t session, bool below) const;
+    [[nodiscard]] std::uint32_t rival(const model::Node& node, std::uint32_t session,
+                                      bool below) const;
 
     std::map<Target, Lock> global_;
     std::map<std::uint32_t, Lock> partial_;

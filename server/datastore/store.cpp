@@ -24,15 +24,20 @@ constexpr const char* markName = "last-commit";
 std::int64_t checksum(std::initializer_list<std::string_view> parts) {
     uLong sum = 0;
     for (const auto part : parts) {
-        if (!part.empty()) sum = crc32_z(sum, reinterpret_cast<const Bytef*>(part.data()), part.size());
+        if (!part.empty())
+            sum = crc32_z(sum, reinterpret_cast<const Bytef*>(part.data()), part.size());
         sum = crc32_z(sum, reinterpret_cast<const Bytef*>(""), 1);
     }
     return std::int64_t(sum);
 }
 
-std::int64_t checksum(const Store::Commit& commit) { return checksum({std::to_string(commit.id), commit.info, commit.redo, commit.undo}); }
+std::int64_t checksum(const Store::Commit& commit) {
+    return checksum({std::to_string(commit.id), commit.info, commit.redo, commit.undo});
+}
 
-std::size_t sizeOf(const Store::Commit& commit) { return commit.info.size() + commit.redo.size() + commit.undo.size(); }
+std::size_t sizeOf(const Store::Commit& commit) {
+    return commit.info.size() + commit.redo.size() + commit.undo.size();
+}
 
 std::int64_t numberFrom(Database& database, const char* sql) {
     auto query = database.prepare(sql);
@@ -44,24 +49,33 @@ std::int64_t numberFrom(Database& database, const char* sql) {
 Store::Store(const fs::path& folder, std::size_t history) : folder_(folder), history_(history) {
     std::error_code failure;
     if (create_directories(folder, failure)) ycontrol::syncFolderOf(fs::canonical(folder));
-    if (failure) throw Error("operation-failed", fmt::format("cannot create {}: {}", folder.string(), failure.message()));
+    if (failure)
+        throw Error("operation-failed",
+                    fmt::format("cannot create {}: {}", folder.string(), failure.message()));
     permissions(folder, fs::perms::owner_all, failure);
     lock_ = ycontrol::Descriptor(::open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     if (!lock_) throw ycontrol::systemError("cannot open " + folder.string());
     if (::flock(lock_.get(), LOCK_EX | LOCK_NB) != 0) {
-        throw Error("in-use", fmt::format("another backplaned is using the data folder {}; stop it first", folder.string()));
+        throw Error("in-use",
+                    fmt::format("another backplaned is using the data folder {}; stop it first",
+                                folder.string()));
     }
     if (fs::exists(folder / databaseName)) {
         open();
         return;
     }
-    if (fs::exists(folder / markName) || fs::exists(folder / "running.db-wal")) throw damaged("running.db is missing");
+    if (fs::exists(folder / markName) || fs::exists(folder / "running.db-wal"))
+        throw damaged("running.db is missing");
 }
 
 Error Store::damaged(const std::string& cause) const {
-    return {"operation-failed", fmt::format("the store in {0} is damaged: {1}. It was left as it is. To recover, move {0} aside, then "
-                                            "restore a backup of the whole folder or load an export with backplaned --import FILE",
-                                            folder_.string(), cause)};
+    return {
+        "operation-failed",
+        fmt::format(
+            "the store in {0} is damaged: {1}. It was left as it is. To recover, move {0} aside, "
+            "then "
+            "restore a backup of the whole folder or load an export with backplaned --import FILE",
+            folder_.string(), cause)};
 }
 
 void Store::open() {
@@ -69,13 +83,18 @@ void Store::open() {
     try {
         auto& database = database_.emplace(folder_ / databaseName, false);
         // SQLite would make an empty file into a new database, and delete its log.
-        if (fs::file_size(folder_ / databaseName) == 0) throw Error("operation-failed", "running.db is empty");
+        if (fs::file_size(folder_ / databaseName) == 0)
+            throw Error("operation-failed", "running.db is empty");
         database.execute("PRAGMA locking_mode=EXCLUSIVE");
-        if (numberFrom(database, "PRAGMA application_id") != applicationId) throw Error("operation-failed", "running.db is not a Backplane store");
+        if (numberFrom(database, "PRAGMA application_id") != applicationId)
+            throw Error("operation-failed", "running.db is not a Backplane store");
         version = numberFrom(database, "PRAGMA user_version");
         if (version <= formatVersion) {
-            database.execute("PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=8388608");
-            if (auto check = database.prepare("PRAGMA quick_check(1)"); check.next() && check.text(0) != "ok") {
+            database.execute(
+                "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA "
+                "journal_size_limit=8388608");
+            if (auto check = database.prepare("PRAGMA quick_check(1)");
+                check.next() && check.text(0) != "ok") {
                 throw Error("operation-failed", std::string(check.text(0)));
             }
             insert_ = database.prepare("INSERT INTO commits VALUES (?, ?, ?, ?, ?)");
@@ -86,29 +105,41 @@ void Store::open() {
         throw damaged(error.message);
     }
     if (version > formatVersion) {
-        throw Error("operation-failed", fmt::format("the store in {} has format version {}, and this backplaned reads up to version {}; "
-                                                    "use the newer release, or --export with it and --import here",
-                                                    folder_.string(), version, formatVersion));
+        throw Error("operation-failed",
+                    fmt::format("the store in {} has format version {}, and this backplaned reads "
+                                "up to version {}; "
+                                "use the newer release, or --export with it and --import here",
+                                folder_.string(), version, formatVersion));
     }
-    last_ = std::max(last_, std::int64_t(model::toNumber(get(snapshotCommitItem).value_or("")).value_or(0)));
+    last_ = std::max(
+        last_, std::int64_t(model::toNumber(get(snapshotCommitItem).value_or("")).value_or(0)));
     if (first_ == 0) first_ = last_ + 1;
     // SQLite takes a damaged or missing write-ahead log for a shorter one. The mark shows it.
     const auto mark = fs::exists(folder_ / markName) ? model::readFile(folder_ / markName) : "";
-    if (const auto known = std::int64_t(model::toNumber(model::trim(mark)).value_or(0)); known > last_) {
-        throw damaged(fmt::format("it ends at commit {0}, but commit {1} was acknowledged (remove the file {2} to accept commit {0})", last_, known, markName));
+    if (const auto known = std::int64_t(model::toNumber(model::trim(mark)).value_or(0));
+        known > last_) {
+        throw damaged(
+            fmt::format("it ends at commit {0}, but commit {1} was acknowledged (remove the file "
+                        "{2} to accept commit {0})",
+                        last_, known, markName));
     }
-    mark_ = ycontrol::Descriptor(::open((folder_ / markName).c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0600));
+    mark_ = ycontrol::Descriptor(
+        ::open((folder_ / markName).c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0600));
 }
 
 void Store::create(const Items& items) {
     const auto draft = folder_ / "running.db.new";
     fs::remove(draft);
     auto& database = database_.emplace(draft, true);
-    database.execute(fmt::format("PRAGMA journal_mode=OFF; PRAGMA synchronous=FULL; PRAGMA application_id={}; PRAGMA user_version={}",
-                                 applicationId, formatVersion));
+    database.execute(
+        fmt::format("PRAGMA journal_mode=OFF; PRAGMA synchronous=FULL; PRAGMA application_id={}; "
+                    "PRAGMA user_version={}",
+                    applicationId, formatVersion));
     write([&] {
-        database.execute("CREATE TABLE items (name TEXT PRIMARY KEY, checksum INTEGER, value TEXT);"
-                         "CREATE TABLE commits (id INTEGER PRIMARY KEY, checksum INTEGER, info TEXT, redo TEXT, undo TEXT)");
+        database.execute(
+            "CREATE TABLE items (name TEXT PRIMARY KEY, checksum INTEGER, value TEXT);"
+            "CREATE TABLE commits (id INTEGER PRIMARY KEY, checksum INTEGER, info TEXT, redo TEXT, "
+            "undo TEXT)");
         writeItems(items);
     });
     database_.reset();
@@ -122,7 +153,8 @@ void Store::create(const Items& items) {
 std::optional<std::string> Store::get(const std::string& name) {
     auto query = database_.value().prepare("SELECT checksum, value FROM items WHERE name = ?");
     if (!query.with(name).next()) return std::nullopt;
-    if (query.number(0) != checksum({name, query.text(1)})) throw damaged("the checksum of " + name + " is wrong");
+    if (query.number(0) != checksum({name, query.text(1)}))
+        throw damaged("the checksum of " + name + " is wrong");
     return std::string(query.text(1));
 }
 
@@ -139,7 +171,10 @@ std::map<std::string, std::string> Store::getAll(const std::string& prefix) {
 void Store::writeItems(const Items& items) {
     for (const auto& [name, value] : items) {
         if (value) {
-            database_.value().prepare("REPLACE INTO items VALUES (?, ?, ?)").with(name, checksum({name, *value}), *value).next();
+            database_.value()
+                .prepare("REPLACE INTO items VALUES (?, ?, ?)")
+                .with(name, checksum({name, *value}), *value)
+                .next();
         } else {
             database_.value().prepare("DELETE FROM items WHERE name = ?").with(name).next();
         }
@@ -155,14 +190,16 @@ void Store::write(const std::function<void()>& work, bool isOneStatement) {
     } catch (const Error& error) {
         // A write whose sync failed may still be whole in the log, where a restart would find it.
         // The next write lands on top of it.
-        for (const auto& sql : {std::string("ROLLBACK"), fmt::format("PRAGMA user_version={}", formatVersion)}) {
+        for (const auto& sql :
+             {std::string("ROLLBACK"), fmt::format("PRAGMA user_version={}", formatVersion)}) {
             try {
                 database.execute(sql);
             } catch (const Error& again) {
                 log::debug("{} after a failed write: {}", sql, again.message);
             }
         }
-        throw Error(error.tag, fmt::format("cannot write to the store: {}; nothing was changed", error.message));
+        throw Error(error.tag, fmt::format("cannot write to the store: {}; nothing was changed",
+                                           error.message));
     }
 }
 
@@ -172,29 +209,41 @@ void Store::put(const Items& items) {
 
 void Store::append(Commit& commit, const Items& items) {
     commit.id = last_ + 1;
-    write([&] {
-        insert_.value().with(commit.id, checksum(commit), commit.info, commit.redo, commit.undo).next();
-        writeItems(items);
-    }, items.empty());
+    write(
+        [&] {
+            insert_.value()
+                .with(commit.id, checksum(commit), commit.info, commit.redo, commit.undo)
+                .next();
+            writeItems(items);
+        },
+        items.empty());
     last_ = commit.id;
     logBytes_ += sizeOf(commit);
     const auto mark = fmt::format("{:<20}\n", last_);
     std::ignore = ::pwrite(mark_.get(), mark.data(), mark.size(), 0);
 }
 
-std::int64_t Store::firstCommit() const { return std::max(first_, last_ + 1 - std::int64_t(history_)); }
+std::int64_t Store::firstCommit() const {
+    return std::max(first_, last_ + 1 - std::int64_t(history_));
+}
 
 Store::Commit Store::commit(std::int64_t id) {
-    auto query = database_.value().prepare("SELECT checksum, info, redo, undo FROM commits WHERE id = ?");
+    auto query =
+        database_.value().prepare("SELECT checksum, info, redo, undo FROM commits WHERE id = ?");
     if (!query.with(id).next()) throw damaged(fmt::format("commit {} is missing", id));
-    Commit commit{id, std::string(query.text(1)), std::string(query.text(2)), std::string(query.text(3))};
-    if (query.number(0) != checksum(commit)) throw damaged(fmt::format("the checksum of commit {} is wrong", id));
+    Commit commit{id, std::string(query.text(1)), std::string(query.text(2)),
+                  std::string(query.text(3))};
+    if (query.number(0) != checksum(commit))
+        throw damaged(fmt::format("the checksum of commit {} is wrong", id));
     return commit;
 }
 
-void Store::listCommits(std::int64_t first, const std::function<void(std::int64_t, std::string_view)>& visit) {
-    auto query = database_.value().prepare("SELECT id, info FROM commits WHERE id >= ? ORDER BY id");
-    for (query.with(std::max(first, firstCommit())); query.next();) visit(query.number(0), query.text(1));
+void Store::listCommits(std::int64_t first,
+                        const std::function<void(std::int64_t, std::string_view)>& visit) {
+    auto query =
+        database_.value().prepare("SELECT id, info FROM commits WHERE id >= ? ORDER BY id");
+    for (query.with(std::max(first, firstCommit())); query.next();)
+        visit(query.number(0), query.text(1));
 }
 
 void Store::load(const std::function<void(std::string_view)>& apply) {
@@ -217,9 +266,12 @@ bool Store::wantsFold() const { return logBytes_ > std::max(snapshotBytes_, smal
 
 std::int64_t Store::oldestKept() {
     auto oldest = last_ + 1;
-    auto sizes = database_.value().prepare("SELECT id, length(redo) + length(undo) FROM commits WHERE id >= ? ORDER BY id DESC");
+    auto sizes = database_.value().prepare(
+        "SELECT id, length(redo) + length(undo) FROM commits WHERE id >= ? ORDER BY id DESC");
     std::int64_t bytes = 0;
-    for (sizes.with(firstCommit()); sizes.next() && bytes < maxHistoryBytes; bytes += sizes.number(1)) oldest = sizes.number(0);
+    for (sizes.with(firstCommit()); sizes.next() && bytes < maxHistoryBytes;
+         bytes += sizes.number(1))
+        oldest = sizes.number(0);
     const auto unconfirmed = model::toNumber(get(unconfirmedItem).value_or(""));
     return unconfirmed ? std::min(oldest, std::int64_t(*unconfirmed) + 1) : oldest;
 }

@@ -11,7 +11,8 @@
 namespace backplane::server {
 
 /// The data folder: a snapshot, a log of commits and named items. docs/storage.md has the format.
-/// Each write is one synced SQLite transaction, which throws an Error and changes nothing if it fails.
+/// Each write is one synced SQLite transaction, which throws an Error and changes nothing if it
+/// fails.
 class Store {
 public:
     static constexpr int formatVersion = 1;
@@ -45,7 +46,8 @@ public:
     void append(Commit& commit, const Items& items = {});
     [[nodiscard]] Commit commit(std::int64_t id);
     /// Visits the id and info of each commit in the history from `first` on.
-    void listCommits(std::int64_t first, const std::function<void(std::int64_t, std::string_view)>& visit);
+    void listCommits(std::int64_t first,
+                     const std::function<void(std::int64_t, std::string_view)>& visit);
     /// Visits the snapshot and then each later commit's edit. Call it once, before any append().
     void load(const std::function<void(std::string_view edit)>& apply);
 

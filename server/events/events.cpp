@@ -20,13 +20,17 @@ model::Visible visibleIn(const Node& event, const PermissionsPtr& permissions) {
     if (permissions->isExempt() || event.schema().name != "netconf-config-change") return {};
     return [permissions](const Node& node) {
         const auto* target = node.schema().name == "edit" ? node.child("target") : nullptr;
-        return target == nullptr || permissions->canRead(model::Path::parse(*node.schema().module->schema, target->value()));
+        return target == nullptr || permissions->canRead(model::Path::parse(
+                                        *node.schema().module->schema, target->value()));
     };
 }
 
 /// Filters keep the schema nodes of the day they were made, so later ones are matched by name.
-model::Selection rebased(const model::Selection& old, const model::SchemaNode& node, const model::Schema& schema) {
-    const auto twin = [&](const model::SchemaNode* child) { return node.child(schema.module(child->module->name), child->name); };
+model::Selection rebased(const model::Selection& old, const model::SchemaNode& node,
+                         const model::Schema& schema) {
+    const auto twin = [&](const model::SchemaNode* child) {
+        return node.child(schema.module(child->module->name), child->name);
+    };
     model::Selection selection{&node, old.whole};
     for (const auto& [leaf, value] : old.matches) {
         const auto* found = leaf == old.schema ? &node : twin(leaf);
@@ -34,12 +38,14 @@ model::Selection rebased(const model::Selection& old, const model::SchemaNode& n
         selection.matches.emplace_back(found, value);
     }
     for (const auto& child : old.children) {
-        if (const auto* found = twin(child.schema)) selection.children.push_back(rebased(child, *found, schema));
+        if (const auto* found = twin(child.schema))
+            selection.children.push_back(rebased(child, *found, schema));
     }
     return selection;
 }
 
-bool passes(const Filter& filter, const Node& root, const model::Schema& schema, const model::Visible& visible) {
+bool passes(const Filter& filter, const Node& root, const model::Schema& schema,
+            const model::Visible& visible) {
     if (filter.subtree) {
         model::Picks picks;
         if (filter.subtree->schema == &root.schema()) {
@@ -54,31 +60,43 @@ bool passes(const Filter& filter, const Node& root, const model::Schema& schema,
     if (filter.xpath->prefixes().schema == &schema) return filter.xpath->test(context);
     model::Prefixes prefixes{&schema};
     for (const auto& [prefix, module] : filter.xpath->prefixes().declared) {
-        prefixes.declared.emplace(prefix, module != nullptr ? schema.module(module->name) : nullptr);
+        prefixes.declared.emplace(prefix,
+                                  module != nullptr ? schema.module(module->name) : nullptr);
     }
     return model::XPath(filter.xpath->text(), prefixes).test(context);
 }
 
 }  // namespace
 
-Events::Events(ycontrol::Loop& loop, const Options& options, Datastore& datastore, AccessControl& access)
-    : loop_(loop), options_(options), datastore_(datastore), access_(access), streams_{{defaultStream, 0}} {
+Events::Events(ycontrol::Loop& loop, const Options& options, Datastore& datastore,
+               AccessControl& access)
+    : loop_(loop),
+      options_(options),
+      datastore_(datastore),
+      access_(access),
+      streams_{{defaultStream, 0}} {
     for (const auto& stream : options.streams) streams_.emplace(stream, 0);
 }
 
 bool Events::declare(const std::string& stream) {
-    if (streams_.size() < maxStreams && !stream.empty() && model::isName("_" + stream.substr(1))) streams_.emplace(stream, 0);
+    if (streams_.size() < maxStreams && !stream.empty() && model::isName("_" + stream.substr(1)))
+        streams_.emplace(stream, 0);
     return streams_.contains(stream);
 }
 
-Events::Event Events::ownEvent(std::string_view module, std::string_view name, std::string content) const {
+Events::Event Events::ownEvent(std::string_view module, std::string_view name,
+                               std::string content) const {
     const auto& schema = *datastore_.schema();
-    return {model::now(), defaultStream, schema.root().child(schema.module(module), name), content.size(), std::move(content)};
+    return {model::now(), defaultStream, schema.root().child(schema.module(module), name),
+            content.size(), std::move(content)};
 }
 
-void Events::publish(std::string_view module, std::string_view name, std::string content) { add(ownEvent(module, name, std::move(content))); }
+void Events::publish(std::string_view module, std::string_view name, std::string content) {
+    add(ownEvent(module, name, std::move(content)));
+}
 
-void Events::publish(model::NodePtr root, const Node& event, model::Time time, std::string stream, std::size_t bytes) {
+void Events::publish(model::NodePtr root, const Node& event, model::Time time, std::string stream,
+                     std::size_t bytes) {
     add({time, std::move(stream), &event.schema(), bytes, "", std::move(root), &event});
 }
 
@@ -88,18 +106,23 @@ void Events::add(Event event) {
     }
     logBytes_ += event.bytes;
     log_.push_back(std::move(event));
-    for (; log_.size() > options_.notificationLog || logBytes_ > maxLogBytes; log_.pop_front()) logBytes_ -= log_.front().bytes;
+    for (; log_.size() > options_.notificationLog || logBytes_ > maxLogBytes; log_.pop_front())
+        logBytes_ -= log_.front().bytes;
 }
 
 void Events::offer(Event& event, const Subscription& subscription, bool isUnconditional) {
-    if (!isUnconditional && subscription.stream != event.stream && subscription.stream != defaultStream) return;
+    if (!isUnconditional && subscription.stream != event.stream &&
+        subscription.stream != defaultStream)
+        return;
     const auto& schema = *event.kind->module->schema;
     try {
         if (!event.root) {
             const auto document = model::Document::fromXml(
-                fmt::format("<{0} xmlns=\"{1}\">{2}</{0}>", event.kind->name, event.kind->module->ns, std::exchange(event.content, {})));
+                fmt::format("<{0} xmlns=\"{1}\">{2}</{0}>", event.kind->name,
+                            event.kind->module->ns, std::exchange(event.content, {})));
             event.root = std::make_unique<Node>(schema.root(), nullptr);
-            event.node = &event.root->insert(model::bindNode(*event.root, *event.kind, document.root(), [](const Error&) {}));
+            event.node = &event.root->insert(
+                model::bindNode(*event.root, *event.kind, document.root(), [](const Error&) {}));
         }
         model::PrintOptions print{model::Defaults::ReportAll};
         print.hidePasswords = true;
@@ -114,7 +137,8 @@ void Events::offer(Event& event, const Subscription& subscription, bool isUncond
         }
         subscription.deliver(event.time, *event.root, print);
     } catch (const Error& error) {
-        log::warning("{} was not sent to {}: {}", event.kind->name, subscription.client.user, error.message);
+        log::warning("{} was not sent to {}: {}", event.kind->name, subscription.client.user,
+                     error.message);
     }
 }
 
@@ -124,10 +148,13 @@ void Events::check(const Subscription& subscription) const {
         throw Error(tag, message).layer("protocol").with("bad-element", element);
     };
     const auto& [client, stream, filter, start, stop, deliver, completed] = subscription;
-    if (!streams_.contains(stream)) refuse("invalid-value", "stream", "there is no stream " + model::inQuotes(stream));
+    if (!streams_.contains(stream))
+        refuse("invalid-value", "stream", "there is no stream " + model::inQuotes(stream));
     if (stop && !start) refuse("missing-element", "startTime", "a stop time needs a start time");
-    if (start && *start > model::now()) refuse("bad-element", "startTime", "the start time is in the future");
-    if (start && stop && *stop < *start) refuse("bad-element", "stopTime", "the stop time is before the start time");
+    if (start && *start > model::now())
+        refuse("bad-element", "startTime", "the start time is in the future");
+    if (start && stop && *stop < *start)
+        refuse("bad-element", "stopTime", "the stop time is before the start time");
 }
 
 Events::Handle Events::subscribe(Subscription given) {
@@ -136,13 +163,15 @@ Events::Handle Events::subscribe(Subscription given) {
     if (streams_[subscription.stream]++ == 0) onActivity(subscription.stream, true);
     if (const auto start = subscription.start) {
         for (auto& event : log_) {
-            if (event.time >= *start && event.time <= subscription.stop.value_or(event.time)) offer(event, subscription);
+            if (event.time >= *start && event.time <= subscription.stop.value_or(event.time))
+                offer(event, subscription);
         }
         auto done = ownEvent("nc-notifications", "replayComplete", "");
         offer(done, subscription, true);
     }
     if (subscription.stop) {
-        const auto left = std::clamp<std::chrono::microseconds>(*subscription.stop - model::now(), {}, std::chrono::years(100));
+        const auto left = std::clamp<std::chrono::microseconds>(*subscription.stop - model::now(),
+                                                                {}, std::chrono::years(100));
         if (left.count() == 0) deactivate(*entry);
         entry->timer.start(left, [this, entry] {
             deactivate(*entry);
@@ -159,7 +188,8 @@ Events::Handle Events::subscribe(Subscription given) {
 
 void Events::deactivate(Subscriber& subscriber) {
     const auto& stream = subscriber.subscription.stream;
-    if (std::exchange(subscriber.isActive, false) && --streams_[stream] == 0) onActivity(stream, false);
+    if (std::exchange(subscriber.isActive, false) && --streams_[stream] == 0)
+        onActivity(stream, false);
 }
 
 }  // namespace backplane::server

@@ -35,14 +35,16 @@ class Events {
 public:
     using Handle = std::shared_ptr<void>;
 
-    Events(ycontrol::Loop& loop, const Options& options, Datastore& datastore, AccessControl& access);
+    Events(ycontrol::Loop& loop, const Options& options, Datastore& datastore,
+           AccessControl& access);
 
     /// False if there are too many streams already.
     bool declare(const std::string& stream);
     /// Publishes a notification of the server's own, whose content is XML.
     void publish(std::string_view module, std::string_view name, std::string content);
     /// `root` holds a checked notification below its ancestors.
-    void publish(model::NodePtr root, const model::Node& event, model::Time time, std::string stream, std::size_t bytes);
+    void publish(model::NodePtr root, const model::Node& event, model::Time time,
+                 std::string stream, std::size_t bytes);
 
     /// Throws an Error if the subscription is not possible.
     void check(const Subscription& subscription) const;
@@ -67,13 +69,15 @@ private:
     };
 
     struct Subscriber {
-        Subscriber(Subscription given, ycontrol::Loop& loop) : subscription(std::move(given)), timer(loop) {}
+        Subscriber(Subscription given, ycontrol::Loop& loop)
+            : subscription(std::move(given)), timer(loop) {}
         Subscription subscription;
         ycontrol::Timer timer;
         bool isActive = true;
     };
 
-    [[nodiscard]] Event ownEvent(std::string_view module, std::string_view name, std::string content) const;
+    [[nodiscard]] Event ownEvent(std::string_view module, std::string_view name,
+                                 std::string content) const;
     void add(Event event);
     void offer(Event& event, const Subscription& subscription, bool isUnconditional = false);
     void deactivate(Subscriber& subscriber);

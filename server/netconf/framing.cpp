@@ -13,7 +13,10 @@ constexpr std::string_view padding = " \t\r\n";
 constexpr std::size_t longestChunkHeader = 13;
 
 model::Error badChunk(std::string_view text) {
-    return {"malformed-message", fmt::format("expected a chunk's header, as in \\n#123\\n, at {}; both sides said base:1.1", model::inQuotes(text.substr(0, 20)))};
+    return {
+        "malformed-message",
+        fmt::format("expected a chunk's header, as in \\n#123\\n, at {}; both sides said base:1.1",
+                    model::inQuotes(text.substr(0, 20)))};
 }
 
 }  // namespace
@@ -24,7 +27,10 @@ void Deframer::feed(std::string_view bytes) {
 }
 
 void Deframer::requireRoom(std::size_t bytes) const {
-    if (bytes > limit_) throw model::Error("too-big", fmt::format("a message is larger than {} bytes (--max-message-size)", limit_));
+    if (bytes > limit_)
+        throw model::Error(
+            "too-big",
+            fmt::format("a message is larger than {} bytes (--max-message-size)", limit_));
 }
 
 std::optional<std::string> Deframer::next() {
@@ -59,11 +65,13 @@ std::optional<std::string> Deframer::nextChunked() {
         message_ += data;
         read_ += data.size();
         chunkLeft_ -= data.size();
-        read_ = std::min(chunkLeft_ == 0 ? input_.find_first_not_of(padding, read_) : read_, input_.size());
+        read_ = std::min(chunkLeft_ == 0 ? input_.find_first_not_of(padding, read_) : read_,
+                         input_.size());
         const auto rest = std::string_view(input_).substr(read_, longestChunkHeader);
         if (rest.empty()) return std::nullopt;
         const auto end = rest.find('\n');
-        if (rest[0] != '#' || (end == std::string_view::npos && rest.size() == longestChunkHeader)) throw badChunk(rest);
+        if (rest[0] != '#' || (end == std::string_view::npos && rest.size() == longestChunkHeader))
+            throw badChunk(rest);
         if (end == std::string_view::npos) return std::nullopt;
         const auto word = model::trim(rest.substr(1, end - 1));
         read_ += end + 1;
@@ -74,7 +82,9 @@ std::optional<std::string> Deframer::nextChunked() {
     }
 }
 
-std::string frameHead(std::size_t size, bool chunked) { return chunked ? fmt::format("\n#{}\n", size) : ""; }
+std::string frameHead(std::size_t size, bool chunked) {
+    return chunked ? fmt::format("\n#{}\n", size) : "";
+}
 
 std::string frameTail(bool chunked) { return std::string(chunked ? "\n##\n" : delimiter); }
 

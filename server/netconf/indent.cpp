@@ -13,7 +13,8 @@ std::string indented(std::string_view xml, unsigned width) {
         xml.remove_prefix(text.size() + tag.size());
         const bool isEnd = tag.starts_with("</");
         depth -= isEnd && depth != 0 ? 1 : 0;
-        if (text.empty() && !out.empty() && !(isEnd && followsStartTag)) out.append(1, '\n').append(depth * width, ' ');
+        if (text.empty() && !out.empty() && !(isEnd && followsStartTag))
+            out.append(1, '\n').append(depth * width, ' ');
         out.append(text).append(tag);
         followsStartTag = !isEnd && !tag.ends_with("/>");
         depth += followsStartTag ? 1 : 0;

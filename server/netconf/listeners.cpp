@@ -24,17 +24,22 @@ std::string peerAccount(int socket) {
 Listener listenOnUnixSocket(Sessions& sessions) {
     const auto& options = sessions.core.options;
     const auto acceptor = std::make_shared<Acceptor>(
-        sessions.core.loop, ycontrol::listenUnix(options.socket, parseMode(options.socketMode)), [&sessions](ycontrol::Descriptor socket) {
+        sessions.core.loop, ycontrol::listenUnix(options.socket, parseMode(options.socketMode)),
+        [&sessions](ycontrol::Descriptor socket) {
             const auto user = peerAccount(socket.get());
-            if (!user.empty()) sessions.open(std::move(socket), user, "", "backplane-server:netconf-unix");
+            if (!user.empty())
+                sessions.open(std::move(socket), user, "", "backplane-server:netconf-unix");
         });
     return {acceptor.get(), [acceptor, path = options.socket](void*) { ::unlink(path.c_str()); }};
 }
 
-ycontrol::Descriptor bridgeSession(Sessions& sessions, const std::string& user, const std::string& address, const std::string& transport) {
+ycontrol::Descriptor bridgeSession(Sessions& sessions, const std::string& user,
+                                   const std::string& address, const std::string& transport) {
     std::array<int, 2> ends{};
-    if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0, ends.data()) != 0) return ycontrol::Descriptor();
-    sessions.core.loop.post([&sessions, user, address, transport, socket = std::make_shared<ycontrol::Descriptor>(ends[0])] {
+    if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0, ends.data()) != 0)
+        return ycontrol::Descriptor();
+    sessions.core.loop.post([&sessions, user, address, transport,
+                             socket = std::make_shared<ycontrol::Descriptor>(ends[0])] {
         sessions.open(std::move(*socket), user, address, transport);
     });
     return ycontrol::Descriptor(ends[1]);

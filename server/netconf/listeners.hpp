@@ -12,7 +12,10 @@ using Listener = std::shared_ptr<void>;
 /// Also calls home.
 [[nodiscard]] Listener listenOnSsh(Sessions& sessions, Passwords& passwords);
 
-/// Starts a session from any thread, and returns the socket over which a transport relays its bytes.
-[[nodiscard]] ycontrol::Descriptor bridgeSession(Sessions& sessions, const std::string& user, const std::string& address, const std::string& transport);
+/// Starts a session from any thread, and returns the socket over which a transport relays its
+/// bytes.
+[[nodiscard]] ycontrol::Descriptor bridgeSession(Sessions& sessions, const std::string& user,
+                                                 const std::string& address,
+                                                 const std::string& transport);
 
 }  // namespace backplane::server

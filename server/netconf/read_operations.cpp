@@ -12,7 +12,8 @@ using model::Error;
 Read readFor(const Rpc& rpc, const std::string& fallbackDefaults) {
     Read request{rpc.client};
     request.filter = rpc.filter();
-    request.print.defaults = model::defaultsNamed(rpc.value("with-defaults").value_or(fallbackDefaults)).value();
+    request.print.defaults =
+        model::defaultsNamed(rpc.value("with-defaults").value_or(fallbackDefaults)).value();
     return request;
 }
 
@@ -20,16 +21,21 @@ std::optional<model::Time> timeOf(const Rpc& rpc, std::string_view name) {
     const auto* given = rpc.find(name);
     const auto time = given != nullptr ? model::parseTime(model::trim(given->text)) : std::nullopt;
     if (given == nullptr || time) return time;
-    throw badParameter("bad-element", name, fmt::format("{} is not a time such as 2026-01-31T12:00:00Z", model::inQuotes(given->text)));
+    throw badParameter(
+        "bad-element", name,
+        fmt::format("{} is not a time such as 2026-01-31T12:00:00Z", model::inQuotes(given->text)));
 }
 
 Task<std::string> reply(Rpc& rpc, Read request, std::string body) {
     if (const auto since = timeOf(rpc, "if-modified-since")) {
         const auto modified = rpc.core.datastore.modified(request.source);
-        model::appendXmlAttribute(rpc.replyAttributes, "last-modified", model::formatTime(modified));
+        model::appendXmlAttribute(rpc.replyAttributes, "last-modified",
+                                  model::formatTime(modified));
         if (modified <= *since) co_return "<data/>";
     }
-    const Printer print = [&](const model::Node& root, const model::PrintOptions& options) { model::printXmlChildren(body, root, options); };
+    const Printer print = [&](const model::Node& root, const model::PrintOptions& options) {
+        model::printXmlChildren(body, root, options);
+    };
     co_await read(rpc.core, std::move(request), print);
     body += "</data>";
     co_return body;
@@ -59,13 +65,19 @@ Task<std::string> getData(Rpc& rpc) {
     if (!isOperational && name != "intended") request.source = rpc.targetOf(named);
     request.onlyConfig = rpc.value("config-filter") == "true";
     request.print.onlyState = rpc.value("config-filter") == "false";
-    request.print.depth = unsigned(model::toNumber(rpc.value("max-depth").value_or("")).value_or(UINT_MAX));
+    request.print.depth =
+        unsigned(model::toNumber(rpc.value("max-depth").value_or("")).value_or(UINT_MAX));
     request.withOrigin = rpc.value("with-origin").has_value();
     request.negateOrigins = rpc.find("negated-origin-filter") != nullptr;
     request.origins = rpc.values(request.negateOrigins ? "negated-origin-filter" : "origin-filter");
-    if (request.negateOrigins && rpc.find("origin-filter") != nullptr) throw badParameter("bad-element", "origin-filter", "give origin-filter or negated-origin-filter, not both");
-    if (!isOperational && (request.withOrigin || !request.origins.empty())) throw badParameter("invalid-value", "with-origin", "only the operational datastore has origins");
-    return reply(rpc, std::move(request), R"(<data xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-nmda">)");
+    if (request.negateOrigins && rpc.find("origin-filter") != nullptr)
+        throw badParameter("bad-element", "origin-filter",
+                           "give origin-filter or negated-origin-filter, not both");
+    if (!isOperational && (request.withOrigin || !request.origins.empty()))
+        throw badParameter("invalid-value", "with-origin",
+                           "only the operational datastore has origins");
+    return reply(rpc, std::move(request),
+                 R"(<data xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-nmda">)");
 }
 
 // RFC 6022 section 3.1.
@@ -73,18 +85,25 @@ Task<std::string> getSchema(Rpc& rpc) {
     const std::string name(model::trim(rpc.need("identifier").text));
     const auto version = rpc.operation.childText("version");
     const auto format = rpc.operation.childText("format");
-    if (!format.empty() && format.substr(format.find(':') + 1) != "yang") throw badParameter("invalid-value", "format", "schemas are offered as yang only");
+    if (!format.empty() && format.substr(format.find(':') + 1) != "yang")
+        throw badParameter("invalid-value", "format", "schemas are offered as yang only");
     std::set<std::string> revisions;
     for (const auto& module : rpc.core.schema().modules()) {
         auto files = module.submodules;
         files.emplace_back(module.name, module.revision);
         for (const auto& [file, revision] : files) {
-            if (!module.hidden && file == name && (version.empty() || version == revision)) revisions.insert(revision);
+            if (!module.hidden && file == name && (version.empty() || version == revision))
+                revisions.insert(revision);
         }
     }
-    if (revisions.size() > 1) throw Error("operation-failed", name + " is here in several revisions; give a version").app("data-not-unique");
-    const auto text = revisions.empty() ? std::nullopt : rpc.core.schema().text(name, *revisions.begin());
-    if (!text) throw badParameter("invalid-value", "identifier", fmt::format("there is no schema {} {}", model::inQuotes(name), version));
+    if (revisions.size() > 1)
+        throw Error("operation-failed", name + " is here in several revisions; give a version")
+            .app("data-not-unique");
+    const auto text =
+        revisions.empty() ? std::nullopt : rpc.core.schema().text(name, *revisions.begin());
+    if (!text)
+        throw badParameter("invalid-value", "identifier",
+                           fmt::format("there is no schema {} {}", model::inQuotes(name), version));
     std::string escaped;
     model::appendXmlText(escaped, *text);
     co_return model::xmlElement("data", escaped, rpc.schema->module->ns);
@@ -92,13 +111,22 @@ Task<std::string> getSchema(Rpc& rpc) {
 
 Task<std::string> createSubscription(Rpc& rpc) {
     auto& session = rpc.session;
-    if (session.subscription) throw Error("in-use", "this session has a subscription already").layer("protocol");
-    Subscription subscription{rpc.client, rpc.find("stream") != nullptr ? std::string(rpc.operation.childText("stream")) : defaultStream,
+    if (session.subscription)
+        throw Error("in-use", "this session has a subscription already").layer("protocol");
+    Subscription subscription{rpc.client,
+                              rpc.find("stream") != nullptr
+                                  ? std::string(rpc.operation.childText("stream"))
+                                  : defaultStream,
                               rpc.filter(), timeOf(rpc, "startTime"), timeOf(rpc, "stopTime")};
-    subscription.deliver = [&session](model::Time time, const model::Node& root, const model::PrintOptions& options) { session.notify(time, root, options); };
+    subscription.deliver = [&session](model::Time time, const model::Node& root,
+                                      const model::PrintOptions& options) {
+        session.notify(time, root, options);
+    };
     subscription.completed = [&session] { session.subscription.reset(); };
     rpc.core.events.check(subscription);
-    session.afterReply = [&session, subscription] { session.subscription = session.core.events.subscribe(subscription); };
+    session.afterReply = [&session, subscription] {
+        session.subscription = session.core.events.subscribe(subscription);
+    };
     co_return "";
 }
 

@@ -21,14 +21,27 @@ struct Operation {
 };
 
 constexpr auto operations = std::to_array<Operation>({
-    {"ietf-netconf", "get", get}, {"ietf-netconf", "get-config", getConfig}, {"ietf-netconf", "edit-config", editConfig},
-    {"ietf-netconf", "copy-config", copyConfig}, {"ietf-netconf", "delete-config", deleteConfig}, {"ietf-netconf", "lock", lock},
-    {"ietf-netconf", "unlock", unlock}, {"ietf-netconf", "close-session", closeSession}, {"ietf-netconf", "kill-session", killSession},
-    {"ietf-netconf", "commit", commit}, {"ietf-netconf", "discard-changes", discardChanges}, {"ietf-netconf", "cancel-commit", cancelCommit},
-    {"ietf-netconf", "validate", validate}, {"ietf-netconf-nmda", "get-data", getData}, {"ietf-netconf-nmda", "edit-data", editData},
-    {"ietf-netconf-monitoring", "get-schema", getSchema}, {"notifications", "create-subscription", createSubscription},
-    {"ietf-netconf-partial-lock", "partial-lock", partialLock}, {"ietf-netconf-partial-lock", "partial-unlock", partialUnlock},
-    {"yuma-mysession", "get-my-session", getMySession}, {"yuma-mysession", "set-my-session", setMySession},
+    {"ietf-netconf", "get", get},
+    {"ietf-netconf", "get-config", getConfig},
+    {"ietf-netconf", "edit-config", editConfig},
+    {"ietf-netconf", "copy-config", copyConfig},
+    {"ietf-netconf", "delete-config", deleteConfig},
+    {"ietf-netconf", "lock", lock},
+    {"ietf-netconf", "unlock", unlock},
+    {"ietf-netconf", "close-session", closeSession},
+    {"ietf-netconf", "kill-session", killSession},
+    {"ietf-netconf", "commit", commit},
+    {"ietf-netconf", "discard-changes", discardChanges},
+    {"ietf-netconf", "cancel-commit", cancelCommit},
+    {"ietf-netconf", "validate", validate},
+    {"ietf-netconf-nmda", "get-data", getData},
+    {"ietf-netconf-nmda", "edit-data", editData},
+    {"ietf-netconf-monitoring", "get-schema", getSchema},
+    {"notifications", "create-subscription", createSubscription},
+    {"ietf-netconf-partial-lock", "partial-lock", partialLock},
+    {"ietf-netconf-partial-lock", "partial-unlock", partialUnlock},
+    {"yuma-mysession", "get-my-session", getMySession},
+    {"yuma-mysession", "set-my-session", setMySession},
 });
 
 std::vector<std::string> namesOf(const std::vector<const model::SchemaNode*>& nodes) {
@@ -42,10 +55,14 @@ void checkParameters(const Rpc& rpc) {
     for (const auto& given : rpc.operation.children()) {
         const auto* known = rpc.schema->child(nullptr, given.name);
         if (known == nullptr || !known->isData()) {
-            throw badParameter("unknown-element", given.name, fmt::format("{} has no parameter {}{}", rpc.schema->name, model::inQuotes(given.name),
-                                                                          model::suggest(given.name, namesOf(rpc.schema->children))));
+            throw badParameter(
+                "unknown-element", given.name,
+                fmt::format("{} has no parameter {}{}", rpc.schema->name,
+                            model::inQuotes(given.name),
+                            model::suggest(given.name, namesOf(rpc.schema->children))));
         }
-        if (!known->isMultiple() && rpc.find(given.name) != &given) throw badParameter("bad-element", given.name, known->name + " is given twice");
+        if (!known->isMultiple() && rpc.find(given.name) != &given)
+            throw badParameter("bad-element", given.name, known->name + " is given twice");
     }
 }
 
@@ -53,14 +70,21 @@ void checkParameters(const Rpc& rpc) {
 const Element& findAction(const model::Node& parent, const Element& container, model::Path& path) {
     const Element* next = nullptr;
     for (const auto& child : container.children()) {
-        const auto* known = parent.schema().child(path.steps.empty() ? nullptr : parent.schema().module, child.name);
+        const auto* known = parent.schema().child(
+            path.steps.empty() ? nullptr : parent.schema().module, child.name);
         if (known != nullptr && known->isKey) continue;
-        if (next != nullptr) throw badParameter("bad-element", child.name, "an action request must lead to one action alone");
+        if (next != nullptr)
+            throw badParameter("bad-element", child.name,
+                               "an action request must lead to one action alone");
         next = &child;
     }
-    if (next == nullptr) throw badParameter("missing-element", container.name, "the request names no action");
-    for (const auto* action : path.steps.empty() ? std::span<const model::SchemaNode* const>() : std::span(parent.schema().operations)) {
-        if (action->kind != model::Kind::Operation || action->name != next->name || action->module->ns != next->ns) continue;
+    if (next == nullptr)
+        throw badParameter("missing-element", container.name, "the request names no action");
+    for (const auto* action : path.steps.empty() ? std::span<const model::SchemaNode* const>()
+                                                 : std::span(parent.schema().operations)) {
+        if (action->kind != model::Kind::Operation || action->name != next->name ||
+            action->module->ns != next->ns)
+            continue;
         path.steps.push_back({action});
         return *next;
     }
@@ -81,7 +105,9 @@ Task<std::string> callModelled(Rpc& rpc, model::Path path, const Element& input)
 }  // namespace
 
 Error badParameter(std::string tag, std::string_view name, std::string message) {
-    return Error(std::move(tag), std::move(message)).layer("protocol").with("bad-element", std::string(name));
+    return Error(std::move(tag), std::move(message))
+        .layer("protocol")
+        .with("bad-element", std::string(name));
 }
 
 const Element& Rpc::need(std::string_view name) const {
@@ -93,7 +119,9 @@ std::vector<std::string> Rpc::values(std::string_view name) const {
     std::vector<std::string> found;
     for (const auto& given : operation.children()) {
         try {
-            if (given.name == name) found.push_back(model::parseValue(*schema->child(nullptr, name), given.text, &given).text);
+            if (given.name == name)
+                found.push_back(
+                    model::parseValue(*schema->child(nullptr, name), given.text, &given).text);
         } catch (const Error& error) {
             throw badParameter("invalid-value", name, fmt::format("{}: {}", name, error.message));
         }
@@ -108,13 +136,19 @@ std::optional<std::string> Rpc::value(std::string_view name) const {
 
 const Element& Rpc::choice(std::string_view name, std::string_view allowed) const {
     const auto* chosen = need(name).first;
-    if (chosen == nullptr || chosen->next != nullptr) throw badParameter("missing-element", name, fmt::format("{} must hold one of: {}", name, allowed));
+    if (chosen == nullptr || chosen->next != nullptr)
+        throw badParameter("missing-element", name,
+                           fmt::format("{} must hold one of: {}", name, allowed));
     if (std::ranges::count(model::split(allowed, ' '), chosen->name) != 0) return *chosen;
-    throw badParameter("invalid-value", chosen->name, fmt::format("the {} of {} must be one of: {}", name, schema->name, allowed));
+    throw badParameter("invalid-value", chosen->name,
+                       fmt::format("the {} of {} must be one of: {}", name, schema->name, allowed));
 }
 
 std::string Rpc::datastoreOf(const Element& element) const {
-    const auto& leaf = *core.schema().root().child(core.schema().module("ietf-netconf-nmda"), "get-data")->child(nullptr, "datastore");
+    const auto& leaf = *core.schema()
+                            .root()
+                            .child(core.schema().module("ietf-netconf-nmda"), "get-data")
+                            ->child(nullptr, "datastore");
     try {
         const auto identity = model::parseValue(leaf, element.text, &element).text;
         return identity.substr(identity.find(':') + 1);
@@ -129,8 +163,10 @@ Target Rpc::targetOf(const Element& named) const {
     if (name == "candidate") return Target::Candidate;
     if (name == "startup" && core.options.withStartup) return Target::Startup;
     throw badParameter("invalid-value", named.name,
-                       name == "startup" ? "there is no startup datastore: running persists by itself, unless the server has --with-startup"
-                                         : fmt::format("{} does not apply to the datastore {}", schema->name, name));
+                       name == "startup" ? "there is no startup datastore: running persists by "
+                                           "itself, unless the server has --with-startup"
+                                         : fmt::format("{} does not apply to the datastore {}",
+                                                       schema->name, name));
 }
 
 Filter Rpc::filter() const {
@@ -138,7 +174,9 @@ Filter Rpc::filter() const {
     const auto& modules = core.schema();
     const auto* given = find("filter") != nullptr ? find("filter") : find("subtree-filter");
     if (const auto* xpath = find("xpath-filter")) {
-        if (given != nullptr) throw badParameter("bad-element", "xpath-filter", "give a subtree filter or an XPath filter, not both");
+        if (given != nullptr)
+            throw badParameter("bad-element", "xpath-filter",
+                               "give a subtree filter or an XPath filter, not both");
         parsed.xpath.emplace(std::string(xpath->text), model::Prefixes::at(modules, xpath));
     }
     if (given == nullptr) return parsed;
@@ -153,9 +191,12 @@ Filter Rpc::filter() const {
     } else if (type == "xpath" && select) {
         parsed.xpath.emplace(std::string(*select), model::Prefixes::at(modules, given));
     } else if (type == "xpath") {
-        throw badParameter("missing-attribute", "filter", "an XPath filter needs the attribute select").with("bad-attribute", "select");
+        throw badParameter("missing-attribute", "filter",
+                           "an XPath filter needs the attribute select")
+            .with("bad-attribute", "select");
     } else {
-        throw badParameter("bad-attribute", "filter", "a filter's type must be subtree or xpath").with("bad-attribute", "type");
+        throw badParameter("bad-attribute", "filter", "a filter's type must be subtree or xpath")
+            .with("bad-attribute", "type");
     }
     return parsed;
 }
@@ -172,13 +213,18 @@ Task<std::string> execute(Rpc& rpc) {
     rpc.schema = module != nullptr ? schema.root().child(module, operation.name) : nullptr;
     if (rpc.schema == nullptr || rpc.schema->kind != model::Kind::Operation) {
         const auto* namesake = schema.root().child(nullptr, operation.name);
-        const auto hint = namesake != nullptr && namesake->kind == model::Kind::Operation ? "; use namespace " + namesake->module->ns
-                                                                                          : model::suggest(operation.name, namesOf(schema.root().operations));
-        throw badParameter("operation-not-supported", operation.name,
-                           fmt::format("there is no operation {} in namespace {}{}", model::inQuotes(operation.name), model::inQuotes(operation.ns), hint));
+        const auto hint = namesake != nullptr && namesake->kind == model::Kind::Operation
+                              ? "; use namespace " + namesake->module->ns
+                              : model::suggest(operation.name, namesOf(schema.root().operations));
+        throw badParameter(
+            "operation-not-supported", operation.name,
+            fmt::format("there is no operation {} in namespace {}{}",
+                        model::inQuotes(operation.name), model::inQuotes(operation.ns), hint));
     }
     path.steps.push_back({rpc.schema});
-    const auto* own = std::ranges::find_if(operations, [&](const Operation& item) { return item.name == operation.name && item.module == module->name; });
+    const auto* own = std::ranges::find_if(operations, [&](const Operation& item) {
+        return item.name == operation.name && item.module == module->name;
+    });
     if (own == operations.end()) return callModelled(rpc, std::move(path), operation);
     if (own->handler != closeSession) requireExec(rpc.core, rpc.client, path);
     checkParameters(rpc);

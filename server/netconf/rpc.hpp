@@ -13,14 +13,17 @@ struct Rpc {
     const model::SchemaNode* schema = nullptr;
     std::string replyAttributes{};
 
-    [[nodiscard]] const model::Element* find(std::string_view name) const { return operation.child(name); }
+    [[nodiscard]] const model::Element* find(std::string_view name) const {
+        return operation.child(name);
+    }
     /// Throws missing-element.
     [[nodiscard]] const model::Element& need(std::string_view name) const;
     /// A leaf's value in canonical form, checked against its type.
     [[nodiscard]] std::optional<std::string> value(std::string_view name) const;
     [[nodiscard]] std::vector<std::string> values(std::string_view name) const;
     /// The one child of <source> or <target>, which must be among the space-separated `allowed`.
-    [[nodiscard]] const model::Element& choice(std::string_view name, std::string_view allowed) const;
+    [[nodiscard]] const model::Element& choice(std::string_view name,
+                                               std::string_view allowed) const;
     /// The datastore that such a child names, also as a <datastore> of RFC 8526.
     [[nodiscard]] Target targetOf(const model::Element& named) const;
     /// The name of the identity in a <datastore>.
@@ -28,7 +31,8 @@ struct Rpc {
     [[nodiscard]] Filter filter() const;
 };
 
-[[nodiscard]] model::Error badParameter(std::string tag, std::string_view name, std::string message);
+[[nodiscard]] model::Error badParameter(std::string tag, std::string_view name,
+                                        std::string message);
 
 /// Returns the content of the reply; none means <ok/>.
 Task<std::string> execute(Rpc& rpc);
@@ -38,8 +42,10 @@ using RpcHandler = Task<std::string>(Rpc& rpc);
 // In read_operations.cpp.
 RpcHandler get, getConfig, getData, getSchema, createSubscription;
 // In write_operations.cpp.
-RpcHandler editConfig, editData, copyConfig, deleteConfig, validate, commit, cancelCommit, discardChanges;
+RpcHandler editConfig, editData, copyConfig, deleteConfig, validate, commit, cancelCommit,
+    discardChanges;
 // In session_operations.cpp.
-RpcHandler lock, unlock, partialLock, partialUnlock, closeSession, killSession, getMySession, setMySession;
+RpcHandler lock, unlock, partialLock, partialUnlock, closeSession, killSession, getMySession,
+    setMySession;
 
 }  // namespace backplane::server

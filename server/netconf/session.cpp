@@ -26,27 +26,43 @@ std::string echoedAttributes(const Element& rpc) {
     std::string out;
     std::set<std::string_view> declared{"", "xml"};
     for (const auto& attribute : model::Chain<model::Attribute>{rpc.attributes}) {
-        if (declared.insert(attribute.prefix).second) model::appendXmlAttribute(out, fmt::format("xmlns:{}", attribute.prefix), attribute.ns);
-        model::appendXmlAttribute(out, attribute.prefix.empty() ? std::string(attribute.name) : fmt::format("{}:{}", attribute.prefix, attribute.name), attribute.value);
+        if (declared.insert(attribute.prefix).second)
+            model::appendXmlAttribute(out, fmt::format("xmlns:{}", attribute.prefix), attribute.ns);
+        model::appendXmlAttribute(out,
+                                  attribute.prefix.empty()
+                                      ? std::string(attribute.name)
+                                      : fmt::format("{}:{}", attribute.prefix, attribute.name),
+                                  attribute.value);
     }
     return out;
 }
 
 const Element& operationIn(const Element& rpc) {
     if (rpc.name != "rpc" || (rpc.ns != netconfNs && !rpc.ns.empty())) {
-        throw Error("unknown-element", fmt::format("expected rpc in namespace {}, not {}", netconfNs, model::inQuotes(rpc.name)))
+        throw Error("unknown-element", fmt::format("expected rpc in namespace {}, not {}",
+                                                   netconfNs, model::inQuotes(rpc.name)))
             .layer("rpc")
             .with("bad-element", std::string(rpc.name));
     }
     if (!rpc.attribute(netconfNs, "message-id")) {
-        throw Error("missing-attribute", "rpc needs the attribute message-id").layer("rpc").with("bad-attribute", "message-id").with("bad-element", "rpc");
+        throw Error("missing-attribute", "rpc needs the attribute message-id")
+            .layer("rpc")
+            .with("bad-attribute", "message-id")
+            .with("bad-element", "rpc");
     }
-    if (rpc.first == nullptr) throw Error("missing-element", "rpc holds no operation").layer("rpc").with("bad-element", "rpc");
+    if (rpc.first == nullptr)
+        throw Error("missing-element", "rpc holds no operation")
+            .layer("rpc")
+            .with("bad-element", "rpc");
     if (rpc.first->next == nullptr) return *rpc.first;
-    throw Error("unknown-element", "rpc holds more than one operation").layer("rpc").with("bad-element", std::string(rpc.first->next->name));
+    throw Error("unknown-element", "rpc holds more than one operation")
+        .layer("rpc")
+        .with("bad-element", std::string(rpc.first->next->name));
 }
 
-std::string replyTag(const std::string& attributes) { return fmt::format("<rpc-reply xmlns=\"{}\"{}>", netconfNs, attributes); }
+std::string replyTag(const std::string& attributes) {
+    return fmt::format("<rpc-reply xmlns=\"{}\"{}>", netconfNs, attributes);
+}
 
 Task<> discardCandidate(Core& core) {
     const auto turn = co_await core.writing.lock();
@@ -55,7 +71,8 @@ Task<> discardCandidate(Core& core) {
 
 }  // namespace
 
-Session::Session(Sessions& owner, ycontrol::Descriptor socket, Client who, std::string transportIdentity)
+Session::Session(Sessions& owner, ycontrol::Descriptor socket, Client who,
+                 std::string transportIdentity)
     : sessions(owner),
       core(owner.core),
       client(std::move(who)),
@@ -66,11 +83,17 @@ Session::Session(Sessions& owner, ycontrol::Descriptor socket, Client who, std::
 
 void Session::start() {
     std::string list;
-    for (const auto& capability : sessions.capabilities) list += model::xmlLeaf("capability", capability);
+    for (const auto& capability : sessions.capabilities)
+        list += model::xmlLeaf("capability", capability);
     send({R"(<?xml version="1.0" encoding="UTF-8"?>)",
-          model::xmlElement("hello", model::xmlElement("capabilities", list) + model::xmlLeaf("session-id", std::to_string(client.sessionId)), netconfNs)});
+          model::xmlElement("hello",
+                            model::xmlElement("capabilities", list) +
+                                model::xmlLeaf("session-id", std::to_string(client.sessionId)),
+                            netconfNs)});
     timer_.start(ycontrol::seconds(core.options.helloTimeout), [this] {
-        sendErrors("", {Error("operation-failed", fmt::format("no hello came within {} s (--hello-timeout)", core.options.helloTimeout))});
+        sendErrors("", {Error("operation-failed",
+                              fmt::format("no hello came within {} s (--hello-timeout)",
+                                          core.options.helloTimeout))});
         end("timeout");
     });
     pump();
@@ -101,15 +124,20 @@ void Session::sendErrors(const std::string& attributes, std::vector<Error> error
     send({replyTag(attributes), body, "</rpc-reply>"});
 }
 
-void Session::notify(model::Time time, const model::Node& root, const model::PrintOptions& options) {
+void Session::notify(model::Time time, const model::Node& root,
+                     const model::PrintOptions& options) {
     const auto limit = replyBytes_ + core.options.maxSessionQueue;
     if (stream_.queued() > limit) return;
-    auto text = fmt::format(R"(<notification xmlns="urn:ietf:params:xml:ns:netconf:notification:1.0"><eventTime>{}</eventTime>)", model::formatTime(time));
+    auto text = fmt::format(
+        R"(<notification xmlns="urn:ietf:params:xml:ns:netconf:notification:1.0"><eventTime>{}</eventTime>)",
+        model::formatTime(time));
     model::printXmlChildren(text, root, options);
     count(&Counters::outNotifications);
     send({text + "</notification>"});
     if (stream_.queued() <= limit) return;
-    log::warning("session {} of {} leaves its notifications unread (--max-session-queue), and is dropped", client.sessionId, client.user);
+    log::warning(
+        "session {} of {} leaves its notifications unread (--max-session-queue), and is dropped",
+        client.sessionId, client.user);
     timer_.start({}, [this] { end("dropped"); });
 }
 
@@ -117,13 +145,16 @@ void Session::takeHello(const std::string& text) {
     const auto document = model::Document::fromXml(text, unsigned(core.options.maxDepth));
     const auto& hello = document.root();
     const auto* list = hello.name == "hello" ? hello.child("capabilities") : nullptr;
-    if (list == nullptr) throw Error("malformed-message", "the first message must be a hello with capabilities");
-    if (hello.child("session-id") != nullptr) throw Error("malformed-message", "a client's hello must not have a session-id");
+    if (list == nullptr)
+        throw Error("malformed-message", "the first message must be a hello with capabilities");
+    if (hello.child("session-id") != nullptr)
+        throw Error("malformed-message", "a client's hello must not have a session-id");
     std::set<std::string_view> offered;
     for (const auto& capability : list->children()) offered.insert(model::trim(capability.text));
     // Old clients give the namespace in place of the capability.
     if (!offered.contains(base11) && !offered.contains(base10) && !offered.contains(netconfNs)) {
-        throw Error("malformed-message", fmt::format("the hello offers neither {} nor {}", base10, base11));
+        throw Error("malformed-message",
+                    fmt::format("the hello offers neither {} nor {}", base10, base11));
     }
     isChunked_ = offered.contains(base11);
     deframer_.setChunked(isChunked_);
@@ -176,7 +207,9 @@ Task<> Session::handle(std::shared_ptr<Session> self, std::string text) {
         self->count(&Counters::inRpcs);
         auto body = co_await execute(rpc);
         std::vector<std::string> parts(3, "</rpc-reply>");
-        parts[0] = replyTag(attributes + (document.root().attribute("", "last-modified") ? "" : rpc.replyAttributes));
+        parts[0] =
+            replyTag(attributes +
+                     (document.root().attribute("", "last-modified") ? "" : rpc.replyAttributes));
         parts[1] = body.empty() ? "<ok/>" : std::move(body);
         if (!*self->client.hasLeft) self->send(std::move(parts));
     } catch (...) {
@@ -184,7 +217,8 @@ Task<> Session::handle(std::shared_ptr<Session> self, std::string text) {
         if (!*self->client.hasLeft) self->sendErrors(attributes, currentErrors());
     }
     self->replyBytes_ = self->stream_.queued();
-    if (const auto next = std::exchange(self->afterReply, nullptr); next && !*self->client.hasLeft) next();
+    if (const auto next = std::exchange(self->afterReply, nullptr); next && !*self->client.hasLeft)
+        next();
     if (*self->client.hasLeft) co_return;
     self->stream_.whenDrained([session = self.get()] {
         session->replyBytes_ = 0;
@@ -205,11 +239,16 @@ void Session::end(const std::string& reason, std::uint32_t killedBy) {
     if (reason == "bad-hello") ++sessions.badHellos;
     if (reason == "dropped" || reason == "timeout" || reason == "other") ++sessions.dropped;
     if (hasHello_) {
-        core.events.publish("ietf-netconf-notifications", "netconf-session-end",
-                            client.xml() + (killedBy != 0 ? model::xmlLeaf("killed-by", std::to_string(killedBy)) : "") + model::xmlLeaf("termination-reason", reason));
+        core.events.publish(
+            "ietf-netconf-notifications", "netconf-session-end",
+            client.xml() +
+                (killedBy != 0 ? model::xmlLeaf("killed-by", std::to_string(killedBy)) : "") +
+                model::xmlLeaf("termination-reason", reason));
     }
     sessions.retire(id);
-    const auto leave = [this, id](ycontrol::Duration delay) { timer_.start(delay, [this, id] { sessions.forget(id); }); };
+    const auto leave = [this, id](ycontrol::Duration delay) {
+        timer_.start(delay, [this, id] { sessions.forget(id); });
+    };
     leave(lingerTime);
     stream_.whenDrained([leave] { leave({}); });
 }
@@ -218,27 +257,42 @@ Sessions::Sessions(Core& shared) : core(shared), capabilities(capabilitiesOf(sha
     core.onSchemaChange = [this](const Client& client) {
         const auto old = std::exchange(capabilities, capabilitiesOf(core));
         std::string changes;
-        for (const auto& capability : capabilities) changes += std::ranges::count(old, capability) == 0 ? model::xmlLeaf("added-capability", capability) : "";
-        for (const auto& capability : old) changes += std::ranges::count(capabilities, capability) == 0 ? model::xmlLeaf("deleted-capability", capability) : "";
+        for (const auto& capability : capabilities)
+            changes += std::ranges::count(old, capability) == 0
+                           ? model::xmlLeaf("added-capability", capability)
+                           : "";
+        for (const auto& capability : old)
+            changes += std::ranges::count(capabilities, capability) == 0
+                           ? model::xmlLeaf("deleted-capability", capability)
+                           : "";
         if (changes.empty()) return;
-        core.events.publish("ietf-netconf-notifications", "netconf-capability-change", changedBy(client) + changes);
-        core.events.publish("ietf-yang-library", "yang-library-update", model::xmlLeaf("content-id", core.schema().fingerprint()));
+        core.events.publish("ietf-netconf-notifications", "netconf-capability-change",
+                            changedBy(client) + changes);
+        core.events.publish("ietf-yang-library", "yang-library-update",
+                            model::xmlLeaf("content-id", core.schema().fingerprint()));
     };
 }
 
 Sessions::~Sessions() { core.tasks.clear(); }
 
-void Sessions::open(ycontrol::Descriptor socket, const std::string& user, const std::string& address, const std::string& transport) {
+void Sessions::open(ycontrol::Descriptor socket, const std::string& user,
+                    const std::string& address, const std::string& transport) {
     if (live.size() >= core.options.maxSessions) {
-        const Error error("resource-denied", fmt::format("{} sessions are open already (--max-sessions)", live.size()));
+        const Error error(
+            "resource-denied",
+            fmt::format("{} sessions are open already (--max-sessions)", live.size()));
         log::warning("refused a session of {}: {}", user, error.message);
-        ycontrol::writeAll(socket.get(), replyTag("") + model::xmlElement("rpc-error", errorXml(core.schema(), error)) + "</rpc-reply>" + frameTail(false));
+        ycontrol::writeAll(socket.get(),
+                           replyTag("") +
+                               model::xmlElement("rpc-error", errorXml(core.schema(), error)) +
+                               "</rpc-reply>" + frameTail(false));
         return;
     }
     do {
         lastId_ = lastId_ % UINT32_MAX + 1;
     } while (live.contains(lastId_) || leaving_.contains(lastId_));
-    const auto session = std::make_shared<Session>(*this, std::move(socket), Client{user, address, "netconf", lastId_}, transport);
+    const auto session = std::make_shared<Session>(
+        *this, std::move(socket), Client{user, address, "netconf", lastId_}, transport);
     live.emplace(lastId_, session);
     ++core.metrics.sessions;
     core.metrics.openSessions = live.size();

@@ -29,7 +29,8 @@ public:
         std::string withDefaults = "explicit";
     };
 
-    Session(Sessions& owner, ycontrol::Descriptor socket, Client who, std::string transportIdentity);
+    Session(Sessions& owner, ycontrol::Descriptor socket, Client who,
+            std::string transportIdentity);
 
     void start();
     /// Releases what it holds at once. `reason` is a termination-reason of RFC 6470.
@@ -74,7 +75,8 @@ public:
     ~Sessions();
 
     /// `transport` is an identity, as module:name.
-    void open(ycontrol::Descriptor socket, const std::string& user, const std::string& address, const std::string& transport);
+    void open(ycontrol::Descriptor socket, const std::string& user, const std::string& address,
+              const std::string& transport);
     /// Keeps a session that has ended until its last output is taken.
     void retire(std::uint32_t id);
     void forget(std::uint32_t id) { leaving_.erase(id); }

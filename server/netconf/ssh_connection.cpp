@@ -31,8 +31,11 @@ bool isAuthorized(const std::string& folder, const std::string& user, ssh_key of
         if (words.size() < 2 || words[0].starts_with('#')) return false;
         ssh_key key = nullptr;
         const auto type = ssh_key_type_from_name(words[0].c_str());
-        if (type == SSH_KEYTYPE_UNKNOWN || ssh_pki_import_pubkey_base64(words[1].c_str(), type, &key) != SSH_OK) {
-            log::warning("{}: skipped a line that is not a plain public key; options are not supported", file.string());
+        if (type == SSH_KEYTYPE_UNKNOWN ||
+            ssh_pki_import_pubkey_base64(words[1].c_str(), type, &key) != SSH_OK) {
+            log::warning(
+                "{}: skipped a line that is not a plain public key; options are not supported",
+                file.string());
             return false;
         }
         const bool same = ssh_key_cmp(key, offered, SSH_KEY_CMP_PUBLIC) == 0;
@@ -44,17 +47,25 @@ bool isAuthorized(const std::string& folder, const std::string& user, ssh_key of
 class Connection {
 public:
     Connection(ssh_session session, Sessions& sessions, Passwords& passwords, Workers& workers)
-        : session_(session), sessions_(sessions), options_(sessions.core.options), passwords_(passwords), workers_(workers),
+        : session_(session),
+          sessions_(sessions),
+          options_(sessions.core.options),
+          passwords_(passwords),
+          workers_(workers),
           address_(ycontrol::peerAddress(ssh_get_fd(session))) {
         callbacks_.size = sizeof callbacks_;
         callbacks_.userdata = this;
-        callbacks_.auth_pubkey_function = [](ssh_session, const char* user, ssh_key key, char signature, void* self) {
+        callbacks_.auth_pubkey_function = [](ssh_session, const char* user, ssh_key key,
+                                             char signature, void* self) {
             return static_cast<Connection*>(self)->checkKey(user, key, signature);
         };
-        callbacks_.auth_password_function = [](ssh_session, const char* user, const char* password, void* self) {
+        callbacks_.auth_password_function = [](ssh_session, const char* user, const char* password,
+                                               void* self) {
             return static_cast<Connection*>(self)->checkPassword(user, password);
         };
-        callbacks_.channel_open_request_session_function = [](ssh_session, void* self) { return static_cast<Connection*>(self)->openChannel(); };
+        callbacks_.channel_open_request_session_function = [](ssh_session, void* self) {
+            return static_cast<Connection*>(self)->openChannel();
+        };
     }
     Connection(const Connection&) = delete;
     Connection& operator=(const Connection&) = delete;
@@ -66,17 +77,24 @@ public:
         const long timeout = std::max(1L, long(options_.loginTimeout));
         ssh_options_set(session_, SSH_OPTIONS_TIMEOUT, &timeout);
         ssh_set_server_callbacks(session_, &callbacks_);
-        ssh_set_auth_methods(session_, SSH_AUTH_METHOD_PUBLICKEY | (passwords_.isEnabled() ? SSH_AUTH_METHOD_PASSWORD : 0));
-        if (ssh_handle_key_exchange(session_) != SSH_OK) return log::debug("SSH from {}: {}", address_, ssh_get_error(session_));
-        const std::unique_ptr<ssh_event_struct, void (*)(ssh_event)> event(ssh_event_new(), ssh_event_free);
+        ssh_set_auth_methods(session_, SSH_AUTH_METHOD_PUBLICKEY |
+                                           (passwords_.isEnabled() ? SSH_AUTH_METHOD_PASSWORD : 0));
+        if (ssh_handle_key_exchange(session_) != SSH_OK)
+            return log::debug("SSH from {}: {}", address_, ssh_get_error(session_));
+        const std::unique_ptr<ssh_event_struct, void (*)(ssh_event)> event(ssh_event_new(),
+                                                                           ssh_event_free);
         ssh_event_add_session(event.get(), session_);
-        while (!isRefused_ && ssh_event_dopoll(event.get(), 0) != SSH_ERROR && ssh_is_connected(session_) != 0) {
+        while (!isRefused_ && ssh_event_dopoll(event.get(), 0) != SSH_ERROR &&
+               ssh_is_connected(session_) != 0) {
             bool moved = false;
             for (auto& channel : channels_) moved |= relay(channel);
             channels_.remove_if([](Channel& channel) { return release(channel); });
-            const auto left = std::chrono::ceil<std::chrono::milliseconds>(deadline - ycontrol::Clock::now()).count();
+            const auto left =
+                std::chrono::ceil<std::chrono::milliseconds>(deadline - ycontrol::Clock::now())
+                    .count();
             if (!hasServed_ && left <= 0) {
-                log::warning("SSH from {} did not start NETCONF within {} s (--login-timeout)", address_, options_.loginTimeout);
+                log::warning("SSH from {} did not start NETCONF within {} s (--login-timeout)",
+                             address_, options_.loginTimeout);
                 break;
             }
             if (!moved) wait(hasServed_ ? -1 : int(left));
@@ -104,7 +122,8 @@ private:
     int checkKey(const std::string& user, ssh_key key, char signature) {
         isRefused_ |= ++keyAttempts_ > maxKeyAttempts;
         try {
-            if (!isRefused_ && user_.empty() && isUserName(user) && isAuthorized(options_.authorizedKeys, user, key)) {
+            if (!isRefused_ && user_.empty() && isUserName(user) &&
+                isAuthorized(options_.authorizedKeys, user, key)) {
                 if (signature == SSH_PUBLICKEY_STATE_NONE) return SSH_AUTH_SUCCESS;
                 if (signature == SSH_PUBLICKEY_STATE_VALID) return admit(user);
             }
@@ -116,23 +135,28 @@ private:
     }
 
     int checkPassword(const std::string& user, const std::string& password) {
-        if (isRefused_ || !user_.empty() || !passwords_.isEnabled() || !workers_.sleep(passwords_.turn(address_))) return SSH_AUTH_DENIED;
+        if (isRefused_ || !user_.empty() || !passwords_.isEnabled() ||
+            !workers_.sleep(passwords_.turn(address_)))
+            return SSH_AUTH_DENIED;
         if (passwords_.check(user, password, address_)) return admit(user);
         isRefused_ = ++passwordAttempts_ >= maxPasswordAttempts;
         return SSH_AUTH_DENIED;
     }
 
     ssh_channel openChannel() {
-        auto* handle = !user_.empty() && channels_.size() < maxChannels ? ssh_channel_new(session_) : nullptr;
+        auto* handle =
+            !user_.empty() && channels_.size() < maxChannels ? ssh_channel_new(session_) : nullptr;
         if (handle == nullptr) return nullptr;
         auto& channel = channels_.emplace_back(Channel{this, handle});
         channel.callbacks.size = sizeof channel.callbacks;
         channel.callbacks.userdata = &channel;
-        channel.callbacks.channel_subsystem_request_function = [](ssh_session, ssh_channel, const char* name, void* self) {
+        channel.callbacks.channel_subsystem_request_function = [](ssh_session, ssh_channel,
+                                                                  const char* name, void* self) {
             auto& asking = *static_cast<Channel*>(self);
             auto& owner = *asking.owner;
             if (std::string_view(name) != "netconf" || asking.socket) return 1;
-            asking.socket = bridgeSession(owner.sessions_, owner.user_, owner.address_, "ietf-netconf-monitoring:netconf-ssh");
+            asking.socket = bridgeSession(owner.sessions_, owner.user_, owner.address_,
+                                          "ietf-netconf-monitoring:netconf-ssh");
             owner.hasServed_ = true;
             return asking.socket ? 0 : 1;
         };
@@ -142,24 +166,32 @@ private:
 
     /// Each direction moves only what the other end can take. Returns true if anything moved.
     bool relay(Channel& channel) {
-        isRefused_ |= ssh_channel_poll(channel.handle, 0) > maxUnreadBytes || ssh_channel_poll(channel.handle, 1) > 0;
+        isRefused_ |= ssh_channel_poll(channel.handle, 0) > maxUnreadBytes ||
+                      ssh_channel_poll(channel.handle, 1) > 0;
         if (!channel.socket || channel.isOver) return false;
         bool moved = false;
         if (channel.inbound.empty() && !channel.isInputOver) {
-            const int count = ssh_channel_read_nonblocking(channel.handle, buffer_.data(), buffer_.size(), 0);
+            const int count =
+                ssh_channel_read_nonblocking(channel.handle, buffer_.data(), buffer_.size(), 0);
             channel.inbound.assign(buffer_.data(), std::size_t(std::max(count, 0)));
-            channel.isInputOver = count <= 0 && (count == SSH_ERROR || ssh_channel_is_eof(channel.handle) != 0);
+            channel.isInputOver =
+                count <= 0 && (count == SSH_ERROR || ssh_channel_is_eof(channel.handle) != 0);
             if (channel.isInputOver) ::shutdown(channel.socket.get(), SHUT_WR);
         }
         if (!channel.inbound.empty()) {
-            const auto count = ::send(channel.socket.get(), channel.inbound.data(), channel.inbound.size(), MSG_NOSIGNAL);
+            const auto count = ::send(channel.socket.get(), channel.inbound.data(),
+                                      channel.inbound.size(), MSG_NOSIGNAL);
             moved = count > 0 || errno != EAGAIN;
-            channel.inbound.erase(0, count >= 0 ? std::size_t(count) : moved ? std::string::npos : 0);
+            channel.inbound.erase(0, count >= 0 ? std::size_t(count)
+                                     : moved    ? std::string::npos
+                                                : 0);
         }
-        const auto room = std::min<std::size_t>(ssh_channel_window_size(channel.handle), buffer_.size());
+        const auto room =
+            std::min<std::size_t>(ssh_channel_window_size(channel.handle), buffer_.size());
         const auto count = room != 0 ? ::read(channel.socket.get(), buffer_.data(), room) : -1;
         if (room == 0 || (count < 0 && errno == EAGAIN)) return moved;
-        channel.isOver = count <= 0 || ssh_channel_write(channel.handle, buffer_.data(), std::uint32_t(count)) != count;
+        channel.isOver = count <= 0 || ssh_channel_write(channel.handle, buffer_.data(),
+                                                         std::uint32_t(count)) != count;
         return true;
     }
 
@@ -176,15 +208,24 @@ private:
         std::vector<pollfd> waits;
         for (const auto& channel : channels_) {
             // Calls for one channel may have read another's data from the socket already.
-            if (channel.socket && channel.inbound.empty() && !channel.isInputOver && ssh_channel_poll(channel.handle, 0) != 0) return;
+            if (channel.socket && channel.inbound.empty() && !channel.isInputOver &&
+                ssh_channel_poll(channel.handle, 0) != 0)
+                return;
             if (ssh_channel_is_closed(channel.handle) != 0) return;
         }
         for (const auto& channel : channels_) {
-            const int events = (ssh_channel_window_size(channel.handle) != 0 ? POLLIN : 0) | (channel.inbound.empty() ? 0 : POLLOUT);
-            if (channel.socket && events != 0) waits.push_back({channel.socket.get(), short(events), 0});
+            const int events = (ssh_channel_window_size(channel.handle) != 0 ? POLLIN : 0) |
+                               (channel.inbound.empty() ? 0 : POLLOUT);
+            if (channel.socket && events != 0)
+                waits.push_back({channel.socket.get(), short(events), 0});
         }
-        waits.push_back({ssh_get_fd(session_), short(POLLIN | ((ssh_get_status(session_) & SSH_WRITE_PENDING) != 0 ? POLLOUT : 0)), 0});
-        if (waits.back().fd >= 0) ::poll(waits.data(), waits.size(), milliseconds < 0 ? 250 : std::min(milliseconds, 250));
+        waits.push_back(
+            {ssh_get_fd(session_),
+             short(POLLIN | ((ssh_get_status(session_) & SSH_WRITE_PENDING) != 0 ? POLLOUT : 0)),
+             0});
+        if (waits.back().fd >= 0)
+            ::poll(waits.data(), waits.size(),
+                   milliseconds < 0 ? 250 : std::min(milliseconds, 250));
     }
 
     ssh_session session_;

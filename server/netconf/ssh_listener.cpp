@@ -18,30 +18,45 @@ std::string exported(const std::function<int(char**)>& write) {
 /// Writes the key, and its public half for clients' known_hosts.
 void makeHostKey(const std::string& file) {
     ssh_key made = nullptr;
-    if (ssh_pki_generate(SSH_KEYTYPE_ED25519, 0, &made) != SSH_OK) throw Error("operation-failed", "libssh cannot make a host key");
+    if (ssh_pki_generate(SSH_KEYTYPE_ED25519, 0, &made) != SSH_OK)
+        throw Error("operation-failed", "libssh cannot make a host key");
     const Key key(made, ssh_key_free);
-    ycontrol::writeFile(file + ".pub", "ssh-ed25519 " + exported([&](char** out) { return ssh_pki_export_pubkey_base64(made, out); }) + "\n", 0644);
-    ycontrol::writeFile(file, exported([&](char** out) { return ssh_pki_export_privkey_base64(made, nullptr, nullptr, nullptr, out); }));
+    ycontrol::writeFile(file + ".pub", "ssh-ed25519 " + exported([&](char** out) {
+                                           return ssh_pki_export_pubkey_base64(made, out);
+                                       }) + "\n",
+                        0644);
+    ycontrol::writeFile(file, exported([&](char** out) {
+                            return ssh_pki_export_privkey_base64(made, nullptr, nullptr, nullptr,
+                                                                 out);
+                        }));
     log::info("made the SSH host key {}", file);
 }
 
 class SshListener {
 public:
-    SshListener(Sessions& sessions, Passwords& passwords) : sessions_(sessions), passwords_(passwords) {
+    SshListener(Sessions& sessions, Passwords& passwords)
+        : sessions_(sessions), passwords_(passwords) {
         const auto& options = sessions.core.options;
-        const auto file = !options.hostKey.empty() ? options.hostKey : (sessions.core.store.folder() / "ssh_host_key").string();
+        const auto file = !options.hostKey.empty()
+                              ? options.hostKey
+                              : (sessions.core.store.folder() / "ssh_host_key").string();
         if (options.hostKey.empty() && !std::filesystem::exists(file)) makeHostKey(file);
         const bool readSystemConfig = false;
         ssh_bind_options_set(bind_.get(), SSH_BIND_OPTIONS_PROCESS_CONFIG, &readSystemConfig);
         if (ssh_bind_options_set(bind_.get(), SSH_BIND_OPTIONS_HOSTKEY, file.c_str()) != SSH_OK) {
-            throw Error("operation-failed", file + " is not an SSH private key without a passphrase");
+            throw Error("operation-failed",
+                        file + " is not an SSH private key without a passphrase");
         }
-        if (!options.authorizedKeys.empty() && !std::filesystem::is_directory(options.authorizedKeys)) {
-            throw Error("operation-failed", "--authorized-keys " + options.authorizedKeys + " is not a folder");
+        if (!options.authorizedKeys.empty() &&
+            !std::filesystem::is_directory(options.authorizedKeys)) {
+            throw Error("operation-failed",
+                        "--authorized-keys " + options.authorizedKeys + " is not a folder");
         }
-        if (options.authorizedKeys.empty() && !passwords.isEnabled()) log::warning("nobody can log in over SSH without --authorized-keys or --passwords");
+        if (options.authorizedKeys.empty() && !passwords.isEnabled())
+            log::warning("nobody can log in over SSH without --authorized-keys or --passwords");
         if (options.port != 0) {
-            acceptor_.emplace(sessions.core.loop, ycontrol::listenTcp(options.address, std::uint16_t(options.port)),
+            acceptor_.emplace(sessions.core.loop,
+                              ycontrol::listenTcp(options.address, std::uint16_t(options.port)),
                               [this](ycontrol::Descriptor socket) { accept(std::move(socket)); });
         }
         for (const auto& client : options.callHome) callHome(client);
@@ -50,20 +65,25 @@ public:
 private:
     void accept(ycontrol::Descriptor socket) {
         if (workers_.count() >= sessions_.core.options.maxSessions) {
-            log::warning("refused SSH from {}: too many connections (--max-sessions)", ycontrol::peerAddress(socket.get()));
+            log::warning("refused SSH from {}: too many connections (--max-sessions)",
+                         ycontrol::peerAddress(socket.get()));
             ycontrol::writeAll(socket.get(), "too many connections (--max-sessions)\r\n");
             return;
         }
-        workers_.start([this, shared = std::make_shared<ycontrol::Descriptor>(std::move(socket))] { serve(std::move(*shared)); });
+        workers_.start([this, shared = std::make_shared<ycontrol::Descriptor>(std::move(socket))] {
+            serve(std::move(*shared));
+        });
     }
 
     void serve(ycontrol::Descriptor socket) {
         ycontrol::disableNagle(socket.get());
         const auto watch = workers_.watch(socket.get());
-        const std::unique_ptr<ssh_session_struct, void (*)(ssh_session)> session(ssh_new(), ssh_free);
+        const std::unique_ptr<ssh_session_struct, void (*)(ssh_session)> session(ssh_new(),
+                                                                                 ssh_free);
         {
             const std::lock_guard lock(bindMutex_);
-            if (ssh_bind_accept_fd(bind_.get(), session.get(), socket.get()) != SSH_OK) throw Error("operation-failed", ssh_get_error(bind_.get()));
+            if (ssh_bind_accept_fd(bind_.get(), session.get(), socket.get()) != SSH_OK)
+                throw Error("operation-failed", ssh_get_error(bind_.get()));
             socket.release();
         }
         serveSsh(session.get(), sessions_, passwords_, workers_);
@@ -73,16 +93,19 @@ private:
     void callHome(const std::string& client) {
         const auto colon = client.rfind(':');
         const auto port = model::toNumber(std::string_view(client).substr(colon + 1)).value_or(0);
-        if (colon == std::string::npos || port == 0 || port > UINT16_MAX) throw Error("invalid-value", "--call-home " + client + " is not HOST:PORT");
+        if (colon == std::string::npos || port == 0 || port > UINT16_MAX)
+            throw Error("invalid-value", "--call-home " + client + " is not HOST:PORT");
         auto host = client.substr(0, colon);
         std::erase_if(host, [](char c) { return c == '[' || c == ']'; });
         workers_.start([this, host, port] {
-            for (int failures = 0; workers_.sleep(std::chrono::milliseconds(failures == 0 ? 100 : 250 << std::min(failures, 6)));) {
+            for (int failures = 0; workers_.sleep(std::chrono::milliseconds(
+                     failures == 0 ? 100 : 250 << std::min(failures, 6)));) {
                 try {
                     serve(ycontrol::connectTcp(host, std::uint16_t(port), callHomeTimeout));
                     failures = 1;
                 } catch (const Error& error) {
-                    log::write(++failures <= 2 ? log::Level::Warning : log::Level::Debug, "call home: " + error.message);
+                    log::write(++failures <= 2 ? log::Level::Warning : log::Level::Debug,
+                               "call home: " + error.message);
                 }
             }
         });
@@ -98,6 +121,8 @@ private:
 
 }  // namespace
 
-Listener listenOnSsh(Sessions& sessions, Passwords& passwords) { return std::make_shared<SshListener>(sessions, passwords); }
+Listener listenOnSsh(Sessions& sessions, Passwords& passwords) {
+    return std::make_shared<SshListener>(sessions, passwords);
+}
 
 }  // namespace backplane::server

@@ -19,17 +19,25 @@ using model::Error;
 
 /// file:///NAME, for a file directly inside --url-dir, which may also be spelled out in full.
 fs::path fileOf(const Rpc& rpc, const Element& url) {
-    if (rpc.core.options.urlDir.empty()) throw badParameter("operation-not-supported", "url", "URLs are off; the server needs --url-dir");
+    if (rpc.core.options.urlDir.empty())
+        throw badParameter("operation-not-supported", "url",
+                           "URLs are off; the server needs --url-dir");
     const auto text = model::trim(url.text);
     const auto folder = fs::weakly_canonical(rpc.core.options.urlDir);
     auto rest = text.starts_with("file:") ? text.substr(5) : "";
     if (rest.starts_with("//localhost/")) rest.remove_prefix(11);
-    const auto decoded = model::percentDecoded(rest.substr(std::min(rest.find_first_not_of('/'), rest.size())));
+    const auto decoded =
+        model::percentDecoded(rest.substr(std::min(rest.find_first_not_of('/'), rest.size())));
     const fs::path given = "/" + decoded.value_or("");
     const auto name = given.filename().string();
-    const bool isInside = given.parent_path() == "/" || given.parent_path() == folder || given.parent_path() == fs::absolute(rpc.core.options.urlDir);
-    if (isInside && !name.empty() && name.size() < 200 && name[0] != '.' && model::printable(name) == name && !is_symlink(folder / name)) return folder / name;
-    throw badParameter("invalid-value", "url", model::inQuotes(text) + " is not file:///NAME for a file in the server's --url-dir");
+    const bool isInside = given.parent_path() == "/" || given.parent_path() == folder ||
+                          given.parent_path() == fs::absolute(rpc.core.options.urlDir);
+    if (isInside && !name.empty() && name.size() < 200 && name[0] != '.' &&
+        model::printable(name) == name && !is_symlink(folder / name))
+        return folder / name;
+    throw badParameter(
+        "invalid-value", "url",
+        model::inQuotes(text) + " is not file:///NAME for a file in the server's --url-dir");
 }
 
 /// A configuration that a request gives, in line or as a file.
@@ -38,8 +46,11 @@ public:
     Given(const Rpc& rpc, const Element& element) : config_(&element) {
         if (element.name != "url") return;
         const auto file = fileOf(rpc, element);
-        if (!is_regular_file(file)) throw badParameter("invalid-value", "url", "there is no file " + model::inQuotes(file.filename().string()));
-        if (file_size(file) > rpc.core.options.maxMessageSize) throw Error("too-big", "the file is larger than --max-message-size");
+        if (!is_regular_file(file))
+            throw badParameter("invalid-value", "url",
+                               "there is no file " + model::inQuotes(file.filename().string()));
+        if (file_size(file) > rpc.core.options.maxMessageSize)
+            throw Error("too-big", "the file is larger than --max-message-size");
         try {
             config_ = &text_.emplace(model::readFile(file)).config();
         } catch (const Error& error) {
@@ -58,11 +69,13 @@ bool isGiven(const Element& source) { return source.name == "config" || source.n
 
 const Element& contentOf(const Rpc& rpc) {
     if (rpc.find("url") == nullptr) return rpc.need("config");
-    if (rpc.find("config") != nullptr) throw badParameter("bad-element", "url", "give config or url, not both");
+    if (rpc.find("config") != nullptr)
+        throw badParameter("bad-element", "url", "give config or url, not both");
     return rpc.need("url");
 }
 
-/// A source as top-level elements. Of a datastore, only what the client may read (RFC 8341 section 3.2.6).
+/// A source as top-level elements. Of a datastore, only what the client may read (RFC 8341
+/// section 3.2.6).
 std::string sourceText(Rpc& rpc, const Element& source, bool isForFile) {
     auto& core = rpc.core;
     if (isGiven(source)) {
@@ -74,15 +87,22 @@ std::string sourceText(Rpc& rpc, const Element& source, bool isForFile) {
     }
     model::PrintOptions options;
     options.visible = core.access.of(rpc.client)->visible();
-    if (const auto mode = isForFile ? rpc.value("with-defaults") : std::nullopt) options.defaults = model::defaultsNamed(*mode).value();
+    if (const auto mode = isForFile ? rpc.value("with-defaults") : std::nullopt)
+        options.defaults = model::defaultsNamed(*mode).value();
     const auto target = rpc.targetOf(source);
     const auto startup = target == Target::Startup ? startupTree(core) : nullptr;
     std::string text;
-    model::printXmlChildren(text, (startup ? *startup : target == Target::Running ? core.datastore.running() : core.datastore.candidate()).root, options);
+    model::printXmlChildren(text,
+                            (startup                     ? *startup
+                             : target == Target::Running ? core.datastore.running()
+                                                         : core.datastore.candidate())
+                                .root,
+                            options);
     return text;
 }
 
-/// Without `text`, running is copied, which RFC 8341 section 3.2.6 allows to whoever may call copy-config.
+/// Without `text`, running is copied, which RFC 8341 section 3.2.6 allows to whoever may call
+/// copy-config.
 Task<> replaceStartup(Rpc& rpc, std::optional<std::string> text) {
     auto& core = rpc.core;
     const auto turn = co_await core.writing.lock();
@@ -99,10 +119,14 @@ Task<> replaceStartup(Rpc& rpc, std::optional<std::string> text) {
 }
 
 Task<std::string> edit(Rpc& rpc, Target target) {
-    if (target == Target::Startup) throw badParameter("invalid-value", "target", "startup cannot be edited; copy another datastore to it");
+    if (target == Target::Startup)
+        throw badParameter("invalid-value", "target",
+                           "startup cannot be edited; copy another datastore to it");
     const Given given(rpc, contentOf(rpc));
     Write request{rpc.client, target};
-    request.edit = editFrom(given.config(), model::editOperationNamed(rpc.value("default-operation").value_or("merge")).value());
+    request.edit = editFrom(
+        given.config(),
+        model::editOperationNamed(rpc.value("default-operation").value_or("merge")).value());
     request.comment = rpc.value("comment").value_or("");
     request.continueOnError = rpc.value("error-option") == "continue-on-error";
     request.skipValidateCallbacks = rpc.value("test-option") == "set";
@@ -113,19 +137,23 @@ Task<std::string> edit(Rpc& rpc, Target target) {
 
 }  // namespace
 
-Task<std::string> editConfig(Rpc& rpc) { return edit(rpc, rpc.targetOf(rpc.choice("target", "running candidate"))); }
+Task<std::string> editConfig(Rpc& rpc) {
+    return edit(rpc, rpc.targetOf(rpc.choice("target", "running candidate")));
+}
 
 Task<std::string> editData(Rpc& rpc) { return edit(rpc, rpc.targetOf(rpc.need("datastore"))); }
 
 Task<std::string> copyConfig(Rpc& rpc) {
     const auto& target = rpc.choice("target", "running candidate startup url");
     const auto& source = rpc.choice("source", "running candidate startup url config");
-    if (source.name == target.name && (source.name != "url" || fileOf(rpc, source) == fileOf(rpc, target))) {
+    if (source.name == target.name &&
+        (source.name != "url" || fileOf(rpc, source) == fileOf(rpc, target))) {
         throw badParameter("invalid-value", "target", "the source and the target are the same");
     }
     if (target.name == "url") {
         const auto file = fileOf(rpc, target);
-        ycontrol::writeFile(file, fmt::format("<config xmlns=\"{}\">{}</config>\n", netconfNs, sourceText(rpc, source, true)));
+        ycontrol::writeFile(file, fmt::format("<config xmlns=\"{}\">{}</config>\n", netconfNs,
+                                              sourceText(rpc, source, true)));
         rpc.core.audit.record(rpc.client, "edit", file.string());
     } else if (rpc.targetOf(target) == Target::Startup) {
         std::optional<std::string> text;
@@ -136,11 +164,13 @@ Task<std::string> copyConfig(Rpc& rpc) {
         std::optional<Given> given;
         std::optional<model::Document> copied;
         request.precondition = [&] {
-            if (!isGiven(source)) copied.emplace(model::Document::fromXmlFragment(sourceText(rpc, source, false)));
+            if (!isGiven(source))
+                copied.emplace(model::Document::fromXmlFragment(sourceText(rpc, source, false)));
         };
         if (isGiven(source)) given.emplace(rpc, source);
         request.edit = [&](model::ChangeSet& changes, const model::EditOptions& options) {
-            editFrom(given ? given->config() : copied.value().root(), EditOperation::Replace)(changes, options);
+            editFrom(given ? given->config() : copied.value().root(), EditOperation::Replace)(
+                changes, options);
         };
         co_await write(rpc.core, std::move(request));
     }
@@ -151,7 +181,9 @@ Task<std::string> deleteConfig(Rpc& rpc) {
     const auto& target = rpc.choice("target", "startup url");
     if (target.name == "url") {
         const auto file = fileOf(rpc, target);
-        if (!is_regular_file(file) || !fs::remove(file)) throw badParameter("invalid-value", "url", "there is no file " + model::inQuotes(file.filename().string()));
+        if (!is_regular_file(file) || !fs::remove(file))
+            throw badParameter("invalid-value", "url",
+                               "there is no file " + model::inQuotes(file.filename().string()));
         rpc.core.audit.record(rpc.client, "edit", file.string());
     } else if (rpc.targetOf(target) == Target::Startup) {
         co_await replaceStartup(rpc, std::string());
@@ -183,12 +215,14 @@ Task<std::string> validate(Rpc& rpc) {
 }
 
 Task<std::string> commit(Rpc& rpc) {
-    CommitOptions options{std::nullopt, rpc.value("persist"), rpc.value("persist-id"), rpc.value("comment").value_or("")};
+    CommitOptions options{std::nullopt, rpc.value("persist"), rpc.value("persist-id"),
+                          rpc.value("comment").value_or("")};
     const auto timeout = rpc.value("confirm-timeout");
     if (rpc.find("confirmed") != nullptr) {
         options.confirmTimeout = std::uint32_t(model::toNumber(timeout.value_or("600")).value());
     } else if (timeout || options.persist) {
-        throw badParameter("missing-element", "confirmed", "confirm-timeout and persist go with confirmed");
+        throw badParameter("missing-element", "confirmed",
+                           "confirm-timeout and persist go with confirmed");
     }
     co_await commit(rpc.core, rpc.client, std::move(options));
     co_return "";

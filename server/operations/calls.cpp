@@ -18,26 +18,39 @@ using model::Node;
 void requireParent(Core& core, const model::Path& path) {
     const Node* node = &core.datastore.running().root;
     for (const auto& step : path.parent().steps) {
-        const auto hasGetter = [&](const SubsystemPtr& subsystem) { return subsystem->share.getters.contains(step.schema); };
-        if (!step.schema->config || (step.schema->kind == model::Kind::List && std::ranges::any_of(core.bus.all(), hasGetter))) return;
+        const auto hasGetter = [&](const SubsystemPtr& subsystem) {
+            return subsystem->share.getters.contains(step.schema);
+        };
+        if (!step.schema->config || (step.schema->kind == model::Kind::List &&
+                                     std::ranges::any_of(core.bus.all(), hasGetter)))
+            return;
         node = node->find(*step.schema, step.values());
-        if (node == nullptr) throw Error("data-missing", step.schema->name + " does not exist, so its action cannot run").at(path.parent().text());
+        if (node == nullptr)
+            throw Error("data-missing",
+                        step.schema->name + " does not exist, so its action cannot run")
+                .at(path.parent().text());
     }
 }
 
 /// Guarantee 4: an operation that needs an absent sub-agent fails at once.
 Task<std::vector<SubsystemPtr>> ownersOf(Core& core, const Node& input) {
     std::vector<SubsystemPtr> owners;
-    std::ranges::copy_if(core.bus.all(), std::back_inserter(owners), [&](const SubsystemPtr& subsystem) {
-        return subsystem->share.operations.contains(&input.schema()) && subsystem->share.admitsAll(input);
-    });
-    if (owners.empty()) throw Error("operation-not-supported", "no sub-agent has registered " + input.schema().name).at(model::pathOf(input));
+    std::ranges::copy_if(core.bus.all(), std::back_inserter(owners),
+                         [&](const SubsystemPtr& subsystem) {
+                             return subsystem->share.operations.contains(&input.schema()) &&
+                                    subsystem->share.admitsAll(input);
+                         });
+    if (owners.empty())
+        throw Error("operation-not-supported", "no sub-agent has registered " + input.schema().name)
+            .at(model::pathOf(input));
     for (const auto& owner : owners) {
         while (owner->state == SubsystemState::Replaying) co_await owner->changed.wait();
     }
     for (const auto& owner : owners) {
         if (owner->isServing()) continue;
-        throw Error("operation-failed", fmt::format("{} needs {}, which is {}", input.schema().name, owner->id, nameOf(owner->state))).at(model::pathOf(input));
+        throw Error("operation-failed", fmt::format("{} needs {}, which is {}", input.schema().name,
+                                                    owner->id, nameOf(owner->state)))
+            .at(model::pathOf(input));
     }
     co_return owners;
 }
@@ -47,8 +60,10 @@ ycontrol::Body requestFor(Core& core, const Client& client, const Node& input) {
     ycontrol::Any content;
     model::printXmlChildren(content.xml, input, {model::Defaults::ReportAll});
     const auto& schema = input.schema();
-    if (schema.depth == 1) return ycontrol::RpcRequest{caller, schema.module->name, schema.name, content};
-    return ycontrol::ActionRequest{caller, schema.prefixedPath(), {ycontrol::keysXml(input)}, content};
+    if (schema.depth == 1)
+        return ycontrol::RpcRequest{caller, schema.module->name, schema.name, content};
+    return ycontrol::ActionRequest{
+        caller, schema.prefixedPath(), {ycontrol::keysXml(input)}, content};
 }
 
 /// Where several sub-agents answer, lists are joined and the first value of a leaf stays.
@@ -65,12 +80,14 @@ void bindMerged(Node& node, const std::vector<const model::Element*>& contents) 
     }
 }
 
-Task<Standalone> callSubsystems(Core& core, const Client& client, const Node& input, const model::Path& outputPath) {
+Task<Standalone> callSubsystems(Core& core, const Client& client, const Node& input,
+                                const model::Path& outputPath) {
     const auto owners = co_await ownersOf(core, input);
     const auto request = requestFor(core, client, input);
     std::vector<Future<Answer>> asked;
     asked.reserve(owners.size());
-    for (const auto& owner : owners) asked.push_back(core.bus.ask(owner, request, input.schema().name));
+    for (const auto& owner : owners)
+        asked.push_back(core.bus.ask(owner, request, input.schema().name));
     std::vector<Answer> answers;
     std::vector<Error> errors;
     std::vector<const model::Element*> outputs;
@@ -84,7 +101,9 @@ Task<Standalone> callSubsystems(Core& core, const Client& client, const Node& in
         } else if (const auto* action = message.as<ycontrol::ActionResponse>()) {
             outputs.push_back(action->output.element);
         } else if (answer.error || message.as<ycontrol::Ok>() == nullptr) {
-            errors.push_back(answer.error.value_or(Error("operation-failed", fmt::format("{} gave the wrong answer {}", names.back(), nameOf(message.body)))));
+            errors.push_back(answer.error.value_or(Error(
+                "operation-failed",
+                fmt::format("{} gave the wrong answer {}", names.back(), nameOf(message.body)))));
         }
         answers.push_back(std::move(answer));
     }
@@ -93,22 +112,28 @@ Task<Standalone> callSubsystems(Core& core, const Client& client, const Node& in
         co_return bindOperation(core, outputPath, outputs);
     } catch (const Error& error) {
         for (const auto& owner : owners) Bus::reportInvalid(*owner, error);
-        throw Error("operation-failed", fmt::format("the output from {} does not fit the schema: {}", model::join(names, ", "), error.message)).at(error.path);
+        throw Error("operation-failed",
+                    fmt::format("the output from {} does not fit the schema: {}",
+                                model::join(names, ", "), error.message))
+            .at(error.path);
     }
 }
 
 }  // namespace
 
-Standalone bindOperation(Core& core, const model::Path& path, const std::vector<const model::Element*>& contents) {
+Standalone bindOperation(Core& core, const model::Path& path,
+                         const std::vector<const model::Element*>& contents) {
     path.requireComplete();
-    if (path.target()->module->schema != &core.schema()) throw Error("operation-failed", "the modules changed meanwhile");
+    if (path.target()->module->schema != &core.schema())
+        throw Error("operation-failed", "the modules changed meanwhile");
     // The node hangs, unlinked, from the deepest of its ancestors that running has.
     const Node* anchor = &core.datastore.running().root;
     auto step = path.steps.begin();
     for (; const auto* found = anchor->find(*step->schema, step->values()); ++step) anchor = found;
     const auto top = Node::withKeys(*step->schema, anchor, step->values());
     auto* node = top.get();
-    while (++step != path.steps.end()) node = &node->insert(Node::withKeys(*step->schema, node, step->values()));
+    while (++step != path.steps.end())
+        node = &node->insert(Node::withKeys(*step->schema, node, step->values()));
     bindMerged(*node, contents);
     model::checkOperation(*node, *top);
 
@@ -124,7 +149,8 @@ void requireExec(Core& core, const Client& client, const model::Path& path) {
     Node root(core.schema().root(), nullptr);
     const auto& operation = path.ensure(root);
     try {
-        for (unsigned depth = 1; depth < path.steps.size(); ++depth) permissions->require(operation.ancestor(depth), Access::Read);
+        for (unsigned depth = 1; depth < path.steps.size(); ++depth)
+            permissions->require(operation.ancestor(depth), Access::Read);
         permissions->require(operation, Access::Exec);
     } catch (const Error&) {
         ++core.access.deniedOperations;
@@ -143,10 +169,12 @@ Task<Standalone> call(Core& core, Client client, model::Path path, const model::
     const auto& schema = *path.target();
     path.steps.back().schema = schema.output;
     const auto local = core.handlers.find(schema.path());
-    if (local == core.handlers.end()) co_return co_await callSubsystems(core, client, *checked.node, path);
+    if (local == core.handlers.end())
+        co_return co_await callSubsystems(core, client, *checked.node, path);
 
     const auto output = co_await local->second(client, *checked.node);
-    const auto document = model::Document::fromXml(model::xmlElement("output", output, schema.module->ns));
+    const auto document =
+        model::Document::fromXml(model::xmlElement("output", output, schema.module->ns));
     Standalone result{std::make_unique<Node>(schema.module->schema->root(), nullptr), nullptr};
     result.node = &path.ensure(*result.root);
     model::bindChildren(*result.node, document.root());

@@ -12,7 +12,8 @@ struct Standalone {
 
 /// Reads the children of each element, which may be null, as the content of the node at `path`.
 /// Adds defaults and checks the constraints against running, or throws an Error.
-[[nodiscard]] Standalone bindOperation(Core& core, const model::Path& path, const std::vector<const model::Element*>& contents);
+[[nodiscard]] Standalone bindOperation(Core& core, const model::Path& path,
+                                       const std::vector<const model::Element*>& contents);
 
 /// Throws access-denied unless the client may run this rpc or action (RFC 8341 section 3.4.4).
 void requireExec(Core& core, const Client& client, const model::Path& path);

@@ -9,7 +9,8 @@ namespace backplane::server {
 namespace {
 
 /// A path that a sub-agent made up may not parse; it is then passed on as it came.
-std::string pathXml(const model::Schema& schema, std::string_view name, const std::string& path, std::string_view ns = {}) {
+std::string pathXml(const model::Schema& schema, std::string_view name, const std::string& path,
+                    std::string_view ns = {}) {
     model::PrefixedValue value{path, ""};
     try {
         value = model::Path::parse(schema, path).xml();
@@ -24,7 +25,9 @@ std::string pathXml(const model::Schema& schema, std::string_view name, const st
 }
 
 std::string messageOf(const model::Error& error) {
-    return error.tag == "malformed-message" && error.line != 0 ? fmt::format("line {}: {}", error.line, error.message) : error.message;
+    return error.tag == "malformed-message" && error.line != 0
+               ? fmt::format("line {}: {}", error.line, error.message)
+               : error.message;
 }
 
 void addMember(std::string& out, std::string_view name, std::string_view value) {
@@ -47,7 +50,8 @@ std::string errorXml(const model::Schema& schema, const model::Error& error, boo
     for (const auto& item : error.info) {
         std::string text;
         model::appendXmlText(text, item.value);
-        info += item.isPath ? pathXml(schema, item.name, item.value, item.ns) : model::xmlElement(item.name, text, item.ns);
+        info += item.isPath ? pathXml(schema, item.name, item.value, item.ns)
+                            : model::xmlElement(item.name, text, item.ns);
     }
     return info.empty() ? out : out + model::xmlElement("error-info", info);
 }
@@ -60,10 +64,14 @@ std::string errorJson(const model::Error& error) {
     addMember(out, "error-path", error.path);
     addMember(out, "error-message", messageOf(error));
     std::map<std::string, std::vector<std::string>> info;
-    for (const auto& item : error.info) info[(item.ns.empty() ? "ietf-netconf:" : "yang:") + item.name].push_back(item.value);
+    for (const auto& item : error.info)
+        info[(item.ns.empty() ? "ietf-netconf:" : "yang:") + item.name].push_back(item.value);
     for (const auto& [name, values] : info) {
-        out.append(name == info.begin()->first ? ",\"error-info\":{\"" : ",\"").append(name).append(values.size() > 1 ? "\":[" : "\":");
-        for (const auto& value : values) model::appendJsonString(out.append(&value != values.data() ? "," : ""), value);
+        out.append(name == info.begin()->first ? ",\"error-info\":{\"" : ",\"")
+            .append(name)
+            .append(values.size() > 1 ? "\":[" : "\":");
+        for (const auto& value : values)
+            model::appendJsonString(out.append(&value != values.data() ? "," : ""), value);
         if (values.size() > 1) out += ']';
     }
     return out + (info.empty() ? "}" : "}}");

@@ -38,8 +38,11 @@ std::string_view Graft::originOf(const Node& node) const {
     bool isForeign = false;
     for (const auto* at = &node; at != nullptr; at = at->parent()) {
         isForeign |= foreign_.contains(at);
-        if (const auto found = overlay_.origins.find(at); found != overlay_.origins.end() && reported.empty()) reported = found->second;
-        if (const auto found = origins_.find(at); found != origins_.end() && reported.empty()) reported = found->second;
+        if (const auto found = overlay_.origins.find(at);
+            found != overlay_.origins.end() && reported.empty())
+            reported = found->second;
+        if (const auto found = origins_.find(at); found != origins_.end() && reported.empty())
+            reported = found->second;
     }
     if (node.schema().isKey) return originOf(*node.parent());
     if (isForeign) return reported.empty() ? "unknown" : reported;

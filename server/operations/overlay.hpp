@@ -25,7 +25,9 @@ private:
 /// no copy of either. It must end before anything else touches running.
 class Graft {
 public:
-    Graft(Overlay& overlay, model::Node& running) : overlay_(overlay) { lend(overlay.root(), running); }
+    Graft(Overlay& overlay, model::Node& running) : overlay_(overlay) {
+        lend(overlay.root(), running);
+    }
     Graft(const Graft&) = delete;
     Graft& operator=(const Graft&) = delete;
     ~Graft();

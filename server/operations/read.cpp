@@ -19,33 +19,49 @@ void addOwnState(Core& core, const Client& client, const Selection& selection, O
     const auto& root = core.schema().root();
     for (const auto* top : root.children) {
         const auto count = std::ranges::count(selection.children, top, &Selection::schema);
-        const auto provider = top->holdsState && (selection.whole || count != 0) ? core.providers.find(top->path()) : core.providers.end();
+        const auto provider = top->holdsState && (selection.whole || count != 0)
+                                  ? core.providers.find(top->path())
+                                  : core.providers.end();
         if (provider == core.providers.end()) continue;
         const Selection whole{top, true};
-        const auto& part = count == 1 && !selection.whole ? *std::ranges::find(selection.children, top, &Selection::schema) : whole;
-        const auto document = model::Document::fromXml(model::xmlElement(top->name, provider->second(client, part), top->module->ns));
-        const auto report = [](const model::Error& error) { log::debug("left out of the server's own state: {}", error.describe()); };
-        model::mergeChild(overlay.root(), model::bindNode(overlay.root(), *top, document.root(), report));
+        const auto& part = count == 1 && !selection.whole
+                               ? *std::ranges::find(selection.children, top, &Selection::schema)
+                               : whole;
+        const auto document = model::Document::fromXml(
+            model::xmlElement(top->name, provider->second(client, part), top->module->ns));
+        const auto report = [](const model::Error& error) {
+            log::debug("left out of the server's own state: {}", error.describe());
+        };
+        model::mergeChild(overlay.root(),
+                          model::bindNode(overlay.root(), *top, document.root(), report));
     }
 }
 
 /// RFC 8526 section 3.1.1: keeps the configuration whose origin is wanted, and what leads to it.
-bool hasWantedOrigin(const Node& node, const Read& request, const model::PrintOptions& print, const model::Schema& schema) {
+bool hasWantedOrigin(const Node& node, const Read& request, const model::PrintOptions& print,
+                     const model::Schema& schema) {
     if (!node.schema().config || node.schema().isKey) return true;
     const auto origin = "ietf-origin:" + std::string(print.origin(node));
-    const auto derives = [&](const std::string& base) { return origin == base || schema.isDerived(origin, base); };
+    const auto derives = [&](const std::string& base) {
+        return origin == base || schema.isDerived(origin, base);
+    };
     if (std::ranges::any_of(request.origins, derives) != request.negateOrigins) return true;
     bool found = false;
-    model::forEachChild(node, [&](const Node& child) { found = found || (!child.schema().isKey && hasWantedOrigin(child, request, print, schema)); });
+    model::forEachChild(node, [&](const Node& child) {
+        found = found || (!child.schema().isKey && hasWantedOrigin(child, request, print, schema));
+    });
     return found;
 }
 
-void filterAndPrint(Core& core, const Read& request, const Node& root, model::PrintOptions options, const Printer& print) {
+void filterAndPrint(Core& core, const Read& request, const Node& root, model::PrintOptions options,
+                    const Printer& print) {
     model::Picks picks;
     const model::Visible shown = [&](const Node& node) { return options.shows(node); };
     const auto onlyState = std::exchange(options.onlyState, false);
     if (request.filter.xpath) {
-        for (const auto* node : request.filter.xpath->select({&root, nullptr, shown, core.options.maxXPathSteps, true})) picks.add(*node);
+        for (const auto* node : request.filter.xpath->select(
+                 {&root, nullptr, shown, core.options.maxXPathSteps, true}))
+            picks.add(*node);
     } else if (request.filter.subtree) {
         request.filter.subtree->pick(root, shown, picks);
     }
@@ -53,7 +69,8 @@ void filterAndPrint(Core& core, const Read& request, const Node& root, model::Pr
     if (request.filter.xpath || request.filter.subtree) options.picks = &picks;
     if (!request.origins.empty()) {
         options.visible = [&, visible = options.visible, tagged = options](const Node& node) {
-            return (!visible || visible(node)) && hasWantedOrigin(node, request, tagged, core.schema());
+            return (!visible || visible(node)) &&
+                   hasWantedOrigin(node, request, tagged, core.schema());
         };
     }
     if (!request.withOrigin) options.origin = nullptr;
@@ -64,7 +81,8 @@ void filterAndPrint(Core& core, const Read& request, const Node& root, model::Pr
 
 TreePtr startupTree(Core& core) {
     const auto stored = core.store.get(startupItem);
-    return treeFromText(core.datastore.schema(), stored ? *stored : configText(core.datastore.running()));
+    return treeFromText(core.datastore.schema(),
+                        stored ? *stored : configText(core.datastore.running()));
 }
 
 Task<> read(Core& core, Read request, Printer print) {
@@ -74,13 +92,17 @@ Task<> read(Core& core, Read request, Printer print) {
     options.visible = core.access.of(request.client)->visible();
     if (request.state == Read::State::None) {
         const auto startup = request.source == Target::Startup ? startupTree(core) : nullptr;
-        const auto& tree = startup ? *startup : request.source == Target::Candidate ? core.datastore.candidate() : core.datastore.running();
+        const auto& tree = startup                               ? *startup
+                           : request.source == Target::Candidate ? core.datastore.candidate()
+                                                                 : core.datastore.running();
         filterAndPrint(core, request, tree.root, options, print);
         co_return;
     }
 
     const auto& filter = request.filter;
-    const auto selection = filter.subtree ? *filter.subtree : filter.xpath ? Selection::covering(*filter.xpath) : Selection::all(*schema);
+    const auto selection = filter.subtree ? *filter.subtree
+                           : filter.xpath ? Selection::covering(*filter.xpath)
+                                          : Selection::all(*schema);
     Overlay overlay(*schema);
     StateFetch fetch{core, request, overlay};
     for (unsigned round = 0, rounds = 1; round < rounds; ++round) {
@@ -90,14 +112,19 @@ Task<> read(Core& core, Read request, Printer print) {
             rounds = planQueries(fetch, selection, core.datastore.running().root, round, batches);
         }
         co_await runQueries(fetch, std::move(batches));
-        if (core.datastore.schema() != schema) throw model::Error("operation-failed", "the modules changed during this read; try again");
+        if (core.datastore.schema() != schema)
+            throw model::Error("operation-failed",
+                               "the modules changed during this read; try again");
     }
     addOwnState(core, request.client, selection, overlay);
     auto& root = core.datastore.running().root;
     const Graft graft(overlay, root);
-    if (request.withOrigin || !request.origins.empty()) options.origin = [&](const Node& node) { return graft.originOf(node); };
+    if (request.withOrigin || !request.origins.empty())
+        options.origin = [&](const Node& node) { return graft.originOf(node); };
     if (request.onlyConfig) {
-        options.visible = [visible = options.visible](const Node& node) { return node.schema().config && (!visible || visible(node)); };
+        options.visible = [visible = options.visible](const Node& node) {
+            return node.schema().config && (!visible || visible(node));
+        };
     }
     filterAndPrint(core, request, root, options, print);
 }

@@ -21,7 +21,8 @@ struct Wanted {
     [[nodiscard]] Wanted below(const SchemaNode& child) const {
         Wanted inner{whole};
         for (const auto* part : whole ? std::span<const Selection* const>() : std::span(parts)) {
-            inner.whole |= part->whole || std::ranges::count(part->matches, &child, &Selection::Match::first) != 0;
+            inner.whole |= part->whole ||
+                           std::ranges::count(part->matches, &child, &Selection::Match::first) != 0;
             for (const auto& selection : part->children) {
                 if (selection.schema == &child) inner.parts.push_back(&selection);
             }
@@ -34,7 +35,9 @@ struct Wanted {
 class QueryPlanner {
 public:
     QueryPlanner(const StateFetch& fetch, unsigned round, std::vector<Batch>& batches)
-        : isOperational_(fetch.request.state == Read::State::Operational), round_(round), batches_(batches) {
+        : isOperational_(fetch.request.state == Read::State::Operational),
+          round_(round),
+          batches_(batches) {
         for (const auto& subsystem : fetch.core.bus.all()) {
             if (!subsystem->isServing() || subsystem->share.getters.empty()) continue;
             everyone_.push_back(subsystem);
@@ -56,17 +59,23 @@ public:
 private:
     [[nodiscard]] bool needs(const SchemaNode& node, const Wanted& wanted) const {
         if (!wanted.any() || isOperational_ || node.state) return wanted.any();
-        return node.holdsState && std::ranges::any_of(node.children, [&](const SchemaNode* child) { return needs(*child, wanted.below(*child)); });
+        return node.holdsState && std::ranges::any_of(node.children, [&](const SchemaNode* child) {
+                   return needs(*child, wanted.below(*child));
+               });
     }
 
     /// `node` is null for a container of state that nobody has reported yet.
-    void visit(const SchemaNode& schema, const Node* node, const Wanted& wanted, const Owners& owners, unsigned gettersAbove) {
+    void visit(const SchemaNode& schema, const Node* node, const Wanted& wanted,
+               const Owners& owners, unsigned gettersAbove) {
         const auto route = routes_.find(&schema);
         if (route == routes_.end()) return;
         for (const auto* child : route->second) {
             if (child->kind == Kind::Choice) {
-                const auto isNeeded = [&](const SchemaNode* member) { return needs(*member, wanted.below(*member)); };
-                if (gettersAbove == round_ && std::ranges::any_of(child->children, isNeeded)) ask(*child, {true}, node, owners);
+                const auto isNeeded = [&](const SchemaNode* member) {
+                    return needs(*member, wanted.below(*member));
+                };
+                if (gettersAbove == round_ && std::ranges::any_of(child->children, isNeeded))
+                    ask(*child, {true}, node, owners);
                 continue;
             }
             const auto inner = wanted.below(*child);
@@ -82,20 +91,26 @@ private:
         }
     }
 
-    void descend(const SchemaNode& schema, const Node* parent, const Wanted& wanted, Owners owners, unsigned gettersAbove) {
+    void descend(const SchemaNode& schema, const Node* parent, const Wanted& wanted, Owners owners,
+                 unsigned gettersAbove) {
         if (schema.extension("yumaworks-extensions", "sil-aio-get2") != nullptr) {
-            std::erase_if(owners, [&](const auto& owner) { return owner->share.getters.contains(&schema); });
+            std::erase_if(
+                owners, [&](const auto& owner) { return owner->share.getters.contains(&schema); });
         }
         if (schema.kind != Kind::List) {
             const auto* node = parent != nullptr ? parent->first(schema) : nullptr;
-            if (node != nullptr || (schema.state && !schema.presence)) visit(schema, node, wanted, owners, gettersAbove);
+            if (node != nullptr || (schema.state && !schema.presence))
+                visit(schema, node, wanted, owners, gettersAbove);
             return;
         }
         if (parent == nullptr || schema.keys.empty()) return;
-        const bool isNarrowed = std::ranges::any_of(owners, [&](const auto& owner) { return owner->share.narrows(schema); });
+        const bool isNarrowed = std::ranges::any_of(
+            owners, [&](const auto& owner) { return owner->share.narrows(schema); });
         const auto enter = [&](const Node& entry, const Wanted& own) {
             Owners admitted;
-            if (isNarrowed) std::ranges::copy_if(owners, std::back_inserter(admitted), [&](const auto& owner) { return owner->share.admits(entry); });
+            if (isNarrowed)
+                std::ranges::copy_if(owners, std::back_inserter(admitted),
+                                     [&](const auto& owner) { return owner->share.admits(entry); });
             for (const auto* key : schema.keys) keys_.push_back(entry.first(*key)->value());
             visit(schema, &entry, own, isNarrowed ? admitted : owners, gettersAbove);
             keys_.resize(keys_.size() - schema.keys.size());
@@ -108,14 +123,20 @@ private:
     }
 
     /// Matches on state cannot be judged before it is read, so they rule nothing out.
-    static std::vector<std::pair<const Node*, Wanted>> matchingEntries(const Node& parent, const Wanted& wanted) {
+    static std::vector<std::pair<const Node*, Wanted>> matchingEntries(const Node& parent,
+                                                                       const Wanted& wanted) {
         std::vector<std::pair<const Node*, Wanted>> entries;
         std::unordered_map<const Node*, std::size_t> indexes;
         for (const auto* part : wanted.parts) {
             for (const auto* entry : part->candidates(parent)) {
-                const auto mayHold = [&](const Selection::Match& match) { return (match.first->state && !match.first->isKey) || Selection::holds(*entry, match, {}); };
+                const auto mayHold = [&](const Selection::Match& match) {
+                    return (match.first->state && !match.first->isKey) ||
+                           Selection::holds(*entry, match, {});
+                };
                 if (!std::ranges::all_of(part->matches, mayHold)) continue;
-                const auto index = wanted.parts.size() == 1 ? entries.size() : indexes.try_emplace(entry, entries.size()).first->second;
+                const auto index = wanted.parts.size() == 1
+                                       ? entries.size()
+                                       : indexes.try_emplace(entry, entries.size()).first->second;
                 if (index == entries.size()) entries.emplace_back(entry, Wanted());
                 entries[index].second.parts.push_back(part);
             }
@@ -123,13 +144,22 @@ private:
         return entries;
     }
 
-    void ask(const SchemaNode& target, const Wanted& wanted, const Node* parent, const Owners& owners) {
-        const bool byKey = !wanted.whole && std::ranges::all_of(wanted.parts, [](const Selection* part) { return part->fixedKeys().has_value(); });
-        const auto parts = wanted.whole || (wanted.parts.size() > 1 && !byKey) ? std::vector<const Selection*>{nullptr} : wanted.parts;
+    void ask(const SchemaNode& target, const Wanted& wanted, const Node* parent,
+             const Owners& owners) {
+        const bool byKey =
+            !wanted.whole && std::ranges::all_of(wanted.parts, [](const Selection* part) {
+                return part->fixedKeys().has_value();
+            });
+        const auto parts = wanted.whole || (wanted.parts.size() > 1 && !byKey)
+                               ? std::vector<const Selection*>{nullptr}
+                               : wanted.parts;
         for (const auto* part : parts) {
             for (const auto& owner : owners) {
-                if (!owner->share.getters.contains(&target) || !mayOwn(*owner, target, parent, part)) continue;
-                const auto [entry, isNew] = indexes_.try_emplace({owner.get(), &target, part}, SIZE_MAX);
+                if (!owner->share.getters.contains(&target) ||
+                    !mayOwn(*owner, target, parent, part))
+                    continue;
+                const auto [entry, isNew] =
+                    indexes_.try_emplace({owner.get(), &target, part}, SIZE_MAX);
                 if (isNew) entry->second = addBatch(owner, target, part);
                 if (entry->second != SIZE_MAX) batches_[entry->second].parents.push_back({keys_});
             }
@@ -137,21 +167,26 @@ private:
     }
 
     /// Guarantee 5: a keyed read asks only the owner.
-    static bool mayOwn(const Subsystem& owner, const SchemaNode& target, const Node* parent, const Selection* part) {
-        const auto keys = part != nullptr && owner.share.narrows(target) ? part->fixedKeys() : std::nullopt;
+    static bool mayOwn(const Subsystem& owner, const SchemaNode& target, const Node* parent,
+                       const Selection* part) {
+        const auto keys =
+            part != nullptr && owner.share.narrows(target) ? part->fixedKeys() : std::nullopt;
         if (!keys) return true;
         std::vector<model::NodePtr> chain;
         for (auto depth = parent != nullptr ? target.depth : 0; depth < target.depth; ++depth) {
-            chain.push_back(std::make_unique<Node>(target.ancestor(depth), chain.empty() ? nullptr : chain.back().get()));
+            chain.push_back(std::make_unique<Node>(target.ancestor(depth),
+                                                   chain.empty() ? nullptr : chain.back().get()));
             if (!chain.back()->schema().keys.empty()) return true;
         }
         Node entry(target, parent != nullptr ? parent : chain.back().get());
-        for (std::size_t i = 0; i < keys->size(); ++i) entry.insert(std::make_unique<Node>(*target.keys[i], &entry, model::Value{(*keys)[i]}));
+        for (std::size_t i = 0; i < keys->size(); ++i)
+            entry.insert(std::make_unique<Node>(*target.keys[i], &entry, model::Value{(*keys)[i]}));
         return owner.share.admits(entry);
     }
 
     /// Returns SIZE_MAX if nothing that the callback covers is wanted.
-    std::size_t addBatch(const SubsystemPtr& owner, const SchemaNode& target, const Selection* part) {
+    std::size_t addBatch(const SubsystemPtr& owner, const SchemaNode& target,
+                         const Selection* part) {
         Batch batch{owner, &target, {&target}, "", std::nullopt};
         batch.step.keys.resize(target.keys.size());
         if (part != nullptr && !target.isTerminal()) {
@@ -160,15 +195,22 @@ private:
                 if (!value) return SIZE_MAX;
                 // The filter takes padding as optional, which a sub-agent would not.
                 if (model::trim(text) != text) continue;
-                if (leaf->isKey) batch.step.keys[std::size_t(std::ranges::find(target.keys, leaf) - target.keys.begin())] = text;
-                if (!leaf->isKey && leaf->state) model::printXml(batch.matches, Node(*leaf, nullptr, *value), nullptr, {});
+                if (leaf->isKey)
+                    batch.step.keys[std::size_t(std::ranges::find(target.keys, leaf) -
+                                                target.keys.begin())] = text;
+                if (!leaf->isKey && leaf->state)
+                    model::printXml(batch.matches, Node(*leaf, nullptr, *value), nullptr, {});
             }
             const Wanted wanted{false, {part}};
-            const bool isAllInOne = target.extension("yumaworks-extensions", "sil-aio-get2") != nullptr;
+            const bool isAllInOne =
+                target.extension("yumaworks-extensions", "sil-aio-get2") != nullptr;
             if (!part->whole) {
-                std::ranges::copy_if(target.children, std::back_inserter(batch.select.emplace()), [&](const SchemaNode* child) {
-                    return !child->isKey && needs(*child, wanted.below(*child)) && (isAllInOne || !owner->share.getters.contains(child));
-                });
+                std::ranges::copy_if(
+                    target.children, std::back_inserter(batch.select.emplace()),
+                    [&](const SchemaNode* child) {
+                        return !child->isKey && needs(*child, wanted.below(*child)) &&
+                               (isAllInOne || !owner->share.getters.contains(child));
+                    });
                 if (batch.select->empty() && target.isStructural()) return SIZE_MAX;
             }
         }
@@ -182,14 +224,17 @@ private:
     std::vector<Batch>& batches_;
     Owners everyone_;
     std::set<const SchemaNode*> getters_;
-    std::unordered_map<const SchemaNode*, std::vector<const SchemaNode*>> routes_;  ///< Children that lead to a getter.
-    std::map<std::tuple<const Subsystem*, const SchemaNode*, const Selection*>, std::size_t> indexes_;
+    std::unordered_map<const SchemaNode*, std::vector<const SchemaNode*>>
+        routes_;  ///< Children that lead to a getter.
+    std::map<std::tuple<const Subsystem*, const SchemaNode*, const Selection*>, std::size_t>
+        indexes_;
     ycontrol::Strings keys_;
 };
 
 }  // namespace
 
-unsigned planQueries(const StateFetch& fetch, const Selection& selection, const Node& root, unsigned round, std::vector<Batch>& batches) {
+unsigned planQueries(const StateFetch& fetch, const Selection& selection, const Node& root,
+                     unsigned round, std::vector<Batch>& batches) {
     return QueryPlanner(fetch, round, batches).run(selection, root);
 }
 

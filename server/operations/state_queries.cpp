@@ -27,7 +27,8 @@ public:
         : fetch_(fetch),
           owner_(std::move(owner)),
           epoch_(owner_->epoch),
-          caller_{fetch.core.newTransactionId(), fetch.request.client.user, fetch.request.client.address},
+          caller_{fetch.core.newTransactionId(), fetch.request.client.user,
+                  fetch.request.client.address},
           report_([this](const Error& error) { Bus::reportInvalid(*owner_, error); }) {}
 
     Task<> run(const Batch& batch) {
@@ -35,7 +36,8 @@ public:
         const auto perMessage = owner_->isExtended ? parentsPerMessage : 1;
         const auto atOnce = owner_->isExtended ? 2 : plainRequestsAtOnce;
         std::deque<std::pair<std::span<const Parent>, Future<Answer>>> asked;
-        for (std::span<const Parent> rest = batch.parents; (!rest.empty() || !asked.empty()) && owner_->epoch == epoch_;) {
+        for (std::span<const Parent> rest = batch.parents;
+             (!rest.empty() || !asked.empty()) && owner_->epoch == epoch_;) {
             while (!rest.empty() && asked.size() < atOnce) {
                 const auto some = rest.first(std::min(rest.size(), perMessage));
                 rest = rest.subspan(some.size());
@@ -46,10 +48,12 @@ public:
             asked.pop_front();
             const auto* response = responseIn(answer, parents.size());
             for (std::size_t i = 0; response != nullptr && i < parents.size(); ++i) {
-                const auto& result = i == 0 ? response->result : response->ours.value().results[i - 1];
+                const auto& result =
+                    i == 0 ? response->result : response->ours.value().results[i - 1];
                 const auto* last = take(parents[i], result);
                 const bool isOneEntry = !batch.target->keys.empty() && batch.step.isComplete();
-                if (result.moreData && batch.target->kind == Kind::List && !isOneEntry) co_await page(parents[i], last);
+                if (result.moreData && batch.target->kind == Kind::List && !isOneEntry)
+                    co_await page(parents[i], last);
             }
         }
     }
@@ -59,8 +63,14 @@ private:
     Task<> page(const Parent& parent, const Node* last) {
         std::set<model::Keys> seen;
         for (std::size_t pages = 1; owner_->epoch == epoch_; ++pages) {
-            if (last == nullptr || (batch_->target->keys.empty() ? pages > maxKeylessPages : !seen.insert(last->keys()).second)) {
-                throw Error("operation-failed", fmt::format("{} says that {} has more entries, but its getnext does not advance", owner_->id, batch_->target->name))
+            if (last == nullptr ||
+                (batch_->target->keys.empty() ? pages > maxKeylessPages
+                                              : !seen.insert(last->keys()).second)) {
+                throw Error(
+                    "operation-failed",
+                    fmt::format(
+                        "{} says that {} has more entries, but its getnext does not advance",
+                        owner_->id, batch_->target->name))
                     .at(batch_->target->path());
             }
             const auto asked = ask(std::span(&parent, 1), last);
@@ -80,7 +90,9 @@ private:
             const auto own = keys.first(schema.keys.size());
             keys = keys.subspan(own.size());
             auto* found = node->find(schema, own);
-            node = found != nullptr ? found : &node->insert(Node::withKeys(schema, node, {own.begin(), own.end()}));
+            node = found != nullptr
+                       ? found
+                       : &node->insert(Node::withKeys(schema, node, {own.begin(), own.end()}));
         }
         return *node;
     }
@@ -89,7 +101,10 @@ private:
         std::string out;
         const auto add = [&](const SchemaNode& key, const std::string& text, bool isFixed) {
             const Node leaf(key, nullptr, model::parseValue(key, text));
-            model::openXml(out, leaf, nullptr, isFixed ? fmt::format(R"( xmlns:ya="{}" ya:fixed-value="true")", ycontrol::attributesNs) : "");
+            model::openXml(out, leaf, nullptr,
+                           isFixed ? fmt::format(R"( xmlns:ya="{}" ya:fixed-value="true")",
+                                                 ycontrol::attributesNs)
+                                   : "");
             model::closeXml(out, leaf);
         };
         const auto& target = *batch_->target;
@@ -99,7 +114,8 @@ private:
         }
         for (std::size_t i = 0; i < target.keys.size(); ++i) {
             const auto& fixed = batch_->step.keys[i];
-            if (fixed || last != nullptr) add(*target.keys[i], fixed ? *fixed : last->key(i), fixed.has_value());
+            if (fixed || last != nullptr)
+                add(*target.keys[i], fixed ? *fixed : last->key(i), fixed.has_value());
         }
         return out;
     }
@@ -115,11 +131,20 @@ private:
         if (read.print.defaults >= model::Defaults::ReportAll) flags.emplace_back("withdef");
         if (select && !select->empty()) flags.emplace_back("select");
         if (read.withOrigin || !read.origins.empty()) flags.emplace_back("with-origin");
-        ycontrol::GetRequest request{caller_, model::join(flags, " "), std::nullopt, batch_->target->prefixedPath(), {keysFor(parents[0], last)}, {batch_->matches}};
-        if (batch_->target->kind == Kind::List) request.maxEntries = std::uint32_t(fetch_.core.options.getBulkMax);
+        ycontrol::GetRequest request{caller_,
+                                     model::join(flags, " "),
+                                     std::nullopt,
+                                     batch_->target->prefixedPath(),
+                                     {keysFor(parents[0], last)},
+                                     {batch_->matches}};
+        if (batch_->target->kind == Kind::List)
+            request.maxEntries = std::uint32_t(fetch_.core.options.getBulkMax);
         if (select) {
             auto& nodes = request.select.emplace(ycontrol::GetRequest::Select{}).nodes;
-            for (const auto* child : *select) nodes.push_back({child->name, child->module != batch_->target->module ? child->module->name : ""});
+            for (const auto* child : *select)
+                nodes.push_back({child->name, child->module != batch_->target->module
+                                                  ? child->module->name
+                                                  : ""});
         }
         if (parents.size() > 1) request.ours = {{parents.begin() + 1, parents.end()}};
         return fetch_.core.bus.ask(owner_, std::move(request), "a read");
@@ -128,11 +153,17 @@ private:
     /// Null where there is no data, or the sub-agent is lost.
     const ycontrol::GetResponse* responseIn(const Answer& answer, std::size_t results) {
         const auto* failure = answer.message.as<ycontrol::Failure>();
-        if (answer.isLost || owner_->epoch != epoch_ || (failure != nullptr && isNoInstance(*failure))) return nullptr;
+        if (answer.isLost || owner_->epoch != epoch_ ||
+            (failure != nullptr && isNoInstance(*failure)))
+            return nullptr;
         if (answer.error) throw Error(*answer.error);
         const auto* response = answer.message.as<ycontrol::GetResponse>();
-        if (response != nullptr && (results == 1 || (response->ours && response->ours->results.size() == results - 1))) return response;
-        if (answer.message.as<ycontrol::Ok>() == nullptr) report_({"malformed-message", "the answer does not match the read of " + batch_->target->path()});
+        if (response != nullptr &&
+            (results == 1 || (response->ours && response->ours->results.size() == results - 1)))
+            return response;
+        if (answer.message.as<ycontrol::Ok>() == nullptr)
+            report_({"malformed-message",
+                     "the answer does not match the read of " + batch_->target->path()});
         return nullptr;
     }
 
@@ -143,7 +174,8 @@ private:
         model::forEachChild(node, [&](Node& child) {
             const auto& schema = child.schema();
             if (schema.isKey) return;
-            if ((!wantsConfig && !schema.holdsState) || !owner_->share.admits(child)) return unwanted.push_back(&child);
+            if ((!wantsConfig && !schema.holdsState) || !owner_->share.admits(child))
+                return unwanted.push_back(&child);
             if (!schema.isTerminal()) prune(child);
         });
         for (auto* child : unwanted) node.remove(*child);
@@ -162,7 +194,9 @@ private:
                     keepOneCase(node, *branch, activeCase);
                     continue;
                 }
-                report_(Error("bad-element", fmt::format("case {} is not the active case of {}", branch->name, choice->name)).at(model::pathOf(node)));
+                report_(Error("bad-element", fmt::format("case {} is not the active case of {}",
+                                                         branch->name, choice->name))
+                            .at(model::pathOf(node)));
                 for (const auto* child : branch->children) {
                     while (auto* stray = node.first(*child)) node.remove(*stray);
                 }
@@ -171,14 +205,19 @@ private:
     }
 
     /// Own keys are the last in return-keys, or stand among the values.
-    static model::NodePtr entryFrom(const Node& parent, const SchemaNode& list, const ycontrol::GetEntry& entry) {
+    static model::NodePtr entryFrom(const Node& parent, const SchemaNode& list,
+                                    const ycontrol::GetEntry& entry) {
         auto node = std::make_unique<Node>(list, &parent);
         for (const auto* key : list.keys) {
-            const Element* found = entry.values.element != nullptr ? entry.values.element->child(key->name) : nullptr;
-            for (const auto& given : model::Chain<Element>{found == nullptr ? entry.keys.content() : nullptr}) {
+            const Element* found =
+                entry.values.element != nullptr ? entry.values.element->child(key->name) : nullptr;
+            for (const auto& given :
+                 model::Chain<Element>{found == nullptr ? entry.keys.content() : nullptr}) {
                 if (given.name == key->name) found = &given;
             }
-            if (found == nullptr) throw Error("missing-element", "an entry lacks its key " + key->name).at(model::pathOf(parent, list));
+            if (found == nullptr)
+                throw Error("missing-element", "an entry lacks its key " + key->name)
+                    .at(model::pathOf(parent, list));
             node->insert(model::bindIdentity(*node, *key, *found));
         }
         return node;
@@ -188,7 +227,9 @@ private:
         if (origin.empty() || !node.schema().config) return;
         const auto name = origin.substr(origin.find(':') + 1);
         if (!fetch_.core.schema().isDerived("ietf-origin:" + name, "ietf-origin:origin")) {
-            return report_(Error("invalid-value", model::inQuotes(origin) + " is not an identity of ietf-origin").at(model::pathOf(node)));
+            return report_(Error("invalid-value",
+                                 model::inQuotes(origin) + " is not an identity of ietf-origin")
+                               .at(model::pathOf(node)));
         }
         fetch_.overlay.origins.emplace(&node, name);
     }
@@ -197,14 +238,18 @@ private:
     void takeSiblings(Node& parent, const ycontrol::GetResult& result) {
         const auto& target = *batch_->target;
         Node given(parent.schema(), parent.parent());
-        for (const auto* key : parent.schema().keys) given.insert(parent.first(*key)->clone(&given));
+        for (const auto* key : parent.schema().keys)
+            given.insert(parent.first(*key)->clone(&given));
         model::bindChildren(given, *result.one.values.element, report_);
         keepOneCase(given, given.schema(), result.activeCase);
         prune(given);
-        for (const auto* child : target.kind == Kind::Choice ? target.children : std::vector{&target}) {
+        for (const auto* child :
+             target.kind == Kind::Choice ? target.children : std::vector{&target}) {
             const bool isFirst = parent.first(*child) == nullptr;
             while (auto* node = child->isKey ? nullptr : given.first(*child)) {
-                noteOrigin(isFirst ? parent.insert(given.remove(*node)) : model::mergeChild(parent, given.remove(*node)), result.origin);
+                noteOrigin(isFirst ? parent.insert(given.remove(*node))
+                                   : model::mergeChild(parent, given.remove(*node)),
+                           result.origin);
             }
         }
     }
@@ -222,13 +267,16 @@ private:
         const Node* last = nullptr;
         for (const auto& entry : hasOne ? std::span(&result.one, 1) : std::span(result.entries)) {
             if (++fetch_.entries > fetch_.core.options.maxStateEntries) {
-                throw Error("too-big", fmt::format("this read has more than {} entries (--max-state-entries); {} sent the last", fetch_.entries - 1, owner_->id));
+                throw Error("too-big", fmt::format("this read has more than {} entries "
+                                                   "(--max-state-entries); {} sent the last",
+                                                   fetch_.entries - 1, owner_->id));
             }
             try {
                 auto node = entryFrom(parent, target, entry);
                 if (entry.values) model::bindChildren(*node, *entry.values.element, report_);
                 prune(*node);
-                last = owner_->share.admits(*node) ? &model::mergeChild(parent, std::move(node)) : strays_.emplace_back(std::move(node)).get();
+                last = owner_->share.admits(*node) ? &model::mergeChild(parent, std::move(node))
+                                                   : strays_.emplace_back(std::move(node)).get();
                 noteOrigin(*last, result.origin);
             } catch (const Error& error) {
                 report_(error);
@@ -243,7 +291,8 @@ private:
     ycontrol::Caller caller_;
     model::Report report_;
     const Batch* batch_ = nullptr;
-    std::vector<model::NodePtr> strays_;  ///< Entries outside the sub-agent's scope; paging may still need them.
+    std::vector<model::NodePtr>
+        strays_;  ///< Entries outside the sub-agent's scope; paging may still need them.
 };
 
 Task<> converse(StateFetch& fetch, const Batch& batch) {

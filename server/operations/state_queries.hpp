@@ -26,7 +26,8 @@ struct Batch {
 };
 
 /// Adds the questions of one round. Returns the number of rounds that the read needs.
-unsigned planQueries(const StateFetch& fetch, const model::Selection& selection, const model::Node& root, unsigned round, std::vector<Batch>& batches);
+unsigned planQueries(const StateFetch& fetch, const model::Selection& selection,
+                     const model::Node& root, unsigned round, std::vector<Batch>& batches);
 /// Puts the answers into the overlay. A sub-agent that is lost meanwhile is left out.
 Task<> runQueries(StateFetch& fetch, std::vector<Batch> batches);
 

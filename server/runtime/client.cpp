@@ -6,7 +6,8 @@
 namespace backplane::server {
 
 std::string Client::xml() const {
-    return model::xmlLeaf("username", user) + model::xmlLeaf("session-id", std::to_string(sessionId)) +
+    return model::xmlLeaf("username", user) +
+           model::xmlLeaf("session-id", std::to_string(sessionId)) +
            (address.empty() ? "" : model::xmlLeaf("source-host", address));
 }
 

@@ -15,7 +15,8 @@ struct Histogram {
 
     void add(ycontrol::Duration duration) {
         const auto seconds = ycontrol::inSeconds(duration);
-        for (std::size_t i = 0; i < bounds.size(); ++i) buckets.at(i) += seconds <= bounds.at(i) ? 1 : 0;
+        for (std::size_t i = 0; i < bounds.size(); ++i)
+            buckets.at(i) += seconds <= bounds.at(i) ? 1 : 0;
         sum += seconds;
         ++count;
     }

@@ -9,7 +9,8 @@
 
 namespace backplane::server {
 
-Stream::Stream(ycontrol::Loop& loop, ycontrol::Descriptor socket) : socket_(std::move(socket)), watch_(loop, socket_.get()) {
+Stream::Stream(ycontrol::Loop& loop, ycontrol::Descriptor socket)
+    : socket_(std::move(socket)), watch_(loop, socket_.get()) {
     ::fcntl(socket_.get(), F_SETFL, O_NONBLOCK);
     const int roomy = 1 << 20;
     ::setsockopt(socket_.get(), SOL_SOCKET, SO_SNDBUF, &roomy, sizeof roomy);
@@ -34,7 +35,8 @@ void Stream::flush() {
         std::array<iovec, 64> parts{};
         msghdr message{};
         message.msg_iov = parts.data();
-        for (auto item = output_.begin(); item != output_.end() && message.msg_iovlen < parts.size(); ++item) {
+        for (auto item = output_.begin();
+             item != output_.end() && message.msg_iovlen < parts.size(); ++item) {
             const auto skipped = message.msg_iovlen == 0 ? sent_ : 0;
             parts.at(message.msg_iovlen++) = {item->data() + skipped, item->size() - skipped};
         }
@@ -50,7 +52,9 @@ void Stream::flush() {
         // Output for a peer that is gone is dropped; the reader learns of the end.
         const auto done = count < 0 ? queued_ : std::size_t(count);
         queued_ -= done;
-        for (sent_ += done; !output_.empty() && sent_ >= output_.front().size(); output_.pop_front()) sent_ -= output_.front().size();
+        for (sent_ += done; !output_.empty() && sent_ >= output_.front().size();
+             output_.pop_front())
+            sent_ -= output_.front().size();
     }
     if (output_.empty() && drained_) std::exchange(drained_, nullptr)();
 }
@@ -60,8 +64,12 @@ void Stream::whenDrained(ycontrol::Callback callback) {
     flush();
 }
 
-Acceptor::Acceptor(ycontrol::Loop& loop, ycontrol::Descriptor listener, std::function<void(ycontrol::Descriptor)> handler)
-    : listener_(std::move(listener)), watch_(loop, listener_.get()), pause_(loop), handler_(std::move(handler)) {
+Acceptor::Acceptor(ycontrol::Loop& loop, ycontrol::Descriptor listener,
+                   std::function<void(ycontrol::Descriptor)> handler)
+    : listener_(std::move(listener)),
+      watch_(loop, listener_.get()),
+      pause_(loop),
+      handler_(std::move(handler)) {
     accept();
 }
 

@@ -36,7 +36,8 @@ private:
 /// Accepts connections for as long as it lives.
 class Acceptor {
 public:
-    Acceptor(ycontrol::Loop& loop, ycontrol::Descriptor listener, std::function<void(ycontrol::Descriptor)> handler);
+    Acceptor(ycontrol::Loop& loop, ycontrol::Descriptor listener,
+             std::function<void(ycontrol::Descriptor)> handler);
 
 private:
     void accept();

@@ -18,12 +18,16 @@ Task<> report(Task<> task, Future<std::exception_ptr> done) {
 
 struct Tasks::Root {
     struct promise_type {
-        promise_type(Tasks& tasks, Task<>& /*task*/) : owner(tasks) { owner.running_.insert(address()); }
+        promise_type(Tasks& tasks, Task<>& /*task*/) : owner(tasks) {
+            owner.running_.insert(address());
+        }
         promise_type(const promise_type&) = delete;
         promise_type& operator=(const promise_type&) = delete;
         ~promise_type() { owner.running_.erase(address()); }
 
-        void* address() { return std::coroutine_handle<promise_type>::from_promise(*this).address(); }
+        void* address() {
+            return std::coroutine_handle<promise_type>::from_promise(*this).address();
+        }
         Root get_return_object() { return {}; }
         std::suspend_never initial_suspend() { return {}; }
         std::suspend_never final_suspend() noexcept { return {}; }

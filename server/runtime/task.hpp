@@ -35,10 +35,15 @@ class [[nodiscard]] Task {
 public:
     struct promise_type : TaskResult<T> {
         struct Finish : std::suspend_always {
-            std::coroutine_handle<> await_suspend(std::coroutine_handle<promise_type> self) noexcept { return self.promise().caller; }
+            std::coroutine_handle<> await_suspend(
+                std::coroutine_handle<promise_type> self) noexcept {
+                return self.promise().caller;
+            }
         };
 
-        Task get_return_object() { return Task(std::coroutine_handle<promise_type>::from_promise(*this)); }
+        Task get_return_object() {
+            return Task(std::coroutine_handle<promise_type>::from_promise(*this));
+        }
         std::suspend_always initial_suspend() { return {}; }
         Finish final_suspend() noexcept { return {}; }
         void unhandled_exception() { failure = std::current_exception(); }

@@ -32,7 +32,8 @@ public:
     /// Sends at once. `what` completes "did not answer ...". The answer always comes.
     Future<Answer> ask(const SubsystemPtr& subsystem, ycontrol::Body body, std::string what);
     void tell(const SubsystemPtr& subsystem, ycontrol::Body body);
-    void setState(const SubsystemPtr& subsystem, SubsystemState state, const std::string& reason = "");
+    void setState(const SubsystemPtr& subsystem, SubsystemState state,
+                  const std::string& reason = "");
     /// Guarantee 2: ends every conversation with it and marks it out of sync.
     void doubt(const SubsystemPtr& subsystem, const std::string& reason);
     /// Ends every conversation with it, and waits for it to register again.
@@ -53,12 +54,14 @@ private:
     void dispatch(const ycontrol::Peer& peer, const ycontrol::Message& message);
     SubsystemPtr admit(const ycontrol::Peer& peer, const ycontrol::Message& message);
     void wait(const ycontrol::Peer& peer, const ycontrol::Message& message);
-    void refuse(const ycontrol::Peer& peer, const ycontrol::Message& message, const model::Error& error);
+    void refuse(const ycontrol::Peer& peer, const ycontrol::Message& message,
+                const model::Error& error);
     static void settle(Subsystem& subsystem, const ycontrol::Message& message);
     void disconnected(const std::string& route);
     void drop(const SubsystemPtr& subsystem, const std::string& reason);
     static void failPending(Subsystem& subsystem, const std::string& reason);
-    bool send(Subsystem& subsystem, ycontrol::MessageType type, std::uint32_t id, ycontrol::Body body);
+    bool send(Subsystem& subsystem, ycontrol::MessageType type, std::uint32_t id,
+              ycontrol::Body body);
     std::uint32_t nextId() { return lastId_ = lastId_ % UINT32_MAX + 1; }
 
     ycontrol::Loop& loop_;

@@ -16,7 +16,7 @@ enum class SubsystemState : std::uint8_t { Down, Registering, Replaying, InSync,
 /// How one request to a sub-agent ended.
 struct Answer {
     std::optional<model::Error> error{};  ///< Its message names the sub-agent.
-    bool isLost = false;                  ///< There was no usable answer, so the sub-agent is in doubt.
+    bool isLost = false;  ///< There was no usable answer, so the sub-agent is in doubt.
     ycontrol::Message message{};
     ycontrol::Duration took{};
 };
@@ -24,18 +24,24 @@ struct Answer {
 /// What the server knows of one sub-agent, connected or not.
 struct Subsystem {
     struct Pending {
-        Pending(ycontrol::Loop& loop, std::string request) : answer(loop), timer(loop), what(std::move(request)) {}
+        Pending(ycontrol::Loop& loop, std::string request)
+            : answer(loop), timer(loop), what(std::move(request)) {}
         Future<Answer> answer;
         ycontrol::Timer timer;
         std::string what;
         ycontrol::Clock::time_point sent = ycontrol::Clock::now();
     };
 
-    Subsystem(ycontrol::Loop& loop, std::string name) : id(std::move(name)), changed(loop), retry(loop) {}
+    Subsystem(ycontrol::Loop& loop, std::string name)
+        : id(std::move(name)), changed(loop), retry(loop) {}
 
     [[nodiscard]] bool isConnected() const { return !peer.route.empty(); }
-    /// Answers reads and operations. One that refused its replay still does, which helps to mend it.
-    [[nodiscard]] bool isServing() const { return state == SubsystemState::InSync || (state == SubsystemState::OutOfSync && refusedReplay); }
+    /// Answers reads and operations. One that refused its replay still does, which helps to mend
+    /// it.
+    [[nodiscard]] bool isServing() const {
+        return state == SubsystemState::InSync ||
+               (state == SubsystemState::OutOfSync && refusedReplay);
+    }
 
     std::string id;
     SubsystemState state = SubsystemState::Down;
@@ -53,7 +59,7 @@ struct Subsystem {
     std::string lastTransaction = "0";
 
     std::vector<ycontrol::RegisterRequest> registered;
-    bool hasRegistered = false;  ///< On this connection.
+    bool hasRegistered = false;     ///< On this connection.
     bool owesRegistration = false;  ///< It has been sent a load-event.
     ycontrol::Share share;
     std::string initialConfig;

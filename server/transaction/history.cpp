@@ -17,7 +17,8 @@ using model::xmlLeaf;
 constexpr std::size_t maxShownChanges = 10'000;
 
 std::string microseconds(const char* name, ycontrol::Duration duration) {
-    return fmt::format("<{0}>{1}</{0}>", name, std::chrono::duration_cast<std::chrono::microseconds>(duration).count());
+    return fmt::format("<{0}>{1}</{0}>", name,
+                       std::chrono::duration_cast<std::chrono::microseconds>(duration).count());
 }
 
 Task<> fold(Core& core) {
@@ -26,10 +27,12 @@ Task<> fold(Core& core) {
     if (core.store.wantsFold()) core.store.fold(configText(core.datastore.running()));
 }
 
-void publishChange(Core& core, const Client& client, const char* datastore, const std::vector<Touched>& touched) {
+void publishChange(Core& core, const Client& client, const char* datastore,
+                   const std::vector<Touched>& touched) {
     auto content = changedBy(client) + xmlLeaf("datastore", datastore);
     for (const auto& [operation, path] : touched) {
-        content += xmlElement("edit", (path != "/" ? xmlLeaf("target", path) : "") + xmlLeaf("operation", operation));
+        content += xmlElement(
+            "edit", (path != "/" ? xmlLeaf("target", path) : "") + xmlLeaf("operation", operation));
     }
     core.events.publish("ietf-netconf-notifications", "netconf-config-change", std::move(content));
 }
@@ -37,7 +40,8 @@ void publishChange(Core& core, const Client& client, const char* datastore, cons
 /// Lists a commit leaf by leaf, from the edit that made it and the edit that undoes it.
 class ChangeList {
 public:
-    ChangeList(const model::Schema& schema, PermissionsPtr permissions, const Store::Commit& commit) : permissions_(std::move(permissions)) {
+    ChangeList(const model::Schema& schema, PermissionsPtr permissions, const Store::Commit& commit)
+        : permissions_(std::move(permissions)) {
         const Node root(schema.root(), nullptr);
         collect(root, model::Document::fromXmlFragment(commit.redo).root(), &Change::after);
         collect(root, model::Document::fromXmlFragment(commit.undo).root(), &Change::before);
@@ -48,9 +52,16 @@ public:
         for (const auto& change : changes_) {
             const bool isMove = change.before == change.after && !change.isSecret;
             if (isMove && !change.isPlaced) continue;
-            const char* operation = isMove ? "move" : !change.before ? "create" : !change.after ? "delete" : "replace";
-            const auto value = [&](const char* name, const std::optional<std::string>& text) { return text && change.isLeaf ? xmlLeaf(name, *text) : ""; };
-            out += xmlElement("change", xmlLeaf("operation", operation) + xmlLeaf("path", change.path) + value("before", change.before) + value("after", change.after));
+            const char* operation = isMove           ? "move"
+                                    : !change.before ? "create"
+                                    : !change.after  ? "delete"
+                                                     : "replace";
+            const auto value = [&](const char* name, const std::optional<std::string>& text) {
+                return text && change.isLeaf ? xmlLeaf(name, *text) : "";
+            };
+            out += xmlElement("change",
+                              xmlLeaf("operation", operation) + xmlLeaf("path", change.path) +
+                                  value("before", change.before) + value("after", change.after));
         }
         return isCut_ ? out + "<truncated/>" : out;
     }
@@ -65,7 +76,8 @@ private:
         std::optional<std::string> after{};
     };
 
-    void collect(const Node& parent, const model::Element& element, std::optional<std::string> Change::*side) {
+    void collect(const Node& parent, const model::Element& element,
+                 std::optional<std::string> Change::*side) {
         for (const auto& child : element.children()) {
             try {
                 const auto& schema = model::resolveElement(parent, child);
@@ -85,11 +97,14 @@ private:
 
     Change* find(const Node& node) {
         auto path = model::pathOf(node);
-        if (const auto known = indexes_.find(path); known != indexes_.end()) return &changes_[known->second];
+        if (const auto known = indexes_.find(path); known != indexes_.end())
+            return &changes_[known->second];
         isCut_ |= changes_.size() == maxShownChanges;
         if (isCut_) return nullptr;
         indexes_.emplace(path, changes_.size());
-        return &changes_.emplace_back(Change{std::move(path), node.schema().isTerminal() && !node.schema().isMultiple(), node.schema().isPassword()});
+        return &changes_.emplace_back(
+            Change{std::move(path), node.schema().isTerminal() && !node.schema().isMultiple(),
+                   node.schema().isPassword()});
     }
 
     PermissionsPtr permissions_;
@@ -100,19 +115,28 @@ private:
 
 /// `spare` is how far before the oldest commit the id may lie.
 std::int64_t commitIdOf(const Core& core, const std::string& text, std::int64_t spare) {
-    const auto id = std::int64_t(std::min<std::uint64_t>(model::toNumber(text).value_or(0), INT64_MAX));
+    const auto id =
+        std::int64_t(std::min<std::uint64_t>(model::toNumber(text).value_or(0), INT64_MAX));
     const auto first = core.store.firstCommit();
     if (id >= first - spare && id <= core.store.lastCommit()) return id;
-    throw Error("invalid-value", first > core.store.lastCommit()
-                                     ? "the history is empty"
-                                     : fmt::format("there is no commit {}; the history holds {} to {}", text, first, core.store.lastCommit()));
+    throw Error("invalid-value",
+                first > core.store.lastCommit()
+                    ? "the history is empty"
+                    : fmt::format("there is no commit {}; the history holds {} to {}", text, first,
+                                  core.store.lastCommit()));
 }
 
 Task<std::string> showCommit(Core& core, const Client& client, const Node& input) {
     const auto permissions = core.access.of(client);
-    const auto entry = model::Path::parse(core.schema(), fmt::format("/backplane-server:history/commit[id='{}']", input.childValue("id")));
-    if (!permissions->canRead(entry)) throw Error("access-denied", fmt::format("user {} lacks read access to /history", client.user));
-    co_return ChangeList(core.schema(), permissions, core.store.commit(commitIdOf(core, input.childValue("id"), 0))).xml();
+    const auto entry = model::Path::parse(
+        core.schema(),
+        fmt::format("/backplane-server:history/commit[id='{}']", input.childValue("id")));
+    if (!permissions->canRead(entry))
+        throw Error("access-denied",
+                    fmt::format("user {} lacks read access to /history", client.user));
+    co_return ChangeList(core.schema(), permissions,
+                         core.store.commit(commitIdOf(core, input.childValue("id"), 0)))
+        .xml();
 }
 
 Task<std::string> rollBack(Core& core, const Client& client, const Node& input) {
@@ -120,7 +144,8 @@ Task<std::string> rollBack(Core& core, const Client& client, const Node& input) 
     const auto& id = input.childValue("id");
     request.precondition = [&] { commitIdOf(core, id, 1); };
     request.edit = editBackTo(core, commitIdOf(core, id, 1));
-    request.comment = input.child("comment") != nullptr ? input.childValue("comment") : "rollback to commit " + id;
+    request.comment = input.child("comment") != nullptr ? input.childValue("comment")
+                                                        : "rollback to commit " + id;
     co_await write(core, std::move(request));
     co_return "";
 }
@@ -135,7 +160,8 @@ Task<std::string> dryRun(Core& core, const Client& client) {
     for (const auto& preview : previews) {
         auto content = xmlLeaf("id", preview.subsystem) + xmlLeaf("verdict", preview.verdict);
         if (preview.refusal) content += xmlLeaf("reason", preview.refusal->describe());
-        for (const auto& [operation, path] : preview.edits) content += xmlElement("edit", xmlLeaf("operation", operation) + xmlLeaf("path", path));
+        for (const auto& [operation, path] : preview.edits)
+            content += xmlElement("edit", xmlLeaf("operation", operation) + xmlLeaf("path", path));
         out += xmlElement("subsystem", content);
     }
     co_return out;
@@ -143,21 +169,29 @@ Task<std::string> dryRun(Core& core, const Client& client) {
 
 }  // namespace
 
-std::string changedBy(const Client& client) { return xmlElement("changed-by", client.isServer() ? "<server/>" : client.xml()); }
+std::string changedBy(const Client& client) {
+    return xmlElement("changed-by", client.isServer() ? "<server/>" : client.xml());
+}
 
-std::string describeCommit(const Write& request, const Phases& phases, const std::vector<SubsystemPtr>& absent, ycontrol::Duration took) {
-    auto out = xmlLeaf("time", model::formatTime(model::now())) + xmlLeaf("user", request.client.user) + xmlLeaf("protocol", request.client.protocol) +
+std::string describeCommit(const Write& request, const Phases& phases,
+                           const std::vector<SubsystemPtr>& absent, ycontrol::Duration took) {
+    auto out = xmlLeaf("time", model::formatTime(model::now())) +
+               xmlLeaf("user", request.client.user) + xmlLeaf("protocol", request.client.protocol) +
                xmlLeaf("transaction-id", phases.id()) + microseconds("duration", took);
     if (!request.comment.empty()) out += xmlLeaf("comment", request.comment);
     for (const auto& member : phases.members()) {
-        out += xmlElement("subsystem", xmlLeaf("id", member.subsystem->id) + microseconds("validate", member.took[0]) +
-                                           microseconds("apply", member.took[1]) + microseconds("commit", member.took[2]));
+        out += xmlElement("subsystem", xmlLeaf("id", member.subsystem->id) +
+                                           microseconds("validate", member.took[0]) +
+                                           microseconds("apply", member.took[1]) +
+                                           microseconds("commit", member.took[2]));
     }
-    for (const auto& subsystem : absent) out += xmlElement("subsystem", xmlLeaf("id", subsystem->id) + "<absent/>");
+    for (const auto& subsystem : absent)
+        out += xmlElement("subsystem", xmlLeaf("id", subsystem->id) + "<absent/>");
     return out;
 }
 
-void announceCommit(Core& core, const Client& client, std::int64_t id, const std::vector<Touched>& touched) {
+void announceCommit(Core& core, const Client& client, std::int64_t id,
+                    const std::vector<Touched>& touched) {
     core.audit.record(client, "commit", std::to_string(id), touched);
     publishChange(core, client, "running", touched);
     if (core.store.wantsFold()) core.tasks.spawn(fold(core));
@@ -169,19 +203,31 @@ void announceStartup(Core& core, const Client& client) {
 }
 
 void provideHistory(Core& core) {
-    core.providers["/backplane-server:history"] = [&core](const Client&, const model::Selection& selection) {
+    core.providers["/backplane-server:history"] = [&core](const Client&,
+                                                          const model::Selection& selection) {
         auto first = selection.whole ? 0 : core.store.lastCommit() + 1;
         for (const auto& child : selection.children) {
             const auto keys = child.fixedKeys();
-            if (child.schema->kind == model::Kind::List) first = std::min(first, keys ? std::int64_t(model::toNumber((*keys)[0]).value_or(0)) : 0);
+            if (child.schema->kind == model::Kind::List)
+                first = std::min(first,
+                                 keys ? std::int64_t(model::toNumber((*keys)[0]).value_or(0)) : 0);
         }
         auto out = xmlLeaf("last-commit", std::to_string(core.store.lastCommit()));
-        core.store.listCommits(first, [&](std::int64_t id, std::string_view info) { out += fmt::format("<commit><id>{}</id>{}</commit>", id, info); });
+        core.store.listCommits(first, [&](std::int64_t id, std::string_view info) {
+            out += fmt::format("<commit><id>{}</id>{}</commit>", id, info);
+        });
         return out;
     };
-    core.handlers["/backplane-server:show-commit"] = [&core](const Client& client, const Node& input) { return showCommit(core, client, input); };
-    core.handlers["/backplane-server:rollback"] = [&core](const Client& client, const Node& input) { return rollBack(core, client, input); };
-    core.handlers["/backplane-server:dry-run"] = [&core](const Client& client, const Node&) { return dryRun(core, client); };
+    core.handlers["/backplane-server:show-commit"] = [&core](const Client& client,
+                                                             const Node& input) {
+        return showCommit(core, client, input);
+    };
+    core.handlers["/backplane-server:rollback"] = [&core](const Client& client, const Node& input) {
+        return rollBack(core, client, input);
+    };
+    core.handlers["/backplane-server:dry-run"] = [&core](const Client& client, const Node&) {
+        return dryRun(core, client);
+    };
 }
 
 }  // namespace backplane::server

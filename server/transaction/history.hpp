@@ -6,9 +6,12 @@
 namespace backplane::server {
 
 /// The children of a commit's entry in /history, less its id.
-[[nodiscard]] std::string describeCommit(const Write& request, const Phases& phases, const std::vector<SubsystemPtr>& absent, ycontrol::Duration took);
+[[nodiscard]] std::string describeCommit(const Write& request, const Phases& phases,
+                                         const std::vector<SubsystemPtr>& absent,
+                                         ycontrol::Duration took);
 /// Tells the audit log and the subscribers, and folds the store's log if it is time.
-void announceCommit(Core& core, const Client& client, std::int64_t id, const std::vector<Touched>& touched);
+void announceCommit(Core& core, const Client& client, std::int64_t id,
+                    const std::vector<Touched>& touched);
 /// The same for a change of the startup datastore.
 void announceStartup(Core& core, const Client& client);
 /// The `changed-by` of RFC 6470.

@@ -30,28 +30,35 @@ Names valuesOf(const Node& input, std::string_view name) {
 }
 
 void requireQuiet(Core& core, bool forUnload) {
-    if (core.datastore.isCandidateModified()) throw Error("in-use", "the candidate has changes; commit or discard them first");
+    if (core.datastore.isCandidateModified())
+        throw Error("in-use", "the candidate has changes; commit or discard them first");
     if (core.pendingCommit) throw Error("in-use", "a confirmed commit is pending");
-    if (forUnload ? core.locks.any() : core.locks.anyPartial()) throw Error("in-use", "a datastore is locked");
+    if (forUnload ? core.locks.any() : core.locks.anyPartial())
+        throw Error("in-use", "a datastore is locked");
 }
 
 /// Waits until each sub-agent that was told has registered again and is replayed, or is in trouble.
 Task<> awaitSubsystems(Core& core) {
     const auto deadline = ycontrol::Clock::now() + ycontrol::seconds(core.options.subsysTimeout);
     const auto isBusy = [](const SubsystemPtr& subsystem) {
-        return subsystem->owesRegistration || subsystem->isRecovering || (subsystem->isExtended && subsystem->state == SubsystemState::Registering);
+        return subsystem->owesRegistration || subsystem->isRecovering ||
+               (subsystem->isExtended && subsystem->state == SubsystemState::Registering);
     };
-    while (std::ranges::any_of(core.bus.all(), isBusy) && ycontrol::Clock::now() < deadline) co_await core.tasks.sleep(std::chrono::milliseconds(5));
+    while (std::ranges::any_of(core.bus.all(), isBusy) && ycontrol::Clock::now() < deadline)
+        co_await core.tasks.sleep(std::chrono::milliseconds(5));
 }
 
 void tellSubsystems(Core& core, const model::Schema& old, const Catalog& oldCatalog) {
     for (const auto& subsystem : core.bus.all()) {
         if (!subsystem->isConnected()) continue;
-        ycontrol::LoadEvent event{true, configFor(core, *subsystem, subsystem->hasRegistered ? old.fingerprint() : "")};
+        ycontrol::LoadEvent event{
+            true, configFor(core, *subsystem, subsystem->hasRegistered ? old.fingerprint() : "")};
         auto& config = event.config;
         std::erase_if(config.modules, [&](const auto& spec) { return isImplemented(old, spec); });
-        std::erase_if(config.deviations, [&](const auto& spec) { return isImplemented(old, spec); });
-        std::erase_if(config.bundles, [&](const auto& name) { return oldCatalog.loaded.contains(name); });
+        std::erase_if(config.deviations,
+                      [&](const auto& spec) { return isImplemented(old, spec); });
+        std::erase_if(config.bundles,
+                      [&](const auto& name) { return oldCatalog.loaded.contains(name); });
         for (const auto& [name, entry] : oldCatalog.loaded) {
             if (core.catalog.loaded.contains(name)) continue;
             event.load = false;
@@ -77,14 +84,18 @@ void switchTo(Core& core, Catalog catalog) {
     } else {
         const auto text = configText(core.datastore.running());
         auto tree = treeFromText(schema, text);
-        // A new module may lack its mandatory nodes until the next commit; other data must stay valid.
+        // A new module may lack its mandatory nodes until the next commit; other data must stay
+        // valid.
         const model::Validator validator(storedSkippedLeafrefs(core.store, *schema));
         validator.checkAll(*tree, [&](const Error& error) {
             const auto path = model::Path::parse(*schema, error.path);
-            const auto* top = path.steps.empty() ? nullptr : tree->root.first(*path.steps[0].schema);
-            if (top != nullptr && top->isExplicit()) throw Error(error.tag, "running would become invalid: " + error.describe());
+            const auto* top =
+                path.steps.empty() ? nullptr : tree->root.first(*path.steps[0].schema);
+            if (top != nullptr && top->isExplicit())
+                throw Error(error.tag, "running would become invalid: " + error.describe());
         });
-        if (const auto startup = core.store.get(startupItem)) items[startupItem] = configText(*treeFromText(schema, *startup, [](const Error&) {}));
+        if (const auto startup = core.store.get(startupItem))
+            items[startupItem] = configText(*treeFromText(schema, *startup, [](const Error&) {}));
         core.store.fold(configText(*tree), std::move(items));
         core.datastore.replace(std::move(tree));
         core.access.forget();
@@ -113,11 +124,13 @@ Task<std::string> load(Core& core, const Client& client, const Node& input) {
         auto& entry = catalog.loaded[name];
         const auto found = model::ModuleFinder(core.options.modpath).find(name, revision);
         entry.modules = valuesOf(input, "deviation");
-        entry.modules.insert(entry.modules.begin(), revision.empty() ? name : name + "@" + found.revision);
+        entry.modules.insert(entry.modules.begin(),
+                             revision.empty() ? name : name + "@" + found.revision);
     };
     if (!isImplemented(core.schema(), name)) co_await change(core, client, add);
     const auto& loaded = core.schema().module(name)->revision;
-    if (!revision.empty() && revision != loaded) throw Error("in-use", fmt::format("{} is loaded already, in revision {}", name, loaded));
+    if (!revision.empty() && revision != loaded)
+        throw Error("in-use", fmt::format("{} is loaded already, in revision {}", name, loaded));
     co_return loaded.empty() ? "" : "<mod-revision>" + loaded + "</mod-revision>";
 }
 
@@ -126,7 +139,8 @@ void deleteOrphans(model::ChangeSet& changes, const Node& node, const model::Sch
     std::vector<Node*> children;
     model::forEachChild(node, [&](Node& child) { children.push_back(&child); });
     for (auto* child : children) {
-        isImplemented(next, child->schema().module->name) ? deleteOrphans(changes, *child, next) : changes.detach(*child);
+        isImplemented(next, child->schema().module->name) ? deleteOrphans(changes, *child, next)
+                                                          : changes.detach(*child);
     }
 }
 
@@ -134,7 +148,8 @@ Task<std::string> unload(Core& core, const Client& client, std::string name, boo
     const CatalogChange remove = [&](Catalog& catalog) {
         const auto entry = catalog.loaded.find(name);
         if (entry == catalog.loaded.end() || entry->second.isBundle != isBundle) {
-            throw Error("invalid-value", fmt::format("{} {} was not loaded at run time", isBundle ? "bundle" : "module", name));
+            throw Error("invalid-value", fmt::format("{} {} was not loaded at run time",
+                                                     isBundle ? "bundle" : "module", name));
         }
         catalog.loaded.erase(entry);
     };
@@ -147,11 +162,16 @@ Task<std::string> unload(Core& core, const Client& client, std::string name, boo
         requireQuiet(core, true);
         next = catalog.compile(core.options);
         for (const auto& spec : core.catalog.loaded.at(name).modules) {
-            const bool isGiven = std::ranges::count(next->sources().implemented, nameIn(spec), &model::ModuleChoice::name) != 0;
-            if (!isGiven && next->module(nameIn(spec)) != nullptr) throw Error("in-use", "another module imports " + nameIn(spec) + "; unload that first");
+            const bool isGiven = std::ranges::count(next->sources().implemented, nameIn(spec),
+                                                    &model::ModuleChoice::name) != 0;
+            if (!isGiven && next->module(nameIn(spec)) != nullptr)
+                throw Error("in-use",
+                            "another module imports " + nameIn(spec) + "; unload that first");
         }
     };
-    request.edit = [&](model::ChangeSet& changes, const model::EditOptions&) { deleteOrphans(changes, changes.tree().root, *next); };
+    request.edit = [&](model::ChangeSet& changes, const model::EditOptions&) {
+        deleteOrphans(changes, changes.tree().root, *next);
+    };
     request.skipModelCheck = true;
     co_await write(core, std::move(request));
     co_await change(core, client, remove);
@@ -161,9 +181,11 @@ Task<std::string> unload(Core& core, const Client& client, std::string name, boo
 Task<> addToBundle(Core& core, Client client, std::string bundle, Names modules) {
     const CatalogChange add = [&](Catalog& catalog) {
         auto& entry = catalog.loaded[bundle];
-        if (!entry.isBundle && !entry.modules.empty()) throw Error("in-use", bundle + " is loaded already, as a module");
+        if (!entry.isBundle && !entry.modules.empty())
+            throw Error("in-use", bundle + " is loaded already, as a module");
         entry.isBundle = true;
-        std::ranges::copy_if(modules, std::back_inserter(entry.modules), [&](const auto& spec) { return !isImplemented(core.schema(), spec); });
+        std::ranges::copy_if(modules, std::back_inserter(entry.modules),
+                             [&](const auto& spec) { return !isImplemented(core.schema(), spec); });
     };
     co_await change(core, client, add);
 }
@@ -187,13 +209,17 @@ Task<std::string> loadBundle(Core& core, const Client& client, const Node& input
     while (core.bundlesLoading != 0) co_await core.tasks.sleep(std::chrono::milliseconds(5));
     const auto entry = core.catalog.loaded.find(name);
     // A sub-agent without our additions may still answer, in its own time.
-    const bool mayCome = std::ranges::any_of(core.bus.all(), [](const auto& subsystem) { return subsystem->isConnected() && !subsystem->isExtended; });
+    const bool mayCome = std::ranges::any_of(core.bus.all(), [](const auto& subsystem) {
+        return subsystem->isConnected() && !subsystem->isExtended;
+    });
     const auto failure = core.bundleErrors.extract(name);
-    const bool isEmpty = entry != core.catalog.loaded.end() && entry->second.modules.empty() && input.child("module") == nullptr;
+    const bool isEmpty = entry != core.catalog.loaded.end() && entry->second.modules.empty() &&
+                         input.child("module") == nullptr;
     if (!failure || !isNew || !isEmpty || mayCome) co_return "";
     const CatalogChange remove = [&](Catalog& catalog) { catalog.loaded.erase(name); };
     co_await change(core, client, remove);
-    throw Error("operation-failed", fmt::format("cannot load bundle {}: {}", name, failure.mapped()));
+    throw Error("operation-failed",
+                fmt::format("cannot load bundle {}: {}", name, failure.mapped()));
 }
 
 }  // namespace
@@ -201,27 +227,40 @@ Task<std::string> loadBundle(Core& core, const Client& client, const Node& input
 void noteBundles(Core& core, const ycontrol::BundleLoadEvent& event) {
     if (event.bundles.empty() || event.modules.empty()) return;
     const auto& bundle = event.bundles[0];
-    const auto isSpec = [](const std::string& spec) { return model::isName(nameIn(spec)) && !spec.ends_with(".yang") && spec.find_first_of("/ \n") == std::string::npos; };
-    if (!model::isName(bundle) || !std::ranges::all_of(event.modules, isSpec)) throw Error("invalid-value", "a bundle and its modules need plain names");
-    const bool isComplete = std::ranges::all_of(event.modules, [&](const auto& spec) { return isImplemented(core.schema(), spec); });
+    const auto isSpec = [](const std::string& spec) {
+        return model::isName(nameIn(spec)) && !spec.ends_with(".yang") &&
+               spec.find_first_of("/ \n") == std::string::npos;
+    };
+    if (!model::isName(bundle) || !std::ranges::all_of(event.modules, isSpec))
+        throw Error("invalid-value", "a bundle and its modules need plain names");
+    const bool isComplete = std::ranges::all_of(
+        event.modules, [&](const auto& spec) { return isImplemented(core.schema(), spec); });
     if (isComplete) {
         core.bundleErrors.erase(bundle);
     } else if (core.catalog.loaded.contains(bundle)) {
         core.tasks.spawn(addReported(core, bundle, event.modules));
     } else {
-        log::warning("bundle {} waits for its modules; add them with load-bundle or --module", bundle);
+        log::warning("bundle {} waits for its modules; add them with load-bundle or --module",
+                     bundle);
     }
 }
 
 void provideModuleLoading(Core& core) {
     for (const std::string module : {"/backplane-subsystems:", "/yuma123-system:"}) {
-        core.handlers[module + "load"] = [&core](const Client& client, const Node& input) { return load(core, client, input); };
+        core.handlers[module + "load"] = [&core](const Client& client, const Node& input) {
+            return load(core, client, input);
+        };
     }
-    core.handlers["/backplane-subsystems:load-bundle"] = [&core](const Client& client, const Node& input) { return loadBundle(core, client, input); };
-    core.handlers["/backplane-subsystems:unload"] = [&core](const Client& client, const Node& input) {
+    core.handlers["/backplane-subsystems:load-bundle"] = [&core](const Client& client,
+                                                                 const Node& input) {
+        return loadBundle(core, client, input);
+    };
+    core.handlers["/backplane-subsystems:unload"] = [&core](const Client& client,
+                                                            const Node& input) {
         return unload(core, client, input.childValue("module"), false);
     };
-    core.handlers["/backplane-subsystems:unload-bundle"] = [&core](const Client& client, const Node& input) {
+    core.handlers["/backplane-subsystems:unload-bundle"] = [&core](const Client& client,
+                                                                   const Node& input) {
         return unload(core, client, input.childValue("bundle"), true);
     };
 }

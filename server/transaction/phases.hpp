@@ -20,14 +20,17 @@ public:
         std::optional<Future<Answer>> answer{};
         std::optional<model::Error> refusal{};
         std::array<ycontrol::Duration, 3> took{};  ///< Validate, apply and commit.
-        std::vector<std::pair<std::string, std::string>> places{};  ///< Each edit's path and keys, for error-index.
+        std::vector<std::pair<std::string, std::string>>
+            places{};  ///< Each edit's path and keys, for error-index.
 
         /// Nothing has ended its conversation since the transaction began.
         [[nodiscard]] bool isWithUs() const { return subsystem->epoch == epoch; }
     };
 
     /// Hands each sub-agent's plan to the callback; empty plans are left out.
-    using Planner = std::function<void(const std::vector<SubsystemPtr>&, const std::function<void(const SubsystemPtr&, ycontrol::Plan)>&)>;
+    using Planner =
+        std::function<void(const std::vector<SubsystemPtr>&,
+                           const std::function<void(const SubsystemPtr&, ycontrol::Plan)>&)>;
     using Added = std::vector<std::pair<std::string, Answer>>;
 
     /// `header` is what every start-transaction says besides its edits.
@@ -53,7 +56,8 @@ public:
 private:
     [[nodiscard]] std::vector<Member> listeners(bool ycontrol::SystemCallbacks::*flag) const;
     void ask(Member& member, ycontrol::Body body, std::string what);
-    Member& start(std::vector<Member>& members, const SubsystemPtr& subsystem, ycontrol::Plan plan, ycontrol::StartTransaction message, std::string what);
+    Member& start(std::vector<Member>& members, const SubsystemPtr& subsystem, ycontrol::Plan plan,
+                  ycontrol::StartTransaction message, std::string what);
     Task<> collect(std::vector<Member>& members, Progress goal, Added* added = nullptr);
     void take(Member& member, Answer answer, Progress goal, Added* added);
     void cancel();

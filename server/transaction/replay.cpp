@@ -21,14 +21,17 @@ ycontrol::Duration backOff(unsigned failures) { return 250ms * (1U << std::min(f
 
 /// Stores the first configuration that a sub-agent offers, for modules that never had any.
 Task<> seed(Core& core, Subsystem& subsystem) {
-    const auto document = model::Document::fromXmlFragment(std::exchange(subsystem.initialConfig, {}));
+    const auto document =
+        model::Document::fromXmlFragment(std::exchange(subsystem.initialConfig, {}));
     std::vector<model::Element> fresh;
     Store::Items marks;
     Write request{Client::server()};
     request.items = [&] { return marks; };
     for (const auto& top : document.root().children()) {
         const auto* module = core.schema().moduleOf(top);
-        if (module == nullptr || isServerModule(module->name) || core.store.get("seeded/" + module->name)) continue;
+        if (module == nullptr || isServerModule(module->name) ||
+            core.store.get("seeded/" + module->name))
+            continue;
         marks["seeded/" + module->name] = subsystem.id;
         fresh.push_back(top);
     }
@@ -57,11 +60,14 @@ Task<> seed(Core& core, Subsystem& subsystem) {
 class Replay {
 public:
     Replay(Core& core, const SubsystemPtr& subsystem)
-        : subsystem_(subsystem), isFull_(std::exchange(subsystem->needsFullReplay, false)), phases_(core, {subsystem}, header(core)) {
+        : subsystem_(subsystem),
+          isFull_(std::exchange(subsystem->needsFullReplay, false)),
+          phases_(core, {subsystem}, header(core)) {
         const auto& root = core.datastore.running().root;
         edits_ = Plan::ofLoad(root, subsystem->share);
         for (const auto type : {HookType::Set, HookType::PostSet, HookType::Transaction}) {
-            if (isFull_) hooks_.at(std::size_t(type)) = Plan::ofLoadHooks(root, subsystem->share, type);
+            if (isFull_)
+                hooks_.at(std::size_t(type)) = Plan::ofLoadHooks(root, subsystem->share, type);
         }
     }
 
@@ -81,7 +87,9 @@ public:
 
 private:
     ycontrol::StartTransaction header(Core& core) const {
-        ycontrol::StartTransaction header{{std::string(ycontrol::replayPrefix) + core.newTransactionId(), Client::server().user}, "running"};
+        ycontrol::StartTransaction header{
+            {std::string(ycontrol::replayPrefix) + core.newTransactionId(), Client::server().user},
+            "running"};
         header.loadConfig = header.isHookLoad = true;
         if (subsystem_->isExtended) header.ours = {!isFull_};
         return header;
@@ -89,14 +97,16 @@ private:
 
     static Phases::Planner handOver(Plan& plan, bool evenIfEmpty) {
         return [&plan, evenIfEmpty](const std::vector<SubsystemPtr>& subsystems, const auto& take) {
-            if (!subsystems.empty() && (evenIfEmpty || !plan.empty())) take(subsystems[0], std::move(plan));
+            if (!subsystems.empty() && (evenIfEmpty || !plan.empty()))
+                take(subsystems[0], std::move(plan));
         };
     }
 
     Task<> runHooks(HookType type) {
         auto planner = handOver(hooks_.at(std::size_t(type)), false);
         const auto added = co_await phases_.runHooks(std::move(planner));
-        if (!added.empty()) log::warning("{} added edits during a replay, which were ignored", subsystem_->id);
+        if (!added.empty())
+            log::warning("{} added edits during a replay, which were ignored", subsystem_->id);
     }
 
     Task<> perform() {
@@ -142,14 +152,17 @@ Task<> replayOnce(Core& core, const SubsystemPtr& subsystem) {
     }
     subsystem->refusedReplay = true;
     core.bus.setState(subsystem, SubsystemState::OutOfSync, "refused its replay: " + failure);
-    subsystem->retry.start(backOff(subsystem->failedReplays), [&core, weak = std::weak_ptr(subsystem)] { requestReplay(core, weak.lock(), false); });
+    subsystem->retry.start(
+        backOff(subsystem->failedReplays),
+        [&core, weak = std::weak_ptr(subsystem)] { requestReplay(core, weak.lock(), false); });
 }
 
 Task<> recover(Core& core, SubsystemPtr subsystem) {
     subsystem->isRecovering = true;
     // A card that dies in every replay must not keep the server busy making snapshots.
     if (!subsystem->refusedReplay && subsystem->failedReplays > freeRestarts) {
-        co_await core.tasks.sleep(std::min<ycontrol::Duration>(backOff(subsystem->failedReplays - freeRestarts), 4s));
+        co_await core.tasks.sleep(
+            std::min<ycontrol::Duration>(backOff(subsystem->failedReplays - freeRestarts), 4s));
     }
     try {
         while (subsystem->wantsReplay) co_await replayOnce(core, subsystem);
@@ -163,11 +176,16 @@ Task<> recover(Core& core, SubsystemPtr subsystem) {
 /// A rollback is harmless whatever the sub-agent was doing, and its answer shows that it is free.
 Task<> probe(Core& core, SubsystemPtr subsystem) {
     const auto epoch = subsystem->epoch;
-    co_await core.tasks.sleep(subsystem->failedReplays != 0 ? backOff(subsystem->failedReplays) : 20ms);
+    co_await core.tasks.sleep(subsystem->failedReplays != 0 ? backOff(subsystem->failedReplays)
+                                                            : 20ms);
     if (subsystem->epoch != epoch || subsystem->state != SubsystemState::OutOfSync) co_return;
-    const auto asked = core.bus.ask(subsystem, ycontrol::ContinueTransaction{subsystem->lastTransaction, "rollback"}, "a rollback");
+    const auto asked = core.bus.ask(
+        subsystem, ycontrol::ContinueTransaction{subsystem->lastTransaction, "rollback"},
+        "a rollback");
     const auto answer = co_await asked;
-    if (!answer.isLost && subsystem->epoch == epoch && subsystem->state == SubsystemState::OutOfSync) requestReplay(core, subsystem, false);
+    if (!answer.isLost && subsystem->epoch == epoch &&
+        subsystem->state == SubsystemState::OutOfSync)
+        requestReplay(core, subsystem, false);
 }
 
 }  // namespace
@@ -184,15 +202,19 @@ void recoverFromDoubt(Core& core, const SubsystemPtr& subsystem) {
 }
 
 void replayAfterChange(Core& core, const SubsystemPtr& subsystem) {
-    if (subsystem->state == SubsystemState::InSync) core.bus.doubt(subsystem, "was left out of a rollback");
+    if (subsystem->state == SubsystemState::InSync)
+        core.bus.doubt(subsystem, "was left out of a rollback");
     if (subsystem->refusedReplay) requestReplay(core, subsystem, false);
 }
 
 Task<> replayNow(Core& core, SubsystemPtr subsystem) {
-    if (!subsystem->hasRegistered) throw model::Error("operation-failed", fmt::format("{} is {}", subsystem->id, nameOf(subsystem->state)));
+    if (!subsystem->hasRegistered)
+        throw model::Error("operation-failed",
+                           fmt::format("{} is {}", subsystem->id, nameOf(subsystem->state)));
     requestReplay(core, subsystem, true);
     while (subsystem->isRecovering) co_await subsystem->changed.wait();
-    if (subsystem->state != SubsystemState::InSync) throw model::Error("operation-failed", subsystem->lastError);
+    if (subsystem->state != SubsystemState::InSync)
+        throw model::Error("operation-failed", subsystem->lastError);
 }
 
 }  // namespace backplane::server

@@ -25,7 +25,8 @@ constexpr std::size_t maxPreviewEdits = 1000;
 class Transaction {
 public:
     /// The caller holds `core.writing`.
-    Transaction(Core& core, const Write& request) : core_(core), request_(request), datastore_(core.datastore) {}
+    Transaction(Core& core, const Write& request)
+        : core_(core), request_(request), datastore_(core.datastore) {}
     Transaction(const Transaction&) = delete;
     Transaction& operator=(const Transaction&) = delete;
     ~Transaction() { datastore_.abort(); }
@@ -60,11 +61,16 @@ public:
 
 private:
     [[nodiscard]] bool changesRunning() const {
-        return request_.goal == Goal::Commit || (request_.goal == Goal::Edit && request_.target == Target::Running);
+        return request_.goal == Goal::Commit ||
+               (request_.goal == Goal::Edit && request_.target == Target::Running);
     }
-    [[nodiscard]] bool onlyEditsCandidate() const { return request_.goal == Goal::Edit && request_.target == Target::Candidate; }
+    [[nodiscard]] bool onlyEditsCandidate() const {
+        return request_.goal == Goal::Edit && request_.target == Target::Candidate;
+    }
 
-    [[nodiscard]] Store::Items items() const { return request_.items ? request_.items() : Store::Items(); }
+    [[nodiscard]] Store::Items items() const {
+        return request_.items ? request_.items() : Store::Items();
+    }
 
     void checkLocks() const {
         const auto& client = request_.client;
@@ -73,8 +79,14 @@ private:
         if (!changesRunning()) return;
         core_.locks.requireWritable(Target::Running, client);
         const auto& pending = core_.pendingCommit;
-        if (!pending || request_.answersPendingCommit || (client.sessionId != 0 && client.sessionId == pending->owner.sessionId)) return;
-        throw Error("in-use", fmt::format("a confirmed commit of {} is pending; it must be confirmed or cancelled first", pending->owner.user));
+        if (!pending || request_.answersPendingCommit ||
+            (client.sessionId != 0 && client.sessionId == pending->owner.sessionId))
+            return;
+        throw Error(
+            "in-use",
+            fmt::format(
+                "a confirmed commit of {} is pending; it must be confirmed or cancelled first",
+                pending->owner.user));
     }
 
     void stage() {
@@ -84,10 +96,13 @@ private:
         datastore_.begin(request_.target);
         if (request_.edit) {
             model::EditOptions options;
-            if (!permissions_->isExempt()) options.guard = [this](const model::Node& named, model::EditOperation operation, bool) { permissions_->guard(named, operation); };
-            if (request_.continueOnError) options.report = [this](Error error) {
-                if (leftOut.size() < maxReportedErrors) leftOut.push_back(std::move(error));
-            };
+            if (!permissions_->isExempt())
+                options.guard = [this](const model::Node& named, model::EditOperation operation,
+                                       bool) { permissions_->guard(named, operation); };
+            if (request_.continueOnError)
+                options.report = [this](Error error) {
+                    if (leftOut.size() < maxReportedErrors) leftOut.push_back(std::move(error));
+                };
             request_.edit(datastore_.changes(), options);
         }
         delta_ = Delta::forward(datastore_.changes());
@@ -96,9 +111,11 @@ private:
             additions_ = datastore_.candidateAdditions;
             datastore_.widen();
             delta_ = Delta::forward(datastore_.changes());
-            if (request_.goal == Goal::Commit || request_.previews != nullptr) permissions_->requireWrite(delta_, additions_);
+            if (request_.goal == Goal::Commit || request_.previews != nullptr)
+                permissions_->requireWrite(delta_, additions_);
         }
-        if (changesRunning() && !request_.client.isServer()) core_.locks.requireWritable(delta_, request_.client);
+        if (changesRunning() && !request_.client.isServer())
+            core_.locks.requireWritable(delta_, request_.client);
     }
 
     void keepUnchanged() {
@@ -109,7 +126,9 @@ private:
         if (request_.goal == Goal::Commit) datastore_.discardCandidate();
     }
 
-    [[nodiscard]] bool concerns(const Subsystem& subsystem) const { return !Plan::ofChange(delta_, subsystem.share, {}).empty(); }
+    [[nodiscard]] bool concerns(const Subsystem& subsystem) const {
+        return !Plan::ofChange(delta_, subsystem.share, {}).empty();
+    }
 
     /// Guarantee 4. Sub-agents that are in sync and not in the audience count as absent too.
     SubsystemPtr checkAbsent() {
@@ -118,10 +137,14 @@ private:
         if (onlyEditsCandidate()) return nullptr;
         for (const auto& subsystem : core_.bus.all()) {
             const auto state = subsystem->state;
-            if ((state == SubsystemState::InSync && !request_.withoutSubsystems) || !concerns(*subsystem)) continue;
+            if ((state == SubsystemState::InSync && !request_.withoutSubsystems) ||
+                !concerns(*subsystem))
+                continue;
             if (state == SubsystemState::Replaying) return subsystem;
             if (subsystem->isRequired && !request_.withoutSubsystems) {
-                throw Error("operation-failed", fmt::format("{} is required and is {}; nothing was changed", subsystem->id, nameOf(state)));
+                throw Error("operation-failed",
+                            fmt::format("{} is required and is {}; nothing was changed",
+                                        subsystem->id, nameOf(state)));
             }
             absent_.push_back(subsystem);
         }
@@ -131,49 +154,59 @@ private:
     [[nodiscard]] std::vector<SubsystemPtr> inSync() const {
         std::vector<SubsystemPtr> found;
         found.reserve(core_.bus.all().size());
-        std::ranges::copy_if(core_.bus.all(), std::back_inserter(found), [&](const SubsystemPtr& subsystem) {
-            return subsystem->state == SubsystemState::InSync && !request_.withoutSubsystems;
-        });
+        std::ranges::copy_if(
+            core_.bus.all(), std::back_inserter(found), [&](const SubsystemPtr& subsystem) {
+                return subsystem->state == SubsystemState::InSync && !request_.withoutSubsystems;
+            });
         return found;
     }
 
     ycontrol::StartTransaction header() {
-        ycontrol::StartTransaction header{{core_.newTransactionId(), request_.client.user, request_.client.address},
-                                          changesRunning() ? "running" : nameOf(request_.target), !changesRunning()};
+        ycontrol::StartTransaction header{
+            {core_.newTransactionId(), request_.client.user, request_.client.address},
+            changesRunning() ? "running" : nameOf(request_.target),
+            !changesRunning()};
         header.isHookValidate = request_.goal == Goal::Check;
         return header;
     }
 
     /// Plans the change or its reverse, as edits or as calls of one kind of hook.
     Phases::Planner planner(bool forward, std::optional<HookType> hook) {
-        return [this, forward, hook](const std::vector<SubsystemPtr>& subsystems, const auto& take) {
-            auto& changes = datastore_.changes();
-            const auto backward = forward ? Delta() : Delta::backward(changes);
-            const auto& delta = forward ? delta_ : backward;
-            std::vector<std::pair<SubsystemPtr, Plan>> unfinished;
-            for (const auto& subsystem : subsystems) {
-                const ycontrol::PlanOptions options{core_.options.reverseDeletes, false, subsystem->isExtended, additions_.empty() ? nullptr : &additions_};
-                auto plan = hook ? Plan::ofHooks(delta, subsystem->share, *hook, options) : Plan::ofChange(delta, subsystem->share, options);
-                if (plan.empty()) continue;
-                if (forward && !hook) preview(*subsystem, plan);
-                // A plan that needs nothing of the earlier state is sent at once, and so takes no room.
-                if (std::ranges::all_of(plan.earlier, [](const auto& nodes) { return nodes.empty(); })) {
-                    take(subsystem, std::move(plan));
-                } else {
-                    unfinished.emplace_back(subsystem, std::move(plan));
+        return
+            [this, forward, hook](const std::vector<SubsystemPtr>& subsystems, const auto& take) {
+                auto& changes = datastore_.changes();
+                const auto backward = forward ? Delta() : Delta::backward(changes);
+                const auto& delta = forward ? delta_ : backward;
+                std::vector<std::pair<SubsystemPtr, Plan>> unfinished;
+                for (const auto& subsystem : subsystems) {
+                    const ycontrol::PlanOptions options{core_.options.reverseDeletes, false,
+                                                        subsystem->isExtended,
+                                                        additions_.empty() ? nullptr : &additions_};
+                    auto plan = hook ? Plan::ofHooks(delta, subsystem->share, *hook, options)
+                                     : Plan::ofChange(delta, subsystem->share, options);
+                    if (plan.empty()) continue;
+                    if (forward && !hook) preview(*subsystem, plan);
+                    // A plan that needs nothing of the earlier state is sent at once, and so takes
+                    // no room.
+                    if (std::ranges::all_of(plan.earlier,
+                                            [](const auto& nodes) { return nodes.empty(); })) {
+                        take(subsystem, std::move(plan));
+                    } else {
+                        unfinished.emplace_back(subsystem, std::move(plan));
+                    }
                 }
-            }
-            if (!unfinished.empty()) changes.seek(forward ? 0 : changes.size());
-            for (auto& [subsystem, plan] : unfinished) {
-                plan.addCurrentValues(subsystem->share);
-                take(subsystem, std::move(plan));
-            }
-        };
+                if (!unfinished.empty()) changes.seek(forward ? 0 : changes.size());
+                for (auto& [subsystem, plan] : unfinished) {
+                    plan.addCurrentValues(subsystem->share);
+                    take(subsystem, std::move(plan));
+                }
+            };
     }
 
     void checkModel() {
         const model::Validator validator(core_.skippedLeafrefs);
-        datastore_.needsFullCheck ? validator.checkAll(datastore_.proposed()) : validator.checkChange(datastore_.proposed(), delta_);
+        datastore_.needsFullCheck ? validator.checkAll(datastore_.proposed())
+                                  : validator.checkChange(datastore_.proposed(), delta_);
     }
 
     /// Returns true if hooks added edits.
@@ -182,25 +215,30 @@ private:
         auto plans = planner(true, type);
         const auto answers = co_await phases.runHooks(std::move(plans));
         for (const auto& [id, answer] : answers) {
-            for (const auto& added : answer.message.as<ycontrol::TransactionResponse>()->addedEdits) {
+            for (const auto& added :
+                 answer.message.as<ycontrol::TransactionResponse>()->addedEdits) {
                 try {
                     additions_.push_back(ycontrol::applyAddedEdit(datastore_.changes(), added));
                 } catch (Error& error) {
-                    error.message = fmt::format("a hook of {} added a bad edit: {}", id, error.message);
+                    error.message =
+                        fmt::format("a hook of {} added a bad edit: {}", id, error.message);
                     throw;
                 }
             }
         }
         if (answers.empty()) co_return false;
         delta_ = Delta::forward(datastore_.changes());
-        if (changesRunning() && !request_.client.isServer()) core_.locks.requireWritable(delta_, request_.client);
+        if (changesRunning() && !request_.client.isServer())
+            core_.locks.requireWritable(delta_, request_.client);
         busy_ = checkAbsent();
         co_return true;
     }
 
     Task<> validate(Phases& phases) {
         if (!onlyEditsCandidate() && !request_.skipModelCheck) checkModel();
-        if (onlyEditsCandidate() && (request_.skipValidateCallbacks || !core_.options.validateCandidate)) co_return;
+        if (onlyEditsCandidate() &&
+            (request_.skipValidateCallbacks || !core_.options.validateCandidate))
+            co_return;
         auto plans = planner(true, std::nullopt);
         try {
             co_await phases.validate(std::move(plans));
@@ -237,22 +275,26 @@ private:
     void preview(const Subsystem& subsystem, const Plan& plan) {
         if (request_.previews == nullptr) return;
         auto& entry = request_.previews->emplace_back(Preview{subsystem.id, {}, "absent"});
-        for (const auto& edit : std::span(plan.edits).first(std::min(plan.edits.size(), maxPreviewEdits))) {
+        for (const auto& edit :
+             std::span(plan.edits).first(std::min(plan.edits.size(), maxPreviewEdits))) {
             const auto keys = model::Document::fromXmlFragment(edit.keys.xml);
-            const auto path = ycontrol::pathFromKeys(ycontrol::resolveCallbackPath(core_.schema(), edit.path), {"", &keys.root()});
+            const auto path = ycontrol::pathFromKeys(
+                ycontrol::resolveCallbackPath(core_.schema(), edit.path), {"", &keys.root()});
             if (permissions_->canRead(path)) entry.edits.emplace_back(edit.operation, path.text());
         }
     }
 
     void addVerdicts(const Phases& phases) {
         for (const auto& member : phases.members()) {
-            auto& entry = *std::ranges::find(*request_.previews, member.subsystem->id, &Preview::subsystem);
+            auto& entry =
+                *std::ranges::find(*request_.previews, member.subsystem->id, &Preview::subsystem);
             entry.verdict = member.refusal ? "refused" : "accepted";
             entry.refusal = member.refusal;
             if (entry.refusal) permissions_->redact(*entry.refusal);
         }
         datastore_.proposed();
-        for (const auto& subsystem : absent_) preview(*subsystem, Plan::ofChange(delta_, subsystem->share, {}));
+        for (const auto& subsystem : absent_)
+            preview(*subsystem, Plan::ofChange(delta_, subsystem->share, {}));
     }
 
     void keepInCandidate() {
@@ -265,12 +307,15 @@ private:
 
     /// The commit point. Nothing after the write to the store may fail.
     void keepInRunning(const Phases& phases) {
-        Store::Commit commit{0, describeCommit(request_, phases, absent_, ycontrol::Clock::now() - started_)};
+        Store::Commit commit{
+            0, describeCommit(request_, phases, absent_, ycontrol::Clock::now() - started_)};
         commit.undo = Delta::backward(datastore_.changes()).toEdit();
         datastore_.proposed();
         commit.redo = delta_.toEdit();
         const auto touched = summarize(delta_);
-        const bool changesAccess = std::ranges::any_of(delta_.children, [](const Delta& top) { return top.schema().module->name == "ietf-netconf-acm"; });
+        const bool changesAccess = std::ranges::any_of(delta_.children, [](const Delta& top) {
+            return top.schema().module->name == "ietf-netconf-acm";
+        });
         core_.store.append(commit, items());
         delta_ = {};
         datastore_.keepInRunning();
@@ -300,7 +345,8 @@ Task<> attempt(Core& core, const Write& request) {
         SubsystemPtr busy;
         {
             const auto turn = co_await core.writing.lock();
-            if (core.isStopping) throw Error("operation-failed", "the server is stopping; nothing was changed");
+            if (core.isStopping)
+                throw Error("operation-failed", "the server is stopping; nothing was changed");
             if (*request.client.hasLeft) throw Error("operation-failed", "the session has ended");
             Transaction transaction(core, request);
             busy = co_await transaction.run();
@@ -321,7 +367,9 @@ Task<> write(Core& core, Write request) {
         auto errors = currentErrors();
         const auto permissions = core.access.of(request.client);
         for (auto& error : errors) permissions->redact(error);
-        if (request.goal == Goal::Commit || (request.goal == Goal::Edit && request.target == Target::Running)) ++core.metrics.failedCommits;
+        if (request.goal == Goal::Commit ||
+            (request.goal == Goal::Edit && request.target == Target::Running))
+            ++core.metrics.failedCommits;
         if (errors[0].tag == "access-denied") {
             ++core.access.deniedWrites;
             core.audit.record(request.client, "denied", errors[0].path);
@@ -330,16 +378,19 @@ Task<> write(Core& core, Write request) {
     }
 }
 
-std::function<void(model::ChangeSet&, const model::EditOptions&)> editFrom(const model::Element& config, model::EditOperation operation) {
+std::function<void(model::ChangeSet&, const model::EditOptions&)> editFrom(
+    const model::Element& config, model::EditOperation operation) {
     return [&config, operation](model::ChangeSet& changes, const model::EditOptions& options) {
         model::Editor(changes, options).apply(config, operation);
         model::settle(changes, 0, options.report);
     };
 }
 
-std::function<void(model::ChangeSet&, const model::EditOptions&)> editBackTo(Core& core, std::int64_t id) {
+std::function<void(model::ChangeSet&, const model::EditOptions&)> editBackTo(Core& core,
+                                                                             std::int64_t id) {
     return [&core, id](model::ChangeSet& changes, const model::EditOptions&) {
-        for (auto later = core.store.lastCommit(); later > id; --later) applyStored(changes, core.store.commit(later).undo);
+        for (auto later = core.store.lastCommit(); later > id; --later)
+            applyStored(changes, core.store.commit(later).undo);
     };
 }
 

@@ -44,8 +44,10 @@ struct Write {
 Task<> write(Core& core, Write request);
 
 /// The usual edit: applies the children of a <config>, which must outlive the write.
-[[nodiscard]] std::function<void(model::ChangeSet&, const model::EditOptions&)> editFrom(const model::Element& config, model::EditOperation operation);
+[[nodiscard]] std::function<void(model::ChangeSet&, const model::EditOptions&)> editFrom(
+    const model::Element& config, model::EditOperation operation);
 /// Takes running back to its state after commit `id`.
-[[nodiscard]] std::function<void(model::ChangeSet&, const model::EditOptions&)> editBackTo(Core& core, std::int64_t id);
+[[nodiscard]] std::function<void(model::ChangeSet&, const model::EditOptions&)> editBackTo(
+    Core& core, std::int64_t id);
 
 }  // namespace backplane::server

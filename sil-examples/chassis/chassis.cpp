@@ -22,7 +22,10 @@ struct Port {
 
     /// Simulated traffic of one octet each microsecond.
     [[nodiscard]] std::uint64_t octets() const {
-        return enabled ? std::chrono::duration_cast<std::chrono::microseconds>(Clock::now() - cleared).count() : 0;
+        return enabled
+                   ? std::chrono::duration_cast<std::chrono::microseconds>(Clock::now() - cleared)
+                         .count()
+                   : 0;
     }
     [[nodiscard]] const char* status() const { return enabled ? "up" : "down"; }
 };
@@ -42,11 +45,12 @@ public:
         return {
             .validate = [this](const sil::Edit&) { meetFault("validate"); },
             .apply = [this](const sil::Edit&) { meetFault("apply"); },
-            .commit = [this, program](const sil::Edit& edit) {
-                meetFault("commit");
-                (this->*program)(edit);
-                ++editsCommitted_;
-            },
+            .commit =
+                [this, program](const sil::Edit& edit) {
+                    meetFault("commit");
+                    (this->*program)(edit);
+                    ++editsCommitted_;
+                },
         };
     }
 
@@ -76,8 +80,9 @@ public:
         port.mtu = update.get<std::uint16_t>("mtu");
         port.description = update.find("description");
         if (isNew || wasEnabled == port.enabled) return;
-        module_.notify("/example-chassis:port-status-changed",
-                       {{"slot", edit.key("slot")}, {"port", entry->first}, {"oper-status", port.status()}});
+        module_.notify(
+            "/example-chassis:port-status-changed",
+            {{"slot", edit.key("slot")}, {"port", entry->first}, {"oper-status", port.status()}});
     }
 
     void readCard(const sil::Get& get) {
@@ -108,7 +113,8 @@ public:
 
     void injectFault(const sil::Call& call) {
         const auto input = call.input();
-        fault_ = {input.get("phase"), input.get("kind"), std::chrono::seconds(input.get<int>("hang-seconds"))};
+        fault_ = {input.get("phase"), input.get("kind"),
+                  std::chrono::seconds(input.get<int>("hang-seconds"))};
     }
 
 private:
@@ -144,6 +150,8 @@ BACKPLANE_SIL(sil::Module& module) {
     module.onEdit(chassis + "/card/port", card->handlers(&LineCard::programPort));
     module.onGet(chassis + "/card/state", [=](const sil::Get& get) { card->readCard(get); });
     module.onGet(chassis + "/card/port/state", [=](const sil::Get& get) { card->readPort(get); });
-    module.onAction(chassis + "/card/port/clear-counters", {.invoke = [=](const sil::Call& call) { card->clearCounters(call); }});
-    module.onAction(chassis + "/card/inject-fault", {.invoke = [=](const sil::Call& call) { card->injectFault(call); }});
+    module.onAction(chassis + "/card/port/clear-counters",
+                    {.invoke = [=](const sil::Call& call) { card->clearCounters(call); }});
+    module.onAction(chassis + "/card/inject-fault",
+                    {.invoke = [=](const sil::Call& call) { card->injectFault(call); }});
 }

@@ -20,27 +20,33 @@ constexpr std::size_t notificationsPerTurn = 256;
 ycontrol::SocketOptions socketOptions(const AgentOptions& options) {
     ycontrol::SocketOptions socket{options.heartbeatInterval, options.heartbeatTimeout};
     socket.insecure = options.insecureBus;
-    if (options.keyFile.empty() != options.serverKeyFile.empty()) throw Error("--key and --server-key go together");
+    if (options.keyFile.empty() != options.serverKeyFile.empty())
+        throw Error("--key and --server-key go together");
     if (!options.keyFile.empty()) socket.keys = ycontrol::KeyPair::load(options.keyFile);
     return socket;
 }
 
 }  // namespace
 
-/// The conversation with the server: config-request, register-request, trigger-replay, then service.
+/// The conversation with the server: config-request, register-request, trigger-replay, then
+/// service.
 class Agent::State final : public Link {
 public:
     explicit State(const AgentOptions& options)
         : libraries(options.runpath),
           endpoint_(options.endpoint),
-          dealer_(loop, options.endpoint, socketOptions(options),
-                  options.serverKeyFile.empty() ? "" : ycontrol::loadPublicKey(options.serverKeyFile),
-                  {[this] { greet(); }, [this](std::string_view frame) { receive(frame); }, [this] { lose(); }}) {
+          dealer_(
+              loop, options.endpoint, socketOptions(options),
+              options.serverKeyFile.empty() ? "" : ycontrol::loadPublicKey(options.serverKeyFile),
+              {[this] { greet(); }, [this](std::string_view frame) { receive(frame); },
+               [this] { lose(); }}) {
         if (!ycontrol::isSubsystemName(options.id)) {
-            throw Error(model::inQuotes(options.id) + " is not a subsystem id: up to 64 letters, digits, '-', '_' or '.', "
-                                                      "starting with a letter or '_'");
+            throw Error(model::inQuotes(options.id) +
+                        " is not a subsystem id: up to 64 letters, digits, '-', '_' or '.', "
+                        "starting with a letter or '_'");
         }
-        for (const auto& spec : options.libraries) libraries.add(Library::open(spec, options.runpath));
+        for (const auto& spec : options.libraries)
+            libraries.add(Library::open(spec, options.runpath));
         host_ = std::make_unique<Host>(loop, *this, options.id, options.scopes);
     }
 
@@ -56,14 +62,16 @@ public:
     Message ask(ycontrol::HookGetRequest request) override {
         const auto id = host_ ? send(MessageType::SubsysRequest, std::move(request)) : 0;
         const auto deadline = ycontrol::Clock::now() + timeout_;
-        while (const auto frame = id != 0 ? dealer_.receive(deadline - ycontrol::Clock::now()) : std::nullopt) {
+        while (const auto frame =
+                   id != 0 ? dealer_.receive(deadline - ycontrol::Clock::now()) : std::nullopt) {
             Message message;
             decode(*frame, message);
             if (message.type == MessageType::ServerResponse && message.id == id) return message;
             deferred_.push_back(std::move(message));
             loop.post([this] { serveDeferred(); });
         }
-        throw model::Error("operation-failed", "the server did not answer a read of its configuration");
+        throw model::Error("operation-failed",
+                           "the server did not answer a read of its configuration");
     }
 
     void notify(ycontrol::Notification notification) override {
@@ -85,14 +93,19 @@ public:
 
 private:
     /// Returns the message's id, or 0 if it could not be sent.
-    std::uint32_t send(MessageType type, ycontrol::Body body, std::optional<Message::Sender> sender = {}, std::uint32_t id = 0) {
+    std::uint32_t send(MessageType type, ycontrol::Body body,
+                       std::optional<Message::Sender> sender = {}, std::uint32_t id = 0) {
         if (id == 0) id = lastId_ = lastId_ % UINT32_MAX + 1;
-        return dealer_.send(ycontrol::encode({id, type, serverId_, host_->id, std::move(body), std::move(sender)})) ? id : 0;
+        return dealer_.send(ycontrol::encode(
+                   {id, type, serverId_, host_->id, std::move(body), std::move(sender)}))
+                   ? id
+                   : 0;
     }
 
     void greet() {
         const auto schema = host_->schema();
-        awaited_ = send(MessageType::SubsysRequest, ycontrol::ConfigRequest{}, {{instance_, schema ? schema->fingerprint() : ""}});
+        awaited_ = send(MessageType::SubsysRequest, ycontrol::ConfigRequest{},
+                        {{instance_, schema ? schema->fingerprint() : ""}});
     }
 
     void lose() {
@@ -111,7 +124,8 @@ private:
         for (std::size_t sent = 0; isRegistered_; ++sent) {
             const std::lock_guard lock(outboxMutex_);
             if (outbox_.empty()) return;
-            if (sent == notificationsPerTurn || send(MessageType::SubsysEvent, outbox_.front()) == 0) {
+            if (sent == notificationsPerTurn ||
+                send(MessageType::SubsysEvent, outbox_.front()) == 0) {
                 flushLater_.start(1ms, [this] { flush(); });
                 return;
             }
@@ -120,10 +134,12 @@ private:
     }
 
     void configure(const ycontrol::ConfigResponse& config) {
-        if (!config.ours) throw model::Error("operation-failed", "the server did not send its schemas");
+        if (!config.ours)
+            throw model::Error("operation-failed", "the server did not send its schemas");
         if (config.profile) timeout_ = std::chrono::seconds(config.profile->timeout.value_or(30));
         auto schema = host_->schema();
-        if (!schema || !config.ours->modules.implemented.empty()) schema = std::make_shared<model::Schema>(config.ours->modules);
+        if (!schema || !config.ours->modules.implemented.empty())
+            schema = std::make_shared<model::Schema>(config.ours->modules);
         host_->setSchema(schema, config.ours->reverseDeletes);
         libraries.update(*host_, config.ours->loaded);
         auto request = host_->callbacks().request;
@@ -148,11 +164,14 @@ private:
     void handshake(const Message& message) {
         try {
             if (const auto* failure = message.as<ycontrol::Failure>()) {
-                throw model::Error("operation-failed", "the server refused this sub-agent: " + failure->message);
+                throw model::Error("operation-failed",
+                                   "the server refused this sub-agent: " + failure->message);
             }
             serverId_ = message.serverId;
-            if (const auto* config = message.as<ycontrol::ConfigResponse>()) return configure(*config);
-            if (const auto* event = message.as<ycontrol::LoadEvent>()) return configure(event->config);
+            if (const auto* config = message.as<ycontrol::ConfigResponse>())
+                return configure(*config);
+            if (const auto* event = message.as<ycontrol::LoadEvent>())
+                return configure(event->config);
             log::info("registered with {}", serverId_);
             isRegistered_ = hasServed_ = true;
             triggerReplay();
@@ -188,7 +207,8 @@ private:
             log::info("the server is stopping");
             isRegistered_ = false;
             dealer_.reconnect(100ms);
-        } else if (const auto* failure = message.as<ycontrol::Failure>(); failure != nullptr && message.type == MessageType::BusError) {
+        } else if (const auto* failure = message.as<ycontrol::Failure>();
+                   failure != nullptr && message.type == MessageType::BusError) {
             log::error("the server reports: {}", failure->message);
             dealer_.reconnect(500ms);
         } else if (message.type == MessageType::ServerResponse) {
@@ -197,7 +217,8 @@ private:
             handshake(message);
         } else {
             host_->handle(message.body, [&](ycontrol::Body answer) {
-                if (message.type == MessageType::ServerRequest) send(MessageType::SubsysResponse, std::move(answer), {}, message.id);
+                if (message.type == MessageType::ServerRequest)
+                    send(MessageType::SubsysResponse, std::move(answer), {}, message.id);
             });
         }
     }
@@ -231,14 +252,17 @@ Agent::Agent(AgentOptions options) {
 
 Agent::~Agent() = default;
 
-void Agent::add(std::string name, std::function<void(Module&)> init) { state_->libraries.add({std::move(name), std::move(init)}); }
+void Agent::add(std::string name, std::function<void(Module&)> init) {
+    state_->libraries.add({std::move(name), std::move(init)});
+}
 void Agent::run() { state_->run(); }
 void Agent::stop() { state_->loop.stop(); }
 
 }  // namespace backplane::sil
 
 /// Lets a program that is not linked against the SDK host libraries on a thread of its own.
-extern "C" BACKPLANE_API void backplaneHostLibraries(const backplane::sil::AgentOptions& options, std::function<void()>& run,
+extern "C" BACKPLANE_API void backplaneHostLibraries(const backplane::sil::AgentOptions& options,
+                                                     std::function<void()>& run,
                                                      std::function<void()>& stop) {
     const auto agent = std::make_shared<backplane::sil::Agent>(options);
     run = [agent] { agent->run(); };

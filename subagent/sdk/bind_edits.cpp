@@ -18,16 +18,24 @@ Operation operationNamed(const std::string& name) {
 
 model::NodePtr bindValue(const model::Node& parent, const ycontrol::Any& value) {
     const auto* element = value.content();
-    return element != nullptr ? model::bindNode(parent, model::resolveElement(parent, *element), *element) : nullptr;
+    return element != nullptr
+               ? model::bindNode(parent, model::resolveElement(parent, *element), *element)
+               : nullptr;
 }
 
-Edit::State::Value bindChange(const model::Node& parent, const auto& edit, const ycontrol::Any& update) {
+Edit::State::Value bindChange(const model::Node& parent, const auto& edit,
+                              const ycontrol::Any& update) {
     using Where = Position::Where;
-    Edit::State::Value value{operationNamed(edit.operation), bindValue(parent, edit.currentValue), bindValue(parent, update)};
-    if (!value.current && !value.update) throw model::Error("malformed-message", "an edit has neither newval nor curval");
+    Edit::State::Value value{operationNamed(edit.operation), bindValue(parent, edit.currentValue),
+                             bindValue(parent, update)};
+    if (!value.current && !value.update)
+        throw model::Error("malformed-message", "an edit has neither newval nor curval");
     if (!edit.vars) return value;
     const auto& where = edit.vars->insertOp;
-    value.where = where == "first" ? Where::First : where == "last" ? Where::Last : where == "after" ? Where::After : Where::Unchanged;
+    value.where = where == "first"   ? Where::First
+                  : where == "last"  ? Where::Last
+                  : where == "after" ? Where::After
+                                     : Where::Unchanged;
     value.anchor = bindValue(parent, edit.vars->insertVal);
     value.moved = edit.vars->move;
     return value;
@@ -35,7 +43,8 @@ Edit::State::Value bindChange(const model::Node& parent, const auto& edit, const
 
 }  // namespace
 
-std::vector<EditPtr> bindEdits(const std::shared_ptr<Frame>& frame, const std::vector<ycontrol::Edit>& edits) {
+std::vector<EditPtr> bindEdits(const std::shared_ptr<Frame>& frame,
+                               const std::vector<ycontrol::Edit>& edits) {
     std::vector<EditPtr> bound;
     std::map<std::string, const model::SchemaNode*> targets;
     for (const auto& edit : edits) {
@@ -49,15 +58,18 @@ std::vector<EditPtr> bindEdits(const std::shared_ptr<Frame>& frame, const std::v
         if (edit.update) state.written = bindValue(parent, edit.newValue);
         const auto& node = state.value.update ? *state.value.update : *state.value.current;
         if (target->kind == model::Kind::LeafList) state.path.steps.back().keys = {node.value()};
-        for (const auto& child : edit.childEdits) state.children.push_back(bindChange(node, child, child.newValue));
-        state.priority = edit.vars ? edit.vars->priority.value_or(defaultPriority) : defaultPriority;
+        for (const auto& child : edit.childEdits)
+            state.children.push_back(bindChange(node, child, child.newValue));
+        state.priority =
+            edit.vars ? edit.vars->priority.value_or(defaultPriority) : defaultPriority;
         state.added = edit.hook.addedEdit;
         state.skipped = edit.ours && edit.ours->skipCallback;
     }
     return bound;
 }
 
-std::vector<EditPtr> bindPlanned(const std::shared_ptr<Frame>& frame, std::vector<ycontrol::Edit> edits) {
+std::vector<EditPtr> bindPlanned(const std::shared_ptr<Frame>& frame,
+                                 std::vector<ycontrol::Edit> edits) {
     ycontrol::Message sent;
     sent.subsysId = "self";
     sent.body.emplace<ycontrol::StartTransaction>().edits = std::move(edits);

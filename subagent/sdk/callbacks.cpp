@@ -16,19 +16,22 @@ void addOnce(ycontrol::Strings& list, const std::string& item) {
 
 class Collector {
 public:
-    Collector(const model::Schema& schema, Callbacks& callbacks) : schema_(schema), callbacks_(callbacks) {}
+    Collector(const model::Schema& schema, Callbacks& callbacks)
+        : schema_(schema), callbacks_(callbacks) {}
 
     void add(const Registrations& library) {
         for (const auto& [path, entry] : library.edits) {
             if (const auto* node = resolve(path)) addEdit(*node, entry);
         }
         for (const auto& [path, getter] : library.getters) {
-            if (const auto* node = claim(callbacks_.getters, resolve(path), &getter)) entryFor(*node).getPaths.push_back(node->prefixedPath());
+            if (const auto* node = claim(callbacks_.getters, resolve(path), &getter))
+                entryFor(*node).getPaths.push_back(node->prefixedPath());
         }
         for (const auto& [path, handlers] : library.calls) {
             const auto* node = claim(callbacks_.calls, resolve(path), &handlers);
             if (node != nullptr && node->depth == 1) entryFor(*node).rpcNames.push_back(node->name);
-            if (node != nullptr && node->depth != 1) entryFor(*node).actionPaths.push_back(node->prefixedPath());
+            if (node != nullptr && node->depth != 1)
+                entryFor(*node).actionPaths.push_back(node->prefixedPath());
         }
         for (const auto& hook : library.hooks) {
             if (const auto* node = resolve(hook.path)) addHook(*node, hook);
@@ -45,14 +48,16 @@ public:
     void addChangePaths(const Registrations& library) {
         for (const auto& path : library.changePaths) {
             const auto* node = resolve(path);
-            if (node != nullptr && callbacks_.edits.emplace(node, nullptr).second) entryFor(*node).edit3Paths.push_back(node->prefixedPath());
+            if (node != nullptr && callbacks_.edits.emplace(node, nullptr).second)
+                entryFor(*node).edit3Paths.push_back(node->prefixedPath());
         }
     }
 
     ycontrol::Registration& entryFor(const std::string& module) {
         auto& entries = callbacks_.request.registrations;
         const auto found = std::ranges::find(entries, module, &ycontrol::Registration::module);
-        return found != entries.end() ? *found : entries.emplace_back(ycontrol::Registration{module});
+        return found != entries.end() ? *found
+                                      : entries.emplace_back(ycontrol::Registration{module});
     }
 
     ycontrol::RegisterRequest::Extras extras;
@@ -72,7 +77,8 @@ private:
     template <class Map>
     const SchemaNode* claim(Map& map, const SchemaNode* node, typename Map::mapped_type handler) {
         if (node == nullptr || map.emplace(node, handler).second) return node;
-        throw model::Error("in-use", node->path() + " has two callbacks of one kind in this sub-agent");
+        throw model::Error("in-use",
+                           node->path() + " has two callbacks of one kind in this sub-agent");
     }
 
     void addEdit(const SchemaNode& node, const Registrations::EditEntry& entry) {
@@ -84,24 +90,32 @@ private:
             .push_back(node.prefixedPath());
         if (entry.style != EditStyle::Edit1) return;
         for (const auto* child : node.children) {
-            const auto hasOwn = [&](const Registrations* library) { return library->edits.contains(child->path()); };
-            if (child->config && !child->isKey && std::ranges::none_of(callbacks_.libraries, hasOwn)) addEdit(*child, entry);
+            const auto hasOwn = [&](const Registrations* library) {
+                return library->edits.contains(child->path());
+            };
+            if (child->config && !child->isKey &&
+                std::ranges::none_of(callbacks_.libraries, hasOwn))
+                addEdit(*child, entry);
         }
     }
 
     void addHook(const SchemaNode& node, const Registrations::HookEntry& hook) {
         const auto [begin, end] = callbacks_.hooks.equal_range(&node);
-        if (std::any_of(begin, end, [&](const auto& known) { return known.second->type == hook.type; })) {
-            throw model::Error("in-use", fmt::format("{} has two of {} in this sub-agent", hook.path, nameOf(hook.type)));
+        if (std::any_of(begin, end,
+                        [&](const auto& known) { return known.second->type == hook.type; })) {
+            throw model::Error("in-use", fmt::format("{} has two of {} in this sub-agent",
+                                                     hook.path, nameOf(hook.type)));
         }
         callbacks_.hooks.emplace(&node, &hook);
         const bool subtree = hook.format == HookFormat::Subtree;
         auto& entry = entryFor(node);
         if (hook.type == HookType::PostSet) {
-            (subtree ? extras.subtreePostSetHooks : entry.postSetHookPaths).push_back(node.prefixedPath());
+            (subtree ? extras.subtreePostSetHooks : entry.postSetHookPaths)
+                .push_back(node.prefixedPath());
         } else {
             (hook.type == HookType::Set ? entry.setHooks : entry.transactionHooks)
-                .push_back({node.prefixedPath(), subtree ? "subtree" : "node", std::string(nameOf(hook.type))});
+                .push_back({node.prefixedPath(), subtree ? "subtree" : "node",
+                            std::string(nameOf(hook.type))});
         }
     }
 
@@ -113,7 +127,8 @@ private:
         system.commitComplete |= library.stages.contains(Stage::CommitComplete);
         system.rollbackComplete |= library.stages.contains(Stage::RollbackComplete);
         system.transactionComplete |= library.stages.contains(Stage::TransactionComplete);
-        // One registration for all streams serves every handler here; any loaded module can carry it.
+        // One registration for all streams serves every handler here; any loaded module can carry
+        // it.
         if (!library.streamHandlers.empty()) entryFor("ietf-netconf").streamCallback = {"", true};
     }
 
@@ -123,7 +138,8 @@ private:
 
 }  // namespace
 
-Callbacks::Callbacks(const model::Schema& schema, std::vector<const Registrations*> all, const std::vector<std::string>& scopes)
+Callbacks::Callbacks(const model::Schema& schema, std::vector<const Registrations*> all,
+                     const std::vector<std::string>& scopes)
     : libraries(std::move(all)) {
     Collector collector(schema, *this);
     for (const auto* library : libraries) collector.add(*library);
@@ -135,7 +151,8 @@ Callbacks::Callbacks(const model::Schema& schema, std::vector<const Registration
 
 void Callbacks::fire(Registrations::Event event) const {
     for (const auto* library : libraries) {
-        for (auto [entry, end] = library->events.equal_range(event); entry != end; ++entry) entry->second();
+        for (auto [entry, end] = library->events.equal_range(event); entry != end; ++entry)
+            entry->second();
     }
 }
 

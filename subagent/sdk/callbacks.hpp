@@ -40,7 +40,8 @@ struct Registrations {
 struct Callbacks {
     Callbacks() = default;
     /// Throws an Error if two libraries claim one node. Paths that the schema lacks lie dormant.
-    Callbacks(const model::Schema& schema, std::vector<const Registrations*> all, const std::vector<std::string>& scopes);
+    Callbacks(const model::Schema& schema, std::vector<const Registrations*> all,
+              const std::vector<std::string>& scopes);
 
     void fire(Registrations::Event event) const;
 

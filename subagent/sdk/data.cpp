@@ -33,7 +33,9 @@ Data Data::operator[](std::string_view path) const {
         const auto step = path.substr(0, path.find('/'));
         path.remove_prefix(std::min(step.size() + 1, path.size()));
         const auto* child = childNamed(*schema->module->schema, *schema, step);
-        if (child == nullptr) throw Error("the schema has no node " + model::inQuotes(step) + " in " + schema->path());
+        if (child == nullptr)
+            throw Error("the schema has no node " + model::inQuotes(step) + " in " +
+                        schema->path());
         schema = child;
         if (node != nullptr) node = node->first(*child);
     }
@@ -42,7 +44,8 @@ Data Data::operator[](std::string_view path) const {
 
 std::vector<Data> Data::all(std::string_view path) const {
     std::vector<Data> entries;
-    for (const auto& entry : model::Node::Instances{const_cast<model::Node*>((*this)[path].node_.get())}) {
+    for (const auto& entry :
+         model::Node::Instances{const_cast<model::Node*>((*this)[path].node_.get())}) {
         entries.push_back(dataOf(node_, &entry));
     }
     return entries;
@@ -50,7 +53,9 @@ std::vector<Data> Data::all(std::string_view path) const {
 
 std::vector<Data> Data::children() const {
     std::vector<Data> found;
-    if (node_) model::forEachChild(*node_, [&](const model::Node& child) { found.push_back(dataOf(node_, &child)); });
+    if (node_)
+        model::forEachChild(
+            *node_, [&](const model::Node& child) { found.push_back(dataOf(node_, &child)); });
     return found;
 }
 

@@ -19,7 +19,8 @@ model::SchemaPtr Host::schema() const {
 }
 
 void Host::setSchema(const model::SchemaPtr& schema, bool reverseDeletes) {
-    if (!participant_) participant_.emplace(callbacks_, schema).onReplayed = [this] { becomeReady(); };
+    if (!participant_)
+        participant_.emplace(callbacks_, schema).onReplayed = [this] { becomeReady(); };
     participant_->abandon();
     participant_->reverseDeletes = reverseDeletes;
     if (schema == schema_) return;
@@ -47,15 +48,18 @@ void Host::add(const std::string& name, const std::function<void(Module&)>& init
     } catch (...) {
         const auto error = currentError();
         remove(name);
-        throw model::Error(error.tag, fmt::format("{} failed to start: {}", name, error.describe()));
+        throw model::Error(error.tag,
+                           fmt::format("{} failed to start: {}", name, error.describe()));
     }
 }
 
 void Host::remove(const std::string& name) {
-    const auto module = std::find_if(modules_.rbegin(), modules_.rend(), [&](const Module& item) { return item.state_->name == name; });
+    const auto module = std::find_if(modules_.rbegin(), modules_.rend(),
+                                     [&](const Module& item) { return item.state_->name == name; });
     if (module == modules_.rend()) return;
     const auto& events = module->state_->registrations.events;
-    for (auto [entry, end] = events.equal_range(Event::Cleanup); entry != end; ++entry) runLogged("cleanup of " + name, entry->second);
+    for (auto [entry, end] = events.equal_range(Event::Cleanup); entry != end; ++entry)
+        runLogged("cleanup of " + name, entry->second);
     modules_.erase(std::next(module).base());
     runLogged("registration", [this] { index(); });
 }
@@ -77,14 +81,16 @@ void Host::tellStream(const std::string& stream, bool active) {
     if (active ? !activeStreams_.insert(stream).second : activeStreams_.erase(stream) == 0) return;
     for (const auto* library : callbacks_.libraries) {
         for (const auto& entry : library->streamHandlers) {
-            if (entry.first.empty() || entry.first == stream) runLogged("a stream callback", [&] { entry.second(stream, active); });
+            if (entry.first.empty() || entry.first == stream)
+                runLogged("a stream callback", [&] { entry.second(stream, active); });
         }
     }
 }
 
 void Host::runStage(Stage stage, const Context& context) {
     for (const auto* library : callbacks_.libraries) {
-        for (auto [entry, end] = library->stages.equal_range(stage); entry != end; ++entry) entry->second(context);
+        for (auto [entry, end] = library->stages.equal_range(stage); entry != end; ++entry)
+            entry->second(context);
     }
 }
 
@@ -94,10 +100,12 @@ void Host::addEdit(ycontrol::AddedEdit edit) {
 }
 
 ycontrol::Body Host::runHooks(const ycontrol::StartTransaction& request) {
-    const auto edits = bindEdits(std::make_shared<Frame>(schema_, contextOf(request)), request.edits);
+    const auto edits =
+        bindEdits(std::make_shared<Frame>(schema_, contextOf(request)), request.edits);
     ycontrol::TransactionResponse response{request.caller.transactionId};
     for (std::size_t i = 0; i < edits.size(); ++i) {
-        for (auto [entry, end] = callbacks_.hooks.equal_range(edits[i]->path.target()); entry != end; ++entry) {
+        for (auto [entry, end] = callbacks_.hooks.equal_range(edits[i]->path.target());
+             entry != end; ++entry) {
             const auto& hook = *entry->second;
             if (nameOf(hook.type) != request.edits[i].hook.type) continue;
             if (hook.type != ycontrol::HookType::Transaction) added_.emplace();
@@ -108,7 +116,8 @@ ycontrol::Body Host::runHooks(const ycontrol::StartTransaction& request) {
                 throw currentError(edits[i]->path.text());
             }
             // What a hook adds during a replay is in running already.
-            if (added_ && !request.isHookLoad) std::ranges::move(*added_, std::back_inserter(response.addedEdits));
+            if (added_ && !request.isHookLoad)
+                std::ranges::move(*added_, std::back_inserter(response.addedEdits));
             added_.reset();
         }
     }
@@ -121,8 +130,10 @@ ycontrol::Body Host::answer(const ycontrol::Body& body) {
         if (!start->edits.empty() && !start->edits[0].hook.type.empty()) return runHooks(*start);
         return participant_->start(*start);
     }
-    if (const auto* next = std::get_if<ycontrol::ContinueTransaction>(&body)) return participant_->advance(*next);
-    if (const auto* get = std::get_if<ycontrol::GetRequest>(&body)) return serveGet(callbacks_, schema_, *get);
+    if (const auto* next = std::get_if<ycontrol::ContinueTransaction>(&body))
+        return participant_->advance(*next);
+    if (const auto* get = std::get_if<ycontrol::GetRequest>(&body))
+        return serveGet(callbacks_, schema_, *get);
     if (const auto* cancel = std::get_if<ycontrol::CancelTransaction>(&body)) {
         participant_->cancel(cancel->transactionId);
     } else if (const auto* begin = std::get_if<ycontrol::TransactionStartHook>(&body)) {
@@ -140,11 +151,14 @@ ycontrol::Body Host::answer(const ycontrol::Body& body) {
                                            : Stage::RollbackComplete,
                  context);
     } else if (const auto* end = std::get_if<ycontrol::TransactionCompleteHook>(&body)) {
-        runStage(Stage::TransactionComplete, transaction_.transactionId == end->transactionId ? transaction_ : Context{end->transactionId});
+        runStage(Stage::TransactionComplete, transaction_.transactionId == end->transactionId
+                                                 ? transaction_
+                                                 : Context{end->transactionId});
     } else if (const auto* event = std::get_if<ycontrol::StreamCallbackEvent>(&body)) {
         tellStream(event->stream, event->subevent == "active");
     } else {
-        throw model::Error("operation-not-supported", fmt::format("a sub-agent does not take {}", nameOf(body)));
+        throw model::Error("operation-not-supported",
+                           fmt::format("a sub-agent does not take {}", nameOf(body)));
     }
     return ycontrol::Ok{};
 }
@@ -152,11 +166,16 @@ ycontrol::Body Host::answer(const ycontrol::Body& body) {
 void Host::handle(const ycontrol::Body& body, const std::function<void(ycontrol::Body)>& reply) {
     try {
         if (const auto* rpc = std::get_if<ycontrol::RpcRequest>(&body)) {
-            serveCall(callbacks_, schema_, {rpc->caller, fmt::format("/{}:{}", rpc->module, rpc->name), {}, rpc->input},
-                      [&](std::string output) { reply(ycontrol::RpcResponse{rpc->caller.transactionId, {std::move(output)}}); });
+            serveCall(
+                callbacks_, schema_,
+                {rpc->caller, fmt::format("/{}:{}", rpc->module, rpc->name), {}, rpc->input},
+                [&](std::string output) {
+                    reply(ycontrol::RpcResponse{rpc->caller.transactionId, {std::move(output)}});
+                });
         } else if (const auto* action = std::get_if<ycontrol::ActionRequest>(&body)) {
-            serveCall(callbacks_, schema_, *action,
-                      [&](std::string output) { reply(ycontrol::ActionResponse{action->caller.transactionId, {std::move(output)}}); });
+            serveCall(callbacks_, schema_, *action, [&](std::string output) {
+                reply(ycontrol::ActionResponse{action->caller.transactionId, {std::move(output)}});
+            });
         } else {
             reply(answer(body));
         }

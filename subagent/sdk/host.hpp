@@ -41,7 +41,8 @@ struct Module::State {
 /// Holds SIL libraries, and answers the server's messages with their callbacks.
 class Host {
 public:
-    Host(ycontrol::Loop& eventLoop, Link& server, std::string subsystemId, std::vector<std::string> scopes)
+    Host(ycontrol::Loop& eventLoop, Link& server, std::string subsystemId,
+         std::vector<std::string> scopes)
         : loop(eventLoop), link(server), id(std::move(subsystemId)), scopes_(std::move(scopes)) {}
     Host(const Host&) = delete;
     Host& operator=(const Host&) = delete;
@@ -86,8 +87,11 @@ private:
 };
 
 /// These serve get-request, and rpc-request or action-request. They throw what a callback throws.
-[[nodiscard]] ycontrol::GetResponse serveGet(const Callbacks& callbacks, const model::SchemaPtr& schema, const ycontrol::GetRequest& request);
-void serveCall(const Callbacks& callbacks, const model::SchemaPtr& schema, const ycontrol::ActionRequest& request,
+[[nodiscard]] ycontrol::GetResponse serveGet(const Callbacks& callbacks,
+                                             const model::SchemaPtr& schema,
+                                             const ycontrol::GetRequest& request);
+void serveCall(const Callbacks& callbacks, const model::SchemaPtr& schema,
+               const ycontrol::ActionRequest& request,
                const std::function<void(std::string output)>& reply);
 
 }  // namespace backplane::sil

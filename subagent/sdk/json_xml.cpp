@@ -28,23 +28,27 @@ void appendScalar(std::string& out, const Json& value) {
         out += std::to_string(value.get<std::uint64_t>());
     } else if (value.is_number_float()) {
         std::array<char, 400> digits{};
-        out.append(digits.data(), std::to_chars(digits.begin(), digits.end(), value.get<double>(), std::chars_format::fixed).ptr);
+        out.append(digits.data(), std::to_chars(digits.begin(), digits.end(), value.get<double>(),
+                                                std::chars_format::fixed)
+                                      .ptr);
     } else if (!value.is_null()) {
         out += value.dump();
     }
 }
 
-void appendMembers(std::string& out, const model::Schema& schema, const Name& parent, const Json& object,
-                   const Module* context, unsigned depth);
+void appendMembers(std::string& out, const model::Schema& schema, const Name& parent,
+                   const Json& object, const Module* context, unsigned depth);
 
-void appendElement(std::string& out, const model::Schema& schema, const Name& name, const Json& value,
-                   const Module* context, unsigned depth) {
-    if (depth > maxDepth) throw Error("the data is nested more than " + std::to_string(maxDepth) + " deep");
+void appendElement(std::string& out, const model::Schema& schema, const Name& name,
+                   const Json& value, const Module* context, unsigned depth) {
+    if (depth > maxDepth)
+        throw Error("the data is nested more than " + std::to_string(maxDepth) + " deep");
     if (value.is_array()) {
         for (const auto& item : value) appendElement(out, schema, name, item, context, depth + 1);
         return;
     }
-    const bool isFlag = value.is_boolean() && name.node != nullptr && name.node->types.size() == 1 && name.node->types[0].name == "empty";
+    const bool isFlag = value.is_boolean() && name.node != nullptr &&
+                        name.node->types.size() == 1 && name.node->types[0].name == "empty";
     if (isFlag && !value.get<bool>()) return;
     out.append(1, '<').append(name.local);
     if (name.module != context) model::appendXmlAttribute(out, "xmlns", name.module->ns);
@@ -57,13 +61,14 @@ void appendElement(std::string& out, const model::Schema& schema, const Name& na
     out.append("</").append(name.local).push_back('>');
 }
 
-void appendMembers(std::string& out, const model::Schema& schema, const Name& parent, const Json& object,
-                   const Module* context, unsigned depth) {
+void appendMembers(std::string& out, const model::Schema& schema, const Name& parent,
+                   const Json& object, const Module* context, unsigned depth) {
     for (auto member = object.begin(); member != object.end(); ++member) {
         const std::string_view key = member.key();
         if (member->is_null() || key.starts_with('@')) continue;
         const auto colon = key.find(':');
-        Name name{key.substr(colon + 1), parent.module, parent.node != nullptr ? childNamed(schema, *parent.node, key) : nullptr};
+        Name name{key.substr(colon + 1), parent.module,
+                  parent.node != nullptr ? childNamed(schema, *parent.node, key) : nullptr};
         if (name.node != nullptr) {
             name.module = name.node->module;
         } else if (colon != std::string_view::npos) {
@@ -78,22 +83,28 @@ void appendMembers(std::string& out, const model::Schema& schema, const Name& pa
 
 }  // namespace
 
-const SchemaNode* childNamed(const model::Schema& schema, const SchemaNode& parent, std::string_view name) {
+const SchemaNode* childNamed(const model::Schema& schema, const SchemaNode& parent,
+                             std::string_view name) {
     const auto colon = name.find(':');
     if (colon == std::string_view::npos) return parent.child(nullptr, name);
     const auto* module = schema.moduleByQualifier(name.substr(0, colon));
     return module != nullptr ? parent.child(module, name.substr(colon + 1)) : nullptr;
 }
 
-void appendNode(std::string& out, const SchemaNode& node, const Json& value, const Module* context) {
-    if (!value.is_null()) appendElement(out, *node.module->schema, {node.name, node.module, &node}, value, context, 0);
+void appendNode(std::string& out, const SchemaNode& node, const Json& value,
+                const Module* context) {
+    if (!value.is_null())
+        appendElement(out, *node.module->schema, {node.name, node.module, &node}, value, context,
+                      0);
 }
 
-std::string membersAsXml(const model::Schema& schema, const SchemaNode& parent, const Json& object) {
+std::string membersAsXml(const model::Schema& schema, const SchemaNode& parent,
+                         const Json& object) {
     std::string out;
     if (object.is_null()) return out;
     if (!object.is_object()) {
-        throw Error((parent.parent != nullptr ? parent.path() : "/") + " takes an object of its children, not " + object.type_name());
+        throw Error((parent.parent != nullptr ? parent.path() : "/") +
+                    " takes an object of its children, not " + object.type_name());
     }
     appendMembers(out, schema, {parent.name, parent.module, &parent}, object, nullptr, 0);
     return out;

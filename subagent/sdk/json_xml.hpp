@@ -10,10 +10,14 @@
 namespace backplane::sil {
 
 /// Appends an element for the value, or one for each item of an array.
-void appendNode(std::string& out, const model::SchemaNode& node, const Json& value, const model::Module* context = nullptr);
+void appendNode(std::string& out, const model::SchemaNode& node, const Json& value,
+                const model::Module* context = nullptr);
 /// Appends the members of an object, each with its namespace. Throws an Error for anything else.
-[[nodiscard]] std::string membersAsXml(const model::Schema& schema, const model::SchemaNode& parent, const Json& object);
+[[nodiscard]] std::string membersAsXml(const model::Schema& schema, const model::SchemaNode& parent,
+                                       const Json& object);
 /// The child that "name" or "module:name" means, or null.
-[[nodiscard]] const model::SchemaNode* childNamed(const model::Schema& schema, const model::SchemaNode& parent, std::string_view name);
+[[nodiscard]] const model::SchemaNode* childNamed(const model::Schema& schema,
+                                                  const model::SchemaNode& parent,
+                                                  std::string_view name);
 
 }  // namespace backplane::sil

@@ -32,14 +32,22 @@ Library Library::open(const std::string& spec, const std::vector<std::string>& r
     auto folders = runpath;
     folders.push_back(ownFolder() + "/sil");
     folders.push_back(ownFolder() + "/backplane/sil");
-    const auto file = spec.find('/') != std::string::npos || spec.ends_with(".so") ? fs::absolute(spec) : search(spec, folders);
-    if (!file) throw Error(fmt::format("lib{}.so was not found in {}; add its folder to --runpath", spec, model::join(folders, ", ")));
+    const auto file = spec.find('/') != std::string::npos || spec.ends_with(".so")
+                          ? fs::absolute(spec)
+                          : search(spec, folders);
+    if (!file)
+        throw Error(fmt::format("lib{}.so was not found in {}; add its folder to --runpath", spec,
+                                model::join(folders, ", ")));
     void* handle = dlopen(file->c_str(), RTLD_NOW | RTLD_LOCAL);
-    if (handle == nullptr) throw Error(fmt::format("cannot load the library {}: {}", spec, dlerror()));
+    if (handle == nullptr)
+        throw Error(fmt::format("cannot load the library {}: {}", spec, dlerror()));
     const auto stem = file->stem().string();
-    Library library{stem.starts_with("lib") ? stem.substr(3) : stem, nullptr, {}, {handle, dlclose}};
+    Library library{
+        stem.starts_with("lib") ? stem.substr(3) : stem, nullptr, {}, {handle, dlclose}};
     void* init = dlsym(handle, "backplaneSilInit");
-    if (init == nullptr) throw Error(fmt::format("{} is not a SIL library: it has no BACKPLANE_SIL function", file->string()));
+    if (init == nullptr)
+        throw Error(fmt::format("{} is not a SIL library: it has no BACKPLANE_SIL function",
+                                file->string()));
     library.init = reinterpret_cast<void (*)(Module&)>(init);
     if (void* bundle = dlsym(handle, "backplaneSilBundle")) {
         library.bundleModules = model::split(reinterpret_cast<const char* (*)()>(bundle)(), ' ');
@@ -48,14 +56,16 @@ Library Library::open(const std::string& spec, const std::vector<std::string>& r
 }
 
 void Libraries::add(Library library) {
-    if (std::ranges::count(libraries_, library.name, &Library::name) != 0) throw Error(library.name + " is given twice");
+    if (std::ranges::count(libraries_, library.name, &Library::name) != 0)
+        throw Error(library.name + " is given twice");
     libraries_.push_back(std::move(library));
 }
 
 void Libraries::find(const std::string& name) {
     const auto file = search(name, runpath_);
     if (!file || std::ranges::count(libraries_, name, &Library::name) != 0) return;
-    runLogged("loading " + name, [&] { libraries_.emplace_back(Library::open(*file, {})).isAutomatic = true; });
+    runLogged("loading " + name,
+              [&] { libraries_.emplace_back(Library::open(*file, {})).isAutomatic = true; });
 }
 
 void Libraries::update(Host& host, const ycontrol::Strings& loadedAtRunTime) {
@@ -90,7 +100,8 @@ void Libraries::update(Host& host, const ycontrol::Strings& loadedAtRunTime) {
 std::vector<ycontrol::BundleLoadEvent> Libraries::bundles() const {
     std::vector<ycontrol::BundleLoadEvent> found;
     for (const auto& library : libraries_) {
-        if (!library.bundleModules.empty()) found.push_back({{library.name}, library.bundleModules});
+        if (!library.bundleModules.empty())
+            found.push_back({{library.name}, library.bundleModules});
     }
     return found;
 }

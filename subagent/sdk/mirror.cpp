@@ -12,7 +12,8 @@ using model::Node;
 /// Writes edits into a tree. Each edit owns only the part of its subtree that its value covers.
 class Recorder {
 public:
-    Recorder(model::ChangeSet& changes, const ycontrol::Share& share) : changes_(changes), share_(share) {}
+    Recorder(model::ChangeSet& changes, const ycontrol::Share& share)
+        : changes_(changes), share_(share) {}
 
     void record(std::span<const EditPtr> edits) {
         for (const auto& edit : edits) edit->value.update ? write(edit->value) : erase(edit->path);
@@ -23,7 +24,8 @@ private:
         auto* node = path.find(changes_.tree().root);
         if (node == nullptr) return;
         // Ancestors that were only there to hold it go with it.
-        while (isScaffold(*node->parent()) && node->parent()->runs().size() == node->parent()->schema().keys.size() + 1 &&
+        while (isScaffold(*node->parent()) &&
+               node->parent()->runs().size() == node->parent()->schema().keys.size() + 1 &&
                node->next() == nullptr && node->previous() == nullptr) {
             node = node->parent();
         }
@@ -41,7 +43,9 @@ private:
         if (other.parent() == nullptr) return changes_.tree().root;
         auto& parent = ensure(*other.parent());
         auto* found = parent.findSame(other);
-        return found != nullptr ? *found : changes_.attach(Node::withKeys(other.schema(), &parent, other.keys()));
+        return found != nullptr
+                   ? *found
+                   : changes_.attach(Node::withKeys(other.schema(), &parent, other.keys()));
     }
 
     void write(const Edit::State::Value& value) {
@@ -56,7 +60,8 @@ private:
 
     Node& assign(Node& parent, const Node& value) {
         auto* node = parent.findSame(value);
-        if (node != nullptr && node->value() != value.value()) changes_.detach(*std::exchange(node, nullptr));
+        if (node != nullptr && node->value() != value.value())
+            changes_.detach(*std::exchange(node, nullptr));
         if (node == nullptr) return changes_.attach(value.clone(&parent));
         prune(*node, &value);
         model::forEachChild(value, [&](const Node& child) {
@@ -77,7 +82,8 @@ private:
             }
         }
         for (auto* child : gone) {
-            const bool isShared = child->schema().isStructural() && share_.editRoutes.contains(&child->schema());
+            const bool isShared =
+                child->schema().isStructural() && share_.editRoutes.contains(&child->schema());
             isShared ? prune(*child, nullptr) : changes_.detach(*child);
         }
     }
@@ -92,7 +98,8 @@ void Mirror::rebind(model::SchemaPtr schema) {
     std::string text;
     model::printXmlChildren(text, tree_->root, {});
     auto tree = std::make_unique<model::Tree>(std::move(schema));
-    model::bindChildren(tree->root, model::Document::fromXmlFragment(text).root(), [](const model::Error&) {});
+    model::bindChildren(tree->root, model::Document::fromXmlFragment(text).root(),
+                        [](const model::Error&) {});
     tree->index.adopt(tree->root);
     tree_ = std::move(tree);
 }
@@ -103,7 +110,8 @@ void Mirror::record(std::span<const EditPtr> edits, const ycontrol::Share& share
     changes.commit();
 }
 
-std::vector<ycontrol::Edit> Mirror::reverse(std::span<const EditPtr> edits, const ycontrol::Share& share, bool reverseDeletes) {
+std::vector<ycontrol::Edit> Mirror::reverse(std::span<const EditPtr> edits,
+                                            const ycontrol::Share& share, bool reverseDeletes) {
     model::ChangeSet changes(*tree_);
     Recorder(changes, share).record(edits);
     const auto delta = model::Delta::backward(changes);
@@ -113,7 +121,9 @@ std::vector<ycontrol::Edit> Mirror::reverse(std::span<const EditPtr> edits, cons
     return std::move(plan.edits);
 }
 
-std::vector<ycontrol::Edit> Mirror::differences(std::span<const EditPtr> loads, const ycontrol::Share& share, bool reverseDeletes) const {
+std::vector<ycontrol::Edit> Mirror::differences(std::span<const EditPtr> loads,
+                                                const ycontrol::Share& share,
+                                                bool reverseDeletes) const {
     Mirror wanted(tree_->schema);
     wanted.record(loads, share);
     const auto delta = model::Delta::between(tree_->root, wanted.tree_->root);

@@ -11,15 +11,19 @@ namespace backplane::sil {
 /// What this sub-agent has committed. Undo and the replay of differences are derived from it.
 class Mirror {
 public:
-    explicit Mirror(model::SchemaPtr schema) : tree_(std::make_unique<model::Tree>(std::move(schema))) {}
+    explicit Mirror(model::SchemaPtr schema)
+        : tree_(std::make_unique<model::Tree>(std::move(schema))) {}
 
     /// Carries over what fits another schema.
     void rebind(model::SchemaPtr schema);
     void record(std::span<const EditPtr> edits, const ycontrol::Share& share);
     /// The edits that would undo these, had they been recorded.
-    [[nodiscard]] std::vector<ycontrol::Edit> reverse(std::span<const EditPtr> edits, const ycontrol::Share& share, bool reverseDeletes);
+    [[nodiscard]] std::vector<ycontrol::Edit> reverse(std::span<const EditPtr> edits,
+                                                      const ycontrol::Share& share,
+                                                      bool reverseDeletes);
     /// The edits that lead from here to what a replay holds.
-    [[nodiscard]] std::vector<ycontrol::Edit> differences(std::span<const EditPtr> loads, const ycontrol::Share& share,
+    [[nodiscard]] std::vector<ycontrol::Edit> differences(std::span<const EditPtr> loads,
+                                                          const ycontrol::Share& share,
                                                           bool reverseDeletes) const;
     [[nodiscard]] bool empty() const { return tree_->root.runs().empty(); }
 

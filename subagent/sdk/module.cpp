@@ -33,16 +33,19 @@ Registrations& open(Module::State& state) {
 
 /// The path in its one canonical spelling.
 std::string resolve(const Module::State& state, const std::string& path) {
-    return translated([&] { return ycontrol::resolveCallbackPath(*state.host.schema(), path).path(); });
+    return translated(
+        [&] { return ycontrol::resolveCallbackPath(*state.host.schema(), path).path(); });
 }
 
 template <class Map>
 void claim(Map& map, const std::string& path, typename Map::mapped_type handler) {
-    if (!map.emplace(path, std::move(handler)).second) throw Error(path + " has two callbacks of one kind");
+    if (!map.emplace(path, std::move(handler)).second)
+        throw Error(path + " has two callbacks of one kind");
 }
 
 void requireStreamName(const std::string& stream) {
-    if (!model::isName(stream)) throw Error(model::inQuotes(stream) + " is not a stream's name of up to 64 characters");
+    if (!model::isName(stream))
+        throw Error(model::inQuotes(stream) + " is not a stream's name of up to 64 characters");
 }
 
 /// Calls the handler, then `again` unless it was cancelled meanwhile.
@@ -53,7 +56,8 @@ void fire(const std::weak_ptr<Source>& weak, const std::function<void()>& again)
     if (source.use_count() > 1) again();
 }
 
-std::pair<std::shared_ptr<Source>, Handle> newSource(const std::shared_ptr<Module::State>& state, std::function<void()> handler) {
+std::pair<std::shared_ptr<Source>, Handle> newSource(const std::shared_ptr<Module::State>& state,
+                                                     std::function<void()> handler) {
     auto source = std::make_shared<Source>();
     source->handler = std::move(handler);
     state->sources.insert(source);
@@ -62,22 +66,26 @@ std::pair<std::shared_ptr<Source>, Handle> newSource(const std::shared_ptr<Modul
             })};
 }
 
-void tick(const std::shared_ptr<Source>& source, ycontrol::Clock::time_point due, std::chrono::milliseconds period) {
+void tick(const std::shared_ptr<Source>& source, ycontrol::Clock::time_point due,
+          std::chrono::milliseconds period) {
     if (!source || !source->timer) return;
     const auto now = ycontrol::Clock::now();
-    source->timer->start(due - now, [weak = std::weak_ptr(source), next = std::max(due, now) + period, period] {
-        fire(weak, [&] { tick(weak.lock(), next, period); });
-    });
+    source->timer->start(
+        due - now, [weak = std::weak_ptr(source), next = std::max(due, now) + period, period] {
+            fire(weak, [&] { tick(weak.lock(), next, period); });
+        });
 }
 
 void listen(const std::shared_ptr<Source>& source) {
     if (!source || !source->watch) return;
-    source->watch->whenReadable([weak = std::weak_ptr(source)] { fire(weak, [&] { listen(weak.lock()); }); });
+    source->watch->whenReadable(
+        [weak = std::weak_ptr(source)] { fire(weak, [&] { listen(weak.lock()); }); });
 }
 
 }  // namespace
 
-Module::Module(Host& host, std::string name) : state_(std::make_shared<State>(State{host, std::move(name)})) {}
+Module::Module(Host& host, std::string name)
+    : state_(std::make_shared<State>(State{host, std::move(name)})) {}
 Module::~Module() = default;
 
 void Module::onEdit(const std::string& path, EditHandlers handlers, EditStyle style) {
@@ -97,36 +105,55 @@ void Module::onRpc(const std::string& path, CallHandlers handlers) {
     claim(open(*state_).calls, resolve(*state_, path), std::move(handlers));
 }
 
-void Module::onSetHook(const std::string& path, std::function<void(const Edit&)> hook, HookFormat format) {
-    open(*state_).hooks.push_back({resolve(*state_, path), ycontrol::HookType::Set, format, std::move(hook)});
+void Module::onSetHook(const std::string& path, std::function<void(const Edit&)> hook,
+                       HookFormat format) {
+    open(*state_).hooks.push_back(
+        {resolve(*state_, path), ycontrol::HookType::Set, format, std::move(hook)});
 }
 
-void Module::onPostSetHook(const std::string& path, std::function<void(const Edit&)> hook, HookFormat format) {
-    open(*state_).hooks.push_back({resolve(*state_, path), ycontrol::HookType::PostSet, format, std::move(hook)});
+void Module::onPostSetHook(const std::string& path, std::function<void(const Edit&)> hook,
+                           HookFormat format) {
+    open(*state_).hooks.push_back(
+        {resolve(*state_, path), ycontrol::HookType::PostSet, format, std::move(hook)});
 }
 
-void Module::onTransactionHook(const std::string& path, std::function<void(const Edit&)> hook, HookFormat format) {
-    open(*state_).hooks.push_back({resolve(*state_, path), ycontrol::HookType::Transaction, format, std::move(hook)});
+void Module::onTransactionHook(const std::string& path, std::function<void(const Edit&)> hook,
+                               HookFormat format) {
+    open(*state_).hooks.push_back(
+        {resolve(*state_, path), ycontrol::HookType::Transaction, format, std::move(hook)});
 }
 
-void Module::onStage(Stage stage, std::function<void(const Context&)> handler) { open(*state_).stages.emplace(stage, std::move(handler)); }
+void Module::onStage(Stage stage, std::function<void(const Context&)> handler) {
+    open(*state_).stages.emplace(stage, std::move(handler));
+}
 
-void Module::onStream(const std::string& stream, std::function<void(const std::string&, bool)> handler) {
+void Module::onStream(const std::string& stream,
+                      std::function<void(const std::string&, bool)> handler) {
     if (!stream.empty()) declareStream(stream);
     open(*state_).streamHandlers.emplace(stream, std::move(handler));
 }
 
-void Module::onReplayBegin(std::function<void()> handler) { open(*state_).events.emplace(Event::ReplayBegin, std::move(handler)); }
-void Module::onReplayEnd(std::function<void()> handler) { open(*state_).events.emplace(Event::ReplayEnd, std::move(handler)); }
-void Module::onReady(std::function<void()> handler) { open(*state_).events.emplace(Event::Ready, std::move(handler)); }
-void Module::onCleanup(std::function<void()> handler) { open(*state_).events.emplace(Event::Cleanup, std::move(handler)); }
+void Module::onReplayBegin(std::function<void()> handler) {
+    open(*state_).events.emplace(Event::ReplayBegin, std::move(handler));
+}
+void Module::onReplayEnd(std::function<void()> handler) {
+    open(*state_).events.emplace(Event::ReplayEnd, std::move(handler));
+}
+void Module::onReady(std::function<void()> handler) {
+    open(*state_).events.emplace(Event::Ready, std::move(handler));
+}
+void Module::onCleanup(std::function<void()> handler) {
+    open(*state_).events.emplace(Event::Cleanup, std::move(handler));
+}
 
 void Module::declareStream(const std::string& stream) {
     requireStreamName(stream);
     open(*state_).streams.insert(stream);
 }
 
-void Module::skipLeafrefValidation(const std::string& path) { open(*state_).skippedLeafrefs.insert(resolve(*state_, path)); }
+void Module::skipLeafrefValidation(const std::string& path) {
+    open(*state_).skippedLeafrefs.insert(resolve(*state_, path));
+}
 
 void Module::offerInitialConfig(const Json& config) {
     const auto schema = state_->host.schema();
@@ -137,7 +164,8 @@ void Module::addEdit(const std::string& path, const Json& value, const AddOption
     const auto schema = state_->host.schema();
     const auto parsed = translated([&] { return model::Path::parse(*schema, path); });
     if (parsed.steps.empty()) throw Error("an added edit needs a path below the root");
-    ycontrol::AddedEdit edit{path, options.operation, options.where, options.point, options.skipCallback};
+    ycontrol::AddedEdit edit{path, options.operation, options.where, options.point,
+                             options.skipCallback};
     auto complete = value;
     const auto& [target, keys] = parsed.steps.back();
     for (std::size_t i = 0; i < target->keys.size() && value.is_object(); ++i) {
@@ -176,12 +204,17 @@ void Module::notify(const std::string& path, const Json& content, const std::str
         const auto schema = state_->host.schema();
         const auto parsed = model::Path::parse(*schema, path);
         const auto* event = parsed.target();
-        if (event == nullptr || event->kind != Kind::Notification) throw Error(model::inQuotes(path) + " is not a notification");
+        if (event == nullptr || event->kind != Kind::Notification)
+            throw Error(model::inQuotes(path) + " is not a notification");
         parsed.requireComplete();
         model::Node root(schema->root(), nullptr);
-        state_->host.link.notify({event->module->name, event->name, model::formatTime(model::now()), stream,
+        state_->host.link.notify({event->module->name,
+                                  event->name,
+                                  model::formatTime(model::now()),
+                                  stream,
                                   event->depth > 1 ? event->prefixedPath() : "",
-                                  {ycontrol::keysXml(parsed.parent().ensure(root))}, {membersAsXml(*schema, *event, content)}});
+                                  {ycontrol::keysXml(parsed.parent().ensure(root))},
+                                  {membersAsXml(*schema, *event, content)}});
     });
 }
 
@@ -189,9 +222,10 @@ void Module::triggerReplay() { state_->host.link.requestReplay(); }
 
 Handle Module::after(std::chrono::milliseconds delay, std::function<void()> handler) {
     auto [source, handle] = newSource(state_, std::move(handler));
-    source->timer.emplace(state_->host.loop).start(delay, [state = state_.get(), weak = std::weak_ptr(source)] {
-        fire(weak, [&] { state->sources.erase(weak.lock()); });
-    });
+    source->timer.emplace(state_->host.loop)
+        .start(delay, [state = state_.get(), weak = std::weak_ptr(source)] {
+            fire(weak, [&] { state->sources.erase(weak.lock()); });
+        });
     return std::move(handle);
 }
 
@@ -216,26 +250,33 @@ void Module::post(std::function<void()> handler) {
     });
 }
 
-void Module::log(LogLevel level, const std::string& text) const { log::write(log::Level(level), state_->name + ": " + text); }
+void Module::log(LogLevel level, const std::string& text) const {
+    log::write(log::Level(level), state_->name + ": " + text);
+}
 
 const std::string& Module::subsystemId() const { return state_->host.id; }
 
 SchemaInfo Module::schema(const std::string& path) const {
-    constexpr std::array kinds{"container", "container", "list", "leaf", "leaf-list", "anydata", "choice", "case", "action", "notification"};
+    constexpr std::array kinds{"container", "container", "list", "leaf",   "leaf-list",
+                               "anydata",   "choice",    "case", "action", "notification"};
     const auto schema = state_->host.schema();
     const auto* target = translated([&] { return model::Path::parse(*schema, path).target(); });
     const auto& node = target != nullptr ? *target : schema->root();
-    SchemaInfo info{node.name, target != nullptr ? node.module->name : "", node.path(),
-                    node.kind == Kind::Operation && node.depth == 1 ? "rpc" : kinds.at(std::size_t(node.kind))};
+    SchemaInfo info{
+        node.name, target != nullptr ? node.module->name : "", node.path(),
+        node.kind == Kind::Operation && node.depth == 1 ? "rpc" : kinds.at(std::size_t(node.kind))};
     info.config = node.config;
     const auto* typed = &node;
-    while (typed->types.size() == 1 && typed->types[0].target != nullptr) typed = typed->types[0].target;
+    while (typed->types.size() == 1 && typed->types[0].target != nullptr)
+        typed = typed->types[0].target;
     if (!typed->types.empty()) info.type = typed->types.size() > 1 ? "union" : typed->types[0].name;
     for (const auto* key : node.keys) info.keys.push_back(key->name);
     for (const auto* list : {&node.children, &node.operations}) {
-        for (const auto* child : *list) info.children.push_back(child->module->name + ":" + child->name);
+        for (const auto* child : *list)
+            info.children.push_back(child->module->name + ":" + child->name);
     }
-    for (const auto& [module, name, argument] : node.extensions) info.extensions.push_back({module, name, argument});
+    for (const auto& [module, name, argument] : node.extensions)
+        info.extensions.push_back({module, name, argument});
     return info;
 }
 

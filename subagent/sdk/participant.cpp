@@ -9,9 +9,11 @@ namespace backplane::sil {
 namespace {
 
 template <class Change>
-const std::function<void(const Change&)>* handlerOf(const Phases<Change>* phases, std::size_t index) {
+const std::function<void(const Change&)>* handlerOf(const Phases<Change>* phases,
+                                                    std::size_t index) {
     if (phases == nullptr) return nullptr;
-    const auto* handler = std::array{&phases->validate, &phases->apply, &phases->commit, &phases->rollback}.at(index);
+    const auto* handler =
+        std::array{&phases->validate, &phases->apply, &phases->commit, &phases->rollback}.at(index);
     return *handler ? handler : nullptr;
 }
 
@@ -35,9 +37,11 @@ Context contextOf(const ycontrol::StartTransaction& request) {
     return context;
 }
 
-Participant::Batch::Batch(std::shared_ptr<Frame> shared, std::vector<EditPtr> bound, std::size_t changeCallbacks)
+Participant::Batch::Batch(std::shared_ptr<Frame> shared, std::vector<EditPtr> bound,
+                          std::size_t changeCallbacks)
     : frame(std::move(shared)), edits(std::move(bound)), steps(edits.size()) {
-    if (std::ranges::any_of(edits, [](const auto& edit) { return !edit->skipped; })) steps += changeCallbacks;
+    if (std::ranges::any_of(edits, [](const auto& edit) { return !edit->skipped; }))
+        steps += changeCallbacks;
 }
 
 Participant::Batch::~Batch() {
@@ -45,15 +49,19 @@ Participant::Batch::~Batch() {
 }
 
 bool Participant::has(const Batch& batch, std::size_t step, Phase phase) const {
-    return step < batch.edits.size() ? handlerOf(handlersOf(callbacks_, *batch.edits[step]), std::size_t(phase)) != nullptr
-                                     : handlerOf(callbacks_.changes[step - batch.edits.size()], std::size_t(phase)) != nullptr;
+    return step < batch.edits.size()
+               ? handlerOf(handlersOf(callbacks_, *batch.edits[step]), std::size_t(phase)) !=
+                     nullptr
+               : handlerOf(callbacks_.changes[step - batch.edits.size()], std::size_t(phase)) !=
+                     nullptr;
 }
 
 void Participant::call(Batch& batch, std::size_t step, Phase phase) const {
     if (!has(batch, step, phase)) return;
     batch.failedAt = step;
     if (step < batch.edits.size()) {
-        (*handlerOf(handlersOf(callbacks_, *batch.edits[step]), std::size_t(phase)))(Edit(batch.edits[step]));
+        (*handlerOf(handlersOf(callbacks_, *batch.edits[step]), std::size_t(phase)))(
+            Edit(batch.edits[step]));
     } else {
         std::vector<Edit> all;
         for (const auto& edit : batch.edits) {
@@ -66,14 +74,18 @@ void Participant::call(Batch& batch, std::size_t step, Phase phase) const {
 
 void Participant::run(Batch& batch, Phase phase) const {
     std::size_t validated = 0;
-    auto& done = phase == Phase::Validate ? validated : phase == Phase::Apply ? batch.applied : batch.committed;
+    auto& done = phase == Phase::Validate ? validated
+                 : phase == Phase::Apply  ? batch.applied
+                                          : batch.committed;
     for (; done < batch.steps; ++done) call(batch, done, phase);
 }
 
-std::vector<EditPtr> Participant::replayEdits(const std::shared_ptr<Frame>& frame, std::vector<EditPtr> loads, bool isFull) {
+std::vector<EditPtr> Participant::replayEdits(const std::shared_ptr<Frame>& frame,
+                                              std::vector<EditPtr> loads, bool isFull) {
     if (isFull && mirror_.empty()) return loads;
     auto differences = mirror_.differences(loads, callbacks_.share, reverseDeletes);
-    if (isFull) std::erase_if(differences, [](const auto& edit) { return edit.operation != "delete"; });
+    if (isFull)
+        std::erase_if(differences, [](const auto& edit) { return edit.operation != "delete"; });
     auto edits = bindPlanned(frame, std::move(differences));
     if (isFull) std::ranges::move(loads, std::back_inserter(edits));
     return edits;
@@ -84,9 +96,11 @@ ycontrol::Body Participant::start(const ycontrol::StartTransaction& request) {
     try {
         const auto frame = std::make_shared<Frame>(schema_, contextOf(request));
         auto edits = bindEdits(frame, request.edits);
-        const bool isFull = request.loadConfig && !(isCertain_ && request.ours && request.ours->differencesOnly);
+        const bool isFull =
+            request.loadConfig && !(isCertain_ && request.ours && request.ours->differencesOnly);
         if (request.loadConfig) edits = replayEdits(frame, std::move(edits), isFull);
-        log::debug("transaction {}: validating {} edits", request.caller.transactionId, edits.size());
+        log::debug("transaction {}: validating {} edits", request.caller.transactionId,
+                   edits.size());
         open_ = std::make_unique<Batch>(frame, std::move(edits), callbacks_.changes.size());
         open_->isFullReplay = isFull;
         if (isFull) {
@@ -111,9 +125,12 @@ ycontrol::Body Participant::advance(const ycontrol::ContinueTransaction& request
     const bool isOpen = open_ && open_->frame->context.transactionId == request.transactionId;
     if (request.phase == "rollback") {
         if (!isOpen || abandon()) return ycontrol::Ok{};
-        return ycontrol::toFailure({"rollback-failed", "a rollback callback failed; see the sub-agent's log"}, true);
+        return ycontrol::toFailure(
+            {"rollback-failed", "a rollback callback failed; see the sub-agent's log"}, true);
     }
-    if (!isOpen) return ycontrol::toFailure({"operation-failed", "transaction " + request.transactionId + " is not open"}, true);
+    if (!isOpen)
+        return ycontrol::toFailure(
+            {"operation-failed", "transaction " + request.transactionId + " is not open"}, true);
     try {
         run(*open_, Phase::Apply);
         if (request.phase == "commit") commit();
@@ -149,7 +166,9 @@ void Participant::cancel(const std::string& transactionId) {
     if (open_ && open_->frame->context.transactionId == transactionId) abandon();
 }
 
-std::unique_ptr<Participant::Batch> Participant::reversed(const Batch& batch, std::span<const EditPtr> edits, std::size_t changeCallbacks) {
+std::unique_ptr<Participant::Batch> Participant::reversed(const Batch& batch,
+                                                          std::span<const EditPtr> edits,
+                                                          std::size_t changeCallbacks) {
     auto context = batch.frame->context;
     context.reverse = true;
     const auto frame = std::make_shared<Frame>(schema_, context);
@@ -163,7 +182,9 @@ std::unique_ptr<Participant::Batch> Participant::reversed(const Batch& batch, st
 
 void Participant::rollBack(Batch& batch) {
     const auto count = batch.edits.size();
-    const auto isDerived = [&](const Batch& of, std::size_t step) { return has(of, step, Phase::Apply) && !has(of, step, Phase::Rollback); };
+    const auto isDerived = [&](const Batch& of, std::size_t step) {
+        return has(of, step, Phase::Apply) && !has(of, step, Phase::Rollback);
+    };
     bool needsReverse = false;
     for (auto step = batch.applied; step-- > batch.committed;) {
         call(batch, step, Phase::Rollback);
@@ -172,13 +193,17 @@ void Participant::rollBack(Batch& batch) {
     const auto first = std::min(batch.committed, count);
     const auto committed = std::span(batch.edits).first(first);
     // What was committed before a replay failed is kept: the next replay starts from there.
-    const auto undo = batch.committed == 0 || batch.frame->context.replay ? nullptr : reversed(batch, committed, batch.committed - first);
+    const auto undo = batch.committed == 0 || batch.frame->context.replay
+                          ? nullptr
+                          : reversed(batch, committed, batch.committed - first);
     if (!undo) mirror_.record(committed, callbacks_.share);
     if (needsReverse && !batch.isFullReplay) {
         const auto last = std::min(batch.applied, count);
-        const auto applied = reversed(batch, std::span(batch.edits).subspan(first, last - first), batch.applied - last);
+        const auto applied = reversed(batch, std::span(batch.edits).subspan(first, last - first),
+                                      batch.applied - last);
         for (std::size_t step = 0; step < applied->steps; ++step) {
-            const bool wasCommitted = step >= applied->edits.size() && step - applied->edits.size() < batch.committed - first;
+            const bool wasCommitted = step >= applied->edits.size() &&
+                                      step - applied->edits.size() < batch.committed - first;
             if (!wasCommitted && isDerived(*applied, step)) call(*applied, step, Phase::Apply);
         }
     }
@@ -192,7 +217,8 @@ bool Participant::abandon() {
         if (batch) rollBack(*batch);
         return true;
     } catch (...) {
-        log::error("transaction {}: the undo failed: {}", batch->frame->context.transactionId, currentError().describe());
+        log::error("transaction {}: the undo failed: {}", batch->frame->context.transactionId,
+                   currentError().describe());
         isCertain_ = false;
         return false;
     }

@@ -8,7 +8,8 @@ namespace backplane::sil {
 /// A sub-agent's side of transactions: it runs the phases, and undoes its own work on failure.
 class Participant {
 public:
-    Participant(const Callbacks& callbacks, const model::SchemaPtr& schema) : callbacks_(callbacks), schema_(schema), mirror_(schema) {}
+    Participant(const Callbacks& callbacks, const model::SchemaPtr& schema)
+        : callbacks_(callbacks), schema_(schema), mirror_(schema) {}
 
     /// Each returns `ok` or `error`.
     ycontrol::Body start(const ycontrol::StartTransaction& request);
@@ -28,7 +29,8 @@ public:
 private:
     /// Edits on their way through the phases. Whole-change callbacks count as further steps.
     struct Batch {
-        Batch(std::shared_ptr<Frame> shared, std::vector<EditPtr> bound, std::size_t changeCallbacks);
+        Batch(std::shared_ptr<Frame> shared, std::vector<EditPtr> bound,
+              std::size_t changeCallbacks);
         Batch(const Batch&) = delete;
         Batch& operator=(const Batch&) = delete;
         ~Batch();
@@ -44,13 +46,16 @@ private:
 
     enum class Phase : std::uint8_t { Validate, Apply, Commit, Rollback };
 
-    std::vector<EditPtr> replayEdits(const std::shared_ptr<Frame>& frame, std::vector<EditPtr> loads, bool isFull);
+    std::vector<EditPtr> replayEdits(const std::shared_ptr<Frame>& frame,
+                                     std::vector<EditPtr> loads, bool isFull);
     [[nodiscard]] bool has(const Batch& batch, std::size_t step, Phase phase) const;
     void call(Batch& batch, std::size_t step, Phase phase) const;
     void run(Batch& batch, Phase phase) const;
     void commit();
     ycontrol::Body fail();
-    [[nodiscard]] std::unique_ptr<Batch> reversed(const Batch& batch, std::span<const EditPtr> edits, std::size_t changeCallbacks);
+    [[nodiscard]] std::unique_ptr<Batch> reversed(const Batch& batch,
+                                                  std::span<const EditPtr> edits,
+                                                  std::size_t changeCallbacks);
     void rollBack(Batch& batch);
 
     const Callbacks& callbacks_;

@@ -35,7 +35,8 @@ std::vector<Key> Request::keys() const {
     std::vector<Key> known;
     for (const auto& [list, values] : state_->path.steps) {
         for (std::size_t i = 0; i < list->keys.size(); ++i) {
-            if (const auto& value = values[i]) known.push_back({list->name, list->keys[i]->name, *value});
+            if (const auto& value = values[i])
+                known.push_back({list->name, list->keys[i]->name, *value});
         }
     }
     return known;
@@ -45,7 +46,8 @@ std::optional<std::string> Request::findKey(std::string_view name) const {
     const auto slash = name.find('/');
     const auto& steps = state_->path.steps;
     for (auto step = steps.rbegin(); step != steps.rend(); ++step) {
-        if (slash != std::string_view::npos && step->schema->name != name.substr(0, slash)) continue;
+        if (slash != std::string_view::npos && step->schema->name != name.substr(0, slash))
+            continue;
         const auto& keys = step->schema->keys;
         const auto key = std::ranges::find(keys, name.substr(slash + 1), &model::SchemaNode::name);
         if (key != keys.end()) return step->keys[std::size_t(key - keys.begin())];
@@ -60,13 +62,17 @@ std::string Request::key(std::string_view name) const {
 
 Edit::Edit(const std::shared_ptr<State>& state) : Request(state) {}
 Operation Edit::operation() const { return stateOf<Edit>(state_).value.operation; }
-bool Edit::created() const { return operation() == Operation::Create || operation() == Operation::Load; }
+bool Edit::created() const {
+    return operation() == Operation::Create || operation() == Operation::Load;
+}
 Data Edit::current() const { return dataOf(state_, stateOf<Edit>(state_).value.current.get()); }
 Data Edit::update() const { return dataOf(state_, stateOf<Edit>(state_).value.update.get()); }
 Position Edit::position() const { return positionOf(state_, stateOf<Edit>(state_).value); }
 unsigned Edit::priority() const { return stateOf<Edit>(state_).priority; }
 bool Edit::addedByHook() const { return stateOf<Edit>(state_).added; }
-bool Edit::changed(std::string_view path) const { return xmlOfAll(current(), path) != xmlOfAll(update(), path); }
+bool Edit::changed(std::string_view path) const {
+    return xmlOfAll(current(), path) != xmlOfAll(update(), path);
+}
 
 Data Edit::written() const {
     const auto& written = stateOf<Edit>(state_).written;
@@ -76,7 +82,8 @@ Data Edit::written() const {
 std::vector<ChildEdit> Edit::childEdits() const {
     std::vector<ChildEdit> edits;
     for (const auto& child : stateOf<Edit>(state_).children) {
-        edits.push_back({child.operation, dataOf(state_, child.current.get()), dataOf(state_, child.update.get()), positionOf(state_, child)});
+        edits.push_back({child.operation, dataOf(state_, child.current.get()),
+                         dataOf(state_, child.update.get()), positionOf(state_, child)});
     }
     return edits;
 }
@@ -87,8 +94,12 @@ const ycontrol::GetRequest& Get::State::asked() const {
 }
 
 Get::Get(const std::shared_ptr<State>& state) : Request(state) {}
-void Get::setActiveCase(const std::string& name) const { stateOf<Get>(state_).result.activeCase = name; }
-void Get::setOrigin(const std::string& origin) const { stateOf<Get>(state_).result.origin = origin; }
+void Get::setActiveCase(const std::string& name) const {
+    stateOf<Get>(state_).result.activeCase = name;
+}
+void Get::setOrigin(const std::string& origin) const {
+    stateOf<Get>(state_).result.origin = origin;
+}
 void Get::setMore() const { stateOf<Get>(state_).result.moreData = true; }
 const std::vector<Key>& Get::after() const { return stateOf<Get>(state_).after; }
 
@@ -108,7 +119,8 @@ void Get::add(const Json& value) const {
     } else if (target.kind == model::Kind::List) {
         result.entries.push_back({{}, {membersAsXml(schema, target, value)}});
     } else if (!value.is_null()) {
-        result.one.values.xml += membersAsXml(schema, target.kind == model::Kind::Choice ? *target.parent : target, value);
+        result.one.values.xml += membersAsXml(
+            schema, target.kind == model::Kind::Choice ? *target.parent : target, value);
         // An empty presence container still exists.
         if (result.one.values.xml.empty()) result.one.values.xml = " ";
     }
@@ -130,7 +142,8 @@ std::vector<Data> Get::matches() const {
     const auto* given = stateOf<Get>(state_).asked().matches.element;
     if (given == nullptr) return leafs;
     const auto& frame = state_->frame;
-    const std::shared_ptr<Bound> bound(new Bound{frame, {*state_->path.target(), &state_->path.parent().ensure(frame->skeleton)}});
+    const std::shared_ptr<Bound> bound(
+        new Bound{frame, {*state_->path.target(), &state_->path.parent().ensure(frame->skeleton)}});
     model::bindChildren(bound->node, *given, [](const model::Error&) {});
     return dataOf(bound, &bound->node).children();
 }
@@ -139,7 +152,8 @@ Call::Call(const std::shared_ptr<State>& state) : Request(state) {}
 Data Call::input() const { return dataOf(state_, stateOf<Call>(state_).input.get()); }
 
 void Call::reply(const Json& output) const {
-    stateOf<Call>(state_).output = membersAsXml(*state_->frame->schema, *state_->path.target()->output, output);
+    stateOf<Call>(state_).output =
+        membersAsXml(*state_->frame->schema, *state_->path.target()->output, output);
 }
 
 }  // namespace backplane::sil

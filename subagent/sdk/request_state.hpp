@@ -9,7 +9,9 @@ namespace backplane::sil {
 /// What the requests of one message share. Their nodes hang from ancestors in `skeleton`.
 struct Frame {
     Frame(model::SchemaPtr compiled, Context asking)
-        : schema(std::move(compiled)), context(std::move(asking)), skeleton(schema->root(), nullptr) {}
+        : schema(std::move(compiled)),
+          context(std::move(asking)),
+          skeleton(schema->root(), nullptr) {}
 
     model::SchemaPtr schema;
     Context context;
@@ -62,8 +64,10 @@ Data dataOf(const std::shared_ptr<Owner>& owner, const model::Node* node) {
 }
 
 /// The edits of a received message.
-[[nodiscard]] std::vector<EditPtr> bindEdits(const std::shared_ptr<Frame>& frame, const std::vector<ycontrol::Edit>& edits);
+[[nodiscard]] std::vector<EditPtr> bindEdits(const std::shared_ptr<Frame>& frame,
+                                             const std::vector<ycontrol::Edit>& edits);
 /// The same for edits that were planned in this process.
-[[nodiscard]] std::vector<EditPtr> bindPlanned(const std::shared_ptr<Frame>& frame, std::vector<ycontrol::Edit> edits);
+[[nodiscard]] std::vector<EditPtr> bindPlanned(const std::shared_ptr<Frame>& frame,
+                                               std::vector<ycontrol::Edit> edits);
 
 }  // namespace backplane::sil

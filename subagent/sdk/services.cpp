@@ -7,9 +7,11 @@ namespace backplane::sil {
 namespace {
 
 template <class Map>
-auto& handlerFor(const Map& map, const model::SchemaPtr& schema, const std::string& path, const model::SchemaNode*& node) {
+auto& handlerFor(const Map& map, const model::SchemaPtr& schema, const std::string& path,
+                 const model::SchemaNode*& node) {
     const auto found = schema ? map.find(&ycontrol::resolveCallbackPath(*schema, path)) : map.end();
-    if (found == map.end()) throw model::Error("operation-not-supported", "there is no callback for " + path);
+    if (found == map.end())
+        throw model::Error("operation-not-supported", "there is no callback for " + path);
     node = found->first;
     return *found->second;
 }
@@ -17,7 +19,8 @@ auto& handlerFor(const Map& map, const model::SchemaPtr& schema, const std::stri
 /// With getnext, a list's own keys name the last entry seen; only those marked fixed still narrow.
 std::vector<Key> takeLastKeys(model::Step& step, const ycontrol::GetRequest& request) {
     std::vector<Key> last;
-    if (request.flags.find("getnext") == std::string::npos || request.keys.element == nullptr) return last;
+    if (request.flags.find("getnext") == std::string::npos || request.keys.element == nullptr)
+        return last;
     for (std::size_t i = 0; i < step.keys.size(); ++i) {
         auto& value = step.keys[i];
         if (!value) continue;
@@ -25,7 +28,8 @@ std::vector<Key> takeLastKeys(model::Step& step, const ycontrol::GetRequest& req
         last.push_back({step.schema->name, name, *value});
         bool isFixed = false;
         for (const auto& key : request.keys.element->children()) {
-            if (key.name == name) isFixed = key.attribute(ycontrol::attributesNs, "fixed-value") == "true";
+            if (key.name == name)
+                isFixed = key.attribute(ycontrol::attributesNs, "fixed-value") == "true";
         }
         if (!isFixed) value.reset();
     }
@@ -41,11 +45,13 @@ void setParentKeys(model::Path& path, const ycontrol::Strings& keys) {
 
 }  // namespace
 
-ycontrol::GetResponse serveGet(const Callbacks& callbacks, const model::SchemaPtr& schema, const ycontrol::GetRequest& request) {
+ycontrol::GetResponse serveGet(const Callbacks& callbacks, const model::SchemaPtr& schema,
+                               const ycontrol::GetRequest& request) {
     const model::SchemaNode* target = nullptr;
     const auto& getter = handlerFor(callbacks.getters, schema, request.path, target);
     const bool withConfig = request.flags.find("config") != std::string::npos;
-    const auto frame = std::make_shared<Frame>(schema, contextOf(request.caller, withConfig ? "operational" : "running"));
+    const auto frame = std::make_shared<Frame>(
+        schema, contextOf(request.caller, withConfig ? "operational" : "running"));
     auto path = ycontrol::pathFromKeys(*target, request.keys);
     const auto after = takeLastKeys(path.steps.back(), request);
     const auto read = [&] {
@@ -70,15 +76,18 @@ ycontrol::GetResponse serveGet(const Callbacks& callbacks, const model::SchemaPt
     return response;
 }
 
-void serveCall(const Callbacks& callbacks, const model::SchemaPtr& schema, const ycontrol::ActionRequest& request,
+void serveCall(const Callbacks& callbacks, const model::SchemaPtr& schema,
+               const ycontrol::ActionRequest& request,
                const std::function<void(std::string)>& reply) {
     const model::SchemaNode* target = nullptr;
     const auto& handlers = handlerFor(callbacks.calls, schema, request.path, target);
     const auto state = std::make_shared<Call::State>();
     state->frame = std::make_shared<Frame>(schema, contextOf(request.caller, "running"));
     state->path = ycontrol::pathFromKeys(*target, request.keys);
-    state->input = std::make_unique<model::Node>(*target, &state->path.parent().ensure(state->frame->skeleton));
-    if (request.input.element != nullptr) model::bindChildren(*state->input, *request.input.element);
+    state->input = std::make_unique<model::Node>(
+        *target, &state->path.parent().ensure(state->frame->skeleton));
+    if (request.input.element != nullptr)
+        model::bindChildren(*state->input, *request.input.element);
     const Call call(state);
     const std::shared_ptr<void> clearSlot(nullptr, [&](void*) { state->slot.reset(); });
     try {
@@ -88,7 +97,8 @@ void serveCall(const Callbacks& callbacks, const model::SchemaPtr& schema, const
         throw currentError(state->path.text());
     }
     reply(std::move(state->output));
-    if (handlers.postReply) runLogged("the post-reply step of " + target->name, [&] { handlers.postReply(call); });
+    if (handlers.postReply)
+        runLogged("the post-reply step of " + target->name, [&] { handlers.postReply(call); });
 }
 
 }  // namespace backplane::sil

@@ -124,15 +124,21 @@ public:
     void onGet(const std::string& path, std::function<void(const Get&)> handler);
     /// The path of an rpc is "/module:name".
     void onRpc(const std::string& path, CallHandlers handlers);
-    void onAction(const std::string& path, CallHandlers handlers) { onRpc(path, std::move(handlers)); }
+    void onAction(const std::string& path, CallHandlers handlers) {
+        onRpc(path, std::move(handlers));
+    }
 
-    void onSetHook(const std::string& path, std::function<void(const Edit&)> hook, HookFormat format = HookFormat::Node);
-    void onPostSetHook(const std::string& path, std::function<void(const Edit&)> hook, HookFormat format = HookFormat::Node);
-    void onTransactionHook(const std::string& path, std::function<void(const Edit&)> hook, HookFormat format = HookFormat::Node);
+    void onSetHook(const std::string& path, std::function<void(const Edit&)> hook,
+                   HookFormat format = HookFormat::Node);
+    void onPostSetHook(const std::string& path, std::function<void(const Edit&)> hook,
+                       HookFormat format = HookFormat::Node);
+    void onTransactionHook(const std::string& path, std::function<void(const Edit&)> hook,
+                           HookFormat format = HookFormat::Node);
     /// Hears of every transaction in the server, whatever it changes.
     void onStage(Stage stage, std::function<void(const Context&)> handler);
     /// Hears when a stream gains its first subscriber or loses its last. "" means every stream.
-    void onStream(const std::string& stream, std::function<void(const std::string& stream, bool active)> handler);
+    void onStream(const std::string& stream,
+                  std::function<void(const std::string& stream, bool active)> handler);
 
     /// These enclose a full replay, so that hardware state that no Load named can be swept.
     void onReplayBegin(std::function<void()> handler);
@@ -154,9 +160,11 @@ public:
     /// Asks the server for configuration, within this sub-agent's scopes, and waits for it.
     [[nodiscard]] Data read(const std::string& path, Datastore datastore = Datastore::Running);
     /// The same for every entry of a list or leaf-list.
-    [[nodiscard]] std::vector<Data> readAll(const std::string& path, Datastore datastore = Datastore::Running);
+    [[nodiscard]] std::vector<Data> readAll(const std::string& path,
+                                            Datastore datastore = Datastore::Running);
 
-    /// The path of a nested notification has its keys. While the link is down, the last 10,000 wait.
+    /// The path of a nested notification has its keys. While the link is down, the last 10,000
+    /// wait.
     void notify(const std::string& path, const Json& content, const std::string& stream = "");
     /// Asks for a full replay.
     void triggerReplay();

@@ -16,7 +16,7 @@ struct Context {
     std::string transactionId;
     std::string user;
     std::string clientAddress;
-    std::string target;         ///< "running" or "candidate"; for a read, "running" or "operational".
+    std::string target;  ///< "running" or "candidate"; for a read, "running" or "operational".
     bool validateOnly = false;  ///< No apply or commit will follow.
     bool reverse = false;       ///< It undoes an earlier change.
     bool replay = false;
