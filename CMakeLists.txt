@@ -12,8 +12,8 @@ set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 
-option(BACKPLANE_TESTS "Build the tests" ON)
-option(BACKPLANE_WERROR "Treat warnings as errors" OFF)
+option(BACKPLANE_TESTS "Build the tests" OFF)
+option(BACKPLANE_WERROR "Treat warnings as errors" $ENV{BACKPLANE_WERROR})
 set(BACKPLANE_SANITIZE "" CACHE STRING "Sanitizers, as -fsanitize takes them")
 
 include(GNUInstallDirs)

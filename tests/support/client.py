@@ -106,7 +106,10 @@ class Client:
 
     def envelope(self, operation):
         self.count += 1
-        return f'<rpc xmlns="{BASE}" xmlns:nc="{BASE}" xmlns:yang="{YANG}" message-id="{self.count}">{operation}</rpc>'
+        return (
+            f'<rpc xmlns="{BASE}" xmlns:nc="{BASE}" xmlns:yang="{YANG}"'
+            f' message-id="{self.count}">{operation}</rpc>'
+        )
 
     def start(self, operation):
         """Sends a request without waiting; reply() collects its answer."""

@@ -157,7 +157,8 @@ class Lab:
         """A leaf of the sub-agent's entry in /subsystems, or None."""
         found = values(
             self.admin.get(
-                f'<subsystems xmlns="urn:backplane:subsystems"><subsystem><id>{name}</id></subsystem></subsystems>'
+                "<subsystems"
+                f' xmlns="urn:backplane:subsystems"><subsystem><id>{name}</id></subsystem></subsystems>'
             ),
             f"subsystem/{leaf}",
         )
@@ -185,3 +186,31 @@ class Lab:
         logs = {path.stem: self.log(path.stem) for path in self.folder.glob("*.log")}
         shutil.rmtree(self.folder, ignore_errors=True)
         return logs
+
+
+def ssh_flags(lab, *users):
+    """Makes a key that logs in as each user. Returns the server's flags, the port and the key."""
+    key = lab.folder / "id_ed25519"
+    subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
+    (lab.folder / "keys").mkdir()
+    for user in users:
+        shutil.copy(f"{key}.pub", lab.folder / "keys" / user)
+    port = free_port()
+    return ["--port", port, "--authorized-keys", lab.folder / "keys"], port, key
+
+
+def ncclient(lab, port, key=None, user=USER, **options):
+    """An ncclient session that checks the server's host key."""
+    from ncclient import manager
+
+    return manager.connect(
+        host="127.0.0.1",
+        port=port,
+        username=user,
+        key_filename=key and str(key),
+        hostkey_b64=(lab.data / "ssh_host_key.pub").read_text().split()[1],
+        allow_agent=False,
+        look_for_keys=False,
+        timeout=120,
+        **options,
+    )

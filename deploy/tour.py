@@ -1,0 +1,192 @@
+"""Starts a server and three cards on loopback, and checks each step of a tour over SSH."""
+
+import argparse
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ncclient import manager
+from ncclient.operations import RPCError
+from ncclient.xml_ import to_ele
+
+ROOT = Path(__file__).resolve().parent.parent
+BIN = ROOT / "build" / "bin"
+SLOTS = (1, 2, 3)
+USER = "admin"
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def chassis(content: str = "") -> str:
+    return f'<chassis xmlns="urn:example:chassis">{content}</chassis>'
+
+
+def expect(what: str, read: Callable[[], object], wanted: object) -> None:
+    deadline = time.monotonic() + 30
+    while (found := read()) != wanted:
+        if time.monotonic() > deadline:
+            sys.exit(f"FAILED: {what} is {found}, not {wanted}")
+        time.sleep(0.05)
+    print(f"   ok: {what}: {', '.join(found) if isinstance(found, list) else found}")
+
+
+class Chassis:
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="backplane-demo-"))
+        self.port = free_port()
+        self.bus = f"ipc://{self.folder}/bus.sock"
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self.session: Any = None
+
+    def start(self, name: str, command: list[str]) -> None:
+        with open(self.folder / f"{name}.log", "ab") as log:
+            self.processes[name] = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
+            )
+
+    def start_server(self) -> None:
+        key = self.folder / "id_ed25519"
+        subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
+        (self.folder / "keys").mkdir()
+        shutil.copy(f"{key}.pub", self.folder / "keys" / USER)
+        flags = {
+            "module": ROOT / "sil-examples/chassis/example-chassis.yang",
+            "data-dir": self.folder / "data",
+            "ycontrol": self.bus,
+            "port": self.port,
+            "authorized-keys": self.folder / "keys",
+            "superuser": USER,
+        }
+        self.start("server", [str(BIN / "backplaned"), *(f"--{k}={v}" for k, v in flags.items())])
+        log = self.folder / "server.log"
+        expect("the server is ready", lambda: "ready" in log.read_text(), True)
+        host_key = (self.folder / "data/ssh_host_key.pub").read_text()
+        (self.folder / "known_hosts").write_text(f"[127.0.0.1]:{self.port} {host_key}")
+        self.session = manager.connect(
+            host="127.0.0.1",
+            port=self.port,
+            username=USER,
+            key_filename=str(key),
+            hostkey_b64=host_key.split()[1],
+            allow_agent=False,
+            look_for_keys=False,
+        )
+
+    def card_command(self, slot: int) -> list[str]:
+        return [
+            str(BIN / "backplane-agent"),
+            f"--subsys-id=card{slot}",
+            f"--ycontrol={self.bus}",
+            "--library=chassis",
+            f"--own=/example-chassis:chassis/card[slot='{slot}']",
+        ]
+
+    def start_card(self, slot: int) -> None:
+        self.start(f"card{slot}", self.card_command(slot))
+
+    def read(self, subtree: str, leaf: str) -> list[str]:
+        data = self.session.get(filter=("subtree", subtree)).data_ele
+        return [element.text for element in data.iterfind(f".//{{*}}{leaf}")]
+
+    def states(self) -> list[str]:
+        return self.read('<subsystems xmlns="urn:backplane:subsystems"/>', "state")
+
+    def programmed(self) -> list[str]:
+        return self.read(chassis(), "applied-mtu")
+
+    def commit_mtu(self, mtu: int) -> None:
+        port = f"<port><name>eth0</name><mtu>{mtu}</mtu></port>"
+        cards = "".join(f"<card><slot>{slot}</slot>{port}</card>" for slot in SLOTS)
+        self.session.edit_config(target="candidate", config=f"<config>{chassis(cards)}</config>")
+        self.session.commit()
+
+    def stop(self) -> None:
+        for process in self.processes.values():
+            process.terminate()
+            process.wait()
+        shutil.rmtree(self.folder)
+
+
+def tour(box: Chassis) -> None:
+    print("\n1. Start the server and three line cards, and log in over SSH.")
+    box.start_server()
+    for slot in SLOTS:
+        box.start_card(slot)
+    expect("cards", box.states, ["in-sync"] * 3)
+
+    print("\n2. Configure a port on every card, in one commit.")
+    box.commit_mtu(2000)
+    expect("MTU programmed on each card", box.programmed, ["2000"] * 3)
+
+    print("\n3. Card 2 refuses the next commit in its last phase, so all cards go back.")
+    fault = chassis("<card><slot>2</slot><inject-fault><phase>commit</phase></inject-fault></card>")
+    box.session.dispatch(to_ele(f'<action xmlns="urn:ietf:params:xml:ns:yang:1">{fault}</action>'))
+    try:
+        box.commit_mtu(3000)
+        sys.exit("FAILED: the commit was accepted")
+    except RPCError as error:
+        print(f"   ok: refused: {error.message}")
+    box.session.discard_changes()
+    expect("MTU in running", lambda: box.read(chassis(), "mtu"), ["2000"] * 3)
+    expect("MTU programmed on each card", box.programmed, ["2000"] * 3)
+
+    print("\n4. Kill card 3, and commit while it is down.")
+    box.processes["card3"].kill()
+    box.processes["card3"].wait()
+    expect("cards", box.states, ["in-sync", "in-sync", "down"])
+    box.commit_mtu(9000)
+    expect("MTU programmed on the two live cards", box.programmed, ["9000"] * 2)
+
+    print("\n5. Start card 3 again. It is replayed, and gets the commit that it missed.")
+    box.start_card(3)
+    expect("cards", box.states, ["in-sync"] * 3)
+    expect("MTU programmed on each card", box.programmed, ["9000"] * 3)
+    box.session.close_session()
+
+
+def explain(box: Chassis) -> None:
+    folder = box.folder
+    pids = " ".join(str(process.pid) for process in box.processes.values())
+    print(f"\nThe chassis is still running, with its logs in {folder}.\n\nNETCONF over SSH:")
+    print(
+        f"  ssh -i {folder}/id_ed25519 -o UserKnownHostsFile={folder}/known_hosts"
+        f" -p {box.port} {USER}@127.0.0.1 -s netconf"
+    )
+    print(f"Add a fourth card:\n  {shlex.join(box.card_command(4))}")
+    print(f"Stop it:\n  kill {pids}; rm -r {folder}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="deploy/demo", description=__doc__)
+    parser.add_argument("--keep", action="store_true", help="leave the chassis running")
+    keep = parser.parse_args().keep
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit("stopped"))
+    box = Chassis()
+    try:
+        tour(box)
+    except BaseException:
+        for log in sorted(box.folder.glob("*.log")):
+            print(f"--- {log.name}\n{log.read_text()}", file=sys.stderr)
+        box.stop()
+        raise
+    if keep:
+        explain(box)
+    else:
+        box.stop()
+        print("\nEvery step held. To look around yourself: deploy/demo --keep")
+
+
+if __name__ == "__main__":
+    main()
