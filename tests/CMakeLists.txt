@@ -9,3 +9,5 @@ endfunction()
 
 backplane_test_library(recorder sil/recorder.cpp)
 target_link_libraries(recorder PRIVATE Backplane::sdk)
+backplane_test_library(duo sil/duo.cpp)
+target_link_libraries(duo PRIVATE Backplane::sdk)

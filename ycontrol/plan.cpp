@@ -34,7 +34,8 @@ struct Call {
     const char* operation;
     bool isDelete;
     unsigned priority;
-    std::vector<Call> nested{};  ///< These run before a delete, and after anything else.
+    std::vector<Call> first{};   ///< Deletes that run before it.
+    std::vector<Call> nested{};  ///< These run after it.
 };
 
 using Calls = std::vector<Call>;
@@ -45,15 +46,17 @@ public:
     Scheduler(const Share& share, const PlanOptions& options, const char* createName)
         : share_(share), options_(options), coverage_(share), createName_(createName) {}
 
-    void changedChildren(const Delta& delta, Calls& out) const {
+    /// Deletes inside a node that leaves the value of a callback above go to `orphans`.
+    void changedChildren(const Delta& delta, Calls& out, Calls* orphans = nullptr) const {
         for (const auto* child : coverage_.ordered(delta)) {
             if (!share_.editRoutes.contains(&child->schema())) continue;
             if (child->before == nullptr) {
                 created(*child->after, child, out);
             } else if (child->after == nullptr) {
-                deleted(*child->before, out);
+                const bool isCovered = orphans != nullptr && coverage_.covers(*child->before);
+                deleted(*child->before, isCovered ? *orphans : out);
             } else {
-                changed(*child, out);
+                changed(*child, out, orphans);
             }
         }
         const bool inReplace =
@@ -123,9 +126,9 @@ private:
         Call call{nullptr, &node, nullptr, "delete", true, priorityOf(node.schema())};
         if (node.schema().extension("yuma-ncx", "sil-delete-children-first") != nullptr) {
             forEachRouted(node, [&](const Node& child) {
-                if (!child.schema().isTerminal()) deleted(child, call.nested);
+                if (!child.schema().isTerminal()) deleted(child, call.first);
             });
-            sort(call.nested);
+            sort(call.first);
         }
         out.push_back(std::move(call));
     }
@@ -138,21 +141,22 @@ private:
         }
     }
 
-    void changed(const Delta& delta, Calls& out) const {
+    void changed(const Delta& delta, Calls& out, Calls* orphans) const {
         const auto* style = share_.styleOf(delta.schema());
         if (style != nullptr && isReplace(delta) && !coverage_.exists(*delta.after)) {
             deleted(*delta.before, out);
             return;
         }
         if (style == nullptr || !coverage_.differs(delta)) {
-            changedChildren(delta, out);
+            changedChildren(delta, out, style == nullptr ? orphans : nullptr);
             return;
         }
         Call call{&delta,      delta.before,
                   delta.after, isReplace(delta) ? "replace" : "merge",
                   false,       priorityOf(delta.schema())};
         if (isReplace(delta)) {
-            changedChildren(delta, call.nested);
+            changedChildren(delta, call.nested, &call.first);
+            sort(call.first);
             sort(call.nested);
             out.push_back(std::move(call));
             return;
@@ -164,8 +168,11 @@ private:
                                    (child.after == nullptr || child.after->isDefault()) &&
                                    coverage_.covers(*child.before) && coverage_.differs(child);
                         });
+        Calls below;
+        changedChildren(delta, below, &call.first);
+        sort(call.first);
         out.push_back(std::move(call));
-        changedChildren(delta, out);
+        std::ranges::move(below, std::back_inserter(out));
     }
 
     const Share& share_;
@@ -188,9 +195,9 @@ public:
 
 private:
     void add(const Call& call) {
-        if (call.after != nullptr) addOwn(call);
+        for (const auto& first : call.first) add(first);
+        addOwn(call);
         for (const auto& nested : call.nested) add(nested);
-        if (call.after == nullptr) addOwn(call);
     }
 
     /// True if hooks made all of the change; with `skipped`, and asked for no callback.

@@ -101,7 +101,8 @@ def test_the_replay_action_and_the_sdk_force_the_full_form(lab):
     full = ["replay-begin", "validate", "apply", "commit", "replay-end"]
     admin.action(
         "<subsystems"
-        ' xmlns="urn:backplane:subsystems"><subsystem><id>one</id><replay/></subsystem></subsystems>'
+        ' xmlns="urn:backplane:subsystems"><subsystem><id>one</id><replay/></subsystem>'
+        '</subsystems>'
     )
     assert agent.names() == full
     agent.when("commit", once=True, replay=True)
@@ -181,7 +182,8 @@ def routed_interfaces(count):
         + '</interfaces><routing xmlns="urn:ietf:params:xml:ns:yang:ietf-routing">'
         "<control-plane-protocols><control-plane-protocol><type>static</type><name>main</name>"
         '<static-routes><ipv4 xmlns="urn:ietf:params:xml:ns:yang:ietf-ipv4-unicast-routing">'
-        f"{routes}</ipv4></static-routes></control-plane-protocol></control-plane-protocols></routing>"
+        f"{routes}</ipv4></static-routes></control-plane-protocol></control-plane-protocols>"
+        "</routing>"
     )
 
 
@@ -195,7 +197,8 @@ def test_a_thousand_routed_interfaces_outlive_a_card_and_the_server(lab):
     ]
     flags, ssh_port, key = ssh_flags(lab, USER)
     lab.server(*flags, modules=modules)
-    route = "/ietf-routing:routing/control-plane-protocols/control-plane-protocol/static-routes/ietf-ipv4-unicast-routing:ipv4/route"
+    protocol = "/ietf-routing:routing/control-plane-protocols/control-plane-protocol"
+    route = protocol + "/static-routes/ietf-ipv4-unicast-routing:ipv4/route"
     router = Recorder(lab, "router", edits=["/ietf-interfaces:interfaces/interface", route])
     with ncclient(lab, ssh_port, key) as session:
         session.edit_config(

@@ -29,7 +29,8 @@ def inject_fault(client, slot, phase, kind="error", seconds=5):
         chassis(
             card(
                 slot,
-                f"<inject-fault><phase>{phase}</phase><kind>{kind}</kind><hang-seconds>{seconds}</hang-seconds></inject-fault>",
+                f"<inject-fault><phase>{phase}</phase><kind>{kind}</kind>"
+                f"<hang-seconds>{seconds}</hang-seconds></inject-fault>",
             )
         )
     )

@@ -158,7 +158,8 @@ class Lab:
         found = values(
             self.admin.get(
                 "<subsystems"
-                f' xmlns="urn:backplane:subsystems"><subsystem><id>{name}</id></subsystem></subsystems>'
+                f' xmlns="urn:backplane:subsystems"><subsystem><id>{name}</id></subsystem>'
+                '</subsystems>'
             ),
             f"subsystem/{leaf}",
         )
