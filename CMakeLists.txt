@@ -14,6 +14,7 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 
 option(BACKPLANE_TESTS "Build the tests" OFF)
 option(BACKPLANE_WERROR "Treat warnings as errors" $ENV{BACKPLANE_WERROR})
+option(BACKPLANE_FUZZ "Link the libFuzzer targets; needs Clang" OFF)
 set(BACKPLANE_SANITIZE "" CACHE STRING "Sanitizers, as -fsanitize takes them")
 
 include(GNUInstallDirs)
@@ -29,6 +30,7 @@ add_subdirectory(model)
 add_subdirectory(ycontrol)
 add_subdirectory(subagent)
 add_subdirectory(server)
+add_subdirectory(cli)
 add_subdirectory(sil-examples)
 
 if(BACKPLANE_TESTS)

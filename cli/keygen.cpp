@@ -1,0 +1,21 @@
+#include <filesystem>
+#include <iostream>
+
+#include "cli/command.hpp"
+#include "ycontrol/descriptor.hpp"
+#include "ycontrol/keys.hpp"
+
+namespace backplane::cli {
+
+void makeKeys(const std::string& name) {
+    for (const auto& file : {name + ".key", name + ".pub"}) {
+        if (std::filesystem::exists(file))
+            throw Failure(Refused, file + " exists already; remove it first to make a new key");
+    }
+    const auto keys = ycontrol::KeyPair::generate();
+    ycontrol::writeFile(name + ".key", keys.secretKey + "\n");
+    ycontrol::writeFile(name + ".pub", keys.publicKey + "\n", 0644);
+    std::cout << "Wrote " << name << ".key, which stays secret, and " << name << ".pub\n";
+}
+
+}  // namespace backplane::cli

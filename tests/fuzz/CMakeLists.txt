@@ -1,0 +1,18 @@
+# Without BACKPLANE_FUZZ the targets are only compiled, which keeps them from going stale.
+foreach(name framing codec paths)
+  add_library(fuzz-${name}-code OBJECT ${name}.cpp)
+  target_link_libraries(fuzz-${name}-code PUBLIC ycontrol)
+  target_compile_definitions(fuzz-${name}-code PRIVATE TEST_MODELS="${PROJECT_SOURCE_DIR}/tests/models")
+  if(BACKPLANE_FUZZ)
+    add_executable(fuzz-${name})
+    target_link_libraries(fuzz-${name} PRIVATE fuzz-${name}-code)
+    target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
+  endif()
+endforeach()
+
+if(BACKPLANE_FUZZ)
+  target_sources(fuzz-framing PRIVATE ${PROJECT_SOURCE_DIR}/server/netconf/framing.cpp)
+  foreach(target fuzz-framing model ycontrol)
+    target_compile_options(${target} PRIVATE -fsanitize=fuzzer-no-link -O1)
+  endforeach()
+endif()
