@@ -89,7 +89,7 @@ struct AxisStep {
     Test test = Test::Node;
     const Module* module = nullptr;  ///< Null matches any.
     std::string name{};
-    std::vector<Expr> predicates{};
+    std::vector<Expr> predicates;
 
     [[nodiscard]] bool matches(const SchemaNode& node) const;
 };
