@@ -6,3 +6,14 @@ function(backplane_sil name)
 endfunction()
 
 backplane_sil(chassis chassis/chassis.cpp)
+backplane_sil(toaster toaster/toaster.cpp)
+backplane_sil(hooks hooks/hooks.cpp)
+
+pkg_check_modules(MNL IMPORTED_TARGET libmnl)
+if(MNL_FOUND)
+  backplane_sil(linux-interfaces linux-interfaces/interfaces.cpp linux-interfaces/netlink.cpp)
+  target_link_libraries(linux-interfaces PRIVATE PkgConfig::MNL)
+endif()
+
+add_executable(embedded-example embedded/embedded.cpp)
+target_link_libraries(embedded-example PRIVATE Backplane::sdk)

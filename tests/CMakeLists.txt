@@ -12,3 +12,10 @@ target_link_libraries(recorder PRIVATE Backplane::sdk)
 backplane_test_library(duo sil/duo.cpp)
 target_link_libraries(duo PRIVATE Backplane::sdk)
 add_subdirectory(fuzz)
+
+find_package(SQLite3 REQUIRED)
+backplane_test_library(faulty-disk faults/faulty_disk.cpp)
+target_link_libraries(faulty-disk PRIVATE SQLite::SQLite3)
+# It is preloaded, and so runs before any sanitizer has started.
+target_compile_options(faulty-disk PRIVATE -fno-sanitize=all)
+target_link_options(faulty-disk PRIVATE -fno-sanitize=all)
