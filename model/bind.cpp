@@ -220,8 +220,8 @@ void bindChildren(Node& node, const Element& element, const Report& report) {
             } else {
                 throw badElement(node, schema, child, schema.name + " is given twice");
             }
-        } catch (Error& error) {
-            raise(report, std::move(error));
+        } catch (const Error& error) {
+            raise(report, error);
         }
     }
 }

@@ -160,9 +160,13 @@ Selection Selection::covering(const XPath& xpath) {
     const auto& top = xpath.prefixes().schema->root();
     Selection root{&top};
     for (const auto* target : targetsOf(xpath, top)) descendTo(root, *target)->whole = true;
-    for (const auto& dependency : dependenciesOf(xpath, top)) {
-        descendTo(root, *dependency.atom)->whole |=
-            dependency.atom->isTerminal() || dependency.atom->isStructural();
+    // Deepest first: a container with nothing wanted inside is read whole, to learn if it exists.
+    auto dependencies = dependenciesOf(xpath, top);
+    std::ranges::reverse(dependencies);
+    for (const auto& dependency : dependencies) {
+        auto* read = descendTo(root, *dependency.atom);
+        read->whole |= dependency.atom->isTerminal() ||
+                       (dependency.atom->isStructural() && read->children.empty());
     }
     const auto& syntax = xpath.syntax();
     if (syntax.op == Op::Path && syntax.args.empty() && staysBelow(syntax, true))

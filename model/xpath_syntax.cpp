@@ -117,6 +117,8 @@ public:
         : whole_(text), rest_(trim(text)), prefixes_(prefixes) {}
 
     Expr parse() {
+        // libxml2 never ends on a pattern that is not UTF-8.
+        if (findBadCharacter(whole_) != std::string_view::npos) fail("it is not printable UTF-8");
         auto result = nested();
         if (!rest_.empty()) fail("unexpected " + inQuotes(rest_));
         return result;

@@ -5,7 +5,6 @@
 #include "server/datastore/catalog.hpp"
 #include "server/datastore/locks.hpp"
 #include "server/events/events.hpp"
-#include "server/runtime/metrics.hpp"
 #include "server/subsystems/bus.hpp"
 
 namespace backplane::server {
@@ -21,7 +20,7 @@ struct PendingCommit {
 /// What all parts of the server share, below the protocols. Only the loop's thread touches it.
 struct Core {
     /// Returns the children of its top-level state node, as XML.
-    using StateProvider = std::function<std::string(const Client&, const model::Selection&)>;
+    using StateProvider = std::function<std::string(const model::Selection&)>;
     /// Serves an rpc or action, given its checked input. Returns the output's children, as XML.
     using Handler = std::function<Task<std::string>(const Client&, const model::Node& input)>;
 
@@ -44,7 +43,6 @@ struct Core {
     Locks locks;
     AccessControl access;
     AuditLog audit;
-    Metrics metrics;
     Bus bus;
     Events events;
     /// Held by whoever changes the datastores, or must see them between changes.

@@ -84,7 +84,7 @@ private:
                 listeners_.push_back(listenOnSsh(sessions_, passwords_));
             if (!options.socket.empty()) listeners_.push_back(listenOnUnixSocket(sessions_));
             if (listeners_.empty())
-                log::warning("no client can connect without --socket, --port or --restconf-port");
+                log::warning("no client can connect without --socket or --port");
             log::info("ready");
             ycontrol::notifyService("READY=1");
         } catch (const std::exception& error) {

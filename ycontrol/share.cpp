@@ -69,8 +69,8 @@ public:
                      share_.scopes.emplace_back(parseScope(schema_, text)).steps) {
                     if (step.isNarrowed()) share_.narrowed.insert(step.schema);
                 }
-            } catch (Error& error) {
-                raise(report_, std::move(error));
+            } catch (const Error& error) {
+                raise(report_, error);
             }
         }
     }
@@ -89,8 +89,8 @@ private:
                     throw Error("invalid-value", fmt::format("the callback path {} is not {}",
                                                              model::inQuotes(path), wanted));
                 take(node);
-            } catch (Error& error) {
-                raise(report_, std::move(error));
+            } catch (const Error& error) {
+                raise(report_, error);
             }
         }
     }

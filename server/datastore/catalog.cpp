@@ -24,7 +24,6 @@ constexpr auto serverModules = std::to_array<std::string_view>({
     "ietf-datastores",
     "ietf-origin",
     "ietf-yang-library",
-    "ietf-restconf-monitoring",
     "notifications",
     "nc-notifications",
     "yuma-mysession",
@@ -89,7 +88,6 @@ model::SchemaPtr Catalog::compile(const Options& options) const {
     // libyang brings these two itself, in the revisions that it needs.
     for (const auto name : serverModules) {
         const bool isBuiltIn = name == "ietf-yang-library" || name == "ietf-datastores";
-        if (name == "ietf-restconf-monitoring" && options.restconfPort == 0) continue;
         chooser.add(isBuiltIn ? ModuleChoice{std::string(name), ""}
                               : chooser.finder.choose(std::string(name)));
     }

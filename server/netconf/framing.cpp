@@ -35,9 +35,9 @@ void Deframer::requireRoom(std::size_t bytes) const {
 
 std::optional<std::string> Deframer::next() {
     if (isChunked_) return *isChunked_ ? nextChunked() : nextDelimited();
-    const auto start = input_.find_first_not_of(padding, read_);
-    if (start == std::string::npos) return nextDelimited();
-    isChunked_ = input_[start] == '#';
+    read_ = std::min(input_.find_first_not_of(padding, read_), input_.size());
+    if (read_ == input_.size()) return std::nullopt;
+    isChunked_ = input_[read_] == '#';
     return next();
 }
 

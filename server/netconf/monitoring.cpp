@@ -65,7 +65,7 @@ std::string netconfState(const Sessions& sessions) {
         fmt::format(
             "<in-bad-hellos>{}</in-bad-hellos><in-sessions>{}</in-sessions><dropped-sessions>{}</"
             "dropped-sessions>",
-            sessions.badHellos, std::uint32_t(core.metrics.sessions), sessions.dropped) +
+            sessions.badHellos, sessions.total, sessions.dropped) +
         countersXml(sessions.counters);
     return xmlElement("capabilities", capabilities) + xmlElement("datastores", datastores) +
            xmlElement("schemas", schemasXml(core.schema())) + xmlElement("sessions", open) +
@@ -87,13 +87,10 @@ std::string streamsXml(const Core& core) {
 }
 
 /// `isLegacy` gives the form of RFC 7895, where a revision is a key and so is never left out.
-std::string moduleXml(const Module& module, const Client& client, bool isLegacy) {
+std::string moduleXml(const Module& module, bool isLegacy) {
     const auto describe = [&](const std::string& name, const std::string& revision, bool isKey) {
-        const auto url = fmt::format("{}/yang/{}{}{}.yang", client.origin, name,
-                                     revision.empty() ? "" : "@", revision);
         return xmlLeaf("name", name) +
-               (isKey || !revision.empty() ? xmlLeaf("revision", revision) : "") +
-               (client.origin.empty() ? "" : xmlLeaf(isLegacy ? "schema" : "location", url));
+               (isKey || !revision.empty() ? xmlLeaf("revision", revision) : "");
     };
     auto out = describe(module.name, module.revision, isLegacy || !module.implemented) +
                xmlLeaf("namespace", module.ns);
@@ -111,15 +108,15 @@ std::string moduleXml(const Module& module, const Client& client, bool isLegacy)
     return xmlElement("module", out);
 }
 
-std::string modulesXml(const Core& core, const Client& client, bool isLegacy) {
+std::string modulesXml(const Core& core, bool isLegacy) {
     std::string out;
     for (const auto& module : core.schema().modules())
-        out += module.hidden ? "" : moduleXml(module, client, isLegacy);
+        out += module.hidden ? "" : moduleXml(module, isLegacy);
     return out;
 }
 
-std::string yangLibrary(const Core& core, const Client& client) {
-    auto out = xmlElement("module-set", "<name>all</name>" + modulesXml(core, client, false)) +
+std::string yangLibrary(const Core& core) {
+    auto out = xmlElement("module-set", "<name>all</name>" + modulesXml(core, false)) +
                "<schema><name>all</name><module-set>all</module-set></schema>";
     std::vector<std::string> names{"intended", "operational"};
     for (const auto target : datastoresOf(core)) names.emplace_back(nameOf(target));
@@ -169,20 +166,20 @@ std::vector<std::string> capabilitiesOf(const Core& core) {
 void provideMonitoring(Sessions& sessions) {
     using model::Selection;
     auto& core = sessions.core;
-    core.providers["/ietf-netconf-monitoring:netconf-state"] =
-        [&sessions](const Client&, const Selection&) { return netconfState(sessions); };
-    core.providers["/nc-notifications:netconf"] = [&core](const Client&, const Selection&) {
+    core.providers["/ietf-netconf-monitoring:netconf-state"] = [&sessions](const Selection&) {
+        return netconfState(sessions);
+    };
+    core.providers["/nc-notifications:netconf"] = [&core](const Selection&) {
         return streamsXml(core);
     };
-    core.providers["/ietf-netconf-acm:nacm"] = [&core](const Client&, const Selection&) {
+    core.providers["/ietf-netconf-acm:nacm"] = [&core](const Selection&) {
         return core.access.stateXml();
     };
-    core.providers["/ietf-yang-library:yang-library"] =
-        [&core](const Client& client, const Selection&) { return yangLibrary(core, client); };
-    core.providers["/ietf-yang-library:modules-state"] = [&core](const Client& client,
-                                                                 const Selection&) {
-        return xmlLeaf("module-set-id", core.schema().fingerprint()) +
-               modulesXml(core, client, true);
+    core.providers["/ietf-yang-library:yang-library"] = [&core](const Selection&) {
+        return yangLibrary(core);
+    };
+    core.providers["/ietf-yang-library:modules-state"] = [&core](const Selection&) {
+        return xmlLeaf("module-set-id", core.schema().fingerprint()) + modulesXml(core, true);
     };
 }
 

@@ -294,14 +294,10 @@ void Sessions::open(ycontrol::Descriptor socket, const std::string& user,
     const auto session = std::make_shared<Session>(
         *this, std::move(socket), Client{user, address, "netconf", lastId_}, transport);
     live.emplace(lastId_, session);
-    ++core.metrics.sessions;
-    core.metrics.openSessions = live.size();
+    ++total;
     session->start();
 }
 
-void Sessions::retire(std::uint32_t id) {
-    leaving_.insert(live.extract(id));
-    core.metrics.openSessions = live.size();
-}
+void Sessions::retire(std::uint32_t id) { leaving_.insert(live.extract(id)); }
 
 }  // namespace backplane::server

@@ -86,6 +86,7 @@ public:
     std::vector<std::string> capabilities;
     const model::Time startTime = model::now();
     Counters counters;
+    std::uint32_t total = 0;
     std::uint32_t badHellos = 0;
     std::uint32_t dropped = 0;
 

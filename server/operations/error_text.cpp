@@ -30,20 +30,14 @@ std::string messageOf(const model::Error& error) {
                : error.message;
 }
 
-void addMember(std::string& out, std::string_view name, std::string_view value) {
-    if (value.empty()) return;
-    out.append(out.back() == '{' ? "\"" : ",\"").append(name).append("\":");
-    model::appendJsonString(out, value);
-}
-
 }  // namespace
 
-std::string errorXml(const model::Schema& schema, const model::Error& error, bool severity) {
+std::string errorXml(const model::Schema& schema, const model::Error& error) {
     auto out = model::xmlLeaf("error-type", error.type) + model::xmlLeaf("error-tag", error.tag);
-    if (severity) out += "<error-severity>error</error-severity>";
+    out += "<error-severity>error</error-severity>";
     if (!error.appTag.empty()) out += model::xmlLeaf("error-app-tag", error.appTag);
     if (!error.path.empty()) out += pathXml(schema, "error-path", error.path);
-    out += severity ? R"(<error-message xml:lang="en">)" : "<error-message>";
+    out += R"(<error-message xml:lang="en">)";
     model::appendXmlText(out, messageOf(error));
     out += "</error-message>";
     std::string info;
@@ -54,27 +48,6 @@ std::string errorXml(const model::Schema& schema, const model::Error& error, boo
                             : model::xmlElement(item.name, text, item.ns);
     }
     return info.empty() ? out : out + model::xmlElement("error-info", info);
-}
-
-std::string errorJson(const model::Error& error) {
-    std::string out = "{";
-    addMember(out, "error-type", error.type);
-    addMember(out, "error-tag", error.tag);
-    addMember(out, "error-app-tag", error.appTag);
-    addMember(out, "error-path", error.path);
-    addMember(out, "error-message", messageOf(error));
-    std::map<std::string, std::vector<std::string>> info;
-    for (const auto& item : error.info)
-        info[(item.ns.empty() ? "ietf-netconf:" : "yang:") + item.name].push_back(item.value);
-    for (const auto& [name, values] : info) {
-        out.append(name == info.begin()->first ? ",\"error-info\":{\"" : ",\"")
-            .append(name)
-            .append(values.size() > 1 ? "\":[" : "\":");
-        for (const auto& value : values)
-            model::appendJsonString(out.append(&value != values.data() ? "," : ""), value);
-        if (values.size() > 1) out += ']';
-    }
-    return out + (info.empty() ? "}" : "}}");
 }
 
 }  // namespace backplane::server

@@ -13,9 +13,8 @@ namespace backplane::server {
 struct Client {
     std::string user{};
     std::string address{};        ///< An IP address; empty on the Unix socket.
-    std::string protocol{};       ///< netconf, restconf, or server for the server's own work.
+    std::string protocol{};       ///< netconf, or server for the server's own work.
     std::uint32_t sessionId = 0;  ///< Zero outside NETCONF.
-    std::string origin{};         ///< For RESTCONF, https://HOST as the client named it.
     std::shared_ptr<bool> hasLeft = std::make_shared<bool>(false);
 
     static Client server() { return {"backplaned", "", "server"}; }

@@ -202,8 +202,6 @@ void forgetSubsystem(Core& core, const SubsystemPtr& subsystem) {
                         (subsystem->isRequired ? " is required" : " is connected; stop it first"));
     }
     core.bus.forget(subsystem->id);
-    std::erase_if(core.metrics.phases,
-                  [&](const auto& entry) { return entry.first.first == subsystem->id; });
     remember(core, subsystem->id, std::nullopt);
 }
 

@@ -70,7 +70,7 @@ Task<std::string> forget(Core& core, SubsystemPtr subsystem) {
 
 void provideSubsystems(Core& core) {
     core.providers["/backplane-subsystems:subsystems"] =
-        [&core](const Client&, const model::Selection& selection) {
+        [&core](const model::Selection& selection) {
             std::string out;
             for (const auto& subsystem : core.bus.all()) {
                 const auto wants = [&](const model::Selection& entry) {

@@ -130,21 +130,4 @@ void abandonCommit(Core& core, const Client& client) {
         core.tasks.spawn(revertUnattended(core, client, "cancel"));
 }
 
-Task<> writeAndConfirm(Core& core, Write request) {
-    request.answersPendingCommit = true;
-    request.precondition = [&core, check = request.precondition] {
-        if (core.pendingCommit && core.pendingCommit->persistId)
-            requireRight(core, {}, std::nullopt);
-        if (check) check();
-    };
-    request.items = [&core] {
-        return core.pendingCommit ? Store::Items{{Store::unconfirmedItem, std::nullopt}}
-                                  : Store::Items();
-    };
-    request.onSuccess = [&core, client = request.client] {
-        if (core.pendingCommit) finish(core, client, "complete");
-    };
-    co_await write(core, std::move(request));
-}
-
 }  // namespace backplane::server

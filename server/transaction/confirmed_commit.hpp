@@ -17,7 +17,5 @@ Task<> commit(Core& core, Client client, CommitOptions options);
 Task<> cancelCommit(Core& core, Client client, std::optional<std::string> persistId);
 /// Takes running back if the client owns a pending commit that does not persist.
 void abandonCommit(Core& core, const Client& client);
-/// RFC 8040 section 1.4: an edit over RESTCONF confirms a pending commit that needs no persist-id.
-Task<> writeAndConfirm(Core& core, Write request);
 
 }  // namespace backplane::server

@@ -203,8 +203,7 @@ void announceStartup(Core& core, const Client& client) {
 }
 
 void provideHistory(Core& core) {
-    core.providers["/backplane-server:history"] = [&core](const Client&,
-                                                          const model::Selection& selection) {
+    core.providers["/backplane-server:history"] = [&core](const model::Selection& selection) {
         auto first = selection.whole ? 0 : core.store.lastCommit() + 1;
         for (const auto& child : selection.children) {
             const auto keys = child.fixedKeys();

@@ -93,9 +93,6 @@ void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
     }
     if (goal != Progress::None && !answer.isLost) {
         member.took.at(std::size_t(goal) - 1) = answer.took;
-        if (!header_.loadConfig)
-            core_.metrics.phases[{member.subsystem->id, phaseNames.at(std::size_t(goal))}].add(
-                answer.took);
     }
     // The one that refuses has undone its own work before it answers.
     member.progress = answer.error ? Progress::None : goal;

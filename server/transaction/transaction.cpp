@@ -320,7 +320,6 @@ private:
         delta_ = {};
         datastore_.keepInRunning();
         datastore_.needsFullCheck = request_.skipModelCheck;
-        core_.metrics.commits.add(ycontrol::Clock::now() - started_);
         log::debug("transaction {}: stored as commit {}", phases.id(), commit.id);
         if (changesAccess) core_.access.forget();
         core_.locks.prune(datastore_.running());
@@ -367,9 +366,6 @@ Task<> write(Core& core, Write request) {
         auto errors = currentErrors();
         const auto permissions = core.access.of(request.client);
         for (auto& error : errors) permissions->redact(error);
-        if (request.goal == Goal::Commit ||
-            (request.goal == Goal::Edit && request.target == Target::Running))
-            ++core.metrics.failedCommits;
         if (errors[0].tag == "access-denied") {
             ++core.access.deniedWrites;
             core.audit.record(request.client, "denied", errors[0].path);

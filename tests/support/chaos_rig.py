@@ -17,8 +17,10 @@ SLOTS = (1, 2, 3, 4)
 REMOTE = (3, 4)
 TIMING = ["--heartbeat-interval", "0.1", "--heartbeat-timeout", "0.3"]
 OUTAGE = 0.6
-PARTITION = """add table inet cut; add chain inet cut input { type filter hook input priority 0; policy drop; };
-add chain inet cut output { type filter hook output priority 0; policy drop; }"""
+PARTITION = "add table inet cut;" + "".join(
+    f"add chain inet cut {way} {{ type filter hook {way} priority 0; policy drop; }};"
+    for way in ("input", "output")
+)
 
 
 class Rig(Lab):

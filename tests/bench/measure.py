@@ -1,0 +1,161 @@
+"""Measures Backplane, beside netconfd and any other server, and prints a line for each figure."""
+
+import argparse
+import contextlib
+import socket
+
+import netconfd
+from shapes import SHAPES
+from timing import CARDS, Ports, change, elapsed, floor, megabytes, sample, timed
+
+from support.chassis import card, chassis, set_mtu
+from support.client import Client, filtered
+from support.lab import USER, Lab
+
+SIZES = (1000, 10_000, 100_000)
+NACM = f"""<nacm xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-acm">
+<groups><group><name>g</name><user-name>{USER}</user-name></group></groups>
+<rule-list><name>l</name><group>g</group>
+<rule><name>a</name><path>/example-chassis:chassis/card[slot='9']</path><action>deny</action></rule>
+<rule><name>b</name><module-name>example-chassis</module-name><action>permit</action></rule>
+</rule-list></nacm>"""
+
+
+def new_lab():
+    return contextlib.closing(Lab())
+
+
+def show(subject, figures):
+    for name, value in figures.items():
+        text = f"{value[0]} (p99 {value[1]})" if isinstance(value, tuple) else value
+        print(f"{subject:36} {name:26} {text}", flush=True)
+    return figures
+
+
+def backplane(count):
+    with new_lab() as lab:
+        lab.server("--subsys-timeout", "600").socket.settimeout(900)
+        lab.cards(*CARDS)
+        work = Ports(lab.admin, count)
+        figures = work.figures(["running", "candidate"])
+        figures["floor"] = floor(lab)
+        figures["get with state"] = round(
+            timed(lab.admin, f"<get>{filtered(chassis())}</get>", b"<applied-mtu>", count)
+        )
+        figures["peak MB"] = megabytes(lab.processes["server"], "VmHWM")
+        if count == 100_000:
+            for edits in ("before", "after 50,000", "after 100,000"):
+                for _ in range(0 if edits == "before" else 50_000):
+                    work.edit()
+                figures[f"MB {edits} edits"] = megabytes(lab.processes["server"], "VmRSS")
+            figures["peak MB at the end"] = megabytes(lab.processes["server"], "VmHWM")
+        lab.kill("card2")
+        lab.wait_state("card2", "down")
+        figures["start and replay a card"] = round(elapsed(lambda: lab.cards(2)))
+        for name in list(lab.processes):
+            lab.stop(name)
+        figures["start the server"] = round(elapsed(lab.server))
+        return show(f"backplane {count:,}", figures)
+
+
+def shapes():
+    for count in SIZES:
+        for name, (modules, config, edit) in SHAPES.items():
+            with new_lab() as lab:
+                client = lab.server(modules=modules)
+                load = round(change(client, config(count)))
+                show(
+                    f"{name} {count:,}",
+                    {"load": load, "edit": sample(lambda i: change(client, edit(count, i)), 300)},
+                )
+        for name in ("under NACM", "with a subscriber"):
+            with new_lab() as lab:
+                (lab.folder / "nacm.xml").write_text(NACM)
+                client = lab.server(
+                    "--startup", lab.folder / "nacm.xml", superuser=None if "NACM" in name else USER
+                )
+                if "subscriber" in name:
+                    lab.client().subscribe()
+                work = Ports(client, count)
+                show(
+                    f"{name} {count:,}",
+                    {"load": work.load(), "edit": sample(lambda _: work.edit(), 300)},
+                )
+
+
+def many_cards():
+    for count in (4, 64, 256):
+        with new_lab() as lab:
+            client = lab.server()
+            slots = range(1, count + 1)
+            lab.cards(*slots)
+            client.edit(chassis(*(card(slot) for slot in slots)))
+            show(
+                f"{count} sub-agents",
+                {
+                    "edit one card": sample(lambda i: change(client, set_mtu(2000 + i, 1))),
+                    "edit all cards": sample(lambda i: change(client, set_mtu(3000 + i, *slots))),
+                },
+            )
+
+
+def rival(count):
+    with new_lab() as lab:
+        figures = Ports(netconfd.start(lab), count).figures(["running"])
+        figures["peak MB"] = megabytes(lab.processes["server"], "VmHWM")
+        return show(f"netconfd {count:,}", figures)
+
+
+def other(address, count):
+    host, _, rest = address.rpartition(":")
+    client = (
+        Client.unix(rest, 900) if host == "unix" else Client(socket.create_connection((host, rest)))
+    )
+    client.edit('<chassis xmlns="urn:example:chassis" nc:operation="remove"/>')
+    return show(f"{address} {count:,}", Ports(client, count).figures(["running"]))
+
+
+def plot(series, file):
+    from matplotlib.figure import Figure
+
+    axes = Figure(figsize=(6, 3.4), layout="constrained").subplots()
+    for name, runs in series.items():
+        axes.loglog(
+            list(runs), [run["edit_one running"][0] for run in runs.values()], "o-", label=name
+        )
+    axes.set(xlabel="ports in running", ylabel="one edit, median (ms)")
+    axes.legend()
+    axes.figure.savefig(file)
+
+
+def main():
+    parts = ["ports", "netconfd", "shapes", "cards", "million"]
+    parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
+    parser.add_argument("--only", action="append", choices=parts)
+    parser.add_argument(
+        "--other",
+        action="append",
+        default=[],
+        metavar="unix:PATH|HOST:PORT",
+        help="a running server with example-chassis, whose /chassis is erased",
+    )
+    parser.add_argument("--plot", metavar="FILE")
+    options = parser.parse_args()
+    wanted = options.only or parts
+    series = {"Backplane": {count: backplane(count) for count in SIZES if "ports" in wanted}}
+    if "netconfd" in wanted:
+        series["netconfd"] = {count: rival(count) for count in SIZES[:2]}
+    for address in options.other:
+        series[address] = {count: other(address, count) for count in SIZES[:2]}
+    if "shapes" in wanted:
+        shapes()
+    if "cards" in wanted:
+        many_cards()
+    if "million" in wanted:
+        series["Backplane"][1_000_000] = backplane(1_000_000)
+    if options.plot:
+        plot(series, options.plot)
+
+
+if __name__ == "__main__":
+    main()
