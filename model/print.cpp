@@ -79,7 +79,33 @@ void appendXmlValue(std::string& out, const Node& node) {
     }
 }
 
+/// Most of a large reply is short leafs with nothing to declare or escape; these take one append.
+bool appendPlainLeaf(std::string& out, const Node& node, const Level& above,
+                     const PrintOptions& options) {
+    const auto& schema = node.schema();
+    const auto& value = node.value();
+    std::array<char, 256> buffer;
+    const auto isPlain = [](char c) {
+        return c >= ' ' && c <= '~' && c != '<' && c != '>' && c != '&';
+    };
+    if (schema.kind != Kind::Leaf || schema.module != above.module || options.origin ||
+        options.defaults == Defaults::Tagged || !schema.extensions.empty() ||
+        node.valueKind() >= ValueKind::Identity ||
+        2 * schema.name.size() + value.size() + 5 > buffer.size() ||
+        !std::ranges::all_of(value, isPlain)) {
+        return false;
+    }
+    auto* end = buffer.data();
+    for (const auto part : {"<"sv, std::string_view(schema.name), ">"sv, std::string_view(value),
+                            "</"sv, std::string_view(schema.name), ">"sv}) {
+        for (const char c : part) *end++ = c;
+    }
+    out.append(buffer.data(), std::size_t(end - buffer.data()));
+    return true;
+}
+
 bool xml(std::string& out, const Node& node, const Level& above, const PrintOptions& options) {
+    if (appendPlainLeaf(out, node, above, options)) return true;
     const auto mark = out.size();
     const auto level = enter(node, above, options);
     appendStartTag(out, node, above.module);
