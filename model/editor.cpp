@@ -211,6 +211,16 @@ void Editor::editElement(Node& parent, const Element& element, EditOperation inh
     const auto& schema = resolveElement(parent, element);
     if (schema.isKey && element.attributes == nullptr) return;
     requireConfig(parent, schema);
+    // Ignoring such an attribute would turn a delete into a merge.
+    for (const auto& attribute : Chain<Attribute>{element.attributes}) {
+        const auto wanted = attribute.name == "operation" ? netconfNs
+                            : attribute.name == "insert"  ? yangNs
+                                                          : attribute.ns;
+        if (attribute.ns.empty() || attribute.ns == wanted) continue;
+        throw badAttribute(Node(schema, &parent), std::string(attribute.name),
+                           fmt::format("{} belongs in namespace {}", attribute.name, wanted),
+                           "unknown-attribute");
+    }
     auto operation = inherited;
     if (const auto name = element.attribute(netconfNs, "operation")) {
         const auto parsed = editOperationNamed(trim(*name));

@@ -22,6 +22,7 @@ from support.recorder import Recorder
         (chassis("<card><description/></card>"), "missing-element", "slot"),
         (chassis(card(1, "<state/>")), "invalid-value", "not configuration"),
         (chassis('<name nc:operation="erase"/>'), "bad-attribute", "merge"),
+        (chassis('<name xmlns:x="urn:x" x:operation="delete"/>'), "unknown-attribute", "base:1.0"),
     ],
 )
 def test_a_bad_edit_changes_nothing_and_the_session_goes_on(lab, config, tag, word):
