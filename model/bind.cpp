@@ -12,8 +12,6 @@
 namespace backplane::model {
 namespace {
 
-constexpr std::string_view netconfNs = "urn:ietf:params:xml:ns:netconf:base:1.0";
-
 Error located(Error error, std::string path, const Element& element) {
     error.path = std::move(path);
     error.line = element.line;

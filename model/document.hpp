@@ -9,6 +9,8 @@
 
 namespace backplane::model {
 
+constexpr std::string_view netconfNs = "urn:ietf:params:xml:ns:netconf:base:1.0";
+
 /// Walks a list linked through `next`.
 template <class T>
 struct Chain {

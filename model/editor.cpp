@@ -13,7 +13,6 @@ namespace {
 
 using namespace std::string_view_literals;
 
-constexpr auto netconfNs = "urn:ietf:params:xml:ns:netconf:base:1.0"sv;
 constexpr auto yangNs = "urn:ietf:params:xml:ns:yang:1"sv;
 constexpr auto defaultNs = "urn:ietf:params:xml:ns:netconf:default:1.0"sv;
 
@@ -256,7 +255,7 @@ void Editor::edit(Node& parent, NodePtr named, const Request& request) {
     auto* existing = parent.findSame(*named);
     const bool exists = existing != nullptr && existing->isExplicit();
     const auto operation = request.operation;
-    if (options_.guard && building_ == 0) options_.guard(*named, operation, exists);
+    if (options_.guard && building_ == 0) options_.guard(*named, operation);
     if (operation == EditOperation::Create && exists) {
         throw Error("data-exists", schema.name + " exists already, so it cannot be created")
             .at(pathOf(*named));

@@ -28,7 +28,7 @@ struct EditOptions {
     /// If set, bad parts of the edit are reported and left out.
     Report report{};
     /// Sees each node that the edit names, before its existence can show in an error. May throw.
-    std::function<void(const Node& named, EditOperation operation, bool exists)> guard{};
+    std::function<void(const Node& named, EditOperation operation)> guard{};
 };
 
 /// Applies edits (RFC 6241 section 7.2, RFC 7950 section 7) to a tree, through a change set.

@@ -13,8 +13,7 @@ namespace {
 
 /// RFC 6241 section 6.2.1: an element without a namespace matches in all of them.
 std::vector<const SchemaNode*> nodesNamed(const SchemaNode& parent, const Element& element) {
-    const bool anyModule =
-        element.ns.empty() || element.ns == "urn:ietf:params:xml:ns:netconf:base:1.0";
+    const bool anyModule = element.ns.empty() || element.ns == netconfNs;
     std::vector<const SchemaNode*> found;
     // Section 6.2.2: YANG data has no attributes, so an attribute match selects nothing.
     if (element.attributes != nullptr) return found;

@@ -15,8 +15,6 @@ class Picks {
 public:
     /// Chooses the node and all below it.
     void add(const Node& node) { include(node).whole = true; }
-    /// Chooses the node and its keys.
-    void addAlone(const Node& node) { include(node); }
     [[nodiscard]] bool isWhole(const Node& node) const;
     [[nodiscard]] bool empty() const { return entries_.empty(); }
     /// The chosen children of a node that is not whole, with its keys, in order.

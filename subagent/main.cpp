@@ -29,14 +29,13 @@ void describe(backplane::ycontrol::Flags& flags, AgentOptions& options) {
 }
 
 /// Stops the agent on SIGINT or SIGTERM. Every thread started later leaves the signals to it.
-void runUntilSignal(const std::function<void(Agent&)>& prepare, const AgentOptions& options) {
+void runUntilSignal(const AgentOptions& options) {
     sigset_t signals;
     sigemptyset(&signals);
     sigaddset(&signals, SIGINT);
     sigaddset(&signals, SIGTERM);
     pthread_sigmask(SIG_BLOCK, &signals, nullptr);
     Agent agent(options);
-    prepare(agent);
     const std::jthread waiter([&](const std::stop_token& done) {
         const std::stop_callback wake(done,
                                       [self = pthread_self()] { pthread_kill(self, SIGINT); });
@@ -59,7 +58,7 @@ int main(int argc, char** argv) {
                                          "Hosts SIL code for one line card or subsystem.");
         describe(flags, options);
         if (const auto status = flags.parse(argc, argv)) return *status;
-        runUntilSignal([](Agent&) {}, options);
+        runUntilSignal(options);
         return 0;
     } catch (const std::exception& error) {
         std::cerr << "backplane-agent: " << backplane::model::printable(error.what()) << '\n';

@@ -37,10 +37,6 @@ Loop::Loop() : state_(std::make_unique<State>()) {}
 Loop::~Loop() = default;
 
 void Loop::run() { state_->context.run(); }
-bool Loop::runOne(Duration limit) {
-    return (limit > Duration::zero() ? state_->context.run_one_for(limit)
-                                     : state_->context.poll_one()) != 0;
-}
 void Loop::discard() { state_->context.shutdown(); }
 void Loop::stop() { state_->context.stop(); }
 void Loop::post(Callback callback) { asio::post(state_->context, std::move(callback)); }

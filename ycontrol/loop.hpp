@@ -19,10 +19,6 @@ using Callback = std::function<void()>;
     return std::chrono::duration_cast<Duration>(std::chrono::duration<double>(count));
 }
 
-[[nodiscard]] inline double inSeconds(Duration duration) {
-    return std::chrono::duration<double>(duration).count();
-}
-
 /// An event loop for one thread. It keeps Boost.Asio's headers out of the code that uses it.
 class Loop {
 public:
@@ -33,8 +29,6 @@ public:
 
     /// Runs until stop().
     void run();
-    /// Runs one callback, waiting at most `limit` for it. Returns false if none ran.
-    bool runOne(Duration limit);
     /// Destroys what is still queued, without running it. The loop cannot be used afterwards.
     void discard();
     /// These two may be called from any thread.

@@ -386,6 +386,7 @@ struct Message {
 void decode(std::string_view frame, Message& message);
 [[nodiscard]] bool isSubsystemName(std::string_view name);
 
+constexpr unsigned defaultPriority = 255;
 constexpr std::uint32_t noInstanceNumber = 409;
 constexpr std::string_view attributesNs = "http://yumaworks.com/ns/yumaworks-attrs";
 /// The id of every replay's transaction starts with this.

@@ -13,7 +13,6 @@ using model::Delta;
 using model::Node;
 using model::SchemaNode;
 
-constexpr unsigned defaultPriority = 255;
 constexpr std::string_view yumaworks = "yumaworks-extensions";
 
 unsigned priorityOf(const SchemaNode& node) {

@@ -150,8 +150,7 @@ TreePtr carryOver(Store& store, const Options& options, const model::SchemaPtr& 
     auto stamp = model::formatTime(model::now());
     std::erase(stamp, ':');
     const auto copy = store.folder() / fmt::format("{}-before-{}.xml", name, stamp);
-    ycontrol::writeFile(
-        copy, model::xmlElement("config", text, "urn:ietf:params:xml:ns:netconf:base:1.0") + "\n");
+    ycontrol::writeFile(copy, model::xmlElement("config", text, model::netconfNs) + "\n");
     for (const auto& problem : problems) log::warning("does not fit: {}", problem.describe());
     dropInvalid(*tree, validator);
     log::warning("starting with what fits; the original is saved as {}", copy.string());

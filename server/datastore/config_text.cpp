@@ -20,10 +20,7 @@ std::string configText(const model::Tree& tree) {
 }
 
 std::string configFile(const model::Tree& tree, bool asJson) {
-    if (!asJson)
-        return model::xmlElement("config", configText(tree),
-                                 "urn:ietf:params:xml:ns:netconf:base:1.0") +
-               "\n";
+    if (!asJson) return model::xmlElement("config", configText(tree), model::netconfNs) + "\n";
     std::string text;
     model::printJsonChildren(text, tree.root, {});
     return text + "\n";

@@ -6,7 +6,7 @@
 
 namespace backplane::server {
 
-constexpr std::string_view netconfNs = "urn:ietf:params:xml:ns:netconf:base:1.0";
+using model::netconfNs;
 
 class Sessions;
 

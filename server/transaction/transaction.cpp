@@ -97,8 +97,9 @@ private:
         if (request_.edit) {
             model::EditOptions options;
             if (!permissions_->isExempt())
-                options.guard = [this](const model::Node& named, model::EditOperation operation,
-                                       bool) { permissions_->guard(named, operation); };
+                options.guard = [this](const model::Node& named, model::EditOperation operation) {
+                    permissions_->guard(named, operation);
+                };
             if (request_.continueOnError)
                 options.report = [this](Error error) {
                     if (leftOut.size() < maxReportedErrors) leftOut.push_back(std::move(error));

@@ -7,8 +7,6 @@
 namespace backplane::sil {
 namespace {
 
-constexpr unsigned defaultPriority = 255;
-
 Operation operationNamed(const std::string& name) {
     if (name == "create") return Operation::Create;
     if (name == "replace") return Operation::Replace;
@@ -60,8 +58,8 @@ std::vector<EditPtr> bindEdits(const std::shared_ptr<Frame>& frame,
         if (target->kind == model::Kind::LeafList) state.path.steps.back().keys = {node.value()};
         for (const auto& child : edit.childEdits)
             state.children.push_back(bindChange(node, child, child.newValue));
-        state.priority =
-            edit.vars ? edit.vars->priority.value_or(defaultPriority) : defaultPriority;
+        state.priority = edit.vars ? edit.vars->priority.value_or(ycontrol::defaultPriority)
+                                   : ycontrol::defaultPriority;
         state.added = edit.hook.addedEdit;
         state.skipped = edit.ours && edit.ours->skipCallback;
     }
