@@ -13,11 +13,11 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 
 option(BACKPLANE_TESTS "Build the tests" OFF)
+option(BACKPLANE_PYTHON "Build the Python SDK, if pybind11 is there" ON)
 option(BACKPLANE_WERROR "Treat warnings as errors" $ENV{BACKPLANE_WERROR})
 option(BACKPLANE_FUZZ "Link the libFuzzer targets; needs Clang" OFF)
 set(BACKPLANE_SANITIZE "" CACHE STRING "Sanitizers, as -fsanitize takes them")
 
-include(GNUInstallDirs)
 include(cmake/toolchain.cmake)
 include(cmake/embed.cmake)
 
@@ -32,6 +32,7 @@ add_subdirectory(subagent)
 add_subdirectory(server)
 add_subdirectory(cli)
 add_subdirectory(sil-examples)
+include(cmake/install.cmake)
 
 if(BACKPLANE_TESTS)
   add_subdirectory(tests)

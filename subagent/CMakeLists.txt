@@ -1,4 +1,4 @@
-file(GLOB sources CONFIGURE_DEPENDS sdk/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS sdk/*.cpp harness/*.cpp)
 add_library(sdk SHARED ${sources})
 add_library(Backplane::sdk ALIAS sdk)
 set_target_properties(sdk PROPERTIES OUTPUT_NAME backplane VERSION ${PROJECT_VERSION} SOVERSION 0)
@@ -8,3 +8,7 @@ target_link_libraries(sdk PUBLIC nlohmann_json::nlohmann_json PRIVATE ycontrol)
 
 add_executable(backplane-agent main.cpp)
 target_link_libraries(backplane-agent PRIVATE sdk ycontrol)
+
+if(BACKPLANE_PYTHON)
+  add_subdirectory(python)
+endif()

@@ -1,3 +1,5 @@
+#include <semaphore.h>
+
 #include <csignal>
 #include <iostream>
 #include <thread>
@@ -18,8 +20,9 @@ void describe(backplane::ycontrol::Flags& flags, AgentOptions& options) {
                "Where the server is: ipc://PATH or tcp://HOST:PORT");
     flags.require({"--subsys-id", "--ycontrol"});
     flags.list("--library", "NAME|FILE", options.libraries, "A SIL library to host");
+    flags.list("--python", "FILE|PACKAGE", options.python, "Python SIL code to host");
     flags.folders("--runpath", options.runpath,
-                  "Where to find libNAME.so, also for modules loaded at run time");
+                  "Where to find libNAME.so and Python code, also for modules loaded at run time");
     flags.list("--own", "PATH", options.scopes,
                "Narrows callbacks at or below a list to this entry");
     flags.text("--key", "FILE", options.keyFile, "This sub-agent's secret key, for tcp://");
@@ -28,19 +31,19 @@ void describe(backplane::ycontrol::Flags& flags, AgentOptions& options) {
     flags.logLevel(options.logLevel);
 }
 
-/// Stops the agent on SIGINT or SIGTERM. Every thread started later leaves the signals to it.
+sem_t stopWanted;
+
+/// Stops the agent on SIGINT or SIGTERM. They are handled, not blocked, because a program that SIL
+/// code starts would inherit the block.
 void runUntilSignal(const AgentOptions& options) {
-    sigset_t signals;
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGINT);
-    sigaddset(&signals, SIGTERM);
-    pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+    sem_init(&stopWanted, 0, 0);
+    for (const int number : {SIGINT, SIGTERM})
+        std::signal(number, [](int) { sem_post(&stopWanted); });
     Agent agent(options);
     const std::jthread waiter([&](const std::stop_token& done) {
-        const std::stop_callback wake(done,
-                                      [self = pthread_self()] { pthread_kill(self, SIGINT); });
-        int received = 0;
-        sigwait(&signals, &received);
+        const std::stop_callback wake(done, [] { sem_post(&stopWanted); });
+        while (sem_wait(&stopWanted) != 0) {
+        }
         agent.stop();
     });
     backplane::ycontrol::notifyService("READY=1");

@@ -37,6 +37,10 @@ Loop::Loop() : state_(std::make_unique<State>()) {}
 Loop::~Loop() = default;
 
 void Loop::run() { state_->context.run(); }
+void Loop::runFor(Duration time) {
+    state_->context.poll();
+    state_->context.run_for(time);
+}
 void Loop::discard() { state_->context.shutdown(); }
 void Loop::stop() { state_->context.stop(); }
 void Loop::post(Callback callback) { asio::post(state_->context, std::move(callback)); }

@@ -29,6 +29,8 @@ public:
 
     /// Runs until stop().
     void run();
+    /// Runs for a time, after which it can run again.
+    void runFor(Duration time);
     /// Destroys what is still queued, without running it. The loop cannot be used afterwards.
     void discard();
     /// These two may be called from any thread.

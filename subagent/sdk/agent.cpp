@@ -47,6 +47,8 @@ public:
         }
         for (const auto& spec : options.libraries)
             libraries.add(Library::open(spec, options.runpath));
+        for (const auto& spec : options.python)
+            libraries.add(Library::openPython(spec, options.runpath));
         host_ = std::make_unique<Host>(loop, *this, options.id, options.scopes);
     }
 

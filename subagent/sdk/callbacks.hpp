@@ -57,6 +57,16 @@ struct Callbacks {
 
 /// The exception being handled, as the Error that the client should get.
 [[nodiscard]] model::Error currentError(const std::string& defaultPath = "");
+/// Runs code of the model layer, whose errors SIL code cannot name.
+template <class Work>
+auto translated(Work&& work) {
+    try {
+        return work();
+    } catch (const model::Error& error) {
+        throw Error(error.message, error.tag, error.appTag, error.path);
+    }
+}
+
 /// Runs a callback that nobody waits for; an exception goes to the log.
 void runLogged(std::string_view what, const std::function<void()>& callback);
 

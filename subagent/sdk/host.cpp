@@ -151,9 +151,12 @@ ycontrol::Body Host::answer(const ycontrol::Body& body) {
                                            : Stage::RollbackComplete,
                  context);
     } else if (const auto* end = std::get_if<ycontrol::TransactionCompleteHook>(&body)) {
-        runStage(Stage::TransactionComplete, transaction_.transactionId == end->transactionId
-                                                 ? transaction_
-                                                 : Context{end->transactionId});
+        const auto& ended = end->transactionId;
+        runStage(Stage::TransactionComplete,
+                 transaction_.transactionId == ended
+                     ? transaction_
+                     : Context{.transactionId = ended,
+                               .replay = ended.starts_with(ycontrol::replayPrefix)});
     } else if (const auto* event = std::get_if<ycontrol::StreamCallbackEvent>(&body)) {
         tellStream(event->stream, event->subevent == "active");
     } else {

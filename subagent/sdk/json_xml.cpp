@@ -4,12 +4,12 @@
 #include <nlohmann/json.hpp>
 
 #include "model/escape.hpp"
+#include "model/path.hpp"
 #include "model/text.hpp"
 
 namespace backplane::sil {
 namespace {
 
-using model::Module;
 using model::SchemaNode;
 
 constexpr unsigned maxDepth = 256;
@@ -17,30 +17,15 @@ constexpr unsigned maxDepth = 256;
 /// An element's name, with its schema node unless it is unknown or inside anydata.
 struct Name {
     std::string_view local;
-    const Module* module;
+    const model::Module* module;
     const SchemaNode* node;
 };
 
-void appendScalar(std::string& out, const Json& value) {
-    if (value.is_string()) {
-        model::appendXmlText(out, value.get_ref<const std::string&>());
-    } else if (value.is_number_unsigned()) {
-        out += std::to_string(value.get<std::uint64_t>());
-    } else if (value.is_number_float()) {
-        std::array<char, 400> digits{};
-        out.append(digits.data(), std::to_chars(digits.begin(), digits.end(), value.get<double>(),
-                                                std::chars_format::fixed)
-                                      .ptr);
-    } else if (!value.is_null()) {
-        out += value.dump();
-    }
-}
-
 void appendMembers(std::string& out, const model::Schema& schema, const Name& parent,
-                   const Json& object, const Module* context, unsigned depth);
+                   const Json& object, const model::Module* context, unsigned depth);
 
 void appendElement(std::string& out, const model::Schema& schema, const Name& name,
-                   const Json& value, const Module* context, unsigned depth) {
+                   const Json& value, const model::Module* context, unsigned depth) {
     if (depth > maxDepth)
         throw Error("the data is nested more than " + std::to_string(maxDepth) + " deep");
     if (value.is_array()) {
@@ -55,14 +40,16 @@ void appendElement(std::string& out, const model::Schema& schema, const Name& na
     out += '>';
     if (value.is_object()) {
         appendMembers(out, schema, name, value, name.module, depth + 1);
+    } else if (value.is_string()) {
+        model::appendXmlText(out, value.get_ref<const std::string&>());
     } else if (!isFlag) {
-        appendScalar(out, value);
+        out += scalarText(value);
     }
     out.append("</").append(name.local).push_back('>');
 }
 
 void appendMembers(std::string& out, const model::Schema& schema, const Name& parent,
-                   const Json& object, const Module* context, unsigned depth) {
+                   const Json& object, const model::Module* context, unsigned depth) {
     for (auto member = object.begin(); member != object.end(); ++member) {
         const std::string_view key = member.key();
         if (member->is_null() || key.starts_with('@')) continue;
@@ -83,6 +70,31 @@ void appendMembers(std::string& out, const model::Schema& schema, const Name& pa
 
 }  // namespace
 
+std::string scalarText(const Json& value) {
+    if (value.is_string()) return value.get<std::string>();
+    if (value.is_number_unsigned()) return std::to_string(value.get<std::uint64_t>());
+    if (!value.is_number_float()) return value.is_null() ? "" : value.dump();
+    std::array<char, 400> digits{};
+    return {digits.data(), std::to_chars(digits.begin(), digits.end(), value.get<double>(),
+                                         std::chars_format::fixed)
+                               .ptr};
+}
+
+ycontrol::AddedEdit editAsXml(const model::Schema& schema, const std::string& path,
+                              const Json& value, const AddOptions& options) {
+    const auto parsed = model::Path::parse(schema, path);
+    if (parsed.steps.empty()) throw Error("this edit needs a path below the root");
+    ycontrol::AddedEdit edit{path, options.operation, options.where, options.point,
+                             options.skipCallback};
+    auto complete = value;
+    const auto& [target, keys] = parsed.steps.back();
+    for (std::size_t i = 0; i < target->keys.size() && value.is_object(); ++i) {
+        if (const auto& key = keys[i]) complete.emplace(target->keys[i]->name, *key);
+    }
+    appendNode(edit.edit.xml, *target, complete);
+    return edit;
+}
+
 const SchemaNode* childNamed(const model::Schema& schema, const SchemaNode& parent,
                              std::string_view name) {
     const auto colon = name.find(':');
@@ -92,7 +104,7 @@ const SchemaNode* childNamed(const model::Schema& schema, const SchemaNode& pare
 }
 
 void appendNode(std::string& out, const SchemaNode& node, const Json& value,
-                const Module* context) {
+                const model::Module* context) {
     if (!value.is_null())
         appendElement(out, *node.module->schema, {node.name, node.module, &node}, value, context,
                       0);

@@ -1,11 +1,12 @@
 #pragma once
 
-// Writes SIL code's JSON as XML. Nothing is checked here: the server does that, once.
+// Writes SIL code's JSON as XML. Values are not checked here.
 
 #include <string>
 
-#include "backplane/data.hpp"
+#include "backplane/module.hpp"
 #include "model/schema.hpp"
+#include "ycontrol/messages.hpp"
 
 namespace backplane::sil {
 
@@ -15,6 +16,11 @@ void appendNode(std::string& out, const model::SchemaNode& node, const Json& val
 /// Appends the members of an object, each with its namespace. Throws an Error for anything else.
 [[nodiscard]] std::string membersAsXml(const model::Schema& schema, const model::SchemaNode& parent,
                                        const Json& object);
+/// A scalar as XML spells it, without escapes.
+[[nodiscard]] std::string scalarText(const Json& value);
+/// The edit that Module::addEdit describes.
+[[nodiscard]] ycontrol::AddedEdit editAsXml(const model::Schema& schema, const std::string& path,
+                                            const Json& value, const AddOptions& options);
 /// The child that "name" or "module:name" means, or null.
 [[nodiscard]] const model::SchemaNode* childNamed(const model::Schema& schema,
                                                   const model::SchemaNode& parent,

@@ -7,6 +7,7 @@
 
 #include "model/log.hpp"
 #include "model/text.hpp"
+#include "subagent/python/native/entry.hpp"
 
 namespace backplane::sil {
 namespace {
@@ -52,6 +53,22 @@ Library Library::open(const std::string& spec, const std::vector<std::string>& r
     if (void* bundle = dlsym(handle, "backplaneSilBundle")) {
         library.bundleModules = model::split(reinterpret_cast<const char* (*)()>(bundle)(), ' ');
     }
+    return library;
+}
+
+Library Library::openPython(const std::string& spec, const std::vector<std::string>& runpath) {
+    // Python's extension modules find the interpreter's symbols in the global scope.
+    void* host =
+        dlopen((ownFolder() + "/backplane/python-host.so").c_str(), RTLD_NOW | RTLD_GLOBAL);
+    if (host == nullptr) {
+        throw Error(
+            fmt::format("--python needs the package backplane-python, or a build with "
+                        "pybind11-dev and python3-dev: {}",
+                        dlerror()));
+    }
+    const auto start = reinterpret_cast<StartPython>(dlsym(host, "backplaneStartPython"));
+    Library library{spec, nullptr};
+    start((ownFolder() + "/python3/dist-packages").c_str())(spec, runpath, library.init);
     return library;
 }
 

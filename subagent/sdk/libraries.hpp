@@ -10,6 +10,8 @@ namespace backplane::sil {
 struct Library {
     /// Loads a file, or finds NAME as libNAME.so: in `runpath`, then beside the SDK in sil/.
     static Library open(const std::string& spec, const std::vector<std::string>& runpath);
+    /// Imports a Python file or package, by its path, or by its name in `runpath`.
+    static Library openPython(const std::string& spec, const std::vector<std::string>& runpath);
 
     std::string name;
     std::function<void(Module&)> init;

@@ -1,12 +1,13 @@
 #include <algorithm>
-#include <array>
 #include <nlohmann/json.hpp>
 
 #include "model/bind.hpp"
+#include "model/describe.hpp"
 #include "model/log.hpp"
 #include "model/print.hpp"
 #include "model/text.hpp"
 #include "subagent/sdk/host.hpp"
+#include "subagent/sdk/json_check.hpp"
 #include "subagent/sdk/json_xml.hpp"
 
 namespace backplane::sil {
@@ -15,16 +16,6 @@ namespace {
 using model::Kind;
 using Event = Registrations::Event;
 using Source = Module::State::Source;
-
-/// Runs code of the model layer, whose errors SIL code cannot name.
-template <class Work>
-auto translated(Work&& work) {
-    try {
-        return work();
-    } catch (const model::Error& error) {
-        throw Error(error.message, error.tag, error.appTag, error.path);
-    }
-}
 
 Registrations& open(Module::State& state) {
     if (!state.isRegistering) throw Error("callbacks are registered during init only");
@@ -155,24 +146,15 @@ void Module::skipLeafrefValidation(const std::string& path) {
     open(*state_).skippedLeafrefs.insert(resolve(*state_, path));
 }
 
-void Module::offerInitialConfig(const Json& config) {
+void Module::offerInitialConfig(const Json& config, Check check) {
     const auto schema = state_->host.schema();
+    if (check == Check::Here) requireFit({}, schema->root(), config);
     open(*state_).initialConfig += membersAsXml(*schema, schema->root(), config);
 }
 
 void Module::addEdit(const std::string& path, const Json& value, const AddOptions& options) {
-    const auto schema = state_->host.schema();
-    const auto parsed = translated([&] { return model::Path::parse(*schema, path); });
-    if (parsed.steps.empty()) throw Error("an added edit needs a path below the root");
-    ycontrol::AddedEdit edit{path, options.operation, options.where, options.point,
-                             options.skipCallback};
-    auto complete = value;
-    const auto& [target, keys] = parsed.steps.back();
-    for (std::size_t i = 0; i < target->keys.size() && value.is_object(); ++i) {
-        if (const auto& key = keys[i]) complete.emplace(target->keys[i]->name, *key);
-    }
-    appendNode(edit.edit.xml, *target, complete);
-    state_->host.addEdit(std::move(edit));
+    state_->host.addEdit(
+        translated([&] { return editAsXml(*state_->host.schema(), path, value, options); }));
 }
 
 std::vector<Data> Module::readAll(const std::string& path, Datastore datastore) {
@@ -198,7 +180,8 @@ Data Module::read(const std::string& path, Datastore datastore) {
     return found.empty() ? Data() : found[0];
 }
 
-void Module::notify(const std::string& path, const Json& content, const std::string& stream) {
+void Module::notify(const std::string& path, const Json& content, const std::string& stream,
+                    Check check) {
     if (!stream.empty()) requireStreamName(stream);
     translated([&] {
         const auto schema = state_->host.schema();
@@ -207,6 +190,7 @@ void Module::notify(const std::string& path, const Json& content, const std::str
         if (event == nullptr || event->kind != Kind::Notification)
             throw Error(model::inQuotes(path) + " is not a notification");
         parsed.requireComplete();
+        if (check == Check::Here) requireFit(parsed, *event, content);
         model::Node root(schema->root(), nullptr);
         state_->host.link.notify({event->module->name,
                                   event->name,
@@ -251,25 +235,23 @@ void Module::post(std::function<void()> handler) {
 }
 
 void Module::log(LogLevel level, const std::string& text) const {
-    log::write(log::Level(level), state_->name + ": " + text);
+    writeLog(level, state_->name + ": " + text);
 }
+
+void writeLog(LogLevel level, const std::string& text) { log::write(log::Level(level), text); }
 
 const std::string& Module::subsystemId() const { return state_->host.id; }
 
 SchemaInfo Module::schema(const std::string& path) const {
-    constexpr std::array kinds{"container", "container", "list", "leaf",   "leaf-list",
-                               "anydata",   "choice",    "case", "action", "notification"};
     const auto schema = state_->host.schema();
     const auto* target = translated([&] { return model::Path::parse(*schema, path).target(); });
     const auto& node = target != nullptr ? *target : schema->root();
-    SchemaInfo info{
-        node.name, target != nullptr ? node.module->name : "", node.path(),
-        node.kind == Kind::Operation && node.depth == 1 ? "rpc" : kinds.at(std::size_t(node.kind))};
-    info.config = node.config;
-    const auto* typed = &node;
-    while (typed->types.size() == 1 && typed->types[0].target != nullptr)
-        typed = typed->types[0].target;
-    if (!typed->types.empty()) info.type = typed->types.size() > 1 ? "union" : typed->types[0].name;
+    SchemaInfo info{node.name,
+                    target != nullptr ? node.module->name : "",
+                    node.path(),
+                    model::kindName(node),
+                    model::typeName(node),
+                    node.config};
     for (const auto* key : node.keys) info.keys.push_back(key->name);
     for (const auto* list : {&node.children, &node.operations}) {
         for (const auto* child : *list)

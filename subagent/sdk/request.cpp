@@ -3,6 +3,7 @@
 
 #include "model/bind.hpp"
 #include "model/text.hpp"
+#include "subagent/sdk/json_check.hpp"
 #include "subagent/sdk/json_xml.hpp"
 #include "subagent/sdk/request_state.hpp"
 
@@ -108,9 +109,11 @@ std::size_t Get::limit() const {
     return most != 0 ? most : SIZE_MAX;
 }
 
-void Get::add(const Json& value) const {
+void Get::add(const Json& value, Check check) const {
     auto& result = stateOf<Get>(state_).result;
     const auto& target = *state_->path.target();
+    if (value.is_null()) return;
+    if (check == Check::Here) requireFit(state_->path, target, value);
     const auto& schema = *state_->frame->schema;
     if (target.isTerminal()) {
         appendNode(result.one.values.xml, target, value);
@@ -118,7 +121,7 @@ void Get::add(const Json& value) const {
         for (const auto& item : value) add(item);
     } else if (target.kind == model::Kind::List) {
         result.entries.push_back({{}, {membersAsXml(schema, target, value)}});
-    } else if (!value.is_null()) {
+    } else {
         result.one.values.xml += membersAsXml(
             schema, target.kind == model::Kind::Choice ? *target.parent : target, value);
         // An empty presence container still exists.
@@ -151,7 +154,8 @@ std::vector<Data> Get::matches() const {
 Call::Call(const std::shared_ptr<State>& state) : Request(state) {}
 Data Call::input() const { return dataOf(state_, stateOf<Call>(state_).input.get()); }
 
-void Call::reply(const Json& output) const {
+void Call::reply(const Json& output, Check check) const {
+    if (check == Check::Here) requireFit(state_->path, *state_->path.target()->output, output);
     stateOf<Call>(state_).output =
         membersAsXml(*state_->frame->schema, *state_->path.target()->output, output);
 }

@@ -22,6 +22,7 @@ struct AgentOptions {
     double heartbeatInterval = 1;  ///< Seconds.
     double heartbeatTimeout = 3;
     std::string logLevel = "info";
+    std::vector<std::string> python{};
 };
 
 /// A sub-agent inside your own program. It connects and reconnects by itself.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <charconv>
+#include <cstdint>
 #include <memory>
 #include <nlohmann/json_fwd.hpp>
 #include <optional>
@@ -20,6 +21,10 @@ namespace backplane::sil {
 /// Data that SIL code hands over, in the form of RFC 7951. Module names may be left out where a
 /// name is unambiguous, and 64-bit numbers may be numbers.
 using Json = nlohmann::json;
+
+/// Who holds that data against the schema. The server leaves out and logs what does not fit.
+/// Checked here, it throws an Error that names the path and the expected type.
+enum class Check : std::uint8_t { InServer, Here };
 
 /// A read-only node of YANG data, with defaults filled in, or no node at all. Copies are cheap
 /// and keep the data alive. A `path` is relative: "mtu", "ipv4/mtu" or "ietf-ip:ipv4/mtu".

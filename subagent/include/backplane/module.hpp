@@ -152,7 +152,7 @@ public:
     /// Tells the server that this leafref's target need not exist.
     void skipLeafrefValidation(const std::string& path);
     /// Top-level nodes that the server stores if it has never held data of their modules.
-    void offerInitialConfig(const Json& config);
+    void offerInitialConfig(const Json& config, Check check = Check::InServer);
 
     /// Only from a Set Hook or Post Set Hook, and not during a replay. `value` is the leaf's
     /// value or the object of the node's children, and null where the operation needs none.
@@ -165,7 +165,8 @@ public:
 
     /// The path of a nested notification has its keys. While the link is down, the last 10,000
     /// wait.
-    void notify(const std::string& path, const Json& content, const std::string& stream = "");
+    void notify(const std::string& path, const Json& content, const std::string& stream = "",
+                Check check = Check::InServer);
     /// Asks for a full replay.
     void triggerReplay();
 
@@ -185,6 +186,9 @@ private:
     friend class Host;
     std::shared_ptr<State> state_;
 };
+
+/// Writes a line to the sub-agent's log, from any thread.
+BACKPLANE_API void writeLog(LogLevel level, const std::string& text);
 
 /// Quotes a key's value for a path, whatever characters it holds: "/m:list[name=" + quote(n) + "]".
 [[nodiscard]] BACKPLANE_API std::string quote(std::string_view value);

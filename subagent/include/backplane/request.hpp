@@ -107,7 +107,7 @@ public:
 
     /// Answers with the object of a container's or a choice's children, with one list entry, or
     /// with one value. An array adds each of its items. No call means that there is no such data.
-    void add(const Json& value) const;
+    void add(const Json& value, Check check = Check::InServer) const;
     /// False if the client has no use for that child.
     [[nodiscard]] bool wants(std::string_view child) const;
     /// Leafs and the values that the client wants them to have.
@@ -132,7 +132,7 @@ public:
 
     [[nodiscard]] Data input() const;
     /// Sets the object of the output's children. Without it, the client gets <ok/>.
-    void reply(const Json& output) const;
+    void reply(const Json& output, Check check = Check::InServer) const;
 };
 
 }  // namespace backplane::sil

@@ -1,0 +1,148 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "model/bind.hpp"
+#include "model/editor.hpp"
+#include "model/print.hpp"
+#include "model/settle.hpp"
+#include "model/validator.hpp"
+#include "subagent/harness/rig.hpp"
+#include "subagent/sdk/json_xml.hpp"
+#include "subagent/sdk/libraries.hpp"
+#include "ycontrol/added_edit.hpp"
+
+namespace backplane::sil {
+namespace {
+
+using model::Node;
+
+Json jsonOf(const Node& node) { return Data({std::shared_ptr<void>(), &node}).json(); }
+
+void collect(Json& found, const Node& node, std::span<const model::Step> steps) {
+    if (steps.empty()) return found.push_back(jsonOf(node));
+    for (const auto& child : node.all(*steps[0].schema)) {
+        if (steps[0].matches(child)) collect(found, child, steps.subspan(1));
+    }
+}
+
+/// Checks an operation's or a notification's content, and hands it to `use` with its defaults.
+template <class Use>
+auto withContent(const model::Tree& tree, const model::Path& path, const model::Element* content,
+                 const Use& use) {
+    path.requireComplete();
+    const auto root = tree.root.clone(nullptr);
+    Node node(*path.target(), &path.parent().ensure(*root));
+    if (content != nullptr) model::bindChildren(node, *content);
+    model::checkOperation(node, node);
+    return use(node);
+}
+
+}  // namespace
+
+class Harness::State : public Rig {
+public:
+    using Rig::Rig;
+};
+
+Harness::Harness(const HarnessOptions& options, std::function<void(Module&)> init) {
+    translated([&] { state_ = std::make_unique<State>(options, std::move(init)); });
+    restart();
+}
+
+Harness::Harness(const HarnessOptions& options, const std::string& library)
+    : Harness(options,
+              [opened = Library::open(library, {})](Module& module) { opened.init(module); }) {}
+
+Harness::~Harness() = default;
+
+void Harness::restart() {
+    translated([&] { state_->start(); });
+}
+
+void Harness::edit(const std::string& path, const Json& value, const AddOptions& options) {
+    const auto& schema = *state_->tree.schema;
+    const auto change = [&](model::ChangeSet& changes) {
+        auto added = path == "/"
+                         ? ycontrol::AddedEdit{.edit = {membersAsXml(schema, schema.root(), value)}}
+                         : editAsXml(schema, path, value, options);
+        const auto document = model::Document::fromXmlFragment(added.edit.xml);
+        added.edit.element = &document.root();
+        if (path != "/") {
+            ycontrol::applyAddedEdit(changes, added);
+            return;
+        }
+        if (options.operation != "merge" && options.operation != "replace")
+            throw Error("the root takes merge or replace");
+        model::Editor(changes).apply(document.root(),
+                                     model::editOperationNamed(options.operation).value());
+        model::settle(changes, 0);
+    };
+    translated([&] { state_->transact(change); });
+}
+
+Json Harness::get(const std::string& path) {
+    return translated([&] {
+        const auto wanted = model::Path::parse(*state_->tree.schema, path);
+        const auto root = state_->tree.root.clone(nullptr);
+        addState(*state_, *root, wanted);
+        auto found = Json::array();
+        collect(found, *root, wanted.steps);
+        const auto isOne = [](const model::Step& step) {
+            return !step.schema->isMultiple() || (!step.keys.empty() && step.isComplete());
+        };
+        return !std::ranges::all_of(wanted.steps, isOne) ? found
+               : found.empty()                           ? Json()
+                                                         : found[0];
+    });
+}
+
+Json Harness::call(const std::string& path, const Json& input) {
+    return translated([&] {
+        const auto& tree = state_->tree;
+        auto parsed = model::Path::parse(*tree.schema, path);
+        const auto* target = parsed.target();
+        if (target == nullptr || target->kind != model::Kind::Operation)
+            throw Error(path + " is not an rpc or an action");
+        const auto given =
+            model::Document::fromXmlFragment(membersAsXml(*tree.schema, *target, input));
+        const auto answer = withContent(tree, parsed, &given.root(), [&](const Node& checked) {
+            ycontrol::ActionRequest request{
+                state_->newCaller(), target->prefixedPath(), {ycontrol::keysXml(checked)}};
+            model::printXmlChildren(request.input.xml, checked, {model::Defaults::ReportAll});
+            return state_->exchange(std::move(request));
+        });
+        parsed.steps.back().schema = target->output;
+        return withContent(tree, parsed, answer.as<ycontrol::ActionResponse>()->output.element,
+                           jsonOf);
+    });
+}
+
+std::vector<Harness::Event> Harness::takeEvents() {
+    return translated([&] {
+        std::vector<Event> events;
+        for (auto& sent : state_->takeNotifications()) {
+            const auto message = asReceived(std::move(sent));
+            const auto& event = *message.as<ycontrol::Notification>();
+            const auto& target = ycontrol::resolveCallbackPath(
+                *state_->tree.schema,
+                event.path.empty() ? fmt::format("/{}:{}", event.module, event.name) : event.path);
+            const auto path = ycontrol::pathFromKeys(target, event.keys);
+            events.push_back({path.text(), event.stream,
+                              withContent(state_->tree, path, event.content.element, jsonOf)});
+        }
+        return events;
+    });
+}
+
+void Harness::setSubscribed(const std::string& stream, bool active) {
+    translated([&] {
+        state_->exchange(ycontrol::StreamCallbackEvent{stream, active ? "active" : "inactive"});
+    });
+}
+
+void Harness::wait(std::chrono::milliseconds time) {
+    translated([&] { state_->loop.runFor(time); });
+}
+
+}  // namespace backplane::sil

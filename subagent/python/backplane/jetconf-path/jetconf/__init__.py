@@ -1,0 +1,1 @@
+"""Jetconf's interface for back ends, on Backplane's SDK."""

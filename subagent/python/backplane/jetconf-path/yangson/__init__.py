@@ -1,0 +1,1 @@
+"""The parts of yangson's interface that Jetconf back ends use."""

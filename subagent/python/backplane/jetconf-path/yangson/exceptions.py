@@ -1,0 +1,10 @@
+class YangsonException(Exception):
+    pass
+
+
+class NonexistentInstance(YangsonException):
+    pass
+
+
+class NonexistentSchemaNode(YangsonException):
+    pass

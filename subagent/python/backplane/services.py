@@ -1,0 +1,89 @@
+"""What running SIL code can ask of its sub-agent."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Optional
+
+from . import _native
+from .errors import Error
+from .schema import SchemaNode
+
+
+class Handle(NamedTuple):
+    """A timer or a watch. It goes on until it is cancelled, even if the handle is dropped."""
+
+    cancel: Callable[[], None]
+
+
+class Services:
+    """Only notify, post and trigger_replay may be called from other threads."""
+
+    def __init__(self) -> None:
+        self._started: Optional[_native.Module] = None
+
+    @property
+    def _module(self) -> _native.Module:
+        if self._started is None:
+            raise Error("the sub-agent has not started yet; do this in an @sil.init callback")
+        return self._started
+
+    @property
+    def subsystem_id(self) -> str:
+        return self._module.subsystem_id()
+
+    def schema(self, path: str) -> SchemaNode:
+        """The path "/" has the top-level nodes as children."""
+        return SchemaNode(*self._module.schema(path))
+
+    def read_all(self, path: str, proposed: bool = False) -> list[Any]:
+        """Every instance of the path in running, or in what the open transaction proposes."""
+        return self._module.read_all(path, proposed)
+
+    def read(self, path: str, proposed: bool = False) -> Any:
+        """The first of those, or None."""
+        return next(iter(self.read_all(path, proposed)), None)
+
+    def add_edit(
+        self,
+        path: str,
+        value: object = None,
+        operation: str = "merge",
+        *,
+        where: str = "",
+        point: str = "",
+        skip_callback: bool = False
+    ) -> None:
+        """From a set hook. The operations are those of RFC 8072; `point` is an entry's path."""
+        self._module.add_edit(path, value, operation, where, point, skip_callback)
+
+    def notify(self, path: str, content: object = None, stream: str = "") -> None:
+        """The path of a nested notification has its keys."""
+        self._module.notify(path, content, stream)
+
+    def trigger_replay(self) -> None:
+        self._module.trigger_replay()
+
+    def post(self, function: Callable[[], object]) -> None:
+        """Runs the function on the sub-agent's thread."""
+        self._module.post(function)
+
+    def after(self, seconds: float, function: Callable[[], object]) -> Handle:
+        return Handle(self._module.after(round(seconds * 1000), function))
+
+    def every(self, seconds: float, function: Callable[[], object]) -> Handle:
+        return Handle(self._module.every(round(seconds * 1000), function))
+
+    def watch(self, descriptor: int, function: Callable[[], object]) -> Handle:
+        """Calls back whenever the descriptor is readable. Cancel the watch before closing it."""
+        return Handle(self._module.watch(descriptor, function))
+
+    def declare_stream(self, stream: str) -> None:
+        """During init: lets clients subscribe to a stream before its first event."""
+        self._module.declare_stream(stream)
+
+    def skip_leafref_validation(self, path: str) -> None:
+        """During init: tells the server that this leafref's target need not exist."""
+        self._module.skip_leafref_validation(path)
+
+    def offer_initial_config(self, config: dict[str, Any]) -> None:
+        """During init: top-level nodes to store if the server never held data of their modules."""
+        self._module.offer_initial_config(config)
