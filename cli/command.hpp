@@ -23,6 +23,9 @@ constexpr const char* defaultSocket = "/run/backplane/netconf.sock";
 
 /// Writes NAME.key and NAME.pub for the bus.
 void makeKeys(const std::string& name);
+/// Writes a SIL project for the modules into `folder`, or one named after the first module.
+void generateProject(const Words& specs, const Words& modpath, const std::string& languageName,
+                     std::string folder);
 /// Relays standard input and output to the server's Unix socket, for sshd.
 void relaySubsystem(const std::string& socketPath);
 

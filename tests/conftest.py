@@ -1,6 +1,6 @@
 import pytest
 
-from support.lab import SANITIZER_MARKS, Lab
+from support.lab import IS_SANITIZED, SANITIZER_MARKS, Lab
 
 
 @pytest.fixture
@@ -14,3 +14,8 @@ def lab():
     assert not [
         name for name, text in logs.items() if any(mark in text for mark in SANITIZER_MARKS)
     ]
+
+
+def pytest_runtest_setup(item):
+    if IS_SANITIZED and item.get_closest_marker("loads_sdk"):
+        pytest.skip("a sanitized SDK cannot be loaded into a plain program")

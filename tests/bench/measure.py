@@ -10,7 +10,7 @@ from timing import CARDS, Ports, change, elapsed, floor, megabytes, sample, time
 
 from support.chassis import card, chassis, set_mtu
 from support.client import Client, filtered
-from support.lab import USER, Lab
+from support.lab import BUILD, ROOT, USER, Lab
 
 SIZES = (1000, 10_000, 100_000)
 NACM = f"""<nacm xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-acm">
@@ -99,6 +99,26 @@ def many_cards():
             )
 
 
+def languages():
+    for name, flags in {
+        "C++": ("--library", BUILD / "lib/test/libneighbours.so"),
+        "Python": ("--python", ROOT / "tests/bench/neighbours.py"),
+        "PY-SIL": ("--python", ROOT / "tests/bench/neighbours_pysil.py"),
+    }.items():
+        with new_lab() as lab:
+            client = lab.server(modules=[ROOT / "tests/bench/neighbours.yang"])
+            lab.agent("card", *flags)
+            read = f"<get>{filtered('<neighbour/>')}</get>"
+            show(
+                name,
+                {
+                    "read 10,000 entries": sample(
+                        lambda _: timed(client, read, b"<age>", 10_000), seconds=5
+                    )
+                },
+            )
+
+
 def rival(count):
     with new_lab() as lab:
         figures = Ports(netconfd.start(lab), count).figures(["running"])
@@ -129,7 +149,7 @@ def plot(series, file):
 
 
 def main():
-    parts = ["ports", "netconfd", "shapes", "cards", "million"]
+    parts = ["ports", "netconfd", "shapes", "cards", "languages", "million"]
     parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
     parser.add_argument("--only", action="append", choices=parts)
     parser.add_argument(
@@ -151,6 +171,8 @@ def main():
         shapes()
     if "cards" in wanted:
         many_cards()
+    if "languages" in wanted:
+        languages()
     if "million" in wanted:
         series["Backplane"][1_000_000] = backplane(1_000_000)
     if options.plot:

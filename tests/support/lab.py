@@ -3,6 +3,7 @@
 import contextlib
 import getpass
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -20,6 +21,21 @@ MODELS = ROOT / "tests" / "models"
 CHASSIS = ROOT / "sil-examples" / "chassis" / "example-chassis.yang"
 USER = getpass.getuser()
 SANITIZER_MARKS = ("Sanitizer", "runtime error:")
+IS_SANITIZED = bool(re.search(r"BACKPLANE_SANITIZE:\w+=\w", (BUILD / "CMakeCache.txt").read_text()))
+
+
+def run(*command, status=0, **options):
+    """Runs a program that must end with this status, and returns all that it printed."""
+    result = subprocess.run(
+        [str(word) for word in command],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=900,
+        **options,
+    )
+    assert result.returncode == status, result.stdout
+    return result.stdout
 
 
 def wait_for(read, expected=True, seconds=60):
@@ -159,7 +175,7 @@ class Lab:
             self.admin.get(
                 "<subsystems"
                 f' xmlns="urn:backplane:subsystems"><subsystem><id>{name}</id></subsystem>'
-                '</subsystems>'
+                "</subsystems>"
             ),
             f"subsystem/{leaf}",
         )
