@@ -1,6 +1,8 @@
-"""Starts a server and three cards on loopback, and checks each step of a tour over SSH."""
+"""Starts a server and three cards on loopback, and checks each step of a tour."""
 
 import argparse
+import json
+import secrets
 import shlex
 import shutil
 import signal
@@ -21,6 +23,7 @@ ROOT = Path(__file__).resolve().parent.parent
 BIN = ROOT / "build" / "bin"
 SLOTS = (1, 2, 3)
 USER = "admin"
+CHASSIS_URL = "/restconf/data/example-chassis:chassis"
 
 
 def free_port() -> int:
@@ -46,6 +49,8 @@ class Chassis:
     def __init__(self) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="backplane-demo-"))
         self.port = free_port()
+        self.https_port = free_port()
+        self.password = secrets.token_hex(8)
         self.bus = f"ipc://{self.folder}/bus.sock"
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self.session: Any = None
@@ -56,17 +61,48 @@ class Chassis:
                 command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
             )
 
+    def make_https_login(self) -> None:
+        """A certificate that signs itself, and a password."""
+        request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -subj /CN=backplane"
+        files = "-addext subjectAltName=IP:127.0.0.1 -keyout server.key -out server.crt"
+        subprocess.run(
+            ["openssl", *request.split(), *files.split()],
+            cwd=self.folder,
+            check=True,
+            capture_output=True,
+        )
+        hashed = subprocess.check_output(
+            ["openssl", "passwd", "-6", "-stdin"], input=self.password, text=True
+        )
+        (self.folder / "passwords").write_text(f"{USER}:{hashed}")
+
+    def curl_command(self, path: str) -> list[str]:
+        login = ["--cacert", f"{self.folder}/server.crt", "-u", f"{USER}:{self.password}"]
+        return [
+            "curl",
+            "-sS",
+            "--noproxy",
+            "127.0.0.1",
+            *login,
+            f"https://127.0.0.1:{self.https_port}{path}",
+        ]
+
     def start_server(self) -> None:
         key = self.folder / "id_ed25519"
         subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
         (self.folder / "keys").mkdir()
         shutil.copy(f"{key}.pub", self.folder / "keys" / USER)
+        self.make_https_login()
         flags = {
             "module": ROOT / "sil-examples/chassis/example-chassis.yang",
             "data-dir": self.folder / "data",
             "ycontrol": self.bus,
             "port": self.port,
             "authorized-keys": self.folder / "keys",
+            "restconf-port": self.https_port,
+            "tls-cert": self.folder / "server.crt",
+            "tls-key": self.folder / "server.key",
+            "passwords": self.folder / "passwords",
             "superuser": USER,
         }
         self.start("server", [str(BIN / "backplaned"), *(f"--{k}={v}" for k, v in flags.items())])
@@ -153,6 +189,11 @@ def tour(box: Chassis) -> None:
     box.start_card(3)
     expect("cards", box.states, ["in-sync"] * 3)
     expect("MTU programmed on each card", box.programmed, ["9000"] * 3)
+
+    print("\n6. Change one port over RESTCONF, and read it back over NETCONF.")
+    patch = ["-fX", "PATCH", "--json", json.dumps({"example-chassis:mtu": 4000})]
+    subprocess.run(box.curl_command(f"{CHASSIS_URL}/card=2/port=eth0/mtu") + patch, check=True)
+    expect("MTU programmed on each card", box.programmed, ["9000", "4000", "9000"])
     box.session.close_session()
 
 
@@ -164,6 +205,7 @@ def explain(box: Chassis) -> None:
         f"  ssh -i {folder}/id_ed25519 -o UserKnownHostsFile={folder}/known_hosts"
         f" -p {box.port} {USER}@127.0.0.1 -s netconf"
     )
+    print(f"RESTCONF:\n  {shlex.join(box.curl_command(CHASSIS_URL))}")
     print(f"Add a fourth card:\n  {shlex.join(box.card_command(4))}")
     print(f"Stop it:\n  kill {pids}; rm -r {folder}")
 

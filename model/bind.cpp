@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <set>
 
+#include "model/describe.hpp"
 #include "model/escape.hpp"
 #include "model/path.hpp"
 #include "model/text.hpp"
@@ -143,7 +144,9 @@ const SchemaNode& resolveElement(const Node& parent, const Element& element) {
     }
     const auto* namesake = begin != end && begin->second->isData() ? begin->second : nullptr;
     auto message = fmt::format("the schema has no node {} {}", inQuotes(element.name), where);
-    if (namesake != nullptr) {
+    if (namesake == nullptr) {
+        message += suggestChild(above, element.name);
+    } else {
         message += element.isJson()
                        ? fmt::format("; write {}:{}", namesake->module->name, namesake->name)
                        : fmt::format(" in namespace {}; use {}", inQuotes(element.ns),

@@ -240,12 +240,17 @@ void Editor::editElement(Node& parent, const Element& element, EditOperation inh
         element.attributes != nullptr ? placementOf(element, *named) : Placement();
     // RFC 6243 section 4.5.2: this attribute returns a node to its default.
     if (const auto reset = element.attribute(defaultNs, "default");
-        (reset == "true" || reset == "1") && needsValue) {
+        reset == "true" || reset == "1") {
+        if (!needsValue)
+            throw Error("invalid-value", "the attribute default goes with create, merge or replace")
+                .at(pathOf(*named));
         if (std::ranges::count(schema.defaults, named->value(), &Value::text) == 0) {
             throw Error("invalid-value", "the value is marked as default but is not the default")
                 .at(pathOf(*named));
         }
-        operation = EditOperation::Remove;
+        const auto* existing = parent.findSame(*named);
+        if (operation != EditOperation::Create || existing == nullptr || !existing->isExplicit())
+            operation = EditOperation::Remove;
     }
     edit(parent, std::move(named), {&element, operation, placement});
 }

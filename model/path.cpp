@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <set>
 
+#include "model/describe.hpp"
 #include "model/error.hpp"
 #include "model/escape.hpp"
 #include "model/text.hpp"
@@ -86,8 +87,9 @@ private:
         }
         const auto* child = parent.child(module, local);
         if (child == nullptr) {
-            fail(fmt::format("the schema has no node {} in {}", inQuotes(local),
-                             parent.parent != nullptr ? parent.path() : "its top level"));
+            fail(fmt::format("the schema has no node {} in {}{}", inQuotes(local),
+                             parent.parent != nullptr ? parent.path() : "its top level",
+                             suggestChild(parent, local)));
         }
         return *child;
     }

@@ -24,6 +24,12 @@ bool equalsDefault(const Node& node) {
                                 defaults[0].text == node.value());
 }
 
+/// RFC 6243 section 2.3: what a client has set is never default data.
+bool isTagged(const Node& node, const PrintOptions& options) {
+    return options.defaults == Defaults::Tagged &&
+           (node.schema().config ? node.isDefault() : equalsDefault(node));
+}
+
 bool isHidden(const Node& node, const PrintOptions& options) {
     return options.hidePasswords && node.schema().isPassword() && node.schema().isTerminal();
 }
@@ -46,7 +52,8 @@ bool printChildren(const Node& node, const Level& level, const PrintOptions& opt
     bool any = false;
     const auto visit = [&](const Node& child) {
         const bool isKey = child.schema().isKey;
-        if (isKey || (level.depth != 0 && options.shows(child))) any |= print(child) && !isKey;
+        if (level.depth != 0 ? isKey || options.shows(child) : isKey && options.keysPastDepth)
+            any |= print(child) && !isKey;
     };
     if (level.whole) {
         forEachChild(node, visit);
@@ -114,7 +121,7 @@ bool xml(std::string& out, const Node& node, const Level& above, const PrintOpti
             .append(level.origin)
             .push_back('"');
     }
-    if (options.defaults == Defaults::Tagged && equalsDefault(node)) {
+    if (isTagged(node, options)) {
         out += R"( xmlns:wd="urn:ietf:params:xml:ns:netconf:default:1.0" wd:default="true")";
     }
     if (isHidden(node, options)) {
@@ -221,8 +228,7 @@ private:
             notes.append(R"(,"ietf-origin:origin":"ietf-origin:)")
                 .append(level.origin)
                 .push_back('"');
-        if (options_.defaults == Defaults::Tagged && equalsDefault(node))
-            notes += R"(,"ietf-netconf-with-defaults:default":true)";
+        if (isTagged(node, options_)) notes += R"(,"ietf-netconf-with-defaults:default":true)";
         return notes.empty() ? notes : "{" + notes.substr(1) + "}";
     }
 

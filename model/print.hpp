@@ -17,12 +17,13 @@ struct PrintOptions {
     Defaults defaults = Defaults::Explicit;
     Visible visible{};
     const Picks* picks = nullptr;  ///< Null prints everything.
-    /// Levels to print, counted from each node that is picked whole. Keys are always printed.
+    /// Levels to print, counted from each node that is picked whole.
     unsigned depth = UINT_MAX;
     /// Names an identity of ietf-origin for a node; it is printed where it differs from above.
     std::function<std::string_view(const Node&)> origin{};
     bool hidePasswords = false;  ///< Prints **** for a leaf marked ncx:password.
     bool onlyState = false;      ///< Prints configuration only where it leads to state.
+    bool keysPastDepth = true;   ///< An entry at the last level keeps its keys.
 
     /// False for a node that the mode or the predicate leaves out.
     [[nodiscard]] bool shows(const Node& node) const;

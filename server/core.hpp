@@ -20,7 +20,7 @@ struct PendingCommit {
 /// What all parts of the server share, below the protocols. Only the loop's thread touches it.
 struct Core {
     /// Returns the children of its top-level state node, as XML.
-    using StateProvider = std::function<std::string(const model::Selection&)>;
+    using StateProvider = std::function<std::string(const model::Selection&, const Client&)>;
     /// Serves an rpc or action, given its checked input. Returns the output's children, as XML.
     using Handler = std::function<Task<std::string>(const Client&, const model::Node& input)>;
 
@@ -38,6 +38,7 @@ struct Core {
     const Options& options;
     Store& store;
     ycontrol::Loop loop;
+    Metrics metrics;
     Catalog catalog;
     Datastore datastore;
     Locks locks;

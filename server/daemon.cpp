@@ -6,7 +6,10 @@
 
 #include "model/log.hpp"
 #include "server/datastore/boot.hpp"
+#include "server/http/listener.hpp"
 #include "server/netconf/listeners.hpp"
+#include "server/operations/library.hpp"
+#include "server/restconf/restconf.hpp"
 #include "server/subsystems/local_agent.hpp"
 #include "server/subsystems/registrar.hpp"
 #include "server/transaction/history.hpp"
@@ -23,8 +26,11 @@ public:
     Daemon(const Options& options, Store& store)
         : passwords_(options.passwords),
           core_(options, store, loadRunning(store, options)),
+          tls_(core_),
           sessions_(core_) {
         provideMonitoring(sessions_);
+        provideLibrary(core_);
+        restconf::provideState(core_);
         provideSubsystems(core_);
         provideHistory(core_);
         provideModuleLoading(core_);
@@ -82,9 +88,13 @@ private:
         try {
             if (options.port != 0 || !options.callHome.empty())
                 listeners_.push_back(listenOnSsh(sessions_, passwords_));
+            if (options.tlsPort != 0) listeners_.push_back(listenOnTls(sessions_, tls_));
+            if (options.restconfPort != 0)
+                listeners_.push_back(
+                    http::listen(core_, tls_, passwords_, {restconf::serve, restconf::refuse}));
             if (!options.socket.empty()) listeners_.push_back(listenOnUnixSocket(sessions_));
             if (listeners_.empty())
-                log::warning("no client can connect without --socket or --port");
+                log::warning("no client can connect without --socket, --port or --restconf-port");
             log::info("ready");
             ycontrol::notifyService("READY=1");
         } catch (const std::exception& error) {
@@ -96,6 +106,7 @@ private:
         core_.audit.reopen();
         try {
             core_.bus.reloadKeys();
+            tls_.reload();
             log::info("reloaded the keys and reopened the audit log");
         } catch (const model::Error& error) {
             log::error("{}", error.message);
@@ -124,6 +135,7 @@ private:
     Passwords passwords_;
     ycontrol::Descriptor folder_;
     Core core_;
+    Tls tls_;
     Sessions sessions_;
     std::shared_ptr<void> localAgent_;
     std::vector<Listener> listeners_;

@@ -38,15 +38,23 @@ void describeData(Flags& flags, Options& o) {
 void describeClients(Flags& flags, Options& o) {
     flags.text("--socket", "PATH", o.socket, "NETCONF on this Unix socket");
     flags.text("--socket-mode", "MODE", o.socketMode, "Its permissions");
-    flags.text("--address", "A", o.address, "The address of the SSH listener");
+    flags.text("--address", "A", o.address, "The address of the SSH and TLS listeners");
     flags.number("--port", o.port, 1, lastPort, "NETCONF over SSH on this port");
     flags.text("--authorized-keys", "DIR", o.authorizedKeys,
                "Holds an authorized_keys file for each user, named after the user");
-    flags.text("--passwords", "FILE", o.passwords, "Lines of user:crypt-hash, for SSH");
+    flags.text("--passwords", "FILE", o.passwords, "Lines of user:crypt-hash, for SSH and HTTPS");
     flags.text("--host-key", "FILE", o.hostKey,
                "The SSH host key; by default one is made in the data folder");
     flags.list("--call-home", "HOST:PORT", o.callHome,
                "Connects to this client and serves SSH there");
+    flags.number("--restconf-port", o.restconfPort, 1, lastPort,
+                 "RESTCONF over HTTPS on this port");
+    flags.number("--tls-port", o.tlsPort, 1, lastPort, "NETCONF over TLS on this port");
+    flags.text("--tls-cert", "FILE", o.tlsCert,
+               "The server's certificate chain; read again on SIGHUP");
+    flags.text("--tls-key", "FILE", o.tlsKey, "Its private key");
+    flags.text("--tls-client-ca", "FILE", o.tlsClientCa,
+               "Admits the client certificates that these CAs sign; the common name is the user");
     flags.list("--superuser", "NAME", o.superusers, "A user exempt from access control");
     flags.text("--audit-log", "FILE", o.auditLog,
                "Where to record changes; by default audit.log in the data folder");
@@ -79,8 +87,11 @@ void describeLimits(Flags& flags, Options& o) {
     flags.bytes("--max-message-size", o.maxMessageSize, "Largest request from a client");
     flags.number("--max-depth", o.maxDepth, 8, 1000, "Deepest nesting in a request");
     flags.number("--max-sessions", o.maxSessions, 1, plenty,
-                 "NETCONF sessions at once, and SSH connections");
-    flags.seconds("--login-timeout", o.loginTimeout, "Time to finish an SSH login");
+                 "NETCONF sessions at once, SSH connections, and HTTPS connections");
+    flags.seconds("--login-timeout", o.loginTimeout,
+                  "Time to finish an SSH login or a TLS handshake");
+    flags.seconds("--request-timeout", o.requestTimeout,
+                  "Time to send an HTTP request, and to leave a connection idle");
     flags.seconds("--hello-timeout", o.helloTimeout, "Time to send the NETCONF hello");
     flags.bytes("--max-session-queue", o.maxSessionQueue,
                 "Unread notifications after which a subscriber is dropped");
@@ -107,8 +118,9 @@ void require(bool holds, const std::string& message) {
 }  // namespace
 
 std::optional<int> Options::parse(int argc, char** argv) {
-    Flags flags("backplaned",
-                "Owns the YANG datastores, speaks NETCONF, and drives the sub-agents.");
+    Flags flags(
+        "backplaned",
+        "Owns the YANG datastores, speaks NETCONF and RESTCONF, and drives the sub-agents.");
     describeData(flags, *this);
     describeClients(flags, *this);
     describeBus(flags, *this);
@@ -116,6 +128,12 @@ std::optional<int> Options::parse(int argc, char** argv) {
     if (const auto status = flags.parse(argc, argv)) return status;
     require(!dataDir.empty(), "--data-dir needs a folder");
     require(busKey.empty() == subsysKeys.empty(), "--bus-key and --subsys-keys go together");
+    require((restconfPort == 0 && tlsPort == 0) || (!tlsCert.empty() && !tlsKey.empty()),
+            "--restconf-port and --tls-port need --tls-cert and --tls-key");
+    require(tlsPort == 0 || !tlsClientCa.empty(), "--tls-port needs --tls-client-ca");
+    require(restconfPort == 0 || !tlsClientCa.empty() || !passwords.empty(),
+            "--restconf-port needs --tls-client-ca or --passwords, because nobody is admitted "
+            "without a login");
     require(exportFile.empty() || importFile.empty(), "give --export or --import, not both");
     for (const auto& names : {required, streams, List{serverId}}) {
         for (const auto& name : names)

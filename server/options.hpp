@@ -34,6 +34,9 @@ struct Options {
     std::string passwords;
     std::string hostKey;
     List callHome;
+    std::size_t restconfPort = 0;
+    std::size_t tlsPort = 0;
+    std::string tlsCert, tlsKey, tlsClientCa;
     List superusers;
     std::string auditLog;
     List streams;
@@ -56,6 +59,7 @@ struct Options {
     std::size_t maxSessions = 256;
     double loginTimeout = 60;
     double helloTimeout = 60;
+    double requestTimeout = 60;
     std::size_t maxSessionQueue = std::size_t(32) << 20U;
     std::size_t maxSubsystems = 1024;
     std::size_t maxNotificationRate = 10'000;

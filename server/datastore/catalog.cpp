@@ -24,6 +24,8 @@ constexpr auto serverModules = std::to_array<std::string_view>({
     "ietf-datastores",
     "ietf-origin",
     "ietf-yang-library",
+    "ietf-restconf",
+    "ietf-restconf-monitoring",
     "notifications",
     "nc-notifications",
     "yuma-mysession",

@@ -44,16 +44,38 @@ model::Selection rebased(const model::Selection& old, const model::SchemaNode& n
     return selection;
 }
 
+bool hasMatches(const model::Selection& selection) {
+    return !selection.matches.empty() || std::ranges::any_of(selection.children, hasMatches);
+}
+
+/// RFC 5277 section 5.1: every value that one alternative names must be in the event.
+bool meets(const model::Selection& selection, const Node& node, const model::Visible& visible) {
+    const auto isMet = [&](const model::Selection& child) {
+        return std::ranges::any_of(child.candidates(node), [&](const Node* instance) {
+            return (!visible || visible(*instance)) && meets(child, *instance, visible);
+        });
+    };
+    const auto isServed = [&](const model::Selection& child) {
+        return !hasMatches(child) ||
+               std::ranges::any_of(selection.children, [&](const auto& other) {
+                   return other.schema == child.schema && isMet(other);
+               });
+    };
+    const auto& children = selection.children;
+    if (node.parent() == nullptr || !hasMatches(selection))
+        return selection.whole || std::ranges::any_of(children, isMet);
+    return std::ranges::all_of(
+               selection.matches,
+               [&](const auto& match) { return model::Selection::holds(node, match, visible); }) &&
+           std::ranges::all_of(children, isServed);
+}
+
 bool passes(const Filter& filter, const Node& root, const model::Schema& schema,
             const model::Visible& visible) {
     if (filter.subtree) {
-        model::Picks picks;
-        if (filter.subtree->schema == &root.schema()) {
-            filter.subtree->pick(root, visible, picks);
-        } else {
-            rebased(*filter.subtree, root.schema(), schema).pick(root, visible, picks);
-        }
-        return !picks.empty();
+        return filter.subtree->schema == &root.schema()
+                   ? meets(*filter.subtree, root, visible)
+                   : meets(rebased(*filter.subtree, root.schema(), schema), root, visible);
     }
     if (!filter.xpath) return true;
     const model::XPathContext context{&root, nullptr, visible, stepsPerEvent};
@@ -67,6 +89,19 @@ bool passes(const Filter& filter, const Node& root, const model::Schema& schema,
 }
 
 }  // namespace
+
+std::string notificationXml(model::Time time, const Node& root,
+                            const model::PrintOptions& options) {
+    auto text =
+        R"(<notification xmlns="urn:ietf:params:xml:ns:netconf:notification:1.0"><eventTime>)" +
+        model::formatTime(time) + "</eventTime>";
+    model::printXmlChildren(text, root, options);
+    return text + "</notification>";
+}
+
+std::string describeStream(const std::string& name) {
+    return name == defaultStream ? "Every event" : "Events sent to " + name;
+}
 
 Events::Events(ycontrol::Loop& loop, const Options& options, Datastore& datastore,
                AccessControl& access)

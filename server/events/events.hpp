@@ -30,6 +30,11 @@ struct Subscription {
     std::function<void()> completed{};
 };
 
+/// The <notification> element for what `deliver` gets.
+[[nodiscard]] std::string notificationXml(model::Time time, const model::Node& root,
+                                          const model::PrintOptions& options);
+[[nodiscard]] std::string describeStream(const std::string& name);
+
 /// The notification streams of RFC 5277, with one replay log. NETCONF carries every event.
 class Events {
 public:

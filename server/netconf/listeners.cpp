@@ -5,6 +5,8 @@
 
 #include <array>
 
+#include "model/log.hpp"
+
 namespace backplane::server {
 namespace {
 
@@ -28,9 +30,23 @@ Listener listenOnUnixSocket(Sessions& sessions) {
         [&sessions](ycontrol::Descriptor socket) {
             const auto user = peerAccount(socket.get());
             if (!user.empty())
-                sessions.open(std::move(socket), user, "", "backplane-server:netconf-unix");
+                sessions.open({std::move(socket)}, user, "", "backplane-server:netconf-unix");
         });
     return {acceptor.get(), [acceptor, path = options.socket](void*) { ::unlink(path.c_str()); }};
+}
+
+Listener listenOnTls(Sessions& sessions, Tls& tls) {
+    return tls.listen(sessions.core.options.tlsPort, [&sessions](TlsPeer peer) -> Task<> {
+        if (peer.user.empty()) {
+            log::warning(
+                "refused NETCONF over TLS from {}: it needs a client certificate whose common name "
+                "is the user",
+                peer.address);
+            co_return;
+        }
+        sessions.open(std::move(peer.socket), peer.user, peer.address,
+                      "ietf-netconf-monitoring:netconf-tls");
+    });
 }
 
 ycontrol::Descriptor bridgeSession(Sessions& sessions, const std::string& user,
@@ -40,7 +56,7 @@ ycontrol::Descriptor bridgeSession(Sessions& sessions, const std::string& user,
         return ycontrol::Descriptor();
     sessions.core.loop.post([&sessions, user, address, transport,
                              socket = std::make_shared<ycontrol::Descriptor>(ends[0])] {
-        sessions.open(std::move(*socket), user, address, transport);
+        sessions.open({std::move(*socket)}, user, address, transport);
     });
     return ycontrol::Descriptor(ends[1]);
 }

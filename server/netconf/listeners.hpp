@@ -1,6 +1,7 @@
 #pragma once
 
 #include "server/access/passwords.hpp"
+#include "server/access/tls.hpp"
 #include "server/netconf/session.hpp"
 
 namespace backplane::server {
@@ -9,6 +10,8 @@ namespace backplane::server {
 using Listener = std::shared_ptr<void>;
 
 [[nodiscard]] Listener listenOnUnixSocket(Sessions& sessions);
+/// RFC 7589.
+[[nodiscard]] Listener listenOnTls(Sessions& sessions, Tls& tls);
 /// Also calls home.
 [[nodiscard]] Listener listenOnSsh(Sessions& sessions, Passwords& passwords);
 

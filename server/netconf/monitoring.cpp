@@ -1,22 +1,16 @@
-// What the server says of itself: capabilities, RFC 6022, RFC 5277's streams and RFC 8525.
+// What the server says of itself: capabilities, RFC 6022 and RFC 5277's streams.
 
 #include <fmt/core.h>
 
 #include "model/escape.hpp"
 #include "server/netconf/session.hpp"
+#include "server/operations/library.hpp"
 
 namespace backplane::server {
 namespace {
 
-using model::Module;
 using model::xmlElement;
 using model::xmlLeaf;
-
-std::vector<Target> datastoresOf(const Core& core) {
-    std::vector targets{Target::Running, Target::Candidate};
-    if (core.options.withStartup) targets.push_back(Target::Startup);
-    return targets;
-}
 
 std::string countersXml(const Counters& counters) {
     return fmt::format(
@@ -65,7 +59,7 @@ std::string netconfState(const Sessions& sessions) {
         fmt::format(
             "<in-bad-hellos>{}</in-bad-hellos><in-sessions>{}</in-sessions><dropped-sessions>{}</"
             "dropped-sessions>",
-            sessions.badHellos, sessions.total, sessions.dropped) +
+            sessions.badHellos, std::uint32_t(core.metrics.sessions), sessions.dropped) +
         countersXml(sessions.counters);
     return xmlElement("capabilities", capabilities) + xmlElement("datastores", datastores) +
            xmlElement("schemas", schemasXml(core.schema())) + xmlElement("sessions", open) +
@@ -77,53 +71,11 @@ std::string streamsXml(const Core& core) {
     for (const auto& [name, subscribers] : core.events.streams()) {
         out += xmlElement(
             "stream",
-            xmlLeaf("name", name) +
-                xmlLeaf("description",
-                        name == defaultStream ? "Every event" : "Events sent to " + name) +
+            xmlLeaf("name", name) + xmlLeaf("description", describeStream(name)) +
                 "<replaySupport>true</replaySupport>" +
                 xmlLeaf("replayLogCreationTime", model::formatTime(core.events.logCreated())));
     }
     return xmlElement("streams", out);
-}
-
-/// `isLegacy` gives the form of RFC 7895, where a revision is a key and so is never left out.
-std::string moduleXml(const Module& module, bool isLegacy) {
-    const auto describe = [&](const std::string& name, const std::string& revision, bool isKey) {
-        return xmlLeaf("name", name) +
-               (isKey || !revision.empty() ? xmlLeaf("revision", revision) : "");
-    };
-    auto out = describe(module.name, module.revision, isLegacy || !module.implemented) +
-               xmlLeaf("namespace", module.ns);
-    for (const auto& [name, revision] : module.submodules)
-        out += xmlElement("submodule", describe(name, revision, isLegacy));
-    if (isLegacy) out += xmlLeaf("conformance-type", module.implemented ? "implement" : "import");
-    if (!module.implemented) return xmlElement(isLegacy ? "module" : "import-only-module", out);
-    for (const auto& feature : module.features) out += xmlLeaf("feature", feature);
-    for (const auto& name : module.deviations) {
-        out += isLegacy ? xmlElement("deviation",
-                                     xmlLeaf("name", name) +
-                                         xmlLeaf("revision", module.schema->module(name)->revision))
-                        : xmlLeaf("deviation", name);
-    }
-    return xmlElement("module", out);
-}
-
-std::string modulesXml(const Core& core, bool isLegacy) {
-    std::string out;
-    for (const auto& module : core.schema().modules())
-        out += module.hidden ? "" : moduleXml(module, isLegacy);
-    return out;
-}
-
-std::string yangLibrary(const Core& core) {
-    auto out = xmlElement("module-set", "<name>all</name>" + modulesXml(core, false)) +
-               "<schema><name>all</name><module-set>all</module-set></schema>";
-    std::vector<std::string> names{"intended", "operational"};
-    for (const auto target : datastoresOf(core)) names.emplace_back(nameOf(target));
-    for (const auto& name : names)
-        out += fmt::format(
-            "<datastore><name>ietf-datastores:{}</name><schema>all</schema></datastore>", name);
-    return out + xmlLeaf("content-id", core.schema().fingerprint());
 }
 
 }  // namespace
@@ -166,20 +118,13 @@ std::vector<std::string> capabilitiesOf(const Core& core) {
 void provideMonitoring(Sessions& sessions) {
     using model::Selection;
     auto& core = sessions.core;
-    core.providers["/ietf-netconf-monitoring:netconf-state"] = [&sessions](const Selection&) {
-        return netconfState(sessions);
-    };
-    core.providers["/nc-notifications:netconf"] = [&core](const Selection&) {
+    core.providers["/ietf-netconf-monitoring:netconf-state"] =
+        [&sessions](const Selection&, const Client&) { return netconfState(sessions); };
+    core.providers["/nc-notifications:netconf"] = [&core](const Selection&, const Client&) {
         return streamsXml(core);
     };
-    core.providers["/ietf-netconf-acm:nacm"] = [&core](const Selection&) {
+    core.providers["/ietf-netconf-acm:nacm"] = [&core](const Selection&, const Client&) {
         return core.access.stateXml();
-    };
-    core.providers["/ietf-yang-library:yang-library"] = [&core](const Selection&) {
-        return yangLibrary(core);
-    };
-    core.providers["/ietf-yang-library:modules-state"] = [&core](const Selection&) {
-        return xmlLeaf("module-set-id", core.schema().fingerprint()) + modulesXml(core, true);
     };
 }
 

@@ -2,6 +2,7 @@
 
 #include "model/escape.hpp"
 #include "server/netconf/rpc.hpp"
+#include "server/operations/library.hpp"
 #include "server/operations/read.hpp"
 
 namespace backplane::server {
@@ -82,37 +83,15 @@ Task<std::string> getData(Rpc& rpc) {
 
 // RFC 6022 section 3.1.
 Task<std::string> getSchema(Rpc& rpc) {
-    const std::string name(model::trim(rpc.need("identifier").text));
-    const auto version = rpc.operation.childText("version");
-    const auto format = rpc.operation.childText("format");
-    if (!format.empty() && format.substr(format.find(':') + 1) != "yang")
-        throw badParameter("invalid-value", "format", "schemas are offered as yang only");
-    std::set<std::string> revisions;
-    for (const auto& module : rpc.core.schema().modules()) {
-        auto files = module.submodules;
-        files.emplace_back(module.name, module.revision);
-        for (const auto& [file, revision] : files) {
-            if (!module.hidden && file == name && (version.empty() || version == revision))
-                revisions.insert(revision);
-        }
-    }
-    if (revisions.size() > 1)
-        throw Error("operation-failed", name + " is here in several revisions; give a version")
-            .app("data-not-unique");
-    const auto text =
-        revisions.empty() ? std::nullopt : rpc.core.schema().text(name, *revisions.begin());
-    if (!text)
-        throw badParameter("invalid-value", "identifier",
-                           fmt::format("there is no schema {} {}", model::inQuotes(name), version));
-    std::string escaped;
-    model::appendXmlText(escaped, *text);
-    co_return model::xmlElement("data", escaped, rpc.schema->module->ns);
+    co_return schemaReply(rpc.core.schema(), std::string(model::trim(rpc.need("identifier").text)),
+                          rpc.operation.childText("version"), rpc.operation.childText("format"));
 }
 
 Task<std::string> createSubscription(Rpc& rpc) {
     auto& session = rpc.session;
     if (session.subscription)
-        throw Error("in-use", "this session has a subscription already").layer("protocol");
+        throw Error("operation-failed", "this session has a subscription already")
+            .layer("protocol");
     Subscription subscription{rpc.client,
                               rpc.find("stream") != nullptr
                                   ? std::string(rpc.operation.childText("stream"))

@@ -25,9 +25,11 @@ constexpr int requestsPerTurn = 16;
 std::string echoedAttributes(const Element& rpc) {
     std::string out;
     std::set<std::string_view> declared{"", "xml"};
+    for (const auto& scope : model::Chain<model::Namespace>{rpc.scope}) {
+        if (declared.insert(scope.prefix).second)
+            model::appendXmlAttribute(out, fmt::format("xmlns:{}", scope.prefix), scope.uri);
+    }
     for (const auto& attribute : model::Chain<model::Attribute>{rpc.attributes}) {
-        if (declared.insert(attribute.prefix).second)
-            model::appendXmlAttribute(out, fmt::format("xmlns:{}", attribute.prefix), attribute.ns);
         model::appendXmlAttribute(out,
                                   attribute.prefix.empty()
                                       ? std::string(attribute.name)
@@ -64,15 +66,17 @@ std::string replyTag(const std::string& attributes) {
     return fmt::format("<rpc-reply xmlns=\"{}\"{}>", netconfNs, attributes);
 }
 
-Task<> discardCandidate(Core& core) {
+/// RFC 6241 section 8.3.5.2: changes made under a lock do not outlive it. The lock holds until
+/// they are gone, so that no commit that is already waiting can take them.
+Task<> discardAndRelease(Core& core, std::uint32_t session) {
     const auto turn = co_await core.writing.lock();
-    core.datastore.discardCandidate();
+    if (core.locks.holder(Target::Candidate) == session) core.datastore.discardCandidate();
+    core.locks.release(session);
 }
 
 }  // namespace
 
-Session::Session(Sessions& owner, ycontrol::Descriptor socket, Client who,
-                 std::string transportIdentity)
+Session::Session(Sessions& owner, Socket socket, Client who, std::string transportIdentity)
     : sessions(owner),
       core(owner.core),
       client(std::move(who)),
@@ -119,6 +123,9 @@ void Session::sendErrors(const std::string& attributes, std::vector<Error> error
     std::string body;
     for (auto& error : errors) {
         if (error.tag == "malformed-message") error.type = "rpc";
+        // RFC 6241 appendix A: that tag is new in base:1.1.
+        if (error.tag == "malformed-message" && hasHello_ && !isChunked_)
+            error = Error("operation-failed", error.describe()).layer("rpc");
         body += model::xmlElement("rpc-error", errorXml(core.schema(), error));
     }
     send({replyTag(attributes), body, "</rpc-reply>"});
@@ -128,12 +135,8 @@ void Session::notify(model::Time time, const model::Node& root,
                      const model::PrintOptions& options) {
     const auto limit = replyBytes_ + core.options.maxSessionQueue;
     if (stream_.queued() > limit) return;
-    auto text = fmt::format(
-        R"(<notification xmlns="urn:ietf:params:xml:ns:netconf:notification:1.0"><eventTime>{}</eventTime>)",
-        model::formatTime(time));
-    model::printXmlChildren(text, root, options);
     count(&Counters::outNotifications);
-    send({text + "</notification>"});
+    send({notificationXml(time, root, options)});
     if (stream_.queued() <= limit) return;
     log::warning(
         "session {} of {} leaves its notifications unread (--max-session-queue), and is dropped",
@@ -150,7 +153,8 @@ void Session::takeHello(const std::string& text) {
     if (hello.child("session-id") != nullptr)
         throw Error("malformed-message", "a client's hello must not have a session-id");
     std::set<std::string_view> offered;
-    for (const auto& capability : list->children()) offered.insert(model::trim(capability.text));
+    for (const auto& capability : list->children())
+        offered.insert(model::trim(capability.text.substr(0, capability.text.find('?'))));
     // Old clients give the namespace in place of the capability.
     if (!offered.contains(base11) && !offered.contains(base10) && !offered.contains(netconfNs)) {
         throw Error("malformed-message",
@@ -232,9 +236,11 @@ void Session::end(const std::string& reason, std::uint32_t killedBy) {
     const auto id = client.sessionId;
     log::debug("session {} of {} ended: {}", id, client.user, reason);
     subscription.reset();
-    // RFC 6241 section 8.3.5.2: changes made under a lock do not outlive it.
-    if (core.locks.holder(Target::Candidate) == id) core.tasks.spawn(discardCandidate(core));
-    core.locks.release(id);
+    if (core.locks.holder(Target::Candidate) == id) {
+        core.tasks.spawn(discardAndRelease(core, id));
+    } else {
+        core.locks.release(id);
+    }
     abandonCommit(core, client);
     if (reason == "bad-hello") ++sessions.badHellos;
     if (reason == "dropped" || reason == "timeout" || reason == "other") ++sessions.dropped;
@@ -275,17 +281,17 @@ Sessions::Sessions(Core& shared) : core(shared), capabilities(capabilitiesOf(sha
 
 Sessions::~Sessions() { core.tasks.clear(); }
 
-void Sessions::open(ycontrol::Descriptor socket, const std::string& user,
-                    const std::string& address, const std::string& transport) {
+void Sessions::open(Socket socket, const std::string& user, const std::string& address,
+                    const std::string& transport) {
     if (live.size() >= core.options.maxSessions) {
         const Error error(
             "resource-denied",
             fmt::format("{} sessions are open already (--max-sessions)", live.size()));
         log::warning("refused a session of {}: {}", user, error.message);
-        ycontrol::writeAll(socket.get(),
-                           replyTag("") +
-                               model::xmlElement("rpc-error", errorXml(core.schema(), error)) +
-                               "</rpc-reply>" + frameTail(false));
+        Stream stream(core.loop, std::move(socket));
+        stream.write(replyTag("") + model::xmlElement("rpc-error", errorXml(core.schema(), error)) +
+                     "</rpc-reply>" + frameTail(false));
+        stream.flush();
         return;
     }
     do {
@@ -294,10 +300,14 @@ void Sessions::open(ycontrol::Descriptor socket, const std::string& user,
     const auto session = std::make_shared<Session>(
         *this, std::move(socket), Client{user, address, "netconf", lastId_}, transport);
     live.emplace(lastId_, session);
-    ++total;
+    ++core.metrics.sessions;
+    core.metrics.openSessions = live.size();
     session->start();
 }
 
-void Sessions::retire(std::uint32_t id) { leaving_.insert(live.extract(id)); }
+void Sessions::retire(std::uint32_t id) {
+    leaving_.insert(live.extract(id));
+    core.metrics.openSessions = live.size();
+}
 
 }  // namespace backplane::server

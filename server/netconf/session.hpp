@@ -29,8 +29,7 @@ public:
         std::string withDefaults = "explicit";
     };
 
-    Session(Sessions& owner, ycontrol::Descriptor socket, Client who,
-            std::string transportIdentity);
+    Session(Sessions& owner, Socket socket, Client who, std::string transportIdentity);
 
     void start();
     /// Releases what it holds at once. `reason` is a termination-reason of RFC 6470.
@@ -75,7 +74,7 @@ public:
     ~Sessions();
 
     /// `transport` is an identity, as module:name.
-    void open(ycontrol::Descriptor socket, const std::string& user, const std::string& address,
+    void open(Socket socket, const std::string& user, const std::string& address,
               const std::string& transport);
     /// Keeps a session that has ended until its last output is taken.
     void retire(std::uint32_t id);
@@ -86,7 +85,6 @@ public:
     std::vector<std::string> capabilities;
     const model::Time startTime = model::now();
     Counters counters;
-    std::uint32_t total = 0;
     std::uint32_t badHellos = 0;
     std::uint32_t dropped = 0;
 
@@ -95,7 +93,7 @@ private:
     std::uint32_t lastId_ = 0;
 };
 
-/// Adds /netconf-state, /netconf, /nacm's counters and the YANG library.
+/// Adds /netconf-state, /netconf and /nacm's counters.
 void provideMonitoring(Sessions& sessions);
 [[nodiscard]] std::vector<std::string> capabilitiesOf(const Core& core);
 

@@ -197,7 +197,13 @@ Task<std::string> validate(Rpc& rpc) {
     Write request{rpc.client, Target::Running, Write::Goal::Check};
     std::optional<Given> given;
     if (isGiven(source)) {
-        request.edit = editFrom(given.emplace(rpc, source).config(), EditOperation::Replace);
+        const auto& config = given.emplace(rpc, source).config();
+        request.checksOwnData = true;
+        // Running goes first, so that no operation attribute can probe it.
+        request.edit = [&config](model::ChangeSet& changes, const model::EditOptions& options) {
+            model::Editor(changes).apply({}, EditOperation::Replace);
+            editFrom(config, EditOperation::Replace)(changes, options);
+        };
     } else if (source.name != "datastore" || rpc.datastoreOf(source) != "intended") {
         request.target = rpc.targetOf(source);
     }

@@ -15,7 +15,7 @@ namespace {
 using model::Node;
 using model::Selection;
 
-void addOwnState(Core& core, const Selection& selection, Overlay& overlay) {
+void addOwnState(Core& core, const Client& client, const Selection& selection, Overlay& overlay) {
     const auto& root = core.schema().root();
     for (const auto* top : root.children) {
         const auto count = std::ranges::count(selection.children, top, &Selection::schema);
@@ -28,7 +28,7 @@ void addOwnState(Core& core, const Selection& selection, Overlay& overlay) {
                                ? *std::ranges::find(selection.children, top, &Selection::schema)
                                : whole;
         const auto document = model::Document::fromXml(
-            model::xmlElement(top->name, provider->second(part), top->module->ns));
+            model::xmlElement(top->name, provider->second(part, client), top->module->ns));
         const auto report = [](const model::Error& error) {
             log::debug("left out of the server's own state: {}", error.describe());
         };
@@ -116,7 +116,7 @@ Task<> read(Core& core, Read request, Printer print) {
             throw model::Error("operation-failed",
                                "the modules changed during this read; try again");
     }
-    addOwnState(core, selection, overlay);
+    addOwnState(core, request.client, selection, overlay);
     auto& root = core.datastore.running().root;
     const Graft graft(overlay, root);
     if (request.withOrigin || !request.origins.empty())

@@ -13,9 +13,10 @@ namespace backplane::server {
 struct Client {
     std::string user{};
     std::string address{};        ///< An IP address; empty on the Unix socket.
-    std::string protocol{};       ///< netconf, or server for the server's own work.
+    std::string protocol{};       ///< netconf, restconf, or server for the server's own work.
     std::uint32_t sessionId = 0;  ///< Zero outside NETCONF.
     std::shared_ptr<bool> hasLeft = std::make_shared<bool>(false);
+    std::string origin{};  ///< https://HOST, as a RESTCONF client knows the server.
 
     static Client server() { return {"backplaned", "", "server"}; }
     [[nodiscard]] bool isServer() const { return protocol == "server"; }

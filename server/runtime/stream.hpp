@@ -7,12 +7,21 @@
 #include "ycontrol/descriptor.hpp"
 #include "ycontrol/loop.hpp"
 
+struct ssl_st;
+
 namespace backplane::server {
+
+/// A connection, with its TLS session once the handshake is done.
+struct Socket {
+    ycontrol::Descriptor descriptor;
+    std::shared_ptr<ssl_st> tls{};
+};
 
 /// A connected socket on the event loop, with a queue of output.
 class Stream {
 public:
-    Stream(ycontrol::Loop& loop, ycontrol::Descriptor socket);
+    Stream(ycontrol::Loop& loop, Socket socket);
+    ~Stream();
 
     /// Calls back once with the next bytes, or with none at the end of the input.
     void read(std::function<void(std::string_view)> handler);
@@ -24,7 +33,12 @@ public:
     [[nodiscard]] std::size_t queued() const { return queued_; }
 
 private:
+    /// These two return a count as read(2) does, and set errno.
+    ssize_t receive(char* buffer, std::size_t size);
+    ssize_t send();
+
     ycontrol::Descriptor socket_;
+    std::shared_ptr<ssl_st> tls_;
     ycontrol::Watch watch_;
     std::deque<std::string> output_;
     std::size_t sent_ = 0;  ///< Of the first item.

@@ -69,19 +69,19 @@ Task<std::string> forget(Core& core, SubsystemPtr subsystem) {
 }  // namespace
 
 void provideSubsystems(Core& core) {
-    core.providers["/backplane-subsystems:subsystems"] =
-        [&core](const model::Selection& selection) {
-            std::string out;
-            for (const auto& subsystem : core.bus.all()) {
-                const auto wants = [&](const model::Selection& entry) {
-                    const auto keys = entry.fixedKeys();
-                    return !keys || model::trim((*keys)[0]) == subsystem->id;
-                };
-                if (selection.whole || std::ranges::any_of(selection.children, wants))
-                    out += entryXml(*subsystem);
-            }
-            return out;
-        };
+    core.providers["/backplane-subsystems:subsystems"] = [&core](const model::Selection& selection,
+                                                                 const Client&) {
+        std::string out;
+        for (const auto& subsystem : core.bus.all()) {
+            const auto wants = [&](const model::Selection& entry) {
+                const auto keys = entry.fixedKeys();
+                return !keys || model::trim((*keys)[0]) == subsystem->id;
+            };
+            if (selection.whole || std::ranges::any_of(selection.children, wants))
+                out += entryXml(*subsystem);
+        }
+        return out;
+    };
     core.handlers["/backplane-subsystems:subsystems/subsystem/replay"] =
         [&core](const Client&, const model::Node& input) {
             return replay(core, subsystemOf(core, input));

@@ -3,6 +3,7 @@
 #include <map>
 
 #include "model/text.hpp"
+#include "server/runtime/metrics.hpp"
 #include "server/runtime/task.hpp"
 #include "ycontrol/share.hpp"
 #include "ycontrol/sockets.hpp"
@@ -71,6 +72,7 @@ struct Subsystem {
     unsigned failedReplays = 0;
     ycontrol::Timer retry;
 
+    std::array<Histogram, 3> phaseTimes;  ///< Validate, apply and commit.
     std::uint64_t replays = 0;
     std::uint64_t timeouts = 0;
     std::uint64_t invalidData = 0;

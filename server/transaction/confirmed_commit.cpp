@@ -118,6 +118,7 @@ Task<> commit(Core& core, Client client, CommitOptions options) {
 Task<> cancelCommit(Core& core, Client client, std::optional<std::string> persistId) {
     const std::function<void()> check = [&] {
         requireRight(core, client, persistId);
+        core.locks.requireWritable(Target::Running, client);
         if (!core.pendingCommit)
             throw Error("operation-failed", "no confirmed commit is pending").layer("protocol");
     };

@@ -203,7 +203,8 @@ void announceStartup(Core& core, const Client& client) {
 }
 
 void provideHistory(Core& core) {
-    core.providers["/backplane-server:history"] = [&core](const model::Selection& selection) {
+    core.providers["/backplane-server:history"] = [&core](const model::Selection& selection,
+                                                          const Client&) {
         auto first = selection.whole ? 0 : core.store.lastCommit() + 1;
         for (const auto& child : selection.children) {
             const auto keys = child.fixedKeys();

@@ -93,6 +93,7 @@ void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
     }
     if (goal != Progress::None && !answer.isLost) {
         member.took.at(std::size_t(goal) - 1) = answer.took;
+        member.subsystem->phaseTimes.at(std::size_t(goal) - 1).add(answer.took);
     }
     // The one that refuses has undone its own work before it answers.
     member.progress = answer.error ? Progress::None : goal;

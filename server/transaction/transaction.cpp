@@ -22,6 +22,11 @@ using Goal = Write::Goal;
 constexpr std::size_t maxReportedErrors = 100;
 constexpr std::size_t maxPreviewEdits = 1000;
 
+bool changesRunning(const Write& request) {
+    return request.goal == Goal::Commit ||
+           (request.goal == Goal::Edit && request.target == Target::Running);
+}
+
 class Transaction {
 public:
     /// The caller holds `core.writing`.
@@ -60,10 +65,7 @@ public:
     std::vector<Error> leftOut;
 
 private:
-    [[nodiscard]] bool changesRunning() const {
-        return request_.goal == Goal::Commit ||
-               (request_.goal == Goal::Edit && request_.target == Target::Running);
-    }
+    [[nodiscard]] bool changesRunning() const { return server::changesRunning(request_); }
     [[nodiscard]] bool onlyEditsCandidate() const {
         return request_.goal == Goal::Edit && request_.target == Target::Candidate;
     }
@@ -92,7 +94,7 @@ private:
     void stage() {
         checkLocks();
         if (request_.precondition) request_.precondition();
-        permissions_ = core_.access.of(request_.client);
+        permissions_ = core_.access.of(request_.checksOwnData ? Client::server() : request_.client);
         datastore_.begin(request_.target);
         if (request_.edit) {
             model::EditOptions options;
@@ -322,6 +324,7 @@ private:
         datastore_.keepInRunning();
         datastore_.needsFullCheck = request_.skipModelCheck;
         log::debug("transaction {}: stored as commit {}", phases.id(), commit.id);
+        core_.metrics.commits.add(ycontrol::Clock::now() - started_);
         if (changesAccess) core_.access.forget();
         core_.locks.prune(datastore_.running());
         for (const auto& subsystem : absent_) replayAfterChange(core_, subsystem);
@@ -350,7 +353,7 @@ Task<> attempt(Core& core, const Write& request) {
             if (*request.client.hasLeft) throw Error("operation-failed", "the session has ended");
             Transaction transaction(core, request);
             busy = co_await transaction.run();
-            if (!busy && request.onSuccess) request.onSuccess();
+            if (!busy) request.onSuccess();
             if (!busy && !transaction.leftOut.empty()) throw Errors(std::move(transaction.leftOut));
         }
         if (!busy) co_return;
@@ -361,12 +364,19 @@ Task<> attempt(Core& core, const Write& request) {
 }  // namespace
 
 Task<> write(Core& core, Write request) {
+    // With continue-on-error, errors follow a commit.
+    bool hasCommitted = false;
+    request.onSuccess = [&hasCommitted, next = std::move(request.onSuccess)] {
+        hasCommitted = true;
+        if (next) next();
+    };
     try {
         co_await attempt(core, request);
     } catch (...) {
         auto errors = currentErrors();
         const auto permissions = core.access.of(request.client);
         for (auto& error : errors) permissions->redact(error);
+        if (changesRunning(request) && !hasCommitted) ++core.metrics.failedCommits;
         if (errors[0].tag == "access-denied") {
             ++core.access.deniedWrites;
             core.audit.record(request.client, "denied", errors[0].path);

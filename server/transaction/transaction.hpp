@@ -34,6 +34,8 @@ struct Write {
     bool continueOnError = false;  ///< Bad parts of the edit are left out, and thrown at the end.
     bool skipValidateCallbacks = false;
     bool skipModelCheck = false;
+    bool checksOwnData =
+        false;  ///< A Check of a whole configuration, which needs no access to data.
     bool answersPendingCommit = false;  ///< It has the right to act on a pending confirmed commit.
     bool isRollback = false;
     bool withoutSubsystems = false;  ///< Sub-agents are not asked; those concerned are replayed.

@@ -10,6 +10,7 @@ from timing import CARDS, Ports, change, elapsed, floor, megabytes, sample, time
 
 from support.chassis import card, chassis, set_mtu
 from support.client import Client, filtered
+from support.https import Https
 from support.lab import BUILD, ROOT, USER, Lab
 
 SIZES = (1000, 10_000, 100_000)
@@ -119,6 +120,19 @@ def languages():
             )
 
 
+def restconf():
+    """The two protocols take turns, so that both meet the same noise."""
+    with new_lab() as lab:
+        web = Https(lab)
+        lab.cards(*CARDS)
+        work = Ports(web.netconf, 100_000)
+        work.load()
+        connection = web.connect()
+        turns = [(work.edit(), work.patch(connection)) for _ in range(2000)]
+        for name, times in zip(("NETCONF edit", "RESTCONF PATCH"), zip(*turns)):
+            show("100,000 ports", {name: sample(times.__getitem__, len(times))})
+
+
 def rival(count):
     with new_lab() as lab:
         figures = Ports(netconfd.start(lab), count).figures(["running"])
@@ -149,7 +163,7 @@ def plot(series, file):
 
 
 def main():
-    parts = ["ports", "netconfd", "shapes", "cards", "languages", "million"]
+    parts = ["ports", "netconfd", "shapes", "cards", "languages", "restconf", "million"]
     parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
     parser.add_argument("--only", action="append", choices=parts)
     parser.add_argument(
@@ -173,6 +187,8 @@ def main():
         many_cards()
     if "languages" in wanted:
         languages()
+    if "restconf" in wanted:
+        restconf()
     if "million" in wanted:
         series["Backplane"][1_000_000] = backplane(1_000_000)
     if options.plot:

@@ -73,6 +73,23 @@ class Ports:
         self.serial += 1
         return change(self.client, self.any_port(f"<mtu>{2000 + self.serial % 7000}</mtu>"), target)
 
+    def patch(self, connection):
+        """The same edit as one HTTP request on an open TLS connection."""
+        self.serial += 1
+        body = f'{{"example-chassis:mtu":{2000 + self.serial % 7000}}}'
+        name = f"p{self.random.randrange(self.count // len(CARDS))}"
+        place = f"card={self.random.choice(CARDS)}/port={name}"
+        request = (
+            f"PATCH /restconf/data/example-chassis:chassis/{place}/mtu HTTP/1.1\r\nHost: x\r\n"
+            f"Content-Type: application/yang-data+json\r\nContent-Length: {len(body)}\r\n\r\n{body}"
+        ).encode()
+        start = time.perf_counter()
+        connection.sendall(request)
+        reply = connection.recv(4096)
+        took = (time.perf_counter() - start) * 1e3
+        assert reply.startswith(b"HTTP/1.1 204") and reply.endswith(b"\r\n\r\n"), reply
+        return took
+
     def create(self, target="running"):
         self.serial += 1
         return change(

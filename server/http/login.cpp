@@ -1,0 +1,62 @@
+#include "server/http/login.hpp"
+
+#include <openssl/evp.h>
+
+namespace backplane::server::http {
+namespace {
+
+/// How long one connection's password is not checked again.
+constexpr auto trust = std::chrono::seconds(10);
+
+/// The "user:password" of RFC 7617, or nothing.
+std::string credentialsOf(const Request& request) {
+    const auto header = request.header("authorization").value_or("");
+    if (lowerCase(header.substr(0, 6)) != "basic ") return "";
+    const auto coded = model::trim(header.substr(6));
+    std::string plain(coded.size(), '\0');
+    const int size =
+        EVP_DecodeBlock(reinterpret_cast<unsigned char*>(plain.data()),
+                        reinterpret_cast<const unsigned char*>(coded.data()), int(coded.size()));
+    plain.resize(std::size_t(std::max(size - (coded.ends_with("==")  ? 2
+                                              : coded.ends_with('=') ? 1
+                                                                     : 0),
+                                      0)));
+    return plain;
+}
+
+Refusal unauthorized(const char* message) {
+    return {401,
+            "access-denied",
+            message,
+            {{"WWW-Authenticate", R"(Basic realm="backplane", charset="UTF-8")"}}};
+}
+
+}  // namespace
+
+Task<std::string> Login::userOf(const Request& request) {
+    if (!certified_.empty()) co_return certified_;
+    if (!passwords_.isEnabled())
+        throw unauthorized("give a client certificate whose common name is the user");
+    const auto credentials = credentialsOf(request);
+    const auto colon = credentials.find(':');
+    if (colon == std::string::npos)
+        throw unauthorized("give a user and a password, or a client certificate");
+    const auto user = credentials.substr(0, colon);
+    if (credentials == accepted_ && ycontrol::Clock::now() < acceptedUntil_) co_return user;
+
+    const auto& address = request.client.address;
+    co_await core_.tasks.sleep(passwords_.turn(address));
+    const Future<bool> verdict(core_.loop);
+    std::ignore = checks_.count();
+    checks_.start([this, verdict, user, address, password = credentials.substr(colon + 1)] {
+        const bool isRight = passwords_.check(user, password, address);
+        core_.loop.post([verdict, isRight] { verdict.set(isRight); });
+    });
+    const bool isRight = co_await verdict;
+    if (!isRight) throw unauthorized("the user or the password is wrong");
+    accepted_ = credentials;
+    acceptedUntil_ = ycontrol::Clock::now() + trust;
+    co_return user;
+}
+
+}  // namespace backplane::server::http

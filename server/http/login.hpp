@@ -1,0 +1,29 @@
+#pragma once
+
+#include "server/access/passwords.hpp"
+#include "server/core.hpp"
+#include "server/http/message.hpp"
+#include "server/runtime/workers.hpp"
+
+namespace backplane::server::http {
+
+/// Finds the user of each request on one connection.
+class Login {
+public:
+    /// A certificate's user, if there is one, holds for every request.
+    Login(Core& core, Passwords& passwords, std::string certified)
+        : core_(core), passwords_(passwords), certified_(std::move(certified)) {}
+
+    /// Throws a Refusal with status 401.
+    Task<std::string> userOf(const Request& request);
+
+private:
+    Core& core_;
+    Passwords& passwords_;
+    std::string certified_;
+    std::string accepted_;  ///< The credentials that were last checked.
+    ycontrol::Clock::time_point acceptedUntil_{};
+    Workers checks_;
+};
+
+}  // namespace backplane::server::http

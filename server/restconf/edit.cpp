@@ -1,0 +1,181 @@
+#include "server/restconf/edit.hpp"
+
+#include "model/bind.hpp"
+#include "model/settle.hpp"
+#include "model/url_path.hpp"
+#include "server/datastore/boot.hpp"
+#include "server/transaction/history.hpp"
+
+namespace backplane::server::restconf {
+namespace {
+
+using model::EditOperation;
+using model::Element;
+using model::Path;
+
+/// A default counts, and so does a container without presence whose parent exists.
+bool isThere(const Path& path, const model::Node& root) {
+    return path.find(root) != nullptr ||
+           (path.target()->isStructural() && isThere(path.parent(), root));
+}
+
+void checkTarget(const Exchange& exchange, const Path& target, Need need) {
+    auto& core = exchange.core;
+    if (&core.schema() != &exchange.schema)
+        throw Refusal(409, "in-use", "the modules changed meanwhile; try again");
+    const auto& root = core.datastore.running().root;
+    const auto* node = target.find(root);
+    if (need == Need::Existence && !isThere(target, root)) {
+        // Whoever may not read it learns no more than from a write to one that exists.
+        if (!core.access.of(exchange.request.client)->canRead(target))
+            throw Refusal(
+                403, "access-denied",
+                "user " + exchange.request.client.user + " lacks access to this resource");
+        throw notFound("there is no data at " + target.text() + "; PUT creates it");
+    }
+    std::ignore = Validators(exchange, Target::Running)
+                      .check(exchange.request,
+                             node != nullptr && (need == Need::Existence ||
+                                                 node->parent() == nullptr || node->isExplicit()));
+    if (core.options.withStartup)
+        core.locks.requireWritable(Target::Startup, exchange.request.client);
+}
+
+/// The path of the child that a POST creates.
+Path childOf(const Exchange& exchange, const Path& parent, const Element& given) {
+    model::Node root(exchange.schema.root(), nullptr);
+    const auto& above = parent.ensure(root);
+    return Path::of(*model::bindIdentity(above, model::resolveElement(above, given), given));
+}
+
+}  // namespace
+
+Payload::Payload(const Element& given, const Path& target,
+                 std::optional<std::string_view> inherited) {
+    if (target.steps.empty()) {
+        requireName(copies_.emplace_back(given), "data", "ietf-restconf", restconfNs);
+        if (given.isJson() ? given.syntax != model::Syntax::Object
+                           : !model::trim(given.text).empty())
+            throw badRequest("data takes child nodes, not a value");
+        return;
+    }
+    const auto& schema = *target.target();
+    auto& top =
+        given.ns == inherited ? copy(given, given.ns, *schema.module) : copies_.emplace_back(given);
+    requireName(top, schema.name, schema.module->name, schema.module->ns);
+    keys_ = target.steps.back().values();
+    for (std::size_t i = 0; i < schema.keys.size(); ++i) {
+        const auto& key = *schema.keys[i];
+        if (top.child(key.name) == nullptr)
+            top.first = &copies_.emplace_back(
+                Element{key.module->ns, key.name, keys_[i], nullptr, top.first});
+    }
+}
+
+Element& Payload::copy(const Element& element, std::string_view from, const model::Module& module) {
+    auto& made = copies_.emplace_back(element);
+    if (made.ns == from) made.ns = made.isJson() ? module.name : module.ns;
+    const auto** link = &made.first;
+    for (const auto& child : element.children()) {
+        auto& copied = copy(child, from, module);
+        *link = &copied;
+        link = &copied.next;
+    }
+    return made;
+}
+
+model::Placement placementOf(const Path& target, const std::string& where,
+                             const std::optional<std::string>& point, const Path& base) {
+    const auto place = model::whereNamed(where);
+    if (!place)
+        throw badRequest("an entry goes first, last, before or after, not " +
+                         model::inQuotes(where));
+    if (target.steps.empty() || !target.target()->userOrdered)
+        throw badRequest(target.text() +
+                         " is not ordered by the user, so it has no place to choose");
+    if (point.has_value() != (*place >= model::Where::Before))
+        throw badRequest("point goes with before and after, and they need it");
+    if (!point) return {*place};
+    const auto anchor = model::parseUrlPath(*target.target()->module->schema, *point, base);
+    if (anchor.target() != target.target() || anchor.parent() != target.parent() ||
+        !anchor.steps.back().isComplete())
+        throw badRequest("point must be the path of an entry of the same list");
+    return {*place, anchor.steps.back().values()};
+}
+
+Task<http::Headers> commit(Exchange& exchange, const Path& target, Need need, Write request) {
+    auto& core = exchange.core;
+    const bool replacesAll = target.steps.empty() && exchange.request.method == "PUT";
+    exchange.requireRight(replacesAll ? "/ietf-netconf:copy-config" : "/ietf-netconf:edit-config");
+    // write() keeps only the fields of an Error.
+    std::optional<Refusal> refusal;
+    request.precondition = [&] {
+        try {
+            checkTarget(exchange, target, need);
+        } catch (const Refusal& thrown) {
+            refusal = thrown;
+            throw;
+        }
+    };
+    // RFC 8040 section 1.4: startup follows each edit.
+    if (core.options.withStartup)
+        request.items = [&] {
+            return Store::Items{{startupItem, configText(core.datastore.proposed())}};
+        };
+    http::Headers headers;
+    request.onSuccess = [&] {
+        headers = Validators(exchange, Target::Running).headers;
+        if (!core.options.withStartup) return;
+        core.datastore.touch(Target::Startup);
+        announceStartup(core, exchange.request.client);
+    };
+    try {
+        co_await write(core, std::move(request));
+    } catch (const Errors&) {
+        if (refusal) throw Refusal(*refusal);
+        throw;
+    }
+    co_return headers;
+}
+
+Task<Response> editData(Exchange& exchange, const Resource& resource) {
+    const auto& method = exchange.request.method;
+    const auto operation = method == "POST"    ? EditOperation::Create
+                           : method == "PUT"   ? EditOperation::Replace
+                           : method == "PATCH" ? EditOperation::Merge
+                                               : EditOperation::Delete;
+    exchange.allowParameters(method == "POST" || method == "PUT" ? "insert point" : "");
+    auto target = resource.path;
+    std::optional<Payload> payload;
+    if (operation != EditOperation::Delete) {
+        const auto& given = exchange.body();
+        if (operation == EditOperation::Create) target = childOf(exchange, target, given);
+        payload.emplace(given, target);
+    }
+    model::Placement placement;
+    auto point = exchange.parameter("point");
+    if (point && point->starts_with(resource.root)) point->erase(0, resource.root.size());
+    if (point || exchange.parameter("insert"))
+        placement = placementOf(target, exchange.parameter("insert").value_or("last"), point);
+
+    bool isNew = false;
+    Write request{exchange.request.client};
+    request.edit = [&](model::ChangeSet& changes, const model::EditOptions& options) {
+        const auto* old = target.find(changes.tree().root);
+        isNew = !target.steps.empty() && (old == nullptr || !old->isExplicit());
+        model::Editor(changes, options)
+            .applyAt(target, payload ? &payload->node() : nullptr, operation, placement);
+        model::settle(changes, 0);
+    };
+    Response response{204};
+    const auto need = method == "POST" || method == "PATCH" ? Need::Existence : Need::Nothing;
+    response.headers = co_await commit(exchange, resource.path, need, std::move(request));
+    if (method == "POST" || (method == "PUT" && isNew)) {
+        response.status = 201;
+        response.headers.emplace_back(
+            "Location", exchange.request.client.origin + resource.root + model::urlOf(target));
+    }
+    co_return response;
+}
+
+}  // namespace backplane::server::restconf

@@ -1,0 +1,121 @@
+#include "server/restconf/exchange.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "server/operations/calls.hpp"
+
+namespace backplane::server::restconf {
+namespace {
+
+/// A weak comparison also takes W/ in front of the tag.
+bool lists(std::string_view header, const std::vector<std::string>& tags, bool isWeak,
+           bool exists) {
+    return exists && std::ranges::any_of(model::split(header, ','), [&](const std::string& item) {
+               auto tag = model::trim(item);
+               if (isWeak && tag.starts_with("W/")) tag.remove_prefix(2);
+               return tag == "*" || std::ranges::count(tags, tag) != 0;
+           });
+}
+
+std::string entityTag(const std::string& version, Encoding encoding) {
+    return fmt::format("\"{}-{}\"", version, encoding == Encoding::Json ? "json" : "xml");
+}
+
+}  // namespace
+
+Refusal badRequest(std::string message) { return {400, "invalid-value", std::move(message)}; }
+Refusal notFound(std::string message) { return {404, "invalid-value", std::move(message)}; }
+
+void requireName(const model::Element& element, std::string_view name, std::string_view module,
+                 std::string_view ns) {
+    if (element.name == name && element.ns == (element.isJson() ? module : ns)) return;
+    throw badRequest(
+        element.isJson()
+            ? fmt::format("expected the member \"{}:{}\", not {}", module, name,
+                          model::inQuotes(fmt::format("{}{}{}", element.ns,
+                                                      element.ns.empty() ? "" : ":", element.name)))
+            : fmt::format("expected <{}> in namespace {}, not {} in {}", name, ns,
+                          model::inQuotes(element.name), model::inQuotes(element.ns)));
+}
+
+Exchange::Exchange(Core& shared, http::Request& given)
+    : core(shared), request(given), schema(shared.schema()) {
+    for (auto& pair : model::split(request.query, '&')) {
+        // Form encoders write a space as +, which only an XPath expression has a use for.
+        if (pair.starts_with("filter=")) std::ranges::replace(pair, '+', ' ');
+        const auto equals = std::min(pair.find('='), pair.size());
+        const auto name = model::percentDecoded(pair.substr(0, equals));
+        const auto value = model::percentDecoded(pair.substr(std::min(equals + 1, pair.size())));
+        if (!name || !value)
+            throw badRequest(model::inQuotes(pair) + " has a % without two hex digits");
+        if (!parameters_.emplace(*name, *value).second)
+            throw badRequest("the query has " + model::inQuotes(*name) + " twice");
+    }
+}
+
+void Exchange::allowParameters(std::string_view names) const {
+    const auto allowed = model::split(names, ' ');
+    for (const auto& [name, value] : parameters_) {
+        if (std::ranges::count(allowed, name) != 0) continue;
+        throw badRequest(fmt::format("{} of this resource takes no query parameter {}{}",
+                                     request.method, model::inQuotes(name),
+                                     model::suggest(name, allowed)));
+    }
+}
+
+std::optional<std::string> Exchange::parameter(const std::string& name) const {
+    const auto found = parameters_.find(name);
+    return found != parameters_.end() ? std::optional(found->second) : std::nullopt;
+}
+
+unsigned Exchange::depth() const {
+    const auto text = parameter("depth").value_or("unbounded");
+    const auto number = model::toNumber(text).value_or(0);
+    if (text == "unbounded") return UINT_MAX;
+    if (number >= 1 && number <= UINT16_MAX) return unsigned(number);
+    throw badRequest("depth must be unbounded or from 1 to 65535, not " + model::inQuotes(text));
+}
+
+void Exchange::requireRight(std::string_view operation) const {
+    if (!core.access.of(request.client)->isExempt())
+        requireExec(core, request.client, model::Path::parse(schema, operation));
+}
+
+Validators::Validators(const Exchange& exchange, Target datastore)
+    : modified(exchange.core.datastore.modified(datastore)),
+      version(fmt::format("{:x}-{:x}", exchange.core.store.lastCommit(),
+                          modified.time_since_epoch().count())),
+      headers{
+          {"ETag", entityTag(version, acceptedEncoding(exchange.request).value_or(Encoding::Json))},
+          {"Last-Modified", http::formatDate(modified)}} {}
+
+bool Validators::check(const http::Request& request, bool exists) const {
+    // A write may name the tag of either encoding.
+    const auto tags = request.isRead() ? std::vector{headers[0].second}
+                                       : std::vector{entityTag(version, Encoding::Json),
+                                                     entityTag(version, Encoding::Xml)};
+    const auto dateOf = [&](const char* name) {
+        return http::parseDate(request.header(name).value_or(""));
+    };
+    const auto fail = [&](const char* name) {
+        throw Refusal(412, "operation-failed",
+                      fmt::format("{} does not hold; nothing was changed", name), headers);
+    };
+    const auto second = std::chrono::floor<std::chrono::seconds>(modified);
+    if (const auto wanted = request.header("if-match")) {
+        if (!lists(*wanted, tags, false, exists)) fail("If-Match");
+    } else if (const auto limit = dateOf("if-unmodified-since"); limit && second > *limit) {
+        fail("If-Unmodified-Since");
+    }
+    if (const auto known = request.header("if-none-match")) {
+        if (!lists(*known, tags, true, exists)) return true;
+        if (!request.isRead()) fail("If-None-Match");
+        return false;
+    }
+    const auto seen = request.isRead() ? dateOf("if-modified-since") : std::nullopt;
+    return !seen || second > *seen;
+}
+
+}  // namespace backplane::server::restconf

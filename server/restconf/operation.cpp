@@ -1,0 +1,60 @@
+// RPCs and actions: RFC 8040 section 3.6.
+
+#include <fmt/core.h>
+
+#include "model/escape.hpp"
+#include "server/operations/calls.hpp"
+#include "server/restconf/exchange.hpp"
+
+namespace backplane::server::restconf {
+namespace {
+
+bool needsSession(const Core& core, const model::SchemaNode& operation) {
+    return isServerModule(operation.module->name) && !core.handlers.contains(operation.path());
+}
+
+}  // namespace
+
+Response listOperations(const Exchange& exchange) {
+    exchange.allowParameters("");
+    const bool isJson = exchange.encoding() == Encoding::Json;
+    std::vector<std::string> items;
+    for (const auto* node : exchange.schema.root().operations) {
+        if (node->kind != model::Kind::Operation || needsSession(exchange.core, *node)) continue;
+        items.push_back(isJson ? fmt::format(R"("{}:{}":[null])", node->module->name, node->name)
+                               : model::xmlElement(node->name, "", node->module->ns));
+    }
+    return reply(exchange.encoding(), 200,
+                 isJson ? R"({"ietf-restconf:operations":{)" + model::join(items, ",") + "}}"
+                        : model::xmlElement("operations", model::join(items, ""), restconfNs));
+}
+
+Task<Response> invoke(Exchange& exchange, model::Path operation) {
+    exchange.allowParameters("");
+    const auto encoding = exchange.encoding();
+    const auto& schema = *operation.target();
+    const auto& module = *schema.module;
+    if (needsSession(exchange.core, schema))
+        throw Refusal(501, "operation-not-supported", schema.name + " needs a NETCONF session");
+    const auto text = model::trim(exchange.request.body);
+    const auto* input = text.empty() || text == "{}" ? nullptr : &exchange.body();
+    if (input != nullptr) {
+        requireName(*input, "input", module.name, module.ns);
+        if (input->isJson() ? input->syntax != model::Syntax::Object
+                            : !model::trim(input->text).empty())
+            throw badRequest("input takes child nodes, not a value");
+    }
+    const auto output =
+        co_await call(exchange.core, exchange.request.client, std::move(operation), input);
+    const model::PrintOptions options{.hidePasswords = true};
+    std::string content;
+    encoding == Encoding::Json ? model::printJsonChildren(content, *output.node, options, false)
+                               : model::printXmlChildren(content, *output.node, options);
+    if (content.empty() || content == "{}") co_return Response{204};
+    co_return reply(encoding, 200,
+                    encoding == Encoding::Json
+                        ? fmt::format(R"({{"{}:output":{}}})", module.name, content)
+                        : model::xmlElement("output", content, module.ns));
+}
+
+}  // namespace backplane::server::restconf

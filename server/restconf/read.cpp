@@ -1,0 +1,176 @@
+// GET and HEAD of datastores and data.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "model/escape.hpp"
+#include "model/url_path.hpp"
+#include "server/restconf/exchange.hpp"
+
+namespace backplane::server::restconf {
+namespace {
+
+using model::Node;
+using model::NodeSet;
+using model::PrintOptions;
+using model::Selection;
+
+/// RFC 8040 section 4.8.3. Each name goes one level down the schema, which bounds the recursion.
+class Fields {
+public:
+    Fields(const model::Schema& schema, std::string_view text) : schema_(schema), rest_(text) {}
+
+    void narrow(Selection& target) {
+        target.whole = false;
+        readList(target);
+        if (!rest_.empty()) throw badRequest("fields has an unexpected " + model::inQuotes(rest_));
+    }
+
+private:
+    bool take(char mark) {
+        if (!rest_.starts_with(mark)) return false;
+        rest_.remove_prefix(1);
+        return true;
+    }
+
+    void readList(Selection& parent) {
+        do {
+            readPath(parent);
+        } while (take(';'));
+    }
+
+    const model::SchemaNode& readName(const model::SchemaNode& parent) {
+        const auto name = rest_.substr(0, rest_.find_first_of("/;()"));
+        rest_.remove_prefix(name.size());
+        try {
+            const auto& node = model::childInUrl(schema_, parent, name);
+            if (node.isData()) return node;
+        } catch (const model::Error& error) {
+            throw badRequest("fields: " + error.message);
+        }
+        throw badRequest("fields: " + model::inQuotes(name) + " is not data");
+    }
+
+    void readPath(Selection& parent) {
+        const auto& node = readName(*parent.schema);
+        const auto known = std::ranges::find(parent.children, &node, &Selection::schema);
+        auto& child = known != parent.children.end()
+                          ? *known
+                          : parent.children.emplace_back(Selection{&node});
+        if (take('/')) {
+            readPath(child);
+        } else if (take('(')) {
+            readList(child);
+            if (!take(')')) throw badRequest("fields has a ( that is not closed");
+        } else {
+            child.whole = true;
+        }
+    }
+
+    const model::Schema& schema_;
+    std::string_view rest_;
+};
+
+Read readFor(const Exchange& exchange, const Resource& resource) {
+    const bool isOperational = resource.state == Read::State::Operational;
+    exchange.allowParameters(isOperational ? "content depth fields with-defaults with-origin"
+                                           : "content depth fields with-defaults");
+    Read read{exchange.request.client, resource.source, resource.state};
+    const auto content = exchange.parameter("content").value_or("all");
+    if (content != "all" && content != "config" && content != "nonconfig")
+        throw badRequest("content must be all, config or nonconfig, not " +
+                         model::inQuotes(content));
+    read.onlyConfig = content == "config";
+    if (read.onlyConfig && !isOperational) read.state = Read::State::None;
+    read.print.onlyState = content == "nonconfig";
+    read.print.depth = exchange.depth();
+    read.print.keysPastDepth = false;
+    const auto defaults = model::defaultsNamed(
+        exchange.parameter("with-defaults").value_or(isOperational ? "report-all" : "explicit"));
+    if (!defaults)
+        throw badRequest("with-defaults must be report-all, report-all-tagged, trim or explicit");
+    read.print.defaults = *defaults;
+    read.withOrigin = exchange.parameter("with-origin").has_value();
+    if (!exchange.parameter("with-origin").value_or("").empty())
+        throw badRequest("with-origin takes no value");
+    auto* target =
+        &read.filter.subtree.emplace(Selection::fromPath(exchange.schema, resource.path));
+    while (!target->children.empty()) target = target->children.data();
+    if (const auto fields = exchange.parameter("fields"))
+        Fields(exchange.schema, *fields).narrow(*target);
+    return read;
+}
+
+NodeSet instancesOf(const model::Path& path, const Node& root, const model::Visible& visible) {
+    NodeSet found{&root};
+    for (const auto& step : path.steps) {
+        if (found.empty()) break;
+        const auto& parent = *found[0];
+        found.clear();
+        if (!step.isNarrowed()) {
+            for (const auto& node : parent.all(*step.schema)) found.push_back(&node);
+        } else if (const auto* node = parent.find(*step.schema, step.values());
+                   node != nullptr && !step.schema->isPassword()) {
+            found.push_back(node);
+        }
+        if (visible) std::erase_if(found, [&](const Node* node) { return !visible(*node); });
+    }
+    return found;
+}
+
+std::string printDatastore(Encoding encoding, const Node& root, PrintOptions options) {
+    // The datastore itself is the first level.
+    if (options.picks == nullptr) --options.depth;
+    auto body = encoding == Encoding::Json ? R"({"ietf-restconf:data":)"
+                                           : fmt::format("<data xmlns=\"{}\">", restconfNs);
+    encoding == Encoding::Json ? model::printJsonChildren(body, root, options)
+                               : model::printXmlChildren(body, root, options);
+    body += encoding == Encoding::Json ? "}" : "</data>";
+    return body;
+}
+
+/// Empty if there is nothing to show.
+std::string printNodes(Encoding encoding, const NodeSet& nodes, const PrintOptions& options) {
+    std::string body;
+    if (encoding == Encoding::Json) model::printJson(body, nodes, options);
+    if (encoding == Encoding::Xml && nodes.size() > 1)
+        throw badRequest("XML can hold only one entry of " + nodes[0]->schema().name +
+                         "; give its keys, read its parent, or accept JSON");
+    if (encoding == Encoding::Xml && !nodes.empty())
+        model::printXml(body, *nodes[0], nullptr, options);
+    if (body == "{}") body.clear();
+    return body;
+}
+
+}  // namespace
+
+Task<Response> readData(Exchange& exchange, const Resource& resource) {
+    const auto encoding = exchange.encoding();
+    auto request = readFor(exchange, resource);
+    exchange.requireRight(request.state == Read::State::None ? "/ietf-netconf:get-config"
+                                                             : "/ietf-netconf:get");
+    const auto& path = resource.path;
+    const bool isVersioned = resource.state != Read::State::Operational &&
+                             !request.print.onlyState &&
+                             (path.steps.empty() || path.target()->config);
+    Response response;
+    const Printer print = [&](const Node& root, PrintOptions options) {
+        if (!exchange.parameter("fields")) options.picks = nullptr;
+        const auto nodes = instancesOf(path, root, options.visible);
+        auto body = path.steps.empty() ? printDatastore(encoding, root, options)
+                                       : printNodes(encoding, nodes, options);
+        // The query narrows what is inside the target, never the target itself.
+        if (body.empty()) body = printNodes(encoding, nodes, {.depth = 1, .hidePasswords = true});
+        if (body.empty()) throw notFound("there is no data at " + path.text());
+        response = reply(encoding, 200, std::move(body));
+        if (!isVersioned) return;
+        const Validators validators(exchange, resource.source);
+        if (!validators.check(exchange.request, true)) response = {304};
+        std::ranges::copy(validators.headers, std::back_inserter(response.headers));
+    };
+    co_await read(exchange.core, std::move(request), print);
+    co_return response;
+}
+
+}  // namespace backplane::server::restconf
