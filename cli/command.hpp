@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -10,23 +12,74 @@ namespace backplane::cli {
 using Words = std::vector<std::string>;
 
 /// The exit status of `backplane`.
-enum Status : int { Done = 0, Refused = 1, BadUsage = 2, Unreachable = 3 };
-
-/// Ends the command with a message and a status.
-struct Failure : model::Error {
-    Failure(Status exitStatus, std::string text)
-        : Error("operation-failed", std::move(text)), status(exitStatus) {}
-    Status status;
+enum Status : int {
+    Done = 0,
+    Refused = 1,
+    BadUsage = 2,
+    Unreachable = 3,
+    NoData = 4,
+    Interrupted = 130
 };
 
-constexpr const char* defaultSocket = "/run/backplane/netconf.sock";
+/// Ends the command with a status, and a message that may have several lines.
+struct Failure : model::Error {
+    Failure(Status exitStatus, std::string text, Words moreLines = {})
+        : Error("operation-failed", std::move(text)),
+          status(exitStatus),
+          more(std::move(moreLines)) {}
+    Status status;
+    Words more;
+};
 
-/// Writes NAME.key and NAME.pub for the bus.
-void makeKeys(const std::string& name);
-/// Writes a SIL project for the modules into `folder`, or one named after the first module.
-void generateProject(const Words& specs, const Words& modpath, const std::string& languageName,
-                     std::string folder);
-/// Relays standard input and output to the server's Unix socket, for sshd.
-void relaySubsystem(const std::string& socketPath);
+/// Where the server is.
+struct Address {
+    std::string socket = "/run/backplane/netconf.sock";
+    std::string host;
+    std::size_t port = 830;
+    std::string identity;
+    std::string knownHosts;
+    double timeout = 300;
+};
+
+/// One command as it was given; command_table.cpp describes each flag.
+struct Invocation {
+    Words words;  ///< Those after the command's name.
+    bool json = false, xml = false;
+    bool running = false, candidate = false, defaults = false;
+    bool replace = false, dryRun = false;
+    std::string confirm, comment, since;
+    std::size_t count = 0;
+    std::string language = "cpp", folder;
+    Words modpath;
+};
+
+class Server;
+using Handler = void(Server& server, const Invocation& given);
+
+struct Command {
+    /// What its first word is, for completion.
+    enum class Takes : std::uint8_t { Other, Data, Config, Operation, Card };
+
+    const char* name;
+    const char* usage;
+    std::size_t leastWords, mostWords;
+    const char* flags;  ///< Separated by spaces.
+    const char* help;
+    Handler* run;
+    Takes takes = Takes::Other;
+};
+
+[[nodiscard]] std::span<const Command> commands();
+/// Throws a Failure that suggests the nearest name.
+[[nodiscard]] const Command& commandNamed(const std::string& name);
+/// Runs a command line, and prints what went wrong. Without `server` it is the program's own: it
+/// says where the server is, and starts the shell if it has no command.
+[[nodiscard]] int execute(const Words& line, Server* server = nullptr);
+
+// In commands/, and in generator/.
+Handler get, set, remove, load, call;
+Handler diff, commit, cancel, discard, history, rollback;
+Handler status, wait, replay, watch;
+Handler help, makeKeys, relaySubsystem, generateProject;
 
 }  // namespace backplane::cli

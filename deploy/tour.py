@@ -1,6 +1,7 @@
 """Starts a server and three cards on loopback, and checks each step of a tour."""
 
 import argparse
+import getpass
 import json
 import secrets
 import shlex
@@ -96,6 +97,7 @@ class Chassis:
         flags = {
             "module": ROOT / "sil-examples/chassis/example-chassis.yang",
             "data-dir": self.folder / "data",
+            "socket": self.folder / "netconf.sock",
             "ycontrol": self.bus,
             "port": self.port,
             "authorized-keys": self.folder / "keys",
@@ -105,7 +107,8 @@ class Chassis:
             "passwords": self.folder / "passwords",
             "superuser": USER,
         }
-        self.start("server", [str(BIN / "backplaned"), *(f"--{k}={v}" for k, v in flags.items())])
+        command = [str(BIN / "backplaned"), *(f"--{k}={v}" for k, v in flags.items())]
+        self.start("server", [*command, f"--superuser={getpass.getuser()}"])
         log = self.folder / "server.log"
         expect("the server is ready", lambda: "ready" in log.read_text(), True)
         host_key = (self.folder / "data/ssh_host_key.pub").read_text()
@@ -206,6 +209,9 @@ def explain(box: Chassis) -> None:
         f" -p {box.port} {USER}@127.0.0.1 -s netconf"
     )
     print(f"RESTCONF:\n  {shlex.join(box.curl_command(CHASSIS_URL))}")
+    print(f"The status page, for user {USER} with password {box.password}:")
+    print(f"  https://127.0.0.1:{box.https_port}/")
+    print(f"The operator's shell:\n  {BIN}/backplane --socket {folder}/netconf.sock")
     print(f"Add a fourth card:\n  {shlex.join(box.card_command(4))}")
     print(f"Stop it:\n  kill {pids}; rm -r {folder}")
 

@@ -16,6 +16,18 @@ void configure(const std::string& program, std::string_view level);
 /// Writes one line. Control characters are escaped, so users' text cannot forge another.
 void write(Level level, std::string_view text);
 
+/// While it lives, each line that this thread writes names the transaction.
+class InTransaction {
+public:
+    explicit InTransaction(std::string id);
+    InTransaction(const InTransaction&) = delete;
+    InTransaction& operator=(const InTransaction&) = delete;
+    ~InTransaction();
+
+private:
+    std::string outer_;
+};
+
 template <class... Args>
 void debug(fmt::format_string<Args...> format, Args&&... args) {
     if (enabled(Level::Debug))

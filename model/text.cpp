@@ -136,26 +136,32 @@ std::string inQuotes(std::string_view text) {
     return fmt::format("\"{}{}\"", text.substr(0, length), length < text.size() ? "..." : "");
 }
 
+/// The insertions, deletions, changes and swaps of neighbours that lead from one to the other.
+static std::size_t distance(std::string_view from, std::string_view to) {
+    std::vector<std::size_t> row(from.size() + 1);
+    std::iota(row.begin(), row.end(), 0);
+    auto above = row;
+    for (std::size_t j = 0; j < to.size(); ++j) {
+        const auto twoAbove = std::exchange(above, row);
+        ++row[0];
+        for (std::size_t i = 0; i < from.size(); ++i) {
+            row[i + 1] =
+                std::min({above[i] + (from[i] == to[j] ? 0 : 1), above[i + 1] + 1, row[i] + 1});
+            if (i != 0 && j != 0 && from[i] == to[j - 1] && from[i - 1] == to[j])
+                row[i + 1] = std::min(row[i + 1], twoAbove[i - 1] + 1);
+        }
+    }
+    return row.back();
+}
+
 std::string suggest(std::string_view typed, const std::vector<std::string>& known) {
     constexpr std::size_t longest = 128;
+    if (typed.size() > longest) return "";
     const std::string* nearest = nullptr;
-    auto fewest = std::min(typed.size(), longest) / 3 + 2;
+    auto fewest = typed.size() / 3 + 2;
     for (const auto& word : known) {
-        if (typed.size() > longest) break;
-        // One row of the Levenshtein table.
-        std::vector<std::size_t> edits(typed.size() + 1);
-        for (std::size_t i = 0; i < edits.size(); ++i) edits[i] = i;
-        for (const char letter : word) {
-            auto diagonal = edits[0]++;
-            for (std::size_t i = 1; i < edits.size(); ++i) {
-                const auto swapped = diagonal + (typed[i - 1] == letter ? 0 : 1);
-                diagonal = edits[i];
-                edits[i] = std::min({swapped, edits[i] + 1, edits[i - 1] + 1});
-            }
-        }
-        if (edits.back() >= fewest) continue;
-        fewest = edits.back();
-        nearest = &word;
+        if (const auto edits = distance(typed, word); edits < fewest)
+            std::tie(fewest, nearest) = std::pair(edits, &word);
     }
     return nearest != nullptr ? "; did you mean " + *nearest + "?" : "";
 }

@@ -7,8 +7,9 @@ find_package(Boost 1.74 REQUIRED)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_executable(backplaned ${sources})
+file(GLOB page CONFIGURE_DEPENDS web/page/*)
+backplane_embed(backplaned status_page ${page})
 # --library loads the SDK at run time, so that a server without it still starts.
 target_include_directories(backplaned PRIVATE ${PROJECT_SOURCE_DIR}/subagent/include)
-set_target_properties(backplaned PROPERTIES BUILD_RPATH "$ORIGIN/../lib")
 target_link_libraries(backplaned PRIVATE ycontrol PkgConfig::SSH PkgConfig::CRYPT SQLite::SQLite3
                       OpenSSL::SSL ZLIB::ZLIB Boost::headers)

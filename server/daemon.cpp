@@ -14,6 +14,7 @@
 #include "server/subsystems/registrar.hpp"
 #include "server/transaction/history.hpp"
 #include "server/transaction/modules.hpp"
+#include "server/web/site.hpp"
 #include "ycontrol/service.hpp"
 
 namespace backplane::server {
@@ -91,7 +92,7 @@ private:
             if (options.tlsPort != 0) listeners_.push_back(listenOnTls(sessions_, tls_));
             if (options.restconfPort != 0)
                 listeners_.push_back(
-                    http::listen(core_, tls_, passwords_, {restconf::serve, restconf::refuse}));
+                    http::listen(core_, tls_, passwords_, {web::serve, restconf::refuse}));
             if (!options.socket.empty()) listeners_.push_back(listenOnUnixSocket(sessions_));
             if (listeners_.empty())
                 log::warning("no client can connect without --socket, --port or --restconf-port");

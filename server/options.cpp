@@ -125,6 +125,9 @@ std::optional<int> Options::parse(int argc, char** argv) {
     describeClients(flags, *this);
     describeBus(flags, *this);
     describeLimits(flags, *this);
+    flags.footer(
+        "SIGTERM lets the open transaction end, tells the sub-agents, and stops the server.\n"
+        "SIGHUP reads the bus keys and the certificates again, and reopens the audit log.");
     if (const auto status = flags.parse(argc, argv)) return status;
     require(!dataDir.empty(), "--data-dir needs a folder");
     require(busKey.empty() == subsysKeys.empty(), "--bus-key and --subsys-keys go together");

@@ -7,6 +7,7 @@
 
 #include "model/error.hpp"
 #include "model/text.hpp"
+#include "ycontrol/program_help.hpp"
 
 namespace backplane::ycontrol {
 namespace {
@@ -71,11 +72,24 @@ private:
     const CLI::App& app_;
 };
 
+ProgramHelp describe(const CLI::App& app, const std::string& usage) {
+    ProgramHelp help{app.get_name(), usage, app.get_description(), app.get_footer()};
+    for (const auto* option : app.get_options()) {
+        const bool takesValue = option->get_items_expected_max() != 0;
+        help.flags.push_back({option->get_lnames().at(0), takesValue ? option->get_type_name() : "",
+                              takesValue ? option->get_default_str() : "",
+                              option->get_description(), option->get_configurable()});
+    }
+    return help;
+}
+
 }  // namespace
 
 struct Flags::State {
     CLI::App app;
     std::vector<std::string> required{};
+    std::vector<std::string>* words = nullptr;
+    std::string usage{};
 };
 
 Flags::Flags(const std::string& program, const std::string& summary)
@@ -85,6 +99,10 @@ Flags::Flags(const std::string& program, const std::string& summary)
     app.set_version_flag("--version", program + " " BACKPLANE_VERSION);
     app.set_config("--config", "", "Reads flags from lines of the form: name = value")
         ->type_name("FILE");
+    app.add_flag("--help-config")
+        ->description("Prints a file for --config, with every flag")
+        ->configurable(false);
+    app.add_flag("--help-man")->description("Prints the manual page")->configurable(false);
     app.config_formatter(std::make_shared<ConfigFile>(app));
     app.get_formatter()->column_width(36);
 }
@@ -158,10 +176,22 @@ void Flags::toggle(const std::string& name, bool& target, const std::string& hel
 
 void Flags::require(const std::vector<std::string>& names) { state_->required = names; }
 
-void Flags::words(const std::string& placeholder, std::vector<std::string>& target,
-                  const std::string& help) {
-    state_->app.add_option(placeholder, target, help)->type_name("");
+void Flags::optionalText(const std::string& name, const std::string& placeholder,
+                         const std::string& implied, std::string& target, const std::string& help) {
+    state_->app.add_option(name, target, help)
+        ->type_name("[" + placeholder + "]")
+        ->expected(0, 1)
+        ->default_str(implied);
 }
+
+// A positional option of CLI11 would split a word in brackets at its commas.
+void Flags::words(const std::string& placeholder, std::vector<std::string>& target) {
+    state_->words = &target;
+    state_->usage = " " + placeholder;
+    state_->app.get_formatter()->label("OPTIONS", "OPTIONS] [" + placeholder);
+}
+
+bool Flags::isGiven(const std::string& name) const { return state_->app.count(name) != 0; }
 
 void Flags::footer(const std::string& text) { state_->app.footer(text); }
 
@@ -176,13 +206,26 @@ void Flags::logLevel(std::string& target) {
            "The least that is logged");
 }
 
-std::optional<int> Flags::parse(int argc, char** argv) {
+std::optional<int> Flags::parse(int argc, const char* const* argv) {
     auto& app = state_->app;
     try {
         app.parse(argc, argv);
+        if (isGiven("--help-man") || isGiven("--help-config")) {
+            const auto described = describe(app, state_->usage);
+            std::cout << (isGiven("--help-man") ? manualPage(described)
+                                                : configTemplate(described));
+            return 0;
+        }
+        bool hasEnded = false;
         for (const auto& word : app.remaining()) {
             const auto name = word.substr(0, word.find('='));
-            if (word == "--") continue;
+            if (word == "--" && !std::exchange(hasEnded, true)) continue;
+            const bool isFlag = !hasEnded && word.size() > 1 && word[0] == '-' &&
+                                std::isdigit(static_cast<unsigned char>(word[1])) == 0;
+            if (!isFlag && state_->words != nullptr) {
+                state_->words->push_back(word);
+                continue;
+            }
             throw CLI::ExtrasError("there is no flag " + model::inQuotes(name) +
                                        model::suggest(name, ConfigFile::names(app, "--")),
                                    usageStatus);

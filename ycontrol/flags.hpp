@@ -33,16 +33,20 @@ public:
     /// Takes `--name` and `--name=false`.
     void toggle(const std::string& name, bool& target, const std::string& help);
     void require(const std::vector<std::string>& names);
-    /// Takes the words that are not flags, in order.
-    void words(const std::string& placeholder, std::vector<std::string>& target,
-               const std::string& help);
+    /// Takes `--name`, which stands for `implied`, and `--name VALUE`.
+    void optionalText(const std::string& name, const std::string& placeholder,
+                      const std::string& implied, std::string& target, const std::string& help);
+    /// Takes the words that are not flags, in order and as they are.
+    void words(const std::string& placeholder, std::vector<std::string>& target);
+    /// Follows the flags in the help and in the manual page.
     void footer(const std::string& text);
 
     void bus(double& heartbeatInterval, double& heartbeatTimeout, bool& insecure);
     void logLevel(std::string& target);
 
     /// Returns an exit status if the program should end, having printed the help or the mistake.
-    [[nodiscard]] std::optional<int> parse(int argc, char** argv);
+    [[nodiscard]] std::optional<int> parse(int argc, const char* const* argv);
+    [[nodiscard]] bool isGiven(const std::string& name) const;
 
 private:
     struct State;

@@ -111,14 +111,15 @@ void write(const fs::path& folder, const Project& project, const Language& langu
 
 }  // namespace
 
-void generateProject(const Words& specs, const Words& modpath, const std::string& languageName,
-                     std::string folder) {
+void generateProject(Server& /*server*/, const Invocation& given) {
+    const auto& specs = given.words;
+    const auto& modpath = given.modpath;
     model::ModuleFinder finder(modpath);
     model::ModuleSet set;
     Words names;
     for (const auto& spec : specs)
         names.push_back(set.implemented.emplace_back(finder.choose(spec)).name);
-    if (folder.empty()) folder = names[0];
+    const auto folder = given.folder.empty() ? names[0] : given.folder;
     Project project{names[0], names[0]};
     std::ranges::replace_if(
         project.name, [](char c) { return std::isalnum(c) == 0; }, '_');
@@ -139,7 +140,7 @@ void generateProject(const Words& specs, const Words& modpath, const std::string
             Refused,
             names[0] + " has no data nodes, operations or notifications to write code for");
     project.sample = sampleFor(schema, project.stubs);
-    const auto& language = languageName == "cpp" ? cppLanguage : pythonLanguage;
+    const auto& language = given.language == "cpp" ? cppLanguage : pythonLanguage;
     write(folder, project, language);
     if (!project.sample && std::ranges::any_of(project.stubs, &Stub::edits)) {
         std::cout
@@ -147,7 +148,7 @@ void generateProject(const Words& specs, const Words& modpath, const std::string
                "an identity of another module, such as iana-if-type, name that module too.\n";
     }
     std::cout << "Next: cd " << model::printable(shellWord(folder)) << " && " << language.steps
-              << '\n';
+              << std::endl;
 }
 
 }  // namespace backplane::cli

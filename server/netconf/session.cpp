@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "model/escape.hpp"
+#include "model/indent.hpp"
 #include "model/log.hpp"
-#include "server/netconf/indent.hpp"
 #include "server/netconf/rpc.hpp"
 #include "server/operations/error_text.hpp"
 #include "server/transaction/confirmed_commit.hpp"
@@ -109,12 +109,12 @@ void Session::count(std::uint32_t Counters::*counter) {
 }
 
 void Session::send(std::vector<std::string> parts) {
-    if (settings.indent != 0) parts = {indented(model::join(parts, ""), settings.indent)};
+    if (settings.indent != 0) parts = {model::indented(model::join(parts, ""), settings.indent)};
     std::size_t size = 0;
     for (const auto& part : parts) size += part.size();
-    stream_.write(frameHead(size, isChunked_));
+    stream_.write(ycontrol::frameHead(size, isChunked_));
     for (auto& part : parts) stream_.write(std::move(part));
-    stream_.write(frameTail(isChunked_));
+    stream_.write(ycontrol::frameTail(isChunked_));
     stream_.flush();
 }
 
@@ -290,7 +290,7 @@ void Sessions::open(Socket socket, const std::string& user, const std::string& a
         log::warning("refused a session of {}: {}", user, error.message);
         Stream stream(core.loop, std::move(socket));
         stream.write(replyTag("") + model::xmlElement("rpc-error", errorXml(core.schema(), error)) +
-                     "</rpc-reply>" + frameTail(false));
+                     "</rpc-reply>" + ycontrol::frameTail(false));
         stream.flush();
         return;
     }

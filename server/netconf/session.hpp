@@ -1,8 +1,8 @@
 #pragma once
 
 #include "server/core.hpp"
-#include "server/netconf/framing.hpp"
 #include "server/runtime/stream.hpp"
+#include "ycontrol/framing.hpp"
 
 namespace backplane::server {
 
@@ -56,7 +56,7 @@ private:
     void count(std::uint32_t Counters::*counter);
 
     Stream stream_;
-    Deframer deframer_;
+    ycontrol::Deframer deframer_;
     ycontrol::Timer timer_;
     bool hasHello_ = false;
     bool isChunked_ = false;

@@ -323,7 +323,8 @@ private:
         delta_ = {};
         datastore_.keepInRunning();
         datastore_.needsFullCheck = request_.skipModelCheck;
-        log::debug("transaction {}: stored as commit {}", phases.id(), commit.id);
+        log::info("transaction {}: stored as commit {} of {}", phases.id(), commit.id,
+                  request_.client.user);
         core_.metrics.commits.add(ycontrol::Clock::now() - started_);
         if (changesAccess) core_.access.forget();
         core_.locks.prune(datastore_.running());

@@ -5,8 +5,17 @@
 #include "model/log.hpp"
 
 namespace backplane::sil {
+namespace {
 
 using Event = Registrations::Event;
+
+std::string transactionOf(const auto& message) {
+    if constexpr (requires { message.caller; }) return message.caller.transactionId;
+    if constexpr (requires { message.transactionId; }) return message.transactionId;
+    return "";
+}
+
+}  // namespace
 
 Host::~Host() {
     if (participant_) participant_->abandon();
@@ -167,6 +176,8 @@ ycontrol::Body Host::answer(const ycontrol::Body& body) {
 }
 
 void Host::handle(const ycontrol::Body& body, const std::function<void(ycontrol::Body)>& reply) {
+    const log::InTransaction scope(
+        std::visit([](const auto& message) { return transactionOf(message); }, body));
     try {
         if (const auto* rpc = std::get_if<ycontrol::RpcRequest>(&body)) {
             serveCall(

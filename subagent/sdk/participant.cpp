@@ -99,8 +99,7 @@ ycontrol::Body Participant::start(const ycontrol::StartTransaction& request) {
         const bool isFull =
             request.loadConfig && !(isCertain_ && request.ours && request.ours->differencesOnly);
         if (request.loadConfig) edits = replayEdits(frame, std::move(edits), isFull);
-        log::debug("transaction {}: validating {} edits", request.caller.transactionId,
-                   edits.size());
+        log::debug("validating {} edits", edits.size());
         open_ = std::make_unique<Batch>(frame, std::move(edits), callbacks_.changes.size());
         open_->isFullReplay = isFull;
         if (isFull) {
@@ -121,7 +120,7 @@ ycontrol::Body Participant::start(const ycontrol::StartTransaction& request) {
 }
 
 ycontrol::Body Participant::advance(const ycontrol::ContinueTransaction& request) {
-    log::debug("transaction {}: {}", request.transactionId, request.phase);
+    log::debug("{}", request.phase);
     const bool isOpen = open_ && open_->frame->context.transactionId == request.transactionId;
     if (request.phase == "rollback") {
         if (!isOpen || abandon()) return ycontrol::Ok{};
@@ -144,6 +143,7 @@ void Participant::commit() {
     run(*open_, Phase::Commit);
     mirror_.record(open_->edits, callbacks_.share);
     const auto batch = std::move(open_);
+    log::info("committed {} edits", batch->edits.size());
     if (batch->isFullReplay) {
         callbacks_.fire(Registrations::Event::ReplayEnd);
         isCertain_ = true;
@@ -157,7 +157,7 @@ ycontrol::Body Participant::fail() {
     auto failure = ycontrol::toFailure(error, true);
     if (isEdit) failure.index = std::uint32_t(open_->failedAt + 1);
     if (open_) failure.transactionId = open_->frame->context.transactionId;
-    log::warning("transaction {}: refused: {}", failure.transactionId, error.describe());
+    log::warning("refused: {}", error.describe());
     failure.ours = {error.tag, error.appTag, error.path, !abandon()};
     return failure;
 }
@@ -213,12 +213,13 @@ void Participant::rollBack(Batch& batch) {
 
 bool Participant::abandon() {
     const auto batch = std::move(open_);
+    if (!batch) return true;
+    const log::InTransaction scope(batch->frame->context.transactionId);
     try {
-        if (batch) rollBack(*batch);
+        rollBack(*batch);
         return true;
     } catch (...) {
-        log::error("transaction {}: the undo failed: {}", batch->frame->context.transactionId,
-                   currentError().describe());
+        log::error("the undo failed: {}", currentError().describe());
         isCertain_ = false;
         return false;
     }

@@ -1,6 +1,6 @@
 // However a stream is cut into reads, the same messages come out, and none is over the limit.
 
-#include "server/netconf/framing.hpp"
+#include "ycontrol/framing.hpp"
 
 #include <cstdint>
 #include <cstdlib>
@@ -13,7 +13,7 @@ namespace {
 constexpr std::size_t limit = 200;
 
 std::vector<std::string> messagesOf(std::string_view stream, std::size_t step, bool chunked) {
-    backplane::server::Deframer deframer(limit);
+    backplane::ycontrol::Deframer deframer(limit);
     std::vector<std::string> messages;
     try {
         for (std::size_t at = 0; at < stream.size(); at += step) {

@@ -1,8 +1,9 @@
-#include "server/netconf/indent.hpp"
+#include "model/indent.hpp"
 
-namespace backplane::server {
+namespace backplane::model {
 
-// The server escapes every angle bracket in text and attributes, so each one here belongs to a tag.
+// The printer escapes every angle bracket in text and attributes, so each one here belongs to a
+// tag.
 std::string indented(std::string_view xml, unsigned width) {
     std::string out;
     std::size_t depth = 0;
@@ -22,4 +23,4 @@ std::string indented(std::string_view xml, unsigned width) {
     return out;
 }
 
-}  // namespace backplane::server
+}  // namespace backplane::model

@@ -1,11 +1,11 @@
-#include "server/netconf/framing.hpp"
+#include "ycontrol/framing.hpp"
 
 #include <fmt/core.h>
 
 #include "model/error.hpp"
 #include "model/text.hpp"
 
-namespace backplane::server {
+namespace backplane::ycontrol {
 namespace {
 
 constexpr std::string_view delimiter = "]]>]]>";
@@ -88,4 +88,4 @@ std::string frameHead(std::size_t size, bool chunked) {
 
 std::string frameTail(bool chunked) { return std::string(chunked ? "\n##\n" : delimiter); }
 
-}  // namespace backplane::server
+}  // namespace backplane::ycontrol

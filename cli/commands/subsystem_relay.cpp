@@ -3,7 +3,7 @@
 #include <array>
 #include <thread>
 
-#include "cli/command.hpp"
+#include "cli/connection/server.hpp"
 #include "ycontrol/descriptor.hpp"
 
 namespace backplane::cli {
@@ -20,10 +20,10 @@ void copy(int from, int to) {
 
 }  // namespace
 
-void relaySubsystem(const std::string& socketPath) {
+void relaySubsystem(Server& server, const Invocation& /*given*/) {
     int socket = -1;
     try {
-        socket = ycontrol::connectUnix(socketPath).release();
+        socket = ycontrol::connectUnix(server.address.socket).release();
     } catch (const model::Error& error) {
         throw Failure(Unreachable, error.message);
     }

@@ -7,7 +7,8 @@
 
 namespace backplane::cli {
 
-void makeKeys(const std::string& name) {
+void makeKeys(Server& /*server*/, const Invocation& given) {
+    const auto& name = given.words[0];
     for (const auto& file : {name + ".key", name + ".pub"}) {
         if (std::filesystem::exists(file))
             throw Failure(Refused, file + " exists already; remove it first to make a new key");
@@ -15,7 +16,8 @@ void makeKeys(const std::string& name) {
     const auto keys = ycontrol::KeyPair::generate();
     ycontrol::writeFile(name + ".key", keys.secretKey + "\n");
     ycontrol::writeFile(name + ".pub", keys.publicKey + "\n", 0644);
-    std::cout << "Wrote " << name << ".key, which stays secret, and " << name << ".pub\n";
+    std::cout << "Wrote " << name << ".key, which stays secret, and " << name << ".pub"
+              << std::endl;
 }
 
 }  // namespace backplane::cli

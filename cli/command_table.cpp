@@ -1,0 +1,170 @@
+// The commands and their flags, and the reading of a command line.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <iostream>
+
+#include "cli/connection/server.hpp"
+#include "cli/shell/completion.hpp"
+#include "cli/shell/shell.hpp"
+#include "cli/terminal.hpp"
+#include "model/text.hpp"
+#include "ycontrol/flags.hpp"
+
+namespace backplane::cli {
+namespace {
+
+using Takes = Command::Takes;
+using ycontrol::Flags;
+
+constexpr auto any = SIZE_MAX;
+
+constexpr auto table = std::to_array<Command>({
+    {"status", "", 0, 0, "", "Shows each card's state and last error", status},
+    {"get", "[PATH]", 0, 1, "--running --candidate --defaults", "Shows configuration and state",
+     get, Takes::Data},
+    {"set", "PATH [VALUE|NAME=VALUE|JSON]...", 1, any, "--running --comment",
+     "Changes the candidate", set, Takes::Config},
+    {"delete", "PATH...", 1, any, "--running --comment", "Deletes from the candidate", remove,
+     Takes::Config},
+    {"load", "FILE", 1, 1, "--replace --running --comment", "Merges XML or JSON into the candidate",
+     load},
+    {"diff", "", 0, 0, "", "Shows what a commit would change", diff},
+    {"commit", "", 0, 0, "--confirm --dry-run --comment", "Makes the candidate running", commit},
+    {"cancel", "", 0, 0, "", "Undoes a commit --confirm at once", cancel},
+    {"discard", "", 0, 0, "", "Drops the candidate's changes", discard},
+    {"history", "[show N]", 0, 2, "--count", "Lists commits, or shows one", history},
+    {"rollback", "N", 1, 1, "--comment", "Takes running back to just after commit N", rollback},
+    {"call", "PATH [NAME=VALUE|JSON]...", 1, any, "", "Runs an rpc or an action", call,
+     Takes::Operation},
+    {"watch", "[STREAM]", 0, 1, "--since --count", "Shows notifications as they come", watch},
+    {"replay", "CARD", 1, 1, "", "Sends a card its whole share again", replay, Takes::Card},
+    {"wait", "[CARD]...", 0, any, "", "Waits for the server and for these cards", wait,
+     Takes::Card},
+    {"help", "[COMMAND|PATH]", 0, 1, "", "Explains a command or a node", help, Takes::Data},
+    {"new", "MODULE...", 1, any, "--lang --out --modpath", "Writes a SIL project", generateProject},
+    {"keygen", "NAME", 1, 1, "", "Writes NAME.key and NAME.pub for the bus", makeKeys},
+    {"netconf-subsystem", "", 0, 0, "", "Relays NETCONF to the socket, for sshd", relaySubsystem},
+});
+
+std::string synopsis(const Command& command) {
+    return std::string(model::trim(fmt::format("{} {}", command.name, command.usage)));
+}
+
+std::string overview() {
+    std::string text = "Commands:\n";
+    for (const auto& command : table)
+        text += fmt::format("  {:<36}{}\n", synopsis(command), command.help);
+    return text +
+           "\nWithout a command, a shell starts: Tab completes, and ? explains.\n"
+           "A PATH is /chassis/card=1/port=eth0 or /chassis/card[slot='1'].\n"
+           "Exit status: 0 done, 1 refused, 2 mistyped, 3 unreachable, 4 no such data.";
+}
+
+void describe(Flags& flags, Address& address) {
+    if (const char* socket = std::getenv("BACKPLANE_SOCKET")) address.socket = socket;
+    flags.text("--socket", "PATH", address.socket,
+               "The server's Unix socket; also $BACKPLANE_SOCKET");
+    flags.text("--host", "[USER@]HOST", address.host, "Connects over SSH instead");
+    flags.number("--port", address.port, 1, UINT16_MAX, "The SSH port");
+    flags.text("--identity", "FILE", address.identity,
+               "The SSH key; by default the agent's, then those in ~/.ssh");
+    flags.text("--known-hosts", "FILE", address.knownHosts,
+               "The trusted host keys; by default those of ssh");
+    flags.seconds("--timeout", address.timeout, "Time to wait for an answer");
+}
+
+void describe(Flags& flags, Invocation& given) {
+    flags.words("COMMAND", given.words);
+    flags.toggle("--json", given.json, "Prints JSON");
+    flags.toggle("--xml", given.xml, "Prints XML");
+    flags.toggle("--running", given.running,
+                 "get: running without state. set, delete, load: commit at once");
+    flags.toggle("--candidate", given.candidate, "get: the candidate");
+    flags.toggle("--defaults", given.defaults, "get: with default values");
+    flags.toggle("--replace", given.replace, "load: replaces the whole configuration");
+    flags.toggle("--dry-run", given.dryRun, "commit: asks each card, and changes nothing");
+    flags.optionalText("--confirm", "SECONDS", "600", given.confirm,
+                       "commit: undone unless another commit follows in time");
+    flags.text("--comment", "TEXT", given.comment, "Kept with the commit in the history");
+    flags.number("--count", given.count, 1, 1'000'000'000,
+                 "history: the latest N, not 20. watch: ends after N");
+    flags.text("--since", "TIME", given.since, "watch: starts with a replay from then on");
+    flags.choice("--lang", {"cpp", "python"}, given.language, "new: the language");
+    flags.text("--out", "DIR", given.folder, "new: the folder; by default the module's name");
+    flags.folders("--modpath", given.modpath, "new: where to look for modules first");
+    flags.footer(overview());
+}
+
+void check(const Command& command, const Invocation& given, const Flags& flags) {
+    if (given.words.size() < command.leastWords || given.words.size() > command.mostWords)
+        throw Failure(BadUsage, "usage: " + synopsis(command));
+    const auto own = model::split(command.flags, ' ');
+    for (const auto& other : table) {
+        for (const auto& flag : model::split(other.flags, ' ')) {
+            if (flags.isGiven(flag) && std::ranges::count(own, flag) == 0)
+                throw Failure(BadUsage, fmt::format("{} takes no {}", command.name, flag));
+        }
+    }
+    if (given.json && given.xml) throw Failure(BadUsage, "give --json or --xml, not both");
+}
+
+int run(const Words& line, Server* shared) {
+    Address address;
+    Invocation given;
+    Flags flags("backplane", "Operates a Backplane server, and starts SIL projects.");
+    if (shared == nullptr) describe(flags, address);
+    describe(flags, given);
+    std::vector<const char*> arguments{"backplane"};
+    for (const auto& word : line) arguments.push_back(word.c_str());
+    if (const auto ended = flags.parse(int(arguments.size()), arguments.data())) return *ended;
+    Server own(address);
+    if (given.words.empty()) return shared == nullptr ? runShell(own) : Done;
+    const auto& command = commandNamed(given.words[0]);
+    given.words.erase(given.words.begin());
+    check(command, given, flags);
+    if (shared != nullptr) shared->refresh();
+    command.run(shared != nullptr ? *shared : own, given);
+    return Done;
+}
+
+}  // namespace
+
+std::span<const Command> commands() { return table; }
+
+const Command& commandNamed(const std::string& name) {
+    Words names;
+    for (const auto& command : table) {
+        if (names.emplace_back(command.name) == name) return command;
+    }
+    const auto hint = model::suggest(name, names);
+    throw Failure(BadUsage, "there is no command " + model::inQuotes(name) +
+                                (hint.empty() ? "; see help" : hint));
+}
+
+void help(Server& server, const Invocation& given) {
+    if (given.words.empty()) return print(overview() + "\n");
+    if (given.words[0].starts_with('/')) return explain(server, given.words[0]);
+    const auto& command = commandNamed(given.words[0]);
+    print(fmt::format("{}\n  {}\n", synopsis(command), command.help));
+    if (*command.flags != '\0')
+        print(fmt::format("  Flags, which --help explains: {}\n", command.flags));
+}
+
+int execute(const Words& line, Server* server) {
+    try {
+        return run(line, server);
+    } catch (const std::exception& error) {
+        const auto* known = dynamic_cast<const model::Error*>(&error);
+        const auto* failure = dynamic_cast<const Failure*>(&error);
+        const auto text = known != nullptr ? known->describe() : error.what();
+        if (!text.empty()) std::cerr << "backplane: " << model::printable(text) << '\n';
+        for (const auto& more : failure != nullptr ? failure->more : Words())
+            std::cerr << "  " << model::printable(more) << '\n';
+        return failure != nullptr ? failure->status : Refused;
+    }
+}
+
+}  // namespace backplane::cli

@@ -1,0 +1,115 @@
+// status, wait, replay and watch.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <thread>
+
+#include "cli/commands/operations.hpp"
+#include "cli/output.hpp"
+#include "model/bind.hpp"
+#include "model/escape.hpp"
+#include "model/text.hpp"
+#include "ycontrol/loop.hpp"
+
+namespace backplane::cli {
+namespace {
+
+using model::xmlLeaf;
+
+constexpr auto cardsPath = "/backplane-subsystems:subsystems/subsystem";
+
+/// Nothing, or why it must go on waiting.
+std::optional<Failure> obstacle(Server& server, const Words& wanted) {
+    try {
+        const auto states = server.cards();
+        Words known;
+        for (const auto& [id, state] : states) known.push_back(id);
+        for (const auto& card : wanted) {
+            if (!states.contains(card))
+                return Failure(Refused, card + " has not connected" + model::suggest(card, known));
+            if (states.at(card) != "in-sync")
+                return Failure(Refused, card + " is " + states.at(card));
+        }
+        return std::nullopt;
+    } catch (const Failure& failure) {
+        if (failure.status != Unreachable || failure.message.find("host key") != std::string::npos)
+            throw;
+        return failure;
+    }
+}
+
+/// A notification may lie below the entries that it is about.
+void bindEvent(const model::Schema& modules, model::Node& parent, const model::Element& element) {
+    const auto* schema = parent.schema().child(modules.moduleOf(element), element.name);
+    if (schema == nullptr || schema->isKey) return;
+    auto& node = parent.insert(model::bindIdentity(parent, *schema, element));
+    if (schema->kind == model::Kind::Notification) return bindReply(node, element);
+    for (const auto& child : element.children()) bindEvent(modules, node, child);
+}
+
+}  // namespace
+
+void status(Server& server, const Invocation& given) {
+    const auto root = server.read(cardsPath);
+    if (printEncoded(*root, given)) return;
+    std::vector<Words> rows;
+    for (const auto& card : entriesOf(root->child("subsystems"), "subsystem"))
+        rows.push_back({card.key(0), card.childValue("state"), localTime(card.childValue("since")),
+                        card.childValue("replays"), card.childValue("last-error")});
+    std::ranges::sort(rows, [](const Words& a, const Words& b) {
+        return strverscmp(a[0].c_str(), b[0].c_str()) < 0;
+    });
+    rows.insert(rows.begin(), {"CARD", "STATE", "SINCE", "REPLAYS", "LAST ERROR"});
+    printTable(rows);
+}
+
+void wait(Server& server, const Invocation& given) {
+    const auto deadline = ycontrol::Clock::now() + ycontrol::seconds(server.address.timeout);
+    Progress progress("waiting");
+    while (const auto failure = obstacle(server, given.words)) {
+        if (ycontrol::Clock::now() > deadline) throw Failure(*failure);
+        checkInterrupt();
+        progress.show(failure->message);
+        std::this_thread::sleep_for(std::chrono::milliseconds(50));
+    }
+}
+
+void replay(Server& server, const Invocation& given) {
+    const auto& card = given.words[0];
+    invoke(server,
+           model::Path::parse(server.schema(), fmt::format("{}[id={}]/replay", cardsPath,
+                                                           model::xpathLiteral(card))),
+           "", "replaying " + card);
+    hint(card + " is in sync.");
+}
+
+void watch(Server& server, const Invocation& given) {
+    std::ignore = server.schema();
+    Session session(server.address);
+    session.send(
+        model::xmlElement("create-subscription",
+                          (given.words.empty() ? "" : xmlLeaf("stream", given.words[0])) +
+                              (given.since.empty() ? "" : xmlLeaf("startTime", given.since)),
+                          "urn:ietf:params:xml:ns:netconf:notification:1.0"));
+    std::ignore = session.receive();
+    hint("Watching; Ctrl-C ends it.");
+    try {
+        for (std::size_t seen = 0; given.count == 0 || seen < given.count; ++seen) {
+            const auto message = session.receive(nullptr, true);
+            if (message.root().child("netconf-capability-change") != nullptr) server.refresh();
+            model::Node root(server.schema().root(), nullptr);
+            for (const auto& child : message.root().children()) {
+                if (child.name != "eventTime") bindEvent(server.schema(), root, child);
+            }
+            printEvent(
+                root,
+                model::parseTime(message.root().childText("eventTime")).value_or(model::now()),
+                given);
+        }
+    } catch (const Failure& failure) {
+        if (failure.status != Interrupted) throw;
+    }
+}
+
+}  // namespace backplane::cli

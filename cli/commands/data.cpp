@@ -1,0 +1,110 @@
+// get, set, delete and load.
+
+#include <algorithm>
+#include <iostream>
+
+#include "cli/arguments.hpp"
+#include "cli/commands/operations.hpp"
+#include "cli/output.hpp"
+#include "model/bind.hpp"
+#include "model/escape.hpp"
+#include "model/print.hpp"
+#include "model/text.hpp"
+
+namespace backplane::cli {
+namespace {
+
+using model::xmlElement;
+
+void edit(Server& server, const Invocation& given, const std::string& config,
+          const std::string& label) {
+    if (!given.running && !given.comment.empty())
+        throw Failure(BadUsage, "--comment goes with commit, or with --running");
+    server.ask(
+        xmlElement("edit-config",
+                   xmlElement("target", given.running ? "<running/>" : "<candidate/>") +
+                       (given.replace ? "<default-operation>replace</default-operation>" : "") +
+                       xmlElement("config", config) + commentOf(given)),
+        label);
+    if (!given.running) hint("Changed the candidate; commit makes it running.");
+}
+
+model::Path configPath(Server& server, const std::string& text) {
+    auto path = readInstance(server.schema(), text);
+    if (!path.target()->config) throw Failure(BadUsage, path.text() + " is not configuration");
+    return path;
+}
+
+bool hasAttributes(const model::Element& element) {
+    for (const auto& child : element.children()) {
+        if (child.attributes != nullptr || hasAttributes(child)) return true;
+    }
+    return false;
+}
+
+/// The file as the content of a <config>.
+std::string readConfig(const model::Schema& schema, const std::string& file) {
+    const auto bytes = file == "-" ? std::string(std::istreambuf_iterator<char>(std::cin), {})
+                                   : model::readFile(file);
+    try {
+        const model::ConfigText text(bytes);
+        // Only here can a mistake get its line. A node to be deleted need not have a valid value.
+        model::Node root(schema.root(), nullptr);
+        if (!hasAttributes(text.config())) model::bindChildren(root, text.config());
+        return model::contentAsXml(schema, text.config());
+    } catch (const model::Error& error) {
+        throw Failure(Refused, file + ": " + error.describe());
+    }
+}
+
+}  // namespace
+
+void get(Server& server, const Invocation& given) {
+    if (given.running && given.candidate)
+        throw Failure(BadUsage, "give --running or --candidate, not both");
+    const auto path = readPath(server.schema(), given.words.empty() ? "/" : given.words[0]);
+    const auto* target = path.target();
+    if (target != nullptr && !target->config && !target->state)
+        throw Failure(BadUsage, path.text() + " is not data");
+    const auto root = server.read(target != nullptr ? path.text() : "",
+                                  given.running     ? Source::Running
+                                  : given.candidate ? Source::Candidate
+                                                    : Source::WithState,
+                                  given.defaults || (target != nullptr && target->isTerminal()));
+    const bool namesOne =
+        target != nullptr && (target->isTerminal() || target->presence ||
+                              std::ranges::any_of(path.steps, &model::Step::isNarrowed));
+    if (root->runs().empty() && namesOne)
+        throw Failure(NoData, "there is no data at " + path.text());
+    printData(*root, given);
+}
+
+void set(Server& server, const Invocation& given) {
+    const auto path = configPath(server, given.words[0]);
+    model::Node root(server.schema().root(), nullptr);
+    addValues(root, path, std::span(given.words).subspan(1));
+    std::string config;
+    model::printXmlChildren(config, root, {});
+    if (config.empty())
+        throw Failure(BadUsage, path.target()->name + " needs something to hold, as NAME=VALUE");
+    edit(server, given, config, "setting");
+}
+
+void remove(Server& server, const Invocation& given) {
+    std::string config;
+    for (const auto& word : given.words) {
+        const auto path = configPath(server, word);
+        const auto& name = path.target()->name;
+        if (!path.steps.back().isComplete())
+            throw Failure(BadUsage, "name the entry, as in " + name + "=VALUE");
+        if (path.target()->isKey) throw Failure(BadUsage, name + " is a key; delete its entry");
+        config += enclosed(path, "", R"( nc:operation="delete")");
+    }
+    edit(server, given, config, "deleting");
+}
+
+void load(Server& server, const Invocation& given) {
+    edit(server, given, readConfig(server.schema(), given.words[0]), "loading " + given.words[0]);
+}
+
+}  // namespace backplane::cli

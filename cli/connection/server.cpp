@@ -1,0 +1,166 @@
+#include "cli/connection/server.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "model/bind.hpp"
+#include "model/escape.hpp"
+
+namespace backplane::cli {
+namespace {
+
+using model::Element;
+using model::xmlElement;
+using model::xmlLeaf;
+
+constexpr std::size_t downloadsAtOnce = 32;
+
+std::string filterOf(const std::string& xpath) {
+    std::string filter = R"(<filter type="xpath")";
+    model::appendXmlAttribute(filter, "select", xpath);
+    return xpath.empty() ? "" : filter + "/>";
+}
+
+std::string getOf(const std::string& xpath) { return xmlElement("get", filterOf(xpath)); }
+
+/// The one top-level node in the reply to a <get>, or an empty one.
+const Element& topOf(const model::Document& reply) {
+    static const Element nothing;
+    const auto* data = reply.root().child("data");
+    return data != nullptr && data->first != nullptr ? *data->first : nothing;
+}
+
+/// Turns off the features that the library does not list. Returns true if there were any.
+bool matchFeatures(model::ModuleSet& modules, const model::Schema& compiled,
+                   const Element& listed) {
+    bool hasChanged = false;
+    for (const auto& entry : listed.children()) {
+        const auto choice = std::ranges::find(modules.implemented, entry.childText("name"),
+                                              &model::ModuleChoice::name);
+        if (entry.name != "module" || choice == modules.implemented.end()) continue;
+        choice->disabledFeatures = compiled.module(choice->name)->features;
+        for (const auto& feature : entry.children()) {
+            if (feature.name == "feature") std::erase(choice->disabledFeatures, feature.text);
+        }
+        // Those of ietf-netconf change nothing that a user names, and one is always off.
+        if (choice->name == "ietf-netconf") choice->disabledFeatures.clear();
+        hasChanged |= !choice->disabledFeatures.empty();
+    }
+    return hasChanged;
+}
+
+}  // namespace
+
+void bindReply(model::Node& node, const Element& element) {
+    for (const auto& child : element.children()) {
+        const auto& schema = model::resolveElement(node, child);
+        if (schema.isKey) continue;
+        auto& bound = node.insert(schema.isPassword() && schema.isTerminal()
+                                      ? std::make_unique<model::Node>(
+                                            schema, &node, model::Value{std::string(child.text)})
+                                      : model::bindIdentity(node, schema, child));
+        if (!schema.isTerminal()) bindReply(bound, child);
+    }
+}
+
+Session& Server::session() { return session_ ? *session_ : session_.emplace(address); }
+
+model::Document Server::ask(std::string_view operation, const std::string& label) {
+    Progress progress(label);
+    try {
+        session().send(operation, &progress);
+        return session().receive(&progress);
+    } catch (const Failure& failure) {
+        if (failure.status != Refused) session_.reset();
+        throw;
+    }
+}
+
+model::NodePtr Server::read(const std::string& filter, Source source, bool withDefaults) {
+    auto root = std::make_unique<model::Node>(schema().root(), nullptr);
+    const auto parameters =
+        filterOf(filter) +
+        (withDefaults ? xmlElement("with-defaults", "report-all",
+                                   "urn:ietf:params:xml:ns:yang:ietf-netconf-with-defaults")
+                      : "");
+    const auto reply = ask(
+        source == Source::WithState
+            ? xmlElement("get", parameters)
+            : xmlElement(
+                  "get-config",
+                  xmlElement("source", source == Source::Running ? "<running/>" : "<candidate/>") +
+                      parameters),
+        "reading");
+    if (const auto* data = reply.root().child("data")) bindReply(*root, *data);
+    return root;
+}
+
+std::map<std::string, std::string> Server::cards() {
+    std::map<std::string, std::string> states;
+    const auto reply = ask(getOf("/backplane-subsystems:subsystems/subsystem/state"));
+    for (const auto& card : topOf(reply).children())
+        states.emplace(card.childText("id"), card.childText("state"));
+    return states;
+}
+
+const model::Schema& Server::schema() {
+    if (schema_) return *schema_;
+    const auto reply = ask(getOf("/ietf-yang-library:yang-library"));
+    const auto* listed = topOf(reply).child("module-set");
+    if (listed == nullptr)
+        throw Failure(
+            Refused,
+            "this user may not read /ietf-yang-library:yang-library, which lists the schemas");
+    try {
+        download(*listed);
+    } catch (const Failure&) {
+        session_.reset();
+        throw;
+    }
+    contentId_ = topOf(reply).childText("content-id");
+    return *schema_;
+}
+
+void Server::download(const Element& listed) {
+    model::ModuleSet modules;
+    const auto add = [&](const Element& entry) {
+        modules.files.push_back(
+            {std::string(entry.childText("name")), std::string(entry.childText("revision")), ""});
+    };
+    for (const auto& entry : listed.children()) {
+        if (entry.first == nullptr) continue;
+        add(entry);
+        if (entry.name == "module")
+            modules.implemented.push_back(
+                {modules.files.back().name, modules.files.back().revision});
+        for (const auto& part : entry.children()) {
+            if (part.name == "submodule") add(part);
+        }
+    }
+    for (std::span<model::ModuleFile> rest = modules.files; !rest.empty();) {
+        const auto some = rest.first(std::min(rest.size(), downloadsAtOnce));
+        rest = rest.subspan(some.size());
+        for (const auto& file : some)
+            session().send(xmlElement(
+                "get-schema", xmlLeaf("identifier", file.name) + xmlLeaf("version", file.revision),
+                "urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"));
+        for (auto& file : some) file.text = session().receive().root().childText("data");
+    }
+    auto compiled = std::make_shared<model::Schema>(modules);
+    schema_ = matchFeatures(modules, *compiled, listed) ? std::make_shared<model::Schema>(modules)
+                                                        : compiled;
+}
+
+void Server::refresh() {
+    try {
+        if (session_ && topOf(ask(getOf("/ietf-yang-library:yang-library/content-id")))
+                                .childText("content-id") == contentId_)
+            return;
+    } catch (const Failure& failure) {
+        if (failure.status == Interrupted) throw;
+    }
+    schema_.reset();
+}
+
+}  // namespace backplane::cli

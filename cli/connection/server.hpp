@@ -1,0 +1,40 @@
+#pragma once
+
+#include "cli/connection/session.hpp"
+#include "model/path.hpp"
+
+namespace backplane::cli {
+
+enum class Source : std::uint8_t { WithState, Running, Candidate };
+
+/// The server as commands see it. It connects, and downloads the schemas, at the first need.
+class Server {
+public:
+    explicit Server(Address where) : address(std::move(where)) {}
+
+    /// With a label, a long wait shows its progress.
+    model::Document ask(std::string_view operation, const std::string& label = "");
+    /// Returns a root. An empty XPath filter selects everything.
+    [[nodiscard]] model::NodePtr read(const std::string& filter, Source source = Source::WithState,
+                                      bool withDefaults = false);
+    /// The ids of the cards, with their states. It needs no schemas.
+    [[nodiscard]] std::map<std::string, std::string> cards();
+    [[nodiscard]] const model::Schema& schema();
+    /// Forgets a connection that has ended, and schemas that have changed.
+    void refresh();
+
+    const Address address;
+
+private:
+    Session& session();
+    void download(const model::Element& listed);
+
+    std::optional<Session> session_;
+    model::SchemaPtr schema_;
+    std::string contentId_;
+};
+
+/// Adds the children of a reply's element. A masked password is taken as it is.
+void bindReply(model::Node& node, const model::Element& element);
+
+}  // namespace backplane::cli

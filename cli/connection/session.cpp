@@ -1,0 +1,108 @@
+#include "cli/connection/session.hpp"
+
+#include <fmt/core.h>
+
+#include <array>
+
+#include "model/escape.hpp"
+#include "ycontrol/loop.hpp"
+
+namespace backplane::cli {
+namespace {
+
+using model::Element;
+using ycontrol::Clock;
+
+constexpr double helloSeconds = 15;
+constexpr unsigned maxReplyDepth = 1024;
+
+void requireNoError(const Element& reply) {
+    Words lines;
+    for (const auto& error : reply.children()) {
+        if (error.name != "rpc-error") continue;
+        const auto path = error.childText("error-path");
+        lines.push_back(
+            fmt::format("{} ({})", error.childText("error-message"), error.childText("error-tag")));
+        if (!path.empty()) lines.push_back(fmt::format("at {}", path));
+    }
+    if (lines.empty()) return;
+    Failure failure(Refused, lines[0], {lines.begin() + 1, lines.end()});
+    failure.tag = reply.child("rpc-error")->childText("error-tag");
+    throw Failure(failure);
+}
+
+}  // namespace
+
+Session::Session(const Address& address)
+    : where_(address.host.empty() ? address.socket : address.host),
+      timeout_(std::min(address.timeout, helloSeconds)),
+      transport_(address.host.empty() ? openSocket(address.socket) : openSsh(address)) {
+    if (receive().root().name != "hello")
+        throw Failure(Unreachable, where_ + " does not speak NETCONF");
+    transmit(model::xmlElement("hello",
+                               "<capabilities><capability>urn:ietf:params:netconf:base:1.1</"
+                               "capability></capabilities>",
+                               model::netconfNs),
+             false, nullptr);
+    deframer_.setChunked(true);
+    timeout_ = address.timeout;
+}
+
+Failure Session::lost() const {
+    return {Unreachable, "the server at " + where_ + " closed the connection"};
+}
+
+void Session::send(std::string_view operation, Progress* progress) {
+    transmit(fmt::format(R"(<rpc xmlns="{0}" xmlns:nc="{0}" message-id="1">{1}</rpc>)",
+                         model::netconfNs, operation),
+             true, progress);
+}
+
+void Session::transmit(std::string_view message, bool isChunked, Progress* progress) {
+    const auto framed = ycontrol::frameHead(message.size(), isChunked) + std::string(message) +
+                        ycontrol::frameTail(isChunked);
+    auto deadline = Clock::now() + ycontrol::seconds(timeout_);
+    for (std::size_t sent = 0; sent < framed.size();) {
+        const auto count = transport_->write(std::string_view(framed).substr(sent));
+        // The server may have said why it takes no more, which receive() will find.
+        if (!count) return;
+        sent += *count;
+        checkInterrupt();
+        if (progress != nullptr)
+            progress->show(fmt::format("{}% sent", sent * 100 / framed.size()));
+        if (*count != 0) deadline = Clock::now() + ycontrol::seconds(timeout_);
+        if (Clock::now() > deadline)
+            throw Failure(Unreachable, "the server at " + where_ + " takes no input (--timeout)");
+        if (*count == 0) transport_->pause(true);
+    }
+}
+
+/// Returns false if nothing has come.
+bool Session::fill() {
+    std::array<char, 65536> buffer;
+    const auto count = transport_->read(buffer);
+    if (!count) throw lost();
+    deframer_.feed({buffer.data(), *count});
+    return *count != 0;
+}
+
+model::Document Session::receive(Progress* progress, bool waitsForever) {
+    const auto deadline = Clock::now() + ycontrol::seconds(timeout_);
+    for (;;) {
+        if (const auto text = deframer_.next()) {
+            auto document = model::Document::fromXml(*text, maxReplyDepth);
+            requireNoError(document.root());
+            return document;
+        }
+        checkInterrupt();
+        if (fill()) continue;
+        if (!waitsForever && Clock::now() > deadline)
+            throw Failure(Unreachable,
+                          fmt::format("the server at {} did not answer within {} s (--timeout)",
+                                      where_, timeout_));
+        if (progress != nullptr) progress->show("the server and the cards are at work");
+        transport_->pause(false);
+    }
+}
+
+}  // namespace backplane::cli

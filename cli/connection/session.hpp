@@ -1,0 +1,30 @@
+#pragma once
+
+#include "cli/connection/transport.hpp"
+#include "cli/terminal.hpp"
+#include "model/document.hpp"
+#include "ycontrol/framing.hpp"
+
+namespace backplane::cli {
+
+/// A NETCONF session. After any Failure but Refused, it is of no more use.
+class Session {
+public:
+    explicit Session(const Address& address);
+
+    void send(std::string_view operation, Progress* progress = nullptr);
+    /// The next message. An rpc-error is thrown as a Failure.
+    [[nodiscard]] model::Document receive(Progress* progress = nullptr, bool waitsForever = false);
+
+private:
+    void transmit(std::string_view message, bool isChunked, Progress* progress);
+    bool fill();
+    [[nodiscard]] Failure lost() const;
+
+    std::string where_;
+    double timeout_;
+    std::unique_ptr<Transport> transport_;
+    ycontrol::Deframer deframer_{SIZE_MAX / 2};
+};
+
+}  // namespace backplane::cli

@@ -1,0 +1,30 @@
+#include "cli/shell/line.hpp"
+
+namespace backplane::cli {
+
+Line::Line(std::string_view text) {
+    char quote = 0;
+    bool inBrackets = false;
+    for (std::size_t i = 0; i < text.size(); ++i) {
+        const char c = text[i];
+        if (quote == 0 && std::isspace(static_cast<unsigned char>(c)) != 0) {
+            endsInWord = inBrackets = false;
+            continue;
+        }
+        if (c == '#' && words.empty()) break;
+        if (!endsInWord) words.emplace_back();
+        endsInWord = true;
+        if (c == quote || (quote == 0 && (c == '"' || c == '\''))) {
+            quote = quote == 0 ? c : '\0';
+            if (!inBrackets) continue;
+        } else if (c == '\\' && quote != '\'' && !inBrackets && i + 1 < text.size()) {
+            ++i;
+        } else if (quote == 0 && (c == '[' || c == ']')) {
+            inBrackets = c == '[';
+        }
+        words.back() += text[i];
+    }
+    endsInQuotes = quote != 0;
+}
+
+}  // namespace backplane::cli

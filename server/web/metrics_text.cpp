@@ -1,0 +1,100 @@
+#include <fmt/core.h>
+
+#include "server/web/site.hpp"
+
+namespace backplane::server::web {
+namespace {
+
+/// Label values are names and numbers, which need no escapes.
+class Writer {
+public:
+    Writer& family(const char* name, const char* type, const char* help) {
+        name_ = std::string("backplane_") + name;
+        text += fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", name_, help, type);
+        return *this;
+    }
+
+    void sample(auto value, const std::string& labels = "", const char* suffix = "") {
+        text += fmt::format("{}{}{} {}\n", name_, suffix, labels.empty() ? "" : "{" + labels + "}",
+                            value);
+    }
+
+    void histogram(const Histogram& times, const std::string& labels = "") {
+        const auto others = labels.empty() ? "" : labels + ",";
+        for (std::size_t i = 0; i < Histogram::bounds.size(); ++i)
+            sample(times.buckets.at(i), fmt::format("{}le=\"{}\"", others, Histogram::bounds.at(i)),
+                   "_bucket");
+        sample(times.count, others + "le=\"+Inf\"", "_bucket");
+        sample(times.sum, labels, "_sum");
+        sample(times.count, labels, "_count");
+    }
+
+    std::string text;
+
+private:
+    std::string name_;
+};
+
+void addSubsystems(Writer& out, const std::vector<SubsystemPtr>& subsystems) {
+    const auto label = [](const SubsystemPtr& subsystem) {
+        return "subsystem=\"" + subsystem->id + '"';
+    };
+    out.family("subsystem_state", "gauge", "1 for the state that the sub-agent is in.");
+    for (const auto& subsystem : subsystems) {
+        for (int state = 0; state <= int(SubsystemState::OutOfSync); ++state)
+            out.sample(
+                int(int(subsystem->state) == state),
+                fmt::format("{},state=\"{}\"", label(subsystem), nameOf(SubsystemState(state))));
+    }
+    const auto counter = [&](const char* name, const char* help, std::uint64_t Subsystem::*count) {
+        out.family(name, "counter", help);
+        for (const auto& subsystem : subsystems) out.sample((*subsystem).*count, label(subsystem));
+    };
+    counter("replays_total", "Replays that succeeded.", &Subsystem::replays);
+    counter("timeouts_total", "Requests that the sub-agent did not answer in time.",
+            &Subsystem::timeouts);
+    counter("invalid_data_total", "Values that did not fit the schema.", &Subsystem::invalidData);
+    counter("dropped_notifications_total", "Notifications that were dropped.",
+            &Subsystem::droppedNotifications);
+    out.family("phase_duration_seconds", "histogram",
+               "A sub-agent's time for one phase, replays included.");
+    for (const auto& subsystem : subsystems) {
+        std::size_t index = 0;
+        for (const char* phase : {"validate", "apply", "commit"})
+            out.histogram(subsystem->phaseTimes.at(index++),
+                          fmt::format("{},phase=\"{}\"", label(subsystem), phase));
+    }
+}
+
+}  // namespace
+
+std::string metricsText(Core& core, const Client& client) {
+    const auto& metrics = core.metrics;
+    Writer out;
+    out.family("commits_total", "counter", "Writes to running.");
+    out.sample(metrics.commits.count, R"(result="committed")");
+    out.sample(metrics.failedCommits, R"(result="failed")");
+    out.family("commit_duration_seconds", "histogram",
+               "From the start of a transaction to its synced write.")
+        .histogram(metrics.commits);
+    out.family("netconf_sessions", "gauge", "Open NETCONF sessions.").sample(metrics.openSessions);
+    out.family("netconf_sessions_total", "counter", "NETCONF sessions that were opened.")
+        .sample(metrics.sessions);
+    out.family("https_connections", "gauge", "Open HTTPS connections.")
+        .sample(metrics.httpConnections);
+    out.family("https_requests_total", "counter", "HTTPS requests, by status.");
+    for (const auto& [status, count] : metrics.httpRequests)
+        out.sample(count, fmt::format("code=\"{}\"", status));
+
+    const auto permissions = core.access.of(client);
+    auto entry = model::Path::parse(core.schema(), "/backplane-subsystems:subsystems/subsystem");
+    auto subsystems = core.bus.all();
+    std::erase_if(subsystems, [&](const SubsystemPtr& subsystem) {
+        entry.steps.back().keys = {subsystem->id};
+        return !permissions->canRead(entry);
+    });
+    addSubsystems(out, subsystems);
+    return std::move(out.text);
+}
+
+}  // namespace backplane::server::web
