@@ -52,7 +52,9 @@ Task<> seed(Core& core, Subsystem& subsystem) {
     try {
         if (!fresh.empty()) co_await write(core, std::move(request));
     } catch (const Errors& errors) {
-        Bus::reportInvalid(subsystem, errors.all[0]);
+        auto error = errors.all[0];
+        error.message += "; none of its first configuration was stored";
+        Bus::reportInvalid(subsystem, error);
     }
 }
 

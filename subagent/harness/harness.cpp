@@ -26,6 +26,11 @@ void collect(Json& found, const Node& node, std::span<const model::Step> steps) 
     }
 }
 
+void requireOneCaseBelow(const Node& node) {
+    model::requireOneCase(node);
+    model::forEachChild(node, requireOneCaseBelow);
+}
+
 /// Checks an operation's or a notification's content, and hands it to `use` with its defaults.
 template <class Use>
 auto withContent(const model::Tree& tree, const model::Path& path, const model::Element* content,
@@ -86,6 +91,7 @@ Json Harness::get(const std::string& path) {
         const auto wanted = model::Path::parse(*state_->tree.schema, path);
         const auto root = state_->tree.root.clone(nullptr);
         addState(*state_, *root, wanted);
+        requireOneCaseBelow(*root);
         auto found = Json::array();
         collect(found, *root, wanted.steps);
         const auto isOne = [](const model::Step& step) {
@@ -142,7 +148,7 @@ void Harness::setSubscribed(const std::string& stream, bool active) {
 }
 
 void Harness::wait(std::chrono::milliseconds time) {
-    translated([&] { state_->loop.runFor(time); });
+    translated([&] { throwingLogged([&] { state_->loop.runFor(time); }); });
 }
 
 }  // namespace backplane::sil

@@ -173,11 +173,23 @@ model::Error currentError(const std::string& defaultPath) {
     return error;
 }
 
+namespace {
+thread_local std::optional<model::Error> firstLogged;
+}
+
+void throwingLogged(const std::function<void()>& work) {
+    firstLogged.reset();
+    work();
+    if (firstLogged) throw model::Error(*firstLogged);
+}
+
 void runLogged(std::string_view what, const std::function<void()>& callback) {
     try {
         callback();
     } catch (...) {
-        log::error("{} failed: {}", what, currentError().describe());
+        const auto error = currentError();
+        log::error("{} failed: {}", what, error.describe());
+        if (!firstLogged) firstLogged = error;
     }
 }
 

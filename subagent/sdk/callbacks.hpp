@@ -69,5 +69,7 @@ auto translated(Work&& work) {
 
 /// Runs a callback that nobody waits for; an exception goes to the log.
 void runLogged(std::string_view what, const std::function<void()>& callback);
+/// Runs `work`, and then throws the first error that runLogged() took on this thread meanwhile.
+void throwingLogged(const std::function<void()>& work);
 
 }  // namespace backplane::sil

@@ -43,6 +43,23 @@ std::vector<Key> Request::keys() const {
     return known;
 }
 
+Json Request::keyValues() const {
+    auto known = Json::array();
+    for (const auto& [list, values] : state_->path.steps) {
+        for (std::size_t i = 0; i < list->keys.size(); ++i) {
+            const auto& text = values[i];
+            if (!text) continue;
+            switch (model::parseValue(*list->keys[i], *text).kind) {
+                case model::ValueKind::Number: known.push_back(std::stoll(*text)); break;
+                case model::ValueKind::Boolean: known.push_back(*text == "true"); break;
+                case model::ValueKind::Empty: known.push_back(Json::array({nullptr})); break;
+                default: known.push_back(*text);
+            }
+        }
+    }
+    return known;
+}
+
 std::optional<std::string> Request::findKey(std::string_view name) const {
     const auto slash = name.find('/');
     const auto& steps = state_->path.steps;

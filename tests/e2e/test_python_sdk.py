@@ -262,6 +262,13 @@ class Card(PYSILModuleBase):
             HEAD + "@sil.edit('/rk:rack')\nasync def f(edit): pass\n",
             "a.py:3: a callback cannot be async",
         ),
+        ("a.py", HEAD + "@sil.change\ndef f(edits): pass\n", "a.py:3: this decorator needs paren"),
+        ("a.py", PYSIL.replace("cb_", "") % "rack", "a.py:4: this entry has none of cb_"),
+        (
+            "b/usr_conf_data_handlers.py",
+            HANDLER.replace("print", "print\n    async def delete(*_): pass") % "door",
+            "Door.delete cannot be async",
+        ),
         ("a.py", "x = 1\n", "a.py has no backplane.Sil object"),
         ("a.py", PYSIL % "rack", "a.py:5: Card lacks the method edit"),
         ("a.py", PYSIL % "rak" + "    edit = print\n", "a.py:4: "),

@@ -41,7 +41,7 @@ public:
     [[nodiscard]] std::vector<Event> takeEvents();
     /// Gives a stream its first subscriber, or takes its last.
     void setSubscribed(const std::string& stream, bool active);
-    /// Lets timers, watches and posted work run.
+    /// Lets timers, watches and posted work run. Throws the first error among them.
     void wait(std::chrono::milliseconds time);
     /// Runs cleanup and init, and replays the configuration, as for a card that has restarted.
     void restart();

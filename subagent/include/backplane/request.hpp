@@ -41,6 +41,8 @@ public:
     [[nodiscard]] std::string schemaPath() const;
     /// The known keys of this node and the lists above it, outermost first.
     [[nodiscard]] std::vector<Key> keys() const;
+    /// Their values in the form of RFC 7951, as an array.
+    [[nodiscard]] Json keyValues() const;
     /// The innermost key of that name; "list/key" names another. Nothing if it is not known.
     [[nodiscard]] std::optional<std::string> findKey(std::string_view name) const;
     /// The same, or an Error.

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import islice
 from typing import Any, Generic, NamedTuple, Optional, TypeVar
 
 from . import _native
 from .errors import Error
-from .schema import Lookup, SchemaNode, lineage, typed
+from .schema import Lookup, SchemaNode, lineage
 
 MAX_ENTRIES = 5_000_000
 _OPERATIONS = ("create", "merge", "replace", "delete", "load")
@@ -74,7 +73,7 @@ class Request(Generic[_Native]):
             for name in node.keys:
                 if known and known[0][:2] == [node.name, name]:
                     leaf = self._schema(node.child_path(f"{node.module}:{name}"))
-                    found.append(Key(node, leaf, typed(leaf, known.pop(0)[2])))
+                    found.append(Key(node, leaf, known.pop(0)[2]))
         return found
 
     @cached_property
@@ -147,17 +146,14 @@ class Get(Request[_native.Get]):
     """A read. The server filters the answer, so `keys`, `wants` and `matches` only save work."""
 
     def add(self, value: object) -> None:
-        """Adds to the answer. An iterator is read in small batches, to its end."""
+        """Adds to the answer. An iterator is read to its end."""
         if not isinstance(value, Iterator):
             return self._native.add(value)
-        # A copy of each entry, because a generator may yield one dict again and again.
-        entries = (dict(item) if isinstance(item, dict) else item for item in value)
-        count = 0
-        while batch := list(islice(entries, 256)):
-            count += len(batch)
-            if count > MAX_ENTRIES:
+        # One at a time, because a generator may change and yield the same objects again.
+        for count, entry in enumerate(value):
+            if count == MAX_ENTRIES:
                 raise Error(f"the callback yields more than {MAX_ENTRIES} entries", tag="too-big")
-            self._native.add(batch)
+            self._native.add([entry])
 
     def wants(self, child: str) -> bool:
         """False if the client has no use for that child."""

@@ -2,10 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-SMALL_INTEGERS = frozenset({"int8", "int16", "int32", "uint8", "uint16", "uint32"})
-INTEGERS = SMALL_INTEGERS | {"int64", "uint64"}
+INTEGERS = frozenset(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))
 
 
 @dataclass(frozen=True)
@@ -31,10 +29,3 @@ def lineage(schema: Lookup, path: str) -> list[SchemaNode]:
     """The node and its ancestors, outermost first."""
     steps = schema(path).path.split("/")
     return [schema("/".join(steps[:depth])) for depth in range(2, len(steps) + 1)]
-
-
-def typed(leaf: SchemaNode, text: str) -> Any:
-    """A canonical value in the form of RFC 7951."""
-    if leaf.type in SMALL_INTEGERS:
-        return int(text)
-    return text == "true" if leaf.type == "boolean" else text

@@ -41,6 +41,12 @@ def _index(names: object, name: str) -> int:
     return get_args(names).index(name)
 
 
+def _require_text(*names: object) -> None:
+    for name in names:
+        if not isinstance(name, str):
+            raise Error(f"this decorator needs parentheses and text in them, not {name!r}")
+
+
 class _Start:
     """One start. It gathers the phases of each callback, which the SDK takes together."""
 
@@ -123,6 +129,7 @@ class Sil(Services):
         self, path: str, phase: EditPhase = "commit", style: EditStyle = "edit3"
     ) -> Callable[[OnEdit], OnEdit]:
         """Gets each change at or below the path, in one phase. Raising refuses the change."""
+        _require_text(path)
         step, kind = _index(EditPhase, phase), _index(EditStyle, style)
 
         def register(start: _Start, function: _Function) -> None:
@@ -133,6 +140,7 @@ class Sil(Services):
 
     def change(self, *paths: str, phase: EditPhase = "commit") -> Callable[[OnChange], OnChange]:
         """Gets all of the sub-agent's edits at once. The paths are added to its share."""
+        _require_text(*paths)
         step = _index(EditPhase, phase)
 
         def register(start: _Start, function: _Function) -> None:
@@ -148,6 +156,7 @@ class Sil(Services):
 
     def get(self, path: str) -> Callable[[OnGet], OnGet]:
         """Returns a node's state, or yields a list's entries. None means that there is none."""
+        _require_text(path)
 
         def register(start: _Start, function: _Function) -> None:
             def answer(native: _native.Get) -> None:
@@ -160,6 +169,7 @@ class Sil(Services):
 
     def rpc(self, path: str, phase: CallPhase = "invoke") -> Callable[[OnCall], OnCall]:
         """Serves an rpc or an action, and returns its output."""
+        _require_text(path)
         step = _index(CallPhase, phase)
 
         def register(start: _Start, function: _Function) -> None:
@@ -175,6 +185,8 @@ class Sil(Services):
     action = rpc
 
     def _hook(self, kind: int, path: str, subtree: bool) -> Callable[[OnEdit], OnEdit]:
+        _require_text(path)
+
         def register(start: _Start, function: _Function) -> None:
             start.module.on_hook(
                 kind,
@@ -204,6 +216,7 @@ class Sil(Services):
 
     def stream(self, stream: str = "") -> Callable[[OnStream], OnStream]:
         """Hears when a stream, or any, gains its first subscriber or loses its last."""
+        _require_text(stream)
         return self._decorator(lambda start, function: start.module.on_stream(stream, function))
 
     def init(self, function: OnEvent) -> OnEvent:

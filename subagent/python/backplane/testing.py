@@ -35,6 +35,8 @@ class Harness:
         modpath: Iterable[_File] = (),
         own: Iterable[str] = ()
     ) -> None:
+        if any(isinstance(items, (str, PathLike)) for items in (modules, modpath, own)):
+            raise Error("modules, modpath and own each take a list")
         imported: list[ModuleType] = []
 
         def start(module: _native.Module) -> None:
@@ -72,6 +74,8 @@ class Harness:
     @property
     def code(self) -> Any:
         """The imported file or package, whose globals a test may look at."""
+        if not self._imported:
+            raise Error("only a harness for a Python file or package has code")
         return self._imported[0]
 
     def edit(
@@ -106,7 +110,7 @@ class Harness:
         self._open.set_subscribed(stream, active)
 
     def wait(self, seconds: float) -> None:
-        """Lets timers, watches and posted work run."""
+        """Lets timers, watches and posted work run. Raises the first error among them."""
         self._open.wait(round(seconds * 1000))
 
     def restart(self) -> None:

@@ -93,9 +93,11 @@ void load(Text spec, Texts runpath, std::function<void(Module&)>& init) {
 
 py::object valueOf(const Data& data) { return fromJson(data.json()); }
 
-py::object keysOf(const std::vector<Key>& keys) {
+py::object keysOf(const Request& request) {
     Json all = Json::array();
-    for (const auto& key : keys) all.push_back(Json::array({key.list, key.name, key.value}));
+    const auto values = request.keyValues();
+    for (const auto& key : request.keys())
+        all.push_back(Json::array({key.list, key.name, values[all.size()]}));
     return fromJson(all);
 }
 
@@ -116,7 +118,7 @@ void bindRequests(py::module_& native) {
         .def("context", &Request::context)
         .def("path", &Request::path)
         .def("schema_path", &Request::schemaPath)
-        .def("keys", [](const Request& request) { return keysOf(request.keys()); })
+        .def("keys", keysOf)
         .def("slot", [](const Request& request) {
             if (!request.slot().has_value()) request.slot() = hold(py::dict());
             return *std::any_cast<Held>(request.slot());

@@ -137,6 +137,8 @@ class PYSILModuleBase:
     def _declare(self, info: dict[str, Any]) -> None:
         methods = {key: self._method(name) for key, name in info.items() if key.startswith("cb_")}
         where = definition(type(self), str(info.get("path") or next(iter(info), "")))
+        if not methods:
+            raise StartError(f"{where}: this entry has none of {', '.join(ADDERS)}, cb_stream")
         if listener := methods.pop("cb_stream", None):
             self.utils.stream(info.get("stream", ""))(listener)
         if unknown := methods.keys() - ADDERS:

@@ -41,8 +41,9 @@ def _load(sil: Sil, ds: BaseDatastore) -> None:
     ds.is_loading = False
     if ds.loaded is None:
         return
-    with located(definition(type(ds))):
-        config = ds.loaded.raw_value()
+    is_default = isinstance(ds, JsonDatastore) and type(ds).load is JsonDatastore.load
+    with located(getattr(ds, "json_file") if is_default else definition(type(ds))):
+        config = ds.get_dm().schema.without_state(ds.loaded.raw_value())
         sil.offer_initial_config(config)
     ds.handlers.modules |= {sil.schema("/" + name).module for name in config}
     sil.replay_begin(lambda: setattr(ds, "loaded", None))

@@ -1,5 +1,6 @@
 """Registers a back end's handlers as callbacks."""
 
+import inspect
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -47,6 +48,11 @@ class BackendHandlers:
         self.commit_end: Callable[..., object] = lambda failed=False: None
         self.is_changing = False
         self._has_begun = False
+        # An undo within this sub-agent has no change callback, so each of its edits stands alone.
+        self._awaits_end = False
+        sil.change(phase="validate")(
+            lambda edits: setattr(self, "_awaits_end", edits[0].context.reverse)
+        )
         sil.change()(lambda edits: self._end(False))
 
     def _check(self, handler: HandlerBase, one: type, many: type) -> None:
@@ -62,13 +68,15 @@ class BackendHandlers:
         for method in handler.needs:
             if not callable(getattr(handler, method, None)):
                 raise StartError(f"{where} lacks the method {method}")
+            if inspect.iscoroutinefunction(getattr(handler, method)):
+                raise StartError(f"{where}.{method} cannot be async")
 
     def _end(self, failed: bool) -> None:
         try:
             if self._has_begun:
                 self.commit_end(failed=failed)
         finally:
-            self._has_begun = self.is_changing = False
+            self._has_begun = self.is_changing = self._awaits_end = False
 
     def _add_conf(self, handler: HandlerBase) -> None:
         self._check(handler, handler_base.ConfDataObjectHandler, handler_base.ConfDataListHandler)
@@ -97,6 +105,8 @@ class BackendHandlers:
             except BaseException:
                 self._end(True)
                 raise
+            if edit.context.reverse and not self._awaits_end:
+                self._end(False)
 
     def _add_state(self, handler: HandlerBase) -> None:
         self._check(
@@ -119,6 +129,7 @@ class BackendHandlers:
     def _add_operation(self, function: Callable[..., Any], name: str) -> None:
         path = "/" + name.lstrip("/")
         node = self._ds.get_schema_node(path)
+        self.modules.add(lineage(self._sil.schema, path)[0].module)
 
         @self._sil.rpc(path)
         def invoke(call: Call) -> Any:

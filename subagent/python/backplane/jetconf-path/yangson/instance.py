@@ -152,15 +152,10 @@ class InstanceNode:
         return self._parent.top() if self._parent else self
 
     def _selector(self, entry: Any) -> Selector:
-        def text(value: Any) -> str:
-            return str(value).lower() if isinstance(value, bool) else str(value)
-
-        keys = self.schema_node.keys
-        return (
-            EntryKeys({(k, None): text(entry[k]) for k, _ in keys})
-            if keys
-            else EntryValue(text(entry))
-        )
+        node = self.schema_node
+        if not node.keys:
+            return EntryValue(node.text(entry))
+        return EntryKeys({(k, None): _child(node, k).text(entry[k]) for k, _ in node.keys})
 
     def _step(self, step: Selector, raw: Any = None) -> "InstanceNode":
         node = self.schema_node

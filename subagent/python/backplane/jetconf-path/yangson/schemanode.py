@@ -65,6 +65,28 @@ class SchemaNode:
         convert: Any = int if kind in INTEGERS else _CONVERTERS.get(kind)
         return convert(raw) if convert else raw
 
+    def text(self, value: Any) -> str:
+        """A raw or a cooked value, as a path spells it."""
+        if self.info.type == "empty":
+            return ""
+        if isinstance(value, bytes):
+            return base64.b64encode(value).decode()
+        if isinstance(value, tuple):
+            return ":".join(value[::-1]) if self.info.type == "identityref" else " ".join(value)
+        return str(value).lower() if isinstance(value, bool) else str(value)
+
+    def without_state(self, raw: Any) -> Any:
+        if isinstance(raw, list):
+            return [self.without_state(item) for item in raw]
+        if not isinstance(raw, dict):
+            return raw
+        members = [(name, self.get_child(name), value) for name, value in raw.items()]
+        return {
+            name: child.without_state(value) if child else value
+            for name, child, value in members
+            if not child or child.config
+        }
+
 
 class DataNode(SchemaNode):
     pass
