@@ -14,6 +14,13 @@ using model::Kind;
 using model::Node;
 using model::Path;
 
+/// An identity needs its module's name only where two share a name.
+std::string qualified(const model::SchemaNode& leaf, const std::string& text) {
+    auto found = model::namedValues(leaf);
+    std::erase_if(found, [&](const auto& name) { return !name.ends_with(":" + text); });
+    return found.size() == 1 && model::typeName(leaf) == "identityref" ? found[0] : text;
+}
+
 void addValue(Node& root, const Path& path, const std::string& text) {
     const auto& leaf = *path.target();
     path.parent().requireComplete();
@@ -21,7 +28,8 @@ void addValue(Node& root, const Path& path, const std::string& text) {
     if (leaf.kind == Kind::Any)
         throw Failure(BadUsage, leaf.name + " is anydata; give it in JSON, to its parent");
     try {
-        auto node = std::make_unique<Node>(leaf, &parent, model::parseValue(leaf, text));
+        auto node =
+            std::make_unique<Node>(leaf, &parent, model::parseValue(leaf, qualified(leaf, text)));
         const auto* known = parent.findSame(*node);
         if (known != nullptr && known->value() != node->value())
             throw model::Error("invalid-value", "it is given two values");

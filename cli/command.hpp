@@ -31,6 +31,12 @@ struct Failure : model::Error {
     Words more;
 };
 
+/// The client and the server do not trust each other, so trying again is of no use.
+struct Distrust : Failure {
+    explicit Distrust(std::string text, Words moreLines = {})
+        : Failure(Unreachable, std::move(text), std::move(moreLines)) {}
+};
+
 /// Where the server is.
 struct Address {
     std::string socket = "/run/backplane/netconf.sock";

@@ -98,16 +98,23 @@ void describe(Flags& flags, Invocation& given) {
     flags.footer(overview());
 }
 
+/// The first flag that was given and is not among `taken`, of those that say what a command does.
+std::optional<std::string> strayFlag(const Flags& flags, const Words& taken) {
+    Words all{"--json", "--xml"};
+    for (const auto& command : table)
+        std::ranges::move(model::split(command.flags, ' '), std::back_inserter(all));
+    const auto found = std::ranges::find_if(all, [&](const auto& flag) {
+        return flags.isGiven(flag) && std::ranges::count(taken, flag) == 0;
+    });
+    return found != all.end() ? std::optional(*found) : std::nullopt;
+}
+
 void check(const Command& command, const Invocation& given, const Flags& flags) {
     if (given.words.size() < command.leastWords || given.words.size() > command.mostWords)
         throw Failure(BadUsage, "usage: " + synopsis(command));
-    const auto own = model::split(command.flags, ' ');
-    for (const auto& other : table) {
-        for (const auto& flag : model::split(other.flags, ' ')) {
-            if (flags.isGiven(flag) && std::ranges::count(own, flag) == 0)
-                throw Failure(BadUsage, fmt::format("{} takes no {}", command.name, flag));
-        }
-    }
+    const auto taken = model::split(fmt::format("{} --json --xml", command.flags), ' ');
+    if (const auto flag = strayFlag(flags, taken))
+        throw Failure(BadUsage, fmt::format("{} takes no {}", command.name, *flag));
     if (given.json && given.xml) throw Failure(BadUsage, "give --json or --xml, not both");
 }
 
@@ -121,7 +128,11 @@ int run(const Words& line, Server* shared) {
     for (const auto& word : line) arguments.push_back(word.c_str());
     if (const auto ended = flags.parse(int(arguments.size()), arguments.data())) return *ended;
     Server own(address);
-    if (given.words.empty()) return shared == nullptr ? runShell(own) : Done;
+    if (given.words.empty()) {
+        if (const auto flag = strayFlag(flags, {}))
+            throw Failure(BadUsage, *flag + " needs a command before it");
+        return shared == nullptr ? runShell(own) : Done;
+    }
     const auto& command = commandNamed(given.words[0]);
     given.words.erase(given.words.begin());
     check(command, given, flags);

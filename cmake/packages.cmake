@@ -16,7 +16,7 @@ set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 
 set(agent "backplane-agent (= ${PROJECT_VERSION})")
 set(CPACK_DEBIAN_SERVER_DESCRIPTION "The server, which speaks NETCONF and RESTCONF.")
-set(CPACK_DEBIAN_SERVER_PACKAGE_DEPENDS libyuma-base)
+set(CPACK_DEBIAN_SERVER_PACKAGE_DEPENDS "libyuma-base, procps")
 set(CPACK_DEBIAN_SERVER_PACKAGE_RECOMMENDS backplane-client)
 set(CPACK_DEBIAN_AGENT_DESCRIPTION "The sub-agent, which hosts SIL code on a line card.")
 set(CPACK_DEBIAN_CLIENT_DESCRIPTION "The client for operators, and the manual.")

@@ -84,6 +84,8 @@ void writeElement(std::string& out, const Schema& schema, const Element& element
 
 void writeContent(std::string& out, const Schema& schema, const Element& element,
                   const Namespace* known, std::optional<std::string_view> contextNs) {
+    if (element.isJson() && findBadCharacter(element.text) != std::string_view::npos)
+        throw located({"invalid-value", "a value holds a control character"}, "", element);
     appendXmlText(out, element.text);
     for (const auto& child : element.children()) {
         if (child.name.empty() && !child.isJson()) {

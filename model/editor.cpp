@@ -60,11 +60,31 @@ bool removes(EditOperation operation) {
     return operation == EditOperation::Delete || operation == EditOperation::Remove;
 }
 
+bool isMask(const SchemaNode& schema, const Element& element) {
+    return schema.isPassword() && element.text == passwordMask;
+}
+
+bool holdsMask(const Element& element) {
+    for (const auto& child : element.children()) {
+        if (holdsMask(child)) return true;
+    }
+    return element.text == passwordMask;
+}
+
 void requireConfig(const Node& parent, const SchemaNode& schema) {
     if (schema.config) return;
     throw Error("invalid-value", schema.name + " is not configuration, so it cannot be edited")
         .at(pathOf(parent, schema))
         .with("bad-element", schema.name);
+}
+
+void refuseAttributes(const Node& parent, const SchemaNode& schema, const Element& element) {
+    for (const auto& attribute : Chain<Attribute>{element.attributes}) {
+        if (attribute.name != "operation" && attribute.name != "insert") continue;
+        throw badAttribute(Node(schema, &parent), std::string(attribute.name),
+                           fmt::format("only NETCONF takes the attribute {}", attribute.name),
+                           "unknown-attribute");
+    }
 }
 
 void requireOneCaseIn(const Node& node, const SchemaNode& owner) {
@@ -123,7 +143,43 @@ void addPlainDefaults(Node& node) {
     }
 }
 
+/// Runs ahead of the edit, since a replace takes the old values away.
+void Editor::noteMasks(const Node* stored, const Element& element) {
+    if (stored == nullptr || options_.trusted) return;
+    const auto& schema = stored->schema();
+    if (schema.kind == Kind::Leaf && isMask(schema, element))
+        masked_.emplace(&element, Value{stored->value(), stored->valueKind()});
+    for (const auto& child : element.children()) {
+        if (schema.isTerminal() || !holdsMask(child)) continue;
+        try {
+            const auto& below = resolveElement(*stored, child);
+            noteMasks(below.kind == Kind::List
+                          ? stored->findSame(*bindIdentity(*stored, below, child))
+                          : stored->first(below),
+                      child);
+        } catch (const Error&) {
+            // The edit itself will meet this error.
+        }
+    }
+}
+
+NodePtr Editor::identify(const Node& parent, const SchemaNode& schema, const Element& element,
+                         EditOperation operation) {
+    if (options_.trusted || !schema.isPassword() || !schema.isTerminal())
+        return bindIdentity(parent, schema, element);
+    if (const auto kept = masked_.find(&element); kept != masked_.end())
+        return std::make_unique<Node>(schema, &parent, kept->second);
+    // Even in a subtree that is replaced, a right guess must not pass as an edit of nothing.
+    if (options_.guard) options_.guard(Node(schema, &parent), operation);
+    if (!isMask(schema, element)) return bindIdentity(parent, schema, element);
+    throw Error("invalid-value", fmt::format("{} is the mask that reads show, and no password is "
+                                             "stored for it to stand for; give the real one",
+                                             passwordMask))
+        .at(pathOf(parent, schema));
+}
+
 void Editor::apply(const Element& config, EditOperation defaultOperation) {
+    noteMasks(&changes_.tree().root, config);
     if (defaultOperation == EditOperation::Replace) {
         replaceAll(config);
     } else {
@@ -158,6 +214,7 @@ void Editor::applyAt(const Path& target, const Element* data, EditOperation oper
         return;
     }
     auto* parent = &changes_.tree().root;
+    if (data != nullptr) noteMasks(target.find(*parent), *data);
     std::vector<NodePtr> absent;
     for (const auto& step : target.parent().steps) {
         requireConfig(*parent, *step.schema);
@@ -174,7 +231,8 @@ void Editor::applyAt(const Path& target, const Element* data, EditOperation oper
     const auto& step = target.steps.back();
     const auto& schema = *step.schema;
     requireConfig(*parent, schema);
-    auto named = data != nullptr ? bindIdentity(*parent, schema, *data)
+    if (options_.refusesAttributes && data != nullptr) refuseAttributes(*parent, schema, *data);
+    auto named = data != nullptr ? identify(*parent, schema, *data, operation)
                                  : Node::withKeys(schema, parent, step.values());
     if (!step.matches(*named) ||
         (schema.isKey &&
@@ -210,6 +268,7 @@ void Editor::editElement(Node& parent, const Element& element, EditOperation inh
     const auto& schema = resolveElement(parent, element);
     if (schema.isKey && element.attributes == nullptr) return;
     requireConfig(parent, schema);
+    if (options_.refusesAttributes) refuseAttributes(parent, schema, element);
     // Ignoring such an attribute would turn a delete into a merge.
     for (const auto& attribute : Chain<Attribute>{element.attributes}) {
         const auto wanted = attribute.name == "operation" ? netconfNs
@@ -235,7 +294,7 @@ void Editor::editElement(Node& parent, const Element& element, EditOperation inh
     const bool needsValue = !removes(operation) && operation != EditOperation::None;
     auto named = schema.isTerminal() && !schema.isMultiple() && !needsValue
                      ? std::make_unique<Node>(schema, &parent)
-                     : bindIdentity(parent, schema, element);
+                     : identify(parent, schema, element, operation);
     const auto placement =
         element.attributes != nullptr ? placementOf(element, *named) : Placement();
     // RFC 6243 section 4.5.2: this attribute returns a node to its default.
@@ -332,6 +391,8 @@ Node* Editor::successor(const Node& parent, const Node& named, const Placement& 
     }
     if (placement.where < Where::Before)
         return placement.where == Where::First ? parent.first(schema) : nullptr;
+    if (options_.guard && building_ == 0)
+        options_.guard(*Node::withKeys(schema, &parent, placement.anchor), EditOperation::Merge);
     auto* anchor = parent.find(schema, placement.anchor);
     if (anchor != nullptr) return placement.where == Where::Before ? anchor : anchor->next();
     if (options_.trusted) return nullptr;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <optional>
 #include <set>
 
@@ -29,9 +30,12 @@ struct EditOptions {
     Report report{};
     /// Sees each node that the edit names, before its existence can show in an error. May throw.
     std::function<void(const Node& named, EditOperation operation)> guard{};
+    /// The data may not name an operation or a place of its own.
+    bool refusesAttributes = false;
 };
 
 /// Applies edits (RFC 6241 section 7.2, RFC 7950 section 7) to a tree, through a change set.
+/// A password that is given as its mask keeps its value, so what was read can be written back.
 /// After an Error, the caller truncates the set. Defaults and `when` are left to settle().
 class Editor {
 public:
@@ -52,6 +56,9 @@ private:
         Placement placement;
     };
 
+    void noteMasks(const Node* stored, const Element& element);
+    NodePtr identify(const Node& parent, const SchemaNode& schema, const Element& element,
+                     EditOperation operation);
     void editChildren(Node& parent, const Element& element, EditOperation inherited);
     void editElement(Node& parent, const Element& element, EditOperation inherited);
     void edit(Node& parent, NodePtr named, const Request& request);
@@ -68,6 +75,7 @@ private:
     unsigned building_ = 0;  ///< Above zero inside a subtree that is not in the tree yet.
     std::size_t links_ = 0;  ///< Counts the nodes written.
     std::set<std::pair<const Node*, const SchemaNode*>> writtenCases_;
+    std::map<const Element*, Value> masked_;  ///< The passwords that masks stand for.
 };
 
 /// Adds the defaults and containers that depend on no `when` and no choice, to an unlinked node.

@@ -80,6 +80,13 @@ public:
         object.module =
             colon == std::string_view::npos ? object.element->ns : member.substr(0, colon);
         object.name = member.substr(colon + 1);
+        // Ignoring these would turn a delete or a move into a merge.
+        if (object.element->name.starts_with('@') &&
+            (object.name == "operation" || object.name == "insert")) {
+            fail("unknown-attribute",
+                 fmt::format("the annotation {} is not taken in JSON; use XML or YANG Patch",
+                             model::inQuotes(text)));
+        }
         return true;
     }
     bool start_array(std::size_t /*size*/) override {

@@ -46,6 +46,16 @@ Level start(const Module* context, const PrintOptions& options) {
     return {context, options.picks == nullptr, options.depth};
 }
 
+bool holdsVisible(const Node& node, const Visible& visible) {
+    if (!visible || !node.schema().isStructural()) return node.isExplicit();
+    for (const auto& run : node.runs()) {
+        for (const Node& child : Node::Instances{run.first}) {
+            if (visible(child) && holdsVisible(child, visible)) return true;
+        }
+    }
+    return false;
+}
+
 /// Prints the children that belong in the output, and says whether the node itself then does.
 template <class Print>
 bool printChildren(const Node& node, const Level& level, const PrintOptions& options, Print print) {
@@ -62,7 +72,8 @@ bool printChildren(const Node& node, const Level& level, const PrintOptions& opt
     }
     if (any) return true;
     if (options.onlyState && node.schema().config) return false;
-    return !node.schema().isStructural() || (level.depth == 0 && node.isExplicit());
+    return !node.schema().isStructural() ||
+           (level.depth == 0 && holdsVisible(node, options.visible));
 }
 
 void appendStartTag(std::string& out, const Node& node, const Module* context) {
@@ -125,7 +136,7 @@ bool xml(std::string& out, const Node& node, const Level& above, const PrintOpti
         out += R"( xmlns:wd="urn:ietf:params:xml:ns:netconf:default:1.0" wd:default="true")";
     }
     if (isHidden(node, options)) {
-        out += ">****";
+        out.append(">").append(passwordMask);
     } else {
         appendXmlValue(out, node);
     }
@@ -245,7 +256,7 @@ private:
     void value(const Node& node) {
         const auto& module = *node.schema().module;
         if (isHidden(node, options_)) {
-            out_ += R"("****")";
+            appendJsonString(out_, passwordMask);
         } else if (node.schema().kind == Kind::Any && node.value().empty()) {
             out_ += "{}";
         } else if (node.schema().kind == Kind::Any) {

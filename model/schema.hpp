@@ -22,6 +22,9 @@ namespace backplane::model {
 class Schema;
 class XPath;
 
+/// What reads show in place of a password.
+constexpr std::string_view passwordMask = "****";
+
 struct Module {
     const Schema* schema = nullptr;
     const lys_module* compiled = nullptr;

@@ -124,6 +124,18 @@ std::uint32_t hintsFor(Syntax syntax) {
     }
 }
 
+/// JSON's type can choose a member of a union, but the store and the bus have only the text.
+Value survivingXml(const SchemaNode& leaf, const Stored& typed, std::string_view text) {
+    auto value = typed.value(text);
+    const auto again = tryParseValue(leaf, value.text).value_or(value);
+    if (again.text == value.text) return value;
+    if (!typed.isPlainString()) return again;
+    throw Error(
+        "invalid-value",
+        fmt::format("the string {} cannot be kept: an earlier type of the union reads it as {}",
+                    inQuotes(text), again.text));
+}
+
 }  // namespace
 
 ValueKind kindOf(const lysc_type& type) {
@@ -163,6 +175,8 @@ Value parseValue(const SchemaNode& leaf, std::string_view text, const Element* s
     void* prefixes = table ? table->data() : nullptr;
     const Stored exact(leaf, type, text, source != nullptr ? hintsFor(syntax) : LYD_HINT_DATA,
                        prefixes);
+    if (exact && source != nullptr && source->isJson() && type->basetype == LY_TYPE_UNION)
+        return survivingXml(leaf, exact, text);
     if (exact) return exact.value(text);
 
     // What people send besides: padding around a value that is not a string, a number in

@@ -18,6 +18,7 @@ namespace {
 using model::xmlLeaf;
 
 constexpr auto cardsPath = "/backplane-subsystems:subsystems/subsystem";
+constexpr auto orHidden = ", or this user may not read /subsystems";
 
 /// Nothing, or why it must go on waiting.
 std::optional<Failure> obstacle(Server& server, const Words& wanted) {
@@ -27,14 +28,17 @@ std::optional<Failure> obstacle(Server& server, const Words& wanted) {
         for (const auto& [id, state] : states) known.push_back(id);
         for (const auto& card : wanted) {
             if (!states.contains(card))
-                return Failure(Refused, card + " has not connected" + model::suggest(card, known));
+                return Failure(Refused,
+                               card + " has not connected" +
+                                   (known.empty() ? orHidden : model::suggest(card, known)));
             if (states.at(card) != "in-sync")
                 return Failure(Refused, card + " is " + states.at(card));
         }
         return std::nullopt;
+    } catch (const Distrust&) {
+        throw;
     } catch (const Failure& failure) {
-        if (failure.status != Unreachable || failure.message.find("host key") != std::string::npos)
-            throw;
+        if (failure.status != Unreachable) throw;
         return failure;
     }
 }
@@ -62,6 +66,7 @@ void status(Server& server, const Invocation& given) {
     });
     rows.insert(rows.begin(), {"CARD", "STATE", "SINCE", "REPLAYS", "LAST ERROR"});
     printTable(rows);
+    if (rows.size() == 1) hint(fmt::format("No card has connected{}.", orHidden));
 }
 
 void wait(Server& server, const Invocation& given) {

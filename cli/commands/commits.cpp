@@ -6,9 +6,7 @@
 
 #include "cli/commands/operations.hpp"
 #include "cli/output.hpp"
-#include "model/delta.hpp"
 #include "model/escape.hpp"
-#include "model/print.hpp"
 #include "model/text.hpp"
 
 namespace backplane::cli {
@@ -36,33 +34,6 @@ std::string numberFrom(const std::string& word, const char* what) {
 
 std::string milliseconds(const std::string& microseconds) {
     return fmt::format("{:.1f} ms", double(model::toNumber(microseconds).value_or(0)) / 1000);
-}
-
-/// Writes a difference leaf by leaf, in the form of show-commit's output.
-void appendChanges(std::string& out, const model::Delta& delta) {
-    const auto& schema = delta.schema();
-    const bool isLeaf = schema.isTerminal() && !schema.isMultiple();
-    const bool stays = delta.before != nullptr && delta.after != nullptr;
-    const char* operation = !stays   ? (delta.after != nullptr ? "create" : "delete")
-                            : isLeaf ? "replace"
-                            : delta.moved && schema.userOrdered ? "move"
-                                                                : nullptr;
-    if (operation != nullptr && !schema.isStructural() && !schema.isKey) {
-        const auto value = [&](const char* name, const Node* node) {
-            return isLeaf && node != nullptr ? xmlLeaf(name, node->value()) : "";
-        };
-        out += xmlElement("change",
-                          xmlLeaf("operation", operation) +
-                              xmlLeaf("path", model::pathOf(delta.node())) +
-                              value("before", delta.before) + value("after", delta.after),
-                          serverNs);
-    }
-    for (const auto& child : delta.children) appendChanges(out, child);
-    if (stays) return;
-    model::forEachChild(delta.node(), [&](const Node& child) {
-        appendChanges(out, delta.after != nullptr ? model::Delta{nullptr, &child}
-                                                  : model::Delta{&child, nullptr});
-    });
 }
 
 void printChanges(const Node& changes) {
@@ -150,15 +121,9 @@ void showCommit(Server& server, const Invocation& given) {
 }  // namespace
 
 void diff(Server& server, const Invocation& given) {
-    const auto running = server.read("", Source::Running);
-    const auto candidate = server.read("", Source::Candidate);
-    std::string xml;
-    for (const auto& top : model::Delta::between(*running, *candidate).children)
-        appendChanges(xml, top);
-    const Output changes(server.schema(), serverRpc(server, "show-commit"),
-                         model::Document::fromXmlFragment(xml).root());
+    const auto changes = invoke(server, serverRpc(server, "show-candidate"), "");
     if (!printEncoded(*changes.node, given)) printChanges(*changes.node);
-    if (xml.empty()) hint("The candidate has no changes.");
+    if (changes.node->runs().empty()) hint("The candidate has no changes.");
 }
 
 void commit(Server& server, const Invocation& given) {

@@ -35,11 +35,13 @@ model::Path configPath(Server& server, const std::string& text) {
     return path;
 }
 
-bool hasAttributes(const model::Element& element) {
+/// A node to be deleted need not have a valid value, and a masked password has none.
+bool isPlainData(const model::Element& element) {
     for (const auto& child : element.children()) {
-        if (child.attributes != nullptr || hasAttributes(child)) return true;
+        if (child.attributes != nullptr || child.text == model::passwordMask || !isPlainData(child))
+            return false;
     }
-    return false;
+    return true;
 }
 
 /// The file as the content of a <config>.
@@ -48,9 +50,9 @@ std::string readConfig(const model::Schema& schema, const std::string& file) {
                                    : model::readFile(file);
     try {
         const model::ConfigText text(bytes);
-        // Only here can a mistake get its line. A node to be deleted need not have a valid value.
+        // Only here can a mistake get its line.
         model::Node root(schema.root(), nullptr);
-        if (!hasAttributes(text.config())) model::bindChildren(root, text.config());
+        if (isPlainData(text.config())) model::bindChildren(root, text.config());
         return model::contentAsXml(schema, text.config());
     } catch (const model::Error& error) {
         throw Failure(Refused, file + ": " + error.describe());

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <iostream>
 
 #include "model/bind.hpp"
 #include "model/escape.hpp"
@@ -64,13 +65,21 @@ void bindReply(model::Node& node, const Element& element) {
     }
 }
 
-Session& Server::session() { return session_ ? *session_ : session_.emplace(address); }
+Session& Server::session() {
+    if (session_) return *session_;
+    auto& opened = session_.emplace(address);
+    if (std::exchange(mayHoldLocks_, false))
+        std::cerr << "backplane: the session had ended; this is a new one, without its locks\n";
+    return opened;
+}
 
 model::Document Server::ask(std::string_view operation, const std::string& label) {
     Progress progress(label);
     try {
         session().send(operation, &progress);
-        return session().receive(&progress);
+        auto reply = session().receive(&progress);
+        mayHoldLocks_ |= operation.starts_with("<lock") || operation.starts_with("<partial-lock");
+        return reply;
     } catch (const Failure& failure) {
         if (failure.status != Refused) session_.reset();
         throw;

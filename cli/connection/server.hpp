@@ -30,6 +30,7 @@ private:
     void download(const model::Element& listed);
 
     std::optional<Session> session_;
+    bool mayHoldLocks_ = false;
     model::SchemaPtr schema_;
     std::string contentId_;
 };

@@ -14,6 +14,7 @@ using model::Element;
 using ycontrol::Clock;
 
 constexpr double helloSeconds = 15;
+constexpr double closeSeconds = 1;
 constexpr unsigned maxReplyDepth = 1024;
 
 void requireNoError(const Element& reply) {
@@ -48,11 +49,23 @@ Session::Session(const Address& address)
     timeout_ = address.timeout;
 }
 
+Session::~Session() {
+    timeout_ = closeSeconds;
+    try {
+        if (unanswered_ != 0) return;
+        send("<close-session/>");
+        while (unanswered_ != 0) std::ignore = receive();
+    } catch (const std::exception&) {
+        // The session is over either way.
+    }
+}
+
 Failure Session::lost() const {
     return {Unreachable, "the server at " + where_ + " closed the connection"};
 }
 
 void Session::send(std::string_view operation, Progress* progress) {
+    ++unanswered_;
     transmit(fmt::format(R"(<rpc xmlns="{0}" xmlns:nc="{0}" message-id="1">{1}</rpc>)",
                          model::netconfNs, operation),
              true, progress);
@@ -91,6 +104,7 @@ model::Document Session::receive(Progress* progress, bool waitsForever) {
     for (;;) {
         if (const auto text = deframer_.next()) {
             auto document = model::Document::fromXml(*text, maxReplyDepth);
+            if (document.root().name == "rpc-reply" && unanswered_ != 0) --unanswered_;
             requireNoError(document.root());
             return document;
         }

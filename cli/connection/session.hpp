@@ -11,6 +11,10 @@ namespace backplane::cli {
 class Session {
 public:
     explicit Session(const Address& address);
+    Session(const Session&) = delete;
+    Session& operator=(const Session&) = delete;
+    /// Sends close-session, unless a request is still unanswered.
+    ~Session();
 
     void send(std::string_view operation, Progress* progress = nullptr);
     /// The next message. An rpc-error is thrown as a Failure.
@@ -23,6 +27,7 @@ private:
 
     std::string where_;
     double timeout_;
+    std::size_t unanswered_ = 0;
     std::unique_ptr<Transport> transport_;
     ycontrol::Deframer deframer_{SIZE_MAX / 2};
 };

@@ -101,8 +101,7 @@ private:
             // libssh2 would give up on the whole file at the first line that it cannot read.
             for (std::string line; std::getline(lines, line);) {
                 if (line.starts_with("@revoked") && line.find(base64(key)) != std::string::npos)
-                    throw Failure(Unreachable,
-                                  fmt::format("the host key of {} is revoked in {}", name, file));
+                    throw Distrust(fmt::format("the host key of {} is revoked in {}", name, file));
                 const std::string entry(model::trim(line));
                 if (!entry.starts_with('@'))
                     libssh2_knownhost_readline(known.get(), entry.c_str(), entry.size(),
@@ -114,17 +113,15 @@ private:
             LIBSSH2_KNOWNHOST_TYPE_PLAIN | LIBSSH2_KNOWNHOST_KEYENC_RAW, nullptr);
         if (verdict == LIBSSH2_KNOWNHOST_CHECK_MATCH) return;
         if (verdict == LIBSSH2_KNOWNHOST_CHECK_MISMATCH) {
-            throw Failure(
-                Unreachable,
+            throw Distrust(
                 fmt::format("the host key of {} has changed; it is now {}", name, fingerprint),
                 {fmt::format(
                     "Somebody may be in between. If you know why, run: ssh-keygen -f {} -R '{}'",
                     files[0], name)});
         }
-        throw Failure(Unreachable,
-                      fmt::format("the host key of {} is not known; it is {}", name, fingerprint),
-                      {"If that is the server's, add this line to " + files[0] + ":",
-                       fmt::format("{} {} {}", name, type, base64(key))});
+        throw Distrust(fmt::format("the host key of {} is not known; it is {}", name, fingerprint),
+                       {"If that is the server's, add this line to " + files[0] + ":",
+                        fmt::format("{} {} {}", name, type, base64(key))});
     }
 
     [[nodiscard]] bool tryAgent(const std::string& user) const {
@@ -156,9 +153,9 @@ private:
                                        tryFile)) {
             return;
         }
-        throw Failure(Unreachable, fmt::format("{} accepts no key of user {}", host_, user),
-                      {"Give an Ed25519 or ECDSA key with --identity. One with a passphrase goes "
-                       "through ssh-add."});
+        throw Distrust(fmt::format("{} accepts no key of user {}", host_, user),
+                       {"Give an Ed25519 or ECDSA key with --identity. One with a passphrase goes "
+                        "through ssh-add."});
     }
 
     std::string host_;

@@ -17,7 +17,8 @@ Line::Line(std::string_view text) {
         if (c == quote || (quote == 0 && (c == '"' || c == '\''))) {
             quote = quote == 0 ? c : '\0';
             if (!inBrackets) continue;
-        } else if (c == '\\' && quote != '\'' && !inBrackets && i + 1 < text.size()) {
+        } else if (c == '\\' && !inBrackets && i + 1 < text.size() &&
+                   (quote == 0 || (quote == '"' && (text[i + 1] == '"' || text[i + 1] == c)))) {
             ++i;
         } else if (quote == 0 && (c == '[' || c == ']')) {
             inBrackets = c == '[';

@@ -87,13 +87,18 @@ private:
         el_get(editor, EL_CLIENTDATA, &self);
         const auto* typed = el_line(editor);
         Line line({typed->buffer, typed->cursor});
-        if (line.endsInQuotes)
-            return key == '?' && el_insertstr(editor, "?") == 0 ? CC_REFRESH : CC_ERROR;
+        const auto insert = [&](const std::string& text) -> unsigned char {
+            return el_insertstr(editor, text.c_str()) == 0 ? CC_REFRESH : CC_ERROR;
+        };
+        if (line.endsInQuotes || (line.endsInWord && typed->cursor[-1] == '\\'))
+            return key == '?' ? insert("?") : CC_ERROR;
         if (!line.endsInWord) line.words.emplace_back();
         try {
             const auto completion = complete(self->server_, line.words);
             if (const auto more = continuation(completion); key != '?' && !more.empty())
-                return el_insertstr(editor, more.c_str()) == 0 ? CC_REFRESH : CC_ERROR;
+                return insert(more);
+            if (key == '?' && completion.choices.empty() && !completion.typed.empty())
+                return insert("?");
             list(completion);
         } catch (const std::exception& error) {
             std::cerr << '\n' << model::printable(error.what()) << '\n';

@@ -80,9 +80,7 @@ Permissions::Permissions(model::SchemaPtr schema, std::string user, const Node* 
       isExempt_(nacm == nullptr || nacm->childValue("enable-nacm") == "false"),
       hasUserWrite_(std::ranges::any_of(
           schema_->nodes(),
-          [](const auto* node) {
-              return node->extension("yuma-ncx", "user-write") != nullptr || node->isPassword();
-          })),
+          [](const auto* node) { return node->extension("yuma-ncx", "user-write") != nullptr; })),
       verdicts_(schema_->nodes().size()) {
     if (nacm == nullptr || isExempt_) return;
     defaults_ = (nacm->childValue("read-default") == "permit" ? unsigned(Access::Read) : 0) |
@@ -202,7 +200,10 @@ void Permissions::guard(const Node& named, model::EditOperation operation) const
     if (isExempt_ || (named.schema().isStructural() &&
                       (operation == EditOperation::Merge || operation == EditOperation::None)))
         return;
-    if (canRead(named)) return;
+    // A password leaf comes here without its value first, unless its mask was given.
+    const bool isGuess =
+        named.schema().isPassword() && (named.value().empty() || named.schema().isMultiple());
+    if (canRead(named) && !isGuess) return;
     if (operation == EditOperation::Delete || operation == EditOperation::Remove)
         return require(named, Access::Delete);
     require(named, operation == EditOperation::Create || allows(named, Access::Create)
@@ -210,13 +211,12 @@ void Permissions::guard(const Node& named, model::EditOperation operation) const
                        : Access::Update);
 }
 
+void Permissions::guard(const model::Path& path, model::EditOperation operation) const {
+    if (!isExempt_) guard(*nodesAlong(*schema_, path).back(), operation);
+}
+
 void Permissions::requireWrite(const Node& node, Access access) const {
     if (!node.schema().isStructural()) require(node, access);
-    if (access != Access::Delete && node.value() == "****" && node.schema().isPassword()) {
-        throw model::Error("invalid-value",
-                           "**** is the mask that reads show; give the real password")
-            .at(model::pathOf(node));
-    }
     if ((verdictsFor(node.schema()).writable & unsigned(access)) != 0) return;
     throw model::Error("access-denied",
                        fmt::format("the schema lets no user {} {} (ncx:user-write)", nameOf(access),

@@ -31,6 +31,7 @@ public:
     void require(const model::Node& node, Access access) const;
     /// Refuses early where success or failure would show what the user cannot read.
     void guard(const model::Node& named, model::EditOperation operation) const;
+    void guard(const model::Path& path, model::EditOperation operation) const;
     /// Also enforces ncx:user-write. What hooks added, and what YANG deletes by itself, is free.
     void requireWrite(const model::Delta& change,
                       const std::vector<ycontrol::Addition>& additions) const;

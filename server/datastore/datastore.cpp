@@ -108,6 +108,12 @@ bool Datastore::isCandidateModified() {
     return candidateSize_ != 0 && !model::Delta::forward(*candidate_).empty();
 }
 
+std::pair<std::string, std::string> Datastore::candidateEdits() {
+    unpark();
+    auto undo = model::Delta::backward(*candidate_).toEdit();
+    return {model::Delta::forward(*candidate_).toEdit(), std::move(undo)};
+}
+
 void Datastore::discardCandidate() {
     candidateSize_ = 0;
     parked_.clear();

@@ -37,6 +37,8 @@ public:
     void keepInRunning();
 
     [[nodiscard]] bool isCandidateModified();
+    /// The edit from running to the candidate, and the one back. Not while a transaction is open.
+    [[nodiscard]] std::pair<std::string, std::string> candidateEdits();
     /// Not while a transaction is open.
     void discardCandidate();
     /// Puts a tree with another schema in running's place. The candidate must be clean.

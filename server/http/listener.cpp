@@ -87,7 +87,7 @@ private:
             });
         }
         timer_.start(deadline - Clock::now(), [woken] { woken.set(); });
-        co_await woken;
+        std::ignore = co_await woken;
         const bool isLate = isReading_ || Clock::now() > deadline;
         if (hasEnded_) throw Gone();
         co_return !isLate;
@@ -100,7 +100,7 @@ private:
             const Future<> woken(core_.loop);
             stream_.whenDrained([woken] { woken.set(); });
             timer_.start(patience(), [woken] { woken.set(); });
-            co_await woken;
+            std::ignore = co_await woken;
             if (stream_.queued() >= left) throw Gone();
         }
     }

@@ -63,8 +63,11 @@ struct Parser::State {
         request.path = target.substr(0, target.find('?'));
         request.query = target.substr(std::min(request.path.size() + 1, target.size()));
         if (const auto coding = request.header("transfer-encoding");
-            coding && lowerCase(*coding) != "chunked")
+            coding && lowerCase(*coding) != "chunked") {
+            // Nobody knows where the body ends and the next request begins.
+            request.keepsAlive = false;
             throw Refusal(501, "operation-not-supported", "the only Transfer-Encoding is chunked");
+        }
     }
 };
 

@@ -243,6 +243,8 @@ Task<std::string> cancelCommit(Rpc& rpc) {
 Task<std::string> discardChanges(Rpc& rpc) {
     const auto turn = co_await rpc.core.writing.lock();
     rpc.core.locks.requireWritable(Target::Candidate, rpc.client);
+    if (rpc.core.datastore.isCandidateModified())
+        rpc.core.audit.record(rpc.client, "discard", "candidate");
     rpc.core.datastore.discardCandidate();
     co_return "";
 }

@@ -21,13 +21,11 @@ bool isThere(const Path& path, const model::Node& root) {
 
 void checkTarget(const Exchange& exchange, const Path& target, Need need) {
     auto& core = exchange.core;
-    if (&core.schema() != &exchange.schema)
-        throw Refusal(409, "in-use", "the modules changed meanwhile; try again");
     const auto& root = core.datastore.running().root;
     const auto* node = target.find(root);
     if (need == Need::Existence && !isThere(target, root)) {
         // Whoever may not read it learns no more than from a write to one that exists.
-        if (!core.access.of(exchange.request.client)->canRead(target))
+        if (!exchange.permissions()->canRead(target))
             throw Refusal(
                 403, "access-denied",
                 "user " + exchange.request.client.user + " lacks access to this resource");
@@ -66,7 +64,10 @@ Payload::Payload(const Element& given, const Path& target,
     keys_ = target.steps.back().values();
     for (std::size_t i = 0; i < schema.keys.size(); ++i) {
         const auto& key = *schema.keys[i];
-        if (top.child(key.name) == nullptr)
+        bool isGiven = false;
+        for (const auto& child : top.children())
+            isGiven |= child.name == key.name && (child.ns == top.ns || child.ns.empty());
+        if (!isGiven)
             top.first = &copies_.emplace_back(
                 Element{key.module->ns, key.name, keys_[i], nullptr, top.first});
     }
@@ -109,23 +110,33 @@ Task<http::Headers> commit(Exchange& exchange, const Path& target, Need need, Wr
     exchange.requireRight(replacesAll ? "/ietf-netconf:copy-config" : "/ietf-netconf:edit-config");
     // write() keeps only the fields of an Error.
     std::optional<Refusal> refusal;
-    request.precondition = [&] {
+    request.precondition = [&, guard = std::move(request.precondition)] {
         try {
+            if (&core.schema() != &exchange.schema)
+                throw Refusal(409, "in-use", "the modules changed meanwhile; try again");
+            guard();
             checkTarget(exchange, target, need);
         } catch (const Refusal& thrown) {
             refusal = thrown;
             throw;
         }
     };
-    // RFC 8040 section 1.4: startup follows each edit.
-    if (core.options.withStartup)
-        request.items = [&] {
-            return Store::Items{{startupItem, configText(core.datastore.proposed())}};
-        };
+    // RFC 8040 section 1.4: startup follows each change. An edit of nothing needs no write access.
+    bool savesStartup = false;
+    request.edit = [&, edit = std::move(request.edit)](model::ChangeSet& changes,
+                                                       model::EditOptions options) {
+        options.refusesAttributes = true;
+        edit(changes, options);
+        savesStartup = core.options.withStartup && !model::Delta::forward(changes).empty();
+    };
+    request.items = [&] {
+        return savesStartup ? Store::Items{{startupItem, configText(core.datastore.proposed())}}
+                            : Store::Items();
+    };
     http::Headers headers;
     request.onSuccess = [&] {
         headers = Validators(exchange, Target::Running).headers;
-        if (!core.options.withStartup) return;
+        if (!savesStartup) return;
         core.datastore.touch(Target::Startup);
         announceStartup(core, exchange.request.client);
     };
@@ -160,6 +171,7 @@ Task<Response> editData(Exchange& exchange, const Resource& resource) {
 
     bool isNew = false;
     Write request{exchange.request.client};
+    request.precondition = [&] { exchange.permissions()->guard(target, operation); };
     request.edit = [&](model::ChangeSet& changes, const model::EditOptions& options) {
         const auto* old = target.find(changes.tree().root);
         isNew = !target.steps.empty() && (old == nullptr || !old->isExplicit());

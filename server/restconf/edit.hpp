@@ -36,7 +36,8 @@ private:
 enum class Need : std::uint8_t { Nothing, Existence };
 
 /// Writes running, if the target and the request's conditions allow, and returns the new
-/// validators. It never touches the candidate.
+/// validators. It never touches the candidate. The request's precondition guards the target, before
+/// its existence can show.
 Task<http::Headers> commit(Exchange& exchange, const model::Path& target, Need need, Write request);
 
 }  // namespace backplane::server::restconf

@@ -79,7 +79,7 @@ unsigned Exchange::depth() const {
 }
 
 void Exchange::requireRight(std::string_view operation) const {
-    if (!core.access.of(request.client)->isExempt())
+    if (!permissions()->isExempt())
         requireExec(core, request.client, model::Path::parse(schema, operation));
 }
 

@@ -40,6 +40,7 @@ struct Exchange {
     [[nodiscard]] bool hasYangPatch() const;
     /// The body's one top-level node. The text is released.
     [[nodiscard]] const model::Element& body();
+    [[nodiscard]] PermissionsPtr permissions() const { return core.access.of(request.client); }
     /// RFC 8341 section 3.2.3: a method needs the right to the NETCONF operation that it stands
     /// for.
     void requireRight(std::string_view operation) const;

@@ -161,12 +161,14 @@ Task<Response> readData(Exchange& exchange, const Resource& resource) {
         auto body = path.steps.empty() ? printDatastore(encoding, root, options)
                                        : printNodes(encoding, nodes, options);
         // The query narrows what is inside the target, never the target itself.
-        if (body.empty()) body = printNodes(encoding, nodes, {.depth = 1, .hidePasswords = true});
+        model::PrintOptions bare{.depth = 1, .hidePasswords = true};
+        bare.visible = options.visible;
+        if (body.empty()) body = printNodes(encoding, nodes, bare);
         if (body.empty()) throw notFound("there is no data at " + path.text());
         response = reply(encoding, 200, std::move(body));
         if (!isVersioned) return;
         const Validators validators(exchange, resource.source);
-        if (!validators.check(exchange.request, true)) response = {304};
+        if (!validators.check(exchange.request, true)) response = {304, "", "", response.headers};
         std::ranges::copy(validators.headers, std::back_inserter(response.headers));
     };
     co_await read(exchange.core, std::move(request), print);

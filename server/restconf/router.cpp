@@ -105,8 +105,9 @@ Response apiRoot(const Exchange& exchange, bool isVersionAlone) {
                          : model::xmlElement("yang-library-version", revision, restconfNs));
     }
     std::vector<std::string> members;
-    for (const auto& name : model::split(
-             exchange.parameter("fields").value_or("data;operations;yang-library-version"), ';')) {
+    const auto names = model::split(
+        exchange.parameter("fields").value_or("data;operations;yang-library-version"), ';');
+    for (const auto& name : std::set(names.begin(), names.end())) {
         const bool isVersion = name == "yang-library-version";
         if (!isVersion && name != "data" && name != "operations")
             throw badRequest("the API root has no field " + model::inQuotes(name));

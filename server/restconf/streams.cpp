@@ -63,7 +63,7 @@ Response openStream(const Exchange& exchange, std::string_view name) {
     const bool isJson = name.ends_with("/json");
     if (isJson || name.ends_with("/xml")) name = name.substr(0, name.rfind('/'));
     Subscription subscription{exchange.request.client,
-                              std::string(name),
+                              model::percentDecoded(name).value_or(""),
                               {},
                               timeOf(exchange, "start-time"),
                               timeOf(exchange, "stop-time")};

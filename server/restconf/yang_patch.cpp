@@ -62,8 +62,8 @@ std::string commentOf(const Element& patch) {
     return text.erase(end);
 }
 
-void apply(const Element& edit, const Resource& resource, model::ChangeSet& changes,
-           const model::EditOptions& options) {
+void apply(const Element& edit, const Resource& resource, const Permissions& permissions,
+           model::ChangeSet& changes, const model::EditOptions& options) {
     const auto name = edit.childText("operation");
     const bool isMove = name == "move";
     const bool isPlaced = isMove || name == "insert";
@@ -80,6 +80,7 @@ void apply(const Element& edit, const Resource& resource, model::ChangeSet& chan
     if (target.steps.empty())
         throw badRequest("the target of an edit cannot be the datastore itself");
     target.requireComplete();
+    permissions.guard(target, operation);
 
     const auto* where = edit.child("where");
     const auto point = edit.child("point") != nullptr
@@ -104,7 +105,7 @@ void apply(const Element& edit, const Resource& resource, model::ChangeSet& chan
     std::optional<Payload> payload;
     if (needsValue) payload.emplace(*value->first, target, value->ns);
     const bool isMissing = isMove && target.find(changes.tree().root) == nullptr;
-    // Deleting what is not there gives the right error, after the check of access.
+    // Deleting what is not there gives the right error.
     model::Editor(changes, options)
         .applyAt(target, payload ? &payload->node() : nullptr,
                  isMissing ? EditOperation::Delete : operation, placement);
@@ -146,8 +147,12 @@ Task<Response> patchData(Exchange& exchange, const Resource& resource) {
     const Element* failed = nullptr;
     Write request{exchange.request.client};
     request.comment = commentOf(patch);
+    request.precondition = [&] {
+        exchange.permissions()->guard(resource.path, EditOperation::Merge);
+    };
     request.edit = [&](model::ChangeSet& changes, const model::EditOptions& options) {
-        for (const auto* edit : edits) apply(*(failed = edit), resource, changes, options);
+        for (const auto* edit : edits)
+            apply(*(failed = edit), resource, *exchange.permissions(), changes, options);
         failed = nullptr;
         model::settle(changes, 0);
     };

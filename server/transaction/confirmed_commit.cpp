@@ -26,7 +26,12 @@ void requireRight(const Core& core, const Client& client,
                   const std::optional<std::string>& persistId) {
     const auto& pending = core.pendingCommit;
     if (persistId && (!pending || !pending->persistId || pending->persistId != persistId)) {
-        throw Error("invalid-value", "no pending confirmed commit has this persist-id")
+        throw Error("invalid-value",
+                    pending
+                        ? fmt::format("the pending confirmed commit is of {}, and does not have "
+                                      "this persist-id",
+                                      pending->owner.user)
+                        : "no confirmed commit is pending, so none has this persist-id")
             .layer("protocol");
     }
     if (!pending || persistId) return;

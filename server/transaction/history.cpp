@@ -85,7 +85,8 @@ private:
                 const auto node = model::bindIdentity(parent, schema, child);
                 if (!permissions_->canRead(*node)) continue;
                 if (auto* change = schema.isStructural() ? nullptr : find(*node)) {
-                    change->*side = change->isSecret ? "****" : node->value();
+                    change->*side =
+                        change->isSecret ? std::string(model::passwordMask) : node->value();
                     change->isPlaced |= schema.userOrdered && child.attribute("", "insert");
                 }
                 if (!schema.isTerminal()) collect(*node, child, side);
@@ -137,6 +138,12 @@ Task<std::string> showCommit(Core& core, const Client& client, const Node& input
     co_return ChangeList(core.schema(), permissions,
                          core.store.commit(commitIdOf(core, input.childValue("id"), 0)))
         .xml();
+}
+
+Task<std::string> showCandidate(Core& core, const Client& client) {
+    const auto turn = co_await core.writing.lock();
+    const auto [redo, undo] = core.datastore.candidateEdits();
+    co_return ChangeList(core.schema(), core.access.of(client), {0, "", redo, undo}).xml();
 }
 
 Task<std::string> rollBack(Core& core, const Client& client, const Node& input) {
@@ -221,6 +228,9 @@ void provideHistory(Core& core) {
     core.handlers["/backplane-server:show-commit"] = [&core](const Client& client,
                                                              const Node& input) {
         return showCommit(core, client, input);
+    };
+    core.handlers["/backplane-server:show-candidate"] = [&core](const Client& client, const Node&) {
+        return showCandidate(core, client);
     };
     core.handlers["/backplane-server:rollback"] = [&core](const Client& client, const Node& input) {
         return rollBack(core, client, input);

@@ -17,7 +17,7 @@ void announceStartup(Core& core, const Client& client);
 /// The `changed-by` of RFC 6470.
 [[nodiscard]] std::string changedBy(const Client& client);
 
-/// Adds /history and the rpcs show-commit, rollback and dry-run.
+/// Adds /history and the rpcs show-commit, show-candidate, rollback and dry-run.
 void provideHistory(Core& core);
 
 }  // namespace backplane::server

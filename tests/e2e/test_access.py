@@ -1,11 +1,13 @@
 """RFC 8341, with the kinds of rule in its appendix A."""
 
+import itertools
 import json
 
 import pytest
+from lxml import etree
 
 from support.client import values
-from support.lab import USER, refusal
+from support.lab import USER, refusal, run
 from support.recorder import Recorder
 from support.staff import ADA, BOB, STAFF, firm, people, person
 from support.zones import NS, ZONE, ZONES, net, zone
@@ -144,3 +146,26 @@ def test_notification_rules(lab, action):
     user.subscribe()
     user.rpc(f"<census {NS}><about>x</about></census>")
     assert user.event().tag.endswith("alarm" if action == "permit" else "net")
+
+
+def test_a_password_cannot_be_guessed_and_its_mask_keeps_it(lab):
+    pin = path(PERSON + "/s:pin")
+    client = limited(lab, ("deny", "update", pin), ("permit", "*", ""))
+    client.edit(people(person("eve", "<pin>1234</pin>")))
+    replace = 'nc:operation="replace"'
+    for attributes in ("", replace):
+        client.edit(people(person("eve", "<role>x</role><pin>****</pin>", attributes)))
+        with refusal("invalid-value", "no password is stored"):
+            client.edit(people(person("ada", "<pin>****</pin>", attributes)))
+    (lab.folder / "backup.xml").write_bytes(etree.tostring(client.get_config()))
+    client.edit(
+        f"<nacm {NACM}><rule-list><name>l</name><rule><name>r0</name>"
+        "<access-operations>create update</access-operations></rule></rule-list></nacm>"
+    )
+    for guess, attributes in itertools.product(("1234", "1235"), ("", replace)):
+        with refusal("access-denied"):
+            client.edit(people(person("eve", f"<role>x</role><pin>{guess}</pin>", attributes)))
+    lab.stop("server")
+    said = lab.failed_server("--import", lab.folder / "backup.xml", modules=[STAFF, ZONES])
+    assert "person[name='eve']/pin" in said and "no password is stored" in said
+    assert "<pin>1234</pin>" in run(*lab.server_command("--export", "-", modules=[STAFF, ZONES]))

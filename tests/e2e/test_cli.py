@@ -55,6 +55,9 @@ def test_set_diff_commit_and_get(lab, cli):
     assert "mtu 4000" in cli("get", PORT, "--candidate")
     cli("discard")
     assert cli("diff") == ""
+    records = map(json.loads, (lab.data / "audit.log").read_text().splitlines())
+    assert [record["user"] for record in records if record["event"] == "discard"] == [USER]
+    assert "dropped-sessions 0\n" in cli("get", "/netconf-state/statistics")
 
 
 @pytest.mark.parametrize("encoding", ["--json", "--xml"])
@@ -80,6 +83,9 @@ def test_load_takes_operations_and_names_the_line_of_a_mistake(lab, cli):
     assert values(lab.admin.get_config(), "slot") == ["1"]
     file.write_text('{"example-chassis:chassis": {\n"card": [{"slot": 1,\n"max-mtv": 1}]}}')
     assert re.search("edit: line 3: .*did you mean max-mtu", cli("load", file, status=1))
+    card = {"slot": 3, "@": {"ietf-netconf:operation": "delete"}}
+    file.write_text(json.dumps({"example-chassis:chassis": {"card": [card]}}))
+    assert "is not taken in JSON" in cli("load", file, status=1)
 
 
 def test_a_confirmed_commit_is_confirmed_cancelled_or_undone(lab, cli):
@@ -176,6 +182,9 @@ def test_status_replay_wait_call_and_watch(lab, cli):
         ("get /chassis/card[slot='1']/prot", 2, "did you mean port"),
         ("get /chassis/card=9", 4, "there is no data"),
         ("status --replace", 2, "status takes no --replace"),
+        ("--dry-run", 2, "--dry-run needs a command"),
+        ("--confirm commit", 2, "--confirm needs a command"),
+        ("--json", 2, "--json needs a command"),
         ("set", 2, "usage: set PATH"),
         ("set /chassis/card/max-mtu 1", 2, "card needs its keys"),
         (f"set {PORT} mut=1", 2, "did you mean mtu"),
@@ -201,6 +210,11 @@ def test_a_script_stops_at_its_first_failure(lab, cli):
     assert cli("diff") == f'+ {PATH}/description "two words"\n'
 
 
+def test_a_script_quotes_as_sh_does(lab, cli):
+    cli(input=rf'set {PORT}/description "C:\temp\\ \"x\""\ y\? --running')
+    assert values(lab.admin.get_config(), "description") == ['C:\\temp\\ "x" y?']
+
+
 def test_other_models_features_and_passwords(lab):
     (lab.folder / "vault.yang").write_text(
         "module vault "
@@ -222,7 +236,7 @@ def test_other_models_features_and_passwords(lab):
         lab,
         "set",
         "/interfaces/interface=e0",
-        "type=iana-if-type:other",
+        "type=other",
         "ipv4/address=192.0.2.1/prefix-length=24",
     )
     backplane(lab, "set", "/locker=a,,c/note", "x")
@@ -233,6 +247,10 @@ def test_other_models_features_and_passwords(lab):
         text in shown
         for text in ("ietf-ip:ipv4\n      address 192.0.2.1\n", 'locker a "" c\n', "pin ****")
     )
+    backplane(lab, "load", "-", "--replace", input=backplane(lab, "get", "--running", "--json"))
+    assert backplane(lab, "diff") == ""
+    backplane(lab, "set", "/pin", "4321")
+    assert backplane(lab, "diff") == "~ /vault:pin **** -> ****\n"
     assert "no node" in backplane(lab, "get", "/system/radius", status=2)
 
 
@@ -266,7 +284,7 @@ def test_ssh_with_a_key_or_an_agent_checks_the_host_key(lab):
     config = {"example-chassis:chassis": {"card": [{"slot": 1, "port": ports}]}}
     ssh("load", "-", "--running", "--identity", key, input=json.dumps(config))
     assert json.loads(ssh("get", "--running", "--json", "--identity", key)) == config
-    assert "accepts no key of user operator" in ssh("status", status=3)
+    assert "accepts no key of user operator" in ssh("wait", status=3)
     lab.spawn("agent", ["ssh-agent", "-D", "-a", lab.folder / "agent"])
     wait_for((lab.folder / "agent").exists)
     run("ssh-add", key, env=environment)

@@ -144,12 +144,13 @@ def test_large_bodies_pass_both_ways(lab):
         (PUT + "Content-Length: 9\r\n\r\n{", 408, "--request-timeout"),
         ("GET /restconf HT", 408, "--request-timeout"),
         (PUT + "Content-Length: 1\r\nTransfer-Encoding: chunked\r\n\r\n", 400, "malformed HTTP"),
+        (PUT + "Transfer-Encoding: gzip\r\n\r\n", 501, "Connection: close"),
         ("GET /restconf HTTP/1.1\r\nConnection: close\r\n\r\n", 400, "Host"),
         ("GET /restconf/data/a%zz HTTP/1.0\r\n\r\n", 400, "two hex digits"),
         ("\x00\x01\r\n\r\n", 400, "malformed HTTP"),
         (PUT + "Connection: close\r\nContent-Length: 1000\r\n\r\n" + '{"a":' * 200, 413, "nested"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_request_past_a_limit_gets_a_clear_status(lab, request_text, status, words):
     web = Https(

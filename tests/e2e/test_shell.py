@@ -40,6 +40,13 @@ def test_a_question_mark_explains_from_the_servers_schemas(shell):
     )
 
 
+def test_a_question_mark_in_a_value_is_kept(lab, shell):
+    shell.enter("set /chassis/name http://x/y?a=1 --running")
+    shell.enter(r"set /chassis/card=1/port=a description=\?a? --running")
+    running = lab.admin.get_config()
+    assert "http://x/y?a=1" in values(running, "name") and values(running, "description") == ["?a?"]
+
+
 def test_the_shell_outlives_mistakes_ctrl_c_and_a_restart_of_the_server(lab, shell):
     assert "did you mean diff" in shell.enter("dif")
     shell.type("half a line", "line")
@@ -50,10 +57,12 @@ def test_the_shell_outlives_mistakes_ctrl_c_and_a_restart_of_the_server(lab, she
     shell.until("netconf-config-change")
     shell.child.sendintr()
     shell.prompt()
+    shell.enter("call /lock target/candidate")
     lab.kill("server")
     assert "Is backplaned running?" in shell.enter("status")
     lab.server("--module", "toaster")
-    assert "card1" in shell.enter("\x1b[A")
+    said = shell.enter("\x1b[A")
+    assert "card1" in said and "without its locks" in said
     assert "Changed the candidate" in shell.enter("set /toa\t")
     shell.child.sendeof()
     assert shell.status() == 0
