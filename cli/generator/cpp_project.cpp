@@ -153,19 +153,13 @@ std::string stubFor(const Stub& stub) {
 
 std::vector<File> filesOf(const Project& project) {
     const auto& sample = project.sample;
-    std::map<std::string, std::string> values{
-        {"module", project.module},
-        {"name", project.name},
-        {"modules", literals(project.modules)},
-        {"modpath", literals(project.modpath)},
-        {"prefix", project.prefix},
-        {"path", literal(sample ? sample->path : "/")},
-        {"edit",
-         sample ? "    card.edit(\"/\", sil::Json::parse(R\"json(" + sample->json + ")json\"));\n"
-                : ""},
-        {"constants", ""},
-        {"senders", ""},
-        {"stubs", ""}};
+    auto values = valuesOf(project);
+    values.insert({{"edit", sample ? "    card.edit(\"/\", sil::Json::parse(R\"json(" +
+                                         sample->json + ")json\"));\n"
+                                   : ""},
+                   {"constants", ""},
+                   {"senders", ""},
+                   {"stubs", ""}});
     for (const auto& stub : project.stubs) {
         values["constants"] += "inline const std::string " + constantFor(stub) + " = " +
                                literal(stub.node->path()) + ";\n";

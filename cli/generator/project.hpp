@@ -61,7 +61,8 @@ extern const Language pythonLanguage;
                                       const std::string& prefix, const std::string& label);
 /// A string literal of both languages.
 [[nodiscard]] std::string literal(std::string_view text);
-[[nodiscard]] std::string literals(const Words& texts);
+/// What the templates of both languages name.
+[[nodiscard]] std::map<std::string, std::string> valuesOf(const Project& project);
 /// Replaces each @name@.
 [[nodiscard]] std::string fill(std::string_view text,
                                const std::map<std::string, std::string>& values);

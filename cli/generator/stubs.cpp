@@ -100,10 +100,17 @@ std::string literal(std::string_view text) {
     return out;
 }
 
-std::string literals(const Words& texts) {
-    Words all;
-    std::ranges::transform(texts, std::back_inserter(all), literal);
-    return model::join(all, ", ");
+std::map<std::string, std::string> valuesOf(const Project& project) {
+    const auto literals = [](Words texts) {
+        for (auto& text : texts) text = literal(text);
+        return model::join(texts, ", ");
+    };
+    return {{"module", project.module},
+            {"name", project.name},
+            {"modules", literals(project.modules)},
+            {"modpath", literals(project.modpath)},
+            {"prefix", project.prefix},
+            {"path", literal(project.sample ? project.sample->path : "/")}};
 }
 
 std::string fill(std::string_view text, const std::map<std::string, std::string>& values) {

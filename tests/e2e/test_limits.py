@@ -5,11 +5,12 @@ import socket
 import pytest
 
 from support.client import Client, values
-from support.lab import USER, refusal, ssh_flags, wait_for
+from support.lab import MODELS, USER, refusal, ssh_flags, wait_for
 from support.recorder import Recorder
 from support.zones import NS, ZONE, ZONES, net, zone
 
 CENSUS = f"<census {NS}><about>x</about></census>"
+PLANT = '<plant xmlns="urn:test:sensors"/>'
 
 
 def test_an_oversized_message_is_refused_before_it_has_arrived(lab):
@@ -97,3 +98,24 @@ def test_the_number_of_sub_agents_is_limited(lab):
     lab.agent("first")
     assert lab.agent("second", wait=False).wait(60) == 1
     assert "--max-subsystems" in lab.log("second")
+
+
+def sensors(lab, entries, *flags):
+    admin = lab.server(*flags, modules=[MODELS / "sensors.yang"])
+    probes = [{"row": 1, "column": n, "label": "x" * 1000} for n in range(entries)]
+    Recorder(lab, "a", gets=["/sensors:plant/probe"]).when("get", data=probes)
+    return admin
+
+
+def test_the_state_entries_of_one_read_are_limited(lab):
+    admin = sensors(lab, 11, "--max-state-entries", "10")
+    with refusal("too-big", "--max-state-entries", "a sent"):
+        admin.get(PLANT)
+    assert lab.status("a") == "in-sync"
+
+
+def test_a_card_whose_message_is_too_large_is_disconnected_and_returns(lab):
+    admin = sensors(lab, 200, "--max-bus-message-size", "64KiB")
+    assert values(admin.get(PLANT), "column") == []
+    assert "a is down" in lab.log("server")
+    lab.wait_state("a", "in-sync")

@@ -9,6 +9,7 @@ from backplane import Error, Handle, Sil
 from backplane._source import StartError, caller, declared_at, definition
 
 from .blocks import (
+    PYSILUtils,
     Registration,
     SILCbActionInvoke,
     SILCbActionValidate,
@@ -27,6 +28,7 @@ __all__ = [
     "GETCB_MODE_T",
     "OP_EDITOP_T",
     "PYSILModuleBase",
+    "PYSILUtils",
     "SILCbActionInvoke",
     "SILCbActionValidate",
     "SILCbBase",
