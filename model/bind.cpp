@@ -124,8 +124,11 @@ Document parseConfig(std::string_view bytes) {
     const auto converted = fromUnicode(bytes);
     const auto text = trim(converted ? *converted : bytes);
     if (text.empty()) throw Error("malformed-message", "the text is empty");
-    return text.starts_with('{') || text.starts_with('[') ? Document::fromJson(bytes)
-                                                          : parseElements(bytes);
+    if (text.starts_with('{') || text.starts_with('[')) return Document::fromJson(bytes);
+    if (text.starts_with('<')) return parseElements(bytes);
+    throw Error("malformed-message",
+                fmt::format("the text starts with {}, but XML starts with < and JSON with {{",
+                            inQuotes(text.substr(0, text.find_first_of("\r\n")))));
 }
 
 }  // namespace

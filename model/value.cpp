@@ -178,15 +178,15 @@ Value parseValue(const SchemaNode& leaf, std::string_view text, const Element* s
     if (exact && source != nullptr && source->isJson() && type->basetype == LY_TYPE_UNION)
         return survivingXml(leaf, exact, text);
     if (exact) return exact.value(text);
+    if (syntax == Syntax::Null)
+        throw Error("invalid-value", "null is only for the type empty; leave the member out");
 
     // What people send besides: padding around a value that is not a string, a number in
     // quotes or a wide one without, and a module's name in place of a declared prefix.
     const auto bare = trim(text);
-    if (syntax != Syntax::Null) {
-        for (void* scope : {prefixes, static_cast<void*>(nullptr)}) {
-            const Stored lenient(leaf, type, bare, LYD_HINT_DATA, scope);
-            if (lenient && !lenient.isPlainString()) return lenient.value(bare);
-        }
+    for (void* scope : {prefixes, static_cast<void*>(nullptr)}) {
+        const Stored lenient(leaf, type, bare, LYD_HINT_DATA, scope);
+        if (lenient && !lenient.isPlainString()) return lenient.value(bare);
     }
     throw exact.error(text);
 }

@@ -8,6 +8,8 @@
 namespace backplane::server {
 namespace {
 
+constexpr auto unreachable = "is gone, or leaves too much unread (--max-subsys-queue)";
+
 using model::Error;
 using ycontrol::Message;
 using ycontrol::MessageType;
@@ -95,7 +97,7 @@ Future<Answer> Bus::ask(const SubsystemPtr& subsystem, ycontrol::Body body, std:
     auto& pending = subsystem->pending.try_emplace(id, loop_, std::move(what)).first->second;
     auto answer = pending.answer;
     if (!send(*subsystem, MessageType::ServerRequest, id, std::move(body))) {
-        doubt(subsystem, "could not be sent a request");
+        doubt(subsystem, unreachable);
         return answer;
     }
     pending.timer.start(ycontrol::seconds(options_.subsysTimeout),
@@ -113,7 +115,7 @@ Future<Answer> Bus::ask(const SubsystemPtr& subsystem, ycontrol::Body body, std:
 void Bus::tell(const SubsystemPtr& subsystem, ycontrol::Body body) {
     if (subsystem->isConnected() &&
         !send(*subsystem, MessageType::ServerEvent, nextId(), std::move(body))) {
-        doubt(subsystem, "could not be sent an event");
+        doubt(subsystem, unreachable);
     }
 }
 

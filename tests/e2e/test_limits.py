@@ -1,5 +1,6 @@
 """Past each limit comes a clear refusal, and everybody else carries on."""
 
+import signal
 import socket
 
 import pytest
@@ -118,4 +119,20 @@ def test_a_card_whose_message_is_too_large_is_disconnected_and_returns(lab):
     admin = sensors(lab, 200, "--max-bus-message-size", "64KiB")
     assert values(admin.get(PLANT), "column") == []
     assert "a is down" in lab.log("server")
+    lab.wait_state("a", "in-sync")
+
+
+def test_a_card_that_leaves_too_much_unread_is_out_of_sync_and_then_replayed(lab):
+    admin = lab.server("--max-subsys-queue", "64KiB", "--heartbeat-timeout", "60", modules=[ZONES])
+    Recorder(lab, "a", calls=["/zones:census"])
+    lab.processes["a"].send_signal(signal.SIGSTOP)
+
+    def floods():
+        lab.client().start(f"<census {NS}><about>{'x' * 2_000_000}</about></census>")
+        return "--max-subsys-queue" in lab.log("server")
+
+    wait_for(floods)
+    assert lab.status("a") == "out-of-sync"
+    admin.edit(net(zone("x")))
+    lab.processes["a"].send_signal(signal.SIGCONT)
     lab.wait_state("a", "in-sync")
