@@ -64,13 +64,6 @@ bool isMask(const SchemaNode& schema, const Element& element) {
     return schema.isPassword() && element.text == passwordMask;
 }
 
-bool holdsMask(const Element& element) {
-    for (const auto& child : element.children()) {
-        if (holdsMask(child)) return true;
-    }
-    return element.text == passwordMask;
-}
-
 void requireConfig(const Node& parent, const SchemaNode& schema) {
     if (schema.config) return;
     throw Error("invalid-value", schema.name + " is not configuration, so it cannot be edited")
@@ -144,22 +137,43 @@ void addPlainDefaults(Node& node) {
 }
 
 /// Runs ahead of the edit, since a replace takes the old values away.
-void Editor::noteMasks(const Node* stored, const Element& element) {
+void Editor::notePasswords(const Node* stored, const Element& element) {
     if (stored == nullptr || options_.trusted) return;
     const auto& schema = stored->schema();
-    if (schema.kind == Kind::Leaf && isMask(schema, element))
-        masked_.emplace(&element, Value{stored->value(), stored->valueKind()});
+    if (schema.isTerminal()) {
+        if (schema.kind == Kind::Leaf && schema.isPassword())
+            passwords_.emplace(&element, Value{stored->value(), stored->valueKind()});
+        return;
+    }
+    if (!schema.holdsPassword) return;
+    noteMaskedEntries(*stored, element);
     for (const auto& child : element.children()) {
-        if (schema.isTerminal() || !holdsMask(child)) continue;
         try {
             const auto& below = resolveElement(*stored, child);
-            noteMasks(below.kind == Kind::List
-                          ? stored->findSame(*bindIdentity(*stored, below, child))
-                          : stored->first(below),
-                      child);
+            if (!below.holdsPassword) continue;
+            notePasswords(below.kind == Kind::List
+                              ? stored->findSame(*bindIdentity(*stored, below, child))
+                              : stored->first(below),
+                          child);
         } catch (const Error&) {
             // The edit itself will meet this error.
         }
+    }
+}
+
+/// Masks stand for the entries of a leaf-list only if there is one for each.
+void Editor::noteMaskedEntries(const Node& parent, const Element& element) {
+    for (const auto& run : parent.runs()) {
+        const auto& schema = run.first->schema();
+        if (schema.kind != Kind::LeafList || !schema.isPassword()) continue;
+        std::vector<const Element*> masks;
+        for (const auto& child : element.children()) {
+            if (child.name == schema.name && isMask(schema, child)) masks.push_back(&child);
+        }
+        if (masks.size() != parent.count(schema)) continue;
+        auto mask = masks.begin();
+        for (const auto& entry : parent.all(schema))
+            passwords_.emplace(*mask++, Value{entry.value(), entry.valueKind()});
     }
 }
 
@@ -167,10 +181,12 @@ NodePtr Editor::identify(const Node& parent, const SchemaNode& schema, const Ele
                          EditOperation operation) {
     if (options_.trusted || !schema.isPassword() || !schema.isTerminal())
         return bindIdentity(parent, schema, element);
-    if (const auto kept = masked_.find(&element); kept != masked_.end())
-        return std::make_unique<Node>(schema, &parent, kept->second);
-    // Even in a subtree that is replaced, a right guess must not pass as an edit of nothing.
-    if (options_.guard) options_.guard(Node(schema, &parent), operation);
+    const auto stored = passwords_.find(&element);
+    const bool isStored = stored != passwords_.end();
+    if (isStored && isMask(schema, element) && !removes(operation))
+        return std::make_unique<Node>(schema, &parent, stored->second);
+    if (options_.guardPassword && !removes(operation))
+        options_.guardPassword(Node(schema, &parent), isStored);
     if (!isMask(schema, element)) return bindIdentity(parent, schema, element);
     throw Error("invalid-value", fmt::format("{} is the mask that reads show, and no password is "
                                              "stored for it to stand for; give the real one",
@@ -179,7 +195,7 @@ NodePtr Editor::identify(const Node& parent, const SchemaNode& schema, const Ele
 }
 
 void Editor::apply(const Element& config, EditOperation defaultOperation) {
-    noteMasks(&changes_.tree().root, config);
+    notePasswords(&changes_.tree().root, config);
     if (defaultOperation == EditOperation::Replace) {
         replaceAll(config);
     } else {
@@ -214,7 +230,7 @@ void Editor::applyAt(const Path& target, const Element* data, EditOperation oper
         return;
     }
     auto* parent = &changes_.tree().root;
-    if (data != nullptr) noteMasks(target.find(*parent), *data);
+    if (data != nullptr) notePasswords(target.find(*parent), *data);
     std::vector<NodePtr> absent;
     for (const auto& step : target.parent().steps) {
         requireConfig(*parent, *step.schema);

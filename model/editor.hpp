@@ -30,6 +30,8 @@ struct EditOptions {
     Report report{};
     /// Sees each node that the edit names, before its existence can show in an error. May throw.
     std::function<void(const Node& named, EditOperation operation)> guard{};
+    /// Sees each password that the data gives, since a right guess would be an edit of nothing.
+    std::function<void(const Node& named, bool isStored)> guardPassword{};
     /// The data may not name an operation or a place of its own.
     bool refusesAttributes = false;
 };
@@ -56,7 +58,8 @@ private:
         Placement placement;
     };
 
-    void noteMasks(const Node* stored, const Element& element);
+    void notePasswords(const Node* stored, const Element& element);
+    void noteMaskedEntries(const Node& parent, const Element& element);
     NodePtr identify(const Node& parent, const SchemaNode& schema, const Element& element,
                      EditOperation operation);
     void editChildren(Node& parent, const Element& element, EditOperation inherited);
@@ -75,7 +78,7 @@ private:
     unsigned building_ = 0;  ///< Above zero inside a subtree that is not in the tree yet.
     std::size_t links_ = 0;  ///< Counts the nodes written.
     std::set<std::pair<const Node*, const SchemaNode*>> writtenCases_;
-    std::map<const Element*, Value> masked_;  ///< The passwords that masks stand for.
+    std::map<const Element*, Value> passwords_;  ///< What was stored where the data gives one.
 };
 
 /// Adds the defaults and containers that depend on no `when` and no choice, to an unlinked node.

@@ -282,6 +282,10 @@ PrefixedValue Path::xml() const {
 
 std::string pathOf(const Node& node) { return Path::of(node).text(); }
 
+std::string shownPathOf(const Node& node) {
+    return node.schema().isPassword() ? pathOf(*node.parent(), node.schema()) : pathOf(node);
+}
+
 std::string pathOf(const Node& parent, const SchemaNode& child) {
     auto path = Path::of(parent);
     path.steps.push_back({&child});

@@ -54,6 +54,8 @@ public:
 };
 
 [[nodiscard]] std::string pathOf(const Node& node);
+/// The same without the value of a password, for what users see.
+[[nodiscard]] std::string shownPathOf(const Node& node);
 /// The path that an instance of `child` has under `parent`, without its own keys.
 [[nodiscard]] std::string pathOf(const Node& parent, const SchemaNode& child);
 /// `[key='value']...` for a list entry.

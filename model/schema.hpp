@@ -104,6 +104,7 @@ struct SchemaNode {
     bool config = false;
     bool state = false;       ///< config false, outside any operation or notification.
     bool holdsState = false;  ///< It or something below it is state.
+    bool holdsPassword = false;
     bool isKey = false;
     bool presence = false;
     bool mandatory = false;

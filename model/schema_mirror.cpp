@@ -126,6 +126,8 @@ private:
         }
         addDetails(source, node);
         owner.holdsState |= node.holdsState;
+        node.holdsPassword |= node.isPassword();
+        owner.holdsPassword |= node.holdsPassword;
     }
 
     void addBody(const lysc_node& source, SchemaNode& node) {

@@ -35,13 +35,11 @@ model::Path configPath(Server& server, const std::string& text) {
     return path;
 }
 
-/// A node to be deleted need not have a valid value, and a masked password has none.
-bool isPlainData(const model::Element& element) {
+bool hasAttributes(const model::Element& element) {
     for (const auto& child : element.children()) {
-        if (child.attributes != nullptr || child.text == model::passwordMask || !isPlainData(child))
-            return false;
+        if (child.attributes != nullptr || hasAttributes(child)) return true;
     }
-    return true;
+    return false;
 }
 
 /// The file as the content of a <config>.
@@ -50,9 +48,9 @@ std::string readConfig(const model::Schema& schema, const std::string& file) {
                                    : model::readFile(file);
     try {
         const model::ConfigText text(bytes);
-        // Only here can a mistake get its line.
+        // Only here can a mistake get its line. A node to be deleted need not have a valid value.
         model::Node root(schema.root(), nullptr);
-        if (isPlainData(text.config())) model::bindChildren(root, text.config());
+        if (!hasAttributes(text.config())) bindReply(root, text.config());
         return model::contentAsXml(schema, text.config());
     } catch (const model::Error& error) {
         throw Failure(Refused, file + ": " + error.describe());

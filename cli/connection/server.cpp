@@ -57,7 +57,7 @@ void bindReply(model::Node& node, const Element& element) {
     for (const auto& child : element.children()) {
         const auto& schema = model::resolveElement(node, child);
         if (schema.isKey) continue;
-        auto& bound = node.insert(schema.isPassword() && schema.isTerminal()
+        auto& bound = node.insert(schema.isPassword() && child.text == model::passwordMask
                                       ? std::make_unique<model::Node>(
                                             schema, &node, model::Value{std::string(child.text)})
                                       : model::bindIdentity(node, schema, child));
@@ -68,7 +68,7 @@ void bindReply(model::Node& node, const Element& element) {
 Session& Server::session() {
     if (session_) return *session_;
     auto& opened = session_.emplace(address);
-    if (std::exchange(mayHoldLocks_, false))
+    if (std::exchange(locks_, 0) > 0)
         std::cerr << "backplane: the session had ended; this is a new one, without its locks\n";
     return opened;
 }
@@ -78,7 +78,9 @@ model::Document Server::ask(std::string_view operation, const std::string& label
     try {
         session().send(operation, &progress);
         auto reply = session().receive(&progress);
-        mayHoldLocks_ |= operation.starts_with("<lock") || operation.starts_with("<partial-lock");
+        const auto name = operation.substr(1, operation.find_first_of(" />") - 1);
+        if (name == "lock" || name == "partial-lock") ++locks_;
+        if (name == "unlock" || name == "partial-unlock") --locks_;
         return reply;
     } catch (const Failure& failure) {
         if (failure.status != Refused) session_.reset();

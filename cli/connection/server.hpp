@@ -30,7 +30,7 @@ private:
     void download(const model::Element& listed);
 
     std::optional<Session> session_;
-    bool mayHoldLocks_ = false;
+    int locks_ = 0;
     model::SchemaPtr schema_;
     std::string contentId_;
 };

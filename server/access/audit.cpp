@@ -23,13 +23,13 @@ bool collect(const model::Delta& change, unsigned deepest, std::vector<Touched>&
         if (existed != exists) {
             const auto& node = exists ? *child.after : *child.before;
             if (node.isExplicit())
-                out.push_back({exists ? "create" : "delete", model::pathOf(node)});
+                out.push_back({exists ? "create" : "delete", model::shownPathOf(node)});
         } else if (exists) {
             const bool isLast = schema.depth >= deepest;
             if (isLast || child.before->value() != child.after->value() ||
                 (child.moved && schema.userOrdered)) {
                 out.push_back(
-                    {schema.isTerminal() ? "replace" : "merge", model::pathOf(*child.after)});
+                    {schema.isTerminal() ? "replace" : "merge", model::shownPathOf(*child.after)});
             }
             if (!isLast && !collect(child, deepest, out)) return false;
         }

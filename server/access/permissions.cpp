@@ -200,9 +200,9 @@ void Permissions::guard(const Node& named, model::EditOperation operation) const
     if (isExempt_ || (named.schema().isStructural() &&
                       (operation == EditOperation::Merge || operation == EditOperation::None)))
         return;
-    // A password leaf comes here without its value first, unless its mask was given.
-    const bool isGuess =
-        named.schema().isPassword() && (named.value().empty() || named.schema().isMultiple());
+    // An entry of a leaf-list of passwords is named by its secret.
+    const bool isGuess = named.schema().isPassword() && named.schema().isMultiple() &&
+                         operation != EditOperation::Merge && operation != EditOperation::Replace;
     if (canRead(named) && !isGuess) return;
     if (operation == EditOperation::Delete || operation == EditOperation::Remove)
         return require(named, Access::Delete);

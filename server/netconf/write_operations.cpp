@@ -168,7 +168,8 @@ Task<std::string> copyConfig(Rpc& rpc) {
                 copied.emplace(model::Document::fromXmlFragment(sourceText(rpc, source, false)));
         };
         if (isGiven(source)) given.emplace(rpc, source);
-        request.edit = [&](model::ChangeSet& changes, const model::EditOptions& options) {
+        request.edit = [&](model::ChangeSet& changes, model::EditOptions options) {
+            if (!given) options.guardPassword = nullptr;
             editFrom(given ? given->config() : copied.value().root(), EditOperation::Replace)(
                 changes, options);
         };

@@ -5,6 +5,7 @@
 #include "model/bind.hpp"
 #include "model/escape.hpp"
 #include "model/log.hpp"
+#include "server/operations/calls.hpp"
 
 namespace backplane::server {
 namespace {
@@ -49,9 +50,11 @@ public:
 
     [[nodiscard]] std::string xml() const {
         std::string out;
+        std::size_t shown = 0;
         for (const auto& change : changes_) {
             const bool isMove = change.before == change.after && !change.isSecret;
             if (isMove && !change.isPlaced) continue;
+            if (++shown > maxShownChanges) return out + "<truncated/>";
             const char* operation = isMove           ? "move"
                                     : !change.before ? "create"
                                     : !change.after  ? "delete"
@@ -97,15 +100,16 @@ private:
     }
 
     Change* find(const Node& node) {
-        auto path = model::pathOf(node);
+        const auto path = model::pathOf(node);
         if (const auto known = indexes_.find(path); known != indexes_.end())
             return &changes_[known->second];
-        isCut_ |= changes_.size() == maxShownChanges;
+        // The unchanged ancestors of each change are in the list too.
+        isCut_ |= changes_.size() == 10 * maxShownChanges;
         if (isCut_) return nullptr;
         indexes_.emplace(path, changes_.size());
-        return &changes_.emplace_back(
-            Change{std::move(path), node.schema().isTerminal() && !node.schema().isMultiple(),
-                   node.schema().isPassword()});
+        return &changes_.emplace_back(Change{
+            model::shownPathOf(node), node.schema().isTerminal() && !node.schema().isMultiple(),
+            node.schema().isPassword()});
     }
 
     PermissionsPtr permissions_;
@@ -141,6 +145,7 @@ Task<std::string> showCommit(Core& core, const Client& client, const Node& input
 }
 
 Task<std::string> showCandidate(Core& core, const Client& client) {
+    requireExec(core, client, model::Path::parse(core.schema(), "/ietf-netconf:get-config"));
     const auto turn = co_await core.writing.lock();
     const auto [redo, undo] = core.datastore.candidateEdits();
     co_return ChangeList(core.schema(), core.access.of(client), {0, "", redo, undo}).xml();

@@ -98,10 +98,14 @@ private:
         datastore_.begin(request_.target);
         if (request_.edit) {
             model::EditOptions options;
-            if (!permissions_->isExempt())
+            if (!permissions_->isExempt()) {
                 options.guard = [this](const model::Node& named, model::EditOperation operation) {
                     permissions_->guard(named, operation);
                 };
+                options.guardPassword = [this](const model::Node& named, bool isStored) {
+                    permissions_->require(named, isStored ? Access::Update : Access::Create);
+                };
+            }
             if (request_.continueOnError)
                 options.report = [this](Error error) {
                     if (leftOut.size() < maxReportedErrors) leftOut.push_back(std::move(error));
@@ -281,8 +285,9 @@ private:
         for (const auto& edit :
              std::span(plan.edits).first(std::min(plan.edits.size(), maxPreviewEdits))) {
             const auto keys = model::Document::fromXmlFragment(edit.keys.xml);
-            const auto path = ycontrol::pathFromKeys(
+            auto path = ycontrol::pathFromKeys(
                 ycontrol::resolveCallbackPath(core_.schema(), edit.path), {"", &keys.root()});
+            if (path.target()->isPassword()) path.steps.back() = {path.target()};
             if (permissions_->canRead(path)) entry.edits.emplace_back(edit.operation, path.text());
         }
     }

@@ -158,9 +158,8 @@ def test_a_password_cannot_be_guessed_and_its_mask_keeps_it(lab):
         with refusal("invalid-value", "no password is stored"):
             client.edit(people(person("ada", "<pin>****</pin>", attributes)))
     (lab.folder / "backup.xml").write_bytes(etree.tostring(client.get_config()))
-    client.edit(
-        f"<nacm {NACM}><rule-list><name>l</name><rule><name>r0</name>"
-        "<access-operations>create update</access-operations></rule></rule-list></nacm>"
+    client.rpc(
+        "<copy-config><target><candidate/></target><source><running/></source></copy-config>"
     )
     for guess, attributes in itertools.product(("1234", "1235"), ("", replace)):
         with refusal("access-denied"):

@@ -156,14 +156,16 @@ def test_it_fails_a_test_for_two_cases_a_failed_timer_or_its_own_misuse(odd):
 
 def test_a_restart_forgets_what_a_helper_file_held(odd, tmp_path):
     (tmp_path / "held.py").write_text("starts = []\n")
-    (tmp_path / "card.py").write_text(
-        "import backplane, held\nsil = backplane.Sil()\nheld.starts.append(1)\n"
-    )
+    for name in ("card.py", "twin.py"):
+        (tmp_path / name).write_text(
+            "import backplane, held\nsil = backplane.Sil()\nheld.starts.append(1)\n"
+        )
     check(
         f"""
         card = Harness({str(tmp_path / "card.py")!r}, [{odd!r}])
         card.restart()
         assert card.code.held.starts == [1]
+        assert Harness({str(tmp_path / "twin.py")!r}, [{odd!r}]).code.held.starts == [1]
     """
     )
 

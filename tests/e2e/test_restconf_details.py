@@ -2,6 +2,7 @@
 
 import pytest
 
+from support.cli import backplane
 from support.client import values
 from support.https import Https
 
@@ -69,7 +70,6 @@ def test_a_key_comes_from_the_url_beside_a_namesake_of_another_module(web):
 
 
 def test_what_was_read_can_be_put_back_with_its_password(web):
-    web.ask("DELETE", "t:c/pins=yes", 204)
     before = web.ask("GET", "t:c", 200)
     assert before.json()["t:c"]["pin"] == "****"
     assert web.ask("PUT", "t:c", 204, before.json()).headers["ETag"] == before.headers["ETag"]
@@ -90,6 +90,7 @@ def test_answers_are_the_same_whether_or_not_hidden_data_exists(web):
             ("DELETE", entry, None, {"If-Match": "*"}),
             ("PATCH", entry, {"t:hidden": [{}]}, {}),
             ("PUT", "t:c/pin", {"t:pin": key}, {}),
+            ("PATCH", "t:c", {"t:c": {"pins": [key]}}, {}),
             ("DELETE", f"t:c/pins={key}", None, {}),
             ("GET", f"t:c/l={key}/in", None, {}),
             ("GET", f"t:c/l={key}?depth=2", None, {}),
@@ -105,3 +106,33 @@ def test_an_edit_of_nothing_does_not_save_startup(web):
     web.netconf.edit('<c xmlns="urn:t"><u><k>1</k></u></c>')
     assert web.guest().patch(web.url("t:c"), json=patch(), headers=PATCH).status_code == 200
     assert values(web.netconf.get_config(source="startup"), "u/k") == []
+
+
+def test_no_account_of_a_change_shows_a_password(lab, web):
+    backplane(lab, "set", "/c/pins", "hunter2")
+    shown = backplane(lab, "diff")
+    assert shown == "+ /t:c/pins\n"
+    backplane(lab, "commit")
+    shown += backplane(lab, "history", "show", "2") + (lab.data / "audit.log").read_text()
+    assert "hunter2" not in shown
+    file = '{"t:c": {"pin": "****", "u": [{"k": "007"}]}}'
+    assert "reads it as 7" in backplane(lab, "load", "-", input=file, status=1)
+
+
+def test_a_diff_has_a_limit_and_needs_the_right_to_get_config(lab, web):
+    def changes(count):
+        for value, datastore in (("a", "running"), ("b", "candidate")):
+            entries = "".join(f"<l><n>{n}</n><v>{value}</v></l>" for n in range(count))
+            web.netconf.edit(f'<c xmlns="urn:t">{entries}</c>', datastore)
+        return backplane(lab, "diff").splitlines()
+
+    assert len(changes(10_000)) == 10_000
+    assert changes(10_001)[10_000:] == ["The rest is left out."]
+    rule = {"name": "r", "rpc-name": "get-config", "action": "deny"}
+    nacm = {
+        "groups": {"group": [{"name": "g", "user-name": ["guest"]}]},
+        "rule-list": [{"name": "l", "group": ["g"], "rule": [rule]}],
+    }
+    web.ask("PATCH", "ietf-netconf-acm:nacm", 204, {"ietf-netconf-acm:nacm": nacm})
+    url = web.url("/restconf/operations/backplane-server:show-candidate")
+    assert web.guest().post(url).status_code == 403

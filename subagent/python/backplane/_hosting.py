@@ -26,11 +26,11 @@ class _AgentLog(logging.Handler):
 class Code:
     """Imported code, in whichever of the three styles it is written."""
 
-    def __init__(self, spec: str, runpath: Sequence[str] = ()) -> None:
+    def __init__(self, spec: str, runpath: Sequence[str] = (), with_helpers: bool = False) -> None:
         place = locate(spec, runpath)
         self.name = str(place)
         with located(self.name):
-            self.module = import_afresh(place)
+            self.module = import_afresh(place, with_helpers)
             if is_back_end(place):
                 self.sils = [
                     importlib.import_module(f"{PRIVATE}.jetconf.back_end").adapt(self.module)

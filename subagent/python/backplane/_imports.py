@@ -14,7 +14,7 @@ from .errors import Error
 
 PRIVATE = "_backplane_jetconf"
 _hosted: dict[str, Path] = {}
-_older: dict[Path, set[str]] = {}  # The modules from before each code's first import
+_older: dict[Path, set[str]] = {}  # The modules from before the first import from each folder
 _back_ends = {PRIVATE}
 
 
@@ -87,8 +87,8 @@ def is_back_end(place: Path) -> bool:
     return place.is_dir() and any(place.glob("usr_*.py"))
 
 
-def import_afresh(place: Path) -> ModuleType:
-    """Runs the code and the files that it imports from its folder anew."""
+def import_afresh(place: Path, with_helpers: bool) -> ModuleType:
+    """Runs the code anew, and on request the files that it imports from its folder."""
     name = place.stem.replace(".", "_")
     if name not in _hosted:
         # A file called like another module must not take that module's place.
@@ -105,10 +105,10 @@ def import_afresh(place: Path) -> ModuleType:
     for loaded in [known for known in sys.modules if known.partition(".")[0] == name]:
         del sys.modules[loaded]
     folders = [place.parent, *([place] if any(place.glob("u_*.py")) else [])]
-    for helper in sys.modules.keys() - _older.setdefault(place, set(sys.modules)) - _hosted.keys():
-        file = getattr(sys.modules[helper], "__file__", None)
-        if file in [str(folder / f"{helper}.py") for folder in folders]:
-            del sys.modules[helper]
+    for folder in folders if with_helpers else ():
+        for helper in sys.modules.keys() - _older.setdefault(folder, set(sys.modules)):
+            if getattr(sys.modules[helper], "__file__", None) == str(folder / f"{helper}.py"):
+                del sys.modules[helper]
     sys.path += [str(folder) for folder in folders if str(folder) not in sys.path]
     if is_back_end(place):
         if PRIVATE not in sys.modules:

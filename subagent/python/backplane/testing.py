@@ -42,7 +42,7 @@ class Harness:
         def start(module: _native.Module) -> None:
             if isinstance(code, Sil):
                 return code._start(module)
-            loaded = Code(fspath(code))
+            loaded = Code(fspath(code), with_helpers=True)
             imported[:] = [loaded.module]
             loaded.start(module)
 
