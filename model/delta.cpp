@@ -47,18 +47,20 @@ void arrange(std::vector<Delta>& children) {
     children = std::move(ordered);
 }
 
+/// An entry that exists in both states, with its rank in the earlier one.
+struct Survivor {
+    std::size_t oldRank;
+    bool* moved;
+};
+
 /// Marks as moved the fewest entries that explain the new order: all but a longest rising run.
-void markMoves(std::span<Delta> entries, const Node& firstBefore) {
-    std::unordered_map<const Node*, std::size_t> positions;
-    for (const auto* node = &firstBefore; node != nullptr; node = node->next())
-        positions.emplace(node, positions.size());
+void markMoves(std::span<const Survivor> entries) {
     std::vector<std::size_t> ends;
     std::vector<std::size_t> links(entries.size());
-    const auto positionOf = [&](std::size_t index) { return positions.at(entries[index].before); };
+    const auto rankOf = [&](std::size_t index) { return entries[index].oldRank; };
     for (std::size_t i = 0; i < entries.size(); ++i) {
-        if (entries[i].before == nullptr) continue;
-        entries[i].moved = true;
-        const auto slot = std::ranges::lower_bound(ends, positionOf(i), {}, positionOf);
+        *entries[i].moved = true;
+        const auto slot = std::ranges::lower_bound(ends, rankOf(i), {}, rankOf);
         links[i] = slot == ends.begin() ? SIZE_MAX : *(slot - 1);
         if (slot == ends.end()) {
             ends.push_back(i);
@@ -67,7 +69,18 @@ void markMoves(std::span<Delta> entries, const Node& firstBefore) {
         }
     }
     for (auto i = ends.empty() ? SIZE_MAX : ends.back(); i != SIZE_MAX; i = links[i])
-        entries[i].moved = false;
+        *entries[i].moved = false;
+}
+
+void markMoves(std::span<Delta> entries, const Node& firstBefore) {
+    std::unordered_map<const Node*, std::size_t> ranks;
+    for (const auto* node = &firstBefore; node != nullptr; node = node->next())
+        ranks.emplace(node, ranks.size());
+    std::vector<Survivor> survivors;
+    for (auto& entry : entries) {
+        if (entry.before != nullptr) survivors.push_back({ranks.at(entry.before), &entry.moved});
+    }
+    markMoves(survivors);
 }
 
 /// Reduces a change set to its net effect, in either direction.
@@ -95,7 +108,8 @@ private:
         bool isDirect = false;  ///< A change names the node itself.
         bool moved = false;
         const Node* twin = nullptr;  ///< The node with its keys that took or gave up its place.
-        const Node* oldPrevious = nullptr;
+        const Node* oldAnchor = nullptr;  ///< The entry in front of its stretch, earlier.
+        std::size_t oldRank = 0;          ///< Its place in that stretch.
         std::shared_ptr<const Node> copy{};
         std::vector<const Node*> children{};
     };
@@ -134,37 +148,50 @@ private:
         }
     }
 
-    /// The nearest entry in front that exists in both states.
-    const Node* survivorBefore(const Node& node,
-                               const std::unordered_set<const Node*>& gone) const {
-        const auto* previous = node.previous();
-        while (gone.contains(previous)) previous = previous->previous();
-        return previous;
+    bool isDirect(const Node* node) const {
+        const auto found = touches_.find(node);
+        return found != touches_.end() && found->second.isDirect;
+    }
+
+    /// Visits each stretch of neighbours that changes name and that holds a shifted entry, with
+    /// the entry in front of it. No change names that one, so it cannot have moved.
+    template <class Visit>
+    void forEachStretch(Visit visit) {
+        std::unordered_set<const Node*> seen;
+        std::vector<Touch*> stretch;
+        for (const auto* node : shifted_) {
+            if (!node->isLinked()) node = touches_.at(node).twin;
+            if (seen.contains(node)) continue;
+            while (isDirect(node->previous())) node = node->previous();
+            const auto* anchor = node->previous();
+            for (stretch.clear(); isDirect(node); node = node->next()) {
+                seen.insert(node);
+                stretch.push_back(&touches_.at(node));
+            }
+            visit(anchor, stretch);
+        }
     }
 
     void lookBack() {
-        std::unordered_set<const Node*> unpaired;
-        for (const auto& [node, entry] : touches_) {
-            if (entry.isDirect && entry.twin == nullptr && entry.wasLinked != node->isLinked())
-                unpaired.insert(node);
-        }
         changes_.seek(source_);
         for (const auto* node : dirty_) touches_.at(node).copy = node->clone(node->parent());
-        for (const auto* node : shifted_)
-            touches_.at(node).oldPrevious = survivorBefore(*node, unpaired);
+        forEachStretch([](const Node* anchor, std::span<Touch*> stretch) {
+            for (std::size_t rank = 0; rank < stretch.size(); ++rank) {
+                stretch[rank]->oldAnchor = anchor;
+                stretch[rank]->oldRank = rank;
+            }
+        });
         changes_.seek(target_);
-
-        // A list keeps its order if every entry that might have moved follows the same one.
-        const auto current = [&](const Node* node) {
-            return node == nullptr || node->isLinked() ? node : touches_.at(node).twin;
-        };
-        std::map<std::pair<const Node*, const SchemaNode*>, bool> reordered;
-        for (const auto* node : shifted_) {
-            reordered[{node->parent(), &node->schema()}] |=
-                current(touches_.at(node).oldPrevious) != survivorBefore(*current(node), unpaired);
-        }
-        for (const auto* node : shifted_)
-            touches_.at(node).moved = reordered.at({node->parent(), &node->schema()});
+        forEachStretch([&](const Node* anchor, std::span<Touch*> stretch) {
+            std::vector<Survivor> stayed;
+            for (auto* entry : stretch) {
+                if (!entry->wasLinked && entry->twin == nullptr) continue;
+                auto& old = entry->wasLinked ? *entry : touches_.at(entry->twin);
+                old.moved = old.oldAnchor != anchor;
+                if (!old.moved) stayed.push_back({old.oldRank, &old.moved});
+            }
+            markMoves(stayed);
+        });
     }
 
     Delta build(const Node& parent) {
