@@ -60,10 +60,6 @@ bool removes(EditOperation operation) {
     return operation == EditOperation::Delete || operation == EditOperation::Remove;
 }
 
-bool isMask(const SchemaNode& schema, const Element& element) {
-    return schema.isPassword() && element.text == passwordMask;
-}
-
 void requireConfig(const Node& parent, const SchemaNode& schema) {
     if (schema.config) return;
     throw Error("invalid-value", schema.name + " is not configuration, so it cannot be edited")
@@ -136,57 +132,15 @@ void addPlainDefaults(Node& node) {
     }
 }
 
-/// Runs ahead of the edit, since a replace takes the old values away.
-void Editor::notePasswords(const Node* stored, const Element& element) {
-    if (stored == nullptr || options_.trusted) return;
-    const auto& schema = stored->schema();
-    if (schema.isTerminal()) {
-        if (schema.kind == Kind::Leaf && schema.isPassword())
-            passwords_.emplace(&element, Value{stored->value(), stored->valueKind()});
-        return;
-    }
-    if (!schema.holdsPassword) return;
-    noteMaskedEntries(*stored, element);
-    for (const auto& child : element.children()) {
-        try {
-            const auto& below = resolveElement(*stored, child);
-            if (!below.holdsPassword) continue;
-            notePasswords(below.kind == Kind::List
-                              ? stored->findSame(*bindIdentity(*stored, below, child))
-                              : stored->first(below),
-                          child);
-        } catch (const Error&) {
-            // The edit itself will meet this error.
-        }
-    }
-}
-
-/// Masks stand for the entries of a leaf-list only if there is one for each.
-void Editor::noteMaskedEntries(const Node& parent, const Element& element) {
-    for (const auto& run : parent.runs()) {
-        const auto& schema = run.first->schema();
-        if (schema.kind != Kind::LeafList || !schema.isPassword()) continue;
-        std::vector<const Element*> masks;
-        for (const auto& child : element.children()) {
-            if (child.name == schema.name && isMask(schema, child)) masks.push_back(&child);
-        }
-        if (masks.size() != parent.count(schema)) continue;
-        auto mask = masks.begin();
-        for (const auto& entry : parent.all(schema))
-            passwords_.emplace(*mask++, Value{entry.value(), entry.valueKind()});
-    }
-}
-
 NodePtr Editor::identify(const Node& parent, const SchemaNode& schema, const Element& element,
                          EditOperation operation) {
     if (options_.trusted || !schema.isPassword() || !schema.isTerminal())
         return bindIdentity(parent, schema, element);
-    const auto stored = passwords_.find(&element);
-    const bool isStored = stored != passwords_.end();
-    if (isStored && isMask(schema, element) && !removes(operation))
-        return std::make_unique<Node>(schema, &parent, stored->second);
+    const auto* stored = passwords_.at(element);
+    if (stored != nullptr && isMask(schema, element) && !removes(operation))
+        return std::make_unique<Node>(schema, &parent, *stored);
     if (options_.guardPassword && !removes(operation))
-        options_.guardPassword(Node(schema, &parent), isStored);
+        options_.guardPassword(Node(schema, &parent), stored != nullptr);
     if (!isMask(schema, element)) return bindIdentity(parent, schema, element);
     throw Error("invalid-value", fmt::format("{} is the mask that reads show, and no password is "
                                              "stored for it to stand for; give the real one",
@@ -195,7 +149,7 @@ NodePtr Editor::identify(const Node& parent, const SchemaNode& schema, const Ele
 }
 
 void Editor::apply(const Element& config, EditOperation defaultOperation) {
-    notePasswords(&changes_.tree().root, config);
+    if (!options_.trusted) passwords_.note(&changes_.tree().root, config);
     if (defaultOperation == EditOperation::Replace) {
         replaceAll(config);
     } else {
@@ -230,7 +184,7 @@ void Editor::applyAt(const Path& target, const Element* data, EditOperation oper
         return;
     }
     auto* parent = &changes_.tree().root;
-    if (data != nullptr) notePasswords(target.find(*parent), *data);
+    if (data != nullptr && !options_.trusted) passwords_.note(target.find(*parent), *data);
     std::vector<NodePtr> absent;
     for (const auto& step : target.parent().steps) {
         requireConfig(*parent, *step.schema);

@@ -1,13 +1,13 @@
 #pragma once
 
 #include <functional>
-#include <map>
 #include <optional>
 #include <set>
 
 #include "model/change_set.hpp"
 #include "model/error.hpp"
 #include "model/path.hpp"
+#include "model/stored_passwords.hpp"
 
 namespace backplane::model {
 
@@ -58,8 +58,6 @@ private:
         Placement placement;
     };
 
-    void notePasswords(const Node* stored, const Element& element);
-    void noteMaskedEntries(const Node& parent, const Element& element);
     NodePtr identify(const Node& parent, const SchemaNode& schema, const Element& element,
                      EditOperation operation);
     void editChildren(Node& parent, const Element& element, EditOperation inherited);
@@ -78,7 +76,7 @@ private:
     unsigned building_ = 0;  ///< Above zero inside a subtree that is not in the tree yet.
     std::size_t links_ = 0;  ///< Counts the nodes written.
     std::set<std::pair<const Node*, const SchemaNode*>> writtenCases_;
-    std::map<const Element*, Value> passwords_;  ///< What was stored where the data gives one.
+    StoredPasswords passwords_;
 };
 
 /// Adds the defaults and containers that depend on no `when` and no choice, to an unlinked node.
