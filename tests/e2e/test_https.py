@@ -7,13 +7,14 @@ import shutil
 import signal
 import socket
 import ssl
+import time
 
 import pytest
 import requests
 
 from support.chassis import set_mtu
 from support.client import Client, values
-from support.https import JSON, XML, Https, certificate
+from support.https import JSON, PASSWORD, XML, Https, certificate
 from support.lab import USER, free_port, wait_for
 
 NAME = "example-chassis:chassis/name"
@@ -39,6 +40,15 @@ def test_nobody_is_served_without_a_login(lab):
     with socket.create_connection(("127.0.0.1", web.port)) as plain:
         plain.sendall(b"GET /restconf HTTP/1.1\r\nHost: x\r\n\r\n")
         assert re.match(rb"(?s)HTTP/1.1 400.*Length: 38\r\n\r\n.{38}$", plain.recv(1000))
+
+
+def test_each_wrong_password_doubles_the_wait_of_the_next_attempt(lab):
+    web = Https(lab)
+    start = time.monotonic()
+    for password, status in (("one", 401), ("two", 401), (PASSWORD, 200)):
+        assert web.guest(password).get(web.url("/restconf")).status_code == status
+    # A lower bound, so a slow machine cannot fail it.
+    assert time.monotonic() - start >= 0.5 + 1
 
 
 def test_a_page_of_another_site_cannot_write(lab):
