@@ -1,8 +1,9 @@
 #include "model/node.hpp"
 
 #include <algorithm>
-#include <unordered_map>
 #include <utility>
+
+#include "model/node_index.hpp"
 
 namespace backplane::model {
 namespace {
@@ -14,10 +15,6 @@ std::size_t combine(std::size_t hash, const std::string& key) {
 }
 
 }  // namespace
-
-struct Node::Index {
-    std::unordered_multimap<std::size_t, Node*> entries;
-};
 
 Node::Node(const SchemaNode& schema, const Node* parent, Value value, bool isDefault)
     : schema_(&schema),
@@ -82,7 +79,7 @@ Node* Node::first(const SchemaNode& child) const {
 std::size_t Node::count(const SchemaNode& child) const {
     const auto* found = run(child);
     if (found == nullptr) return 0;
-    if (found->index != nullptr) return found->index->entries.size();
+    if (found->index != nullptr) return found->index->size();
     std::size_t total = 0;
     for (const Node* node = found->first; node != nullptr; node = node->next_) ++total;
     return total;
@@ -98,10 +95,7 @@ Node* Node::search(const SchemaNode& child, std::size_t hash, Matches matches) c
         }
         return nullptr;
     }
-    const auto [begin, end] = found->index->entries.equal_range(hash);
-    const auto entry =
-        std::find_if(begin, end, [&](const auto& item) { return matches(*item.second); });
-    return entry != end ? entry->second : nullptr;
+    return found->index->find(hash, matches);
 }
 
 Node* Node::find(const SchemaNode& child, std::span<const std::string> keys) const {
@@ -179,22 +173,17 @@ Node& Node::insert(NodePtr child, Node* before) {
     node.next_ = before;
     (before == run.first ? run.first : node.previous_->next_) = &node;
     if (run.index != nullptr) {
-        run.index->entries.emplace(node.keyHash(), &node);
+        run.index->insert(node.keyHash(), node);
     } else if (count(*node.schema_) > longestUnhashedRun) {
-        run.index = new Index;
-        for (Node& entry : Instances{run.first})
-            run.index->entries.emplace(entry.keyHash(), &entry);
+        run.index = new NodeIndex;
+        for (Node& entry : Instances{run.first}) run.index->insert(entry.keyHash(), entry);
     }
     return node;
 }
 
 NodePtr Node::remove(Node& child) {
     const auto run = runs_.begin() + std::ptrdiff_t(runIndex(*child.schema_));
-    if (run->index != nullptr) {
-        auto entry = run->index->entries.equal_range(child.keyHash()).first;
-        while (entry->second != &child) ++entry;
-        run->index->entries.erase(entry);
-    }
+    if (run->index != nullptr) run->index->erase(child.keyHash(), child);
     (child.next_ != nullptr ? child.next_ : run->first)->previous_ = child.previous_;
     (&child == run->first ? run->first : child.previous_->next_) = child.next_;
     if (run->first == nullptr) {

@@ -11,6 +11,7 @@
 namespace backplane::model {
 
 class Node;
+class NodeIndex;
 using NodePtr = std::unique_ptr<Node>;
 /// Canonical key values of a list entry, or the one value of a leaf-list entry.
 using Keys = std::vector<std::string>;
@@ -18,13 +19,11 @@ using Keys = std::vector<std::string>;
 /// An instance in a data tree. Values never change: a new value is a new node. Children are kept
 /// in the schema's order, and entries of long lists are also hashed by key. Constness is shallow.
 class Node {
-    struct Index;
-
 public:
     /// The instances of one schema node under one parent.
     struct Run {
         Node* first;
-        Index* index;  ///< Owned by the parent; null while the run is short.
+        NodeIndex* index;  ///< Owned by the parent; null while the run is short.
     };
 
     /// Walks instances linked through next().
