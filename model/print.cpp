@@ -27,7 +27,7 @@ bool equalsDefault(const Node& node) {
 /// RFC 6243 section 2.3: what a client has set is never default data.
 bool isTagged(const Node& node, const PrintOptions& options) {
     return options.defaults == Defaults::Tagged &&
-           (node.schema().config ? node.isDefault() : equalsDefault(node));
+           (node.schema().config && !options.tagsByValue ? node.isDefault() : equalsDefault(node));
 }
 
 bool isHidden(const Node& node, const PrintOptions& options) {

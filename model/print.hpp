@@ -23,6 +23,7 @@ struct PrintOptions {
     std::function<std::string_view(const Node&)> origin{};
     bool hidePasswords = false;  ///< Prints **** for a leaf marked ncx:password.
     bool onlyState = false;      ///< Prints configuration only where it leads to state.
+    bool tagsByValue = false;    ///< Tagged also marks configuration that was set to its default.
     bool keysPastDepth = true;   ///< An entry at the last level keeps its keys.
 
     /// False for a node that the mode or the predicate leaves out.

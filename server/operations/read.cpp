@@ -90,6 +90,12 @@ Task<> read(Core& core, Read request, Printer print) {
     auto options = request.print;
     options.hidePasswords = true;
     options.visible = core.access.of(request.client)->visible();
+    if (request.state == Read::State::Operational) {
+        // RFC 8526 section 3.1.1.2: who set a value makes no difference to the values in use.
+        if (options.defaults == model::Defaults::Explicit)
+            options.defaults = model::Defaults::ReportAll;
+        options.tagsByValue = true;
+    }
     if (request.state == Read::State::None) {
         const auto startup = request.source == Target::Startup ? startupTree(core) : nullptr;
         const auto& tree = startup                               ? *startup

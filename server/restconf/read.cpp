@@ -86,8 +86,8 @@ Read readFor(const Exchange& exchange, const Resource& resource) {
     read.print.onlyState = content == "nonconfig";
     read.print.depth = exchange.depth();
     read.print.keysPastDepth = false;
-    const auto defaults = model::defaultsNamed(
-        exchange.parameter("with-defaults").value_or(isOperational ? "report-all" : "explicit"));
+    const auto defaults =
+        model::defaultsNamed(exchange.parameter("with-defaults").value_or("explicit"));
     if (!defaults)
         throw badRequest("with-defaults must be report-all, report-all-tagged, trim or explicit");
     read.print.defaults = *defaults;
@@ -157,7 +157,12 @@ Task<Response> readData(Exchange& exchange, const Resource& resource) {
     Response response;
     const Printer print = [&](const Node& root, PrintOptions options) {
         if (!exchange.parameter("fields")) options.picks = nullptr;
-        const auto nodes = instancesOf(path, root, options.visible);
+        auto nodes = instancesOf(path, root, options.visible);
+        // RFC 8527 section 3.2: only /restconf/data returns a default that the mode leaves out.
+        if (resource.state != Read::State::Added) {
+            const PrintOptions mode{options.defaults};
+            std::erase_if(nodes, [&](const Node* node) { return !mode.shows(*node); });
+        }
         auto body = path.steps.empty() ? printDatastore(encoding, root, options)
                                        : printNodes(encoding, nodes, options);
         // The query narrows what is inside the target, never the target itself.

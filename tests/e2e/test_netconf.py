@@ -262,6 +262,18 @@ def test_nmda_operations_and_anydata(admin):
     assert values(read("running", "<max-depth>2</max-depth>"), "role") == []
     with refusal("invalid-value"):
         read("running", "<with-origin/>")
+    for mode, count in (("explicit", 1), ("trim", 0)):
+        reply = read("operational", f"<with-defaults>{mode}</with-defaults>")
+        assert len(values(reply, "mtu")) == count
+    for name in ("intended", "operational"):
+        datastore = f"<datastore {NMDA}>ietf-datastores:{name}</datastore>"
+        for request in (
+            f"<edit-data {NMDA}>{datastore}<config/></edit-data>",
+            f"<lock><target>{datastore}</target></lock>",
+            f"<unlock><target>{datastore}</target></unlock>",
+        ):
+            with refusal("invalid-value"):
+                admin.rpc(request)
 
 
 def test_features_and_deviations_show_in_the_library_and_take_effect(lab):

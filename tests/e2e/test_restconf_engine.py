@@ -126,6 +126,27 @@ def test_the_datastores_of_rfc_8527(web):
     web.ask("POST", f"{DS}running/{PORT}/clear-counters", 405)
 
 
+def test_defaults_in_the_datastores_of_rfc_8527(web):
+    enabled = {"example-chassis:enabled": True}
+    for root in ("/restconf/data", DS + "operational"):
+        assert web.read(f"{root}/{PORT}/enabled") == enabled
+    for name in ("running", "intended", "candidate"):
+        web.ask("GET", f"{DS}{name}/{PORT}/enabled", 404)
+        assert web.read(f"{DS}{name}/{PORT}/enabled?with-defaults=report-all") == enabled
+    web.ask("GET", f"{DS}operational/{PORT}/enabled?with-defaults=trim", 404)
+
+    def port(datastore, mode):
+        return web.read(f"{DS}{datastore}/{PORT}?with-defaults={mode}")["example-chassis:port"][0]
+
+    assert port("operational", "explicit")["enabled"] is True
+    web.ask("PATCH", f"{PORT}/enabled", 204, enabled)
+    assert web.read(f"{DS}running/{PORT}/enabled") == enabled
+    assert "@enabled" not in port("running", "report-all-tagged")
+    tagged = port("operational", "report-all-tagged")
+    assert tagged["@enabled"] == {"ietf-netconf-with-defaults:default": True}
+    assert "@mtu" not in tagged
+
+
 def test_startup_follows_each_edit(lab):
     web = Https(lab, "--with-startup")
     web.ask("PUT", PORT + "/mtu", 201, {MTU: 3000})
