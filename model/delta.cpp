@@ -1,7 +1,6 @@
 #include "model/delta.hpp"
 
 #include <algorithm>
-#include <map>
 #include <unordered_map>
 #include <unordered_set>
 
