@@ -87,15 +87,15 @@ TreePtr startupTree(Core& core) {
 
 Task<> read(Core& core, Read request, Printer print) {
     const auto schema = core.datastore.schema();
+    if (request.state == Read::State::Operational) {
+        // RFC 8526 section 3.1.1.2: who set a value makes no difference to the values in use.
+        if (request.print.defaults == model::Defaults::Explicit)
+            request.print.defaults = model::Defaults::ReportAll;
+        request.print.tagsByValue = true;
+    }
     auto options = request.print;
     options.hidePasswords = true;
     options.visible = core.access.of(request.client)->visible();
-    if (request.state == Read::State::Operational) {
-        // RFC 8526 section 3.1.1.2: who set a value makes no difference to the values in use.
-        if (options.defaults == model::Defaults::Explicit)
-            options.defaults = model::Defaults::ReportAll;
-        options.tagsByValue = true;
-    }
     if (request.state == Read::State::None) {
         const auto startup = request.source == Target::Startup ? startupTree(core) : nullptr;
         const auto& tree = startup                               ? *startup

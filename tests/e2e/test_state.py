@@ -1,9 +1,12 @@
 """Reads of state from sub-agents."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from support.chassis import card, chassis, port
 from support.client import filtered, find_all, values
+from support.https import Https
 from support.lab import MODELS, refusal
 from support.plain_agent import PlainAgent, failure
 from support.recorder import Recorder
@@ -54,6 +57,25 @@ def test_a_list_is_read_by_get_then_getnext_with_its_fixed_key(admin, plain):
     ]
     plain.respond("get-response", entry(1, 3, warm))
     assert values(admin.reply(), "column") == ["1", "3"]
+
+
+@pytest.mark.parametrize(
+    "query, flags",
+    [
+        ("", "config oper withdef"),
+        ("?with-defaults=explicit", "config oper withdef"),
+        ("?with-defaults=trim", "config oper"),
+    ],
+)
+def test_a_read_of_operational_asks_for_the_defaults_in_use(lab, query, flags):
+    web = Https(lab, modules=[MODELS / "sensors.yang"])
+    plain = PlainAgent(lab, "plain").join("sensors", f"<get-path>{PROBE}</get-path>")
+    with ThreadPoolExecutor() as pool:
+        read = pool.submit(web.read, f"/restconf/ds/ietf-datastores:operational{PLANT}{query}")
+        request = plain.expect("get-request")
+        plain.respond("get-response", entry(1, 2))
+        assert read.result()["sensors:plant"]["probe"][0]["column"] == 2
+    assert values(request, "flags") == [flags]
 
 
 def test_no_instance_is_no_error_and_a_stuck_getnext_is_one(admin, plain):
