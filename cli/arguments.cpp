@@ -100,8 +100,8 @@ void addValues(Node& root, const Path& path, std::span<const std::string> words)
         }
         try {
             // The outer member lends its module to the names inside.
-            const auto document =
-                model::Document::fromJson("{\"" + target.module->name + ":_\":" + word + "}");
+            const auto document = model::Document::fromJson(
+                "{\"" + target.module->name + ":_\":" + word + "}", model::noLimits);
             model::bindChildren(node, *document.root().first);
         } catch (const model::Error& error) {
             throw Failure(BadUsage, error.message);

@@ -13,6 +13,8 @@
 namespace backplane::model {
 namespace {
 
+constexpr unsigned maxAnydataDepth = 2000;
+
 Error located(Error error, std::string path, const Element& element) {
     error.path = std::move(path);
     error.line = element.line;
@@ -25,8 +27,20 @@ Error badElement(const Node& parent, const SchemaNode& schema, const Element& el
                    pathOf(parent, schema), element);
 }
 
+bool nestsDeeperThan(const Element& element, unsigned levels) {
+    for (const auto& child : element.children()) {
+        if (levels == 0 || nestsDeeperThan(child, levels - 1)) return true;
+    }
+    return false;
+}
+
 Value readValue(const Node& parent, const SchemaNode& schema, const Element& element) {
-    if (schema.kind == Kind::Any) return {contentAsXml(*schema.module->schema, element)};
+    if (schema.kind == Kind::Any) {
+        if (!nestsDeeperThan(element, maxAnydataDepth))
+            return {contentAsXml(*schema.module->schema, element)};
+        throw located({"too-big", fmt::format("anydata nests more than {} deep", maxAnydataDepth)},
+                      pathOf(parent, schema), element);
+    }
     checkShape(parent, schema, element);
     try {
         return parseValue(schema, element.text, &element);
@@ -108,12 +122,13 @@ bool isWrapper(const Element& element) {
 /// Several top-level elements are not one XML document, so they are given a root.
 Document parseElements(std::string_view bytes) {
     try {
-        return Document::fromXml(bytes);
+        return Document::fromXml(bytes, noLimits);
     } catch (const Error& error) {
         if (error.message.find("Extra content") == std::string::npos) throw;
         auto text = fromUnicode(bytes).value_or(std::string(bytes));
         const auto declaration = trim(text).starts_with("<?xml") ? text.find("?>") + 2 : 0;
-        auto document = Document::fromXml(text.insert(declaration, "<config>") + "</config>");
+        auto document =
+            Document::fromXml(text.insert(declaration, "<config>") + "</config>", noLimits);
         const auto* first = document.root().first;
         if (first != nullptr && isWrapper(*first)) throw;
         return document;
@@ -124,7 +139,7 @@ Document parseConfig(std::string_view bytes) {
     const auto converted = fromUnicode(bytes);
     const auto text = trim(converted ? *converted : bytes);
     if (text.empty()) throw Error("malformed-message", "the text is empty");
-    if (text.starts_with('{') || text.starts_with('[')) return Document::fromJson(bytes);
+    if (text.starts_with('{') || text.starts_with('[')) return Document::fromJson(bytes, noLimits);
     if (text.starts_with('<')) return parseElements(bytes);
     throw Error("malformed-message",
                 fmt::format("the text starts with {}, but XML starts with < and JSON with {{",

@@ -26,7 +26,8 @@ Node& mergeChild(Node& parent, NodePtr child);
 [[nodiscard]] std::string contentAsXml(const Schema& schema, const Element& element);
 
 /// Reads a configuration file in XML or JSON, with or without a <config>, <data> or <rpc-reply>
-/// around it. The result's `config()` holds the top-level nodes as its children.
+/// around it. The result's `config()` holds the top-level nodes as its children. The file may be
+/// an export, so the limits on requests do not apply.
 class ConfigText {
 public:
     explicit ConfigText(std::string_view bytes);

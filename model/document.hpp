@@ -66,17 +66,27 @@ struct Element {
     [[nodiscard]] std::optional<std::string_view> resolve(std::string_view prefix) const;
 };
 
-constexpr unsigned defaultMaxDepth = 128;
+/// What a parser takes. The defaults are for text from outside.
+struct Limits {
+    unsigned depth = 128;
+    /// The densest real data has one element in about 20 bytes; this bounds a tree's memory.
+    std::size_t elements = 20'000'000;
+    std::size_t attributes = 1024;  ///< On one tag. It also bounds the namespaces in scope.
+};
+
+/// For text that Backplane may have written, which must always be read back. No data reaches this
+/// depth: it is more than the deepest schema with the deepest anydata in it.
+constexpr Limits noLimits{4096, SIZE_MAX, SIZE_MAX};
 
 /// Owns a tree of elements. Parsing throws a malformed-message or too-big Error with the line.
 class Document {
 public:
     /// Takes UTF-8, UTF-16, UTF-32 and declared encodings; refuses DTDs.
-    static Document fromXml(std::string_view bytes, unsigned maxDepth = defaultMaxDepth);
-    /// UTF-8 elements side by side, which become the children of the root.
+    static Document fromXml(std::string_view bytes, const Limits& limits);
+    /// UTF-8 elements side by side, which become the children of the root. It has no limits.
     static Document fromXmlFragment(std::string_view text);
     /// The root is the outermost object and has no name.
-    static Document fromJson(std::string_view bytes, unsigned maxDepth = defaultMaxDepth);
+    static Document fromJson(std::string_view bytes, const Limits& limits);
 
     [[nodiscard]] const Element& root() const { return *root_; }
 

@@ -1,5 +1,6 @@
 #include "model/escape.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include "model/text.hpp"
@@ -23,6 +24,12 @@ constexpr Replacements xmlAttribute = [] {
     table['"'] = "&quot;";
     table['\n'] = "&#10;";
     table['\t'] = "&#9;";
+    return table;
+}();
+
+constexpr Replacements xmlTextOfManyQuotes = [] {
+    auto table = xmlText;
+    table['='] = "&#61;";
     return table;
 }();
 
@@ -55,7 +62,14 @@ void append(std::string& out, std::string_view text, const Replacements& table) 
 
 }  // namespace
 
-void appendXmlText(std::string& out, std::string_view text) { append(out, text, xmlText); }
+void appendXmlText(std::string& out, std::string_view text) {
+    // Agents and clients of release 0.1.0 take an = before this many quotes for a crowded tag.
+    constexpr std::ptrdiff_t manyQuotes = 2000;
+    const auto isQuote = [](char c) { return c == '"' || c == '\''; };
+    const bool hasMany =
+        std::ssize(text) >= manyQuotes && std::ranges::count_if(text, isQuote) >= manyQuotes;
+    append(out, text, hasMany ? xmlTextOfManyQuotes : xmlText);
+}
 
 void appendXmlAttribute(std::string& out, std::string_view name, std::string_view value) {
     out.append(" ").append(name).append("=\"");

@@ -154,9 +154,9 @@ private:
     std::vector<Open> open_;
 };
 
-Document Document::fromJson(std::string_view bytes, unsigned maxDepth) {
+Document Document::fromJson(std::string_view bytes, const Limits& limits) {
     const auto converted = fromUnicode(bytes);
-    return JsonBuilder(maxDepth).parse(converted ? *converted : bytes);
+    return JsonBuilder(limits.depth).parse(converted ? *converted : bytes);
 }
 
 }  // namespace backplane::model

@@ -222,7 +222,7 @@ void Schema::listModules() {
     std::ranges::stable_partition(modules_, &Module::implemented);
     for (auto& module : modules_) {
         module.prefix = module.ownPrefix = module.compiled->prefix;
-        for (int n = 2; byPrefix_.contains(module.prefix); ++n) {
+        for (int n = 2; byPrefix_.contains(module.prefix) || isReservedPrefix(module.prefix); ++n) {
             module.prefix = fmt::format("{}{}", module.compiled->prefix, n);
         }
         byPrefix_.emplace(module.prefix, &module);

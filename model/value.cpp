@@ -18,6 +18,8 @@
 namespace backplane::model {
 namespace {
 
+constexpr int maxRereads = 4;
+
 /// The prefixes in scope at an XML element, as the sized array that libyang takes.
 class PrefixTable {
 public:
@@ -124,16 +126,45 @@ std::uint32_t hintsFor(Syntax syntax) {
     }
 }
 
-/// JSON's type can choose a member of a union, but the store and the bus have only the text.
-Value survivingXml(const SchemaNode& leaf, const Stored& typed, std::string_view text) {
-    auto value = typed.value(text);
-    const auto again = tryParseValue(leaf, value.text).value_or(value);
-    if (again.text == value.text) return value;
-    if (!typed.isPlainString()) return again;
-    throw Error(
-        "invalid-value",
-        fmt::format("the string {} cannot be kept: an earlier type of the union reads it as {}",
-                    inQuotes(text), again.text));
+Value readAs(const SchemaNode& leaf, std::string_view text, const Element* source) {
+    const auto syntax = source != nullptr ? source->syntax : Syntax::String;
+    const auto* type = typeOf(leaf);
+    std::optional<PrefixTable> table;
+    if (leaf.usesPrefixes && syntax == Syntax::Xml) table.emplace(leaf, *source, text);
+    void* prefixes = table ? table->data() : nullptr;
+    const Stored exact(leaf, type, text, source != nullptr ? hintsFor(syntax) : LYD_HINT_DATA,
+                       prefixes);
+    if (exact) return exact.value(text);
+    if (syntax == Syntax::Null)
+        throw Error("invalid-value", "null is only for the type empty; leave the member out");
+
+    // What people send besides: padding around a value that is not a string, a number in
+    // quotes or a wide one without, and a module's name in place of a declared prefix.
+    const auto bare = trim(text);
+    for (void* scope : {prefixes, static_cast<void*>(nullptr)}) {
+        const Stored lenient(leaf, type, bare, LYD_HINT_DATA, scope);
+        if (lenient && !lenient.isPlainString()) return lenient.value(bare);
+    }
+    throw exact.error(text);
+}
+
+/// What the value becomes on its way through XML, which is all that the store and the bus have.
+Value readBack(const SchemaNode& leaf, const Value& value) {
+    if (value.kind < ValueKind::Identity) {
+        const Element bare;
+        return readAs(leaf, value.text, &bare);
+    }
+    const auto written = withXmlPrefixes(leaf, value.text, value.kind);
+    std::string xml = "<v";
+    appendXmlAttribute(xml, "xmlns", leaf.module->ns);
+    const auto document = Document::fromXmlFragment(xml + written.declarations + "/>");
+    return readAs(leaf, written.text, document.root().first);
+}
+
+bool isUnion(const lysc_type& type) {
+    return type.basetype == LY_TYPE_LEAFREF
+               ? isUnion(*reinterpret_cast<const lysc_type_leafref&>(type).realtype)
+               : type.basetype == LY_TYPE_UNION;
 }
 
 }  // namespace
@@ -169,26 +200,24 @@ Value parseValue(const SchemaNode& leaf, std::string_view text, const Element* s
     if (leaf.anyString && (syntax == Syntax::Xml || syntax == Syntax::String)) {
         return {std::string(text)};
     }
-    const auto* type = typeOf(leaf);
-    std::optional<PrefixTable> table;
-    if (leaf.usesPrefixes && syntax == Syntax::Xml) table.emplace(leaf, *source, text);
-    void* prefixes = table ? table->data() : nullptr;
-    const Stored exact(leaf, type, text, source != nullptr ? hintsFor(syntax) : LYD_HINT_DATA,
-                       prefixes);
-    if (exact && source != nullptr && source->isJson() && type->basetype == LY_TYPE_UNION)
-        return survivingXml(leaf, exact, text);
-    if (exact) return exact.value(text);
-    if (syntax == Syntax::Null)
-        throw Error("invalid-value", "null is only for the type empty; leave the member out");
-
-    // What people send besides: padding around a value that is not a string, a number in
-    // quotes or a wide one without, and a module's name in place of a declared prefix.
-    const auto bare = trim(text);
-    for (void* scope : {prefixes, static_cast<void*>(nullptr)}) {
-        const Stored lenient(leaf, type, bare, LYD_HINT_DATA, scope);
-        if (lenient && !lenient.isPlainString()) return lenient.value(bare);
+    auto value = readAs(leaf, text, source);
+    const bool isAsStored = syntax == Syntax::Xml && value.text == text;
+    if (value.kind != ValueKind::Path && (isAsStored || !isUnion(*typeOf(leaf)))) return value;
+    // An earlier member of a union may take the canonical text for its own, and write it
+    // differently. The value that is accepted is the one that then stays.
+    for (int round = 0; round < maxRereads; ++round) {
+        auto again = readBack(leaf, value);
+        if (again.text == value.text) return value;
+        if (value.kind == ValueKind::String && value.text == text) {
+            throw Error("invalid-value",
+                        fmt::format("the string {} cannot be kept: an earlier type of the union "
+                                    "reads it as {}",
+                                    inQuotes(text), again.text));
+        }
+        value = std::move(again);
     }
-    throw exact.error(text);
+    throw Error("invalid-value",
+                fmt::format("{} cannot be kept: it changes each time it is read", inQuotes(text)));
 }
 
 std::optional<Value> tryParseValue(const SchemaNode& leaf, std::string_view text) {
@@ -216,8 +245,9 @@ PrefixedValue withXmlPrefixes(const SchemaNode& leaf, const std::string& canonic
         std::vector<std::string_view> declared;
         for (const void* item : std::span(used.objs, used.count)) {
             const auto* module = static_cast<const lys_module*>(item);
-            if (std::ranges::count(declared, module->prefix) != 0) {
-                // Two modules share a prefix, so only their names tell them apart.
+            if (std::ranges::count(declared, module->prefix) != 0 ||
+                isReservedPrefix(module->prefix)) {
+                // Only the modules' names can tell them apart.
                 value = {canonical, ""};
                 break;
             }

@@ -38,6 +38,11 @@ struct Value {
 [[nodiscard]] bool fitsMember(const SchemaNode& leaf, const MemberType& member,
                               std::string_view canonical);
 
+/// YANG 1.1 allows a module these prefixes, but XML does not let them be declared.
+[[nodiscard]] inline bool isReservedPrefix(std::string_view prefix) {
+    return prefix == "xml" || prefix == "xmlns";
+}
+
 /// A value as XML writes it, with the xmlns attributes that its prefixes need.
 struct PrefixedValue {
     std::string text;

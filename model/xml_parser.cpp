@@ -3,7 +3,7 @@
 #include <libxml/parserInternals.h>
 
 #include <algorithm>
-#include <climits>
+#include <array>
 #include <span>
 #include <vector>
 
@@ -14,31 +14,43 @@
 namespace backplane::model {
 namespace {
 
-constexpr std::size_t maxAttributes = 1024;
-// The densest real data has one element in about 20 bytes; this bounds a tree's memory.
-constexpr std::size_t maxElements = 20'000'000;
-
 std::string_view view(const xmlChar* text) {
     return text != nullptr ? reinterpret_cast<const char*>(text) : std::string_view();
 }
 
 /// libxml2 compares all attributes of a tag pairwise before any callback could object.
-bool hasCrowdedTag(std::string_view text) {
-    for (auto at = text.find('='); at != std::string_view::npos; at = text.find('=', at)) {
-        const auto end = std::min(text.find('<', at), text.size());
-        char quote = 0;
-        std::size_t values = 0;
-        for (; end - at > 4 * (maxAttributes - values) && (quote != 0 || text[at] != '>'); ++at) {
-            if (text[at] == quote) {
-                quote = 0;
-            } else if (quote == 0 && (text[at] == '"' || text[at] == '\'')) {
-                quote = text[at];
-                if (++values == maxAttributes) return true;
-            }
+bool hasCrowdedTag(std::string_view text, std::size_t most) {
+    for (auto at = text.find('<'); at != std::string_view::npos;) {
+        const auto rest = text.substr(at);
+        const char* close = rest.starts_with("<!--")        ? "-->"
+                            : rest.starts_with("<![CDATA[") ? "]]>"
+                            : rest.starts_with("<?")        ? "?>"
+                                                            : nullptr;
+        at = text.find('<', close != nullptr ? text.find(close, at + 2) : at + 1);
+        // No value holds a <, so the tag ends before the next one.
+        auto tag = rest.substr(0, at - (text.size() - rest.size()));
+        if (close != nullptr || tag.size() / 4 < most) continue;
+        for (std::size_t values = 1;; ++values) {
+            const auto open = tag.find_first_of("\"'>");
+            if (open == std::string_view::npos || tag[open] == '>') break;
+            if (values == most) return true;
+            tag.remove_prefix(std::min(tag.find(tag[open], open + 1), tag.size() - 1) + 1);
         }
-        at = end;
     }
     return false;
+}
+
+/// One text in pieces. Reading it through a callback spares libxml2 a copy, and its limit of 2 GiB.
+using Pieces = std::array<std::string_view, 3>;
+
+int readPieces(void* source, char* buffer, int size) {
+    std::size_t count = 0;
+    for (auto& piece : *static_cast<Pieces*>(source)) {
+        const auto taken = piece.copy(buffer + count, std::size_t(size) - count);
+        piece.remove_prefix(taken);
+        count += taken;
+    }
+    return int(count);
 }
 
 }  // namespace
@@ -46,19 +58,25 @@ bool hasCrowdedTag(std::string_view text) {
 /// Builds a Document from libxml2's SAX events.
 class XmlBuilder {
 public:
-    explicit XmlBuilder(unsigned maxDepth) : maxDepth_(maxDepth) {}
+    explicit XmlBuilder(const Limits& limits) : limits_(limits) {}
 
     Document parse(std::string_view text, bool isUtf8) {
-        static const bool ready = (xmlInitParser(), true);
         const auto body = trim(text);
         if (body.empty()) throw Error("malformed-message", "the XML text is empty");
-        if (body.size() > INT_MAX) throw Error("too-big", "the XML text is larger than 2 GiB");
-        if (hasCrowdedTag(body)) {
-            throw Error("too-big", fmt::format("a tag has {} attributes or more", maxAttributes));
+        if (body.size() / 4 >= limits_.attributes && hasCrowdedTag(body, limits_.attributes)) {
+            throw Error("too-big",
+                        fmt::format("a tag has {} attributes or more", limits_.attributes));
         }
         skipped_ = static_cast<unsigned>(std::count(text.data(), body.data(), '\n'));
+        return parse(Pieces{body}, isUtf8);
+    }
+
+    Document parse(Pieces pieces, bool isUtf8) {
+        static const bool ready = (xmlInitParser(), true);
         const std::unique_ptr<xmlParserCtxt, void (*)(xmlParserCtxtPtr)> context(
-            ready ? xmlCreateMemoryParserCtxt(body.data(), static_cast<int>(body.size())) : nullptr,
+            ready ? xmlCreateIOParserCtxt(nullptr, nullptr, readPieces, nullptr, &pieces,
+                                          XML_CHAR_ENCODING_NONE)
+                  : nullptr,
             xmlFreeParserCtxt);
         if (!context) throw std::bad_alloc();
         context_ = context.get();
@@ -176,17 +194,18 @@ private:
                                           document_.keep(value), element.attributes});
         }
         open_.push_back({&element, nullptr});
-        if (open_.size() > maxDepth_) {
-            stop("too-big", fmt::format("elements are nested more than {} deep", maxDepth_));
-        } else if (++elements_ > maxElements) {
-            stop("too-big", fmt::format("the XML has more than {} elements", maxElements));
-        } else if (std::size_t(context_->nsNr) > 2 * maxAttributes) {
-            stop("too-big", fmt::format("more than {} namespaces are in scope", maxAttributes));
+        if (open_.size() > limits_.depth) {
+            stop("too-big", fmt::format("elements are nested more than {} deep", limits_.depth));
+        } else if (++elements_ > limits_.elements) {
+            stop("too-big", fmt::format("the XML has more than {} elements", limits_.elements));
+        } else if (std::size_t(context_->nsNr) / 2 > limits_.attributes) {
+            stop("too-big",
+                 fmt::format("more than {} namespaces are in scope", limits_.attributes));
         }
     }
 
     Document document_;
-    unsigned maxDepth_;
+    Limits limits_;
     unsigned skipped_ = 0;
     std::size_t elements_ = 0;
     xmlParserCtxt* context_ = nullptr;
@@ -195,17 +214,17 @@ private:
     std::optional<Error> failure_;
 };
 
-Document Document::fromXml(std::string_view bytes, unsigned maxDepth) {
-    if (const auto text = fromUnicode(bytes)) return XmlBuilder(maxDepth).parse(*text, true);
+Document Document::fromXml(std::string_view bytes, const Limits& limits) {
+    if (const auto text = fromUnicode(bytes)) return XmlBuilder(limits).parse(*text, true);
     // Some writers declare UTF-16 and then emit UTF-8; text that can be read here is not UTF-16.
     const auto declaration = trim(bytes).substr(0, std::min<std::size_t>(bytes.find('>'), 100));
     const bool mislabelled = declaration.find("UTF-16") != std::string_view::npos ||
                              declaration.find("utf-16") != std::string_view::npos;
-    return XmlBuilder(maxDepth).parse(bytes, mislabelled);
+    return XmlBuilder(limits).parse(bytes, mislabelled);
 }
 
 Document Document::fromXmlFragment(std::string_view text) {
-    return XmlBuilder(UINT_MAX).parse(fmt::format("<fragment>{}</fragment>", text), true);
+    return XmlBuilder(noLimits).parse(Pieces{"<fragment>", text, "</fragment>"}, true);
 }
 
 }  // namespace backplane::model

@@ -85,6 +85,7 @@ void describeBus(Flags& flags, Options& o) {
 
 void describeLimits(Flags& flags, Options& o) {
     flags.bytes("--max-message-size", o.maxMessageSize, "Largest request from a client");
+    flags.bytes("--max-config-size", o.maxConfigSize, "Largest running configuration, as XML");
     flags.number("--max-depth", o.maxDepth, 8, 1000, "Deepest nesting in a request");
     flags.number("--max-sessions", o.maxSessions, 1, plenty,
                  "NETCONF sessions at once, SSH connections, and HTTPS connections");
@@ -130,6 +131,8 @@ std::optional<int> Options::parse(int argc, char** argv) {
         "SIGHUP reads the bus keys and the certificates again, and reopens the audit log.");
     if (const auto status = flags.parse(argc, argv)) return status;
     require(!dataDir.empty(), "--data-dir needs a folder");
+    require(maxConfigSize <= Store::maxRecordBytes,
+            "--max-config-size is at most " + std::to_string(Store::maxRecordBytes >> 20U) + "MiB");
     require(busKey.empty() == subsysKeys.empty(), "--bus-key and --subsys-keys go together");
     require((restconfPort == 0 && tlsPort == 0) || (!tlsCert.empty() && !tlsKey.empty()),
             "--restconf-port and --tls-port need --tls-cert and --tls-key");

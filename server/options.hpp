@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "server/datastore/store.hpp"
 #include "ycontrol/sockets.hpp"
 
 namespace backplane::server {
@@ -55,6 +56,7 @@ struct Options {
     List libraries, runpath;
 
     std::size_t maxMessageSize = std::size_t(256) << 20U;
+    std::size_t maxConfigSize = Store::maxRecordBytes;
     std::size_t maxDepth = 128;
     std::size_t maxSessions = 256;
     double loginTimeout = 60;

@@ -17,8 +17,6 @@ using model::Error;
 constexpr auto envelopeNs = "http://yumaworks.com/ns/yumaworks-ycontrol"sv;
 constexpr auto silNs = "http://yumaworks.com/ns/yumaworks-sil-sa"sv;
 constexpr auto ourNs = "urn:backplane:bus"sv;
-// Above the deepest data that a client can be allowed, with the envelope around it.
-constexpr unsigned maxDepth = 1100;
 
 constexpr std::array typeNames{"server-event"sv,  "server-request"sv, "server-response"sv,
                                "subsys-event"sv,  "subsys-request"sv, "subsys-response"sv,
@@ -252,8 +250,8 @@ std::string encode(const Message& message) {
     return std::move(writer.out);
 }
 
-void decode(std::string_view frame, Message& message) {
-    message.document = std::make_shared<model::Document>(model::Document::fromXml(frame, maxDepth));
+void decode(std::string_view frame, Message& message, const model::Limits& limits) {
+    message.document = std::make_shared<model::Document>(model::Document::fromXml(frame, limits));
     const auto& root = message.document->root();
     if (root.name != "ycontrol" || root.ns != envelopeNs) {
         throw Error("malformed-message",

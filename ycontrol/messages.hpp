@@ -382,8 +382,9 @@ struct Message {
 [[nodiscard]] std::string_view nameOf(const Body& body);
 [[nodiscard]] std::string encode(const Message& message);
 /// Throws an Error that names the fault. By then `message` holds as much of the envelope as was
-/// read.
-void decode(std::string_view frame, Message& message);
+/// read. Limits are for what comes from a sub-agent.
+void decode(std::string_view frame, Message& message,
+            const model::Limits& limits = model::noLimits);
 [[nodiscard]] bool isSubsystemName(std::string_view name);
 
 constexpr unsigned defaultPriority = 255;

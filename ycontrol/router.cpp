@@ -41,6 +41,7 @@ public:
           eventPump_(loop, events_, [this] { return takeEvent(); }),
           keyPump_(loop, keyChecks_, [this] { return checkKey(); }) {
         configure(socket_, options);
+        socket_.set(zmq::sockopt::maxmsgsize, static_cast<std::int64_t>(options.maxMessageBytes));
         socket_.set(zmq::sockopt::router_mandatory, true);
         socket_.set(zmq::sockopt::backlog, 1024);
         keyChecks_.set(zmq::sockopt::linger, 0);

@@ -127,7 +127,6 @@ void configure(zmq::socket_t& socket, const SocketOptions& options) {
     socket.set(zmq::sockopt::heartbeat_timeout, milliseconds(options.heartbeatTimeout));
     socket.set(zmq::sockopt::handshake_ivl, milliseconds(options.heartbeatTimeout + 2));
     socket.set(zmq::sockopt::connect_timeout, milliseconds(options.heartbeatTimeout));
-    socket.set(zmq::sockopt::maxmsgsize, static_cast<std::int64_t>(options.maxMessageBytes));
 }
 
 }  // namespace backplane::ycontrol

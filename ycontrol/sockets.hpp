@@ -14,7 +14,7 @@ namespace backplane::ycontrol {
 struct SocketOptions {
     double heartbeatInterval = 1;  ///< Seconds.
     double heartbeatTimeout = 3;
-    std::size_t maxMessageBytes = std::size_t(1) << 30;
+    std::size_t maxMessageBytes = std::size_t(1) << 30;   ///< From a sub-agent.
     std::size_t maxQueuedBytes = std::size_t(512) << 20;  ///< Unsent, for each peer.
     std::optional<KeyPair> keys{};
     bool insecure = false;  ///< Allows tcp:// without keys off loopback.

@@ -15,7 +15,6 @@ using ycontrol::Clock;
 
 constexpr double helloSeconds = 15;
 constexpr double closeSeconds = 1;
-constexpr unsigned maxReplyDepth = 1024;
 
 void requireNoError(const Element& reply) {
     Words lines;
@@ -103,7 +102,7 @@ model::Document Session::receive(Progress* progress, bool waitsForever) {
     const auto deadline = Clock::now() + ycontrol::seconds(timeout_);
     for (;;) {
         if (const auto text = deframer_.next()) {
-            auto document = model::Document::fromXml(*text, maxReplyDepth);
+            auto document = model::Document::fromXml(*text, model::noLimits);
             if (document.root().name == "rpc-reply" && unanswered_ != 0) --unanswered_;
             requireNoError(document.root());
             return document;

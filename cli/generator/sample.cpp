@@ -79,7 +79,7 @@ Sample attempt(model::Tree& tree, const SchemaNode& target) {
     Sample sample{"", model::pathOf(*node)};
     model::printJsonChildren(sample.json, root, {});
     model::ChangeSet changes(tree);
-    model::Editor(changes).apply(model::Document::fromJson(sample.json).root());
+    model::Editor(changes).apply(model::Document::fromJson(sample.json, model::noLimits).root());
     model::settle(changes, 0);
     model::Validator().checkAll(tree);
     return sample;

@@ -73,7 +73,10 @@ void logChange(Store& store, model::ChangeSet& changes, const std::string& comme
                                 model::xmlLeaf("comment", comment)};
     commit.undo = model::Delta::backward(changes).toEdit();
     commit.redo = model::Delta::forward(changes).toEdit();
-    if (!commit.redo.empty()) {
+    if (commit.size() > Store::maxRecordBytes) {
+        store.fold(configText(changes.tree()), items, true);
+        log::warning("{}; the history had no room for that, and starts anew", comment);
+    } else if (!commit.redo.empty()) {
         store.append(commit, items);
         log::info("{}", comment);
     } else if (!items.empty()) {

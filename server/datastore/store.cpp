@@ -35,10 +35,6 @@ std::int64_t checksum(const Store::Commit& commit) {
     return checksum({std::to_string(commit.id), commit.info, commit.redo, commit.undo});
 }
 
-std::size_t sizeOf(const Store::Commit& commit) {
-    return commit.info.size() + commit.redo.size() + commit.undo.size();
-}
-
 std::int64_t numberFrom(Database& database, const char* sql) {
     auto query = database.prepare(sql);
     return query.next() ? query.number(0) : 0;
@@ -147,7 +143,7 @@ void Store::create(const Items& items) {
     ycontrol::syncFolderOf(folder_ / databaseName);
     open();
     database_->trust();
-    snapshotBytes_ = items.at(snapshotItem).value_or("").size();
+    configBound_ = snapshotBytes_ = items.at(snapshotItem).value_or("").size();
 }
 
 std::optional<std::string> Store::get(const std::string& name) {
@@ -207,6 +203,25 @@ void Store::put(const Items& items) {
     write([&] { writeItems(items); });
 }
 
+void Store::requireRoom(const Commit& commit, std::size_t capacity,
+                        const std::function<std::size_t()>& sizeBefore,
+                        const std::function<std::size_t()>& sizeAfter) {
+    if (commit.size() > maxRecordBytes) {
+        throw Error("too-big", fmt::format("this commit and its undo take {} bytes, and the store "
+                                           "takes {} at once; make the change in parts",
+                                           commit.size(), maxRecordBytes));
+    }
+    if (configBound_ + commit.redo.size() <= capacity) return;
+    configBound_ = sizeBefore();
+    if (configBound_ + commit.redo.size() <= capacity) return;
+    // A configuration that is over the limit may still shrink.
+    if (const auto size = sizeAfter(); size > std::max(capacity, configBound_)) {
+        throw Error("too-big", fmt::format("the configuration would take {} bytes, and the store "
+                                           "holds {} (--max-config-size); nothing was changed",
+                                           size, capacity));
+    }
+}
+
 void Store::append(Commit& commit, const Items& items) {
     commit.id = last_ + 1;
     write(
@@ -218,7 +233,8 @@ void Store::append(Commit& commit, const Items& items) {
         },
         items.empty());
     last_ = commit.id;
-    logBytes_ += sizeOf(commit);
+    logBytes_ += commit.size();
+    configBound_ += commit.redo.size();
     const auto mark = fmt::format("{:<20}\n", last_);
     std::ignore = ::pwrite(mark_.get(), mark.data(), mark.size(), 0);
 }
@@ -251,12 +267,13 @@ void Store::load(const std::function<void(std::string_view)>& apply) {
     {
         const auto snapshot = get(snapshotItem);
         if (!snapshot || !base) throw damaged("the snapshot is missing");
-        snapshotBytes_ = snapshot->size();
+        configBound_ = snapshotBytes_ = snapshot->size();
         apply(*snapshot);
     }
     for (auto id = std::int64_t(*base) + 1; id <= last_; ++id) {
         const auto logged = commit(id);
-        logBytes_ += sizeOf(logged);
+        logBytes_ += logged.size();
+        configBound_ += logged.redo.size();
         apply(logged.redo);
     }
     database_.value().trust();
@@ -280,7 +297,7 @@ void Store::fold(std::string config, Items items, bool clearHistory) {
     const auto oldest = clearHistory ? last_ + 1 : oldestKept();
     // Even if this fails, the next attempt waits until the log has grown again.
     logBytes_ = 0;
-    snapshotBytes_ = config.size();
+    configBound_ = snapshotBytes_ = config.size();
     items[snapshotItem] = std::move(config);
     items[snapshotCommitItem] = std::to_string(last_);
     write([&] {

@@ -16,12 +16,16 @@ namespace backplane::server {
 class Store {
 public:
     static constexpr int formatVersion = 1;
+    /// SQLite takes rows of 1,000,000,000 bytes.
+    static constexpr std::size_t maxRecordBytes = std::size_t(953) << 20U;
 
     struct Commit {
         std::int64_t id = 0;
         std::string info{};  ///< The children of a history entry, as XML.
         std::string redo{};  ///< These two are edits as Delta writes them.
         std::string undo{};
+
+        [[nodiscard]] std::size_t size() const { return info.size() + redo.size() + undo.size(); }
     };
 
     /// An item without a value is removed.
@@ -42,6 +46,11 @@ public:
     [[nodiscard]] std::int64_t lastCommit() const { return last_; }
     /// The oldest commit that the history shows.
     [[nodiscard]] std::int64_t firstCommit() const;
+    /// Throws a too-big Error unless the log can take the commit, and a snapshot of at most
+    /// `capacity` bytes the configuration that follows. Sizes are measured only near the limit.
+    void requireRoom(const Commit& commit, std::size_t capacity,
+                     const std::function<std::size_t()>& sizeBefore,
+                     const std::function<std::size_t()>& sizeAfter);
     /// Logs a commit under the next id, together with the items.
     void append(Commit& commit, const Items& items = {});
     [[nodiscard]] Commit commit(std::int64_t id);
@@ -79,6 +88,8 @@ private:
     std::int64_t last_ = 0;
     std::size_t snapshotBytes_ = 0;
     std::size_t logBytes_ = 0;
+    /// No snapshot of running is larger, since each commit adds at most the text of its edit.
+    std::size_t configBound_ = 0;
 };
 
 }  // namespace backplane::server

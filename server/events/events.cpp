@@ -154,7 +154,8 @@ void Events::offer(Event& event, const Subscription& subscription, bool isUncond
         if (!event.root) {
             const auto document = model::Document::fromXml(
                 fmt::format("<{0} xmlns=\"{1}\">{2}</{0}>", event.kind->name,
-                            event.kind->module->ns, std::exchange(event.content, {})));
+                            event.kind->module->ns, std::exchange(event.content, {})),
+                model::noLimits);
             event.root = std::make_unique<Node>(schema.root(), nullptr);
             event.node = &event.root->insert(
                 model::bindNode(*event.root, *event.kind, document.root(), [](const Error&) {}));

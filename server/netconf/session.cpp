@@ -145,7 +145,7 @@ void Session::notify(model::Time time, const model::Node& root,
 }
 
 void Session::takeHello(const std::string& text) {
-    const auto document = model::Document::fromXml(text, unsigned(core.options.maxDepth));
+    const auto document = model::Document::fromXml(text, {unsigned(core.options.maxDepth)});
     const auto& hello = document.root();
     const auto* list = hello.name == "hello" ? hello.child("capabilities") : nullptr;
     if (list == nullptr)
@@ -203,7 +203,8 @@ Task<> Session::handle(std::shared_ptr<Session> self, std::string text) {
     std::string attributes;
     bool isRpc = false;
     try {
-        const auto document = model::Document::fromXml(text, unsigned(self->core.options.maxDepth));
+        const auto document =
+            model::Document::fromXml(text, {unsigned(self->core.options.maxDepth)});
         std::string().swap(text);
         attributes = echoedAttributes(document.root());
         Rpc rpc{*self, self->core, self->client, operationIn(document.root())};

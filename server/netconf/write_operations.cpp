@@ -49,8 +49,6 @@ public:
         if (!is_regular_file(file))
             throw badParameter("invalid-value", "url",
                                "there is no file " + model::inQuotes(file.filename().string()));
-        if (file_size(file) > rpc.core.options.maxMessageSize)
-            throw Error("too-big", "the file is larger than --max-message-size");
         try {
             config_ = &text_.emplace(model::readFile(file)).config();
         } catch (const Error& error) {

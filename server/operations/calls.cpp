@@ -173,8 +173,8 @@ Task<Standalone> call(Core& core, Client client, model::Path path, const model::
         co_return co_await callSubsystems(core, client, *checked.node, path);
 
     const auto output = co_await local->second(client, *checked.node);
-    const auto document =
-        model::Document::fromXml(model::xmlElement("output", output, schema.module->ns));
+    const auto document = model::Document::fromXml(
+        model::xmlElement("output", output, schema.module->ns), model::noLimits);
     Standalone result{std::make_unique<Node>(schema.module->schema->root(), nullptr), nullptr};
     result.node = &path.ensure(*result.root);
     model::bindChildren(*result.node, document.root());

@@ -28,7 +28,8 @@ void addOwnState(Core& core, const Client& client, const Selection& selection, O
                                ? *std::ranges::find(selection.children, top, &Selection::schema)
                                : whole;
         const auto document = model::Document::fromXml(
-            model::xmlElement(top->name, provider->second(part, client), top->module->ns));
+            model::xmlElement(top->name, provider->second(part, client), top->module->ns),
+            model::noLimits);
         const auto report = [](const model::Error& error) {
             log::debug("left out of the server's own state: {}", error.describe());
         };

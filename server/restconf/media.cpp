@@ -120,7 +120,7 @@ const model::Element& Exchange::body() {
     }
     const auto parse =
         encoding == Encoding::Xml ? model::Document::fromXml : model::Document::fromJson;
-    const auto& root = document_.emplace(parse(text, unsigned(core.options.maxDepth))).root();
+    const auto& root = document_.emplace(parse(text, {unsigned(core.options.maxDepth)})).root();
     if (encoding == Encoding::Xml) return root;
     if (root.first == nullptr || root.first->next != nullptr)
         throw badRequest("the body must hold exactly one node or list entry");

@@ -16,6 +16,8 @@ using ycontrol::MessageType;
 using ycontrol::Peer;
 
 constexpr std::size_t maxWaitingMessages = 64;
+// A sub-agent may send back whatever it was given, however deep.
+constexpr model::Limits inputLimits{model::noLimits.depth};
 
 constexpr auto idOf = [](const SubsystemPtr& subsystem) -> const std::string& {
     return subsystem->id;
@@ -205,7 +207,7 @@ void Bus::refuse(const Peer& peer, const Message& message, const Error& error) {
 void Bus::receive(const Peer& peer, std::string_view frame) {
     Message message;
     try {
-        decode(frame, message);
+        decode(frame, message, inputLimits);
     } catch (const Error& error) {
         refuse(peer, message, error);
         const auto known = byRoute_.find(peer.route);

@@ -269,6 +269,7 @@ private:
         if (request_.previews != nullptr) addVerdicts(phases);
         if (onlyEditsCandidate()) keepInCandidate();
         if (!changesRunning()) co_return;
+        auto commit = record();
         co_await phases.complete("validate");
         co_await phases.advance(Phases::Progress::Applied);
         co_await phases.complete("apply");
@@ -276,7 +277,7 @@ private:
         auto hooks = planner(true, HookType::Transaction);
         std::ignore = co_await phases.runHooks(std::move(hooks));
         co_await phases.complete("commit");
-        keepInRunning(phases);
+        keepInRunning(phases, std::move(commit));
     }
 
     void preview(const Subsystem& subsystem, const Plan& plan) {
@@ -313,13 +314,24 @@ private:
         core_.audit.record(request_.client, "edit", "candidate", touched);
     }
 
-    /// The commit point. Nothing after the write to the store may fail.
-    void keepInRunning(const Phases& phases) {
-        Store::Commit commit{
-            0, describeCommit(request_, phases, absent_, ycontrol::Clock::now() - started_)};
+    /// The change as the log takes it. No card applies one that the store has no room for.
+    Store::Commit record() {
+        Store::Commit commit;
         commit.undo = Delta::backward(datastore_.changes()).toEdit();
         datastore_.proposed();
         commit.redo = delta_.toEdit();
+        // Going back to what was stored before needs no room, and must not fail.
+        core_.store.requireRoom(
+            commit, request_.isRollback ? SIZE_MAX : core_.options.maxConfigSize,
+            [&] { return configText(datastore_.running()).size(); },
+            [&] { return configText(datastore_.proposed()).size(); });
+        return commit;
+    }
+
+    /// The commit point. Nothing after the write to the store may fail.
+    void keepInRunning(const Phases& phases, Store::Commit commit) {
+        commit.info = describeCommit(request_, phases, absent_, ycontrol::Clock::now() - started_);
+        datastore_.proposed();
         const auto touched = summarize(delta_);
         const bool changesAccess = std::ranges::any_of(delta_.children, [](const Delta& top) {
             return top.schema().module->name == "ietf-netconf-acm";

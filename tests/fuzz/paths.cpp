@@ -21,7 +21,8 @@ const Node& sample() {
     static const auto* root = [] {
         auto* node = new Node(schema().root(), nullptr);
         bindChildren(*node, Document::fromJson(R"({"zones:net": {"main": "a", "zone": [
-            {"id": "a", "weight": 2, "tag": ["t", "u"], "rule": [{"name": "r"}]}, {"id": "b"}]}})")
+            {"id": "a", "weight": 2, "tag": ["t", "u"], "rule": [{"name": "r"}]}, {"id": "b"}]}})",
+                                               {})
                                 .root());
         return node;
     }();

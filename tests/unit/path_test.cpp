@@ -20,7 +20,7 @@ TEST(Path, TakesModuleNamesPrefixesOrNeither) {
                              "/box/lane[ name = 'a' ]"}) {
         EXPECT_EQ(parse(text).text(), "/test-structure:box/lane[name='a']") << text;
     }
-    const auto document = Document::fromXml(R"(<a xmlns:x="urn:test:structure"/>)");
+    const auto document = Document::fromXml(R"(<a xmlns:x="urn:test:structure"/>)", {});
     EXPECT_EQ(parse("/x:box", &document.root()), parse("/box"));
 }
 

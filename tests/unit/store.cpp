@@ -26,7 +26,7 @@ SchemaPtr loadSchema(const std::vector<std::string>& names) {
 void applyEdit(ChangeSet& changes, const std::string& text, EditOperation operation, bool trusted) {
     const auto from = changes.size();
     const auto document =
-        text.starts_with('{') ? Document::fromJson(text) : Document::fromXmlFragment(text);
+        text.starts_with('{') ? Document::fromJson(text, {}) : Document::fromXmlFragment(text);
     Editor(changes, {.trusted = trusted}).apply(document.root(), operation);
     settle(changes, from);
 }
