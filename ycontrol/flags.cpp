@@ -1,5 +1,7 @@
 #include "ycontrol/flags.hpp"
 
+#include <unistd.h>
+
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
@@ -14,7 +16,30 @@ namespace {
 
 constexpr int usageStatus = 2;
 
-/// Reads `name = value` lines. A value is taken as it stands, less one pair of outer quotes.
+/// A comment starts at a # that follows a space and is not in quotes.
+std::string_view withoutComment(std::string_view line) {
+    for (std::size_t at = 1; at < line.size(); ++at) {
+        const auto before = static_cast<unsigned char>(line[at - 1]);
+        if (line[at] == '#' && std::isspace(before) != 0) return model::trim(line.substr(0, at));
+        // An apostrophe inside a word opens nothing.
+        const bool opens = (line[at] == '"' || line[at] == '\'') && std::isalnum(before) == 0;
+        if (const auto close = opens ? line.find(line[at], at + 1) : at; close != line.npos)
+            at = close;
+    }
+    return line;
+}
+
+/// What follows the =, less one pair of these quotes.
+std::string valueIn(std::string_view line, std::string_view quotes) {
+    const auto value = model::trim(line.substr(line.find('=') + 1));
+    const bool isQuoted =
+        value.size() >= 2 && quotes.find(value[0]) != quotes.npos && value.back() == value[0];
+    return std::string(isQuoted ? value.substr(1, value.size() - 2) : value);
+}
+
+bool pathExists(const std::string& path) { return ::access(path.c_str(), F_OK) == 0; }
+
+/// Reads `name = value` lines.
 class ConfigFile : public CLI::Config {
 public:
     explicit ConfigFile(const CLI::App& app) : app_(app) {}
@@ -37,16 +62,24 @@ public:
                                         std::to_string(number) + ": " + cause);
             };
             ++number;
-            const auto content = model::trim(line);
-            if (content.empty() || content[0] == '#') continue;
-            if (model::findBadCharacter(content) != std::string_view::npos)
+            const auto whole = model::trim(line);
+            if (whole.empty() || whole[0] == '#') continue;
+            if (model::findBadCharacter(whole) != std::string_view::npos)
                 throw fail("a character is not UTF-8; save it as UTF-8");
+            const auto content = withoutComment(whole);
             const auto equals = content.find('=');
             const std::string name(model::trim(content.substr(0, equals)));
-            auto value =
-                equals != std::string_view::npos ? model::trim(content.substr(equals + 1)) : "true";
-            if (value.size() >= 2 && value[0] == '"' && value.back() == '"')
-                value = value.substr(1, value.size() - 2);
+            auto value = equals != std::string_view::npos ? valueIn(content, "\"'") : "true";
+            // Release 0.1.0 took a comment for part of the value, and may have stored data there.
+            if (const auto literal = valueIn(whole, "\"");
+                literal != value && pathExists(literal)) {
+                if (pathExists(value)) {
+                    throw fail("both " + model::inQuotes(value) + " and " +
+                               model::inQuotes(literal) +
+                               " exist; write the one that you mean in quotes");
+                }
+                value = literal;
+            }
             const auto* option = app_.get_option_no_throw("--" + name);
             if (option == nullptr)
                 throw fail("there is no key " + model::inQuotes(name) +

@@ -38,7 +38,7 @@ std::string manualPage(const ProgramHelp& program) {
 std::string configTemplate(const ProgramHelp& program) {
     auto text = fmt::format(
         "# Every flag of {}, as name = value. A repeatable one takes a line for each value.\n# The "
-        "command line wins over this file.\n",
+        "command line wins over this file. A # after a space starts a comment, except in quotes.\n",
         program.name);
     for (const auto& flag : program.flags) {
         if (!flag.isConfigurable) continue;
