@@ -36,6 +36,18 @@ bool Coverage::exists(const Node& node) const {
            });
 }
 
+bool Coverage::holdsWritten(const Node& node, bool isCovered) const {
+    isCovered |= share_.styleOf(node.schema()) != nullptr;
+    if (isCovered && !node.schema().isStructural()) return !node.isDefault();
+    return std::ranges::any_of(node.runs(), [&](const Node::Run& run) {
+        if (!isCovered && !share_.editRoutes.contains(&run.first->schema())) return false;
+        for (const auto& child : Node::Instances{run.first}) {
+            if (share_.admits(child) && holdsWritten(child, isCovered)) return true;
+        }
+        return false;
+    });
+}
+
 bool Coverage::differs(const Delta& delta) const {
     if (delta.before == nullptr || delta.after == nullptr) return hasValue(delta.node());
     if (isUserMove(delta) || delta.before->value() != delta.after->value()) return true;

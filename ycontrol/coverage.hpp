@@ -17,6 +17,8 @@ public:
     [[nodiscard]] bool hasValue(const model::Node& node) const;
     /// The same, counting what lies under other callbacks too.
     [[nodiscard]] bool exists(const model::Node& node) const;
+    /// True if a callback at or below the node has more than defaults in its value.
+    [[nodiscard]] bool holdsWritten(const model::Node& node, bool isCovered = false) const;
     /// True if the node came, went or moved, or its value changed.
     [[nodiscard]] bool differs(const model::Delta& delta) const;
 

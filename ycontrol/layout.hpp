@@ -59,6 +59,7 @@ void layout(auto& io, Is<ConfigResponse::Schemas> auto& m) {
     io.list("loaded", m.loaded);
     io.list("implemented", m.modules.implemented);
     io.list("file", m.modules.files);
+    io.leaf("store", m.store);
 }
 
 void layout(auto& io, Is<ConfigResponse> auto& m) {
@@ -318,6 +319,7 @@ void layout(auto& io, Is<Message::Sender> auto& m) {
     io.leaf("instance", m.instance);
     io.leaf("fingerprint", m.fingerprint);
     io.flag("resume", m.resume);
+    io.leaf("store", m.store);
 }
 
 template <class T>

@@ -73,6 +73,7 @@ struct ConfigResponse {
         bool reverseDeletes = false;
         Strings loaded{};            ///< Modules and bundles that were loaded at run time.
         model::ModuleSet modules{};  ///< Empty if the sub-agent has them already.
+        std::string store{};         ///< The identity of the server's store.
     };
 
     std::optional<Profile> profile{};
@@ -362,6 +363,7 @@ struct Message {
         std::string instance{};
         std::string fingerprint{};
         bool resume = false;
+        std::string store{};  ///< Where the configuration that it holds came from.
     };
 
     std::uint32_t id = 1;

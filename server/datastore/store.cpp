@@ -8,6 +8,7 @@
 
 #include "model/log.hpp"
 #include "model/text.hpp"
+#include "ycontrol/keys.hpp"
 
 namespace backplane::server {
 namespace {
@@ -19,6 +20,7 @@ constexpr int applicationId = 0x42504C4E;  // "BPLN"
 constexpr std::size_t smallestFoldedLog = std::size_t(1) << 20U;
 constexpr std::int64_t maxHistoryBytes = std::int64_t(64) << 20U;
 constexpr const char* databaseName = "running.db";
+constexpr const char* identityItem = "identity";
 constexpr const char* markName = "last-commit";
 
 std::int64_t checksum(std::initializer_list<std::string_view> parts) {
@@ -144,6 +146,16 @@ void Store::create(const Items& items) {
     open();
     database_->trust();
     configBound_ = snapshotBytes_ = items.at(snapshotItem).value_or("").size();
+}
+
+const std::string& Store::identity() {
+    if (identity_.empty()) identity_ = get(identityItem).value_or("");
+    if (identity_.empty()) {
+        auto made = ycontrol::randomToken();
+        put({{identityItem, made}});
+        identity_ = std::move(made);
+    }
+    return identity_;
 }
 
 std::optional<std::string> Store::get(const std::string& name) {

@@ -39,6 +39,9 @@ public:
     void create(const Items& items);
     [[nodiscard]] const std::filesystem::path& folder() const { return folder_; }
 
+    /// Tells this store from any other but its copies. It is made at the first call.
+    [[nodiscard]] const std::string& identity();
+
     [[nodiscard]] std::optional<std::string> get(const std::string& name);
     [[nodiscard]] std::map<std::string, std::string> getAll(const std::string& prefix);
     void put(const Items& items);
@@ -80,6 +83,7 @@ private:
 
     std::filesystem::path folder_;
     std::size_t history_;
+    std::string identity_;
     ycontrol::Descriptor lock_;
     ycontrol::Descriptor mark_;
     std::optional<Database> database_;

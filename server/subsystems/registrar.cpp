@@ -36,13 +36,16 @@ void rebind(const Core& core, Subsystem& subsystem) {
         subsystem.share.add(core.schema(), request, [](const Error&) {});
 }
 
-/// Stores what a restart must know: who owns what, and which leafrefs go unchecked.
-void remember(Core& core, const std::string& id, const std::optional<std::string>& registration) {
+void collectSkippedLeafrefs(Core& core) {
     core.skippedLeafrefs.clear();
     for (const auto& subsystem : core.bus.all()) {
         core.skippedLeafrefs.insert(subsystem->share.skippedLeafrefs.begin(),
                                     subsystem->share.skippedLeafrefs.end());
     }
+}
+
+/// Stores what a restart must know: who owns what, and which leafrefs go unchecked.
+void remember(Core& core, const std::string& id, const std::optional<std::string>& registration) {
     std::string skipped;
     for (const auto* leaf : core.skippedLeafrefs) skipped += leaf->path() + "\n";
     try {
@@ -52,6 +55,19 @@ void remember(Core& core, const std::string& id, const std::optional<std::string
     } catch (const Error& error) {
         log::error("the registration of {} will not outlive a restart: {}", id, error.message);
     }
+}
+
+void remember(Core& core, Subsystem& subsystem) {
+    subsystem.isStored = true;
+    remember(core, subsystem.id, registrationText(subsystem));
+}
+
+/// A sub-agent that names no store, but resumes, was served by another if this one never knew it.
+/// So the store learns of a newcomer only here, or when it is in sync.
+void judgeOrigin(Core& core, Subsystem& subsystem, const Message::Sender& sender) {
+    subsystem.isForeign = sender.store.empty() ? sender.resume && !subsystem.isStored
+                                               : sender.store != core.store.identity();
+    if (!subsystem.isForeign && !subsystem.isStored) remember(core, subsystem);
 }
 
 void tellStream(Core& core, const SubsystemPtr& subsystem, const std::string& stream, bool active) {
@@ -86,7 +102,8 @@ void takeRegistration(Core& core, const SubsystemPtr& subsystem,
     subsystem->owesRegistration = false;
     subsystem->changed.notify();
     for (const auto& stream : subsystem->share.streams) core.events.declare(stream);
-    remember(core, subsystem->id, registrationText(*subsystem));
+    collectSkippedLeafrefs(core);
+    if (subsystem->isStored || !subsystem->isExtended) remember(core, *subsystem);
     noteBundles(core, request.loaded);
 }
 
@@ -149,6 +166,7 @@ ycontrol::Body serve(Core& core, const SubsystemPtr& subsystem, const Message& m
         for (const auto& [stream, subscribers] : core.events.streams()) {
             if (isFirst && subscribers != 0) tellStream(core, subsystem, stream, true);
         }
+        if (isFirst) judgeOrigin(core, *subsystem, message.ours.value_or(Message::Sender{}));
         requestReplay(core, subsystem, !message.ours || !message.ours->resume);
     } else {
         throw Error("operation-not-supported",
@@ -186,6 +204,7 @@ ycontrol::ConfigResponse configFor(const Core& core, const Subsystem& subsystem,
     config.runpath = model::join(options.runpath, ":");
     if (!subsystem.isExtended) return config;
     if (fingerprint != schemas.fingerprint) schemas.modules = core.schema().sources();
+    schemas.store = core.store.identity();
     config.ours = std::move(schemas);
     return config;
 }
@@ -202,12 +221,16 @@ void forgetSubsystem(Core& core, const SubsystemPtr& subsystem) {
                         (subsystem->isRequired ? " is required" : " is connected; stop it first"));
     }
     core.bus.forget(subsystem->id);
+    collectSkippedLeafrefs(core);
     remember(core, subsystem->id, std::nullopt);
 }
 
 void serveSubsystems(Core& core, const std::vector<std::string>& endpoints) {
+    log::info("the store in {} is {}, at commit {}", core.store.folder().string(),
+              core.store.identity(), core.store.lastCommit());
     for (const auto& [id, text] : core.store.getAll(registrationPrefix)) {
         const auto subsystem = core.bus.ensure(id);
+        subsystem->isStored = true;
         constexpr std::string_view end = "</ycontrol>\n";
         for (std::string_view rest = text; rest.find(end) != std::string_view::npos;
              rest.remove_prefix(rest.find(end) + end.size())) {
@@ -225,6 +248,8 @@ void serveSubsystems(Core& core, const std::vector<std::string>& endpoints) {
         }
     };
     const auto announce = [&core](const SubsystemPtr& subsystem, const std::string& reason) {
+        if (subsystem->state == SubsystemState::InSync && !subsystem->isStored)
+            remember(core, *subsystem);
         core.events.publish("backplane-subsystems", "subsystem-state-changed",
                             model::xmlLeaf("id", subsystem->id) +
                                 model::xmlLeaf("state", nameOf(subsystem->state)) +

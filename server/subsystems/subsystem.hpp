@@ -60,11 +60,14 @@ struct Subsystem {
     std::string lastTransaction = "0";
 
     std::vector<ycontrol::RegisterRequest> registered;
+    bool isStored = false;          ///< The store has a registration of it.
     bool hasRegistered = false;     ///< On this connection.
     bool owesRegistration = false;  ///< It has been sent a load-event.
     ycontrol::Share share;
     std::string initialConfig;
 
+    /// It holds configuration from another store, which a replay of nothing would erase.
+    bool isForeign = false;
     bool wantsReplay = false;
     bool needsFullReplay = false;
     bool isRecovering = false;

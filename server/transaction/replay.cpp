@@ -6,6 +6,7 @@
 #include "model/settle.hpp"
 #include "server/transaction/phases.hpp"
 #include "server/transaction/transaction.hpp"
+#include "ycontrol/coverage.hpp"
 
 namespace backplane::server {
 namespace {
@@ -132,14 +133,31 @@ private:
     std::array<Plan, 3> hooks_;
 };
 
+/// A server that was started on the wrong data folder must not erase a card that is at work.
+bool wouldWipe(Core& core, const Subsystem& subsystem) {
+    return subsystem.isForeign &&
+           !ycontrol::Coverage(subsystem.share).holdsWritten(core.datastore.running().root);
+}
+
 Task<> replayOnce(Core& core, const SubsystemPtr& subsystem) {
-    if (!subsystem->initialConfig.empty()) co_await seed(core, *subsystem);
+    if (!subsystem->initialConfig.empty() && !wouldWipe(core, *subsystem))
+        co_await seed(core, *subsystem);
     auto turn = co_await core.writing.lock();
     // Whoever took the wish away has also arranged for what comes next.
     if (!std::exchange(subsystem->wantsReplay, false) || core.isStopping) co_return;
     const auto epoch = subsystem->epoch;
     subsystem->retry.cancel();
-    subsystem->refusedReplay = false;
+    subsystem->refusedReplay = wouldWipe(core, *subsystem);
+    if (subsystem->refusedReplay) {
+        core.bus.setState(
+            subsystem, SubsystemState::OutOfSync,
+            fmt::format("holds configuration from another store, and the one in {} has none for "
+                        "it; correct --data-dir, load its configuration, or empty it with: "
+                        "backplane replay {}",
+                        core.store.folder().string(), subsystem->id));
+        co_return;
+    }
+    subsystem->isForeign = false;
     Replay replay(core, subsystem);
     core.bus.setState(subsystem, SubsystemState::Replaying);
     turn.reset();
@@ -213,6 +231,7 @@ Task<> replayNow(Core& core, SubsystemPtr subsystem) {
     if (!subsystem->hasRegistered)
         throw model::Error("operation-failed",
                            fmt::format("{} is {}", subsystem->id, nameOf(subsystem->state)));
+    subsystem->isForeign = false;
     requestReplay(core, subsystem, true);
     while (subsystem->isRecovering) co_await subsystem->changed.wait();
     if (subsystem->state != SubsystemState::InSync)

@@ -119,7 +119,8 @@ private:
 
     void triggerReplay() {
         const bool resume = !std::exchange(wantsFullReplay_, false) && host_->canResume();
-        send(MessageType::SubsysEvent, ycontrol::TriggerReplay{}, {{instance_, "", resume}});
+        send(MessageType::SubsysEvent, ycontrol::TriggerReplay{},
+             {{instance_, "", resume, host_->originOfConfiguration()}});
     }
 
     void flush() {
@@ -143,6 +144,7 @@ private:
         if (!schema || !config.ours->modules.implemented.empty())
             schema = std::make_shared<model::Schema>(config.ours->modules);
         host_->setSchema(schema, config.ours->reverseDeletes);
+        host_->serverStore = config.ours->store;
         libraries.update(*host_, config.ours->loaded);
         auto request = host_->callbacks().request;
         for (auto& bundle : libraries.bundles()) {

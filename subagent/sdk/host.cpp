@@ -74,6 +74,7 @@ void Host::remove(const std::string& name) {
 }
 
 void Host::becomeReady() {
+    replayedFrom_ = serverStore;
     for (auto& module : modules_) {
         while (auto entry = module.state_->registrations.events.extract(Event::Ready)) {
             runLogged("init2 of " + module.state_->name, entry.mapped());

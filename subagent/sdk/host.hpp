@@ -61,11 +61,16 @@ public:
     void handle(const ycontrol::Body& body, const std::function<void(ycontrol::Body)>& reply);
     void linkLost();
     [[nodiscard]] bool canResume() const { return participant_ && participant_->canResume(); }
+    /// The store from which its configuration came. If it holds none, any store is as good.
+    [[nodiscard]] const std::string& originOfConfiguration() const {
+        return participant_ && participant_->holdsConfiguration() ? replayedFrom_ : serverStore;
+    }
     void addEdit(ycontrol::AddedEdit edit);
 
     ycontrol::Loop& loop;
     Link& link;
     const std::string id;
+    std::string serverStore;  ///< The identity that the server last gave.
 
 private:
     void index();
@@ -81,6 +86,7 @@ private:
     std::list<Module> modules_;
     Callbacks callbacks_;
     std::optional<Participant> participant_;
+    std::string replayedFrom_;
     Context transaction_;
     std::set<std::string> activeStreams_;
     std::optional<std::vector<ycontrol::AddedEdit>> added_;  ///< Set while a set hook runs.

@@ -1,5 +1,7 @@
 #include "subagent/sdk/mirror.hpp"
 
+#include <algorithm>
+
 #include "model/bind.hpp"
 #include "model/print.hpp"
 #include "ycontrol/plan.hpp"
@@ -92,7 +94,20 @@ private:
     const ycontrol::Share& share_;
 };
 
+/// Edits do not say which of their values are defaults, so the values decide.
+bool isMoreThanDefaults(const Node& node) {
+    const auto& schema = node.schema();
+    if (node.parent() != nullptr && !schema.isStructural())
+        return std::ranges::count(schema.defaults, node.value(), &model::Value::text) == 0;
+    bool found = false;
+    model::forEachChild(node,
+                        [&](const Node& child) { found = found || isMoreThanDefaults(child); });
+    return found;
+}
+
 }  // namespace
+
+bool Mirror::holdsMoreThanDefaults() const { return isMoreThanDefaults(tree_->root); }
 
 void Mirror::rebind(model::SchemaPtr schema) {
     std::string text;

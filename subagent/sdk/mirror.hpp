@@ -26,6 +26,7 @@ public:
                                                           const ycontrol::Share& share,
                                                           bool reverseDeletes) const;
     [[nodiscard]] bool empty() const { return tree_->root.runs().empty(); }
+    [[nodiscard]] bool holdsMoreThanDefaults() const;
 
 private:
     std::unique_ptr<model::Tree> tree_;

@@ -21,7 +21,7 @@ public:
 
     /// True if it knows exactly what it has committed.
     [[nodiscard]] bool canResume() const { return isCertain_; }
-    void doubt() { isCertain_ = false; }
+    [[nodiscard]] bool holdsConfiguration() const { return mirror_.holdsMoreThanDefaults(); }
 
     bool reverseDeletes = false;
     std::function<void()> onReplayed;
