@@ -150,11 +150,11 @@ Document parseConfig(std::string_view bytes) {
 
 const SchemaNode& resolveElement(const Node& parent, const Element& element) {
     const auto& above = parent.schema();
-    const auto [begin, end] = above.byName.equal_range(element.name);
-    for (auto entry = begin; entry != end; ++entry) {
-        const auto& module = *entry->second->module;
-        if (entry->second->isData() && element.ns == (element.isJson() ? module.name : module.ns))
-            return *entry->second;
+    const auto namesakes = above.named(element.name);
+    for (const auto* node : namesakes) {
+        const auto& module = *node->module;
+        if (node->isData() && element.ns == (element.isJson() ? module.name : module.ns))
+            return *node;
     }
     const auto where = above.kind == Kind::Root ? "at the top level" : "in " + above.name;
     if (element.name.empty()) {
@@ -162,7 +162,7 @@ const SchemaNode& resolveElement(const Node& parent, const Element& element) {
                                                   inQuotes(trim(element.text)), where)},
                       pathOf(parent), element);
     }
-    const auto* namesake = begin != end && begin->second->isData() ? begin->second : nullptr;
+    const auto* namesake = !namesakes.empty() && namesakes[0]->isData() ? namesakes[0] : nullptr;
     auto message = fmt::format("the schema has no node {} {}", inQuotes(element.name), where);
     if (namesake == nullptr) {
         message += suggestChild(above, element.name);

@@ -76,25 +76,29 @@ bool Constraints::hasInstance(const Node& node, const MemberType& type) const {
     }
     const auto& reference =
         *std::ranges::find(tree->rules.of(schema).references, &type, &Reference::type);
+    const XPathContext context{
+        .node = &node, .narrow = [&](const Node& parent, const Step& keys, NodeSet& entries) {
+            return tree->index.narrow(parent, keys, entries, type.target, &node.value());
+        }};
     return std::ranges::any_of(
-        type.leafref->selectPrefix({&node}, reference.scopeSteps), [&](const Node* scope) {
-            if (!reference.byKey)
-                return tree->index.find(*type.target, node.value(), *scope).next() != nullptr;
-            const auto& list = *type.target->parent;
-            const auto* parent = firstInstance(*scope, *list.parent);
-            return parent != nullptr && parent->find(list, std::span(&node.value(), 1)) != nullptr;
+        type.leafref->selectPrefix(context, reference.scopeSteps), [&](const Node* scope) {
+            return tree->index.find(*type.target, node.value(), *scope).next() != nullptr;
         });
+}
+
+XPathContext Constraints::contextAt(const Node& node) const {
+    return tree != nullptr ? tree->index.contextAt(node) : XPathContext{&node, extra};
 }
 
 void Constraints::checkValue(const Node& node) const {
     const auto& schema = node.schema();
     for (const auto& must : schema.musts) {
-        if (must.test->test({&node, extra})) continue;
+        if (must.test->test(contextAt(node))) continue;
         raise(report, Error("operation-failed", !must.message.empty()
-                                                    ? must.message
+                                                    ? std::string(must.message)
                                                     : fmt::format("{} must satisfy {}", schema.name,
                                                                   inQuotes(must.test->text())))
-                          .app(must.appTag)
+                          .app(std::string(must.appTag))
                           .at(pathOf(node)));
     }
     if (std::ranges::none_of(schema.types, &MemberType::requireInstance)) return;
@@ -137,7 +141,7 @@ void Constraints::checkMembers(const Node& node, const SchemaNode& owner) const 
                               .at(pathOf(node, *member)));
         }
         if (isRequired(*member) && count < std::max(member->minElements, 1U) &&
-            falseCondition(node, *member, extra) == nullptr) {
+            falseCondition(contextAt(node), *member) == nullptr) {
             raise(report, tooFew(node, *member));
         }
     }
@@ -164,8 +168,8 @@ void Constraints::checkUnique(const Node& entry) const {
             cursors.push_back(
                 tree->index.find(*leaf, firstInstance(entry, *leaf)->value(), *entry.parent()));
         }
-        for (std::size_t turn = 0; const auto* leaf = cursors[turn % cursors.size()].next();
-             ++turn) {
+        for (auto cursor = cursors[ValueIndex::rarest(cursors)];
+             const auto* leaf = cursor.next();) {
             const auto& other = leaf->ancestor(entry.schema().depth);
             if (&other != &entry && tupleOf(other, unique) == tuple)
                 raise(report, notUnique(entry, unique));

@@ -26,6 +26,7 @@ struct Constraints {
 
 private:
     void checkMembers(const Node& node, const SchemaNode& owner) const;
+    [[nodiscard]] XPathContext contextAt(const Node& node) const;
     [[nodiscard]] bool hasInstance(const Node& node, const MemberType& type) const;
 };
 

@@ -15,7 +15,8 @@ std::string kindName(const SchemaNode& node) {
 
 std::string typeName(const SchemaNode& node) {
     if (node.types.size() != 1) return node.types.empty() ? "" : "union";
-    return node.types[0].target != nullptr ? typeName(*node.types[0].target) : node.types[0].name;
+    return node.types[0].target != nullptr ? typeName(*node.types[0].target)
+                                           : std::string(node.types[0].name);
 }
 
 std::vector<std::string> namedValues(const SchemaNode& leaf) {
@@ -26,7 +27,7 @@ std::vector<std::string> namedValues(const SchemaNode& leaf) {
                           : type.name == "boolean"     ? std::vector<std::string>{"true", "false"}
                                                        : std::vector<std::string>{};
         values.insert(values.end(), more.begin(), more.end());
-        for (const auto& [name, number] : type.enums) values.push_back(name);
+        for (const auto& [name, number] : type.enums()) values.emplace_back(name);
     }
     return values;
 }

@@ -23,7 +23,12 @@ std::span<T> items(T* array) {
     return {array, array != nullptr ? static_cast<std::size_t>(LY_ARRAY_COUNT(array)) : 0};
 }
 
+inline std::string_view orEmpty(const char* text) { return text != nullptr ? text : ""; }
+
 [[nodiscard]] ValueKind kindOf(const lysc_type& type);
+
+/// Gives a type of RFC 9911 what libyang's plug-ins, made for RFC 6991, lack.
+void completePlugin(const Schema& schema, const lysc_type& type);
 
 /// Fills `root` with the schema nodes of every implemented module.
 void mirrorNodes(const Schema& schema, SchemaNode& root);

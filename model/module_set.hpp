@@ -1,6 +1,5 @@
 #pragma once
 
-#include <filesystem>
 #include <string>
 #include <vector>
 
@@ -26,32 +25,18 @@ struct ModuleChoice {
 /// Everything needed to compile a schema, with no reference to a file system. This is what a
 /// sub-agent downloads and what the store keeps beside its data.
 struct ModuleSet {
+    /// Null if the module is not among those implemented.
+    [[nodiscard]] const ModuleChoice* choice(std::string_view name) const;
+    /// The given revision, or else the newest; null if there is none.
+    [[nodiscard]] const ModuleFile* file(std::string_view name, std::string_view revision) const;
+    /// The same modules, rewritten so that libyang 2.1 can take them. Lines keep their numbers.
+    [[nodiscard]] ModuleSet forLibyang() const;
+    /// Changes whenever the modules do.
+    [[nodiscard]] std::string fingerprint() const;
+    bool operator==(const ModuleSet&) const = default;
+
     std::vector<ModuleChoice> implemented;
     std::vector<ModuleFile> files;
-    bool operator==(const ModuleSet&) const = default;
-};
-
-/// Finds modules: in the user's folders, then among Backplane's own, then in the system's.
-class ModuleFinder {
-public:
-    explicit ModuleFinder(const std::vector<std::string>& folders);
-
-    /// Resolves NAME, NAME@REVISION or a file. A file's folder is searched for its imports.
-    [[nodiscard]] ModuleChoice choose(const std::string& spec);
-    /// The given revision, or else the newest in the first place that has the module.
-    [[nodiscard]] ModuleFile find(const std::string& name, const std::string& revision) const;
-
-private:
-    struct Candidate {
-        std::string name;
-        std::filesystem::path file;
-        int rank;
-    };
-
-    void scan(const std::filesystem::path& folder, int rank, bool recursive);
-
-    std::vector<Candidate> candidates_;
-    std::vector<std::string> folders_;
 };
 
 /// The modules of proto-yang/, compiled into the program, without their revisions.

@@ -5,9 +5,27 @@
 #include "model/xpath_syntax.hpp"
 
 namespace backplane::model {
+namespace {
+
+bool namesOneEntry(const std::vector<Join>& joins, const SchemaNode& list) {
+    return std::ranges::all_of(list.keys, [&](const SchemaNode* key) {
+        return std::ranges::count(joins, key, &Join::key) != 0;
+    });
+}
+
+}  // namespace
 
 bool isRequired(const SchemaNode& node) {
     return node.minElements != 0 || (node.mandatory && node.kind != Kind::Container && !node.isKey);
+}
+
+bool isDirectlyBelow(const SchemaNode& leaf, unsigned depth) {
+    const auto* at = leaf.isKey && leaf.parent->keys.size() == 1 ? leaf.parent : &leaf;
+    while (at->depth > depth + 1) {
+        at = at->parent;
+        if (at->kind == Kind::List) return false;
+    }
+    return true;
 }
 
 Rules::Rules(const Schema& schema) : nodes_(schema.nodes().size()), conditionAtoms_(nodes_.size()) {
@@ -72,8 +90,7 @@ void Rules::addReference(const SchemaNode& node, const MemberType& type) {
     if (type.target == nullptr) return;
     const auto& path = type.leafref->syntax();
     unsigned depth = path.absolute ? 0 : node.depth;
-    Reference reference{&node, &type, depth, 0,
-                        type.target->isKey && type.target->parent->keys.size() == 1};
+    Reference reference{&node, &type, depth, 0};
     unsigned scopeDepth = depth;
     for (std::size_t i = 0; i < path.steps.size(); ++i) {
         const bool climbs = path.steps[i].axis == Axis::Parent;
@@ -82,12 +99,16 @@ void Rules::addReference(const SchemaNode& node, const MemberType& type) {
         if (climbs || !path.steps[i].predicates.empty())
             std::tie(reference.scopeSteps, scopeDepth) = std::pair(i + 1, depth);
     }
-    reference.byKey &= type.target->depth >= scopeDepth + 2;
-    for (auto above = scopeDepth + 1; above + 1 < type.target->depth; ++above) {
-        reference.byKey &= type.target->ancestor(above).kind != Kind::List;
-    }
-    if (!reference.byKey) index(*type.target, scopeDepth);
+    index(*type.target, scopeDepth);
     index(node, reference.top);
+    const auto joins = targetsOf(*type.leafref, node)[0].joins;
+    for (const auto& join : joins) {
+        // Where a predicate leaves a key open, the target's value may be the better clue.
+        if (!namesOneEntry(joins, *join.key->parent))
+            index(*type.target, join.key->parent->depth - 1);
+    }
+    reference.joins = useful(joins, reference.top, node.depth);
+    for (const auto& join : reference.joins) index(node, join.top);
     nodes_[node.id].references.push_back(reference);
     nodes_[type.target->id].referrers.push_back(reference);
     mark(*type.target, &NodeRules::holdsAtom);
@@ -104,17 +125,24 @@ void Rules::addReference(const SchemaNode& node, const MemberType& type) {
 Reader Rules::reader(const SchemaNode& owner, const XPath& test, const Dependency& dependency,
                      unsigned deepest) {
     mark(*dependency.atom, &NodeRules::holdsAtom);
-    Reader reader{&owner, &test, std::min(dependency.top, deepest), dependency.join};
-    reader.join.top = std::min(reader.join.top, deepest);
-    if (reader.join.key == nullptr || reader.join.top <= reader.top) {
-        reader.join = {};
-    } else {
-        index(*reader.join.leaf, reader.top);
+    const auto top = std::min(dependency.top, deepest);
+    return {&owner, &test, top, useful(dependency.joins, top, deepest)};
+}
+
+/// Indexes both ends of the joins, and returns those that narrow a search from depth `top`.
+std::vector<Join> Rules::useful(std::vector<Join> joins, unsigned top, unsigned deepest) {
+    for (auto& join : joins) {
+        const auto& list = *join.key->parent;
+        if (!namesOneEntry(joins, list)) index(*join.key, list.depth - 1);
+        join.top = std::min(join.top, deepest);
     }
-    return reader;
+    std::erase_if(joins, [&](const Join& join) { return join.top <= top; });
+    for (const auto& join : joins) index(*join.leaf, top);
+    return joins;
 }
 
 void Rules::index(const SchemaNode& leaf, unsigned depth) {
+    if (isDirectlyBelow(leaf, depth)) return;
     auto& depths = nodes_[leaf.id].indexDepths;
     if (std::ranges::count(depths, depth) == 0) depths.push_back(depth);
     mark(leaf, &NodeRules::holdsIndexed);

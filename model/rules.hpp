@@ -12,7 +12,7 @@ struct Reader {
     const SchemaNode* owner;  ///< The node that has the constraint.
     const XPath* test;
     unsigned top;
-    Join join;
+    std::vector<Join> joins;
 };
 
 /// How to find a leafref's target without reading its whole list.
@@ -21,7 +21,7 @@ struct Reference {
     const MemberType* type;
     unsigned top;            ///< The depth that the path climbs to.
     std::size_t scopeSteps;  ///< Steps up to the last that climbs or has a predicate.
-    bool byKey;              ///< Past those, the target is the one key of the one list.
+    std::vector<Join> joins{};
 };
 
 /// What a change to an instance of one schema node can affect.
@@ -58,6 +58,7 @@ private:
     void addReference(const SchemaNode& node, const MemberType& type);
     Reader reader(const SchemaNode& owner, const XPath& test, const Dependency& dependency,
                   unsigned deepest);
+    std::vector<Join> useful(std::vector<Join> joins, unsigned top, unsigned deepest);
     void index(const SchemaNode& leaf, unsigned depth);
     void mark(const SchemaNode& node, bool NodeRules::*flag);
     unsigned rank(const SchemaNode& node);
@@ -66,6 +67,10 @@ private:
     std::vector<const SchemaNode*> pointers_;
     std::vector<std::vector<const SchemaNode*>> conditionAtoms_;
 };
+
+/// True if a leaf with a given value is found below its ancestor at `depth` with no index: no list
+/// lies between the two, or only the one whose sole key it is.
+[[nodiscard]] bool isDirectlyBelow(const SchemaNode& leaf, unsigned depth);
 
 /// True for a mandatory leaf, anydata or choice, and for a list with min-elements.
 [[nodiscard]] bool isRequired(const SchemaNode& node);

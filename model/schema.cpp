@@ -1,132 +1,21 @@
 #include "model/schema.hpp"
 
 #include <fmt/core.h>
-#include <zlib.h>
 
 #include <algorithm>
-#include <deque>
 
 #include "model/error.hpp"
 #include "model/libyang.hpp"
+#include "model/libyang_context.hpp"
 #include "model/text.hpp"
 
 namespace backplane::model {
 namespace {
 
-std::string orEmpty(const char* text) { return text != nullptr ? text : ""; }
-
 template <class Map>
 const Module* lookUp(const Map& map, std::string_view key) {
     const auto found = map.find(key);
     return found != map.end() ? found->second : nullptr;
-}
-
-/// Hands libyang the text of each module it asks for, and remembers what it used.
-struct Supplier {
-    const ModuleSet& modules;
-    const ModuleFinder* finder;
-    std::deque<ModuleFile> used{};
-    std::vector<std::string> missing{};
-
-    const ModuleFile* find(const std::string& name, std::string revision) {
-        for (const auto& choice : modules.implemented) {
-            if (choice.name == name && revision.empty()) revision = choice.revision;
-        }
-        const ModuleFile* best = nullptr;
-        for (const auto& file : modules.files) {
-            if (file.name != name || (!revision.empty() && file.revision != revision)) continue;
-            if (best == nullptr || file.revision > best->revision) best = &file;
-        }
-        try {
-            if (best == nullptr && finder == nullptr) return nullptr;
-            auto file = best != nullptr ? *best : finder->find(name, revision);
-            const auto known = std::ranges::find(used, file);
-            return known != used.end() ? &*known : &used.emplace_back(std::move(file));
-        } catch (const Error& error) {
-            missing.push_back(error.message);
-            return nullptr;
-        }
-    }
-
-    static LY_ERR supply(const char* module, const char* revision, const char* submodule,
-                         const char* subRevision, void* self, LYS_INFORMAT* format,
-                         const char** text, ly_module_imp_data_free_clb* release) {
-        const bool isSub = submodule != nullptr;
-        const auto* file = static_cast<Supplier*>(self)->find(
-            isSub ? submodule : module, orEmpty(isSub ? subRevision : revision));
-        if (file == nullptr) return LY_ENOTFOUND;
-        *format = LYS_IN_YANG;
-        *text = file->text.c_str();
-        *release = nullptr;
-        return LY_SUCCESS;
-    }
-};
-
-Error compileError(const ly_ctx* context, const std::string& what, const Supplier& supplier) {
-    std::vector<std::string> causes = supplier.missing;
-    for (const auto* item = ly_err_first(context); item != nullptr; item = item->next) {
-        if (item->level != LY_LLERR || causes.size() >= 4) continue;
-        causes.push_back(orEmpty(item->msg) +
-                         (item->path != nullptr ? fmt::format(" ({})", item->path) : ""));
-    }
-    return {"operation-failed", fmt::format("cannot load {}: {}", what, join(causes, "; "))};
-}
-
-std::vector<std::string> featuresOf(const lys_module& module, bool enabledOnly) {
-    std::vector<std::string> names;
-    std::uint32_t index = 0;
-    const lysp_feature* feature = nullptr;
-    while ((feature = lysp_feature_next(feature, module.parsed, &index)) != nullptr) {
-        if (!enabledOnly || (feature->flags & LYS_FENABLED) != 0) names.emplace_back(feature->name);
-    }
-    return names;
-}
-
-/// Turns features off, and with them those that depend on them.
-void disableFeatures(ly_ctx* context, const ModuleSet& modules) {
-    for (const auto& choice : modules.implemented) {
-        const auto* module = ly_ctx_get_module_implemented(context, choice.name.c_str());
-        const auto known = featuresOf(*module, false);
-        for (const auto& name : choice.disabledFeatures) {
-            if (std::ranges::count(known, name) != 0) continue;
-            throw Error("operation-failed",
-                        fmt::format("module {} has no feature {}", choice.name, inQuotes(name)));
-        }
-    }
-    for (bool changed = true; std::exchange(changed, false);) {
-        std::uint32_t next = 0;
-        while (auto* module = ly_ctx_get_module_iter(context, &next)) {
-            const auto choice =
-                std::ranges::find(modules.implemented, module->name, &ModuleChoice::name);
-            std::uint32_t index = 0;
-            lysp_feature* feature = nullptr;
-            while ((feature = lysp_feature_next(feature, module->parsed, &index)) != nullptr) {
-                const bool named = choice != modules.implemented.end() &&
-                                   std::ranges::count(choice->disabledFeatures, feature->name) != 0;
-                const bool blocked = std::ranges::any_of(
-                    items(feature->iffeatures_c),
-                    [](auto& test) { return lysc_iffeature_value(&test) != LY_SUCCESS; });
-                if ((feature->flags & LYS_FENABLED) == 0 || (!named && !blocked)) continue;
-                feature->flags &= ~LYS_FENABLED;
-                changed = true;
-            }
-        }
-    }
-}
-
-std::string fingerprintOf(const ModuleSet& modules) {
-    uLong sum = 0;
-    std::size_t size = 0;
-    const auto add = [&](const std::string& text) {
-        sum = crc32_z(sum, reinterpret_cast<const Bytef*>(text.c_str()), text.size() + 1);
-        size += text.size();
-    };
-    for (const auto& choice : modules.implemented) {
-        add(fmt::format("{}@{} {} {}", choice.name, choice.revision, choice.hidden,
-                        join(choice.disabledFeatures, ",")));
-    }
-    for (const auto& file : modules.files) add(file.text);
-    return fmt::format("{:08x}{:x}", sum, size);
 }
 
 void collect(const SchemaNode& node, std::vector<const SchemaNode*>& nodes) {
@@ -137,8 +26,12 @@ void collect(const SchemaNode& node, std::vector<const SchemaNode*>& nodes) {
 
 }  // namespace
 
-Schema::Schema(const ModuleSet& modules, const ModuleFinder* finder) {
-    compile(modules, finder);
+Schema::Schema(ModuleSet modules) : sources_(std::move(modules)) {
+    {
+        const auto adapted = sources_.forLibyang();
+        fingerprint_ = adapted.fingerprint();
+        context_ = compileContext(adapted);
+    }
     listModules();
     mirrorNodes(*this, root_);
     collect(root_, nodes_);
@@ -146,46 +39,10 @@ Schema::Schema(const ModuleSet& modules, const ModuleFinder* finder) {
 
 Schema::~Schema() = default;
 
-void Schema::compile(const ModuleSet& modules, const ModuleFinder* finder) {
-    // Outside compilation libyang keeps one error at most, and it never prints.
-    static const auto quiet = ly_log_options(LY_LOSTORE_LAST);
-    static_cast<void>(quiet);
-    std::uint32_t keepAll = LY_LOSTORE;
-    ly_temp_log_options(&keepAll);
-    const std::shared_ptr<void> restore(nullptr, [](void*) { ly_temp_log_options(nullptr); });
-
-    ly_ctx* context = nullptr;
-    if (ly_ctx_new(nullptr,
-                   LY_CTX_DISABLE_SEARCHDIRS | LY_CTX_EXPLICIT_COMPILE | LY_CTX_ENABLE_IMP_FEATURES,
-                   &context) != LY_SUCCESS) {
-        throw Error("operation-failed", "libyang cannot create a context");
-    }
-    context_.reset(context, ly_ctx_destroy);
-    Supplier supplier{modules, finder};
-    ly_ctx_set_module_imp_clb(context, Supplier::supply, &supplier);
-    for (const auto& choice : modules.implemented) {
-        std::array<const char*, 2> all{"*", nullptr};
-        const char* revision = choice.revision.empty() ? nullptr : choice.revision.c_str();
-        if (ly_ctx_load_module(context, choice.name.c_str(), revision, all.data()) == nullptr) {
-            throw compileError(context, "module " + choice.name, supplier);
-        }
-    }
-    disableFeatures(context, modules);
-    if (ly_ctx_compile(context) != LY_SUCCESS) throw compileError(context, "the modules", supplier);
-    ly_ctx_set_module_imp_clb(context, nullptr, nullptr);
-    ly_err_clean(context, nullptr);
-
-    sources_ = {modules.implemented, {supplier.used.begin(), supplier.used.end()}};
-    std::ranges::sort(sources_.files, [](const auto& a, const auto& b) {
-        return std::tie(a.name, a.revision) < std::tie(b.name, b.revision);
-    });
-    fingerprint_ = fingerprintOf(sources_);
-}
-
 void Schema::listModules() {
     const auto isHidden = [&](const char* name) {
-        const auto choice = std::ranges::find(sources_.implemented, name, &ModuleChoice::name);
-        return choice != sources_.implemented.end() && choice->hidden;
+        const auto* choice = sources_.choice(name);
+        return choice != nullptr && choice->hidden;
     };
     std::uint32_t index = 0;
     while (const auto* compiled = ly_ctx_get_module_iter(context_.get(), &index)) {
@@ -197,9 +54,8 @@ void Schema::listModules() {
         module.ns = compiled->ns;
         // libyang implements a few modules for its own use, which no client should rely on.
         const bool internal = index <= ly_ctx_internal_modules_count(context_.get());
-        module.implemented = compiled->implemented != 0 &&
-                             (!internal || std::ranges::count(sources_.implemented, module.name,
-                                                              &ModuleChoice::name) != 0);
+        module.implemented =
+            compiled->implemented != 0 && (!internal || sources_.choice(module.name) != nullptr);
         module.hidden = isHidden(compiled->name) || module.name == "yang";
         module.yang11 = compiled->parsed->version == LYS_VERSION_1_1;
         module.features = featuresOf(*compiled, true);

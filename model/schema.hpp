@@ -4,6 +4,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <unordered_map>
@@ -54,16 +55,19 @@ enum class Kind : std::uint8_t {
     Notification,
 };
 
+// A vendor's modules make hundreds of thousands of nodes. So views of text point into libyang's
+// context, and nodes that come from one grouping share their expressions.
+
 struct Extension {
-    std::string module;
-    std::string name;
-    std::string argument;
+    std::string_view module;
+    std::string_view name;
+    std::string_view argument;
 };
 
 struct Must {
     std::shared_ptr<const XPath> test;
-    std::string message;
-    std::string appTag;
+    std::string_view message;
+    std::string_view appTag;
 };
 
 struct Condition {
@@ -74,18 +78,21 @@ struct Condition {
 /// A leaf's type, or one member of its union.
 struct MemberType {
     const lysc_type* compiled = nullptr;
-    std::string name;                      ///< The built-in type.
+    std::string_view name;                 ///< The built-in type.
     std::shared_ptr<const XPath> leafref;  ///< The path, if this is a leafref.
     const SchemaNode* target = nullptr;    ///< The leaf that it leads to.
     bool requireInstance = false;
-    std::map<std::string, std::int32_t, std::less<>> enums;
+    bool isEnumeration = false;  ///< It, or the type of the leaf that it leads to.
+
+    /// The names and values of an enumeration.
+    [[nodiscard]] std::map<std::string_view, std::int32_t> enums() const;
 };
 
 /// One statement of the compiled schema. Immutable once its Schema exists.
 struct SchemaNode {
     Kind kind = Kind::Root;
     std::string name;
-    std::string description;
+    std::string_view description;
     const Module* module = nullptr;
     const lysc_node* compiled = nullptr;
     const SchemaNode* parent = nullptr;  ///< The data parent: never a choice or case.
@@ -121,7 +128,7 @@ struct SchemaNode {
     std::vector<Extension> extensions;
 
     std::vector<std::unique_ptr<SchemaNode>> owned;
-    std::unordered_multimap<std::string_view, const SchemaNode*> byName;
+    std::vector<const SchemaNode*> byName;  ///< What named() searches, in the order of nameRank().
 
     [[nodiscard]] bool isTerminal() const {
         return kind == Kind::Leaf || kind == Kind::LeafList || kind == Kind::Any;
@@ -138,7 +145,12 @@ struct SchemaNode {
         return !extensions.empty() && extension("yuma-ncx", "password") != nullptr;
     }
 
-    /// A data node, operation, notification or choice. No module means any.
+    /// The data nodes, operations, notifications and choices of that name, from any module.
+    [[nodiscard]] std::span<const SchemaNode* const> named(std::string_view childName) const;
+    [[nodiscard]] std::pair<std::size_t, std::string_view> nameRank() const {
+        return {name.size(), name};
+    }
+    /// One of those. No module means any.
     [[nodiscard]] const SchemaNode* child(const Module* childModule,
                                           std::string_view childName) const;
     [[nodiscard]] const SchemaNode& ancestor(unsigned ancestorDepth) const;
@@ -155,8 +167,8 @@ struct SchemaNode {
 /// A compiled set of modules. Safe to read from any thread.
 class Schema {
 public:
-    /// Compiles the set. What its files lack is asked of `finder`, if there is one.
-    explicit Schema(const ModuleSet& modules, const ModuleFinder* finder = nullptr);
+    /// Compiles the set, or throws an Error.
+    explicit Schema(ModuleSet modules);
     Schema(const Schema&) = delete;
     Schema& operator=(const Schema&) = delete;
     ~Schema();
@@ -184,7 +196,6 @@ public:
                                                   const std::string& revision) const;
 
 private:
-    void compile(const ModuleSet& modules, const ModuleFinder* finder);
     void listModules();
 
     std::shared_ptr<ly_ctx> context_;

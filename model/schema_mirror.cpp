@@ -1,8 +1,11 @@
 // Copies libyang's compiled schema into SchemaNodes, so that no other code needs its types.
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <array>
 
+#include "model/error.hpp"
 #include "model/libyang.hpp"
 #include "model/schema.hpp"
 #include "model/text.hpp"
@@ -10,6 +13,8 @@
 
 namespace backplane::model {
 namespace {
+
+constexpr unsigned maxDepth = 1000;
 
 constexpr std::array typeNames{"unknown",     "binary",
                                "uint8",       "uint16",
@@ -25,6 +30,10 @@ constexpr std::array typeNames{"unknown",     "binary",
 template <class T, class From>
 const T& as(const From* node) {
     return *reinterpret_cast<const T*>(node);
+}
+
+const lysc_type& realType(const lysc_type& type) {
+    return type.basetype == LY_TYPE_LEAFREF ? *as<lysc_type_leafref>(&type).realtype : type;
 }
 
 Kind kindOf(const lysc_node& node) {
@@ -80,19 +89,24 @@ private:
         auto& node = *owner.owned.emplace_back(std::make_unique<SchemaNode>());
         node.kind = kindOf(source);
         node.name = source.name;
-        node.description = source.dsc != nullptr ? source.dsc : "";
+        node.description = orEmpty(source.dsc);
         node.module = schema_.module(source.module->name);
         node.compiled = &source;
         node.parent = &parent;
         node.owner = &owner;
         node.id = ++lastId_;
         node.depth = parent.depth + 1;
+        if (node.depth > maxDepth) {
+            throw Error("too-big",
+                        fmt::format("cannot load module {}: its nodes nest more than {} deep",
+                                    node.module->name, maxDepth));
+        }
         const bool inDatastore = (parent.config || parent.state) && node.kind < Kind::Operation;
         node.config = inDatastore && (source.flags & LYS_CONFIG_W) != 0;
         node.state = node.holdsState = inDatastore && !node.config;
         for (const auto& ext : items(source.exts)) {
-            node.extensions.push_back({ext.def->module->name, ext.def->name,
-                                       ext.argument != nullptr ? ext.argument : ""});
+            node.extensions.push_back(
+                {ext.def->module->name, ext.def->name, orEmpty(ext.argument)});
         }
         if (&owner != &parent) node.conditions = owner.conditions;
         for (const auto* when : items(lysc_node_when(&source))) {
@@ -105,7 +119,7 @@ private:
 
     void add(const lysc_node& source, SchemaNode& owner, SchemaNode& parent) {
         auto& node = create(source, owner, parent);
-        if (node.kind != Kind::Case) parent.byName.emplace(node.name, &node);
+        if (node.kind != Kind::Case) parent.byName.push_back(&node);
         (node.kind >= Kind::Operation ? parent.operations : owner.members).push_back(&node);
         if (node.isData()) {
             for (auto* above = &owner; above != &parent; above = mutableOf(above->owner)) {
@@ -132,8 +146,7 @@ private:
 
     void addBody(const lysc_node& source, SchemaNode& node) {
         for (const auto& must : items(lysc_node_musts(&source))) {
-            node.musts.push_back({compile(node, must.cond, must.prefixes),
-                                  must.emsg != nullptr ? must.emsg : "",
+            node.musts.push_back({compile(node, must.cond, must.prefixes), orEmpty(must.emsg),
                                   must.eapptag != nullptr ? must.eapptag : "must-violation"});
         }
         addAll(lysc_node_child(&source), node, node);
@@ -194,23 +207,18 @@ private:
                 addType(node, *member);
             return;
         }
+        completePlugin(schema_, type);
         node.usesPrefixes |= usesPrefixes(type);
         auto& member = node.types.emplace_back();
         member.compiled = &type;
         member.name = typeNames.at(type.basetype);
-        const auto* real = &type;
+        member.isEnumeration = realType(type).basetype == LY_TYPE_ENUM;
         if (type.basetype == LY_TYPE_LEAFREF) {
             const auto& leafref = as<lysc_type_leafref>(&type);
             member.leafref = compile(node, leafref.path, leafref.prefixes);
             member.requireInstance = leafref.require_instance != 0;
-            real = leafref.realtype;
         } else if (type.basetype == LY_TYPE_INST) {
             member.requireInstance = as<lysc_type_instanceid>(&type).require_instance != 0;
-        }
-        if (real->basetype == LY_TYPE_ENUM) {
-            for (const auto& item : items(as<lysc_type_enum>(real).enums)) {
-                member.enums.emplace(item.name, item.value);
-            }
         }
     }
 
@@ -222,21 +230,28 @@ private:
     }
 
     std::shared_ptr<const XPath> compile(const SchemaNode& node, const lyxp_expr* expression,
-                                         const lysc_prefix* prefixes) const {
+                                         const lysc_prefix* prefixes) {
         Prefixes scope{&schema_, {}, node.module};
-        for (const auto& entry : items(prefixes)) {
-            scope.declared.emplace(entry.prefix != nullptr ? entry.prefix : "",
-                                   schema_.module(entry.mod->name));
+        for (const auto& entry : items(prefixes))
+            scope.declared.emplace(orEmpty(entry.prefix), schema_.module(entry.mod->name));
+        const auto* text = lyxp_get_expr(expression);
+        auto& known = expressions_[{text, node.module, scope.declared}];
+        try {
+            if (!known) known = std::make_shared<XPath>(text, std::move(scope));
+            return known;
+        } catch (const Error& error) {
+            throw Error(error.tag, fmt::format("cannot load module {}: {} ({})", node.module->name,
+                                               error.message, node.path()));
         }
-        return std::make_shared<XPath>(lyxp_get_expr(expression), std::move(scope));
     }
 
     /// Finds the target of each leafref, once all nodes exist.
     static void link(SchemaNode& node) {
+        std::ranges::stable_sort(node.byName, {}, &SchemaNode::nameRank);
         for (auto& type : node.types) {
             if (!type.leafref) continue;
             const auto targets = targetsOf(*type.leafref, node);
-            if (!targets.empty()) type.target = targets[0];
+            if (!targets.empty()) type.target = targets[0].atom;
         }
         for (const auto& child : node.owned) link(*child);
     }
@@ -247,9 +262,9 @@ private:
     void annotate(const Module& module) {
         const auto& parsed = *module.compiled->parsed;
         const auto resolve =
-            [&](std::string_view qualified) -> std::pair<const Module*, std::string> {
+            [&](std::string_view qualified) -> std::pair<const Module*, std::string_view> {
             const auto colon = qualified.find(':');
-            const std::string name(qualified.substr(colon + 1));
+            const auto name = qualified.substr(colon + 1);
             for (const auto& import : items(parsed.imports)) {
                 if (colon != std::string_view::npos &&
                     qualified.substr(0, colon) == import.prefix) {
@@ -269,16 +284,15 @@ private:
                 for (const auto& ext : items(deviate->exts)) {
                     const auto [extModule, name] = resolve(ext.name);
                     auto& extensions = mutableOf(target)->extensions;
-                    extensions.insert(
-                        extensions.begin(),
-                        {extModule->name, name, ext.argument != nullptr ? ext.argument : ""});
+                    extensions.insert(extensions.begin(),
+                                      {extModule->name, name, orEmpty(ext.argument)});
                 }
             }
         }
     }
 
     static const SchemaNode* statementBelow(const SchemaNode& owner, const Module* module,
-                                            const std::string& name) {
+                                            std::string_view name) {
         if (owner.kind == Kind::Operation && owner.output != nullptr) {
             if (name == "input" || name == "output") return name == "input" ? &owner : owner.output;
         }
@@ -292,9 +306,20 @@ private:
     SchemaNode& root_;
     std::uint32_t lastId_ = 0;
     std::unordered_map<const lysc_node*, const SchemaNode*> mirrors_;
+    std::map<std::tuple<std::string_view, const Module*, decltype(Prefixes::declared)>,
+             std::shared_ptr<const XPath>>
+        expressions_;
 };
 
 }  // namespace
+
+std::map<std::string_view, std::int32_t> MemberType::enums() const {
+    std::map<std::string_view, std::int32_t> values;
+    if (!isEnumeration) return values;
+    for (const auto& item : items(as<lysc_type_enum>(&realType(*compiled)).enums))
+        values.emplace(item.name, item.value);
+    return values;
+}
 
 void mirrorNodes(const Schema& schema, SchemaNode& root) { Mirror(schema, root).run(); }
 

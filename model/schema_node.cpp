@@ -1,18 +1,24 @@
+#include <algorithm>
+
 #include "model/schema.hpp"
 
 namespace backplane::model {
 
+std::span<const SchemaNode* const> SchemaNode::named(std::string_view childName) const {
+    const auto first = std::ranges::lower_bound(byName, std::pair(childName.size(), childName), {},
+                                                &SchemaNode::nameRank);
+    auto last = first;
+    while (last != byName.end() && (*last)->name == childName) ++last;
+    return {first, last};
+}
+
 const SchemaNode* SchemaNode::child(const Module* childModule, std::string_view childName) const {
-    const auto [begin, end] = byName.equal_range(childName);
-    const SchemaNode* foreign = nullptr;
-    for (auto entry = begin; entry != end; ++entry) {
-        if (entry->second->module == (childModule != nullptr ? childModule : module)) {
-            return entry->second;
-        }
-        foreign = entry->second;
+    const auto namesakes = named(childName);
+    for (const auto* node : namesakes) {
+        if (node->module == (childModule != nullptr ? childModule : module)) return node;
     }
     // Without a module, a name that several other modules use names none of them.
-    return childModule == nullptr && std::distance(begin, end) == 1 ? foreign : nullptr;
+    return childModule == nullptr && namesakes.size() == 1 ? namesakes[0] : nullptr;
 }
 
 const SchemaNode& SchemaNode::ancestor(unsigned ancestorDepth) const {

@@ -17,9 +17,7 @@ std::vector<const SchemaNode*> nodesNamed(const SchemaNode& parent, const Elemen
     std::vector<const SchemaNode*> found;
     // Section 6.2.2: YANG data has no attributes, so an attribute match selects nothing.
     if (element.attributes != nullptr) return found;
-    const auto [begin, end] = parent.byName.equal_range(element.name);
-    for (auto entry = begin; entry != end; ++entry) {
-        const auto* node = entry->second;
+    for (const auto* node : parent.named(element.name)) {
         if (node->kind != Kind::Choice && (anyModule || node->module->ns == element.ns))
             found.push_back(node);
     }
@@ -158,7 +156,7 @@ Selection Selection::fromPath(const Schema& schema, const Path& path) {
 Selection Selection::covering(const XPath& xpath) {
     const auto& top = xpath.prefixes().schema->root();
     Selection root{&top};
-    for (const auto* target : targetsOf(xpath, top)) descendTo(root, *target)->whole = true;
+    for (const auto& target : targetsOf(xpath, top)) descendTo(root, *target.atom)->whole = true;
     // Deepest first: a container with nothing wanted inside is read whole, to learn if it exists.
     auto dependencies = dependenciesOf(xpath, top);
     std::ranges::reverse(dependencies);

@@ -125,7 +125,8 @@ private:
         const bool isExplicit = first != nullptr && first->isExplicit();
         if (first == nullptr && !child.isImplicit()) return;
         const bool isChosen = isExplicit || isCaseActive(parent, child);
-        const auto* condition = isChosen ? falseCondition(parent, child) : nullptr;
+        const auto* condition =
+            isChosen ? falseCondition(tree_.index.contextAt(parent), child) : nullptr;
         if ((isChosen && condition == nullptr) == (first != nullptr)) return;
         if (!child.conditions.empty() && ++flips_[{&parent, &child}] > maxFlips) {
             throw Error("operation-failed",
@@ -172,12 +173,13 @@ void settleEmpty(Tree& tree) {
 }
 
 // RFC 7950 section 7.21.5: the node's own `when` sees a stand-in without value or children.
-const XPath* falseCondition(const Node& parent, const SchemaNode& child, const Node* extra) {
+const XPath* falseCondition(XPathContext context, const SchemaNode& child) {
     if (child.conditions.empty()) return nullptr;
-    const Node standIn(child, &parent);
+    const auto* parent = context.node;
+    const Node standIn(child, parent);
     for (const auto& condition : child.conditions) {
-        const auto* context = condition.onParent || !child.isData() ? &parent : &standIn;
-        if (!condition.test->test({context, extra})) return condition.test.get();
+        context.node = condition.onParent || !child.isData() ? parent : &standIn;
+        if (!condition.test->test(context)) return condition.test.get();
     }
     return nullptr;
 }
@@ -202,16 +204,24 @@ Error notAllowedNow(const Node& node, const XPath& condition) {
 
 void forEachScope(const Tree& tree, const Reader& reader, const Node& scope, const Node& changed,
                   const std::function<void(const Node&)>& visit) {
-    const auto& join = reader.join;
-    if (join.key == nullptr) {
+    if (reader.joins.empty()) {
         visit(scope);
         return;
     }
-    const auto& value = changed.ancestor(join.key->depth - 1).first(*join.key)->value();
-    for (auto cursor = tree.index.find(*join.leaf, value, scope);
-         const auto* leaf = cursor.next();) {
-        visit(leaf->ancestor(join.top));
+    auto cursors = joinedLeafs(tree, reader.joins, scope, changed);
+    const auto best = ValueIndex::rarest(cursors);
+    while (const auto* leaf = cursors[best].next()) visit(leaf->ancestor(reader.joins[best].top));
+}
+
+std::vector<ValueIndex::Cursor> joinedLeafs(const Tree& tree, const std::vector<Join>& joins,
+                                            const Node& scope, const Node& changed) {
+    std::vector<ValueIndex::Cursor> cursors;
+    cursors.reserve(joins.size() + 1);
+    for (const auto& join : joins) {
+        const auto& value = changed.ancestor(join.key->depth - 1).first(*join.key)->value();
+        cursors.push_back(tree.index.find(*join.leaf, value, scope));
     }
+    return cursors;
 }
 
 }  // namespace backplane::model

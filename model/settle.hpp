@@ -14,9 +14,8 @@ void settle(ChangeSet& changes, std::size_t from, const Report& report = {});
 /// Gives a new, empty tree its defaults.
 void settleEmpty(Tree& tree);
 
-/// The first `when` of a child that is false below `parent`, or null. `extra` is as in XPath.
-[[nodiscard]] const XPath* falseCondition(const Node& parent, const SchemaNode& child,
-                                          const Node* extra = nullptr);
+/// The first `when` of a child that is false below the context's node, or null.
+[[nodiscard]] const XPath* falseCondition(XPathContext context, const SchemaNode& child);
 /// True unless `child` is in a case that is neither chosen nor the default in effect.
 [[nodiscard]] bool isCaseActive(const Node& parent, const SchemaNode& child);
 [[nodiscard]] Error notAllowedNow(const Node& node, const XPath& condition);
@@ -25,5 +24,9 @@ void settleEmpty(Tree& tree);
 /// attached ancestor of `changed` at the reader's top.
 void forEachScope(const Tree& tree, const Reader& reader, const Node& scope, const Node& changed,
                   const std::function<void(const Node&)>& visit);
+/// For each join, the leafs below `scope` that hold the key of the entry around `changed`.
+[[nodiscard]] std::vector<ValueIndex::Cursor> joinedLeafs(const Tree& tree,
+                                                          const std::vector<Join>& joins,
+                                                          const Node& scope, const Node& changed);
 
 }  // namespace backplane::model

@@ -88,6 +88,26 @@ private:
         });
     }
 
+    /// A leafref to `gone` has its value, and the keys of the entries around it in the leafs that
+    /// its predicates read. Whichever of those is rarest leads the search.
+    void checkReferrers(const Reference& reference, const Node& gone) {
+        const auto* top = current(gone.ancestor(reference.top));
+        if (top == nullptr) return;
+        const auto checkBelow = [&](const Node& scope) {
+            auto cursor = tree_.index.find(*reference.leaf, gone.value(), scope);
+            const auto* leaf = cursor.next();
+            if (leaf == nullptr || !referred_.emplace(leaf, &scope).second) return;
+            for (; leaf != nullptr; leaf = cursor.next()) constraints_.checkValue(*leaf);
+        };
+        auto cursors = joinedLeafs(tree_, reference.joins, *top, gone);
+        if (!cursors.empty())
+            cursors.push_back(tree_.index.find(*reference.leaf, gone.value(), *top));
+        const auto best = ValueIndex::rarest(cursors);
+        if (best == reference.joins.size()) return checkBelow(*top);
+        while (const auto* leaf = cursors[best].next())
+            checkBelow(leaf->ancestor(reference.joins[best].top));
+    }
+
     void checkReaders(const Node& node, bool isGone) {
         const auto& rules = tree_.rules.of(node.schema());
         if (!rules.holdsAtom) return;
@@ -95,14 +115,8 @@ private:
         for (const auto& reader : rules.conditionReaders) {
             if (isRequired(*reader.owner)) checkReader(reader, node, true);
         }
-        for (const auto& reference :
-             isGone ? std::span(rules.referrers) : std::span<const Reference>()) {
-            const auto* scope = current(node.ancestor(reference.top));
-            if (scope == nullptr) continue;
-            for (auto cursor = tree_.index.find(*reference.leaf, node.value(), *scope);
-                 const auto* leaf = cursor.next();) {
-                constraints_.checkValue(*leaf);
-            }
+        if (isGone) {
+            for (const auto& reference : rules.referrers) checkReferrers(reference, node);
         }
         forEachChild(node, [&](const Node& child) { checkReaders(child, isGone); });
     }
@@ -112,13 +126,14 @@ private:
     std::vector<std::pair<const Node*, bool>> changed_;  ///< With true for a node that is gone.
     std::unordered_set<const Node*> created_;
     std::set<std::tuple<const Node*, const SchemaNode*, bool>> checked_;
+    std::set<std::pair<const Node*, const Node*>> referred_;  ///< A search's first leaf, and scope.
 };
 
 void addDefaults(Node& node, const Node& top) {
     requireOneCase(node);
     for (const auto* child : node.schema().children) {
         if (node.first(*child) == nullptr && child->isImplicit() && isCaseActive(node, *child) &&
-            falseCondition(node, *child, &top) == nullptr) {
+            falseCondition({&node, &top}, *child) == nullptr) {
             for (auto& added : implicitNodes(node, *child)) node.insert(std::move(added));
         }
         for (auto& instance : node.all(*child)) addDefaults(instance, top);
@@ -128,7 +143,7 @@ void addDefaults(Node& node, const Node& top) {
 void checkConditions(const Node& node, const Node& top) {
     forEachChild(node, [&](const Node& child) {
         const auto* condition =
-            child.isExplicit() ? falseCondition(node, child.schema(), &top) : nullptr;
+            child.isExplicit() ? falseCondition({&node, &top}, child.schema()) : nullptr;
         if (condition != nullptr) throw notAllowedNow(child, *condition);
         checkConditions(child, top);
     });

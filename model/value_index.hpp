@@ -22,6 +22,9 @@ public:
 
     private:
         friend class ValueIndex;
+        [[nodiscard]] bool isAtEnd() const { return at_ == end_ || at_->first != hash_; }
+
+        const Node* only_ = nullptr;  ///< The answer, where it needed no index.
         Entries::const_iterator at_;
         Entries::const_iterator end_;
         std::size_t hash_ = 0;
@@ -38,6 +41,15 @@ public:
     /// `value` must outlive the cursor.
     [[nodiscard]] Cursor find(const SchemaNode& leaf, const std::string& value,
                               const Node& scope) const;
+    /// The cursor with the fewest leafs ahead of it, at a cost that only that number decides.
+    [[nodiscard]] static std::size_t rarest(std::vector<Cursor> cursors);
+    /// Serves XPathContext::narrow. With `target`, whose instances are wanted only if they have
+    /// `value`, entries without one may be left out, and order is not kept.
+    [[nodiscard]] bool narrow(const Node& parent, const Step& keys, NodeSet& entries,
+                              const SchemaNode* target = nullptr,
+                              const std::string* value = nullptr) const;
+    /// Lets an expression use this index.
+    [[nodiscard]] XPathContext contextAt(const Node& node) const;
 
 private:
     template <class Visit>

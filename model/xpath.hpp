@@ -11,6 +11,7 @@
 namespace backplane::model {
 
 struct Expr;
+struct Step;
 
 /// How the names in an expression find their modules. Module names always work as prefixes.
 struct Prefixes {
@@ -35,6 +36,9 @@ struct XPathContext {
     /// Nodes that the evaluation may visit before it ends in a resource-denied Error.
     std::size_t budget = SIZE_MAX;
     bool hidePasswords = false;  ///< A leaf marked ncx:password then has no text.
+    /// Where a predicate gives only some keys of a list: appends the entries that can have them,
+    /// or returns false if the whole list must be read.
+    std::function<bool(const Node& parent, const Step& keys, NodeSet& entries)> narrow{};
 };
 
 /// A compiled XPath 1.0 expression, with the functions of RFC 7950 section 10.

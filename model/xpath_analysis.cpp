@@ -1,6 +1,7 @@
 #include "model/xpath_analysis.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "model/xpath_syntax.hpp"
 
@@ -8,6 +9,8 @@ namespace backplane::model {
 namespace {
 
 constexpr unsigned maxDereferences = 8;
+constexpr std::array readNoText{Function::Count,     Function::Not,  Function::Boolean,
+                                Function::LocalName, Function::Name, Function::NamespaceUri};
 
 /// Where a path has arrived. `own` marks the context node and its ancestors.
 struct Reach {
@@ -17,6 +20,8 @@ struct Reach {
 };
 
 using Reaches = std::vector<Reach>;
+
+auto rankOf(const Dependency& item) { return std::tie(item.atom->id, item.top, item.joins); }
 
 /// Runs an expression on the schema in place of data.
 class Analysis {
@@ -45,11 +50,12 @@ private:
 
     void down(const Reach& from, Reaches& out) const {
         const auto& node = *from.at.atom;
-        for (const auto* child : node.children) out.push_back({{child, from.at.top, from.at.join}});
+        for (const auto* child : node.children)
+            out.push_back({{child, from.at.top, from.at.joins}});
         const auto& context = *current_.at.atom;
         if (node.depth < context.depth && node.contains(context)) {
             const auto& next = context.ancestor(node.depth + 1);
-            if (!next.isData()) out.push_back({{&next, from.at.top, from.at.join}});
+            if (!next.isData()) out.push_back({{&next, from.at.top, from.at.joins}});
         }
     }
 
@@ -64,7 +70,7 @@ private:
 
     static Reach up(Reach reach) {
         auto& at = reach.at;
-        if (at.join.key != nullptr && at.join.key->parent == at.atom) at.join = {};
+        std::erase_if(at.joins, [&](const Join& join) { return join.key->parent == at.atom; });
         at.atom = at.atom->parent;
         reach.own = at.atom->depth <= at.top;
         at.top = std::min(at.top, at.atom->depth);
@@ -111,18 +117,13 @@ private:
     void narrow(const AxisStep& step, Reach& reach) {
         if (step.axis != Axis::Child) return;
         for (const auto& test : keyTests(step, *reach.at.atom)) {
-            if (const auto leaf = plainLeaf(*test.value)) {
-                reach.at.join = {test.key, leaf->atom, leaf->top};
-                return;
-            }
+            if (const auto leaf = plainLeaf(*test.value))
+                reach.at.joins.push_back({test.key, leaf->atom, leaf->top});
         }
     }
 
     static void dedupe(Reaches& reaches) {
-        const auto rank = [](const Reach& reach) {
-            return std::tuple(reach.at.atom->id, reach.at.top, reach.at.join.leaf);
-        };
-        std::ranges::sort(reaches, {}, rank);
+        std::ranges::sort(reaches, {}, [](const Reach& reach) { return rankOf(reach.at); });
         reaches.erase(std::unique(reaches.begin(), reaches.end()), reaches.end());
     }
 
@@ -166,7 +167,7 @@ private:
                     for (auto& target : targets) {
                         if (target.at.atom->isKey && !target.own &&
                             target.at.atom->depth > target.at.top + 1) {
-                            target.at.join = {target.at.atom, leaf.at.atom, leaf.at.top};
+                            target.at.joins.push_back({target.at.atom, leaf.at.atom, leaf.at.top});
                         }
                         out.push_back(target);
                     }
@@ -182,9 +183,9 @@ private:
     Reaches visit(const Expr& expr, const Reaches& focus) {
         if (expr.op == Op::Path) return path(expr, focus);
         if (expr.calls(Function::Current)) return {current_};
-        const bool existenceOnly = expr.op == Op::And || expr.op == Op::Or ||
-                                   expr.calls(Function::Count) || expr.calls(Function::Not) ||
-                                   expr.calls(Function::Boolean);
+        const bool existenceOnly =
+            expr.op == Op::And || expr.op == Op::Or ||
+            (expr.op == Op::Call && std::ranges::count(readNoText, expr.function) != 0);
         Reaches all;
         for (const auto& arg : expr.args)
             std::ranges::copy(visit(arg, focus), std::back_inserter(all));
@@ -206,16 +207,14 @@ std::vector<Dependency> dependenciesOf(const XPath& xpath, const SchemaNode& con
         if (!reach.own) analysis.found.push_back(reach.at);
     }
     auto found = std::move(analysis.found);
-    std::ranges::sort(found, {}, [](const Dependency& item) {
-        return std::tuple(item.atom->id, item.top, item.join.leaf);
-    });
+    std::ranges::sort(found, {}, rankOf);
     found.erase(std::unique(found.begin(), found.end()), found.end());
     return found;
 }
 
-std::vector<const SchemaNode*> targetsOf(const XPath& xpath, const SchemaNode& context) {
-    std::vector<const SchemaNode*> targets;
-    for (const auto& reach : Analysis(context).run(xpath)) targets.push_back(reach.at.atom);
+std::vector<Dependency> targetsOf(const XPath& xpath, const SchemaNode& context) {
+    std::vector<Dependency> targets;
+    for (const auto& reach : Analysis(context).run(xpath)) targets.push_back(reach.at);
     return targets;
 }
 

@@ -12,7 +12,7 @@ struct Join {
     const SchemaNode* key = nullptr;
     const SchemaNode* leaf = nullptr;
     unsigned top = 0;
-    bool operator==(const Join&) const = default;
+    auto operator<=>(const Join&) const = default;
 };
 
 /// An expression may read instances of `atom`, but only those that share its context node's
@@ -20,15 +20,14 @@ struct Join {
 struct Dependency {
     const SchemaNode* atom = nullptr;
     unsigned top = 0;
-    Join join{};
+    std::vector<Join> joins{};  ///< All of them hold, for the lists at and above the atom.
     bool operator==(const Dependency&) const = default;
 };
 
 /// Everything whose coming, going or moving can change the expression's value. The context node
 /// and its ancestors are left out where only their existence is read.
 [[nodiscard]] std::vector<Dependency> dependenciesOf(const XPath& xpath, const SchemaNode& context);
-/// The schema nodes whose instances the expression can select.
-[[nodiscard]] std::vector<const SchemaNode*> targetsOf(const XPath& xpath,
-                                                       const SchemaNode& context);
+/// What the expression can select.
+[[nodiscard]] std::vector<Dependency> targetsOf(const XPath& xpath, const SchemaNode& context);
 
 }  // namespace backplane::model

@@ -8,20 +8,11 @@
 #include <cmath>
 
 #include "model/error.hpp"
+#include "model/path.hpp"
 #include "model/text.hpp"
 
 namespace backplane::model {
 namespace {
-
-Op mirrored(Op op) {
-    switch (op) {
-        case Op::Less: return Op::Greater;
-        case Op::LessEqual: return Op::GreaterEqual;
-        case Op::Greater: return Op::Less;
-        case Op::GreaterEqual: return Op::LessEqual;
-        default: return op;
-    }
-}
 
 bool hasOneDepth(const NodeSet& set) {
     return std::ranges::all_of(
@@ -131,7 +122,7 @@ std::string Evaluator::canonical(const SchemaNode& leaf, const std::string& lite
     // Integers, enums and booleans are written one way, or are compared as written.
     if (leaf.anyString || leaf.types.empty() || holdsOnlyIntegers(leaf) ||
         (leaf.types.size() == 1 &&
-         (!leaf.types[0].enums.empty() || leaf.types[0].name == "boolean"))) {
+         (leaf.types[0].isEnumeration || leaf.types[0].name == "boolean"))) {
         return literal;
     }
     for (const auto& form : {leaf.usesPrefixes ? identity(literal) : literal, literal}) {
@@ -281,30 +272,31 @@ NodeSet Evaluator::along(Axis axis, const Node& node) {
     }
 }
 
-/// Finds a list entry by hash, if the predicates give each key one value.
+/// Finds list entries without reading the list, if the predicates give keys one value each.
 bool Evaluator::lookUp(const AxisStep& step, const Node& parent, const SchemaNode& list,
                        NodeSet& out) {
     if (list.keys.empty() || step.predicates.empty()) return false;
     const auto tests = keyTests(step, list);
-    Keys keys;
+    Step wanted{&list};
     for (const auto* key : list.keys) {
+        auto& known = wanted.keys.emplace_back();
         const auto test = std::ranges::find(tests, key, &KeyTest::key);
-        if (test == tests.end()) return false;
+        if (test == tests.end()) continue;
         const auto value = evaluate(*test->value, {&parent});
         const auto* set = std::get_if<NodeSet>(&value);
         if (set != nullptr && set->empty()) return true;
         if (const auto* literal = std::get_if<std::string>(&value)) {
-            keys.push_back(canonical(*key, *literal));
+            known = canonical(*key, *literal);
         } else if (set != nullptr
                        ? set->size() == 1
                        : std::holds_alternative<double>(value) && holdsOnlyIntegers(*key) &&
                              std::abs(std::get<double>(value)) < 1e15) {
-            keys.push_back(text(value));
-        } else {
-            return false;
+            known = text(value);
         }
     }
-    if (const auto* entry = parent.find(list, keys); entry != nullptr && sees(*entry))
+    if (!wanted.isComplete())
+        return wanted.isNarrowed() && context_.narrow && context_.narrow(parent, wanted, out);
+    if (const auto* entry = parent.find(list, wanted.values()); entry != nullptr && sees(*entry))
         out.push_back(entry);
     return true;
 }

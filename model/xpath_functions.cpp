@@ -1,21 +1,19 @@
 // The functions of XPath 1.0 section 4 and RFC 7950 section 10.
 
 #include <fmt/core.h>
-#include <libxml/xmlerror.h>
-#include <libxml/xmlregexp.h>
 
 #include <algorithm>
 #include <cmath>
 
 #include "model/error.hpp"
 #include "model/path.hpp"
+#include "model/pattern.hpp"
 #include "model/text.hpp"
 #include "model/xpath_evaluator.hpp"
 
 namespace backplane::model {
 namespace {
 
-constexpr std::size_t maxPatternLength = 1024;
 constexpr std::size_t patternCost = 1000;
 
 std::vector<std::string_view> characters(std::string_view text) {
@@ -60,29 +58,15 @@ std::string translate(std::string_view text, std::string_view from, std::string_
 }
 
 bool matchesPattern(const std::string& text, const std::string& pattern) {
-    thread_local std::string compiledText;
-    thread_local std::shared_ptr<xmlRegexp> compiled;
-    if (!compiled || compiledText != pattern) {
-        xmlSetStructuredErrorFunc(nullptr, [](void*, xmlErrorPtr) {});
-        compiled.reset(pattern.size() <= maxPatternLength
-                           ? xmlRegexpCompile(reinterpret_cast<const xmlChar*>(pattern.c_str()))
-                           : nullptr,
-                       xmlRegFreeRegexp);
-        xmlSetStructuredErrorFunc(nullptr, nullptr);
-        compiledText = pattern;
-    }
-    if (!compiled) {
-        throw Error("invalid-value",
-                    fmt::format("re-match: {} is not a pattern of at most {} bytes",
-                                inQuotes(pattern), maxPatternLength));
-    }
-    return xmlRegexpExec(compiled.get(), reinterpret_cast<const xmlChar*>(text.c_str())) == 1;
+    thread_local std::optional<Pattern> last;
+    if (!last || last->text() != pattern) last.emplace(pattern);
+    return last->matches(text);
 }
 
 double enumValue(const Node& node) {
     for (const auto& type : node.schema().types) {
-        if (const auto found = type.enums.find(node.value()); found != type.enums.end())
-            return found->second;
+        const auto enums = type.enums();
+        if (const auto found = enums.find(node.value()); found != enums.end()) return found->second;
     }
     return NAN;
 }

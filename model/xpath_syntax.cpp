@@ -358,6 +358,16 @@ bool collectKeyTests(const Expr& expr, const SchemaNode& list, std::vector<KeyTe
 
 }  // namespace
 
+Op mirrored(Op op) {
+    switch (op) {
+        case Op::Less: return Op::Greater;
+        case Op::LessEqual: return Op::GreaterEqual;
+        case Op::Greater: return Op::Less;
+        case Op::GreaterEqual: return Op::LessEqual;
+        default: return op;
+    }
+}
+
 bool AxisStep::matches(const SchemaNode& node) const {
     if (test == Test::Node) return true;
     if (test == Test::Text || test == Test::Nothing || node.kind == Kind::Root) return false;

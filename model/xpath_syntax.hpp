@@ -29,6 +29,9 @@ enum class Op : std::uint8_t {
     Path,
 };
 
+/// The comparison with its sides exchanged.
+[[nodiscard]] Op mirrored(Op op);
+
 enum class Axis : std::uint8_t {
     Child,
     Self,

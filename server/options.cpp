@@ -15,10 +15,13 @@ constexpr std::size_t lastPort = 65535;
 constexpr std::size_t plenty = 1'000'000'000;
 
 void describeData(Flags& flags, Options& o) {
-    flags.list("--module", "NAME[@REV]|FILE", o.modules, "A YANG module to implement");
+    flags.list("--module", "NAME[@REV]|FILE|DIR", o.modules,
+               "A YANG module to implement, or all those in and below a folder");
     flags.list("--deviation", "NAME|FILE", o.deviations, "A module of deviations");
     flags.list("--annotation", "NAME|FILE", o.annotations,
                "A module that attaches extensions, hidden from clients");
+    flags.list("--feature", "MODULE:FEATURE", o.features,
+               "Only the features named so are on in that module; MODULE: turns all off");
     flags.list("--feature-disable", "MODULE:FEATURE", o.disabledFeatures, "A feature to turn off");
     flags.folders("--modpath", o.modpath, "Where to look for modules first, with subfolders");
     flags.text("--data-dir", "DIR", o.dataDir, "Where the configuration is stored");

@@ -16,7 +16,7 @@ struct Options {
     /// Returns an exit status if the program should end.
     std::optional<int> parse(int argc, char** argv);
 
-    List modules, deviations, annotations, disabledFeatures, modpath;
+    List modules, deviations, annotations, features, disabledFeatures, modpath;
 
     std::string dataDir;
     std::string startup;

@@ -7,6 +7,7 @@
 
 #include "model/bind.hpp"
 #include "model/escape.hpp"
+#include "model/yang_text.hpp"
 
 namespace backplane::cli {
 namespace {
@@ -32,23 +33,21 @@ const Element& topOf(const model::Document& reply) {
     return data != nullptr && data->first != nullptr ? *data->first : nothing;
 }
 
-/// Turns off the features that the library does not list. Returns true if there were any.
-bool matchFeatures(model::ModuleSet& modules, const model::Schema& compiled,
-                   const Element& listed) {
-    bool hasChanged = false;
-    for (const auto& entry : listed.children()) {
-        const auto choice = std::ranges::find(modules.implemented, entry.childText("name"),
-                                              &model::ModuleChoice::name);
-        if (entry.name != "module" || choice == modules.implemented.end()) continue;
-        choice->disabledFeatures = compiled.module(choice->name)->features;
-        for (const auto& feature : entry.children()) {
-            if (feature.name == "feature") std::erase(choice->disabledFeatures, feature.text);
-        }
-        // Those of ietf-netconf change nothing that a user names, and one is always off.
-        if (choice->name == "ietf-netconf") choice->disabledFeatures.clear();
-        hasChanged |= !choice->disabledFeatures.empty();
+/// The features of a module that its entry in the library does not list.
+Words disabledIn(const Element& entry, const model::ModuleSet& modules) {
+    Words features;
+    const auto add = [&](const Element& part) {
+        const auto* file = modules.file(part.childText("name"), part.childText("revision"));
+        std::ranges::move(model::Outline(file->text).features, std::back_inserter(features));
+    };
+    add(entry);
+    for (const auto& part : entry.children()) {
+        if (part.name == "submodule") add(part);
     }
-    return hasChanged;
+    for (const auto& feature : entry.children()) {
+        if (feature.name == "feature") std::erase(features, feature.text);
+    }
+    return features;
 }
 
 }  // namespace
@@ -142,9 +141,6 @@ void Server::download(const Element& listed) {
     for (const auto& entry : listed.children()) {
         if (entry.first == nullptr) continue;
         add(entry);
-        if (entry.name == "module")
-            modules.implemented.push_back(
-                {modules.files.back().name, modules.files.back().revision});
         for (const auto& part : entry.children()) {
             if (part.name == "submodule") add(part);
         }
@@ -158,9 +154,13 @@ void Server::download(const Element& listed) {
                 "urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"));
         for (auto& file : some) file.text = session().receive().root().childText("data");
     }
-    auto compiled = std::make_shared<model::Schema>(modules);
-    schema_ = matchFeatures(modules, *compiled, listed) ? std::make_shared<model::Schema>(modules)
-                                                        : compiled;
+    for (const auto& entry : listed.children()) {
+        if (entry.name != "module") continue;
+        modules.implemented.push_back({std::string(entry.childText("name")),
+                                       std::string(entry.childText("revision")),
+                                       disabledIn(entry, modules)});
+    }
+    schema_ = std::make_shared<model::Schema>(std::move(modules));
 }
 
 void Server::refresh() {

@@ -6,6 +6,7 @@
 
 #include "cli/generator/project.hpp"
 #include "model/describe.hpp"
+#include "model/module_chooser.hpp"
 #include "model/text.hpp"
 #include "ycontrol/descriptor.hpp"
 
@@ -114,11 +115,8 @@ void write(const fs::path& folder, const Project& project, const Language& langu
 void generateProject(Server& /*server*/, const Invocation& given) {
     const auto& specs = given.words;
     const auto& modpath = given.modpath;
-    model::ModuleFinder finder(modpath);
-    model::ModuleSet set;
-    Words names;
-    for (const auto& spec : specs)
-        names.push_back(set.implemented.emplace_back(finder.choose(spec)).name);
+    model::ModuleChooser chooser(modpath);
+    const auto names = chooser.add(specs);
     const auto folder = given.folder.empty() ? names[0] : given.folder;
     Project project{names[0], names[0]};
     std::ranges::replace_if(
@@ -129,11 +127,11 @@ void generateProject(Server& /*server*/, const Invocation& given) {
                                       ? seenFrom(folder, spec)
                                       : spec);
     for (const auto& place : modpath) project.modpath.push_back(seenFrom(folder, place));
-    for (const auto& name : identityModules(model::Schema(set, &finder), names)) {
-        set.implemented.push_back(finder.choose(name));
+    for (const auto& name : identityModules(*chooser.compile(), names)) {
+        chooser.addModule(name);
         project.modules.push_back(name);
     }
-    const auto schema = std::make_shared<const model::Schema>(set, &finder);
+    const auto schema = chooser.compile();
     project.stubs = stubsFor(*schema, names);
     if (project.stubs.empty())
         throw Failure(

@@ -41,7 +41,7 @@ std::string factsOf(const SchemaNode& node) {
 }
 
 std::string summaryOf(const SchemaNode& node) {
-    auto text = inOneLine(node.description);
+    auto text = inOneLine(std::string(node.description));
     text = text.substr(0, text.find(". "));
     if (text.size() > summaryLength) text = text.substr(0, text.rfind(' ', summaryLength)) + " ...";
     return factsOf(node) + (text.empty() ? "" : ": " + text);
@@ -64,7 +64,7 @@ Choices childrenOf(const SchemaNode& parent, Takes wanted, bool isQualified, cha
             if (!leadsTo(*node, wanted) ||
                 (node->kind == Kind::Operation && node->module->name == "ietf-netconf"))
                 continue;
-            const bool needsModule = isQualified || parent.byName.count(node->name) > 1;
+            const bool needsModule = isQualified || parent.named(node->name).size() > 1;
             const char ending = node->isTerminal()   ? leafEnding
                                 : !node->isData()    ? ' '
                                 : node->keys.empty() ? '/'

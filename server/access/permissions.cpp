@@ -21,7 +21,7 @@ constexpr unsigned writes =
     unsigned(Access::Create) | unsigned(Access::Update) | unsigned(Access::Delete);
 constexpr std::size_t maxKnownUsers = 1024;
 
-unsigned accessFrom(const std::string& words) {
+unsigned accessFrom(std::string_view words) {
     unsigned bits = words == "*" ? everything : 0;
     for (std::size_t i = 0; i < accessNames.size(); ++i)
         bits |= words.find(accessNames.at(i)) != std::string::npos ? 1U << i : 0;
@@ -51,7 +51,7 @@ bool isSideEffect(const Node& parent, const SchemaNode& deleted) {
             model::hasWrittenNodes(parent, *branch->owner))
             return true;
     }
-    return model::falseCondition(parent, deleted) != nullptr;
+    return model::falseCondition({&parent}, deleted) != nullptr;
 }
 
 /// Stand-ins for the nodes along a path. Keys that it lacks are empty.

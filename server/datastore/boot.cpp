@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "model/bind.hpp"
+#include "model/crash_report.hpp"
 #include "model/editor.hpp"
 #include "model/escape.hpp"
 #include "model/log.hpp"
@@ -173,21 +174,19 @@ void save(Store& store, const Catalog& catalog, const model::Tree& tree, bool as
 
 /// A module that was loaded at run time and has since lost its file counts as an upgrade fault.
 model::SchemaPtr compile(Catalog& catalog, const Options& options) {
-    for (auto entry = catalog.loaded.begin(); entry != catalog.loaded.end();) {
+    for (;;) {
         try {
-            model::ModuleFinder finder(options.modpath);
-            for (const auto& spec : options.modules) std::ignore = finder.choose(spec);
-            for (const auto& spec : entry->second.modules) std::ignore = finder.choose(spec);
-            ++entry;
-        } catch (const Error& error) {
-            const auto message = entry->first + " was loaded at run time, but " + error.message;
+            const auto chooser = catalog.choose(options);
+            const model::CrashReport report(STDERR_FILENO, "backplaned: cannot load the modules: ");
+            return chooser.compile();
+        } catch (const Catalog::Missing& error) {
+            const auto message = error.entry + " was loaded at run time, but " + error.message;
             if (options.runningError != "continue")
                 throw Error(error.tag, message + ", or start without it: --running-error=continue");
             log::warning("{}", message);
-            entry = catalog.loaded.erase(entry);
+            catalog.loaded.erase(error.entry);
         }
     }
-    return catalog.compile(options);
 }
 
 }  // namespace

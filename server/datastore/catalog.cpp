@@ -9,7 +9,6 @@
 namespace backplane::server {
 namespace {
 
-using model::ModuleChoice;
 using model::xmlElement;
 using model::xmlLeaf;
 
@@ -34,35 +33,6 @@ constexpr auto serverModules = std::to_array<std::string_view>({
     "backplane-server",
 });
 
-class Chooser {
-public:
-    explicit Chooser(const Options& options) : finder(options.modpath) {}
-
-    ModuleChoice& add(const ModuleChoice& choice) {
-        const auto known = std::ranges::find(set.implemented, choice.name, &ModuleChoice::name);
-        if (known == set.implemented.end()) return set.implemented.emplace_back(choice);
-        if (known->revision == choice.revision || isServerModule(choice.name)) return *known;
-        throw model::Error("operation-failed",
-                           "module " + choice.name + " is asked for in two revisions");
-    }
-
-    void disable(const std::string& spec) {
-        const auto colon = spec.find(':');
-        const auto module =
-            std::ranges::find(set.implemented, spec.substr(0, colon), &ModuleChoice::name);
-        if (colon == std::string::npos || module == set.implemented.end()) {
-            throw model::Error(
-                "operation-failed",
-                "--feature-disable " + spec + " is not MODULE:FEATURE for a module that is loaded");
-        }
-        if (std::ranges::count(module->disabledFeatures, spec.substr(colon + 1)) == 0)
-            module->disabledFeatures.push_back(spec.substr(colon + 1));
-    }
-
-    model::ModuleFinder finder;
-    model::ModuleSet set;
-};
-
 }  // namespace
 
 bool isServerModule(std::string_view name) { return std::ranges::count(serverModules, name) != 0; }
@@ -85,30 +55,27 @@ Store::Items Catalog::items(const model::Schema& schema) const {
     return {{loadedItem, lines}, {schemaItem, modulesToText(schema.sources())}};
 }
 
-model::SchemaPtr Catalog::compile(const Options& options) const {
-    Chooser chooser(options);
-    // libyang brings these two itself, in the revisions that it needs.
-    for (const auto name : serverModules) {
-        const bool isBuiltIn = name == "ietf-yang-library" || name == "ietf-datastores";
-        chooser.add(isBuiltIn ? ModuleChoice{std::string(name), ""}
-                              : chooser.finder.choose(std::string(name)));
-    }
-    for (const auto* specs : {&options.modules, &options.deviations, &options.annotations}) {
-        for (const auto& spec : *specs)
-            chooser.add(chooser.finder.choose(spec)).hidden = specs == &options.annotations;
-    }
+model::ModuleChooser Catalog::choose(const Options& options) const {
+    model::ModuleChooser chooser(options.modpath);
+    for (const auto name : serverModules) chooser.pin(std::string(name));
+    auto named = options.modules;
+    named.insert(named.end(), options.deviations.begin(), options.deviations.end());
+    chooser.add(named);
+    chooser.add(options.annotations, true);
     for (const auto& [name, entry] : loaded) {
-        for (const auto& spec : entry.modules) {
-            const bool isGiven =
-                std::ranges::count(chooser.set.implemented, spec.substr(0, spec.find('@')),
-                                   &ModuleChoice::name) != 0;
-            if (!isGiven) chooser.add(chooser.finder.choose(spec));
+        try {
+            for (const auto& spec : entry.modules) {
+                if (!chooser.has(spec.substr(0, spec.find('@')))) chooser.addModule(spec);
+            }
+        } catch (const model::Error& error) {
+            throw Missing(error, name);
         }
     }
     if (!options.withStartup) chooser.disable("ietf-netconf:startup");
     if (options.urlDir.empty()) chooser.disable("ietf-netconf:url");
     for (const auto& spec : options.disabledFeatures) chooser.disable(spec);
-    return std::make_shared<model::Schema>(chooser.set, &chooser.finder);
+    for (const auto& spec : options.features) chooser.enableOnly(spec);
+    return chooser;
 }
 
 std::string modulesToText(const model::ModuleSet& modules) {

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "model/module_chooser.hpp"
 #include "model/schema.hpp"
 #include "server/datastore/store.hpp"
 #include "server/options.hpp"
@@ -19,9 +20,15 @@ struct Catalog {
     static constexpr const char* loadedItem = "loaded";
     static constexpr const char* schemaItem = "schema";
 
+    /// What choose() throws if an entry of `loaded` has lost its file.
+    struct Missing : model::Error {
+        Missing(const Error& cause, std::string name) : Error(cause), entry(std::move(name)) {}
+        std::string entry;
+    };
+
     /// With what the store says was loaded at run time.
     static Catalog open(Store& store);
-    [[nodiscard]] model::SchemaPtr compile(const Options& options) const;
+    [[nodiscard]] model::ModuleChooser choose(const Options& options) const;
     /// The items that record this catalog and its schema.
     [[nodiscard]] Store::Items items(const model::Schema& schema) const;
 

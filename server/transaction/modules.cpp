@@ -5,6 +5,7 @@
 #include "model/log.hpp"
 #include "model/validator.hpp"
 #include "server/datastore/boot.hpp"
+#include "server/runtime/trial.hpp"
 #include "server/subsystems/registrar.hpp"
 #include "server/transaction/transaction.hpp"
 
@@ -74,10 +75,28 @@ void tellSubsystems(Core& core, const model::Schema& old, const Catalog& oldCata
     }
 }
 
+/// No module may take the server down, so the modules are first put to work in a copy of it.
+Task<model::SchemaPtr> compile(Core& core, const Catalog& catalog) {
+    const auto chooser = catalog.choose(core.options);
+    Names added;
+    for (const auto& [name, entry] : catalog.loaded) {
+        for (const auto& spec : entry.modules) {
+            if (!isImplemented(core.schema(), spec))
+                added.push_back(chooser.originOf(nameIn(spec)));
+        }
+    }
+    auto prefix =
+        fmt::format("cannot load {}: ", added.empty() ? "the modules" : model::join(added, ", "));
+    std::function<void()> work = [&] {
+        model::Validator().checkAll(*emptyTree(chooser.compile()), [](const Error&) {});
+    };
+    co_await tryInChild(core.loop, std::move(prefix), std::move(work));
+    co_return chooser.compile();
+}
+
 /// Moves running to the schema of a changed catalog. Its data must fit.
-void switchTo(Core& core, Catalog catalog) {
+void switchTo(Core& core, Catalog catalog, const model::SchemaPtr& schema) {
     const auto old = core.datastore.schema();
-    const auto schema = catalog.compile(core.options);
     auto items = catalog.items(*schema);
     if (schema->sources() == old->sources()) {
         core.store.put(items);
@@ -111,7 +130,9 @@ Task<> change(Core& core, Client client, CatalogChange edit) {
         auto catalog = core.catalog;
         edit(catalog);
         requireQuiet(core, false);
-        switchTo(core, std::move(catalog));
+        const auto schema = co_await compile(core, catalog);
+        requireQuiet(core, false);
+        switchTo(core, std::move(catalog), schema);
         core.onSchemaChange(client);
     }
     co_await awaitSubsystems(core);
@@ -122,10 +143,9 @@ Task<std::string> load(Core& core, const Client& client, const Node& input) {
     const auto revision = input.childValue("revision");
     const CatalogChange add = [&](Catalog& catalog) {
         auto& entry = catalog.loaded[name];
-        const auto found = model::ModuleFinder(core.options.modpath).find(name, revision);
         entry.modules = valuesOf(input, "deviation");
         entry.modules.insert(entry.modules.begin(),
-                             revision.empty() ? name : name + "@" + found.revision);
+                             revision.empty() ? name : name + "@" + revision);
     };
     if (!isImplemented(core.schema(), name)) co_await change(core, client, add);
     const auto& loaded = core.schema().module(name)->revision;
@@ -153,21 +173,22 @@ Task<std::string> unload(Core& core, const Client& client, std::string name, boo
         }
         catalog.loaded.erase(entry);
     };
-    model::SchemaPtr next;
+    const auto old = core.datastore.schema();
+    auto catalog = core.catalog;
+    remove(catalog);
+    const auto leaving = core.catalog.loaded.at(name).modules;
+    const auto next = co_await compile(core, catalog);
+    const auto staying = catalog.choose(core.options);
+    for (const auto& spec : leaving) {
+        if (!staying.has(nameIn(spec)) && next->module(nameIn(spec)) != nullptr)
+            throw Error("in-use", "another module imports " + nameIn(spec) + "; unload that first");
+    }
     Write request{client};
     request.comment = "unload " + name;
     request.precondition = [&] {
-        auto catalog = core.catalog;
-        remove(catalog);
+        if (core.datastore.schema() != old)
+            throw Error("in-use", "the modules changed meanwhile; try again");
         requireQuiet(core, true);
-        next = catalog.compile(core.options);
-        for (const auto& spec : core.catalog.loaded.at(name).modules) {
-            const bool isGiven = std::ranges::count(next->sources().implemented, nameIn(spec),
-                                                    &model::ModuleChoice::name) != 0;
-            if (!isGiven && next->module(nameIn(spec)) != nullptr)
-                throw Error("in-use",
-                            "another module imports " + nameIn(spec) + "; unload that first");
-        }
     };
     request.edit = [&](model::ChangeSet& changes, const model::EditOptions&) {
         deleteOrphans(changes, changes.tree().root, *next);

@@ -1,6 +1,7 @@
 #include "subagent/harness/rig.hpp"
 
 #include "model/editor.hpp"
+#include "model/module_chooser.hpp"
 #include "model/settle.hpp"
 #include "model/validator.hpp"
 #include "ycontrol/added_edit.hpp"
@@ -12,11 +13,17 @@ using ycontrol::HookType;
 using ycontrol::Plan;
 
 model::SchemaPtr compile(const HarnessOptions& options) {
-    model::ModuleFinder finder(options.modpath);
+    model::ModuleChooser chooser(options.modpath);
     // Stream callbacks are registered under this module, which every server has.
-    model::ModuleSet modules{{finder.choose("ietf-netconf")}};
-    for (const auto& spec : options.modules) modules.implemented.push_back(finder.choose(spec));
-    return std::make_shared<model::Schema>(modules, &finder);
+    chooser.pin("ietf-netconf");
+    auto specs = options.modules;
+    std::erase_if(specs, [&](const std::string& spec) {
+        const bool isFeature = !model::isPlace(spec) && spec.find(':') != std::string::npos;
+        if (isFeature) chooser.enableOnly(spec);
+        return isFeature;
+    });
+    chooser.add(specs);
+    return chooser.compile();
 }
 
 }  // namespace
@@ -42,6 +49,8 @@ void Rig::start() {
     host_.emplace(loop, *this, "test", scopes_);
     host_->setSchema(tree.schema, false);
     host_->add("sil", init_);
+    share_ = {};
+    share_.add(*tree.schema, host_->callbacks().request);
     if (const auto& extras = host_->callbacks().request.ours; isFirst && extras) {
         model::ChangeSet changes(tree);
         model::Editor(changes).apply(

@@ -19,7 +19,7 @@ public:
     ycontrol::Message exchange(ycontrol::Body body);
     [[nodiscard]] ycontrol::Caller newCaller(std::string_view prefix = "");
     [[nodiscard]] std::vector<ycontrol::Notification> takeNotifications();
-    [[nodiscard]] const ycontrol::Share& share() const { return host_->callbacks().share; }
+    [[nodiscard]] const ycontrol::Share& share() const { return share_; }
 
     model::Tree tree;
     ycontrol::Loop loop;
@@ -39,6 +39,7 @@ private:
 
     std::function<void(Module&)> init_;
     std::vector<std::string> scopes_;
+    ycontrol::Share share_;
     std::optional<model::ChangeSet> changes_;
     std::vector<ycontrol::Addition> additions_;
     unsigned requests_ = 0;

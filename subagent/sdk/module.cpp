@@ -258,7 +258,7 @@ SchemaInfo Module::schema(const std::string& path) const {
             info.children.push_back(child->module->name + ":" + child->name);
     }
     for (const auto& [module, name, argument] : node.extensions)
-        info.extensions.push_back({module, name, argument});
+        info.extensions.push_back({std::string(module), std::string(name), std::string(argument)});
     return info;
 }
 

@@ -3,6 +3,7 @@
 #include <cstdlib>
 
 #include "model/bind.hpp"
+#include "model/module_chooser.hpp"
 #include "model/selection.hpp"
 
 namespace {
@@ -10,9 +11,10 @@ namespace {
 using namespace backplane::model;
 
 const Schema& schema() {
-    static const auto* compiled = [] {
-        ModuleFinder finder({TEST_MODELS});
-        return new Schema({{finder.choose("zones")}, {}}, &finder);
+    static const auto compiled = [] {
+        ModuleChooser chooser({TEST_MODELS});
+        chooser.addModule("zones");
+        return chooser.compile();
     }();
     return *compiled;
 }

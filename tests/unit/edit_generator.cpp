@@ -29,7 +29,7 @@ std::vector<Value> valuesOf(const Schema& schema, const SchemaNode& leaf) {
         }
     };
     for (const auto& type : leaf.types) {
-        for (const auto& [name, number] : type.enums) offer({name}, 1);
+        for (const auto& [name, number] : type.enums()) offer({std::string(name)}, 1);
         offer(schema.identitiesOf(type), fewValues + 1);
     }
     offer(words, leaf.isKey && leaf.types[0].name == "uint16" ? manyValues : fewValues);

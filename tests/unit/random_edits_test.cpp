@@ -147,7 +147,7 @@ TEST_P(RandomEdits, AgreeWithLibyangAndCanBeReplayedAndUndone) {
 INSTANTIATE_TEST_SUITE_P(
     Schemas, RandomEdits,
     testing::Values(Subject{"Musts", {"test-musts"}}, Subject{"Whens", {"test-whens"}},
-                    Subject{"References", {"test-references"}},
+                    Subject{"References", {"test-references"}}, Subject{"Joins", {"test-joins"}},
                     Subject{"Structure", {"test-structure"}},
                     Subject{"Ietf",
                             {"ietf-interfaces@2018-02-20", "ietf-ip", "iana-if-type",

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "model/module_chooser.hpp"
 #include "model/print.hpp"
 #include "model/settle.hpp"
 #include "model/text.hpp"
@@ -15,10 +16,9 @@ SchemaPtr loadSchema(const std::vector<std::string>& names) {
     static std::map<std::vector<std::string>, SchemaPtr> known;
     auto& schema = known[names];
     if (!schema) {
-        ModuleFinder finder({TEST_MODELS});
-        ModuleSet modules;
-        for (const auto& name : names) modules.implemented.push_back(finder.choose(name));
-        schema = std::make_shared<Schema>(modules, &finder);
+        ModuleChooser chooser({TEST_MODELS});
+        chooser.add(names);
+        schema = chooser.compile();
     }
     return schema;
 }

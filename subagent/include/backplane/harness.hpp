@@ -5,7 +5,8 @@
 namespace backplane::sil {
 
 struct HarnessOptions {
-    std::vector<std::string> modules{};  ///< NAME[@REVISION] or FILE, as for backplaned.
+    /// What backplaned takes for --module, and MODULE:FEATURE as for --feature.
+    std::vector<std::string> modules{};
     std::vector<std::string> modpath{};
     std::vector<std::string> scopes{};  ///< --own
 };

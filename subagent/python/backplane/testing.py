@@ -24,7 +24,8 @@ class Harness:
     server's order on the calling thread. A refusal raises an Error, after the undo.
 
     `code` is a Sil object, a Python file or package of any style, or a C++ library's .so file.
-    `modules` and `modpath` are as for backplaned, and `own` as for backplane-agent.
+    `modules` and `modpath` are as for backplaned, and `own` as for backplane-agent. An item of
+    `modules` may also be MODULE:FEATURE, as for --feature.
     """
 
     def __init__(
