@@ -24,7 +24,8 @@ void describe(backplane::ycontrol::Flags& flags, AgentOptions& options) {
     flags.folders("--runpath", options.runpath,
                   "Where to find libNAME.so and Python code, also for modules loaded at run time");
     flags.list("--own", "PATH", options.scopes,
-               "Narrows callbacks at or below a list to this entry");
+               "Narrows callbacks to these entries of a list: /m:port[name='a'], "
+               "[starts-with(name, 'eth1/')], [re-match(name, '...')], [id>=1 and id<=48]");
     flags.text("--key", "FILE", options.keyFile, "This sub-agent's secret key, for tcp://");
     flags.text("--server-key", "FILE", options.serverKeyFile, "The server's public key");
     flags.bus(options.heartbeatInterval, options.heartbeatTimeout, options.insecureBus);

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "ycontrol/coverage.hpp"
+#include "ycontrol/handover.hpp"
 #include "ycontrol/plan.hpp"
 
 namespace backplane::ycontrol {
@@ -82,8 +83,10 @@ private:
 Plan Plan::ofHooks(const Delta& delta, const Share& share, HookType type,
                    const PlanOptions& options) {
     Plan plan;
+    if (!share.hooks.empty()) plan.handovers = withHandovers(delta, share);
     for (const auto& hook : share.hooks) {
-        if (hook.type == type) HookPlanner(share, hook, options, plan).visit(delta);
+        if (hook.type == type)
+            HookPlanner(share, hook, options, plan).visit(plan.handovers ? *plan.handovers : delta);
     }
     return plan;
 }

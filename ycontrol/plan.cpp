@@ -5,6 +5,7 @@
 #include "model/print.hpp"
 #include "model/text.hpp"
 #include "ycontrol/coverage.hpp"
+#include "ycontrol/handover.hpp"
 
 namespace backplane::ycontrol {
 namespace {
@@ -283,9 +284,12 @@ Plan Plan::ofChange(const Delta& delta, const Share& share, const PlanOptions& o
     if (share.edits.empty()) return {};
     const Scheduler scheduler(share, options, "create");
     Calls calls;
-    scheduler.changedChildren(delta, calls);
+    const auto handovers = withHandovers(delta, share);
+    scheduler.changedChildren(handovers ? *handovers : delta, calls);
     scheduler.sort(calls);
-    return EditWriter(share, options).write(calls);
+    auto plan = EditWriter(share, options).write(calls);
+    plan.handovers = handovers;
+    return plan;
 }
 
 Plan Plan::ofLoad(const Node& root, const Share& share) {
@@ -303,6 +307,8 @@ void Plan::addCurrentValues(const Share& share) {
         auto& edit = edits[i];
         for (std::size_t j = 0; j < earlier[i].size(); ++j) {
             const auto* node = earlier[i][j];
+            // The copy of an entry that was handed over does not keep the order of its lists.
+            if (node != nullptr && handovers) node = model::Path::of(*node).find(node->ancestor(0));
             if (node == nullptr || !coverage.exists(*node)) continue;
             (j == 0 ? edit.currentValue : edit.childEdits[j - 1].currentValue).xml =
                 edit.hook.type.empty() ? coverage.xml(*node)
@@ -310,6 +316,7 @@ void Plan::addCurrentValues(const Share& share) {
         }
     }
     earlier = {};
+    handovers.reset();
 }
 
 std::string subtreeXml(const Node& node, const Share& share, bool deep) {

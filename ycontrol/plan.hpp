@@ -40,6 +40,7 @@ struct Plan {
 
     /// Where an edit's earlier value comes from: its own first, then those of its child edits.
     std::vector<std::vector<const model::Node*>> earlier;
+    std::shared_ptr<const model::Delta> handovers;  ///< Some of those are copies that it owns.
 };
 
 /// The node with all of the share below it, or only with its own leafs.

@@ -66,8 +66,8 @@ public:
         for (const auto& text : extras.scopes) {
             try {
                 for (const auto& step :
-                     share_.scopes.emplace_back(parseScope(schema_, text)).steps) {
-                    if (step.isNarrowed()) share_.narrowed.insert(step.schema);
+                     share_.scopes.emplace_back(Scope::parse(schema_, text)).steps) {
+                    if (step.test) share_.narrowed.insert(step.schema);
                 }
             } catch (const Error& error) {
                 raise(report_, error);
@@ -117,6 +117,24 @@ private:
     const model::Report& report_;
 };
 
+const Node* twinIn(const Node& root, const Node& node) {
+    if (node.parent() == nullptr) return &root;
+    const auto* parent = twinIn(root, *node.parent());
+    return parent != nullptr ? parent->findSame(node) : nullptr;
+}
+
+Verdict judgeEntry(const EntryTest& test, const Node& entry, const Node* running) {
+    return test.judge([&](const SchemaNode& leaf) -> std::optional<const std::string*> {
+        const bool isElsewhere =
+            running != nullptr && leaf.config && !leaf.isKey && &leaf != &entry.schema();
+        const auto* holder = isElsewhere ? twinIn(*running, entry) : &entry;
+        const auto* found = holder != nullptr ? model::firstInstance(*holder, leaf) : nullptr;
+        if (found != nullptr) return &found->value();
+        if (holder == nullptr || leaf.state) return std::nullopt;
+        return nullptr;
+    });
+}
+
 void appendKeys(std::string& out, const Node& node) {
     if (node.parent() == nullptr) return;
     appendKeys(out, *node.parent());
@@ -144,20 +162,28 @@ void Share::add(const model::Schema& schema, const RegisterRequest& request,
     }
 }
 
-bool Share::admits(const Node& node) const {
+Verdict Share::judge(const Node& node, const Node* running) const {
     const auto& schema = node.schema();
-    if (!schema.isMultiple() || !narrows(schema)) return true;
-    bool passesThrough = false;
+    if (!narrows(schema)) return Verdict::Yes;
+    std::optional<Verdict> best;
     for (const auto& scope : scopes) {
         const auto shared = std::min<std::size_t>(scope.steps.size(), schema.depth);
         const auto* at = &node.ancestor(unsigned(shared));
         if (&at->schema() != scope.steps[shared - 1].schema) continue;
-        passesThrough = true;
-        while (at->parent() != nullptr && scope.steps[at->schema().depth - 1].matches(*at))
-            at = at->parent();
-        if (at->parent() == nullptr) return true;
+        auto verdict = Verdict::Yes;
+        for (; at->parent() != nullptr && verdict != Verdict::No; at = at->parent()) {
+            const auto& test = scope.steps[at->schema().depth - 1].test;
+            if (test) verdict = std::min(verdict, judgeEntry(*test, *at, running));
+        }
+        if (verdict == Verdict::Yes) return verdict;
+        best = std::max(best.value_or(verdict), verdict);
     }
-    return !passesThrough;
+    return best.value_or(Verdict::Yes);
+}
+
+Verdict Share::judgeAll(const Node& node, const Node& running) const {
+    if (scopes.empty() || node.parent() == nullptr) return Verdict::Yes;
+    return std::min(judge(node, &running), judgeAll(*node.parent(), running));
 }
 
 bool Share::admitsAll(const Node& node) const {
@@ -180,17 +206,6 @@ const SchemaNode& resolveCallbackPath(const model::Schema& schema, const std::st
                                 model::inQuotes(path)));
     }
     return *parsed.target();
-}
-
-model::Path parseScope(const model::Schema& schema, const std::string& text) {
-    auto path = model::Path::parse(schema, text);
-    if (std::ranges::none_of(path.steps, &model::Step::isNarrowed)) {
-        throw Error("invalid-value",
-                    fmt::format("the scope {} names no key, as in /module:list[key='value']",
-                                model::inQuotes(text)));
-    }
-    while (!path.steps.back().isNarrowed()) path.steps.pop_back();
-    return path;
 }
 
 std::string keysXml(const Node& node) {

@@ -8,6 +8,7 @@
 
 #include "model/path.hpp"
 #include "ycontrol/messages.hpp"
+#include "ycontrol/scope.hpp"
 
 namespace backplane::ycontrol {
 
@@ -29,12 +30,19 @@ struct Share {
     void add(const model::Schema& schema, const RegisterRequest& request,
              const model::Report& report = {});
 
-    /// False for a list entry that lies outside every scope on its list.
-    [[nodiscard]] bool admits(const model::Node& node) const;
+    /// False for a list entry that lies outside every scope on its list. The entry and those above
+    /// it must be whole, as they are in a datastore.
+    [[nodiscard]] bool admits(const model::Node& node) const {
+        return !narrows(node.schema()) || judge(node, nullptr) == Verdict::Yes;
+    }
     /// The same for the node and all its ancestors.
     [[nodiscard]] bool admitsAll(const model::Node& node) const;
+    /// As admits(), for an entry that may have its keys alone: the other leafs of configuration
+    /// are looked up below `running`. Unknown if a scope reads those of an entry that is not there.
+    [[nodiscard]] Verdict judge(const model::Node& node, const model::Node* running) const;
+    [[nodiscard]] Verdict judgeAll(const model::Node& node, const model::Node& running) const;
     [[nodiscard]] bool narrows(const model::SchemaNode& list) const {
-        return narrowed.contains(&list);
+        return list.isMultiple() && narrowed.contains(&list);
     }
     [[nodiscard]] const EditStyle* styleOf(const model::SchemaNode& node) const;
 
@@ -44,7 +52,7 @@ struct Share {
     std::set<const model::SchemaNode*> getters;
     std::set<const model::SchemaNode*> operations;
     std::set<const model::SchemaNode*> skippedLeafrefs;
-    std::vector<model::Path> scopes;
+    std::vector<Scope> scopes;
     std::unordered_set<const model::SchemaNode*> narrowed;
     std::vector<std::pair<std::string, StreamCallback>> streamCallbacks;  ///< With their modules.
     std::set<std::string> streams;
@@ -54,7 +62,6 @@ struct Share {
 /// The node that a path without keys names, or an Error that says what `role` needs.
 [[nodiscard]] const model::SchemaNode& resolveCallbackPath(const model::Schema& schema,
                                                            const std::string& path);
-[[nodiscard]] model::Path parseScope(const model::Schema& schema, const std::string& text);
 
 /// The content of `keys`: a leaf for each key at and above the node, outermost first.
 [[nodiscard]] std::string keysXml(const model::Node& node);

@@ -18,6 +18,7 @@ namespace {
 using model::xmlLeaf;
 
 constexpr auto cardsPath = "/backplane-subsystems:subsystems/subsystem";
+constexpr std::size_t scopesShown = 3;
 constexpr auto orHidden = ", or this user may not read /subsystems";
 
 /// Nothing, or why it must go on waiting.
@@ -43,6 +44,23 @@ std::optional<Failure> obstacle(Server& server, const Words& wanted) {
     }
 }
 
+/// A card without scopes owns all that its callbacks cover.
+std::string ownedBy(const model::Node& card) {
+    Words scopes;
+    for (const auto& scope : entriesOf(&card, "scope")) scopes.push_back(scope.value());
+    if (scopes.empty()) {
+        for (const auto& entry : entriesOf(&card, "registration")) {
+            const auto& path = entry.childValue("path");
+            const auto top = path.substr(0, path.find('/', 1));
+            if (std::ranges::count(scopes, top) == 0) scopes.push_back(top);
+        }
+    }
+    const auto more = scopes.size() - std::min(scopes.size(), scopesShown);
+    scopes.resize(scopes.size() - more);
+    if (more != 0) scopes.push_back(fmt::format("and {} more", more));
+    return scopes.empty() ? "-" : model::join(scopes, " ");
+}
+
 /// A notification may lie below the entries that it is about.
 void bindEvent(const model::Schema& modules, model::Node& parent, const model::Element& element) {
     const auto* schema = parent.schema().child(modules.moduleOf(element), element.name);
@@ -60,11 +78,11 @@ void status(Server& server, const Invocation& given) {
     std::vector<Words> rows;
     for (const auto& card : entriesOf(root->child("subsystems"), "subsystem"))
         rows.push_back({card.key(0), card.childValue("state"), localTime(card.childValue("since")),
-                        card.childValue("replays"), card.childValue("last-error")});
+                        card.childValue("replays"), ownedBy(card), card.childValue("last-error")});
     std::ranges::sort(rows, [](const Words& a, const Words& b) {
         return strverscmp(a[0].c_str(), b[0].c_str()) < 0;
     });
-    rows.insert(rows.begin(), {"CARD", "STATE", "SINCE", "REPLAYS", "LAST ERROR"});
+    rows.insert(rows.begin(), {"CARD", "STATE", "SINCE", "REPLAYS", "OWNS", "LAST ERROR"});
     printTable(rows);
     if (rows.size() == 1) hint(fmt::format("No card has connected{}.", orHidden));
 }

@@ -72,8 +72,10 @@ void dryRun(Server& server, const Invocation& given) {
             text += fmt::format("  {:<8}{}\n", model::printable(edit.childValue("operation")),
                                 model::printable(edit.childValue("path")));
     }
-    if (!printEncoded(*output.node, given))
-        print(text.empty() ? "The candidate is valid, and no card would get an edit.\n" : text);
+    if (text.empty()) text = "The candidate is valid, and no card would get an edit.\n";
+    for (const auto& warning : entriesOf(output.node, "warning"))
+        text += "warning: " + model::printable(warning.value()) + "\n";
+    if (!printEncoded(*output.node, given)) print(text);
     if (isRefused) throw Failure(Refused, "a card would refuse this commit");
 }
 

@@ -35,14 +35,22 @@ void requireParent(Core& core, const model::Path& path) {
 /// Guarantee 4: an operation that needs an absent sub-agent fails at once.
 Task<std::vector<SubsystemPtr>> ownersOf(Core& core, const Node& input) {
     std::vector<SubsystemPtr> owners;
-    std::ranges::copy_if(core.bus.all(), std::back_inserter(owners),
-                         [&](const SubsystemPtr& subsystem) {
-                             return subsystem->share.operations.contains(&input.schema()) &&
-                                    subsystem->share.admitsAll(input);
-                         });
-    if (owners.empty())
-        throw Error("operation-not-supported", "no sub-agent has registered " + input.schema().name)
+    bool needsConfiguration = false;
+    for (const auto& subsystem : core.bus.all()) {
+        if (!subsystem->share.operations.contains(&input.schema())) continue;
+        const auto verdict = subsystem->share.judgeAll(input, core.datastore.running().root);
+        if (verdict == ycontrol::Verdict::Yes) owners.push_back(subsystem);
+        needsConfiguration |= verdict == ycontrol::Verdict::Unknown;
+    }
+    if (owners.empty()) {
+        throw Error("operation-not-supported",
+                    needsConfiguration
+                        ? fmt::format("{} cannot run: the leaf that names the entry's owner is not "
+                                      "in running",
+                                      input.schema().name)
+                        : "no sub-agent has registered " + input.schema().name)
             .at(model::pathOf(input));
+    }
     for (const auto& owner : owners) {
         while (owner->state == SubsystemState::Replaying) co_await owner->changed.wait();
     }

@@ -37,6 +37,7 @@ public:
     QueryPlanner(const StateFetch& fetch, unsigned round, std::vector<Batch>& batches)
         : isOperational_(fetch.request.state == Read::State::Operational),
           round_(round),
+          fetch_(fetch),
           batches_(batches) {
         for (const auto& subsystem : fetch.core.bus.all()) {
             if (!subsystem->isServing() || subsystem->share.getters.empty()) continue;
@@ -52,6 +53,7 @@ public:
     }
 
     unsigned run(const Selection& selection, const Node& root) {
+        root_ = &root;
         visit(root.schema(), &root, {false, {&selection}}, everyone_, 0);
         return rounds_;
     }
@@ -108,9 +110,7 @@ private:
             owners, [&](const auto& owner) { return owner->share.narrows(schema); });
         const auto enter = [&](const Node& entry, const Wanted& own) {
             Owners admitted;
-            if (isNarrowed)
-                std::ranges::copy_if(owners, std::back_inserter(admitted),
-                                     [&](const auto& owner) { return owner->share.admits(entry); });
+            if (isNarrowed) admitted = ownersOf(entry, owners);
             for (const auto* key : schema.keys) keys_.push_back(entry.first(*key)->value());
             visit(schema, &entry, own, isNarrowed ? admitted : owners, gettersAbove);
             keys_.resize(keys_.size() - schema.keys.size());
@@ -120,6 +120,16 @@ private:
             return;
         }
         for (const auto& [entry, own] : matchingEntries(*parent, wanted)) enter(*entry, own);
+    }
+
+    [[nodiscard]] Owners ownersOf(const Node& entry, const Owners& candidates) const {
+        const auto path = fetch_.claims.empty() ? "" : model::pathOf(entry);
+        Owners owners;
+        std::ranges::copy_if(candidates, std::back_inserter(owners), [&](const auto& owner) {
+            return owner->share.admits(entry) ||
+                   (!path.empty() && fetch_.claims.contains({owner.get(), path}));
+        });
+        return owners;
     }
 
     /// Matches on state cannot be judged before it is read, so they rule nothing out.
@@ -167,8 +177,8 @@ private:
     }
 
     /// Guarantee 5: a keyed read asks only the owner.
-    static bool mayOwn(const Subsystem& owner, const SchemaNode& target, const Node* parent,
-                       const Selection* part) {
+    bool mayOwn(const Subsystem& owner, const SchemaNode& target, const Node* parent,
+                const Selection* part) const {
         const auto keys =
             part != nullptr && owner.share.narrows(target) ? part->fixedKeys() : std::nullopt;
         if (!keys) return true;
@@ -181,7 +191,7 @@ private:
         Node entry(target, parent != nullptr ? parent : chain.back().get());
         for (std::size_t i = 0; i < keys->size(); ++i)
             entry.insert(std::make_unique<Node>(*target.keys[i], &entry, model::Value{(*keys)[i]}));
-        return owner.share.admits(entry);
+        return owner.share.judge(entry, root_) != ycontrol::Verdict::No;
     }
 
     /// Returns SIZE_MAX if nothing that the callback covers is wanted.
@@ -220,6 +230,8 @@ private:
 
     bool isOperational_;
     unsigned round_;
+    const StateFetch& fetch_;
+    const Node* root_ = nullptr;
     unsigned rounds_ = 0;
     std::vector<Batch>& batches_;
     Owners everyone_;

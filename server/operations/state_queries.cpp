@@ -167,6 +167,14 @@ private:
         return nullptr;
     }
 
+    bool mayReport(const Node& node) {
+        if (!owner_->share.narrows(node.schema())) return true;
+        const auto verdict = owner_->share.judge(node, &fetch_.core.datastore.running().root);
+        if (verdict == ycontrol::Verdict::Unknown)
+            fetch_.claims.emplace(owner_.get(), model::pathOf(node));
+        return verdict != ycontrol::Verdict::No;
+    }
+
     /// Takes out what does not belong in this read, or does not belong to this sub-agent.
     void prune(Node& node) {
         std::vector<Node*> unwanted;
@@ -174,7 +182,7 @@ private:
         model::forEachChild(node, [&](Node& child) {
             const auto& schema = child.schema();
             if (schema.isKey) return;
-            if ((!wantsConfig && !schema.holdsState) || !owner_->share.admits(child))
+            if ((!wantsConfig && !schema.holdsState) || !mayReport(child))
                 return unwanted.push_back(&child);
             if (!schema.isTerminal()) prune(child);
         });
@@ -275,8 +283,8 @@ private:
                 auto node = entryFrom(parent, target, entry);
                 if (entry.values) model::bindChildren(*node, *entry.values.element, report_);
                 prune(*node);
-                last = owner_->share.admits(*node) ? &model::mergeChild(parent, std::move(node))
-                                                   : strays_.emplace_back(std::move(node)).get();
+                last = mayReport(*node) ? &model::mergeChild(parent, std::move(node))
+                                        : strays_.emplace_back(std::move(node)).get();
                 noteOrigin(*last, result.origin);
             } catch (const Error& error) {
                 report_(error);

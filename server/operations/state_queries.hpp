@@ -13,6 +13,8 @@ struct StateFetch {
     const Read& request;
     Overlay& overlay;
     std::size_t entries = 0;
+    /// Entries, by path, that running cannot give an owner. Each is with whoever reported it.
+    std::set<std::pair<const Subsystem*, std::string>> claims{};
 };
 
 /// The same question to one sub-agent, about one node below many parents.

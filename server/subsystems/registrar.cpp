@@ -98,6 +98,10 @@ void takeRegistration(Core& core, const SubsystemPtr& subsystem,
     if (!adds) subsystem->registered.clear();
     subsystem->registered.push_back(request);
     subsystem->share = std::move(share);
+    for (const auto& scope : subsystem->share.scopes) {
+        if (const auto warning = scope.warning(); !warning.empty())
+            log::warning("{}: {}", subsystem->id, warning);
+    }
     subsystem->hasRegistered = true;
     subsystem->owesRegistration = false;
     subsystem->changed.notify();
@@ -133,7 +137,8 @@ void publish(Core& core, Subsystem& subsystem, const ycontrol::Notification& eve
             throw Error("invalid-value", "there can be no stream " + model::inQuotes(stream));
         auto checked =
             bindOperation(core, ycontrol::pathFromKeys(node, event.keys), {event.content.element});
-        if (!subsystem.share.admitsAll(*checked.node))
+        if (subsystem.share.judgeAll(*checked.node, core.datastore.running().root) ==
+            ycontrol::Verdict::No)
             throw Error("access-denied", "it is outside the sub-agent's scope")
                 .at(model::pathOf(*checked.node));
         std::string text;
@@ -203,7 +208,7 @@ ycontrol::ConfigResponse configFor(const Core& core, const Subsystem& subsystem,
     config.datapath = options.urlDir;
     config.runpath = model::join(options.runpath, ":");
     if (!subsystem.isExtended) return config;
-    if (fingerprint != schemas.fingerprint) schemas.modules = core.schema().sources();
+    if (fingerprint != schemas.fingerprint) schemas.modules = core.schema().sources().forLibyang();
     schemas.store = core.store.identity();
     config.ours = std::move(schemas);
     return config;

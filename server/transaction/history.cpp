@@ -163,19 +163,20 @@ Task<std::string> rollBack(Core& core, const Client& client, const Node& input) 
 }
 
 Task<std::string> dryRun(Core& core, const Client& client) {
-    std::vector<Preview> previews;
+    DryRun result;
     Write request{client, Target::Candidate, Write::Goal::Check};
-    request.previews = &previews;
+    request.dryRun = &result;
     co_await write(core, std::move(request));
-    std::ranges::sort(previews, {}, &Preview::subsystem);
+    std::ranges::sort(result.previews, {}, &Preview::subsystem);
     std::string out;
-    for (const auto& preview : previews) {
+    for (const auto& preview : result.previews) {
         auto content = xmlLeaf("id", preview.subsystem) + xmlLeaf("verdict", preview.verdict);
         if (preview.refusal) content += xmlLeaf("reason", preview.refusal->describe());
         for (const auto& [operation, path] : preview.edits)
             content += xmlElement("edit", xmlLeaf("operation", operation) + xmlLeaf("path", path));
         out += xmlElement("subsystem", content);
     }
+    for (const auto& warning : result.warnings) out += xmlLeaf("warning", warning);
     co_return out;
 }
 

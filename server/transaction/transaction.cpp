@@ -5,6 +5,7 @@
 #include "model/log.hpp"
 #include "model/settle.hpp"
 #include "model/validator.hpp"
+#include "server/subsystems/unowned.hpp"
 #include "server/transaction/history.hpp"
 #include "server/transaction/phases.hpp"
 #include "server/transaction/replay.hpp"
@@ -118,7 +119,7 @@ private:
             additions_ = datastore_.candidateAdditions;
             datastore_.widen();
             delta_ = Delta::forward(datastore_.changes());
-            if (request_.goal == Goal::Commit || request_.previews != nullptr)
+            if (request_.goal == Goal::Commit || request_.dryRun != nullptr)
                 permissions_->requireWrite(delta_, additions_);
         }
         if (changesRunning() && !request_.client.isServer())
@@ -250,7 +251,7 @@ private:
         try {
             co_await phases.validate(std::move(plans));
         } catch (const Errors&) {
-            if (request_.previews == nullptr) throw;
+            if (request_.dryRun == nullptr) throw;
         }
     }
 
@@ -266,7 +267,7 @@ private:
             co_return;
         }
         if (hasGrown) co_await validate(phases);
-        if (request_.previews != nullptr) addVerdicts(phases);
+        if (request_.dryRun != nullptr) addVerdicts(phases);
         if (onlyEditsCandidate()) keepInCandidate();
         if (!changesRunning()) co_return;
         auto commit = record();
@@ -281,8 +282,8 @@ private:
     }
 
     void preview(const Subsystem& subsystem, const Plan& plan) {
-        if (request_.previews == nullptr) return;
-        auto& entry = request_.previews->emplace_back(Preview{subsystem.id, {}, "absent"});
+        if (request_.dryRun == nullptr) return;
+        auto& entry = request_.dryRun->previews.emplace_back(Preview{subsystem.id, {}, "absent"});
         for (const auto& edit :
              std::span(plan.edits).first(std::min(plan.edits.size(), maxPreviewEdits))) {
             const auto keys = model::Document::fromXmlFragment(edit.keys.xml);
@@ -295,8 +296,8 @@ private:
 
     void addVerdicts(const Phases& phases) {
         for (const auto& member : phases.members()) {
-            auto& entry =
-                *std::ranges::find(*request_.previews, member.subsystem->id, &Preview::subsystem);
+            auto& entry = *std::ranges::find(request_.dryRun->previews, member.subsystem->id,
+                                             &Preview::subsystem);
             entry.verdict = member.refusal ? "refused" : "accepted";
             entry.refusal = member.refusal;
             if (entry.refusal) permissions_->redact(*entry.refusal);
@@ -304,6 +305,9 @@ private:
         datastore_.proposed();
         for (const auto& subsystem : absent_)
             preview(*subsystem, Plan::ofChange(delta_, subsystem->share, {}));
+        request_.dryRun->warnings =
+            unownedEntries(delta_, core_.bus.all(),
+                           [this](const model::Path& path) { return permissions_->canRead(path); });
     }
 
     void keepInCandidate() {
@@ -336,12 +340,15 @@ private:
         const bool changesAccess = std::ranges::any_of(delta_.children, [](const Delta& top) {
             return top.schema().module->name == "ietf-netconf-acm";
         });
+        const auto warnings =
+            unownedEntries(delta_, core_.bus.all(), [](const model::Path&) { return true; });
         core_.store.append(commit, items());
         delta_ = {};
         datastore_.keepInRunning();
         datastore_.needsFullCheck = request_.skipModelCheck;
         log::info("transaction {}: stored as commit {} of {}", phases.id(), commit.id,
                   request_.client.user);
+        for (const auto& warning : warnings) log::warning("commit {}: {}", commit.id, warning);
         core_.metrics.commits.add(ycontrol::Clock::now() - started_);
         if (changesAccess) core_.access.forget();
         core_.locks.prune(datastore_.running());

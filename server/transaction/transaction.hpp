@@ -12,6 +12,11 @@ struct Preview {
     std::optional<model::Error> refusal{};
 };
 
+struct DryRun {
+    std::vector<Preview> previews;
+    std::vector<std::string> warnings;
+};
+
 /// A request to change or to check a datastore, from any protocol.
 struct Write {
     enum class Goal : std::uint8_t {
@@ -39,7 +44,7 @@ struct Write {
     bool answersPendingCommit = false;  ///< It has the right to act on a pending confirmed commit.
     bool isRollback = false;
     bool withoutSubsystems = false;  ///< Sub-agents are not asked; those concerned are replayed.
-    std::vector<Preview>* previews = nullptr;  ///< With this, a refusal is a verdict and no error.
+    DryRun* dryRun = nullptr;        ///< With this, a refusal is a verdict and no error.
 };
 
 /// Runs one write to its end: guarantee 1. Throws an Error or Errors, fit for that client's eyes.

@@ -86,7 +86,8 @@ void addState(Rig& rig, Node& node, const model::Path& wanted) {
                          : nullptr;
         const auto* step = stepAt(wanted, *child);
         for (auto& entry : node.all(*child)) {
-            if (share.admits(entry) && (step == nullptr || step->matches(entry)))
+            if (share.judge(entry, &rig.tree.root) != ycontrol::Verdict::No &&
+                (step == nullptr || step->matches(entry)))
                 addState(rig, entry, wanted);
         }
         if (made != nullptr && made->runs().empty()) node.remove(*made);

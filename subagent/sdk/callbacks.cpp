@@ -147,6 +147,11 @@ Callbacks::Callbacks(const model::Schema& schema, std::vector<const Registration
     for (const auto& scope : scopes) addOnce(collector.extras.scopes, scope);
     request.ours = std::move(collector.extras);
     share.add(schema, request);
+    for (const auto& scope : share.scopes) {
+        if (const auto warning = scope.warning(); !warning.empty()) log::warning("{}", warning);
+    }
+    share.scopes.clear();
+    share.narrowed.clear();
 }
 
 void Callbacks::fire(Registrations::Event event) const {

@@ -52,6 +52,7 @@ struct Callbacks {
     std::unordered_map<const model::SchemaNode*, const CallHandlers*> calls;
     std::multimap<const model::SchemaNode*, const Registrations::HookEntry*> hooks;
     ycontrol::RegisterRequest request;
+    /// Without scopes: all that arrives is inside them, but may lack the leafs that they read.
     ycontrol::Share share;
 };
 

@@ -143,8 +143,9 @@ def test_status_replay_wait_call_and_watch(lab, cli):
     lab.wait_state("card2", "down")
     cli("replay", "card1")
     assert re.fullmatch(
-        r"CARD +STATE +SINCE +REPLAYS +LAST ERROR\ncard1 +in-sync +\S+ \S+ +2\n"
-        r"card2 +down +\S+ \S+ +1 +\w.*\n",
+        r"CARD +STATE +SINCE +REPLAYS +OWNS +LAST ERROR\n"
+        r"card1 +in-sync +\S+ \S+ +2 +/example-chassis:chassis/card\[slot='1'\]\n"
+        r"card2 +down +\S+ \S+ +1 +\S+ +\w.*\n",
         cli("status"),
     )
     assert "card2 is down" in cli("wait", "card1", "card2", "--timeout", "0.1", status=1)
