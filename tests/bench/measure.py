@@ -5,13 +5,15 @@ import contextlib
 import socket
 
 import netconfd
-from shapes import SHAPES
+from shapes import LIFE_CYCLES, SHAPES, bound
 from timing import CARDS, Ports, change, elapsed, floor, megabytes, sample, timed
 
 from support.chassis import card, chassis, set_mtu
 from support.client import Client, filtered
 from support.https import Https
 from support.lab import BUILD, ROOT, USER, Lab
+from support.recorder import Recorder
+from support.wrapped import LINK, WRAPPED, link, links
 
 SIZES = (1000, 10_000, 100_000)
 NACM = f"""<nacm xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-acm">
@@ -82,6 +84,41 @@ def shapes():
                     f"{name} {count:,}",
                     {"load": work.load(), "edit": sample(lambda _: work.edit(), 300)},
                 )
+
+
+def wrapped_keys():
+    """The sizes take turns, so that both meet the same noise."""
+    with new_lab() as few, new_lab() as many:
+        clients = {100: few.server(modules=[WRAPPED]), 10_000: many.server(modules=[WRAPPED])}
+        for count, client in clients.items():
+            change(client, bound(count))
+        for name, steps in LIFE_CYCLES.items():
+            turns = [
+                [change(client, edit) for client in clients.values() for edit in steps(20_000 + i)]
+                for i in range(300)
+            ]
+            labels = [(n, step) for n in clients for step in ("create", "edit", "delete")]
+            for (count, step), times in zip(labels, zip(*turns)):
+                show(f"{name} beside {count:,}", {step: sample(times.__getitem__, len(times))})
+
+
+def flat_list():
+    """48 links on each card."""
+    for name, predicate in {
+        "starts-with": "starts-with(name, 'e{}/')",
+        "re-match": "re-match(name, 'e{}/[0-9]+')",
+        "leaf": "config/slot={}",
+    }.items():
+        for count in (4, 256):
+            with new_lab() as lab:
+                client = lab.server(modules=[WRAPPED])
+                for slot in range(count):
+                    own = f"{LINK}[{predicate.format(slot)}]"
+                    Recorder(lab, f"c{slot}", "--own", own, edits=[LINK])
+                entries = (link(f"e{s}/{n}", slot=s) for s in range(count) for n in range(48))
+                load = round(change(client, links(*entries)))
+                edit = sample(lambda i: change(client, links(link("e1/1", mtu=2000 + i))))
+                show(f"{count} sub-agents by {name}", {"load": load, "edit one link": edit})
 
 
 def many_cards():
@@ -163,7 +200,7 @@ def plot(series, file):
 
 
 def main():
-    parts = ["ports", "netconfd", "shapes", "cards", "languages", "restconf", "million"]
+    parts = ["ports", "netconfd", "shapes", "wrapped", "cards", "languages", "restconf", "million"]
     parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
     parser.add_argument("--only", action="append", choices=parts)
     parser.add_argument(
@@ -183,8 +220,11 @@ def main():
         series[address] = {count: other(address, count) for count in SIZES[:2]}
     if "shapes" in wanted:
         shapes()
+    if "wrapped" in wanted:
+        wrapped_keys()
     if "cards" in wanted:
         many_cards()
+        flat_list()
     if "languages" in wanted:
         languages()
     if "restconf" in wanted:

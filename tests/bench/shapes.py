@@ -1,6 +1,7 @@
 """Each shape gives its modules, a configuration of n entries, and its i-th small edit."""
 
 from support.lab import MODELS
+from support.wrapped import DELETE, acl, binding, inside as wrapped, link, links, unit
 
 OURS = [MODELS / "shapes.yang"]
 IETF = ["ietf-interfaces", "ietf-ip", "iana-if-type", "ietf-routing", "ietf-ipv4-unicast-routing"]
@@ -83,4 +84,29 @@ SHAPES = {
         lambda n, i: inside("conditional", entry("item", i, "off")),
     ),
     "interfaces and routes": (IETF, lambda n: routed(range(n // 2)), lambda n, i: routed([n + i])),
+}
+
+
+def bound(n):
+    """For wrapped.yang: n links and n filters, and a binding of each pair."""
+    return (
+        links(*(link(f"e{i}", unit(0)) for i in range(n)))
+        + wrapped("filters", *(acl(f"f{i}") for i in range(n)))
+        + wrapped("bindings", *(binding(i, i) for i in range(n)))
+    )
+
+
+# Each makes, changes and deletes entry number i, beside those of bound().
+LIFE_CYCLES = {
+    "link": lambda i: [
+        links(link(f"e{i}", unit(0), **more)) for more in ({}, {"mtu": 9000}, {"attributes": DELETE})
+    ],
+    "filter": lambda i: [
+        wrapped("filters", acl(f"f{i}", **more))
+        for more in ({}, {"note": "x"}, {"attributes": DELETE})
+    ],
+    "binding": lambda i: [
+        wrapped("bindings", binding(i, target, attributes=attributes))
+        for target, attributes in ((50, ""), (51, ""), (51, DELETE))
+    ],
 }
