@@ -56,7 +56,7 @@ struct Invocation {
     std::string confirm, comment, since;
     std::size_t count = 0;
     std::string language = "cpp", folder;
-    Words modpath;
+    Words modules, modpath, features, subtrees;
 };
 
 class Server;

@@ -44,7 +44,8 @@ constexpr auto table = std::to_array<Command>({
     {"wait", "[CARD]...", 0, any, "", "Waits for the server and for these cards", wait,
      Takes::Card},
     {"help", "[COMMAND|PATH]", 0, 1, "", "Explains a command or a node", help, Takes::Data},
-    {"new", "MODULE...", 1, any, "--lang --out --modpath", "Writes a SIL project", generateProject},
+    {"new", "MODULE|DIR...", 0, any, "--lang --out --module --modpath --feature --subtree",
+     "Writes a SIL project", generateProject},
     {"keygen", "NAME", 1, 1, "", "Writes NAME.key and NAME.pub for the bus", makeKeys},
     {"netconf-subsystem", "", 0, 0, "", "Relays NETCONF to the socket, for sshd", relaySubsystem},
 });
@@ -94,6 +95,11 @@ void describe(Flags& flags, Invocation& given) {
     flags.text("--since", "TIME", given.since, "watch: starts with a replay from then on");
     flags.choice("--lang", {"cpp", "python"}, given.language, "new: the language");
     flags.text("--out", "DIR", given.folder, "new: the folder; by default the module's name");
+    flags.list("--module", "MODULE|DIR", given.modules, "new: the same as naming it after new");
+    flags.list("--feature", "MODULE:FEATURE", given.features,
+               "new: only the named features of that module are on");
+    flags.list("--subtree", "PATH", given.subtrees,
+               "new: writes stubs only at and below this node");
     flags.folders("--modpath", given.modpath, "new: where to look for modules first");
     flags.footer(overview());
 }

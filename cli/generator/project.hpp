@@ -3,6 +3,7 @@
 // What `backplane new` knows of a project, whatever its language.
 
 #include <filesystem>
+#include <functional>
 #include <map>
 
 #include "cli/command.hpp"
@@ -13,10 +14,23 @@ namespace backplane::cli {
 /// A node that gets a constant, and code to fill in.
 struct Stub {
     const model::SchemaNode* node;
-    Words words;  ///< In lower case; they name no other stub.
+    Words words{};  ///< In lower case; they name no other stub of its part.
     bool edits = false;
     bool reads = false;
 };
+
+/// The stubs of one file of code, whose constants have a file too.
+struct Part {
+    std::string name;  ///< An identifier. Empty for the project's main file.
+    std::vector<Stub> stubs{};
+};
+
+/// Where an earlier run in the same folder put a node. The user's code may rely on that.
+struct Earlier {
+    std::string part;
+    Words words;
+};
+using EarlierNames = std::map<const model::SchemaNode*, Earlier>;
 
 /// A valid change that reaches a stub.
 struct Sample {
@@ -29,22 +43,22 @@ struct Project {
     std::string name;  ///< The module's name as an identifier.
     Words modules;     ///< As --module takes them, in the project's folder.
     Words modpath;
+    Words features;
     std::filesystem::path prefix;  ///< Where Backplane is installed or built.
-    std::vector<Stub> stubs;
+    std::vector<Part> parts;       ///< The main file's comes first.
     std::optional<Sample> sample;
 };
 
 struct File {
-    enum class Owner : std::uint8_t { Generator, User, UserWithStubs };
-
     std::string name;
     std::string text;
-    Owner owner = Owner::User;
 };
 
 struct Language {
-    std::vector<File> (*files)(const Project&);
-    std::string (*constantFor)(const Stub&);
+    File (*glue)(const Project&, const Part&);  ///< Written again by each run.
+    File (*code)(const Project&, const Part&);
+    std::vector<File> (*others)(const Project&);  ///< The test and the build file.
+    std::string (*constantFor)(const Words&);
     const char* steps;    ///< The commands that build and test.
     const char* hosting;  ///< The sub-agent's flag.
 };
@@ -52,10 +66,19 @@ struct Language {
 extern const Language cppLanguage;
 extern const Language pythonLanguage;
 
-[[nodiscard]] std::vector<Stub> stubsFor(const model::Schema& schema, const Words& modules);
+/// For the nodes of `modules` that are `wanted`, in the schema's order and without their words.
+[[nodiscard]] std::vector<Stub> stubsFor(
+    const model::Schema& schema, const Words& modules,
+    const std::function<bool(const model::SchemaNode&)>& wanted);
+/// Divides stubs into files of a size that can be read, and names them.
+[[nodiscard]] std::vector<Part> partsFor(std::vector<Stub> stubs, const EarlierNames& earlier);
+/// The words of every step of the node's path.
+[[nodiscard]] Words fullWords(const model::SchemaNode& node);
 [[nodiscard]] std::optional<Sample> sampleFor(const model::SchemaPtr& schema,
                                               const std::vector<Stub>& stubs);
 
+/// The path of a part's files, up to _glue or _sil.
+[[nodiscard]] std::string stemOf(const Project& project, const Part& part);
 /// "name (type), ..." for the children that a stub must know, in lines that start with `prefix`.
 [[nodiscard]] std::string listMembers(const model::SchemaNode& node, bool config,
                                       const std::string& prefix, const std::string& label);

@@ -16,6 +16,8 @@ using model::Kind;
 using model::Node;
 using model::SchemaNode;
 
+constexpr std::size_t maxAttempts = 200;
+
 /// Gives up on one attempt.
 struct NoValue {};
 
@@ -35,6 +37,7 @@ model::Value valueFor(const SchemaNode& leaf, std::size_t skip = 0) {
 void addRequired(Node& node, const SchemaNode& owner);
 
 Node& addInstance(Node& parent, const SchemaNode& schema) {
+    if (auto* known = schema.isMultiple() ? nullptr : parent.first(schema)) return *known;
     const auto serial = parent.count(schema);
     if (schema.isTerminal())
         return parent.insert(std::make_unique<Node>(
@@ -42,7 +45,22 @@ Node& addInstance(Node& parent, const SchemaNode& schema) {
     model::Keys keys;
     for (const auto* key : schema.keys)
         keys.push_back(valueFor(*key, key == schema.keys[0] ? serial : 0).text);
-    return parent.insert(Node::withKeys(schema, &parent, keys));
+    auto& entry = parent.insert(Node::withKeys(schema, &parent, keys));
+    // OpenConfig's keys refer to ../config.
+    for (const auto* key : schema.keys) {
+        const auto* target = key->types[0].target;
+        if (target == nullptr || target->isKey || !target->config || !schema.contains(*target))
+            continue;
+        auto* holder = &entry;
+        while (&holder->schema() != target->parent)
+            holder = &addInstance(*holder, target->ancestor(holder->schema().depth + 1));
+        const auto& value = *entry.first(*key);
+        if (holder->first(*target) == nullptr) {
+            holder->insert(std::make_unique<Node>(*target, holder,
+                                                  model::Value{value.value(), value.valueKind()}));
+        }
+    }
+    return entry;
 }
 
 void addRequired(Node& node, const SchemaNode& owner) {
@@ -90,11 +108,13 @@ Sample attempt(model::Tree& tree, const SchemaNode& target) {
 std::optional<Sample> sampleFor(const model::SchemaPtr& schema, const std::vector<Stub>& stubs) {
     model::Tree tree(schema);
     model::settleEmpty(tree);
+    std::size_t attempts = 0;
     for (const auto& stub : stubs) {
         for (const auto* target :
              stub.node->isStructural() ? stub.node->children : std::vector{stub.node}) {
             try {
-                if (stub.edits && target->config && !target->isStructural())
+                if (stub.edits && target->config && !target->isStructural() &&
+                    ++attempts <= maxAttempts)
                     return attempt(tree, *target);
             } catch (const NoValue&) {
                 continue;

@@ -1,7 +1,6 @@
-// Decides which nodes get stubs, and what they are called.
+// Decides which nodes get stubs, and gives both languages what their templates need.
 
 #include <algorithm>
-#include <set>
 
 #include "cli/generator/project.hpp"
 #include "model/describe.hpp"
@@ -9,68 +8,44 @@
 #include "model/text.hpp"
 
 namespace backplane::cli {
-namespace {
 
 using model::Kind;
 using model::SchemaNode;
 
-void addWords(Words& words, std::string_view name) {
-    std::string spaced;
-    for (std::size_t i = 0; i < name.size(); ++i) {
-        if (i != 0 && std::isupper(name[i]) != 0 && std::islower(name[i - 1]) != 0) spaced += ' ';
-        spaced += std::isalnum(name[i]) != 0 ? char(std::tolower(name[i])) : ' ';
-    }
-    std::ranges::move(model::split(spaced, ' '), std::back_inserter(words));
-}
-
-class Collector {
-public:
-    explicit Collector(const Words& modules) : modules_(modules) {}
-
-    void visit(const SchemaNode& parent, const Words& above) {
+std::vector<Stub> stubsFor(const model::Schema& schema, const Words& modules,
+                           const std::function<bool(const SchemaNode&)>& wanted) {
+    const auto isOurs = [&](const SchemaNode& node) {
+        return node.module != nullptr && std::ranges::count(modules, node.module->name) != 0;
+    };
+    const auto isStateLeaf = [&](const SchemaNode* node) {
+        return node->state && node->isTerminal() && isOurs(*node);
+    };
+    std::vector<Stub> stubs;
+    const std::function<void(const SchemaNode&, bool)> visit = [&](const auto& parent,
+                                                                   bool hasStub) {
         for (const auto* nodes : {&parent.children, &parent.operations}) {
             for (const auto* node : *nodes) {
-                auto words = above;
-                addWords(words, node->name);
-                if (isOurs(*node) && !(node->isTerminal() && isOurs(parent))) add(*node, words);
+                const bool getsStub =
+                    isOurs(*node) && !(node->isTerminal() && hasStub) && wanted(*node);
+                if (getsStub) {
+                    stubs.push_back(
+                        {node,
+                         {},
+                         node->isData() && node->config,
+                         node->state || std::ranges::any_of(node->children, isStateLeaf)});
+                }
                 // The entries of a list without keys cannot be told apart, so one callback has all.
                 if (node->isData() && (node->kind != Kind::List || !node->keys.empty()))
-                    visit(*node, words);
+                    visit(*node, getsStub);
             }
         }
-    }
+    };
+    visit(schema.root(), false);
+    return stubs;
+}
 
-    std::vector<Stub> stubs;
-
-private:
-    [[nodiscard]] bool isOurs(const SchemaNode& node) const {
-        return node.module != nullptr && std::ranges::count(modules_, node.module->name) != 0;
-    }
-
-    void add(const SchemaNode& node, Words words) {
-        if (words.empty() || std::isdigit(words[0][0]) != 0) words.insert(words.begin(), "node");
-        if (taken_.contains(model::join(words, ""))) addWords(words, node.module->name);
-        for (int number = 2; !taken_.insert(model::join(words, "")).second; ++number) {
-            if (number > 2) words.pop_back();
-            words.push_back(std::to_string(number));
-        }
-        const bool hasStateLeafs = std::ranges::any_of(node.children, [&](const SchemaNode* child) {
-            return child->state && child->isTerminal() && isOurs(*child);
-        });
-        stubs.push_back({&node, std::move(words), node.isData() && node.config,
-                         node.isData() && (node.state || hasStateLeafs)});
-    }
-
-    const Words& modules_;
-    std::set<std::string> taken_;
-};
-
-}  // namespace
-
-std::vector<Stub> stubsFor(const model::Schema& schema, const Words& modules) {
-    Collector collector(modules);
-    collector.visit(schema.root(), {});
-    return std::move(collector.stubs);
+std::string stemOf(const Project& project, const Part& part) {
+    return part.name.empty() ? project.name : project.name + "_parts/" + part.name;
 }
 
 std::string listMembers(const SchemaNode& node, bool config, const std::string& prefix,
@@ -105,9 +80,11 @@ std::map<std::string, std::string> valuesOf(const Project& project) {
         for (auto& text : texts) text = literal(text);
         return model::join(texts, ", ");
     };
+    auto modules = project.modules;
+    modules.insert(modules.end(), project.features.begin(), project.features.end());
     return {{"module", project.module},
             {"name", project.name},
-            {"modules", literals(project.modules)},
+            {"modules", literals(modules)},
             {"modpath", literals(project.modpath)},
             {"prefix", project.prefix},
             {"path", literal(project.sample ? project.sample->path : "/")}};

@@ -1,5 +1,7 @@
 """Projects that `backplane new` writes."""
 
+import re
+
 import pytest
 
 from support.client import values
@@ -115,3 +117,72 @@ def test_awkward_names_work_and_generating_again_keeps_the_users_file(lab, langu
 def test_a_module_that_gives_no_project_says_why(lab, module, words):
     assert words in run(BIN / "backplane", "new", module, cwd=lab.folder, status=1)
     assert not (lab.folder / module).exists()
+
+
+def large_module(extra=""):
+    """Two top-level nodes, one of which has the same long branch twice."""
+    wrapped = (
+        "list peer { key name; leaf name { type leafref { path ../config/name; } }"
+        "container config { leaf name { type string; } } container state { config false; "
+        "leaf up { type boolean; } } %s }"
+    )
+    branch = wrapped % "".join(
+        f"container item{n} {{ container config {{ leaf a {{ type string; }} }} }}"
+        for n in range(15)
+    )
+    return (
+        'module big { yang-version 1.1; namespace "urn:test:big"; prefix b; feature extra;'
+        f"container routing {{ container ipv4 {{ {branch} }} container ipv6 {{ {branch} }} }}"
+        "container class { leaf a { type string; } container more { if-feature extra; } }"
+        f"rpc reboot; {extra} }}"
+    )
+
+
+@pytest.mark.parametrize("language, ending", [("cpp", "cpp"), ("python", "py")])
+def test_a_large_model_is_split_and_names_outlast_its_growth(lab, language, ending):
+    models = lab.folder / "models"
+    models.mkdir()
+    (models / "big.yang").write_text(large_module())
+    command = [BIN / "backplane", "new", "--module", "models", "--feature=big:", "--lang", language]
+    run(*command, cwd=lab.folder)
+    folder = lab.folder / "models-sil"
+    parts = folder / "models_parts"
+    assert {file.name for file in parts.glob("*_sil.*")} == {
+        f"{name}_sil.{ending}" for name in ("class", "operations", "routing", "routing_ipv4")
+    }
+    glue = {file: file.read_text() for file in parts.glob("*_glue.*")}
+    constants = [word for text in glue.values() for word in re.findall(r"(\w+) = ", text)]
+    assert max(map(len, constants)) <= 17 and "/more" not in "".join(glue.values())
+
+    grown = large_module("container later;").replace("leaf up {", "container config; leaf up {")
+    (models / "big.yang").write_text(grown)
+    said = run(*command, cwd=lab.folder)
+    assert f"models_sil.{ending}.new" in said and f"class_sil.{ending}.new" not in said
+    for file, text in glue.items():
+        assert set(text.splitlines()) <= set(file.read_text().splitlines())
+
+    hosting = build_and_test(folder, language)
+    client = lab.server("--feature", "big:", modules=[models])
+    lab.agent("card", *hosting)
+    client.edit('<class xmlns="urn:test:big"><a>x</a></class>')
+    wait_for(lambda: "set /big:class\n" in lab.log("card"))
+    assert "peer" in next(folder.glob("test_*")).read_text()
+
+
+def test_subtrees_add_up_over_runs(lab):
+    (lab.folder / "big.yang").write_text(large_module())
+    command = [BIN / "backplane", "new", "big.yang", "--lang", "python", "--subtree"]
+    glue = lab.folder / "big" / "big_glue.py"
+    run(*command, "/routing/ipv6/peer/item3", cwd=lab.folder)
+    assert re.findall(r"^([A-Z]\w+) =", glue.read_text(), re.M) == ["ITEM3", "ITEM3_CONFIG"]
+    run(*command, "/big:reboot", cwd=lab.folder)
+    assert re.findall(r"^([A-Z]\w+) =", glue.read_text(), re.M)[1:] == ["ITEM3_CONFIG", "REBOOT"]
+    assert "did you mean" in run(*command, "/routing/ipv5", cwd=lab.folder, status=2)
+
+
+def test_code_that_knows_nodes_by_their_whole_path_keeps_those_names(lab):
+    folder = lab.folder / "ietf-interfaces"
+    folder.mkdir()
+    (folder / "ietf_interfaces_sil.py").write_text("glue.INTERFACES_INTERFACE_STATISTICS")
+    run(BIN / "backplane", "new", "ietf-interfaces", "--lang", "python", cwd=lab.folder)
+    assert "\nINTERFACES_INTERFACE_STATISTICS =" in next(folder.glob("*_glue.py")).read_text()

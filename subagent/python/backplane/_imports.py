@@ -107,7 +107,8 @@ def import_afresh(place: Path, with_helpers: bool) -> ModuleType:
     folders = [place.parent, *([place] if any(place.glob("u_*.py")) else [])]
     for folder in folders if with_helpers else ():
         for helper in sys.modules.keys() - _older.setdefault(folder, set(sys.modules)):
-            if getattr(sys.modules[helper], "__file__", None) == str(folder / f"{helper}.py"):
+            stem = folder.joinpath(*helper.split("."))
+            if getattr(sys.modules[helper], "__file__", "") in (f"{stem}.py", f"{stem}/__init__.py"):
                 del sys.modules[helper]
     sys.path += [str(folder) for folder in folders if str(folder) not in sys.path]
     if is_back_end(place):
