@@ -28,15 +28,15 @@ bool isDirectlyBelow(const SchemaNode& leaf, unsigned depth) {
     return true;
 }
 
-Rules::Rules(const Schema& schema) : nodes_(schema.nodes().size()), conditionAtoms_(nodes_.size()) {
+Rules::Rules(const Schema& schema) : nodes_(schema.nodes().size()), ranks_(nodes_.size()) {
     for (const auto* node : schema.nodes()) {
         if (!node->config || node->kind == Kind::Root || node->kind == Kind::Case) continue;
         addConditions(*node);
         for (const auto& must : node->musts) {
             mark(*node, &NodeRules::holdsConstraint);
             for (const auto& dependency : dependenciesOf(*must.test, *node)) {
-                nodes_[dependency.atom->id].valueReaders.push_back(
-                    reader(*node, *must.test, dependency, node->depth));
+                edit(*dependency.atom)
+                    .valueReaders.push_back(reader(*node, *must.test, dependency, node->depth));
             }
         }
         for (const auto& type : node->types) {
@@ -46,26 +46,34 @@ Rules::Rules(const Schema& schema) : nodes_(schema.nodes().size()), conditionAto
             for (const auto* leaf : unique) index(*leaf, node->depth - 1);
         }
         if (isRequired(*node) || node->maxElements != UINT32_MAX || !node->uniques.empty()) {
-            nodes_[node->parent->id].requiresChildren = true;
+            edit(*node->parent).requiresChildren = true;
             mark(*node->parent, &NodeRules::holdsConstraint);
         }
     }
     for (const auto* node : schema.nodes()) rank(*node);
+    conditionAtoms_.clear();
+}
+
+NodeRules& Rules::edit(const SchemaNode& node) {
+    auto& rules = nodes_[node.id];
+    if (!rules) rules = std::make_unique<NodeRules>();
+    return *rules;
 }
 
 void Rules::addConditions(const SchemaNode& node) {
     if (node.isData() &&
         (!node.conditions.empty() || (node.owner != node.parent && node.isImplicit()))) {
-        nodes_[node.parent->id].conditionalChildren.push_back(&node);
+        edit(*node.parent).conditionalChildren.push_back(&node);
         mark(*node.parent, &NodeRules::holdsConditional);
     }
     for (const auto& condition : node.conditions) {
         const auto& context = condition.onParent || !node.isData() ? *node.parent : node;
         for (const auto& dependency : dependenciesOf(*condition.test, context)) {
-            nodes_[dependency.atom->id].conditionReaders.push_back(
-                reader(node, *condition.test, dependency, node.depth - 1));
+            edit(*dependency.atom)
+                .conditionReaders.push_back(
+                    reader(node, *condition.test, dependency, node.depth - 1));
             mark(*dependency.atom, &NodeRules::holdsConditionAtom);
-            conditionAtoms_[node.id].push_back(dependency.atom);
+            conditionAtoms_.emplace(&node, dependency.atom);
             rankDefaultsAfter(node, *dependency.atom);
         }
     }
@@ -78,7 +86,7 @@ void Rules::rankDefaultsAfter(const SchemaNode& node, const SchemaNode& atom) {
     const auto holdsAtom = [&](const SchemaNode* child) { return child->contains(atom); };
     if (choice->kind == Kind::Choice && std::ranges::none_of(choice->children, holdsAtom)) {
         for (const auto* child : choice->children) {
-            if (child->isImplicit()) conditionAtoms_[child->id].push_back(&atom);
+            if (child->isImplicit()) conditionAtoms_.emplace(child, &atom);
         }
     }
     if (node.parent->isStructural()) rankDefaultsAfter(*node.parent, atom);
@@ -109,8 +117,8 @@ void Rules::addReference(const SchemaNode& node, const MemberType& type) {
     }
     reference.joins = useful(joins, reference.top, node.depth);
     for (const auto& join : reference.joins) index(node, join.top);
-    nodes_[node.id].references.push_back(reference);
-    nodes_[type.target->id].referrers.push_back(reference);
+    edit(node).references.push_back(reference);
+    edit(*type.target).referrers.push_back(reference);
     mark(*type.target, &NodeRules::holdsAtom);
     // The target's lists and their keys come and go with it; other leafs are read by predicates.
     for (const auto& dependency : dependenciesOf(*type.leafref, node)) {
@@ -118,7 +126,7 @@ void Rules::addReference(const SchemaNode& node, const MemberType& type) {
         if (dependency.top == reference.top &&
             (atom.isKey ? *atom.parent : atom).contains(*type.target))
             continue;
-        nodes_[atom.id].valueReaders.push_back(reader(node, *type.leafref, dependency, node.depth));
+        edit(atom).valueReaders.push_back(reader(node, *type.leafref, dependency, node.depth));
     }
 }
 
@@ -143,21 +151,22 @@ std::vector<Join> Rules::useful(std::vector<Join> joins, unsigned top, unsigned 
 
 void Rules::index(const SchemaNode& leaf, unsigned depth) {
     if (isDirectlyBelow(leaf, depth)) return;
-    auto& depths = nodes_[leaf.id].indexDepths;
+    auto& depths = edit(leaf).indexDepths;
     if (std::ranges::count(depths, depth) == 0) depths.push_back(depth);
     mark(leaf, &NodeRules::holdsIndexed);
 }
 
 void Rules::mark(const SchemaNode& node, bool NodeRules::*flag) {
-    for (const auto* at = &node; at != nullptr; at = at->parent) nodes_[at->id].*flag = true;
+    for (const auto* at = &node; at != nullptr; at = at->parent) edit(*at).*flag = true;
 }
 
 unsigned Rules::rank(const SchemaNode& node) {
-    auto& known = nodes_[node.id].rank;
+    auto& known = ranks_[node.id];
     if (known != 0) return known;
     known = 1;  // Ends a cycle.
     unsigned highest = node.parent != nullptr ? rank(*node.parent) : 1;
-    for (const auto* atom : conditionAtoms_[node.id]) highest = std::max(highest, rank(*atom) + 1);
+    for (auto [atom, end] = conditionAtoms_.equal_range(&node); atom != end; ++atom)
+        highest = std::max(highest, rank(*atom->second) + 1);
     return known = highest;
 }
 

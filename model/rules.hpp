@@ -33,7 +33,6 @@ struct NodeRules {
     std::vector<unsigned> indexDepths;     ///< Its value is indexed below these ancestors.
     /// Children whose existence depends on a `when` or on the chosen case.
     std::vector<const SchemaNode*> conditionalChildren;
-    unsigned rank = 0;  ///< Higher than that of any node that its conditions read.
     bool requiresChildren = false;
     // Each of these is true if it holds for the node or for any below it.
     bool holdsIndexed = false;
@@ -48,11 +47,17 @@ class Rules {
 public:
     explicit Rules(const Schema& schema);
 
-    [[nodiscard]] const NodeRules& of(const SchemaNode& node) const { return nodes_[node.id]; }
+    [[nodiscard]] const NodeRules& of(const SchemaNode& node) const {
+        const auto& rules = nodes_[node.id];
+        return rules ? *rules : none_;
+    }
+    /// Higher than that of any node that its conditions read.
+    [[nodiscard]] unsigned rankOf(const SchemaNode& node) const { return ranks_[node.id]; }
     /// Instance identifiers that need an instance: they can point anywhere.
     [[nodiscard]] const std::vector<const SchemaNode*>& pointers() const { return pointers_; }
 
 private:
+    NodeRules& edit(const SchemaNode& node);
     void addConditions(const SchemaNode& node);
     void rankDefaultsAfter(const SchemaNode& node, const SchemaNode& atom);
     void addReference(const SchemaNode& node, const MemberType& type);
@@ -63,9 +68,11 @@ private:
     void mark(const SchemaNode& node, bool NodeRules::*flag);
     unsigned rank(const SchemaNode& node);
 
-    std::vector<NodeRules> nodes_;
+    std::vector<std::unique_ptr<NodeRules>> nodes_;  ///< Most nodes have none.
+    NodeRules none_;
+    std::vector<unsigned> ranks_;
     std::vector<const SchemaNode*> pointers_;
-    std::vector<std::vector<const SchemaNode*>> conditionAtoms_;
+    std::unordered_multimap<const SchemaNode*, const SchemaNode*> conditionAtoms_;
 };
 
 /// True if a leaf with a given value is found below its ancestor at `depth` with no index: no list

@@ -41,7 +41,7 @@ public:
         if (!child.config || !child.isData() || (child.conditions.empty() && !child.isImplicit()))
             return;
         if (queued_.emplace(&parent, &child).second)
-            queue_[tree_.rules.of(child).rank].emplace_back(&parent, &child);
+            queue_[tree_.rules.rankOf(child)].emplace_back(&parent, &child);
     }
 
 private:
