@@ -121,6 +121,18 @@ def flat_list():
                 show(f"{count} sub-agents by {name}", {"load": load, "edit one link": edit})
 
 
+def models(flags):
+    """A restart on the user's own modules, with one card."""
+    with new_lab() as lab:
+        lab.server(*flags, modules=[])
+        lab.stop("server")
+        figures = {"start the server": round(elapsed(lambda: lab.server(*flags, modules=[])))}
+        figures["start a card"] = round(elapsed(lambda: Recorder(lab, "card")))
+        for name in ("server", "card"):
+            figures[f"{name}'s peak MB"] = megabytes(lab.processes[name], "VmHWM")
+        show("models", figures)
+
+
 def many_cards():
     for count in (4, 64, 256):
         with new_lab() as lab:
@@ -202,7 +214,7 @@ def plot(series, file):
 def main():
     parts = ["ports", "netconfd", "shapes", "wrapped", "cards", "languages", "restconf", "million"]
     parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
-    parser.add_argument("--only", action="append", choices=parts)
+    parser.add_argument("--only", action="append", choices=[*parts, "models"])
     parser.add_argument(
         "--other",
         action="append",
@@ -211,6 +223,7 @@ def main():
         help="a running server with example-chassis, whose /chassis is erased",
     )
     parser.add_argument("--plot", metavar="FILE")
+    parser.add_argument("flags", nargs="*", help="after --: backplaned's, for --only models")
     options = parser.parse_args()
     wanted = options.only or parts
     series = {"Backplane": {count: backplane(count) for count in SIZES if "ports" in wanted}}
@@ -222,6 +235,8 @@ def main():
         shapes()
     if "wrapped" in wanted:
         wrapped_keys()
+    if "models" in wanted:
+        models(options.flags)
     if "cards" in wanted:
         many_cards()
         flat_list()

@@ -13,7 +13,10 @@ FILES = {"yang": "fan.yang", "cpp": "fan.cpp", "python": "fan_sil.py"}
 @pytest.mark.parametrize(
     "guide, promised",
     [
-        ("sil-guide", ["rpm 3000"]),
+        (
+            "sil-guide",
+            ["rpm 3000", "card2: accepted", "[name='eth3/1'] has no owner", "(name, 'eth1/')]"],
+        ),
         ("python", ["Ran 1 test", "rpm 4200"]),
         (
             "restconf",
