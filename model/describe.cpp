@@ -39,6 +39,11 @@ std::string memberName(const SchemaNode& node) {
 std::string suggestChild(const SchemaNode& parent, std::string_view typed) {
     const bool isQualified = typed.find(':') != std::string_view::npos;
     std::vector<std::string> names;
+    for (const auto* namesake : parent.named(typed)) {
+        if (namesake->kind != Kind::Choice)
+            names.push_back(namesake->module->name + ":" + namesake->name);
+    }
+    if (!names.empty()) return "; write " + join(names, " or ");
     for (const auto* children : {&parent.children, &parent.operations}) {
         for (const auto* child : *children)
             names.push_back(isQualified ? child->module->name + ":" + child->name : child->name);

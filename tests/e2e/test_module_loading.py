@@ -188,3 +188,9 @@ def test_an_error_names_the_file_that_was_chosen(lab):
     user = module("user", "import types { prefix t; } ~ leaf a { type t:t; }")
     said = lab.failed_server("--modpath", write(lab, user=user), modules=["user"])
     assert str(new / "types.yang") in said and "old" not in said
+
+
+def test_a_name_that_two_modules_use_needs_its_module(lab):
+    twins = {name: module(name, "leaf same { type string; }") for name in ("one", "two")}
+    lab.server(modules=[write(lab, **twins)])
+    assert "write one:same or two:same" in backplane(lab, "get", "/same", status=2)
