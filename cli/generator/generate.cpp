@@ -159,7 +159,7 @@ void write(const fs::path& folder, const Project& project, const Language& langu
         create_directories(fs::path(path).parent_path());
         ycontrol::writeFile(path, file.text, 0644);
         std::cout << "Wrote " << model::printable(path)
-                  << (path.ends_with(".new") ? ", which has stubs for the new nodes\n" : "\n");
+                  << (path.ends_with(".new") ? ", which takes in the new nodes\n" : "\n");
     };
     bool hasNewPart = false;
     for (auto part = project.parts.rbegin(); part != project.parts.rend(); ++part) {
@@ -176,7 +176,14 @@ void write(const fs::path& folder, const Project& project, const Language& langu
         if (isMain || earlier.empty() || exists(folder / code.name))
             put(code, true, hasGrown || (isMain && hasNewPart));
     }
-    for (const auto& file : language.others(project)) put(file, true);
+    for (const auto& file : language.others(project)) {
+        const auto buildsParts = [&](const std::string& text) {
+            return mentions(text, project.name + "_parts");
+        };
+        put(file, true,
+            project.parts.size() > 1 && buildsParts(file.text) &&
+                !buildsParts(textIn(folder / file.name)));
+    }
     put(readmeFor(project, language), true);
 }
 

@@ -16,7 +16,7 @@ using model::Kind;
 using model::Node;
 using model::SchemaNode;
 
-constexpr std::size_t maxAttempts = 200;
+constexpr std::size_t attemptsBelowATopNode = 20;
 
 /// Gives up on one attempt.
 struct NoValue {};
@@ -108,13 +108,13 @@ Sample attempt(model::Tree& tree, const SchemaNode& target) {
 std::optional<Sample> sampleFor(const model::SchemaPtr& schema, const std::vector<Stub>& stubs) {
     model::Tree tree(schema);
     model::settleEmpty(tree);
-    std::size_t attempts = 0;
+    std::map<const SchemaNode*, std::size_t> attempts;
     for (const auto& stub : stubs) {
         for (const auto* target :
              stub.node->isStructural() ? stub.node->children : std::vector{stub.node}) {
             try {
                 if (stub.edits && target->config && !target->isStructural() &&
-                    ++attempts <= maxAttempts)
+                    ++attempts[&target->ancestor(1)] <= attemptsBelowATopNode)
                     return attempt(tree, *target);
             } catch (const NoValue&) {
                 continue;
