@@ -34,12 +34,41 @@ void revert(Node& copy, const Delta& delta) {
     }
 }
 
-/// The deletion of an entry as it was before the change.
-Delta deletionOf(const Delta& delta) {
-    if (delta.isReplaced()) return {.before = delta.before, .copy = delta.copy};
-    const std::shared_ptr<Node> copy = delta.after->clone(delta.after->parent());
-    revert(*copy, delta);
-    return {.before = copy.get(), .copy = copy};
+/// An entry as it was before the change.
+std::shared_ptr<const Node> earlierCopy(const Delta& delta) {
+    const std::shared_ptr<Node> copy = delta.before->clone(delta.after->parent());
+    if (!delta.isReplaced()) revert(*copy, delta);
+    return copy;
+}
+
+/// Adds what the share sees of a node that exists in both states. `old` is the node in a copy of
+/// the earlier state, where scopes read the leafs as they were.
+void addAsSeen(std::vector<Delta>& out, const Delta& delta, const Node& old, const Share& share) {
+    const bool was = share.admits(old);
+    const bool is = share.admits(*delta.after);
+    if (was != is) out.push_back(was ? Delta{&old} : Delta{nullptr, delta.after});
+    if (!was || !is) return;
+    Delta seen{delta.before == delta.after ? delta.before : &old, delta.after, delta.moved,
+               delta.tail};
+    std::unordered_set<const Node*> changed;
+    for (const auto& child : delta.children) {
+        changed.insert(child.after);
+        const auto* earlier = child.before != nullptr ? old.findSame(*child.before) : nullptr;
+        if (earlier != nullptr && child.after != nullptr) {
+            addAsSeen(seen.children, child, *earlier, share);
+        } else {
+            seen.children.push_back({earlier, child.after, false, child.tail});
+        }
+    }
+    const auto holdsNarrowed = [&](const Node& child) {
+        return std::ranges::any_of(
+            share.narrowed, [&](const auto* list) { return child.schema().contains(*list); });
+    };
+    model::forEachChild(*delta.after, [&](const Node& child) {
+        if (!changed.contains(&child) && holdsNarrowed(child))
+            addAsSeen(seen.children, {&child, &child}, *old.findSame(child), share);
+    });
+    if (seen.before != seen.after || seen.moved || !seen.empty()) out.push_back(std::move(seen));
 }
 
 /// Of the scopes that lead to the entry's list, those that admit it.
@@ -73,8 +102,9 @@ std::optional<Delta> rewrite(const Delta& delta, const Share& share, const Scope
         if (std::ranges::any_of(was, endsHere) && std::ranges::any_of(is, endsHere)) continue;
         if (was != is) {
             auto& parts = rewritten[&child];
-            if (!was.empty()) parts.push_back(deletionOf(child));
-            if (!is.empty()) parts.push_back({nullptr, child.after});
+            const auto old = earlierCopy(child);
+            addAsSeen(parts, child, *old, share);
+            for (auto& part : parts) part.copy = old;
         } else if (auto inner = is.empty() ? std::nullopt : rewrite(child, share, is)) {
             rewritten[&child].push_back(std::move(*inner));
         }

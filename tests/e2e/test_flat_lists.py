@@ -5,7 +5,7 @@ import random
 import pytest
 
 from support.cli import backplane
-from support.client import values
+from support.client import edit_config, values
 from support.lab import BIN, refusal, run, wait_for
 from support.recorder import LIBRARY, Recorder
 from support.wrapped import DELETE, LINK, WRAPPED, link, links, unit
@@ -117,6 +117,29 @@ def test_an_entry_that_stays_within_one_cards_scopes_is_only_changed(lab, client
     client.edit(links(link("a", slot=1)))
     client.edit(links(link("a", slot=2)))
     assert card.commits() == [("create", path("a")), ("merge", path("a"))]
+
+
+def test_only_the_nested_entries_that_change_hands_are_touched(lab, client):
+    owns = (f"--own={LINK}[config/slot=1]/unit[index=0]", f"--own={UNIT}[config/note='mine']")
+    card = Recorder(lab, "c", *owns, edits=[LINK, UNIT])
+    client.edit(links(link("a", unit(0), unit(5, note="mine"), slot=1)))
+    card.take()
+    client.edit(links(link("a", slot=2)))
+    assert card.commits() == [("delete", f"{path('a')}/unit[index='0']"), ("merge", path("a"))]
+
+
+def test_the_new_owner_may_send_events_during_the_handover(lab, client):
+    _, two = by_slot(lab, 1, 2, edits=[LINK])
+    client.edit(links(link("a", slot=1)))
+    listener = lab.client()
+    listener.subscribe()
+    slow = Recorder(lab, "slow", edits=[LINK])
+    slow.when("commit", until=str(lab.folder / "go"))
+    two.when("commit", notify=[{"path": f"{path('a')}/flap", "content": {}}])
+    client.start(edit_config(links(link("a", slot=2))))
+    assert values(listener.event("links"), "link/name") == ["a"]
+    (lab.folder / "go").touch()
+    client.reply()
 
 
 def test_a_card_that_never_sees_the_owning_leaf_is_still_undone_and_resumed(lab, client):
