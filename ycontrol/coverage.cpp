@@ -36,16 +36,38 @@ bool Coverage::exists(const Node& node) const {
            });
 }
 
-bool Coverage::holdsWritten(const Node& node, bool isCovered) const {
-    isCovered |= share_.styleOf(node.schema()) != nullptr;
-    if (isCovered && !node.schema().isStructural()) return !node.isDefault();
-    return std::ranges::any_of(node.runs(), [&](const Node::Run& run) {
-        if (!isCovered && !share_.editRoutes.contains(&run.first->schema())) return false;
-        for (const auto& child : Node::Instances{run.first}) {
-            if (share_.admits(child) && holdsWritten(child, isCovered)) return true;
+bool Coverage::holdsOwnData(const Node& root) const {
+    std::vector<const model::SchemaNode*> telling;
+    const auto collect = [&](const auto& counts) {
+        if (!telling.empty()) return;
+        for (const auto* node : share_.edits.begin()->first->module->schema->nodes()) {
+            if (node->config && counts(*node) && share_.takesEditsOf(*node))
+                telling.push_back(node);
         }
-        return false;
+    };
+    if (share_.edits.empty()) return false;
+    collect([&](const auto& node) { return share_.narrows(node); });
+    collect([](const auto& node) { return node.kind == model::Kind::List; });
+    collect([](const auto& node) { return node.isData() && !node.isStructural(); });
+    bool found = false;
+    for (const auto* kind : telling) {
+        model::forEachInstance(root, *kind, [&](const Node& node) {
+            found = found || (!node.isDefault() && share_.admitsAll(node) && reaches(node));
+        });
+    }
+    return found;
+}
+
+bool Coverage::reaches(const Node& node) const {
+    for (const auto* above = &node.schema(); above != nullptr; above = above->parent) {
+        if (share_.styleOf(*above) != nullptr) return node.isExplicit();
+    }
+    bool found = false;
+    model::forEachChild(node, [&](const Node& child) {
+        found = found || (share_.editRoutes.contains(&child.schema()) && share_.admits(child) &&
+                          reaches(child));
     });
+    return found;
 }
 
 bool Coverage::differs(const Delta& delta) const {
@@ -101,10 +123,10 @@ std::optional<EditVars> Coverage::placement(const Delta& delta) const {
         return std::nullopt;
     EditVars vars;
     vars.move = delta.moved;
-    const auto* previous = delta.after->previous();
+    const auto* previous = delta.tail ? nullptr : delta.after->previous();
     while (previous != nullptr && !share_.admits(*previous)) previous = previous->previous();
     vars.insertOp = delta.tail ? "last" : previous != nullptr ? "after" : "first";
-    if (delta.tail || previous == nullptr) return vars;
+    if (previous == nullptr) return vars;
     const bool isList = schema.kind == model::Kind::List;
     vars.insertMode = isList ? "key" : "value";
     vars.insertStr = isList ? model::keyPredicates(*previous) : previous->value();
@@ -122,13 +144,19 @@ std::vector<const Delta*> Coverage::ordered(const Delta& delta) const {
     for (const auto& child : delta.children) {
         const auto& schema = child.schema();
         if (!share_.admits(child.node())) continue;
-        if (child.after == nullptr || !schema.userOrdered || !share_.narrows(schema)) {
+        const bool isPlaced = child.after != nullptr &&
+                              (child.before == nullptr || child.moved || child.before->isDefault());
+        if (!isPlaced || !schema.userOrdered || !share_.narrows(schema)) {
             children.push_back(&child);
             continue;
         }
         // The entry in front within the share may stand anywhere, so the whole list decides.
         narrowed.emplace(child.after, &child);
         if (lists.empty() || lists.back() != &schema) lists.push_back(&schema);
+    }
+    if (narrowed.size() == 1) {
+        children.push_back(narrowed.begin()->second);
+        return children;
     }
     for (const auto* list : lists) {
         for (const auto& entry : delta.after->all(*list)) {

@@ -17,8 +17,9 @@ public:
     [[nodiscard]] bool hasValue(const model::Node& node) const;
     /// The same, counting what lies under other callbacks too.
     [[nodiscard]] bool exists(const model::Node& node) const;
-    /// True if a callback at or below the node has more than defaults in its value.
-    [[nodiscard]] bool holdsWritten(const model::Node& node, bool isCovered = false) const;
+    /// True if a configuration has something for this share in particular: an entry that its
+    /// scopes take; without scopes, any entry; and only where it has no list, any written node.
+    [[nodiscard]] bool holdsOwnData(const model::Node& root) const;
     /// True if the node came, went or moved, or its value changed.
     [[nodiscard]] bool differs(const model::Delta& delta) const;
 
@@ -31,6 +32,8 @@ public:
     [[nodiscard]] std::vector<const model::Delta*> ordered(const model::Delta& delta) const;
 
 private:
+    /// True if a callback gets something written at or below the node.
+    [[nodiscard]] bool reaches(const model::Node& node) const;
     void append(std::string& out, const model::Node& node, const model::Module* context) const;
     void appendChanged(std::string& out, const model::Delta& delta,
                        const model::Module* context) const;

@@ -191,6 +191,13 @@ bool Share::admitsAll(const Node& node) const {
            (admits(node) && admitsAll(*node.parent()));
 }
 
+bool Share::takesEditsOf(const SchemaNode& node) const {
+    for (const auto* above = &node; above != nullptr; above = above->parent) {
+        if (styleOf(*above) != nullptr) return node.config;
+    }
+    return editRoutes.contains(&node);
+}
+
 const EditStyle* Share::styleOf(const SchemaNode& node) const {
     const auto found = edits.find(&node);
     return found != edits.end() ? &found->second : nullptr;

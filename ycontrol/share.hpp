@@ -44,6 +44,8 @@ struct Share {
     [[nodiscard]] bool narrows(const model::SchemaNode& list) const {
         return list.isMultiple() && narrowed.contains(&list);
     }
+    /// True if an edit callback lies at, above or below the node.
+    [[nodiscard]] bool takesEditsOf(const model::SchemaNode& node) const;
     [[nodiscard]] const EditStyle* styleOf(const model::SchemaNode& node) const;
 
     std::unordered_map<const model::SchemaNode*, EditStyle> edits;

@@ -137,8 +137,11 @@ void publish(Core& core, Subsystem& subsystem, const ycontrol::Notification& eve
             throw Error("invalid-value", "there can be no stream " + model::inQuotes(stream));
         auto checked =
             bindOperation(core, ycontrol::pathFromKeys(node, event.keys), {event.content.element});
-        if (subsystem.share.judgeAll(*checked.node, core.datastore.running().root) ==
-            ycontrol::Verdict::No)
+        const auto isOutside = [&](const model::Tree& tree) {
+            return subsystem.share.judgeAll(*checked.node, tree.root) == ycontrol::Verdict::No;
+        };
+        // While an entry changes hands, both cards may speak of it.
+        if (isOutside(core.datastore.running()) && isOutside(core.datastore.proposed()))
             throw Error("access-denied", "it is outside the sub-agent's scope")
                 .at(model::pathOf(*checked.node));
         std::string text;

@@ -13,19 +13,13 @@ using model::SchemaNode;
 
 constexpr std::size_t maxNamed = 10;
 
-bool takesEditsOf(const ycontrol::Share& share, const SchemaNode& list) {
-    for (const auto* above = &list; above != nullptr; above = above->parent) {
-        if (share.styleOf(*above) != nullptr) return true;
-    }
-    return share.editRoutes.contains(&list);
-}
-
 class Search {
 public:
     explicit Search(const std::vector<SubsystemPtr>& subsystems) : subsystems_(subsystems) {
         for (const auto& subsystem : subsystems) {
             for (const auto* list : subsystem->share.narrowed) {
-                if (!divided_.insert(list).second) continue;
+                if (divided_.contains(list) || !subsystem->share.takesEditsOf(*list)) continue;
+                divided_.insert(list);
                 for (const auto* at = list; at != nullptr; at = at->parent) routes_.insert(at);
             }
         }
@@ -58,8 +52,7 @@ private:
         // Neighbours mostly have one owner, so the search starts at the last.
         for (std::size_t tried = 0; tried < subsystems_.size(); ++tried) {
             const auto& share = subsystems_[last_]->share;
-            if (share.admitsAll(node) && (share.narrows(list) || takesEditsOf(share, list)))
-                return true;
+            if (share.admitsAll(node) && share.takesEditsOf(list)) return true;
             last_ = (last_ + 1) % subsystems_.size();
         }
         unowned.push_back(&node);

@@ -136,7 +136,7 @@ private:
 /// A server that was started on the wrong data folder must not erase a card that is at work.
 bool wouldWipe(Core& core, const Subsystem& subsystem) {
     return subsystem.isForeign &&
-           !ycontrol::Coverage(subsystem.share).holdsWritten(core.datastore.running().root);
+           !ycontrol::Coverage(subsystem.share).holdsOwnData(core.datastore.running().root);
 }
 
 Task<> replayOnce(Core& core, const SubsystemPtr& subsystem) {

@@ -149,7 +149,8 @@ private:
                 !concerns(*subsystem))
                 continue;
             if (state == SubsystemState::Replaying) return subsystem;
-            if (subsystem->isRequired && !request_.withoutSubsystems) {
+            // A card that waits for its configuration must be able to get it.
+            if (subsystem->isRequired && !subsystem->isForeign && !request_.withoutSubsystems) {
                 throw Error("operation-failed",
                             fmt::format("{} is required and is {}; nothing was changed",
                                         subsystem->id, nameOf(state)));

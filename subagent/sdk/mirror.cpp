@@ -107,14 +107,18 @@ bool isMoreThanDefaults(const Node& node) {
 
 }  // namespace
 
-bool Mirror::holdsMoreThanDefaults() const { return isMoreThanDefaults(tree_->root); }
+bool Mirror::holdsMoreThanDefaults() const {
+    return !unabridged_.empty() || isMoreThanDefaults(tree_->root);
+}
 
 void Mirror::rebind(model::SchemaPtr schema) {
-    std::string text;
-    model::printXmlChildren(text, tree_->root, {});
+    auto text = std::exchange(unabridged_, {});
+    if (text.empty()) model::printXmlChildren(text, tree_->root, {});
     auto tree = std::make_unique<model::Tree>(std::move(schema));
     model::bindChildren(tree->root, model::Document::fromXmlFragment(text).root(),
-                        [](const model::Error&) {});
+                        [&](const model::Error&) {
+                            if (unabridged_.empty()) unabridged_ = text;
+                        });
     tree->index.adopt(tree->root);
     tree_ = std::move(tree);
 }
@@ -123,6 +127,7 @@ void Mirror::record(std::span<const EditPtr> edits, const ycontrol::Share& share
     model::ChangeSet changes(*tree_);
     Recorder(changes, share).record(edits);
     changes.commit();
+    unabridged_.clear();
 }
 
 std::vector<ycontrol::Edit> Mirror::reverse(std::span<const EditPtr> edits,

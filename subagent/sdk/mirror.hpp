@@ -14,7 +14,8 @@ public:
     explicit Mirror(model::SchemaPtr schema)
         : tree_(std::make_unique<model::Tree>(std::move(schema))) {}
 
-    /// Carries over what fits another schema.
+    /// Carries over what fits another schema. The rest can come back with the next one, as long as
+    /// nothing is recorded: the server may have been started with the wrong modules.
     void rebind(model::SchemaPtr schema);
     void record(std::span<const EditPtr> edits, const ycontrol::Share& share);
     /// The edits that would undo these, had they been recorded.
@@ -30,6 +31,7 @@ public:
 
 private:
     std::unique_ptr<model::Tree> tree_;
+    std::string unabridged_;  ///< The XML of a tree that did not all fit.
 };
 
 }  // namespace backplane::sil

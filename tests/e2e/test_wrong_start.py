@@ -105,3 +105,38 @@ def test_data_under_a_name_with_a_comment_in_it_is_not_left_behind(lab):
     assert values(lab.server().get_config(), "description") == ["at work"]
     (lab.folder / "x").mkdir()
     assert 'line 3: both "x" and "x # flash" exist' in import_with(lab, "data-dir = x # flash", 2)
+
+
+def test_what_all_cards_share_is_not_configuration_for_one(lab):
+    lab.server().edit(ONE)
+    agent = Recorder(lab, "a", "--own", f"{CARD}[slot='1']", edits=["/example-chassis:chassis", CARD])
+    agent.take()
+    restart_on(lab, "wrong")
+    lab.wait_state("a", "out-of-sync")
+    Recorder(lab, "b", initial={"example-chassis:chassis": {"name": "new", "vlan": [{"id": 7}]}})
+    lab.admin.edit(chassis(card(2)))
+    restart_on(lab, "wrong")
+    lab.wait_state("a", "out-of-sync")
+    assert agent.commits() == []
+
+
+def test_a_required_card_can_be_given_its_backup(lab, waiting):
+    lab.kill("server")
+    lab.server("--require-subsystem", "a")
+    lab.wait_state("a", "out-of-sync")
+    lab.admin.edit(ONE)
+    lab.wait_state("a", "in-sync")
+    assert waiting.commits() == []
+
+
+def test_a_card_remembers_what_the_wrong_servers_modules_lack(lab):
+    lab.server().edit(ONE)
+    agent = Recorder(lab, "a", edits=[CARD])
+    agent.take()
+    lab.kill("server")
+    right, lab.data = lab.data, lab.folder / "wrong"
+    lab.server(modules=[])
+    lab.wait_state("a", "out-of-sync")
+    restart_on(lab, right.name)
+    lab.wait_state("a", "in-sync")
+    assert agent.commits() == []
