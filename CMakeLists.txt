@@ -28,6 +28,7 @@ find_package(Threads REQUIRED)
 find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
 
+add_subdirectory(base)
 add_subdirectory(model)
 add_subdirectory(ycontrol)
 add_subdirectory(subagent)

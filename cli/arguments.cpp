@@ -1,10 +1,10 @@
 #include "cli/arguments.hpp"
 
+#include "base/escape.hpp"
+#include "base/text.hpp"
 #include "model/bind.hpp"
 #include "model/describe.hpp"
-#include "model/escape.hpp"
 #include "model/print.hpp"
-#include "model/text.hpp"
 #include "model/url_path.hpp"
 
 namespace backplane::cli {

@@ -6,12 +6,12 @@
 #include <array>
 #include <iostream>
 
+#include "base/flags.hpp"
+#include "base/text.hpp"
 #include "cli/connection/server.hpp"
 #include "cli/shell/completion.hpp"
 #include "cli/shell/shell.hpp"
 #include "cli/terminal.hpp"
-#include "model/text.hpp"
-#include "ycontrol/flags.hpp"
 
 namespace backplane::cli {
 namespace {

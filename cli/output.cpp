@@ -5,12 +5,12 @@
 #include <array>
 #include <nlohmann/json.hpp>
 
+#include "base/escape.hpp"
+#include "base/text.hpp"
 #include "cli/terminal.hpp"
 #include "model/describe.hpp"
-#include "model/escape.hpp"
 #include "model/indent.hpp"
 #include "model/print.hpp"
-#include "model/text.hpp"
 
 namespace backplane::cli {
 namespace {

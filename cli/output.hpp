@@ -1,8 +1,8 @@
 #pragma once
 
+#include "base/text.hpp"
 #include "cli/command.hpp"
 #include "model/node.hpp"
-#include "model/text.hpp"
 
 namespace backplane::cli {
 

@@ -7,8 +7,8 @@
 #include <csignal>
 #include <iostream>
 
-#include "model/text.hpp"
-#include "ycontrol/descriptor.hpp"
+#include "base/descriptor.hpp"
+#include "base/text.hpp"
 
 namespace backplane::cli {
 namespace {

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <set>
 
+#include "base/escape.hpp"
+#include "base/text.hpp"
 #include "model/describe.hpp"
-#include "model/escape.hpp"
 #include "model/path.hpp"
-#include "model/text.hpp"
 
 namespace backplane::model {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "base/error.hpp"
 #include "model/document.hpp"
-#include "model/error.hpp"
 #include "model/node.hpp"
 
 namespace backplane::model {

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <unordered_map>
 
+#include "base/text.hpp"
 #include "model/editor.hpp"
 #include "model/path.hpp"
 #include "model/settle.hpp"
-#include "model/text.hpp"
 
 namespace backplane::model {
 namespace {

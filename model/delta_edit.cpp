@@ -1,8 +1,8 @@
 // Writes a Delta as the content of an edit-config.
 
+#include "base/escape.hpp"
 #include "model/delta.hpp"
 #include "model/editor.hpp"
-#include "model/escape.hpp"
 #include "model/path.hpp"
 #include "model/print.hpp"
 

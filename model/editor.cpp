@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <array>
 
+#include "base/text.hpp"
 #include "model/bind.hpp"
-#include "model/text.hpp"
 
 namespace backplane::model {
 namespace {

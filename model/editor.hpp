@@ -4,8 +4,8 @@
 #include <optional>
 #include <set>
 
+#include "base/error.hpp"
 #include "model/change_set.hpp"
-#include "model/error.hpp"
 #include "model/path.hpp"
 #include "model/stored_passwords.hpp"
 

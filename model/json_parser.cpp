@@ -5,9 +5,9 @@
 #include <set>
 #include <vector>
 
+#include "base/error.hpp"
+#include "base/text.hpp"
 #include "model/document.hpp"
-#include "model/error.hpp"
-#include "model/text.hpp"
 
 namespace backplane::model {
 namespace {

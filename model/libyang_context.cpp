@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <map>
 
-#include "model/error.hpp"
+#include "base/error.hpp"
+#include "base/text.hpp"
 #include "model/libyang.hpp"
-#include "model/text.hpp"
 
 namespace backplane::model {
 namespace {

@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
-#include "model/error.hpp"
+#include "base/error.hpp"
+#include "base/text.hpp"
 #include "model/libyang_context.hpp"
-#include "model/text.hpp"
 
 namespace backplane::model {
 namespace {

@@ -5,7 +5,7 @@
 
 #include <algorithm>
 
-#include "model/text.hpp"
+#include "base/text.hpp"
 #include "model/yang_text.hpp"
 
 namespace backplane::model {

@@ -6,8 +6,8 @@
 
 #include <cctype>
 
-#include "model/error.hpp"
-#include "model/text.hpp"
+#include "base/error.hpp"
+#include "base/text.hpp"
 
 namespace backplane::model {
 namespace {

@@ -4,10 +4,10 @@
 
 #include <algorithm>
 
-#include "model/error.hpp"
+#include "base/error.hpp"
+#include "base/text.hpp"
 #include "model/libyang.hpp"
 #include "model/libyang_context.hpp"
-#include "model/text.hpp"
 
 namespace backplane::model {
 namespace {

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <array>
 
-#include "model/error.hpp"
+#include "base/error.hpp"
+#include "base/text.hpp"
 #include "model/libyang.hpp"
 #include "model/schema.hpp"
-#include "model/text.hpp"
 #include "model/xpath_analysis.hpp"
 
 namespace backplane::model {

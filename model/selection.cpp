@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <unordered_set>
 
-#include "model/error.hpp"
-#include "model/text.hpp"
+#include "base/error.hpp"
+#include "base/text.hpp"
 #include "model/xpath_analysis.hpp"
 #include "model/xpath_syntax.hpp"
 

@@ -7,9 +7,9 @@
 #include <set>
 #include <unordered_set>
 
+#include "base/text.hpp"
 #include "model/editor.hpp"
 #include "model/path.hpp"
-#include "model/text.hpp"
 
 namespace backplane::model {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <functional>
 
+#include "base/error.hpp"
 #include "model/change_set.hpp"
-#include "model/error.hpp"
 
 namespace backplane::model {
 

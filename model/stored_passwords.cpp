@@ -1,7 +1,7 @@
 #include "model/stored_passwords.hpp"
 
+#include "base/error.hpp"
 #include "model/bind.hpp"
-#include "model/error.hpp"
 
 namespace backplane::model {
 

@@ -6,9 +6,9 @@
 #include <array>
 #include <cstring>
 
+#include "base/text.hpp"
 #include "model/libyang.hpp"
 #include "model/schema.hpp"
-#include "model/text.hpp"
 
 namespace backplane::model {
 namespace {

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <unordered_set>
 
+#include "base/log.hpp"
 #include "model/constraints.hpp"
 #include "model/editor.hpp"
-#include "model/log.hpp"
 #include "model/settle.hpp"
 
 namespace backplane::model {

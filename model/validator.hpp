@@ -2,8 +2,8 @@
 
 #include <set>
 
+#include "base/error.hpp"
 #include "model/delta.hpp"
-#include "model/error.hpp"
 
 namespace backplane::model {
 

@@ -9,11 +9,11 @@
 #include <span>
 #include <vector>
 
-#include "model/error.hpp"
-#include "model/escape.hpp"
+#include "base/error.hpp"
+#include "base/escape.hpp"
+#include "base/text.hpp"
 #include "model/libyang.hpp"
 #include "model/schema.hpp"
-#include "model/text.hpp"
 
 namespace backplane::model {
 namespace {

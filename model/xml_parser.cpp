@@ -7,9 +7,9 @@
 #include <span>
 #include <vector>
 
+#include "base/error.hpp"
+#include "base/text.hpp"
 #include "model/document.hpp"
-#include "model/error.hpp"
-#include "model/text.hpp"
 
 namespace backplane::model {
 namespace {

@@ -7,9 +7,9 @@
 #include <charconv>
 #include <cmath>
 
-#include "model/error.hpp"
+#include "base/error.hpp"
+#include "base/text.hpp"
 #include "model/path.hpp"
-#include "model/text.hpp"
 
 namespace backplane::model {
 namespace {

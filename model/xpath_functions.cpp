@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/error.hpp"
+#include "base/error.hpp"
+#include "base/text.hpp"
 #include "model/path.hpp"
 #include "model/pattern.hpp"
-#include "model/text.hpp"
 #include "model/xpath_evaluator.hpp"
 
 namespace backplane::model {

@@ -6,8 +6,8 @@
 #include <array>
 #include <charconv>
 
-#include "model/error.hpp"
-#include "model/text.hpp"
+#include "base/error.hpp"
+#include "base/text.hpp"
 
 namespace backplane::model {
 namespace {

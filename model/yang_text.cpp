@@ -4,7 +4,7 @@
 #include <array>
 #include <utility>
 
-#include "model/text.hpp"
+#include "base/text.hpp"
 
 namespace backplane::model {
 namespace {

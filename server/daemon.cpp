@@ -4,7 +4,8 @@
 
 #include <csignal>
 
-#include "model/log.hpp"
+#include "base/log.hpp"
+#include "base/systemd.hpp"
 #include "server/datastore/boot.hpp"
 #include "server/http/listener.hpp"
 #include "server/netconf/listeners.hpp"
@@ -15,7 +16,6 @@
 #include "server/transaction/history.hpp"
 #include "server/transaction/modules.hpp"
 #include "server/web/site.hpp"
-#include "ycontrol/service.hpp"
 
 namespace backplane::server {
 namespace {

@@ -4,8 +4,8 @@
 #include <csignal>
 #include <iostream>
 
-#include "model/log.hpp"
-#include "model/text.hpp"
+#include "base/log.hpp"
+#include "base/text.hpp"
 #include "server/daemon.hpp"
 #include "server/datastore/boot.hpp"
 #include "server/runtime/client.hpp"

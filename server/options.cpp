@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "model/error.hpp"
-#include "model/text.hpp"
-#include "ycontrol/flags.hpp"
+#include "base/error.hpp"
+#include "base/flags.hpp"
+#include "base/text.hpp"
 
 namespace backplane::server {
 namespace {

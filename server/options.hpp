@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "server/datastore/store.hpp"
-#include "ycontrol/sockets.hpp"
+#include "ycontrol/wire/sockets.hpp"
 
 namespace backplane::server {
 

@@ -5,9 +5,9 @@
 #include <thread>
 
 #include "backplane/agent.hpp"
-#include "model/text.hpp"
-#include "ycontrol/flags.hpp"
-#include "ycontrol/service.hpp"
+#include "base/flags.hpp"
+#include "base/systemd.hpp"
+#include "base/text.hpp"
 
 namespace {
 

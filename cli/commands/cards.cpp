@@ -5,12 +5,12 @@
 #include <algorithm>
 #include <thread>
 
+#include "base/escape.hpp"
+#include "base/loop.hpp"
+#include "base/text.hpp"
 #include "cli/commands/operations.hpp"
 #include "cli/output.hpp"
 #include "model/bind.hpp"
-#include "model/escape.hpp"
-#include "model/text.hpp"
-#include "ycontrol/loop.hpp"
 
 namespace backplane::cli {
 namespace {

@@ -4,10 +4,10 @@
 
 #include <algorithm>
 
+#include "base/escape.hpp"
+#include "base/text.hpp"
 #include "cli/commands/operations.hpp"
 #include "cli/output.hpp"
-#include "model/escape.hpp"
-#include "model/text.hpp"
 
 namespace backplane::cli {
 namespace {

@@ -3,13 +3,13 @@
 #include <algorithm>
 #include <iostream>
 
+#include "base/escape.hpp"
+#include "base/text.hpp"
 #include "cli/arguments.hpp"
 #include "cli/commands/operations.hpp"
 #include "cli/output.hpp"
 #include "model/bind.hpp"
-#include "model/escape.hpp"
 #include "model/print.hpp"
-#include "model/text.hpp"
 
 namespace backplane::cli {
 namespace {

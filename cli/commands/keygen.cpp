@@ -1,9 +1,9 @@
 #include <filesystem>
 #include <iostream>
 
+#include "base/descriptor.hpp"
 #include "cli/command.hpp"
-#include "ycontrol/descriptor.hpp"
-#include "ycontrol/keys.hpp"
+#include "ycontrol/wire/keys.hpp"
 
 namespace backplane::cli {
 

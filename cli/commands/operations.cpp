@@ -1,8 +1,8 @@
 #include "cli/commands/operations.hpp"
 
+#include "base/escape.hpp"
 #include "cli/arguments.hpp"
 #include "cli/output.hpp"
-#include "model/escape.hpp"
 #include "model/print.hpp"
 
 namespace backplane::cli {

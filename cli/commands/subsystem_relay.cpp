@@ -3,8 +3,8 @@
 #include <array>
 #include <thread>
 
+#include "base/descriptor.hpp"
 #include "cli/connection/server.hpp"
-#include "ycontrol/descriptor.hpp"
 
 namespace backplane::cli {
 namespace {

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <iostream>
 
+#include "base/escape.hpp"
 #include "model/bind.hpp"
-#include "model/escape.hpp"
 #include "model/yang_text.hpp"
 
 namespace backplane::cli {

@@ -4,8 +4,8 @@
 
 #include <array>
 
-#include "model/escape.hpp"
-#include "ycontrol/loop.hpp"
+#include "base/escape.hpp"
+#include "base/loop.hpp"
 
 namespace backplane::cli {
 namespace {

@@ -1,9 +1,9 @@
 #pragma once
 
+#include "base/framing.hpp"
 #include "cli/connection/transport.hpp"
 #include "cli/terminal.hpp"
 #include "model/document.hpp"
-#include "ycontrol/framing.hpp"
 
 namespace backplane::cli {
 

@@ -7,9 +7,9 @@
 #include <algorithm>
 #include <fstream>
 
+#include "base/descriptor.hpp"
+#include "base/text.hpp"
 #include "cli/connection/transport.hpp"
-#include "model/text.hpp"
-#include "ycontrol/descriptor.hpp"
 
 namespace backplane::cli {
 namespace {

@@ -4,7 +4,7 @@
 #include <pwd.h>
 #include <sys/socket.h>
 
-#include "ycontrol/descriptor.hpp"
+#include "base/descriptor.hpp"
 
 namespace backplane::cli {
 namespace {

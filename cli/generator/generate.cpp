@@ -6,14 +6,14 @@
 #include <iostream>
 #include <set>
 
+#include "base/crash_report.hpp"
+#include "base/descriptor.hpp"
+#include "base/text.hpp"
 #include "cli/arguments.hpp"
 #include "cli/generator/project.hpp"
-#include "model/crash_report.hpp"
 #include "model/describe.hpp"
 #include "model/module_chooser.hpp"
 #include "model/path.hpp"
-#include "model/text.hpp"
-#include "ycontrol/descriptor.hpp"
 
 namespace backplane::cli {
 namespace {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <set>
 
+#include "base/text.hpp"
 #include "cli/generator/project.hpp"
-#include "model/text.hpp"
 
 namespace backplane::cli {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include "base/text.hpp"
 #include "cli/generator/project.hpp"
 #include "model/describe.hpp"
-#include "model/text.hpp"
 
 namespace backplane::cli {
 namespace {

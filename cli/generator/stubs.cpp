@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
+#include "base/escape.hpp"
+#include "base/text.hpp"
 #include "cli/generator/project.hpp"
 #include "model/describe.hpp"
-#include "model/escape.hpp"
-#include "model/text.hpp"
 
 namespace backplane::cli {
 

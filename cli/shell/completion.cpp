@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
+#include "base/text.hpp"
 #include "cli/arguments.hpp"
 #include "model/describe.hpp"
-#include "model/text.hpp"
 #include "model/url_path.hpp"
 
 namespace backplane::cli {

@@ -7,9 +7,9 @@
 #include <clocale>
 #include <iostream>
 
+#include "base/text.hpp"
 #include "cli/shell/completion.hpp"
 #include "cli/shell/line.hpp"
-#include "model/text.hpp"
 
 namespace backplane::cli {
 namespace {

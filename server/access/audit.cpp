@@ -4,10 +4,10 @@
 
 #include <climits>
 
-#include "model/escape.hpp"
-#include "model/log.hpp"
+#include "base/escape.hpp"
+#include "base/log.hpp"
+#include "base/text.hpp"
 #include "model/path.hpp"
-#include "model/text.hpp"
 
 namespace backplane::server {
 namespace {

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "base/descriptor.hpp"
 #include "model/delta.hpp"
 #include "server/runtime/client.hpp"
-#include "ycontrol/descriptor.hpp"
 
 namespace backplane::server {
 

@@ -6,9 +6,9 @@
 #include <algorithm>
 #include <sstream>
 
-#include "model/error.hpp"
-#include "model/log.hpp"
-#include "model/text.hpp"
+#include "base/error.hpp"
+#include "base/log.hpp"
+#include "base/text.hpp"
 
 namespace backplane::server {
 namespace {

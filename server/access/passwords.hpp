@@ -4,7 +4,7 @@
 #include <mutex>
 #include <string>
 
-#include "ycontrol/loop.hpp"
+#include "base/loop.hpp"
 
 namespace backplane::server {
 

@@ -4,7 +4,7 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 
-#include "model/log.hpp"
+#include "base/log.hpp"
 #include "server/access/passwords.hpp"
 
 namespace backplane::server {

@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
+#include "base/crash_report.hpp"
+#include "base/escape.hpp"
+#include "base/log.hpp"
+#include "base/text.hpp"
 #include "model/bind.hpp"
-#include "model/crash_report.hpp"
 #include "model/editor.hpp"
-#include "model/escape.hpp"
-#include "model/log.hpp"
 #include "model/settle.hpp"
-#include "model/text.hpp"
 #include "model/validator.hpp"
 #include "server/runtime/client.hpp"
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <array>
 
-#include "model/escape.hpp"
-#include "model/text.hpp"
+#include "base/escape.hpp"
+#include "base/text.hpp"
 
 namespace backplane::server {
 namespace {

@@ -1,7 +1,7 @@
 #include "server/datastore/config_text.hpp"
 
+#include "base/escape.hpp"
 #include "model/editor.hpp"
-#include "model/escape.hpp"
 #include "model/print.hpp"
 #include "model/settle.hpp"
 

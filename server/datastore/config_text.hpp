@@ -4,8 +4,8 @@
 
 #include <memory>
 
+#include "base/error.hpp"
 #include "model/change_set.hpp"
-#include "model/error.hpp"
 
 namespace backplane::server {
 

@@ -1,6 +1,6 @@
 #include "server/datastore/datastore.hpp"
 
-#include "model/log.hpp"
+#include "base/log.hpp"
 
 namespace backplane::server {
 

@@ -3,9 +3,9 @@
 #include <array>
 #include <optional>
 
-#include "model/text.hpp"
+#include "base/text.hpp"
 #include "server/datastore/config_text.hpp"
-#include "ycontrol/plan.hpp"
+#include "ycontrol/routing/plan.hpp"
 
 namespace backplane::server {
 

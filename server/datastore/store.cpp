@@ -6,9 +6,9 @@
 
 #include <algorithm>
 
-#include "model/log.hpp"
-#include "model/text.hpp"
-#include "ycontrol/keys.hpp"
+#include "base/log.hpp"
+#include "base/text.hpp"
+#include "ycontrol/wire/keys.hpp"
 
 namespace backplane::server {
 namespace {

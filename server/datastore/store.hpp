@@ -5,8 +5,8 @@
 #include <map>
 #include <optional>
 
+#include "base/descriptor.hpp"
 #include "server/datastore/sqlite.hpp"
-#include "ycontrol/descriptor.hpp"
 
 namespace backplane::server {
 

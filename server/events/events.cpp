@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "base/log.hpp"
 #include "model/bind.hpp"
-#include "model/log.hpp"
 
 namespace backplane::server {
 namespace {

@@ -4,9 +4,9 @@
 #include <list>
 #include <map>
 
+#include "base/loop.hpp"
 #include "model/print.hpp"
 #include "server/access/permissions.hpp"
-#include "ycontrol/loop.hpp"
 
 namespace backplane::server {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "model/log.hpp"
+#include "base/log.hpp"
 #include "server/http/login.hpp"
 #include "server/http/wire.hpp"
 

@@ -4,7 +4,7 @@
 #include <map>
 #include <optional>
 
-#include "model/text.hpp"
+#include "base/text.hpp"
 #include "server/runtime/client.hpp"
 
 namespace backplane::server::http {

@@ -5,7 +5,7 @@
 
 #include <array>
 
-#include "model/log.hpp"
+#include "base/log.hpp"
 
 namespace backplane::server {
 namespace {

@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "model/escape.hpp"
+#include "base/escape.hpp"
 #include "server/netconf/rpc.hpp"
 #include "server/operations/library.hpp"
 #include "server/operations/read.hpp"

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "model/escape.hpp"
+#include "base/escape.hpp"
+#include "base/log.hpp"
 #include "model/indent.hpp"
-#include "model/log.hpp"
 #include "server/netconf/rpc.hpp"
 #include "server/operations/error_text.hpp"
 #include "server/transaction/confirmed_commit.hpp"

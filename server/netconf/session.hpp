@@ -1,8 +1,8 @@
 #pragma once
 
+#include "base/framing.hpp"
 #include "server/core.hpp"
 #include "server/runtime/stream.hpp"
-#include "ycontrol/framing.hpp"
 
 namespace backplane::server {
 

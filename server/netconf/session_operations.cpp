@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "model/escape.hpp"
+#include "base/escape.hpp"
 #include "server/netconf/rpc.hpp"
 
 namespace backplane::server {

@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <array>
 
-#include "model/log.hpp"
+#include "base/log.hpp"
 
 namespace backplane::server {
 namespace {

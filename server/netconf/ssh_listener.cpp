@@ -1,4 +1,4 @@
-#include "model/log.hpp"
+#include "base/log.hpp"
 #include "server/netconf/ssh_connection.hpp"
 
 namespace backplane::server {

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
+#include "base/escape.hpp"
 #include "model/bind.hpp"
-#include "model/escape.hpp"
 #include "model/validator.hpp"
 
 namespace backplane::server {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include "base/escape.hpp"
+#include "base/log.hpp"
 #include "model/bind.hpp"
-#include "model/escape.hpp"
-#include "model/log.hpp"
 #include "server/datastore/boot.hpp"
 #include "server/operations/overlay.hpp"
 #include "server/operations/state_queries.hpp"

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "model/escape.hpp"
+#include "base/escape.hpp"
 #include "server/operations/error_text.hpp"
 #include "server/restconf/exchange.hpp"
 #include "server/restconf/restconf.hpp"

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "model/escape.hpp"
+#include "base/escape.hpp"
 #include "model/url_path.hpp"
 #include "server/restconf/exchange.hpp"
 

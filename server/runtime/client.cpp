@@ -1,7 +1,7 @@
 #include "server/runtime/client.hpp"
 
-#include "model/escape.hpp"
-#include "model/log.hpp"
+#include "base/escape.hpp"
+#include "base/log.hpp"
 
 namespace backplane::server {
 

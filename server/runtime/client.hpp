@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "model/error.hpp"
+#include "base/error.hpp"
 
 namespace backplane::server {
 

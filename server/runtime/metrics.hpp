@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <map>
 
-#include "ycontrol/loop.hpp"
+#include "base/loop.hpp"
 
 namespace backplane::server {
 

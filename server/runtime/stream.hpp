@@ -4,8 +4,8 @@
 #include <functional>
 #include <string>
 
-#include "ycontrol/descriptor.hpp"
-#include "ycontrol/loop.hpp"
+#include "base/descriptor.hpp"
+#include "base/loop.hpp"
 
 struct ssl_st;
 

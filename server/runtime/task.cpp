@@ -1,6 +1,6 @@
 #include "server/runtime/task.hpp"
 
-#include "model/log.hpp"
+#include "base/log.hpp"
 
 namespace backplane::server {
 namespace {

@@ -12,7 +12,7 @@
 #include <utility>
 #include <variant>
 
-#include "ycontrol/loop.hpp"
+#include "base/loop.hpp"
 
 namespace backplane::server {
 

@@ -9,9 +9,9 @@
 #include <array>
 #include <fstream>
 
-#include "model/crash_report.hpp"
-#include "model/text.hpp"
-#include "ycontrol/descriptor.hpp"
+#include "base/crash_report.hpp"
+#include "base/descriptor.hpp"
+#include "base/text.hpp"
 
 namespace backplane::server {
 namespace {

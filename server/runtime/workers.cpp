@@ -3,7 +3,7 @@
 #include <fcntl.h>
 #include <sys/socket.h>
 
-#include "model/log.hpp"
+#include "base/log.hpp"
 
 namespace backplane::server {
 

@@ -8,8 +8,8 @@
 #include <set>
 #include <thread>
 
-#include "ycontrol/descriptor.hpp"
-#include "ycontrol/loop.hpp"
+#include "base/descriptor.hpp"
+#include "base/loop.hpp"
 
 namespace backplane::server {
 

@@ -5,7 +5,7 @@
 #include <thread>
 
 #include "backplane/agent.hpp"
-#include "model/error.hpp"
+#include "base/error.hpp"
 
 namespace backplane::server {
 

@@ -3,14 +3,14 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/escape.hpp"
+#include "base/log.hpp"
 #include "model/bind.hpp"
-#include "model/escape.hpp"
-#include "model/log.hpp"
 #include "server/datastore/boot.hpp"
 #include "server/operations/calls.hpp"
 #include "server/transaction/modules.hpp"
 #include "server/transaction/replay.hpp"
-#include "ycontrol/added_edit.hpp"
+#include "ycontrol/routing/added_edit.hpp"
 
 namespace backplane::server {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "model/escape.hpp"
+#include "base/escape.hpp"
 #include "server/subsystems/registrar.hpp"
 #include "server/transaction/replay.hpp"
 

@@ -2,11 +2,11 @@
 
 #include <map>
 
-#include "model/text.hpp"
+#include "base/text.hpp"
 #include "server/runtime/metrics.hpp"
 #include "server/runtime/task.hpp"
-#include "ycontrol/share.hpp"
-#include "ycontrol/sockets.hpp"
+#include "ycontrol/routing/share.hpp"
+#include "ycontrol/wire/sockets.hpp"
 
 namespace backplane::server {
 

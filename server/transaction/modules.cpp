@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "model/log.hpp"
+#include "base/log.hpp"
 #include "model/validator.hpp"
 #include "server/datastore/boot.hpp"
 #include "server/runtime/trial.hpp"

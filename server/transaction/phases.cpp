@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "model/log.hpp"
+#include "base/log.hpp"
 
 namespace backplane::server {
 namespace {

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
-#include "model/log.hpp"
+#include "base/log.hpp"
 #include "model/settle.hpp"
 #include "server/transaction/phases.hpp"
 #include "server/transaction/transaction.hpp"
-#include "ycontrol/coverage.hpp"
+#include "ycontrol/routing/coverage.hpp"
 
 namespace backplane::server {
 namespace {

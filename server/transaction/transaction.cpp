@@ -2,14 +2,14 @@
 
 #include <algorithm>
 
-#include "model/log.hpp"
+#include "base/log.hpp"
 #include "model/settle.hpp"
 #include "model/validator.hpp"
 #include "server/subsystems/unowned.hpp"
 #include "server/transaction/history.hpp"
 #include "server/transaction/phases.hpp"
 #include "server/transaction/replay.hpp"
-#include "ycontrol/added_edit.hpp"
+#include "ycontrol/routing/added_edit.hpp"
 
 namespace backplane::server {
 namespace {

@@ -10,7 +10,7 @@
 #include "subagent/harness/rig.hpp"
 #include "subagent/sdk/json_xml.hpp"
 #include "subagent/sdk/libraries.hpp"
-#include "ycontrol/added_edit.hpp"
+#include "ycontrol/routing/added_edit.hpp"
 
 namespace backplane::sil {
 namespace {

@@ -4,7 +4,7 @@
 #include "model/module_chooser.hpp"
 #include "model/settle.hpp"
 #include "model/validator.hpp"
-#include "ycontrol/added_edit.hpp"
+#include "ycontrol/routing/added_edit.hpp"
 
 namespace backplane::sil {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "backplane/harness.hpp"
 #include "subagent/sdk/host.hpp"
-#include "ycontrol/plan.hpp"
+#include "ycontrol/routing/plan.hpp"
 
 namespace backplane::sil {
 

@@ -2,10 +2,10 @@
 
 #include <deque>
 
-#include "model/log.hpp"
-#include "model/text.hpp"
+#include "base/log.hpp"
+#include "base/text.hpp"
 #include "subagent/sdk/libraries.hpp"
-#include "ycontrol/sockets.hpp"
+#include "ycontrol/wire/sockets.hpp"
 
 namespace backplane::sil {
 namespace {

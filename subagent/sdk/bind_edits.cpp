@@ -2,7 +2,7 @@
 
 #include "model/bind.hpp"
 #include "subagent/sdk/request_state.hpp"
-#include "ycontrol/share.hpp"
+#include "ycontrol/routing/share.hpp"
 
 namespace backplane::sil {
 namespace {

@@ -4,7 +4,7 @@
 #include <set>
 
 #include "backplane/module.hpp"
-#include "ycontrol/share.hpp"
+#include "ycontrol/routing/share.hpp"
 
 namespace backplane::sil {
 

@@ -3,8 +3,8 @@
 #include <list>
 #include <mutex>
 
+#include "base/loop.hpp"
 #include "subagent/sdk/participant.hpp"
-#include "ycontrol/loop.hpp"
 
 namespace backplane::sil {
 

@@ -2,9 +2,9 @@
 
 #include <nlohmann/json.hpp>
 
+#include "base/error.hpp"
+#include "base/text.hpp"
 #include "model/describe.hpp"
-#include "model/error.hpp"
-#include "model/text.hpp"
 #include "subagent/sdk/json_xml.hpp"
 
 namespace backplane::sil {

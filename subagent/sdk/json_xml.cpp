@@ -3,9 +3,9 @@
 #include <array>
 #include <nlohmann/json.hpp>
 
-#include "model/escape.hpp"
+#include "base/escape.hpp"
+#include "base/text.hpp"
 #include "model/path.hpp"
-#include "model/text.hpp"
 
 namespace backplane::sil {
 namespace {

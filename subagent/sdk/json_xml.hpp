@@ -6,7 +6,7 @@
 
 #include "backplane/module.hpp"
 #include "model/schema.hpp"
-#include "ycontrol/messages.hpp"
+#include "ycontrol/wire/messages.hpp"
 
 namespace backplane::sil {
 

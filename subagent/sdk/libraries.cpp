@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "model/log.hpp"
-#include "model/text.hpp"
+#include "base/log.hpp"
+#include "base/text.hpp"
 #include "subagent/python/native/entry.hpp"
 
 namespace backplane::sil {

@@ -4,7 +4,7 @@
 
 #include "model/bind.hpp"
 #include "model/print.hpp"
-#include "ycontrol/plan.hpp"
+#include "ycontrol/routing/plan.hpp"
 
 namespace backplane::sil {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "model/change_set.hpp"
 #include "subagent/sdk/request_state.hpp"
-#include "ycontrol/share.hpp"
+#include "ycontrol/routing/share.hpp"
 
 namespace backplane::sil {
 

@@ -1,11 +1,11 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
+#include "base/log.hpp"
+#include "base/text.hpp"
 #include "model/bind.hpp"
 #include "model/describe.hpp"
-#include "model/log.hpp"
 #include "model/print.hpp"
-#include "model/text.hpp"
 #include "subagent/sdk/host.hpp"
 #include "subagent/sdk/json_check.hpp"
 #include "subagent/sdk/json_xml.hpp"

@@ -1,8 +1,8 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
+#include "base/text.hpp"
 #include "model/bind.hpp"
-#include "model/text.hpp"
 #include "subagent/sdk/json_check.hpp"
 #include "subagent/sdk/json_xml.hpp"
 #include "subagent/sdk/request_state.hpp"

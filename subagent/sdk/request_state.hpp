@@ -2,7 +2,7 @@
 
 #include "backplane/request.hpp"
 #include "model/path.hpp"
-#include "ycontrol/messages.hpp"
+#include "ycontrol/wire/messages.hpp"
 
 namespace backplane::sil {
 

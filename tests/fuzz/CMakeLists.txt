@@ -11,7 +11,7 @@ foreach(name framing codec paths)
 endforeach()
 
 if(BACKPLANE_FUZZ)
-  foreach(target model ycontrol)
+  foreach(target base model ycontrol)
     target_compile_options(${target} PRIVATE -fsanitize=fuzzer-no-link -O1)
   endforeach()
 endif()

@@ -2,7 +2,7 @@
 
 #include <cstdlib>
 
-#include "ycontrol/messages.hpp"
+#include "ycontrol/wire/messages.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
     using namespace backplane;

@@ -1,12 +1,12 @@
 // However a stream is cut into reads, the same messages come out, and none is over the limit.
 
-#include "ycontrol/framing.hpp"
+#include "base/framing.hpp"
 
 #include <cstdint>
 #include <cstdlib>
 #include <vector>
 
-#include "model/error.hpp"
+#include "base/error.hpp"
 
 namespace {
 

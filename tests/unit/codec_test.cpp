@@ -2,11 +2,11 @@
 
 #include <set>
 
+#include "base/text.hpp"
 #include "model/bind.hpp"
-#include "model/text.hpp"
 #include "tests/unit/libyang_tree.hpp"
 #include "tests/unit/store.hpp"
-#include "ycontrol/layout.hpp"
+#include "ycontrol/wire/layout.hpp"
 
 namespace backplane::test {
 namespace {

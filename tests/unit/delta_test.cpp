@@ -6,8 +6,8 @@
 #include <numeric>
 #include <random>
 
-#include "model/escape.hpp"
-#include "model/text.hpp"
+#include "base/escape.hpp"
+#include "base/text.hpp"
 #include "tests/unit/store.hpp"
 
 namespace backplane::test {

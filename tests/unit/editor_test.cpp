@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include "model/escape.hpp"
+#include "base/escape.hpp"
 #include "tests/unit/store.hpp"
 
 namespace backplane::test {

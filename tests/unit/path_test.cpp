@@ -2,8 +2,8 @@
 
 #include <gtest/gtest.h>
 
+#include "base/escape.hpp"
 #include "model/delta.hpp"
-#include "model/escape.hpp"
 #include "tests/unit/store.hpp"
 
 namespace backplane::test {

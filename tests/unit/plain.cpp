@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "model/escape.hpp"
+#include "base/escape.hpp"
 
 namespace backplane::test {
 namespace {

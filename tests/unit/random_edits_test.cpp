@@ -6,7 +6,7 @@
 #include <cstdlib>
 #include <iostream>
 
-#include "model/text.hpp"
+#include "base/text.hpp"
 #include "model/validator.hpp"
 #include "tests/unit/edit_generator.hpp"
 #include "tests/unit/oracle.hpp"

@@ -2,10 +2,10 @@
 
 #include <map>
 
+#include "base/text.hpp"
 #include "model/module_chooser.hpp"
 #include "model/print.hpp"
 #include "model/settle.hpp"
-#include "model/text.hpp"
 #include "model/validator.hpp"
 
 namespace backplane::test {

@@ -1,0 +1,9 @@
+#include "base/systemd.hpp"
+
+#include <systemd/sd-daemon.h>
+
+namespace backplane::ycontrol {
+
+void notifyService(const char* state) { sd_notify(0, state); }
+
+}  // namespace backplane::ycontrol

@@ -1,0 +1,98 @@
+#include "ycontrol/routing/added_edit.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "base/text.hpp"
+#include "model/editor.hpp"
+#include "model/selection.hpp"
+#include "model/settle.hpp"
+
+namespace backplane::ycontrol {
+namespace {
+
+using model::EditOperation;
+using model::Error;
+
+model::Placement placementOf(const AddedEdit& added, const model::Schema& schema,
+                             const model::Path& target) {
+    if (added.where.empty()) {
+        return {added.operation == "insert" || added.operation == "move"
+                    ? model::Where::Last
+                    : model::Where::Unspecified};
+    }
+    const auto where = model::whereNamed(added.where);
+    if (!where) throw Error("invalid-value", "where must be first, last, before or after");
+    if (*where < model::Where::Before) return {*where};
+    const auto point = model::Path::parse(schema, added.point);
+    point.requireComplete();
+    if (point.target() != target.target() || point.parent() != target.parent()) {
+        throw Error("invalid-value", "point must be the path of another entry of the same list");
+    }
+    return {*where, point.steps.back().values()};
+}
+
+void appendInstances(std::string& out, const model::Node& node, const model::Selection& selection,
+                     const Share& share) {
+    if (selection.whole) {
+        out += subtreeXml(node, share);
+        return;
+    }
+    const auto& below = selection.children[0];
+    for (const auto* child : below.candidates(node)) {
+        const auto holds = [&](const auto& match) {
+            return model::Selection::holds(*child, match, {});
+        };
+        if (share.admits(*child) && std::ranges::all_of(below.matches, holds))
+            appendInstances(out, *child, below, share);
+    }
+}
+
+}  // namespace
+
+Addition applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added) {
+    const auto& schema = *changes.tree().schema;
+    Addition addition{model::Path::parse(schema, added.path), added.skipCallback};
+    const auto& target = addition.path;
+    if (target.steps.empty())
+        throw Error("invalid-value", "an added edit needs a path below the root");
+    // The operations are those of RFC 8072 section 2.5.
+    const bool isMove = added.operation == "move";
+    const auto operation = added.operation == "insert" ? EditOperation::Create
+                           : isMove || added.operation.empty()
+                               ? EditOperation::Merge
+                               : model::editOperationNamed(added.operation);
+    if (!operation || operation == EditOperation::None) {
+        throw Error("invalid-value",
+                    fmt::format("there is no operation {}", model::inQuotes(added.operation)));
+    }
+    target.requireComplete();
+    if (isMove && target.find(changes.tree().root) == nullptr) {
+        throw Error("data-missing", "the entry to move does not exist").at(target.text());
+    }
+    const auto* data = isMove ? nullptr : added.edit.content();
+    if (data != nullptr && (data->name != target.target()->name || data->next != nullptr)) {
+        throw Error("invalid-value", fmt::format("the edit must hold one {}, the node at its path",
+                                                 target.target()->name));
+    }
+    const auto start = changes.size();
+    model::Editor(changes).applyAt(target, data, *operation, placementOf(added, schema, target));
+    model::settle(changes, start);
+    return addition;
+}
+
+HookGetResponse readForHook(const model::Tree& tree, const Share& share, const std::string& path) {
+    const auto parsed = model::Path::parse(*tree.schema, path);
+    if (parsed.steps.empty() || !parsed.target()->config || !parsed.target()->isData()) {
+        throw Error("invalid-value",
+                    fmt::format("{} is not a configuration node", model::inQuotes(path)));
+    }
+    parsed.parent().requireComplete();
+    HookGetResponse response;
+    appendInstances(response.value.xml, tree.root, model::Selection::fromPath(*tree.schema, parsed),
+                    share);
+    return response;
+}
+
+}  // namespace backplane::ycontrol

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "model/change_set.hpp"
+#include "ycontrol/routing/plan.hpp"
+
+namespace backplane::ycontrol {
+
+/// Applies an edit that a hook added, as received, and settles it. Throws an Error if it is bad.
+Addition applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added);
+
+/// The answer to hook-get-request: every instance of the path, with defaults, within the share.
+[[nodiscard]] HookGetResponse readForHook(const model::Tree& tree, const Share& share,
+                                          const std::string& path);
+
+}  // namespace backplane::ycontrol

@@ -1,9 +1,0 @@
-#include "ycontrol/service.hpp"
-
-#include <systemd/sd-daemon.h>
-
-namespace backplane::ycontrol {
-
-void notifyService(const char* state) { sd_notify(0, state); }
-
-}  // namespace backplane::ycontrol

@@ -1,0 +1,278 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+
+#include "base/escape.hpp"
+#include "base/text.hpp"
+#include "ycontrol/wire/layout.hpp"
+
+namespace backplane::ycontrol {
+namespace {
+
+using namespace std::string_view_literals;
+using model::Element;
+using model::Error;
+
+constexpr auto envelopeNs = "http://yumaworks.com/ns/yumaworks-ycontrol"sv;
+constexpr auto silNs = "http://yumaworks.com/ns/yumaworks-sil-sa"sv;
+constexpr auto ourNs = "urn:backplane:bus"sv;
+
+constexpr std::array typeNames{"server-event"sv,  "server-request"sv, "server-response"sv,
+                               "subsys-event"sv,  "subsys-request"sv, "subsys-response"sv,
+                               "ycontrol-error"sv};
+
+// In the order of Body.
+constexpr std::array bodyNames{"ok"sv,
+                               "error"sv,
+                               "shutdown-event"sv,
+                               "config-request"sv,
+                               "config-response"sv,
+                               "register-request"sv,
+                               "start-transaction"sv,
+                               "continue-transaction"sv,
+                               "transaction-response"sv,
+                               "cancel-transaction"sv,
+                               "trigger-replay"sv,
+                               "load-event"sv,
+                               "bundle-load-event"sv,
+                               "get-request"sv,
+                               "get-response"sv,
+                               "notification"sv,
+                               "rpc-request"sv,
+                               "rpc-response"sv,
+                               "action-request"sv,
+                               "action-response"sv,
+                               "trans-start-hook"sv,
+                               "trans-complete-hook"sv,
+                               "hook-get-request"sv,
+                               "hook-get-response"sv,
+                               "stream-callback-event"sv,
+                               "commit-completeness-hook"sv};
+static_assert(bodyNames.size() == std::variant_size_v<Body>);
+constexpr std::size_t shutdownIndex = 2;
+
+class Writer {
+public:
+    void open(std::string_view name, std::string_view ns = {}) {
+        out.append(1, '<').append(name);
+        if (!ns.empty()) out.append(" xmlns=\"").append(ns).push_back('"');
+        out += '>';
+    }
+    void close(std::string_view name) { out.append("</").append(name).push_back('>'); }
+
+    void text(std::string_view name, std::string_view value) {
+        open(name);
+        model::appendXmlText(out, value);
+        close(name);
+    }
+    void required(std::string_view name, const std::string& value) { text(name, value); }
+    void required(std::string_view name, std::uint32_t value) { text(name, std::to_string(value)); }
+    void leaf(std::string_view name, const std::string& value) {
+        if (!value.empty()) text(name, value);
+    }
+    void leaf(std::string_view name, const Number& value) {
+        if (value) required(name, *value);
+    }
+    void oneOf(std::string_view name, const std::string& value, std::string_view /*allowed*/,
+               bool /*required*/ = false) {
+        leaf(name, value);
+    }
+    void flag(std::string_view name, bool value) {
+        if (value) out.append(1, '<').append(name).append("/>");
+    }
+    void boolean(std::string_view name, bool value, std::optional<bool> fallback = false) {
+        if (value != fallback) text(name, value ? "true" : "false");
+    }
+    void any(std::string_view name, const Any& value) {
+        if (value.xml.empty()) return;
+        open(name);
+        out += value.xml;
+        close(name);
+    }
+    void anyOrFlag(std::string_view name, const Any& value, std::string_view otherwise) {
+        any(name, value);
+        flag(otherwise, value.xml.empty());
+    }
+    void texts(std::string_view name, const Strings& values) {
+        for (const auto& value : values) text(name, value);
+    }
+    void list(std::string_view name, const Strings& values) { texts(name, values); }
+    template <class T>
+    void list(std::string_view name, const std::vector<T>& items) {
+        for (const auto& item : items) nested(name, item);
+    }
+    template <class T>
+    void group(std::string_view name, const std::optional<T>& item) {
+        if (item) nested(name, *item);
+    }
+    template <class T>
+    void ours(const std::optional<T>& item) {
+        if (item) nested("backplane", *item, ourNs);
+    }
+    template <class T>
+    void nested(std::string_view name, const T& item, std::string_view ns = {}) {
+        open(name, ns);
+        layout(*this, item);
+        close(name);
+    }
+
+    std::string out;
+};
+
+/// Takes nodes in any order, and passes over those that it does not know.
+class Reader {
+public:
+    explicit Reader(const Element& element) : element_(element) {}
+
+    void text(std::string_view name, std::string& value) const { value = need(name).text; }
+    void required(std::string_view name, std::string& value) const {
+        value = model::trim(need(name).text);
+    }
+    void required(std::string_view name, std::uint32_t& value) const {
+        const auto number = model::toNumber(model::trim(need(name).text));
+        if (!number || *number > UINT32_MAX) throw fault(name, "is not a number of 32 bits");
+        value = std::uint32_t(*number);
+    }
+    void leaf(std::string_view name, std::string& value) const { value = element_.childText(name); }
+    void leaf(std::string_view name, Number& value) const {
+        if (element_.child(name) != nullptr) required(name, value.emplace());
+    }
+    void oneOf(std::string_view name, std::string& value, std::string_view allowed,
+               bool isRequired = false) const {
+        if (!isRequired && element_.child(name) == nullptr) return;
+        required(name, value);
+        for (auto rest = allowed; !rest.empty();) {
+            const auto word = rest.substr(0, rest.find(' '));
+            if (word == value) return;
+            rest.remove_prefix(std::min(word.size() + 1, rest.size()));
+        }
+        throw fault(name, fmt::format("must be one of: {}", allowed));
+    }
+    void flag(std::string_view name, bool& value) const { value = element_.child(name) != nullptr; }
+    void boolean(std::string_view name, bool& value, std::optional<bool> fallback = false) const {
+        std::string word;
+        oneOf(name, word, "true false");
+        value = word.empty() ? fallback.value_or(false) : word == "true";
+    }
+    void any(std::string_view name, Any& value) const { value.element = element_.child(name); }
+    void anyOrFlag(std::string_view name, Any& value, std::string_view /*otherwise*/) const {
+        any(name, value);
+    }
+    void texts(std::string_view name, Strings& values) const {
+        for (const auto& child : element_.children()) {
+            if (child.name == name) values.emplace_back(child.text);
+        }
+    }
+    void list(std::string_view name, Strings& values) const {
+        texts(name, values);
+        for (auto& value : values) value = std::string(model::trim(value));
+    }
+    template <class T>
+    void list(std::string_view name, std::vector<T>& items) const {
+        for (const auto& child : element_.children()) {
+            if (child.name == name) read(child, items.emplace_back());
+        }
+    }
+    template <class T>
+    void group(std::string_view name, std::optional<T>& item) const {
+        if (const auto* child = element_.child(name)) read(*child, item.emplace(T{}));
+    }
+    template <class T>
+    void ours(std::optional<T>& item) const {
+        group("backplane", item);
+    }
+    template <class T>
+    static void read(const Element& element, T& item) {
+        const Reader reader(element);
+        layout(reader, item);
+    }
+
+    [[nodiscard]] Error fault(std::string_view name, std::string_view cause) const {
+        return {"malformed-message", fmt::format("{} in {} {}", name, element_.name, cause)};
+    }
+
+    [[nodiscard]] const Element& need(std::string_view name) const {
+        const auto* child = element_.child(name);
+        if (child == nullptr) throw fault(name, "is missing");
+        return *child;
+    }
+
+private:
+    const Element& element_;
+};
+
+template <std::size_t... Index>
+void readBody(const Element& element, Body& body, std::index_sequence<Index...> /*all*/) {
+    if (!((bodyNames[Index] == element.name &&
+           (Reader::read(element, body.emplace<Index>()), true)) ||
+          ...)) {
+        throw Error("operation-not-supported",
+                    "there is no message " + model::inQuotes(element.name));
+    }
+}
+
+const Element& bodyElement(const Element& root) {
+    for (const auto* name : {"ok", "error"}) {
+        if (const auto* found = root.child(name)) return *found;
+    }
+    const auto& payload = Reader(root).need("payload");
+    if (const auto* found = payload.child("shutdown-event")) return *found;
+    const auto* message = Reader(payload).need("sil-sa").first;
+    if (message == nullptr) throw Error("malformed-message", "sil-sa holds no message");
+    return *message;
+}
+
+}  // namespace
+
+std::string_view nameOf(const Body& body) { return bodyNames.at(body.index()); }
+
+bool isSubsystemName(std::string_view name) { return model::isName(name); }
+
+std::string encode(const Message& message) {
+    const auto index = message.body.index();
+    Writer writer;
+    writer.out.reserve(1024);
+    writer.open("ycontrol", envelopeNs);
+    writer.required("message-id", message.id);
+    writer.text("message-type", typeNames.at(std::size_t(message.type)));
+    writer.text("server-id", message.serverId);
+    writer.text("subsys-id", message.subsysId);
+    writer.text("service-id",
+                index == shutdownIndex || message.type == MessageType::BusError ? "*" : "sil-sa");
+    if (index >= shutdownIndex) writer.open("payload");
+    if (index > shutdownIndex) writer.open("sil-sa", silNs);
+    std::visit([&](const auto& body) { writer.nested(bodyNames.at(index), body); }, message.body);
+    if (index > shutdownIndex) writer.close("sil-sa");
+    if (index >= shutdownIndex) writer.close("payload");
+    writer.ours(message.ours);
+    writer.close("ycontrol");
+    return std::move(writer.out);
+}
+
+void decode(std::string_view frame, Message& message, const model::Limits& limits) {
+    message.document = std::make_shared<model::Document>(model::Document::fromXml(frame, limits));
+    const auto& root = message.document->root();
+    if (root.name != "ycontrol" || root.ns != envelopeNs) {
+        throw Error("malformed-message",
+                    fmt::format("the root is not ycontrol in namespace {}", envelopeNs));
+    }
+    const Reader reader(root);
+    std::uint32_t id = 0;
+    reader.required("message-id", id);
+    if (id == 0) throw reader.fault("message-id", "starts from 1");
+    const auto* type = std::ranges::find(typeNames, root.childText("message-type"));
+    if (type == typeNames.end()) throw reader.fault("message-type", "is missing or unknown");
+    message.id = id;
+    message.type = MessageType(type - typeNames.begin());
+    reader.leaf("server-id", message.serverId);
+    if (!isSubsystemName(root.childText("subsys-id")))
+        throw reader.fault("subsys-id", "is not a name of 1 to 64 characters");
+    reader.required("subsys-id", message.subsysId);
+    std::string service;
+    reader.oneOf("service-id", service, "sil-sa *", true);
+    reader.ours(message.ours);
+    readBody(bodyElement(root), message.body, std::make_index_sequence<bodyNames.size()>());
+}
+
+}  // namespace backplane::ycontrol

@@ -1,0 +1,404 @@
+#pragma once
+
+// The messages of proto-yang/, as plain structs. An empty string is an absent leaf. Members
+// named `ours` hold what backplane-bus adds.
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "base/error.hpp"
+#include "model/document.hpp"
+#include "model/module_set.hpp"
+
+namespace backplane::ycontrol {
+
+using Strings = std::vector<std::string>;
+using Number = std::optional<std::uint32_t>;
+
+/// An anyxml node: its content as `xml` when it is sent, itself as `element` when received.
+struct Any {
+    std::string xml{};
+    const model::Element* element = nullptr;
+
+    explicit operator bool() const { return element != nullptr || !xml.empty(); }
+    /// The first child of a received node, or null.
+    [[nodiscard]] const model::Element* content() const {
+        return element != nullptr ? element->first : nullptr;
+    }
+};
+
+/// On whose behalf the server asks.
+struct Caller {
+    std::string transactionId{};
+    std::string user{};
+    std::string address{};
+};
+
+struct Ok {};
+struct ShutdownEvent {};
+struct ConfigRequest {};
+struct TriggerReplay {};
+
+struct Failure {
+    struct Details {
+        std::string tag{};
+        std::string appTag{};
+        std::string path{};
+        bool undoFailed = false;
+    };
+
+    std::uint32_t number = 0;
+    std::string transactionId{};
+    std::string message{};
+    Number index{};
+    std::optional<Details> ours{};
+};
+
+struct Profile {
+    std::string target{};
+    std::string start{};
+    std::string logLevel{};
+    Number timeout{};
+    std::string serverId{};
+    Number getBulkMax{};
+};
+
+struct ConfigResponse {
+    struct Schemas {
+        std::string fingerprint{};
+        bool reverseDeletes = false;
+        Strings loaded{};            ///< Modules and bundles that were loaded at run time.
+        model::ModuleSet modules{};  ///< Empty if the sub-agent has them already.
+        std::string store{};         ///< The identity of the server's store.
+    };
+
+    std::optional<Profile> profile{};
+    Strings bundles{};
+    Strings modules{};
+    Strings deviations{};
+    std::string modpath{};
+    std::string datapath{};
+    std::string runpath{};
+    std::optional<Schemas> ours{};
+};
+
+struct LoadEvent {
+    bool load = true;
+    ConfigResponse config{};
+};
+
+struct BundleLoadEvent {
+    Strings bundles{};
+    Strings modules{};
+};
+
+struct Hook {
+    std::string path{};
+    std::string format{};
+    std::string type{};
+    bool addedEdit = false;
+};
+
+struct StreamCallback {
+    std::string stream{};
+    bool allStreams = false;
+};
+
+struct Registration {
+    std::string module{};
+    Strings edit1Paths{};
+    Strings edit2Paths{};
+    Strings edit3Paths{};
+    Strings getPaths{};
+    Strings rpcNames{};
+    Strings actionPaths{};
+    Strings postSetHookPaths{};
+    std::vector<Hook> setHooks{};
+    std::vector<Hook> transactionHooks{};
+    std::optional<StreamCallback> streamCallback{};
+};
+
+struct SystemCallbacks {
+    bool transactionStart = false;
+    bool transactionComplete = false;
+    bool validateComplete = false;
+    bool applyComplete = false;
+    bool commitComplete = false;
+    bool rollbackComplete = false;
+};
+
+struct RegisterRequest {
+    struct Extras {
+        Strings scopes{};
+        Strings skippedLeafrefs{};
+        Strings subtreePostSetHooks{};
+        Strings streams{};
+        Any initialConfig{};
+    };
+
+    BundleLoadEvent loaded{};
+    std::vector<Registration> registrations{};
+    SystemCallbacks system{};
+    std::optional<Extras> ours{};
+};
+
+struct EditVars {
+    std::string insertOp{};
+    std::string insertStr{};
+    std::string insertMode{};
+    Any insertVal{};
+    Number priority{};
+    bool operationSet = false;
+    bool move = false;
+    bool skipSilPartial = false;
+};
+
+struct ChildEdit {
+    std::string operation{};
+    std::optional<EditVars> vars{};
+    Any newValue{};
+    Any currentValue{};
+};
+
+struct Edit {
+    struct Extras {
+        bool skipCallback = false;
+    };
+
+    std::uint32_t id = 0;
+    std::string operation{};
+    std::string path{};
+    Hook hook{};
+    std::optional<EditVars> vars{};
+    Any newValue{};
+    Any currentValue{};
+    Any update{};
+    Any keys{};
+    std::vector<ChildEdit> childEdits{};
+    std::optional<Extras> ours{};
+};
+
+struct StartTransaction {
+    struct Extras {
+        bool differencesOnly = false;
+    };
+
+    Caller caller{};
+    std::string target{};
+    bool validate = false;
+    bool reverseEdit = false;
+    bool loadConfig = false;
+    bool isHookLoad = false;
+    bool isHookValidate = false;
+    std::vector<Edit> edits{};
+    std::optional<Extras> ours{};
+};
+
+struct ContinueTransaction {
+    std::string transactionId{};
+    std::string phase{};
+};
+
+struct AddedEdit {
+    std::string path{};
+    std::string operation{};
+    std::string where{};
+    std::string point{};
+    bool skipCallback = false;
+    Any edit{};
+};
+
+struct TransactionResponse {
+    std::string transactionId{};
+    std::vector<AddedEdit> addedEdits{};
+};
+
+struct CancelTransaction {
+    std::string transactionId{};
+};
+
+struct SelectNode {
+    std::string name{};
+    std::string module{};
+};
+
+struct GetRequest {
+    struct Select {
+        std::vector<SelectNode> nodes{};
+    };
+    struct Parent {
+        Strings keys{};
+    };
+    struct Extras {
+        std::vector<Parent> parents{};
+    };
+
+    Caller caller{};
+    std::string flags{};
+    Number maxEntries{};
+    std::string path{};
+    Any keys{};
+    Any matches{};
+    std::optional<Select> select{};
+    std::optional<Extras> ours{};
+};
+
+struct GetEntry {
+    Any keys{};
+    Any values{};
+};
+
+struct GetResult {
+    bool moreData = false;
+    bool matchTestDone = false;
+    std::string activeCaseModule{};
+    std::string activeCase{};
+    std::string origin{};
+    GetEntry one{};
+    std::vector<GetEntry> entries{};
+};
+
+struct GetResponse {
+    struct Extras {
+        std::vector<GetResult> results{};
+    };
+
+    std::string transactionId{};
+    GetResult result{};
+    std::optional<Extras> ours{};
+};
+
+struct Notification {
+    std::string module{};
+    std::string name{};
+    std::string time{};
+    std::string stream{};
+    std::string path{};
+    Any keys{};
+    Any content{};
+};
+
+struct RpcRequest {
+    Caller caller{};
+    std::string module{};
+    std::string name{};
+    Any input{};
+};
+
+struct RpcResponse {
+    std::string transactionId{};
+    Any output{};
+};
+
+struct ActionRequest {
+    Caller caller{};
+    std::string path{};
+    Any keys{};
+    Any input{};
+};
+
+struct ActionResponse {
+    std::string transactionId{};
+    Any output{};
+};
+
+struct TransactionStartHook {
+    Caller caller{};
+    bool isValidate = false;
+    bool isRollback = false;
+    bool isRunning = false;
+};
+
+struct TransactionCompleteHook {
+    std::string transactionId{};
+};
+
+struct HookGetRequest {
+    std::string path{};
+    bool isRunning = false;
+};
+
+struct HookGetResponse {
+    Any value{};
+};
+
+struct StreamCallbackEvent {
+    std::string stream{};
+    std::string subevent{};
+    std::string module{};
+    bool allStreams = false;
+};
+
+struct CommitCompletenessHook {
+    Caller caller{};
+    std::string phase{};
+    std::string commitType{};
+};
+
+using Body =
+    std::variant<Ok, Failure, ShutdownEvent, ConfigRequest, ConfigResponse, RegisterRequest,
+                 StartTransaction, ContinueTransaction, TransactionResponse, CancelTransaction,
+                 TriggerReplay, LoadEvent, BundleLoadEvent, GetRequest, GetResponse, Notification,
+                 RpcRequest, RpcResponse, ActionRequest, ActionResponse, TransactionStartHook,
+                 TransactionCompleteHook, HookGetRequest, HookGetResponse, StreamCallbackEvent,
+                 CommitCompletenessHook>;
+
+enum class MessageType : std::uint8_t {
+    ServerEvent,
+    ServerRequest,
+    ServerResponse,
+    SubsysEvent,
+    SubsysRequest,
+    SubsysResponse,
+    BusError,
+};
+
+struct Message {
+    /// What a sub-agent says of itself with config-request and trigger-replay.
+    struct Sender {
+        std::string instance{};
+        std::string fingerprint{};
+        bool resume = false;
+        std::string store{};  ///< Where the configuration that it holds came from.
+    };
+
+    std::uint32_t id = 1;
+    MessageType type = MessageType::ServerEvent;
+    std::string serverId{};
+    std::string subsysId{};
+    Body body{};
+    std::optional<Sender> ours{};
+    std::shared_ptr<const model::Document> document{};  ///< Owns what each received Any points to.
+
+    template <class T>
+    [[nodiscard]] const T* as() const {
+        return std::get_if<T>(&body);
+    }
+};
+
+/// The element name of the body: `ok`, `error`, `start-transaction` and so on.
+[[nodiscard]] std::string_view nameOf(const Body& body);
+[[nodiscard]] std::string encode(const Message& message);
+/// Throws an Error that names the fault. By then `message` holds as much of the envelope as was
+/// read. Limits are for what comes from a sub-agent.
+void decode(std::string_view frame, Message& message,
+            const model::Limits& limits = model::noLimits);
+[[nodiscard]] bool isSubsystemName(std::string_view name);
+
+constexpr unsigned defaultPriority = 255;
+constexpr std::uint32_t noInstanceNumber = 409;
+constexpr std::string_view attributesNs = "http://yumaworks.com/ns/yumaworks-attrs";
+/// The id of every replay's transaction starts with this.
+constexpr std::string_view replayPrefix = "replay-";
+
+/// `detailed` adds the fields that the error number cannot carry.
+[[nodiscard]] Failure toFailure(const model::Error& error, bool detailed);
+[[nodiscard]] model::Error toError(const Failure& failure);
+/// True for the error numbers that only say that there is no such data.
+[[nodiscard]] bool isNoInstance(const Failure& failure);
+
+}  // namespace backplane::ycontrol
