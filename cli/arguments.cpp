@@ -2,10 +2,10 @@
 
 #include "base/escape.hpp"
 #include "base/text.hpp"
-#include "model/bind.hpp"
-#include "model/describe.hpp"
-#include "model/print.hpp"
-#include "model/url_path.hpp"
+#include "model/schema/describe.hpp"
+#include "model/tree/bind.hpp"
+#include "model/tree/print.hpp"
+#include "model/tree/url_path.hpp"
 
 namespace backplane::cli {
 namespace {

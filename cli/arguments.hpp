@@ -3,7 +3,7 @@
 // Paths and values as people type them. Each function throws a Failure that names the mistake.
 
 #include "cli/command.hpp"
-#include "model/path.hpp"
+#include "model/tree/path.hpp"
 
 namespace backplane::cli {
 

@@ -8,9 +8,9 @@
 #include "base/escape.hpp"
 #include "base/text.hpp"
 #include "cli/terminal.hpp"
-#include "model/describe.hpp"
-#include "model/indent.hpp"
-#include "model/print.hpp"
+#include "model/schema/describe.hpp"
+#include "model/syntax/indent.hpp"
+#include "model/tree/print.hpp"
 
 namespace backplane::cli {
 namespace {

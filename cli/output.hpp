@@ -2,7 +2,7 @@
 
 #include "base/text.hpp"
 #include "cli/command.hpp"
-#include "model/node.hpp"
+#include "model/tree/node.hpp"
 
 namespace backplane::cli {
 

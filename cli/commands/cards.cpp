@@ -10,7 +10,7 @@
 #include "base/text.hpp"
 #include "cli/commands/operations.hpp"
 #include "cli/output.hpp"
-#include "model/bind.hpp"
+#include "model/tree/bind.hpp"
 
 namespace backplane::cli {
 namespace {

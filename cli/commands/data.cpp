@@ -8,8 +8,8 @@
 #include "cli/arguments.hpp"
 #include "cli/commands/operations.hpp"
 #include "cli/output.hpp"
-#include "model/bind.hpp"
-#include "model/print.hpp"
+#include "model/tree/bind.hpp"
+#include "model/tree/print.hpp"
 
 namespace backplane::cli {
 namespace {

@@ -3,7 +3,7 @@
 #include "base/escape.hpp"
 #include "cli/arguments.hpp"
 #include "cli/output.hpp"
-#include "model/print.hpp"
+#include "model/tree/print.hpp"
 
 namespace backplane::cli {
 

@@ -6,8 +6,8 @@
 #include <iostream>
 
 #include "base/escape.hpp"
-#include "model/bind.hpp"
-#include "model/yang_text.hpp"
+#include "model/syntax/yang_text.hpp"
+#include "model/tree/bind.hpp"
 
 namespace backplane::cli {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "cli/connection/session.hpp"
-#include "model/path.hpp"
+#include "model/tree/path.hpp"
 
 namespace backplane::cli {
 

@@ -3,7 +3,7 @@
 #include "base/framing.hpp"
 #include "cli/connection/transport.hpp"
 #include "cli/terminal.hpp"
-#include "model/document.hpp"
+#include "model/syntax/document.hpp"
 
 namespace backplane::cli {
 

@@ -1,7 +1,7 @@
 // The files of a new C++ project.
 
 #include "cli/generator/project.hpp"
-#include "model/describe.hpp"
+#include "model/schema/describe.hpp"
 
 namespace backplane::cli {
 namespace {

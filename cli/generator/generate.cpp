@@ -11,9 +11,9 @@
 #include "base/text.hpp"
 #include "cli/arguments.hpp"
 #include "cli/generator/project.hpp"
-#include "model/describe.hpp"
-#include "model/module_chooser.hpp"
-#include "model/path.hpp"
+#include "model/loading/module_chooser.hpp"
+#include "model/schema/describe.hpp"
+#include "model/tree/path.hpp"
 
 namespace backplane::cli {
 namespace {

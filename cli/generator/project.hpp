@@ -7,7 +7,7 @@
 #include <map>
 
 #include "cli/command.hpp"
-#include "model/schema.hpp"
+#include "model/schema/schema.hpp"
 
 namespace backplane::cli {
 

@@ -4,7 +4,7 @@
 
 #include "base/text.hpp"
 #include "cli/generator/project.hpp"
-#include "model/describe.hpp"
+#include "model/schema/describe.hpp"
 
 namespace backplane::cli {
 namespace {

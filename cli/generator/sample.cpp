@@ -3,11 +3,11 @@
 #include <algorithm>
 
 #include "cli/generator/project.hpp"
-#include "model/describe.hpp"
-#include "model/editor.hpp"
-#include "model/print.hpp"
-#include "model/settle.hpp"
-#include "model/validator.hpp"
+#include "model/edit/editor.hpp"
+#include "model/edit/settle.hpp"
+#include "model/schema/describe.hpp"
+#include "model/tree/print.hpp"
+#include "model/validation/validator.hpp"
 
 namespace backplane::cli {
 namespace {

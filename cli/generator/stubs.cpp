@@ -5,7 +5,7 @@
 #include "base/escape.hpp"
 #include "base/text.hpp"
 #include "cli/generator/project.hpp"
-#include "model/describe.hpp"
+#include "model/schema/describe.hpp"
 
 namespace backplane::cli {
 

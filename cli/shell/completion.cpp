@@ -6,8 +6,8 @@
 
 #include "base/text.hpp"
 #include "cli/arguments.hpp"
-#include "model/describe.hpp"
-#include "model/url_path.hpp"
+#include "model/schema/describe.hpp"
+#include "model/tree/url_path.hpp"
 
 namespace backplane::cli {
 namespace {

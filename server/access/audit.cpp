@@ -7,7 +7,7 @@
 #include "base/escape.hpp"
 #include "base/log.hpp"
 #include "base/text.hpp"
-#include "model/path.hpp"
+#include "model/tree/path.hpp"
 
 namespace backplane::server {
 namespace {

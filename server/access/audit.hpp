@@ -1,7 +1,7 @@
 #pragma once
 
 #include "base/descriptor.hpp"
-#include "model/delta.hpp"
+#include "model/edit/delta.hpp"
 #include "server/runtime/client.hpp"
 
 namespace backplane::server {

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <array>
 
-#include "model/settle.hpp"
+#include "model/edit/settle.hpp"
 
 namespace backplane::server {
 namespace {

@@ -3,7 +3,7 @@
 #include <map>
 #include <memory>
 
-#include "model/editor.hpp"
+#include "model/edit/editor.hpp"
 #include "server/datastore/datastore.hpp"
 #include "server/options.hpp"
 #include "server/runtime/client.hpp"

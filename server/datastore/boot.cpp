@@ -6,10 +6,10 @@
 #include "base/escape.hpp"
 #include "base/log.hpp"
 #include "base/text.hpp"
-#include "model/bind.hpp"
-#include "model/editor.hpp"
-#include "model/settle.hpp"
-#include "model/validator.hpp"
+#include "model/edit/editor.hpp"
+#include "model/edit/settle.hpp"
+#include "model/tree/bind.hpp"
+#include "model/validation/validator.hpp"
 #include "server/runtime/client.hpp"
 
 namespace backplane::server {

@@ -2,8 +2,8 @@
 
 #include <map>
 
-#include "model/module_chooser.hpp"
-#include "model/schema.hpp"
+#include "model/loading/module_chooser.hpp"
+#include "model/schema/schema.hpp"
 #include "server/datastore/store.hpp"
 #include "server/options.hpp"
 

@@ -1,9 +1,9 @@
 #include "server/datastore/config_text.hpp"
 
 #include "base/escape.hpp"
-#include "model/editor.hpp"
-#include "model/print.hpp"
-#include "model/settle.hpp"
+#include "model/edit/editor.hpp"
+#include "model/edit/settle.hpp"
+#include "model/tree/print.hpp"
 
 namespace backplane::server {
 

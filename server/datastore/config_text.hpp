@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "base/error.hpp"
-#include "model/change_set.hpp"
+#include "model/edit/change_set.hpp"
 
 namespace backplane::server {
 

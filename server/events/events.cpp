@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "base/log.hpp"
-#include "model/bind.hpp"
+#include "model/tree/bind.hpp"
 
 namespace backplane::server {
 namespace {

@@ -5,7 +5,7 @@
 #include <map>
 
 #include "base/loop.hpp"
-#include "model/print.hpp"
+#include "model/tree/print.hpp"
 #include "server/access/permissions.hpp"
 
 namespace backplane::server {

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <array>
 
-#include "model/bind.hpp"
+#include "model/tree/bind.hpp"
 #include "server/operations/calls.hpp"
 
 namespace backplane::server {

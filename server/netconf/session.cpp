@@ -4,7 +4,7 @@
 
 #include "base/escape.hpp"
 #include "base/log.hpp"
-#include "model/indent.hpp"
+#include "model/syntax/indent.hpp"
 #include "server/netconf/rpc.hpp"
 #include "server/operations/error_text.hpp"
 #include "server/transaction/confirmed_commit.hpp"

@@ -1,8 +1,8 @@
 #include <fmt/core.h>
 
-#include "model/bind.hpp"
-#include "model/settle.hpp"
-#include "model/validator.hpp"
+#include "model/edit/settle.hpp"
+#include "model/tree/bind.hpp"
+#include "model/validation/validator.hpp"
 #include "server/datastore/boot.hpp"
 #include "server/netconf/rpc.hpp"
 #include "server/operations/read.hpp"

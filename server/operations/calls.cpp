@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "base/escape.hpp"
-#include "model/bind.hpp"
-#include "model/validator.hpp"
+#include "model/tree/bind.hpp"
+#include "model/validation/validator.hpp"
 
 namespace backplane::server {
 namespace {

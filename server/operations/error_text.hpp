@@ -1,7 +1,7 @@
 #pragma once
 
 #include "base/error.hpp"
-#include "model/schema.hpp"
+#include "model/schema/schema.hpp"
 
 namespace backplane::server {
 

@@ -3,7 +3,7 @@
 #include <unordered_map>
 #include <unordered_set>
 
-#include "model/node.hpp"
+#include "model/tree/node.hpp"
 
 namespace backplane::server {
 

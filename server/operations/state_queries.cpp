@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "model/bind.hpp"
+#include "model/tree/bind.hpp"
 
 namespace backplane::server {
 namespace {

@@ -1,8 +1,8 @@
 #include "server/restconf/edit.hpp"
 
-#include "model/bind.hpp"
-#include "model/settle.hpp"
-#include "model/url_path.hpp"
+#include "model/edit/settle.hpp"
+#include "model/tree/bind.hpp"
+#include "model/tree/url_path.hpp"
 #include "server/datastore/boot.hpp"
 #include "server/transaction/history.hpp"
 

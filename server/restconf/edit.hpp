@@ -4,7 +4,7 @@
 
 #include <deque>
 
-#include "model/editor.hpp"
+#include "model/edit/editor.hpp"
 #include "server/restconf/exchange.hpp"
 #include "server/transaction/transaction.hpp"
 

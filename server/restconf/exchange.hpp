@@ -1,6 +1,6 @@
 #pragma once
 
-#include "model/document.hpp"
+#include "model/syntax/document.hpp"
 #include "server/http/message.hpp"
 #include "server/operations/read.hpp"
 

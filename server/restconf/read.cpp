@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "base/escape.hpp"
-#include "model/url_path.hpp"
+#include "model/tree/url_path.hpp"
 #include "server/restconf/exchange.hpp"
 
 namespace backplane::server::restconf {

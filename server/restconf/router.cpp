@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "base/escape.hpp"
-#include "model/url_path.hpp"
+#include "model/tree/url_path.hpp"
 #include "server/operations/library.hpp"
 #include "server/restconf/exchange.hpp"
 #include "server/restconf/restconf.hpp"

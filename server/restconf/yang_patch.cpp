@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "base/escape.hpp"
-#include "model/settle.hpp"
-#include "model/url_path.hpp"
+#include "model/edit/settle.hpp"
+#include "model/tree/url_path.hpp"
 #include "server/restconf/edit.hpp"
 
 namespace backplane::server::restconf {

@@ -5,7 +5,7 @@
 
 #include "base/escape.hpp"
 #include "base/log.hpp"
-#include "model/bind.hpp"
+#include "model/tree/bind.hpp"
 #include "server/datastore/boot.hpp"
 #include "server/operations/calls.hpp"
 #include "server/transaction/modules.hpp"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "model/delta.hpp"
+#include "model/edit/delta.hpp"
 #include "server/subsystems/subsystem.hpp"
 
 namespace backplane::server {

@@ -4,7 +4,7 @@
 
 #include "base/escape.hpp"
 #include "base/log.hpp"
-#include "model/bind.hpp"
+#include "model/tree/bind.hpp"
 #include "server/operations/calls.hpp"
 
 namespace backplane::server {

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "base/log.hpp"
-#include "model/validator.hpp"
+#include "model/validation/validator.hpp"
 #include "server/datastore/boot.hpp"
 #include "server/runtime/trial.hpp"
 #include "server/subsystems/registrar.hpp"

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "base/log.hpp"
-#include "model/settle.hpp"
+#include "model/edit/settle.hpp"
 #include "server/transaction/phases.hpp"
 #include "server/transaction/transaction.hpp"
 #include "ycontrol/routing/coverage.hpp"

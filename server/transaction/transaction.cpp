@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "base/log.hpp"
-#include "model/settle.hpp"
-#include "model/validator.hpp"
+#include "model/edit/settle.hpp"
+#include "model/validation/validator.hpp"
 #include "server/subsystems/unowned.hpp"
 #include "server/transaction/history.hpp"
 #include "server/transaction/phases.hpp"

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
-#include "model/bind.hpp"
-#include "model/editor.hpp"
-#include "model/print.hpp"
-#include "model/settle.hpp"
-#include "model/validator.hpp"
+#include "model/edit/editor.hpp"
+#include "model/edit/settle.hpp"
+#include "model/tree/bind.hpp"
+#include "model/tree/print.hpp"
+#include "model/validation/validator.hpp"
 #include "subagent/harness/rig.hpp"
 #include "subagent/sdk/json_xml.hpp"
 #include "subagent/sdk/libraries.hpp"

@@ -1,9 +1,9 @@
 #include "subagent/harness/rig.hpp"
 
-#include "model/editor.hpp"
-#include "model/module_chooser.hpp"
-#include "model/settle.hpp"
-#include "model/validator.hpp"
+#include "model/edit/editor.hpp"
+#include "model/edit/settle.hpp"
+#include "model/loading/module_chooser.hpp"
+#include "model/validation/validator.hpp"
 #include "ycontrol/routing/added_edit.hpp"
 
 namespace backplane::sil {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "model/bind.hpp"
-#include "model/print.hpp"
+#include "model/tree/bind.hpp"
+#include "model/tree/print.hpp"
 #include "subagent/harness/rig.hpp"
 
 namespace backplane::sil {

@@ -1,6 +1,6 @@
 #include <map>
 
-#include "model/bind.hpp"
+#include "model/tree/bind.hpp"
 #include "subagent/sdk/request_state.hpp"
 #include "ycontrol/routing/share.hpp"
 

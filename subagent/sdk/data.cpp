@@ -1,7 +1,7 @@
 #include <nlohmann/json.hpp>
 
 #include "base/text.hpp"
-#include "model/print.hpp"
+#include "model/tree/print.hpp"
 #include "subagent/sdk/json_xml.hpp"
 #include "subagent/sdk/request_state.hpp"
 

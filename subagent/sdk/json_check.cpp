@@ -4,7 +4,7 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
-#include "model/describe.hpp"
+#include "model/schema/describe.hpp"
 #include "subagent/sdk/json_xml.hpp"
 
 namespace backplane::sil {

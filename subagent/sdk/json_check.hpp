@@ -1,7 +1,7 @@
 #pragma once
 
 #include "backplane/data.hpp"
-#include "model/path.hpp"
+#include "model/tree/path.hpp"
 
 namespace backplane::sil {
 

@@ -5,7 +5,7 @@
 
 #include "base/escape.hpp"
 #include "base/text.hpp"
-#include "model/path.hpp"
+#include "model/tree/path.hpp"
 
 namespace backplane::sil {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 
 #include "backplane/module.hpp"
-#include "model/schema.hpp"
+#include "model/schema/schema.hpp"
 #include "ycontrol/wire/messages.hpp"
 
 namespace backplane::sil {

@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "model/change_set.hpp"
+#include "model/edit/change_set.hpp"
 #include "subagent/sdk/request_state.hpp"
 #include "ycontrol/routing/share.hpp"
 

@@ -3,9 +3,9 @@
 
 #include "base/log.hpp"
 #include "base/text.hpp"
-#include "model/bind.hpp"
-#include "model/describe.hpp"
-#include "model/print.hpp"
+#include "model/schema/describe.hpp"
+#include "model/tree/bind.hpp"
+#include "model/tree/print.hpp"
 #include "subagent/sdk/host.hpp"
 #include "subagent/sdk/json_check.hpp"
 #include "subagent/sdk/json_xml.hpp"

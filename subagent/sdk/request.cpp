@@ -2,7 +2,7 @@
 #include <nlohmann/json.hpp>
 
 #include "base/text.hpp"
-#include "model/bind.hpp"
+#include "model/tree/bind.hpp"
 #include "subagent/sdk/json_check.hpp"
 #include "subagent/sdk/json_xml.hpp"
 #include "subagent/sdk/request_state.hpp"

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "backplane/request.hpp"
-#include "model/path.hpp"
+#include "model/tree/path.hpp"
 #include "ycontrol/wire/messages.hpp"
 
 namespace backplane::sil {

@@ -1,6 +1,6 @@
 // Serves reads, rpcs and actions.
 
-#include "model/bind.hpp"
+#include "model/tree/bind.hpp"
 #include "subagent/sdk/host.hpp"
 
 namespace backplane::sil {

@@ -2,9 +2,9 @@
 
 #include <cstdlib>
 
-#include "model/bind.hpp"
-#include "model/module_chooser.hpp"
-#include "model/selection.hpp"
+#include "model/loading/module_chooser.hpp"
+#include "model/query/selection.hpp"
+#include "model/tree/bind.hpp"
 
 namespace {
 

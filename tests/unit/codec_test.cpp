@@ -3,7 +3,7 @@
 #include <set>
 
 #include "base/text.hpp"
-#include "model/bind.hpp"
+#include "model/tree/bind.hpp"
 #include "tests/unit/libyang_tree.hpp"
 #include "tests/unit/store.hpp"
 #include "ycontrol/wire/layout.hpp"

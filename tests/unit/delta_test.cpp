@@ -1,4 +1,4 @@
-#include "model/delta.hpp"
+#include "model/edit/delta.hpp"
 
 #include <gtest/gtest.h>
 

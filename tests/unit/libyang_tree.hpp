@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "model/schema.hpp"
+#include "model/schema/schema.hpp"
 
 namespace backplane::test {
 

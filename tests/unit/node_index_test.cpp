@@ -1,11 +1,11 @@
-#include "model/node_index.hpp"
+#include "model/tree/node_index.hpp"
 
 #include <gtest/gtest.h>
 
 #include <algorithm>
 #include <random>
 
-#include "model/node.hpp"
+#include "model/tree/node.hpp"
 
 namespace backplane::test {
 namespace {

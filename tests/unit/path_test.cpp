@@ -1,9 +1,9 @@
-#include "model/path.hpp"
+#include "model/tree/path.hpp"
 
 #include <gtest/gtest.h>
 
 #include "base/escape.hpp"
-#include "model/delta.hpp"
+#include "model/edit/delta.hpp"
 #include "tests/unit/store.hpp"
 
 namespace backplane::test {

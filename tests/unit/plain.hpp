@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "model/editor.hpp"
+#include "model/edit/editor.hpp"
 
 namespace backplane::test {
 

@@ -7,7 +7,7 @@
 #include <iostream>
 
 #include "base/text.hpp"
-#include "model/validator.hpp"
+#include "model/validation/validator.hpp"
 #include "tests/unit/edit_generator.hpp"
 #include "tests/unit/oracle.hpp"
 #include "tests/unit/store.hpp"

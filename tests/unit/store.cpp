@@ -3,10 +3,10 @@
 #include <map>
 
 #include "base/text.hpp"
-#include "model/module_chooser.hpp"
-#include "model/print.hpp"
-#include "model/settle.hpp"
-#include "model/validator.hpp"
+#include "model/edit/settle.hpp"
+#include "model/loading/module_chooser.hpp"
+#include "model/tree/print.hpp"
+#include "model/validation/validator.hpp"
 
 namespace backplane::test {
 

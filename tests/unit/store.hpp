@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "model/editor.hpp"
+#include "model/edit/editor.hpp"
 
 namespace backplane::test {
 

@@ -1,4 +1,4 @@
-#include "model/xpath.hpp"
+#include "model/query/xpath.hpp"
 
 #include <gtest/gtest.h>
 

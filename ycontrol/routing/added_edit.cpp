@@ -5,9 +5,9 @@
 #include <algorithm>
 
 #include "base/text.hpp"
-#include "model/editor.hpp"
-#include "model/selection.hpp"
-#include "model/settle.hpp"
+#include "model/edit/editor.hpp"
+#include "model/edit/settle.hpp"
+#include "model/query/selection.hpp"
 
 namespace backplane::ycontrol {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "model/change_set.hpp"
+#include "model/edit/change_set.hpp"
 #include "ycontrol/routing/plan.hpp"
 
 namespace backplane::ycontrol {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "model/print.hpp"
+#include "model/tree/print.hpp"
 
 namespace backplane::ycontrol {
 

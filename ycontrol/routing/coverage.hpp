@@ -1,6 +1,6 @@
 #pragma once
 
-#include "model/delta.hpp"
+#include "model/edit/delta.hpp"
 #include "ycontrol/routing/share.hpp"
 
 namespace backplane::ycontrol {

@@ -3,7 +3,7 @@
 // A scope such as port[slot='3'] reads a leaf that can change. To the datastore, slot going from 3
 // to 4 changes one leaf. To card 3 it deletes the port, and to card 4 it creates it.
 
-#include "model/delta.hpp"
+#include "model/edit/delta.hpp"
 #include "ycontrol/routing/share.hpp"
 
 namespace backplane::ycontrol {

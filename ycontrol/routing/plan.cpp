@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "base/text.hpp"
-#include "model/print.hpp"
+#include "model/tree/print.hpp"
 #include "ycontrol/routing/coverage.hpp"
 #include "ycontrol/routing/handover.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "model/delta.hpp"
+#include "model/edit/delta.hpp"
 #include "ycontrol/routing/share.hpp"
 
 namespace backplane::ycontrol {

@@ -9,8 +9,8 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
-#include "model/describe.hpp"
-#include "model/path.hpp"
+#include "model/schema/describe.hpp"
+#include "model/tree/path.hpp"
 
 namespace backplane::ycontrol {
 namespace {

@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "model/node.hpp"
-#include "model/pattern.hpp"
-#include "model/xpath_syntax.hpp"
+#include "model/query/pattern.hpp"
+#include "model/query/xpath_syntax.hpp"
+#include "model/tree/node.hpp"
 
 namespace backplane::ycontrol {
 

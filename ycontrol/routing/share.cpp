@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "base/text.hpp"
-#include "model/print.hpp"
+#include "model/tree/print.hpp"
 
 namespace backplane::ycontrol {
 namespace {

@@ -6,7 +6,7 @@
 #include <unordered_set>
 #include <vector>
 
-#include "model/path.hpp"
+#include "model/tree/path.hpp"
 #include "ycontrol/routing/scope.hpp"
 #include "ycontrol/wire/messages.hpp"
 

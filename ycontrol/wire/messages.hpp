@@ -11,8 +11,8 @@
 #include <vector>
 
 #include "base/error.hpp"
-#include "model/document.hpp"
-#include "model/module_set.hpp"
+#include "model/schema/module_set.hpp"
+#include "model/syntax/document.hpp"
 
 namespace backplane::ycontrol {
 

@@ -1,0 +1,231 @@
+#include "model/query/selection.hpp"
+
+#include <algorithm>
+#include <unordered_set>
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+#include "model/query/xpath_analysis.hpp"
+#include "model/query/xpath_syntax.hpp"
+
+namespace backplane::model {
+namespace {
+
+/// RFC 6241 section 6.2.1: an element without a namespace matches in all of them.
+std::vector<const SchemaNode*> nodesNamed(const SchemaNode& parent, const Element& element) {
+    const bool anyModule = element.ns.empty() || element.ns == netconfNs;
+    std::vector<const SchemaNode*> found;
+    // Section 6.2.2: YANG data has no attributes, so an attribute match selects nothing.
+    if (element.attributes != nullptr) return found;
+    for (const auto* node : parent.named(element.name)) {
+        if (node->kind != Kind::Choice && (anyModule || node->module->ns == element.ns))
+            found.push_back(node);
+    }
+    return found;
+}
+
+std::optional<std::string> matchValue(const SchemaNode& leaf, const Element& element) {
+    try {
+        if (!leaf.types.empty()) return parseValue(leaf, element.text, &element).text;
+    } catch (const Error&) {
+        return tryParseValue(leaf, trim(element.text))
+            .value_or(Value{std::string(element.text)})
+            .text;
+    }
+    return std::nullopt;
+}
+
+/// Returns nothing if the element can select nothing.
+std::optional<Selection> compile(const SchemaNode& schema, const Element& element) {
+    Selection selection{&schema, true};
+    if (schema.kind == Kind::Any) return selection;
+    for (const auto& child : element.children()) {
+        const auto named = nodesNamed(schema, child);
+        if (child.first != nullptr || trim(child.text).empty()) {
+            selection.whole = false;
+            for (const auto* node : named) {
+                if (auto below = compile(*node, child))
+                    selection.children.push_back(std::move(*below));
+            }
+            continue;
+        }
+        const auto value = named.empty() ? std::nullopt : matchValue(*named[0], child);
+        if (value && schema.kind == Kind::Root) {
+            selection.children.push_back({named[0], true, {{named[0], *value}}});
+        } else if (value) {
+            selection.matches.emplace_back(named[0], *value);
+        } else if (schema.kind != Kind::Root) {
+            return std::nullopt;
+        }
+    }
+    return selection;
+}
+
+Selection* descendTo(Selection& root, const SchemaNode& target) {
+    auto* at = &root;
+    for (unsigned depth = root.schema->depth + 1; depth <= target.depth && !at->whole; ++depth) {
+        const auto* step = &target.ancestor(depth);
+        const auto found = std::ranges::find(at->children, step, &Selection::schema);
+        at = found != at->children.end() ? &*found : &at->children.emplace_back(Selection{step});
+    }
+    return at;
+}
+
+/// Narrows by the literal keys along a plain path, where nothing else in it looks outside.
+void narrow(Selection& root, const Expr& path) {
+    auto* at = &root;
+    for (const auto& step : path.steps) {
+        if (step.axis != Axis::Child || at->whole || at->children.size() != 1) return;
+        at = at->children.data();
+        for (const auto& test : keyTests(step, *at->schema)) {
+            if (test.value->op != Op::Literal || test.key->usesPrefixes) continue;
+            if (const auto value = tryParseValue(*test.key, test.value->text))
+                at->matches.emplace_back(test.key, value->text);
+        }
+    }
+}
+
+bool staysBelow(const Expr& expr, bool isTop) {
+    const auto below = [](const Expr& inner) { return staysBelow(inner, false); };
+    if ((expr.absolute && !isTop) || expr.calls(Function::Current) || expr.calls(Function::Deref))
+        return false;
+    return std::ranges::all_of(expr.args, below) && std::ranges::all_of(expr.predicates, below) &&
+           std::ranges::all_of(expr.steps, [&](const AxisStep& step) {
+               return step.axis <= Axis::DescendantOrSelf &&
+                      std::ranges::all_of(step.predicates, below);
+           });
+}
+
+}  // namespace
+
+Picks::Entry& Picks::include(const Node& node) {
+    const auto [entry, isNew] = entries_.try_emplace(&node);
+    auto& found = entry->second;
+    if (isNew && node.parent() != nullptr) include(*node.parent()).children.push_back(&node);
+    return found;
+}
+
+bool Picks::isWhole(const Node& node) const {
+    const auto found = entries_.find(&node);
+    return found != entries_.end() && found->second.whole;
+}
+
+NodeSet Picks::children(const Node& node) const {
+    NodeSet chosen;
+    for (const auto* key : node.schema().keys) chosen.push_back(node.first(*key));
+    const auto found = entries_.find(&node);
+    if (found == entries_.end()) return chosen;
+    std::ranges::copy_if(found->second.children, std::back_inserter(chosen),
+                         [](const Node* child) { return !child->schema().isKey; });
+    std::ranges::stable_sort(chosen, {}, [](const Node* child) { return child->schema().id; });
+    for (auto at = chosen.begin(); at != chosen.end();) {
+        const auto& schema = (*at)->schema();
+        const bool isAlone = at + 1 == chosen.end() || &at[1]->schema() != &schema;
+        if (!schema.userOrdered || isAlone) {
+            ++at;
+            continue;
+        }
+        for (const auto& entry : node.all(schema)) {
+            if (entries_.contains(&entry)) *at++ = &entry;
+        }
+    }
+    return chosen;
+}
+
+Selection Selection::fromSubtree(const SchemaNode& root, const Element& filter) {
+    auto selection = compile(root, filter).value_or(Selection{&root});
+    selection.whole = false;
+    return selection;
+}
+
+Selection Selection::fromPath(const Schema& schema, const Path& path) {
+    Selection root{&schema.root()};
+    auto* at = &root;
+    for (const auto& step : path.steps) {
+        at = &at->children.emplace_back(Selection{step.schema});
+        for (std::size_t i = 0; i < step.keys.size(); ++i) {
+            const auto* leaf =
+                step.schema->kind == Kind::LeafList ? step.schema : step.schema->keys[i];
+            if (const auto& key = step.keys[i]) at->matches.emplace_back(leaf, *key);
+        }
+    }
+    at->whole = true;
+    return root;
+}
+
+Selection Selection::covering(const XPath& xpath) {
+    const auto& top = xpath.prefixes().schema->root();
+    Selection root{&top};
+    for (const auto& target : targetsOf(xpath, top)) descendTo(root, *target.atom)->whole = true;
+    // Deepest first: a container with nothing wanted inside is read whole, to learn if it exists.
+    auto dependencies = dependenciesOf(xpath, top);
+    std::ranges::reverse(dependencies);
+    for (const auto& dependency : dependencies) {
+        auto* read = descendTo(root, *dependency.atom);
+        read->whole |= dependency.atom->isTerminal() ||
+                       (dependency.atom->isStructural() && read->children.empty());
+    }
+    const auto& syntax = xpath.syntax();
+    if (syntax.op == Op::Path && syntax.args.empty() && staysBelow(syntax, true))
+        narrow(root, syntax);
+    return root;
+}
+
+std::optional<Keys> Selection::fixedKeys() const {
+    if (schema->keys.empty()) return std::nullopt;
+    Keys keys;
+    for (const auto* key : schema->keys) {
+        const auto match = std::ranges::find(matches, key, &Match::first);
+        if (match == matches.end()) return std::nullopt;
+        keys.push_back(match->second);
+    }
+    return keys;
+}
+
+NodeSet Selection::candidates(const Node& parent) const {
+    NodeSet found;
+    if (auto keys = fixedKeys()) {
+        if (const auto* entry = parent.find(*schema, *keys)) return {entry};
+        for (auto& key : *keys) key = std::string(trim(key));
+        if (const auto* entry = parent.find(*schema, *keys)) return {entry};
+        return found;
+    }
+    for (const auto& entry : parent.all(*schema)) found.push_back(&entry);
+    return found;
+}
+
+// RFC 6241 section 6.2.5: padding around the filter's text is ignored.
+bool Selection::holds(const Node& node, const Match& match, const Visible& visible) {
+    const auto equals = [&](const Node& leaf) {
+        return (leaf.value() == match.second || leaf.value() == trim(match.second)) &&
+               (!visible || visible(leaf));
+    };
+    if (match.first->isPassword()) return false;
+    if (match.first == &node.schema()) return equals(node);
+    for (const auto& leaf : node.all(*match.first)) {
+        if (equals(leaf)) return true;
+    }
+    return false;
+}
+
+void Selection::pick(const Node& node, const Visible& visible, Picks& picks) const {
+    if (!std::ranges::all_of(matches,
+                             [&](const Match& match) { return holds(node, match, visible); }))
+        return;
+    if (whole) {
+        picks.add(node);
+        return;
+    }
+    for (const auto& match : matches) {
+        for (const auto& leaf : node.all(*match.first)) {
+            if (holds(leaf, match, visible)) picks.add(leaf);
+        }
+    }
+    for (const auto& child : children) {
+        for (const auto* instance : child.candidates(node)) {
+            if (!visible || visible(*instance)) child.pick(*instance, visible, picks);
+        }
+    }
+}
+
+}  // namespace backplane::model

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <string>
+#include <unordered_map>
+#include <utility>
+#include <vector>
+
+#include "model/query/xpath.hpp"
+#include "model/tree/path.hpp"
+
+namespace backplane::model {
+
+/// The nodes that a filter chose, with their ancestors.
+class Picks {
+public:
+    /// Chooses the node and all below it.
+    void add(const Node& node) { include(node).whole = true; }
+    [[nodiscard]] bool isWhole(const Node& node) const;
+    [[nodiscard]] bool empty() const { return entries_.empty(); }
+    /// The chosen children of a node that is not whole, with its keys, in order.
+    [[nodiscard]] NodeSet children(const Node& node) const;
+
+private:
+    struct Entry {
+        bool whole = false;
+        NodeSet children;
+    };
+
+    Entry& include(const Node& node);
+
+    std::unordered_map<const Node*, Entry> entries_;
+};
+
+/// A subtree filter (RFC 6241 section 6) with its names resolved and its values parsed.
+/// Siblings with one schema node are alternatives.
+struct Selection {
+    using Match = std::pair<const SchemaNode*, std::string>;
+
+    const SchemaNode* schema = nullptr;
+    bool whole = false;
+    std::vector<Match> matches{};  ///< Children's values, or a leaf's own, that must all be there.
+    std::vector<Selection> children{};
+
+    static Selection all(const Schema& schema) { return {&schema.root(), true}; }
+    /// From the children of a <filter>. `root` may also be the parent of a notification.
+    static Selection fromSubtree(const SchemaNode& root, const Element& filter);
+    static Selection fromPath(const Schema& schema, const Path& path);
+    /// At least everything that the expression reads or selects.
+    static Selection covering(const XPath& xpath);
+
+    /// The values that it gives for every key, if it does.
+    [[nodiscard]] std::optional<Keys> fixedKeys() const;
+    /// The instances below `parent` that may match; found by key where the keys are given.
+    [[nodiscard]] NodeSet candidates(const Node& parent) const;
+    [[nodiscard]] static bool holds(const Node& node, const Match& match, const Visible& visible);
+    /// Adds what it selects at and below `node`, an instance of `schema`.
+    void pick(const Node& node, const Visible& visible, Picks& picks) const;
+};
+
+}  // namespace backplane::model

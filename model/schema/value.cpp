@@ -1,0 +1,263 @@
+#include "model/schema/value.hpp"
+
+#include <fmt/core.h>
+#include <libyang/libyang.h>
+
+#include <algorithm>
+#include <cstring>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "base/error.hpp"
+#include "base/escape.hpp"
+#include "base/text.hpp"
+#include "model/schema/libyang.hpp"
+#include "model/schema/schema.hpp"
+
+namespace backplane::model {
+namespace {
+
+constexpr int maxRereads = 4;
+
+/// The prefixes in scope at an XML element, as the sized array that libyang takes.
+class PrefixTable {
+public:
+    PrefixTable(const SchemaNode& leaf, const Element& source, std::string_view text) {
+        const auto& schema = *leaf.module->schema;
+        entries_.push_back({});  // libyang keeps an array's length just before its first item.
+        const auto* unprefixed = schema.moduleByNamespace(source.resolve("").value_or(""));
+        entries_.push_back({nullptr, (unprefixed != nullptr ? unprefixed : leaf.module)->compiled});
+        for (const auto& declared : Chain<Namespace>{source.scope}) {
+            const auto* module = schema.moduleByNamespace(declared.uri);
+            if (module == nullptr || declared.prefix.empty()) continue;
+            if (source.resolve(declared.prefix) != declared.uri) continue;
+            if (text.find(declared.prefix) == std::string_view::npos) continue;
+            // libxml2's names end in a NUL.
+            entries_.push_back({const_cast<char*>(declared.prefix.data()), module->compiled});
+        }
+        const LY_ARRAY_COUNT_TYPE count = entries_.size() - 1;
+        std::memcpy(static_cast<char*>(data()) - sizeof count, &count, sizeof count);
+    }
+
+    void* data() { return &entries_[1]; }
+
+private:
+    std::vector<lysc_prefix> entries_;
+};
+
+/// One attempt to store text in a libyang type.
+class Stored {
+public:
+    Stored(const SchemaNode& leaf, const lysc_type* type, std::string_view text,
+           std::uint32_t hints = LYD_HINT_DATA, void* prefixes = nullptr)
+        : context_(leaf.compiled->module->ctx), type_(type) {
+        const auto result =
+            type->plugin->store(context_, type, text.empty() ? "" : text.data(), text.size(), 0,
+                                prefixes != nullptr ? LY_VALUE_SCHEMA_RESOLVED : LY_VALUE_JSON,
+                                prefixes, hints, leaf.compiled, &value_, nullptr, &error_);
+        ok_ = result == LY_SUCCESS || result == LY_EINCOMPLETE;
+    }
+    Stored(const Stored&) = delete;
+    Stored& operator=(const Stored&) = delete;
+    ~Stored() {
+        if (ok_) type_->plugin->free(context_, &value_);
+        ly_err_free(error_);
+    }
+
+    explicit operator bool() const { return ok_; }
+
+    /// The value itself, or the member that a union chose.
+    [[nodiscard]] const lyd_value& resolved() const {
+        const auto* value = &value_;
+        while (value->realtype->basetype == LY_TYPE_UNION) value = &value->subvalue->value;
+        return *value;
+    }
+
+    [[nodiscard]] bool isPlainString() const {
+        return resolved().realtype->plugin->store == lyplg_type_store_string;
+    }
+
+    [[nodiscard]] std::string print(LY_VALUE_FORMAT format, void* prefixes = nullptr) const {
+        ly_bool dynamic = 0;
+        const auto* text = static_cast<const char*>(resolved().realtype->plugin->print(
+            context_, &resolved(), format, prefixes, &dynamic, nullptr));
+        std::string copy = text != nullptr ? text : "";
+        if (dynamic != 0) std::free(const_cast<char*>(text));
+        return copy;
+    }
+
+    [[nodiscard]] Value value(std::string_view text) const {
+        const auto& type = *resolved().realtype;
+        // libyang would move a date into this host's time zone.
+        if (isPlainString() || std::strstr(type.plugin->id, "date-and-time") != nullptr) {
+            return {std::string(text)};
+        }
+        return {print(LY_VALUE_JSON), kindOf(type)};
+    }
+
+    [[nodiscard]] Error error(std::string_view text) const {
+        const bool known = error_ != nullptr && error_->msg != nullptr;
+        Error error("invalid-value", known ? std::string(error_->msg).substr(0, 1000)
+                                           : fmt::format("invalid value {}", inQuotes(text)));
+        if (error_ != nullptr && error_->apptag != nullptr) error.appTag = error_->apptag;
+        return error;
+    }
+
+private:
+    const ly_ctx* context_;
+    const lysc_type* type_;
+    lyd_value value_{};
+    ly_err_item* error_ = nullptr;
+    bool ok_ = false;
+};
+
+const lysc_type* typeOf(const SchemaNode& leaf) {
+    return reinterpret_cast<const lysc_node_leaf*>(leaf.compiled)->type;
+}
+
+std::uint32_t hintsFor(Syntax syntax) {
+    switch (syntax) {
+        case Syntax::String: return LYD_VALHINT_STRING | LYD_VALHINT_NUM64;
+        case Syntax::Number: return LYD_VALHINT_DECNUM;
+        case Syntax::Boolean: return LYD_VALHINT_BOOLEAN;
+        case Syntax::Null: return LYD_VALHINT_EMPTY;
+        default: return LYD_HINT_DATA;
+    }
+}
+
+Value readAs(const SchemaNode& leaf, std::string_view text, const Element* source) {
+    const auto syntax = source != nullptr ? source->syntax : Syntax::String;
+    const auto* type = typeOf(leaf);
+    std::optional<PrefixTable> table;
+    if (leaf.usesPrefixes && syntax == Syntax::Xml) table.emplace(leaf, *source, text);
+    void* prefixes = table ? table->data() : nullptr;
+    const Stored exact(leaf, type, text, source != nullptr ? hintsFor(syntax) : LYD_HINT_DATA,
+                       prefixes);
+    if (exact) return exact.value(text);
+    if (syntax == Syntax::Null)
+        throw Error("invalid-value", "null is only for the type empty; leave the member out");
+
+    // What people send besides: padding around a value that is not a string, a number in
+    // quotes or a wide one without, and a module's name in place of a declared prefix.
+    const auto bare = trim(text);
+    for (void* scope : {prefixes, static_cast<void*>(nullptr)}) {
+        const Stored lenient(leaf, type, bare, LYD_HINT_DATA, scope);
+        if (lenient && !lenient.isPlainString()) return lenient.value(bare);
+    }
+    throw exact.error(text);
+}
+
+/// What the value becomes on its way through XML, which is all that the store and the bus have.
+Value readBack(const SchemaNode& leaf, const Value& value) {
+    if (value.kind < ValueKind::Identity) {
+        const Element bare;
+        return readAs(leaf, value.text, &bare);
+    }
+    const auto written = withXmlPrefixes(leaf, value.text, value.kind);
+    std::string xml = "<v";
+    appendXmlAttribute(xml, "xmlns", leaf.module->ns);
+    const auto document = Document::fromXmlFragment(xml + written.declarations + "/>");
+    return readAs(leaf, written.text, document.root().first);
+}
+
+bool isUnion(const lysc_type& type) {
+    return type.basetype == LY_TYPE_LEAFREF
+               ? isUnion(*reinterpret_cast<const lysc_type_leafref&>(type).realtype)
+               : type.basetype == LY_TYPE_UNION;
+}
+
+}  // namespace
+
+ValueKind kindOf(const lysc_type& type) {
+    switch (type.basetype) {
+        case LY_TYPE_INT8:
+        case LY_TYPE_INT16:
+        case LY_TYPE_INT32:
+        case LY_TYPE_UINT8:
+        case LY_TYPE_UINT16:
+        case LY_TYPE_UINT32: return ValueKind::Number;
+        case LY_TYPE_INT64:
+        case LY_TYPE_UINT64:
+        case LY_TYPE_DEC64: return ValueKind::WideNumber;
+        case LY_TYPE_BOOL: return ValueKind::Boolean;
+        case LY_TYPE_EMPTY: return ValueKind::Empty;
+        case LY_TYPE_IDENT: return ValueKind::Identity;
+        case LY_TYPE_INST: return ValueKind::Path;
+        default:
+            return std::strstr(type.plugin->id, "xpath") != nullptr ||
+                           std::strstr(type.plugin->id, "node-instance") != nullptr
+                       ? ValueKind::Path
+                       : ValueKind::String;
+    }
+}
+
+Value parseValue(const SchemaNode& leaf, std::string_view text, const Element* source) {
+    const auto syntax = source != nullptr ? source->syntax : Syntax::String;
+    if (syntax != Syntax::Xml && findBadCharacter(text) != std::string_view::npos) {
+        throw Error("invalid-value", "the value holds a control character or is not UTF-8");
+    }
+    if (leaf.anyString && (syntax == Syntax::Xml || syntax == Syntax::String)) {
+        return {std::string(text)};
+    }
+    auto value = readAs(leaf, text, source);
+    const bool isAsStored = syntax == Syntax::Xml && value.text == text;
+    if (value.kind != ValueKind::Path && (isAsStored || !isUnion(*typeOf(leaf)))) return value;
+    // An earlier member of a union may take the canonical text for its own, and write it
+    // differently. The value that is accepted is the one that then stays.
+    for (int round = 0; round < maxRereads; ++round) {
+        auto again = readBack(leaf, value);
+        if (again.text == value.text) return value;
+        if (value.kind == ValueKind::String && value.text == text) {
+            throw Error("invalid-value",
+                        fmt::format("the string {} cannot be kept: an earlier type of the union "
+                                    "reads it as {}",
+                                    inQuotes(text), again.text));
+        }
+        value = std::move(again);
+    }
+    throw Error("invalid-value",
+                fmt::format("{} cannot be kept: it changes each time it is read", inQuotes(text)));
+}
+
+std::optional<Value> tryParseValue(const SchemaNode& leaf, std::string_view text) {
+    const Stored stored(leaf, typeOf(leaf), text);
+    return stored ? std::optional(stored.value(text)) : std::nullopt;
+}
+
+bool fitsMember(const SchemaNode& leaf, const MemberType& member, std::string_view canonical) {
+    return static_cast<bool>(Stored(leaf, member.compiled, canonical));
+}
+
+PrefixedValue withXmlPrefixes(const SchemaNode& leaf, const std::string& canonical,
+                              ValueKind kind) {
+    PrefixedValue value{canonical, ""};
+    if (kind == ValueKind::Identity) {
+        const auto colon = canonical.find(':');
+        const auto* module =
+            leaf.module->schema->module(std::string_view(canonical).substr(0, colon));
+        if (module == nullptr) return value;
+        value.text.replace(0, colon, module->prefix);
+        appendXmlAttribute(value.declarations, "xmlns:" + module->prefix, module->ns);
+    } else if (const Stored stored(leaf, typeOf(leaf), canonical); stored) {
+        ly_set used{};
+        value.text = stored.print(LY_VALUE_XML, &used);
+        std::vector<std::string_view> declared;
+        for (const void* item : std::span(used.objs, used.count)) {
+            const auto* module = static_cast<const lys_module*>(item);
+            if (std::ranges::count(declared, module->prefix) != 0 ||
+                isReservedPrefix(module->prefix)) {
+                // Only the modules' names can tell them apart.
+                value = {canonical, ""};
+                break;
+            }
+            declared.emplace_back(module->prefix);
+            appendXmlAttribute(value.declarations, fmt::format("xmlns:{}", module->prefix),
+                               module->ns);
+        }
+        ly_set_erase(&used, nullptr);
+    }
+    return value;
+}
+
+}  // namespace backplane::model

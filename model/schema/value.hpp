@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "model/syntax/document.hpp"
+
+namespace backplane::model {
+
+struct SchemaNode;
+struct MemberType;
+
+/// What an encoding must know about a value, after any union has been resolved.
+enum class ValueKind : std::uint8_t {
+    String,
+    Number,      ///< An integer of up to 32 bits.
+    WideNumber,  ///< A 64-bit integer or decimal64, which JSON writes as a string.
+    Boolean,
+    Empty,
+    Identity,  ///< module:name
+    Path,      ///< An instance identifier or XPath expression with module names.
+};
+
+/// A value in its canonical form. The value of anydata is its content, as XML.
+struct Value {
+    std::string text;
+    ValueKind kind = ValueKind::String;
+};
+
+/// Checks text against a leaf's type, or throws an invalid-value Error without a path. `source`
+/// gives the encoding and the prefixes in scope; module names always work as prefixes.
+[[nodiscard]] Value parseValue(const SchemaNode& leaf, std::string_view text,
+                               const Element* source = nullptr);
+/// The same for text with module names, without leniency, where failure is no error.
+[[nodiscard]] std::optional<Value> tryParseValue(const SchemaNode& leaf, std::string_view text);
+[[nodiscard]] bool fitsMember(const SchemaNode& leaf, const MemberType& member,
+                              std::string_view canonical);
+
+/// YANG 1.1 allows a module these prefixes, but XML does not let them be declared.
+[[nodiscard]] inline bool isReservedPrefix(std::string_view prefix) {
+    return prefix == "xml" || prefix == "xmlns";
+}
+
+/// A value as XML writes it, with the xmlns attributes that its prefixes need.
+struct PrefixedValue {
+    std::string text;
+    std::string declarations;
+};
+
+[[nodiscard]] PrefixedValue withXmlPrefixes(const SchemaNode& leaf, const std::string& canonical,
+                                            ValueKind kind);
+
+}  // namespace backplane::model

@@ -1,0 +1,287 @@
+#include "model/tree/bind.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <set>
+
+#include "base/escape.hpp"
+#include "base/text.hpp"
+#include "model/schema/describe.hpp"
+#include "model/tree/path.hpp"
+
+namespace backplane::model {
+namespace {
+
+constexpr unsigned maxAnydataDepth = 2000;
+
+Error located(Error error, std::string path, const Element& element) {
+    error.path = std::move(path);
+    error.line = element.line;
+    return error;
+}
+
+Error badElement(const Node& parent, const SchemaNode& schema, const Element& element,
+                 std::string message) {
+    return located(Error("bad-element", std::move(message)).with("bad-element", schema.name),
+                   pathOf(parent, schema), element);
+}
+
+bool nestsDeeperThan(const Element& element, unsigned levels) {
+    for (const auto& child : element.children()) {
+        if (levels == 0 || nestsDeeperThan(child, levels - 1)) return true;
+    }
+    return false;
+}
+
+Value readValue(const Node& parent, const SchemaNode& schema, const Element& element) {
+    if (schema.kind == Kind::Any) {
+        if (!nestsDeeperThan(element, maxAnydataDepth))
+            return {contentAsXml(*schema.module->schema, element)};
+        throw located({"too-big", fmt::format("anydata nests more than {} deep", maxAnydataDepth)},
+                      pathOf(parent, schema), element);
+    }
+    checkShape(parent, schema, element);
+    try {
+        return parseValue(schema, element.text, &element);
+    } catch (Error& error) {
+        throw located(std::move(error).with("bad-element", schema.name), pathOf(parent, schema),
+                      element);
+    }
+}
+
+bool isNameOfXml(std::string_view name) {
+    return !name.empty() && std::isdigit(static_cast<unsigned char>(name[0])) == 0 &&
+           name[0] != '-' && name[0] != '.' && std::ranges::all_of(name, [](char c) {
+               return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || c == '-' ||
+                      c == '.';
+           });
+}
+
+void writeContent(std::string& out, const Schema& schema, const Element& element,
+                  const Namespace* known, std::optional<std::string_view> contextNs);
+
+void writeElement(std::string& out, const Schema& schema, const Element& element,
+                  const Namespace* known, std::optional<std::string_view> contextNs) {
+    auto ns = element.ns;
+    if (element.isJson()) {
+        const auto* module = schema.module(element.ns);
+        if (!isNameOfXml(element.name) || module == nullptr) {
+            throw located({"invalid-value",
+                           fmt::format("member {} of anydata needs a YANG name in a loaded module",
+                                       inQuotes(element.name))},
+                          "", element);
+        }
+        ns = module->ns;
+    }
+    out.append("<").append(element.name);
+    if (ns != contextNs) appendXmlAttribute(out, "xmlns", ns);
+    // Values may use any prefix in scope, so each that appears below is declared again.
+    std::string body;
+    for (const auto& attribute : Chain<Attribute>{element.attributes}) {
+        appendXmlAttribute(body,
+                           fmt::format("{}{}{}", attribute.prefix,
+                                       attribute.prefix.empty() ? "" : ":", attribute.name),
+                           attribute.value);
+    }
+    body += '>';
+    writeContent(body, schema, element, element.scope, ns);
+    std::set<std::string_view> declared{""};
+    for (const auto* item = element.scope; item != known && item != nullptr; item = item->next) {
+        if (declared.insert(item->prefix).second &&
+            body.find(fmt::format("{}:", item->prefix)) != std::string::npos) {
+            appendXmlAttribute(out, fmt::format("xmlns:{}", item->prefix), item->uri);
+        }
+    }
+    out.append(body).append("</").append(element.name).append(">");
+}
+
+void writeContent(std::string& out, const Schema& schema, const Element& element,
+                  const Namespace* known, std::optional<std::string_view> contextNs) {
+    if (element.isJson() && findBadCharacter(element.text) != std::string_view::npos)
+        throw located({"invalid-value", "a value holds a control character"}, "", element);
+    appendXmlText(out, element.text);
+    for (const auto& child : element.children()) {
+        if (child.name.empty() && !child.isJson()) {
+            appendXmlText(out, child.text);
+        } else {
+            writeElement(out, schema, child, known, contextNs);
+        }
+    }
+}
+
+bool isWrapper(const Element& element) {
+    const bool named =
+        element.name == "config" || element.name == "data" || element.name == "rpc-reply";
+    return named && (element.ns.empty() || element.ns == netconfNs ||
+                     element.ns == "ietf-restconf" || element.ns == "ietf-netconf" ||
+                     element.ns == "urn:ietf:params:xml:ns:yang:ietf-restconf" ||
+                     element.ns == "urn:ietf:params:xml:ns:yang:ietf-netconf-nmda");
+}
+
+/// Several top-level elements are not one XML document, so they are given a root.
+Document parseElements(std::string_view bytes) {
+    try {
+        return Document::fromXml(bytes, noLimits);
+    } catch (const Error& error) {
+        if (error.message.find("Extra content") == std::string::npos) throw;
+        auto text = fromUnicode(bytes).value_or(std::string(bytes));
+        const auto declaration = trim(text).starts_with("<?xml") ? text.find("?>") + 2 : 0;
+        auto document =
+            Document::fromXml(text.insert(declaration, "<config>") + "</config>", noLimits);
+        const auto* first = document.root().first;
+        if (first != nullptr && isWrapper(*first)) throw;
+        return document;
+    }
+}
+
+Document parseConfig(std::string_view bytes) {
+    const auto converted = fromUnicode(bytes);
+    const auto text = trim(converted ? *converted : bytes);
+    if (text.empty()) throw Error("malformed-message", "the text is empty");
+    if (text.starts_with('{') || text.starts_with('[')) return Document::fromJson(bytes, noLimits);
+    if (text.starts_with('<')) return parseElements(bytes);
+    throw Error("malformed-message",
+                fmt::format("the text starts with {}, but XML starts with < and JSON with {{",
+                            inQuotes(text.substr(0, text.find_first_of("\r\n")))));
+}
+
+}  // namespace
+
+const SchemaNode& resolveElement(const Node& parent, const Element& element) {
+    const auto& above = parent.schema();
+    const auto namesakes = above.named(element.name);
+    for (const auto* node : namesakes) {
+        const auto& module = *node->module;
+        if (node->isData() && element.ns == (element.isJson() ? module.name : module.ns))
+            return *node;
+    }
+    const auto where = above.kind == Kind::Root ? "at the top level" : "in " + above.name;
+    if (element.name.empty()) {
+        throw located({"bad-element", fmt::format("text {} is not allowed {}",
+                                                  inQuotes(trim(element.text)), where)},
+                      pathOf(parent), element);
+    }
+    const auto* namesake = !namesakes.empty() && namesakes[0]->isData() ? namesakes[0] : nullptr;
+    auto message = fmt::format("the schema has no node {} {}", inQuotes(element.name), where);
+    if (namesake == nullptr) {
+        message += suggestChild(above, element.name);
+    } else {
+        message += element.isJson()
+                       ? fmt::format("; write {}:{}", namesake->module->name, namesake->name)
+                       : fmt::format(" in namespace {}; use {}", inQuotes(element.ns),
+                                     namesake->module->ns);
+    }
+    Error error = Error("unknown-element", message).with("bad-element", std::string(element.name));
+    const auto* any = above.owned.empty() ? above.module : above.owned[0]->module;
+    if (!element.isJson() && !element.ns.empty() && element.ns != netconfNs && any != nullptr &&
+        any->schema->moduleOf(element) == nullptr) {
+        error.tag = "unknown-namespace";
+        error.message = fmt::format("no loaded module has namespace {}, used by {}",
+                                    inQuotes(element.ns), inQuotes(element.name));
+        error.info.push_back({"bad-namespace", std::string(element.ns)});
+    }
+    throw located(std::move(error), above.kind == Kind::Root ? "" : pathOf(parent), element);
+}
+
+void checkShape(const Node& parent, const SchemaNode& schema, const Element& element) {
+    if (schema.kind == Kind::Any) return;
+    if (element.inArray && !schema.isMultiple() && element.syntax != Syntax::Null) {
+        throw badElement(parent, schema, element,
+                         schema.name + " is not a list, so it takes no array");
+    }
+    if (schema.isTerminal()) {
+        if (element.first == nullptr && element.syntax != Syntax::Object) return;
+        throw badElement(parent, schema, element, schema.name + " takes a value, not child nodes");
+    }
+    if (element.isJson() ? element.syntax != Syntax::Object : !trim(element.text).empty()) {
+        throw badElement(parent, schema, element, schema.name + " takes child nodes, not a value");
+    }
+}
+
+NodePtr bindIdentity(const Node& parent, const SchemaNode& schema, const Element& element) {
+    if (schema.isTerminal())
+        return std::make_unique<Node>(schema, &parent, readValue(parent, schema, element));
+    checkShape(parent, schema, element);
+    auto node = std::make_unique<Node>(schema, &parent);
+    for (const auto* key : schema.keys) {
+        for (const auto& child : element.children()) {
+            if (child.name != key->name || &resolveElement(*node, child) != key) continue;
+            if (node->first(*key) != nullptr)
+                throw badElement(*node, *key, child, "key " + key->name + " is given twice");
+            node->insert(std::make_unique<Node>(*key, node.get(), readValue(*node, *key, child)));
+        }
+        if (node->first(*key) != nullptr) continue;
+        throw located(Error("missing-element",
+                            fmt::format("an entry of {} lacks its key {}", schema.name, key->name))
+                          .with("bad-element", key->name),
+                      pathOf(*node), element);
+    }
+    return node;
+}
+
+NodePtr bindNode(const Node& parent, const SchemaNode& schema, const Element& element,
+                 const Report& report) {
+    auto node = bindIdentity(parent, schema, element);
+    if (!schema.isTerminal()) bindChildren(*node, element, report);
+    return node;
+}
+
+void bindChildren(Node& node, const Element& element, const Report& report) {
+    for (const auto& child : element.children()) {
+        try {
+            const auto& schema = resolveElement(node, child);
+            if (schema.isKey) continue;
+            auto bound = bindNode(node, schema, child, report);
+            const bool mayRepeat = schema.kind == Kind::LeafList && !schema.config;
+            if (mayRepeat || node.findSame(*bound) == nullptr) {
+                node.insert(std::move(bound));
+            } else if (schema.state || schema.config) {
+                mergeChild(node, std::move(bound));
+            } else {
+                throw badElement(node, schema, child, schema.name + " is given twice");
+            }
+        } catch (const Error& error) {
+            raise(report, error);
+        }
+    }
+}
+
+Node& mergeChild(Node& parent, NodePtr child) {
+    auto* same = parent.findSame(*child);
+    if (same == nullptr) return parent.insert(std::move(child));
+    while (child->runs().size() > child->schema().keys.size()) {
+        auto& first = *child->runs()[child->schema().keys.size()].first;
+        const bool isNewRun = same->first(first.schema()) == nullptr;
+        for (auto* entry = &first; entry != nullptr;) {
+            auto taken = child->remove(*std::exchange(entry, entry->next()));
+            isNewRun ? same->insert(std::move(taken)) : mergeChild(*same, std::move(taken));
+        }
+    }
+    return *same;
+}
+
+std::string contentAsXml(const Schema& schema, const Element& element) {
+    std::string out;
+    writeContent(out, schema, element, nullptr, std::nullopt);
+    return out;
+}
+
+ConfigText::ConfigText(std::string_view bytes)
+    : document_(parseConfig(bytes)), config_(document_.root()) {
+    if (!config_.isJson()) {
+        config_ = {};
+        config_.first = &document_.root();
+    }
+    while (config_.first != nullptr && config_.first->next == nullptr &&
+           isWrapper(*config_.first)) {
+        config_ = Element(*config_.first);
+    }
+    if (!trim(config_.text).empty()) {
+        throw located({"bad-element",
+                       fmt::format("text {} is not configuration", inQuotes(trim(config_.text)))},
+                      "", config_);
+    }
+}
+
+}  // namespace backplane::model

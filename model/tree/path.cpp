@@ -1,0 +1,311 @@
+#include "model/tree/path.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <set>
+
+#include "base/error.hpp"
+#include "base/escape.hpp"
+#include "base/text.hpp"
+#include "model/schema/describe.hpp"
+
+namespace backplane::model {
+namespace {
+
+std::size_t keyCount(const SchemaNode& schema) {
+    return schema.kind == Kind::LeafList ? 1 : schema.keys.size();
+}
+
+const SchemaNode& keyLeaf(const SchemaNode& schema, std::size_t index) {
+    return schema.kind == Kind::LeafList ? schema : *schema.keys[index];
+}
+
+class Parser {
+public:
+    Parser(const Schema& schema, std::string_view text, const Element* source)
+        : schema_(schema), whole_(text), rest_(text), source_(source) {}
+
+    Path path() {
+        Path path;
+        if (trim(rest_) == "/") return path;
+        const auto* node = &schema_.root();
+        do {
+            expect("/");
+            node = &name(*node);
+            path.steps.push_back(step(*node));
+        } while (!trim(rest_).empty());
+        return path;
+    }
+
+    Step keys(const SchemaNode& list) {
+        auto result = step(list);
+        if (!trim(rest_).empty()) expect("[");
+        return result;
+    }
+
+private:
+    [[noreturn]] void fail(const std::string& cause) const {
+        throw Error("invalid-value", fmt::format("bad path {}: {}", inQuotes(whole_), cause));
+    }
+
+    bool take(std::string_view token) {
+        rest_ = trim(rest_);
+        if (!rest_.starts_with(token)) return false;
+        rest_.remove_prefix(token.size());
+        return true;
+    }
+
+    void expect(std::string_view token) {
+        if (take(token)) return;
+        fail(
+            fmt::format("expected '{}' at {}", token, rest_.empty() ? "its end" : inQuotes(rest_)));
+    }
+
+    std::string_view word() {
+        rest_ = trim(rest_);
+        const auto found = rest_.substr(0, rest_.find_first_of("/[]:=,()'\" \t\r\n"));
+        if (found.empty())
+            fail("expected a name at " + (rest_.empty() ? "its end" : inQuotes(rest_)));
+        rest_.remove_prefix(found.size());
+        return found;
+    }
+
+    const SchemaNode& name(const SchemaNode& parent) {
+        auto local = word();
+        const Module* module = nullptr;
+        if (take(":")) {
+            const auto uri = source_ != nullptr ? source_->resolve(local) : std::nullopt;
+            module = uri ? schema_.moduleByNamespace(*uri) : schema_.moduleByQualifier(local);
+            const auto qualifier = std::exchange(local, word());
+            // Several modules may declare one prefix; the node's name then decides.
+            if (!uri && parent.child(module, local) == nullptr) {
+                const auto* only = parent.child(nullptr, local);
+                if (only != nullptr && only->module->ownPrefix == qualifier) return *only;
+            }
+            if (module == nullptr) fail(fmt::format("no module {} is loaded", inQuotes(qualifier)));
+        }
+        const auto* child = parent.child(module, local);
+        if (child == nullptr) {
+            fail(fmt::format("the schema has no node {} in {}{}", inQuotes(local),
+                             parent.parent != nullptr ? parent.path() : "its top level",
+                             suggestChild(parent, local)));
+        }
+        return *child;
+    }
+
+    std::string quotedText() {
+        const char* quote = take("'") ? "'" : take("\"") ? "\"" : nullptr;
+        if (quote == nullptr) fail("a key's value must be in quotes");
+        const auto end = rest_.find(quote);
+        if (end == std::string_view::npos) fail("a quote is not closed");
+        std::string text(rest_.substr(0, end));
+        rest_.remove_prefix(end + 1);
+        return text;
+    }
+
+    std::string literal() {
+        rest_ = trim(rest_);
+        if (!rest_.empty() && (rest_[0] == '-' || (rest_[0] >= '0' && rest_[0] <= '9'))) {
+            return std::string(word());
+        }
+        if (!take("concat(")) return quotedText();
+        std::string text = quotedText();
+        while (take(",")) text += quotedText();
+        expect(")");
+        return text;
+    }
+
+    Step step(const SchemaNode& node) {
+        Step step{&node};
+        step.keys.resize(keyCount(node));
+        while (take("[")) {
+            if (step.keys.empty()) fail(fmt::format("{} has no keys", node.name));
+            const auto& leaf = node.kind == Kind::LeafList ? (expect("."), node) : name(node);
+            if (&leaf != &node && !leaf.isKey) fail(leaf.name + " is not a key of " + node.name);
+            const auto index = std::ranges::find(node.keys, &leaf) - node.keys.begin();
+            auto& key = step.keys[std::size_t(index)];
+            if (key) fail(fmt::format("key {} is given twice", leaf.name));
+            expect("=");
+            const auto text = literal();
+            try {
+                const bool isXml = source_ != nullptr && !source_->isJson();
+                key = parseValue(leaf, text, isXml ? source_ : nullptr).text;
+            } catch (const Error& error) {
+                fail(fmt::format("key {}: {}", leaf.name, error.message));
+            }
+            expect("]");
+        }
+        return step;
+    }
+
+    const Schema& schema_;
+    std::string_view whole_;
+    std::string_view rest_;
+    const Element* source_;
+};
+
+}  // namespace
+
+bool Step::matches(const Node& node) const {
+    if (&node.schema() != schema) return false;
+    for (std::size_t i = 0; i < keys.size(); ++i) {
+        if (const auto& key = keys[i]; key && *key != node.key(i)) return false;
+    }
+    return true;
+}
+
+bool Step::isComplete() const {
+    return keys.size() == keyCount(*schema) &&
+           std::ranges::count(keys, std::optional<std::string>()) == 0;
+}
+
+bool Step::isNarrowed() const {
+    return std::ranges::any_of(keys, [](const auto& key) { return key.has_value(); });
+}
+
+Keys Step::values() const {
+    Keys result;
+    for (const auto& key : keys) result.push_back(key.value_or(""));
+    return result;
+}
+
+Path Path::parse(const Schema& schema, std::string_view text, const Element* source) {
+    return Parser(schema, text, source).path();
+}
+
+Step Path::parseKeys(const SchemaNode& list, std::string_view text, const Element* source) {
+    return Parser(*list.module->schema, text, source).keys(list);
+}
+
+Path Path::of(const Node& node) {
+    Path path;
+    for (const auto* at = &node; at != nullptr && at->schema().kind != Kind::Root;
+         at = at->parent()) {
+        Step step{&at->schema()};
+        // An entry that is still being read may lack keys.
+        for (const auto* key : at->schema().keys) {
+            const auto* leaf = at->first(*key);
+            step.keys.push_back(leaf != nullptr ? std::optional(leaf->value()) : std::nullopt);
+        }
+        if (at->schema().kind == Kind::LeafList) step.keys.emplace_back(at->value());
+        path.steps.push_back(std::move(step));
+    }
+    std::ranges::reverse(path.steps);
+    return path;
+}
+
+const SchemaNode* Path::target() const { return steps.empty() ? nullptr : steps.back().schema; }
+
+Path Path::parent() const { return {{steps.begin(), steps.end() - (steps.empty() ? 0 : 1)}}; }
+
+void Path::requireComplete() const {
+    for (const auto& step : steps) {
+        if (step.isComplete()) continue;
+        throw Error("invalid-value", fmt::format("path {} needs every key of {}", inQuotes(text()),
+                                                 step.schema->name));
+    }
+}
+
+bool Path::covers(const Node& node) const {
+    if (node.schema().depth < steps.size()) return false;
+    const auto* at = &node.ancestor(unsigned(steps.size()));
+    for (auto step = steps.rbegin(); step != steps.rend(); ++step, at = at->parent()) {
+        if (!step->matches(*at)) return false;
+    }
+    return true;
+}
+
+Node* Path::find(const Node& root) const {
+    auto* node = const_cast<Node*>(&root);
+    for (const auto& step : steps) {
+        if (node != nullptr) node = node->find(*step.schema, step.values());
+    }
+    return node;
+}
+
+Node& Path::ensure(Node& root) const {
+    auto* node = &root;
+    for (const auto& step : steps) {
+        const auto keys = step.values();
+        auto* found = node->find(*step.schema, keys);
+        node = found != nullptr ? found : &node->insert(Node::withKeys(*step.schema, node, keys));
+    }
+    return *node;
+}
+
+std::string Path::text() const {
+    std::string out;
+    for (const auto& [schema, keys] : steps) {
+        out += '/';
+        if (schema->module != schema->parent->module) out.append(schema->module->name).append(":");
+        out += schema->name;
+        for (std::size_t i = 0; i < keys.size(); ++i) {
+            const auto& key = keys[i];
+            if (!key) continue;
+            const auto& name = schema->kind == Kind::LeafList ? "." : schema->keys[i]->name;
+            out += fmt::format("[{}={}]", name, xpathLiteral(*key));
+        }
+    }
+    return out.empty() ? "/" : out;
+}
+
+PrefixedValue Path::xml() const {
+    PrefixedValue out;
+    std::set<const Module*> declared;
+    const auto qualify = [&](const Module& module, std::string_view name) {
+        if (declared.insert(&module).second) {
+            appendXmlAttribute(out.declarations, "xmlns:" + module.prefix, module.ns);
+        }
+        return fmt::format("{}:{}", module.prefix, name);
+    };
+    for (const auto& [schema, keys] : steps) {
+        out.text += "/" + qualify(*schema->module, schema->name);
+        for (std::size_t i = 0; i < keys.size(); ++i) {
+            const auto& key = keys[i];
+            if (!key) continue;
+            const auto& leaf = keyLeaf(*schema, i);
+            auto value = *key;
+            if (leaf.usesPrefixes && parseValue(leaf, value).kind == ValueKind::Identity) {
+                const auto colon = value.find(':');
+                value = qualify(*leaf.module->schema->module(value.substr(0, colon)),
+                                value.substr(colon + 1));
+            }
+            out.text +=
+                fmt::format("[{}={}]", &leaf == schema ? "." : qualify(*leaf.module, leaf.name),
+                            xpathLiteral(value));
+        }
+    }
+    if (out.text.empty()) out.text = "/";
+    return out;
+}
+
+std::string pathOf(const Node& node) { return Path::of(node).text(); }
+
+std::string shownPathOf(const Node& node) {
+    return node.schema().isPassword() ? pathOf(*node.parent(), node.schema()) : pathOf(node);
+}
+
+std::string pathOf(const Node& parent, const SchemaNode& child) {
+    auto path = Path::of(parent);
+    path.steps.push_back({&child});
+    return path.text();
+}
+
+std::string keyPredicates(const Node& entry) {
+    std::string out;
+    for (const auto* key : entry.schema().keys) {
+        out += fmt::format("[{}={}]", key->name, xpathLiteral(entry.first(*key)->value()));
+    }
+    return out;
+}
+
+std::string xpathLiteral(std::string_view text) {
+    if (text.find('\'') == std::string_view::npos) return fmt::format("'{}'", text);
+    if (text.find('"') == std::string_view::npos) return fmt::format("\"{}\"", text);
+    std::string out = "concat('";
+    for (const char c : text) out += c == '\'' ? "',\"'\",'" : std::string(1, c);
+    return out + "')";
+}
+
+}  // namespace backplane::model

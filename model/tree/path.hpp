@@ -1,0 +1,66 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "model/tree/node.hpp"
+
+namespace backplane::model {
+
+/// One step of a path. Keys that are not given match any entry.
+struct Step {
+    const SchemaNode* schema = nullptr;
+    std::vector<std::optional<std::string>> keys{};  ///< One per key; one for a leaf-list.
+
+    [[nodiscard]] bool matches(const Node& node) const;
+    [[nodiscard]] bool isComplete() const;
+    [[nodiscard]] bool isNarrowed() const;
+    /// The keys of a complete step.
+    [[nodiscard]] Keys values() const;
+    bool operator==(const Step&) const = default;
+};
+
+/// An absolute path whose names are resolved and whose keys are parsed values.
+class Path {
+public:
+    /// Takes module names or prefixes, needed only where a name is ambiguous, and the prefixes in
+    /// scope at `source`. A key with both kinds of quote is written with concat().
+    static Path parse(const Schema& schema, std::string_view text, const Element* source = nullptr);
+    /// Parses `[key='value']...` for one list.
+    static Step parseKeys(const SchemaNode& list, std::string_view text, const Element* source);
+    static Path of(const Node& node);
+
+    /// The schema node of the last step; null for the root.
+    [[nodiscard]] const SchemaNode* target() const;
+    [[nodiscard]] Path parent() const;
+    /// Throws an Error that names the first missing key.
+    void requireComplete() const;
+    /// True if `node` is an instance of this path or lies below one.
+    [[nodiscard]] bool covers(const Node& node) const;
+    /// The instance of a complete path, or null.
+    [[nodiscard]] Node* find(const Node& root) const;
+    /// The instance of a complete path, created with its ancestors if need be.
+    Node& ensure(Node& root) const;
+
+    /// With module names, as in RFC 7951 section 6.11.
+    [[nodiscard]] std::string text() const;
+    /// With a prefix on every name, for XML.
+    [[nodiscard]] PrefixedValue xml() const;
+    bool operator==(const Path&) const = default;
+
+    std::vector<Step> steps;
+};
+
+[[nodiscard]] std::string pathOf(const Node& node);
+/// The same without the value of a password, for what users see.
+[[nodiscard]] std::string shownPathOf(const Node& node);
+/// The path that an instance of `child` has under `parent`, without its own keys.
+[[nodiscard]] std::string pathOf(const Node& parent, const SchemaNode& child);
+/// `[key='value']...` for a list entry.
+[[nodiscard]] std::string keyPredicates(const Node& entry);
+/// An XPath expression whose value is `text`.
+[[nodiscard]] std::string xpathLiteral(std::string_view text);
+
+}  // namespace backplane::model

@@ -1,0 +1,335 @@
+#include "model/tree/print.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "base/escape.hpp"
+
+namespace backplane::model {
+namespace {
+
+using namespace std::string_view_literals;
+
+/// What a node inherits from its parent while it is printed.
+struct Level {
+    const Module* module;
+    bool whole;
+    unsigned depth;
+    std::string_view origin{};
+};
+
+bool equalsDefault(const Node& node) {
+    const auto& defaults = node.schema().defaults;
+    return node.isDefault() || (node.schema().kind == Kind::Leaf && !defaults.empty() &&
+                                defaults[0].text == node.value());
+}
+
+/// RFC 6243 section 2.3: what a client has set is never default data.
+bool isTagged(const Node& node, const PrintOptions& options) {
+    return options.defaults == Defaults::Tagged &&
+           (node.schema().config && !options.tagsByValue ? node.isDefault() : equalsDefault(node));
+}
+
+bool isHidden(const Node& node, const PrintOptions& options) {
+    return options.hidePasswords && node.schema().isPassword() && node.schema().isTerminal();
+}
+
+Level enter(const Node& node, const Level& above, const PrintOptions& options) {
+    const bool whole = above.whole || options.picks->isWhole(node);
+    const auto origin = options.origin && node.schema().config ? options.origin(node) : "";
+    return {node.schema().module, whole,
+            whole && node.parent() != nullptr ? above.depth - 1 : above.depth,
+            origin.empty() ? above.origin : origin};
+}
+
+Level start(const Module* context, const PrintOptions& options) {
+    return {context, options.picks == nullptr, options.depth};
+}
+
+bool holdsVisible(const Node& node, const Visible& visible) {
+    if (!visible || !node.schema().isStructural()) return node.isExplicit();
+    for (const auto& run : node.runs()) {
+        for (const Node& child : Node::Instances{run.first}) {
+            if (visible(child) && holdsVisible(child, visible)) return true;
+        }
+    }
+    return false;
+}
+
+/// Prints the children that belong in the output, and says whether the node itself then does.
+template <class Print>
+bool printChildren(const Node& node, const Level& level, const PrintOptions& options, Print print) {
+    bool any = false;
+    const auto visit = [&](const Node& child) {
+        const bool isKey = child.schema().isKey;
+        if (level.depth != 0 ? isKey || options.shows(child) : isKey && options.keysPastDepth)
+            any |= print(child) && !isKey;
+    };
+    if (level.whole) {
+        forEachChild(node, visit);
+    } else {
+        for (const auto* child : options.picks->children(node)) visit(*child);
+    }
+    if (any) return true;
+    if (options.onlyState && node.schema().config) return false;
+    return !node.schema().isStructural() ||
+           (level.depth == 0 && holdsVisible(node, options.visible));
+}
+
+void appendStartTag(std::string& out, const Node& node, const Module* context) {
+    const auto& schema = node.schema();
+    out.append(1, '<').append(schema.name);
+    if (schema.module != context) appendXmlAttribute(out, "xmlns", schema.module->ns);
+}
+
+void appendXmlValue(std::string& out, const Node& node) {
+    if (node.valueKind() >= ValueKind::Identity) {
+        const auto value = withXmlPrefixes(node.schema(), node.value(), node.valueKind());
+        out.append(value.declarations).push_back('>');
+        appendXmlText(out, value.text);
+        return;
+    }
+    out += '>';
+    if (node.schema().kind == Kind::Any || node.valueKind() != ValueKind::String) {
+        out += node.value();
+    } else {
+        appendXmlText(out, node.value());
+    }
+}
+
+/// Most of a large reply is short leafs with nothing to declare or escape; these take one append.
+bool appendPlainLeaf(std::string& out, const Node& node, const Level& above,
+                     const PrintOptions& options) {
+    const auto& schema = node.schema();
+    const auto& value = node.value();
+    std::array<char, 256> buffer;
+    const auto isPlain = [](char c) {
+        return c >= ' ' && c <= '~' && c != '<' && c != '>' && c != '&';
+    };
+    if (schema.kind != Kind::Leaf || schema.module != above.module || options.origin ||
+        options.defaults == Defaults::Tagged || !schema.extensions.empty() ||
+        node.valueKind() >= ValueKind::Identity ||
+        2 * schema.name.size() + value.size() + 5 > buffer.size() ||
+        !std::ranges::all_of(value, isPlain)) {
+        return false;
+    }
+    auto* end = buffer.data();
+    for (const auto part : {"<"sv, std::string_view(schema.name), ">"sv, std::string_view(value),
+                            "</"sv, std::string_view(schema.name), ">"sv}) {
+        for (const char c : part) *end++ = c;
+    }
+    out.append(buffer.data(), std::size_t(end - buffer.data()));
+    return true;
+}
+
+bool xml(std::string& out, const Node& node, const Level& above, const PrintOptions& options) {
+    if (appendPlainLeaf(out, node, above, options)) return true;
+    const auto mark = out.size();
+    const auto level = enter(node, above, options);
+    appendStartTag(out, node, above.module);
+    if (level.origin != above.origin) {
+        out.append(R"( xmlns:or="urn:ietf:params:xml:ns:yang:ietf-origin" or:origin="or:)")
+            .append(level.origin)
+            .push_back('"');
+    }
+    if (isTagged(node, options)) {
+        out += R"( xmlns:wd="urn:ietf:params:xml:ns:netconf:default:1.0" wd:default="true")";
+    }
+    if (isHidden(node, options)) {
+        out.append(">").append(passwordMask);
+    } else {
+        appendXmlValue(out, node);
+    }
+    if (!node.schema().isTerminal() && !printChildren(node, level, options, [&](const Node& child) {
+            return xml(out, child, level, options);
+        })) {
+        out.resize(mark);
+        return false;
+    }
+    closeXml(out, node);
+    return true;
+}
+
+/// Anydata has no schema, so repeated names become arrays and every value a string.
+void anyAsJson(std::string& out, const Element& element, const Schema& schema,
+               std::string_view contextNs) {
+    if (element.first == nullptr) {
+        appendJsonString(out, element.text);
+        return;
+    }
+    std::vector<std::vector<const Element*>> groups;
+    std::map<std::pair<std::string_view, std::string_view>, std::size_t> indexes;
+    for (const auto& child : element.children()) {
+        if (child.name.empty()) continue;
+        const auto [entry, isNew] = indexes.try_emplace({child.ns, child.name}, groups.size());
+        (isNew ? groups.emplace_back() : groups[entry->second]).push_back(&child);
+    }
+    out += '{';
+    for (const auto& group : groups) {
+        const auto& first = *group[0];
+        const auto* module = first.ns != contextNs ? schema.moduleByNamespace(first.ns) : nullptr;
+        if (&group != groups.data()) out += ',';
+        appendJsonString(out,
+                         (module != nullptr ? module->name + ":" : "") + std::string(first.name));
+        out += group.size() > 1 ? ":[" : ":";
+        for (const auto* item : group) {
+            if (item != &first) out += ',';
+            anyAsJson(out, *item, schema, first.ns);
+        }
+        if (group.size() > 1) out += ']';
+    }
+    out += '}';
+}
+
+/// Writes the members of one JSON object.
+class JsonObject {
+public:
+    JsonObject(std::string& out, const Level& level, const PrintOptions& options)
+        : out_(out), level_(level), options_(options) {
+        out_ += '{';
+    }
+
+    bool add(const Node& node) {
+        const auto& schema = node.schema();
+        if (open_ != nullptr && open_ != &schema) endMember();
+        const auto mark = out_.size();
+        separate();
+        if (open_ == nullptr) name("", schema).append(schema.isMultiple() ? "[" : "");
+        const auto level = enter(node, level_, options_);
+        const auto notes = annotations(node, level);
+        if (schema.isTerminal()) {
+            value(node);
+            notes_.append(notes_.empty() ? "" : ",").append(notes.empty() ? "null" : notes);
+        } else if (!JsonObject(out_, level, options_).fill(node, notes)) {
+            out_.resize(mark);
+            return false;
+        }
+        open_ = &schema;
+        return true;
+    }
+
+    bool fill(const Node& node, const std::string& notes) {
+        if (!notes.empty()) out_.append("\"@\":").append(notes);
+        const bool belongs =
+            printChildren(node, level_, options_, [&](const Node& child) { return add(child); });
+        close();
+        return belongs;
+    }
+
+    void close() {
+        if (open_ != nullptr) endMember();
+        out_ += '}';
+    }
+
+private:
+    void separate() {
+        if (out_.back() != '{') out_ += ',';
+    }
+
+    std::string& name(std::string_view mark, const SchemaNode& schema) {
+        out_.append(1, '"').append(mark);
+        if (schema.module != level_.module) out_.append(schema.module->name).push_back(':');
+        return out_.append(schema.name).append("\":");
+    }
+
+    // RFC 7952 section 5.2.
+    [[nodiscard]] std::string annotations(const Node& node, const Level& level) const {
+        std::string notes;
+        if (level.origin != level_.origin)
+            notes.append(R"(,"ietf-origin:origin":"ietf-origin:)")
+                .append(level.origin)
+                .push_back('"');
+        if (isTagged(node, options_)) notes += R"(,"ietf-netconf-with-defaults:default":true)";
+        return notes.empty() ? notes : "{" + notes.substr(1) + "}";
+    }
+
+    void endMember() {
+        const auto& schema = *std::exchange(open_, nullptr);
+        if (schema.isMultiple()) out_ += ']';
+        if (notes_.find('{') != std::string::npos) {
+            separate();
+            name("@", schema).append(schema.isMultiple() ? "[" + notes_ + "]" : notes_);
+        }
+        notes_.clear();
+    }
+
+    void value(const Node& node) {
+        const auto& module = *node.schema().module;
+        if (isHidden(node, options_)) {
+            appendJsonString(out_, passwordMask);
+        } else if (node.schema().kind == Kind::Any && node.value().empty()) {
+            out_ += "{}";
+        } else if (node.schema().kind == Kind::Any) {
+            anyAsJson(out_, Document::fromXmlFragment(node.value()).root(), *module.schema,
+                      module.ns);
+        } else if (node.valueKind() == ValueKind::Number ||
+                   node.valueKind() == ValueKind::Boolean) {
+            out_ += node.value();
+        } else if (node.valueKind() == ValueKind::Empty) {
+            out_ += "[null]";
+        } else {
+            appendJsonString(out_, node.value());
+        }
+    }
+
+    std::string& out_;
+    Level level_;
+    const PrintOptions& options_;
+    const SchemaNode* open_ = nullptr;
+    std::string notes_;
+};
+
+}  // namespace
+
+std::optional<Defaults> defaultsNamed(std::string_view name) {
+    constexpr std::array names{"explicit"sv, "trim"sv, "report-all"sv, "report-all-tagged"sv};
+    const auto* found = std::ranges::find(names, name);
+    return found != names.end() ? std::optional(Defaults(found - names.begin())) : std::nullopt;
+}
+
+bool PrintOptions::shows(const Node& node) const {
+    const auto& schema = node.schema();
+    if (defaults == Defaults::Explicit ? node.isDefault() && !schema.state
+                                       : defaults == Defaults::Trim && equalsDefault(node)) {
+        return false;
+    }
+    return (!onlyState || schema.holdsState || schema.isKey) && (!visible || visible(node));
+}
+
+void openXml(std::string& out, const Node& node, const Module* context,
+             std::string_view attributes) {
+    appendStartTag(out, node, context);
+    out += attributes;
+    appendXmlValue(out, node);
+}
+
+void closeXml(std::string& out, const Node& node) {
+    out.append("</").append(node.schema().name).push_back('>');
+}
+
+void printXml(std::string& out, const Node& node, const Module* context,
+              const PrintOptions& options) {
+    xml(out, node, start(context, options), options);
+}
+
+void printXmlChildren(std::string& out, const Node& node, const PrintOptions& options) {
+    auto level = start(node.schema().isData() ? node.schema().module : nullptr, options);
+    level.whole = level.whole || options.picks->isWhole(node);
+    printChildren(node, level, options,
+                  [&](const Node& child) { return xml(out, child, level, options); });
+}
+
+void printJson(std::string& out, const NodeSet& nodes, const PrintOptions& options) {
+    JsonObject object(out, start(nullptr, options), options);
+    for (const auto* node : nodes) object.add(*node);
+    object.close();
+}
+
+void printJsonChildren(std::string& out, const Node& node, const PrintOptions& options,
+                       bool qualify) {
+    auto level = start(qualify ? nullptr : node.schema().module, options);
+    level.whole = level.whole || options.picks->isWhole(node);
+    JsonObject(out, level, options).fill(node, "");
+}
+
+}  // namespace backplane::model

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <climits>
+#include <functional>
+#include <string>
+
+#include "model/query/selection.hpp"
+
+namespace backplane::model {
+
+/// The modes of RFC 6243.
+enum class Defaults : std::uint8_t { Explicit, Trim, ReportAll, Tagged };
+
+[[nodiscard]] std::optional<Defaults> defaultsNamed(std::string_view name);
+
+struct PrintOptions {
+    Defaults defaults = Defaults::Explicit;
+    Visible visible{};
+    const Picks* picks = nullptr;  ///< Null prints everything.
+    /// Levels to print, counted from each node that is picked whole.
+    unsigned depth = UINT_MAX;
+    /// Names an identity of ietf-origin for a node; it is printed where it differs from above.
+    std::function<std::string_view(const Node&)> origin{};
+    bool hidePasswords = false;  ///< Prints **** for a leaf marked ncx:password.
+    bool onlyState = false;      ///< Prints configuration only where it leads to state.
+    bool tagsByValue = false;    ///< Tagged also marks configuration that was set to its default.
+    bool keysPastDepth = true;   ///< An entry at the last level keeps its keys.
+
+    /// False for a node that the mode or the predicate leaves out.
+    [[nodiscard]] bool shows(const Node& node) const;
+};
+
+/// Appends one element. Its namespace is declared unless it is that of `context`.
+void printXml(std::string& out, const Node& node, const Module* context,
+              const PrintOptions& options);
+/// Appends the elements inside `node`. Those of a root or an operation declare their namespace.
+void printXmlChildren(std::string& out, const Node& node, const PrintOptions& options);
+/// Appends the start tag, with `attributes` as they are, and the node's value.
+void openXml(std::string& out, const Node& node, const Module* context,
+             std::string_view attributes = {});
+void closeXml(std::string& out, const Node& node);
+
+/// Appends an object (RFC 7951) whose members are these nodes, which are in order.
+void printJson(std::string& out, const NodeSet& nodes, const PrintOptions& options);
+/// Appends the object of `node`'s children. `qualify` gives each member its module's name.
+void printJsonChildren(std::string& out, const Node& node, const PrintOptions& options,
+                       bool qualify = true);
+
+}  // namespace backplane::model
