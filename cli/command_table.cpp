@@ -9,9 +9,9 @@
 #include "base/flags.hpp"
 #include "base/text.hpp"
 #include "cli/connection/server.hpp"
+#include "cli/output/terminal.hpp"
 #include "cli/shell/completion.hpp"
 #include "cli/shell/shell.hpp"
-#include "cli/terminal.hpp"
 
 namespace backplane::cli {
 namespace {

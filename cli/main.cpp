@@ -1,6 +1,6 @@
 #include <csignal>
 
-#include "cli/command.hpp"
+#include "cli/input/command.hpp"
 
 int main(int argc, char** argv) {
     std::signal(SIGPIPE, SIG_IGN);

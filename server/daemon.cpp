@@ -6,15 +6,15 @@
 
 #include "base/log.hpp"
 #include "base/systemd.hpp"
+#include "server/bus/local_agent.hpp"
+#include "server/cards/registrar.hpp"
 #include "server/datastore/boot.hpp"
+#include "server/history/history.hpp"
 #include "server/http/listener.hpp"
+#include "server/modules/library.hpp"
+#include "server/modules/loader.hpp"
 #include "server/netconf/listeners.hpp"
-#include "server/operations/library.hpp"
 #include "server/restconf/restconf.hpp"
-#include "server/subsystems/local_agent.hpp"
-#include "server/subsystems/registrar.hpp"
-#include "server/transaction/history.hpp"
-#include "server/transaction/modules.hpp"
 #include "server/web/site.hpp"
 
 namespace backplane::server {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "server/datastore/store.hpp"
-#include "server/options.hpp"
+#include "server/flags/options.hpp"
+#include "server/storage/store.hpp"
 
 namespace backplane::server {
 

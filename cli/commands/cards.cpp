@@ -9,7 +9,7 @@
 #include "base/loop.hpp"
 #include "base/text.hpp"
 #include "cli/commands/operations.hpp"
-#include "cli/output.hpp"
+#include "cli/output/output.hpp"
 #include "model/tree/bind.hpp"
 
 namespace backplane::cli {

@@ -7,7 +7,7 @@
 #include "base/escape.hpp"
 #include "base/text.hpp"
 #include "cli/commands/operations.hpp"
-#include "cli/output.hpp"
+#include "cli/output/output.hpp"
 
 namespace backplane::cli {
 namespace {

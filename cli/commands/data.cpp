@@ -5,9 +5,9 @@
 
 #include "base/escape.hpp"
 #include "base/text.hpp"
-#include "cli/arguments.hpp"
 #include "cli/commands/operations.hpp"
-#include "cli/output.hpp"
+#include "cli/input/arguments.hpp"
+#include "cli/output/output.hpp"
 #include "model/tree/bind.hpp"
 #include "model/tree/print.hpp"
 

@@ -2,7 +2,7 @@
 #include <iostream>
 
 #include "base/descriptor.hpp"
-#include "cli/command.hpp"
+#include "cli/input/command.hpp"
 #include "ycontrol/wire/keys.hpp"
 
 namespace backplane::cli {

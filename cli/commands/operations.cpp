@@ -1,8 +1,8 @@
 #include "cli/commands/operations.hpp"
 
 #include "base/escape.hpp"
-#include "cli/arguments.hpp"
-#include "cli/output.hpp"
+#include "cli/input/arguments.hpp"
+#include "cli/output/output.hpp"
 #include "model/tree/print.hpp"
 
 namespace backplane::cli {

@@ -2,7 +2,7 @@
 
 #include "base/framing.hpp"
 #include "cli/connection/transport.hpp"
-#include "cli/terminal.hpp"
+#include "cli/output/terminal.hpp"
 #include "model/syntax/document.hpp"
 
 namespace backplane::cli {

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "cli/command.hpp"
+#include "cli/input/command.hpp"
 
 namespace backplane::cli {
 

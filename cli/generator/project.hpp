@@ -6,7 +6,7 @@
 #include <functional>
 #include <map>
 
-#include "cli/command.hpp"
+#include "cli/input/command.hpp"
 #include "model/schema/schema.hpp"
 
 namespace backplane::cli {

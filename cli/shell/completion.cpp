@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "base/text.hpp"
-#include "cli/arguments.hpp"
+#include "cli/input/arguments.hpp"
 #include "model/schema/describe.hpp"
 #include "model/tree/url_path.hpp"
 

@@ -5,7 +5,7 @@
 
 #include "model/edit/editor.hpp"
 #include "server/datastore/datastore.hpp"
-#include "server/options.hpp"
+#include "server/flags/options.hpp"
 #include "server/runtime/client.hpp"
 
 namespace backplane::server {

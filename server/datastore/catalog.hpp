@@ -4,8 +4,8 @@
 
 #include "model/loading/module_chooser.hpp"
 #include "model/schema/schema.hpp"
-#include "server/datastore/store.hpp"
-#include "server/options.hpp"
+#include "server/flags/options.hpp"
+#include "server/storage/store.hpp"
 
 namespace backplane::server {
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "server/access/passwords.hpp"
-#include "server/access/tls.hpp"
 #include "server/http/message.hpp"
+#include "server/transport/tls.hpp"
 
 namespace backplane::server::http {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "server/access/passwords.hpp"
-#include "server/core.hpp"
+#include "server/engine/engine.hpp"
 #include "server/http/message.hpp"
 #include "server/runtime/workers.hpp"
 

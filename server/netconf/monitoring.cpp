@@ -3,8 +3,8 @@
 #include <fmt/core.h>
 
 #include "base/escape.hpp"
+#include "server/modules/library.hpp"
 #include "server/netconf/session.hpp"
-#include "server/operations/library.hpp"
 
 namespace backplane::server {
 namespace {

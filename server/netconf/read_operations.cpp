@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 
 #include "base/escape.hpp"
+#include "server/modules/library.hpp"
 #include "server/netconf/rpc.hpp"
-#include "server/operations/library.hpp"
-#include "server/operations/read.hpp"
+#include "server/reads/reader.hpp"
 
 namespace backplane::server {
 namespace {

@@ -6,7 +6,7 @@
 #include <array>
 
 #include "model/tree/bind.hpp"
-#include "server/operations/calls.hpp"
+#include "server/calls/caller.hpp"
 
 namespace backplane::server {
 namespace {

@@ -5,10 +5,10 @@
 #include "base/escape.hpp"
 #include "base/log.hpp"
 #include "model/syntax/indent.hpp"
+#include "server/history/history.hpp"
 #include "server/netconf/rpc.hpp"
-#include "server/operations/error_text.hpp"
+#include "server/service/error_text.hpp"
 #include "server/transaction/confirmed_commit.hpp"
-#include "server/transaction/history.hpp"
 
 namespace backplane::server {
 namespace {

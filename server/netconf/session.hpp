@@ -1,7 +1,7 @@
 #pragma once
 
 #include "base/framing.hpp"
-#include "server/core.hpp"
+#include "server/engine/engine.hpp"
 #include "server/runtime/stream.hpp"
 
 namespace backplane::server {

@@ -4,10 +4,10 @@
 #include "model/tree/bind.hpp"
 #include "model/validation/validator.hpp"
 #include "server/datastore/boot.hpp"
+#include "server/history/history.hpp"
 #include "server/netconf/rpc.hpp"
-#include "server/operations/read.hpp"
+#include "server/reads/reader.hpp"
 #include "server/transaction/confirmed_commit.hpp"
-#include "server/transaction/history.hpp"
 
 namespace backplane::server {
 namespace {

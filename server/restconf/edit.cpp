@@ -4,7 +4,7 @@
 #include "model/tree/bind.hpp"
 #include "model/tree/url_path.hpp"
 #include "server/datastore/boot.hpp"
-#include "server/transaction/history.hpp"
+#include "server/history/history.hpp"
 
 namespace backplane::server::restconf {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "server/operations/calls.hpp"
+#include "server/calls/caller.hpp"
 
 namespace backplane::server::restconf {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "model/syntax/document.hpp"
 #include "server/http/message.hpp"
-#include "server/operations/read.hpp"
+#include "server/reads/reader.hpp"
 
 namespace backplane::server::restconf {
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 
 #include "base/escape.hpp"
-#include "server/operations/error_text.hpp"
 #include "server/restconf/exchange.hpp"
 #include "server/restconf/restconf.hpp"
+#include "server/service/error_text.hpp"
 
 namespace backplane::server::restconf {
 namespace {

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/escape.hpp"
-#include "server/operations/calls.hpp"
+#include "server/calls/caller.hpp"
 #include "server/restconf/exchange.hpp"
 
 namespace backplane::server::restconf {

@@ -2,7 +2,7 @@
 
 // RFC 8040, with RFC 8072 and RFC 8527, as a translation onto read(), write() and call().
 
-#include "server/core.hpp"
+#include "server/engine/engine.hpp"
 #include "server/http/message.hpp"
 
 namespace backplane::server::restconf {

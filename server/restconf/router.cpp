@@ -6,7 +6,7 @@
 
 #include "base/escape.hpp"
 #include "model/tree/url_path.hpp"
-#include "server/operations/library.hpp"
+#include "server/modules/library.hpp"
 #include "server/restconf/exchange.hpp"
 #include "server/restconf/restconf.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "server/core.hpp"
+#include "server/engine/engine.hpp"
 
 namespace backplane::server {
 

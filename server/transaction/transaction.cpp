@@ -5,10 +5,10 @@
 #include "base/log.hpp"
 #include "model/edit/settle.hpp"
 #include "model/validation/validator.hpp"
-#include "server/subsystems/unowned.hpp"
-#include "server/transaction/history.hpp"
+#include "server/cards/replay.hpp"
+#include "server/history/history.hpp"
 #include "server/transaction/phases.hpp"
-#include "server/transaction/replay.hpp"
+#include "server/transaction/unowned.hpp"
 #include "ycontrol/routing/added_edit.hpp"
 
 namespace backplane::server {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "server/core.hpp"
+#include "server/engine/engine.hpp"
 
 namespace backplane::server {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "server/core.hpp"
+#include "server/engine/engine.hpp"
 #include "server/http/message.hpp"
 
 namespace backplane::server::web {

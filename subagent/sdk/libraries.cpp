@@ -7,7 +7,7 @@
 
 #include "base/log.hpp"
 #include "base/text.hpp"
-#include "subagent/python/native/entry.hpp"
+#include "subagent/sdk/python_entry.hpp"
 
 namespace backplane::sil {
 namespace {

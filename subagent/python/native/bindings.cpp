@@ -5,8 +5,8 @@
 #include <thread>
 
 #include "backplane/harness.hpp"
-#include "subagent/python/native/entry.hpp"
 #include "subagent/python/native/values.hpp"
+#include "subagent/sdk/python_entry.hpp"
 
 namespace backplane::python {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <cstdlib>
 
-#include "subagent/python/native/entry.hpp"
+#include "subagent/sdk/python_entry.hpp"
 
 namespace backplane::sil {
 namespace {

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "base/text.hpp"
+#include "cli/input/command.hpp"
+#include "model/tree/node.hpp"
+
+namespace backplane::cli {
+
+/// Prints the children of a root or an operation, if JSON or XML was asked for.
+bool printEncoded(const model::Node& node, const Invocation& given);
+/// The same, or else as an indented tree.
+void printData(const model::Node& node, const Invocation& given);
+/// The same for a notification, whose JSON or XML is not indented.
+void printEvent(const model::Node& root, model::Time time, const Invocation& given);
+/// A value for people: in quotes, with escapes, unless it is one plain word.
+[[nodiscard]] std::string shown(const std::string& value);
+/// A date-and-time in the local zone, to the second.
+[[nodiscard]] std::string localTime(std::string_view text);
+
+}  // namespace backplane::cli

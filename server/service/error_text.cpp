@@ -1,0 +1,119 @@
+#include "server/service/error_text.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "base/escape.hpp"
+#include "model/tree/path.hpp"
+
+namespace backplane::server {
+namespace {
+
+using model::Path;
+
+/// A path that a sub-agent made up may not parse; it is then passed on as it came.
+std::optional<Path> parsed(const model::Schema& schema, const std::string& path) {
+    try {
+        return Path::parse(schema, path);
+    } catch (const model::Error&) {
+        return std::nullopt;
+    }
+}
+
+/// RFC 8040 section 3.6.3: a bad parameter is named from the `input` of its operation on.
+std::optional<Path> operationAbove(Path path, const model::Error& error) {
+    while (!path.steps.empty() && error.tag != "operation-failed") {
+        path = path.parent();
+        if (!path.steps.empty() && path.target()->kind == model::Kind::Operation) return path;
+    }
+    return std::nullopt;
+}
+
+model::PrefixedValue placeOf(const model::Schema& schema, const model::Error& error,
+                             Dialect dialect) {
+    const auto path = parsed(schema, error.path);
+    if (!path) return {error.path, ""};
+    auto value = path->xml();
+    if (dialect == Dialect::Restconf) {
+        if (const auto operation = operationAbove(*path, error))
+            value.text.replace(0, operation->xml().text.size(),
+                               "/" + operation->target()->module->prefix + ":input");
+    } else if (!path->steps.empty() && path->steps[0].schema->kind == model::Kind::Operation) {
+        // RFC 6241 section 4.3: the path of an operation starts at the rpc element.
+        const auto& base = *schema.module("ietf-netconf");
+        value.text.insert(0, "/" + base.prefix + ":rpc");
+        if (value.declarations.find("xmlns:" + base.prefix + "=") == std::string::npos)
+            model::appendXmlAttribute(value.declarations, "xmlns:" + base.prefix, base.ns);
+    }
+    return value;
+}
+
+std::string element(std::string_view name, const model::PrefixedValue& value,
+                    std::string_view ns = {}) {
+    auto out = fmt::format("<{}{}", name, value.declarations);
+    if (!ns.empty()) model::appendXmlAttribute(out, "xmlns", ns);
+    out += '>';
+    model::appendXmlText(out, value.text);
+    return out + fmt::format("</{}>", name);
+}
+
+std::string messageOf(const model::Error& error) {
+    return error.tag == "malformed-message" && error.line != 0
+               ? fmt::format("line {}: {}", error.line, error.message)
+               : error.message;
+}
+
+void addMember(std::string& out, std::string_view name, std::string_view value) {
+    if (value.empty()) return;
+    out.append(out.back() == '{' ? "\"" : ",\"").append(name).append("\":");
+    model::appendJsonString(out, value);
+}
+
+}  // namespace
+
+std::string errorXml(const model::Schema& schema, const model::Error& error, Dialect dialect) {
+    const bool isNetconf = dialect == Dialect::Netconf;
+    auto out = model::xmlLeaf("error-type", error.type) + model::xmlLeaf("error-tag", error.tag);
+    if (isNetconf) out += "<error-severity>error</error-severity>";
+    if (!error.appTag.empty()) out += model::xmlLeaf("error-app-tag", error.appTag);
+    if (!error.path.empty()) out += element("error-path", placeOf(schema, error, dialect));
+    out += element("error-message", {messageOf(error), isNetconf ? R"( xml:lang="en")" : ""});
+    std::string info;
+    for (const auto& item : error.info) {
+        const auto path = item.isPath ? parsed(schema, item.value) : std::nullopt;
+        info += element(item.name, path ? path->xml() : model::PrefixedValue{item.value, ""},
+                        item.ns.empty() && !isNetconf ? model::netconfNs : item.ns);
+    }
+    return info.empty() ? out : out + model::xmlElement("error-info", info);
+}
+
+std::string errorJson(const model::Schema& schema, const model::Error& error) {
+    auto place = error.path;
+    if (const auto path = place.empty() ? std::nullopt : parsed(schema, place)) {
+        place = path->text();
+        if (const auto operation = operationAbove(*path, error))
+            place.replace(0, operation->text().size(),
+                          "/" + operation->target()->module->name + ":input");
+    }
+    std::string out = "{";
+    addMember(out, "error-type", error.type);
+    addMember(out, "error-tag", error.tag);
+    addMember(out, "error-app-tag", error.appTag);
+    addMember(out, "error-path", place);
+    addMember(out, "error-message", messageOf(error));
+    std::map<std::string, std::vector<std::string>> info;
+    for (const auto& item : error.info)
+        info[(item.ns.empty() ? "ietf-netconf:" : "yang:") + item.name].push_back(item.value);
+    for (const auto& [name, values] : info) {
+        out.append(name == info.begin()->first ? R"(,"error-info":{")" : ",\"")
+            .append(name)
+            .append(values.size() > 1 ? "\":[" : "\":");
+        for (const auto& value : values)
+            model::appendJsonString(out.append(&value != values.data() ? "," : ""), value);
+        if (values.size() > 1) out += ']';
+    }
+    return out + (info.empty() ? "}" : "}}");
+}
+
+}  // namespace backplane::server

@@ -1,0 +1,99 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <map>
+#include <optional>
+
+#include "base/descriptor.hpp"
+#include "server/storage/sqlite.hpp"
+
+namespace backplane::server {
+
+/// The data folder: a snapshot, a log of commits and named items. docs/storage.md has the format.
+/// Each write is one synced SQLite transaction, which throws an Error and changes nothing if it
+/// fails.
+class Store {
+public:
+    static constexpr int formatVersion = 1;
+    /// SQLite takes rows of 1,000,000,000 bytes.
+    static constexpr std::size_t maxRecordBytes = std::size_t(953) << 20U;
+
+    struct Commit {
+        std::int64_t id = 0;
+        std::string info{};  ///< The children of a history entry, as XML.
+        std::string redo{};  ///< These two are edits as Delta writes them.
+        std::string undo{};
+
+        [[nodiscard]] std::size_t size() const { return info.size() + redo.size() + undo.size(); }
+    };
+
+    /// An item without a value is removed.
+    using Items = std::map<std::string, std::optional<std::string>>;
+
+    /// Locks the folder, and opens the store if there is one. `history` commits outlive a fold.
+    Store(const std::filesystem::path& folder, std::size_t history);
+
+    [[nodiscard]] bool exists() const { return database_.has_value(); }
+    /// Makes the store appear in one step.
+    void create(const Items& items);
+    [[nodiscard]] const std::filesystem::path& folder() const { return folder_; }
+
+    /// Tells this store from any other but its copies. It is made at the first call.
+    [[nodiscard]] const std::string& identity();
+
+    [[nodiscard]] std::optional<std::string> get(const std::string& name);
+    [[nodiscard]] std::map<std::string, std::string> getAll(const std::string& prefix);
+    void put(const Items& items);
+
+    [[nodiscard]] std::int64_t lastCommit() const { return last_; }
+    /// The oldest commit that the history shows.
+    [[nodiscard]] std::int64_t firstCommit() const;
+    /// Throws a too-big Error unless the log can take the commit, and a snapshot of at most
+    /// `capacity` bytes the configuration that follows. Sizes are measured only near the limit.
+    void requireRoom(const Commit& commit, std::size_t capacity,
+                     const std::function<std::size_t()>& sizeBefore,
+                     const std::function<std::size_t()>& sizeAfter);
+    /// Logs a commit under the next id, together with the items.
+    void append(Commit& commit, const Items& items = {});
+    [[nodiscard]] Commit commit(std::int64_t id);
+    /// Visits the id and info of each commit in the history from `first` on.
+    void listCommits(std::int64_t first,
+                     const std::function<void(std::int64_t, std::string_view)>& visit);
+    /// Visits the snapshot and then each later commit's edit. Call it once, before any append().
+    void load(const std::function<void(std::string_view edit)>& apply);
+
+    [[nodiscard]] bool wantsFold() const;
+    /// Replaces the snapshot by `config`, which is the state after the last commit.
+    void fold(std::string config, Items items = {}, bool clearHistory = false);
+
+    /// An Error that names the damage and the way to recover.
+    [[nodiscard]] model::Error damaged(const std::string& cause) const;
+
+    static constexpr const char* snapshotItem = "snapshot";
+    static constexpr const char* snapshotCommitItem = "snapshot-commit";
+    /// The commit to which running returns unless a confirmed commit is confirmed.
+    static constexpr const char* unconfirmedItem = "unconfirmed";
+
+private:
+    void open();
+    void write(const std::function<void()>& work, bool isOneStatement = false);
+    void writeItems(const Items& items);
+    [[nodiscard]] std::int64_t oldestKept();
+
+    std::filesystem::path folder_;
+    std::size_t history_;
+    std::string identity_;
+    ycontrol::Descriptor lock_;
+    ycontrol::Descriptor mark_;
+    std::optional<Database> database_;
+    std::optional<Statement> insert_;
+    std::int64_t first_ = 1;
+    std::int64_t last_ = 0;
+    std::size_t snapshotBytes_ = 0;
+    std::size_t logBytes_ = 0;
+    /// No snapshot of running is larger, since each commit adds at most the text of its edit.
+    std::size_t configBound_ = 0;
+};
+
+}  // namespace backplane::server

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "server/engine/engine.hpp"
+#include "server/runtime/stream.hpp"
+
+struct ssl_ctx_st;
+
+namespace backplane::server {
+
+/// A client that has finished its handshake.
+struct TlsPeer {
+    Socket socket;
+    std::string address;
+    std::string user;  ///< The common name of its verified certificate, if it has one.
+};
+
+/// The server's certificates, for RESTCONF and for NETCONF over TLS.
+class Tls {
+public:
+    using Handler = std::function<Task<>(TlsPeer)>;
+
+    explicit Tls(Core& core) : core_(core) { reload(); }
+
+    /// Reads the files, if a port needs them. After an Error, the earlier ones stay in use.
+    void reload();
+    /// Binds at once, or throws an Error. Hands over each client for as long as the result lives.
+    [[nodiscard]] std::shared_ptr<void> listen(std::size_t port, Handler handler);
+
+private:
+    Task<> greet(ycontrol::Descriptor descriptor, std::shared_ptr<Handler> handler);
+    Task<std::string> handshake(const Socket& socket);
+
+    Core& core_;
+    std::shared_ptr<ssl_ctx_st> context_;
+    std::size_t handshakes_ = 0;
+};
+
+}  // namespace backplane::server
