@@ -1,12 +1,12 @@
 find_package(GTest REQUIRED)
 pkg_check_modules(YANG REQUIRED IMPORTED_TARGET libyang)
 
-file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_executable(unit-tests ${sources})
 target_compile_definitions(unit-tests PRIVATE TEST_MODELS="${PROJECT_SOURCE_DIR}/tests/models")
 target_link_libraries(unit-tests PRIVATE ycontrol GTest::gtest_main PkgConfig::YANG)
 
 # Examples take longer to optimise than to run. The helpers carry the long random runs.
 target_compile_options(unit-tests PRIVATE -O1)
-file(GLOB examples *_test.cpp)
+file(GLOB_RECURSE examples *_test.cpp)
 set_source_files_properties(${examples} PROPERTIES COMPILE_OPTIONS -O0)

@@ -6,7 +6,7 @@
 
 #include <cstdlib>
 
-#include "tests/unit/store.hpp"
+#include "tests/unit/support/store.hpp"
 
 namespace {
 thread_local std::size_t allocations = 0;

@@ -3,7 +3,7 @@
 #include <random>
 #include <vector>
 
-#include "tests/unit/plain.hpp"
+#include "tests/unit/support/plain.hpp"
 
 namespace backplane::test {
 

@@ -4,8 +4,8 @@
 
 #include "base/text.hpp"
 #include "model/tree/bind.hpp"
-#include "tests/unit/libyang_tree.hpp"
-#include "tests/unit/store.hpp"
+#include "tests/unit/support/libyang_tree.hpp"
+#include "tests/unit/support/store.hpp"
 #include "ycontrol/wire/layout.hpp"
 
 namespace backplane::test {

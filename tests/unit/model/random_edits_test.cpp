@@ -8,9 +8,9 @@
 
 #include "base/text.hpp"
 #include "model/validation/validator.hpp"
-#include "tests/unit/edit_generator.hpp"
-#include "tests/unit/oracle.hpp"
-#include "tests/unit/store.hpp"
+#include "tests/unit/support/edit_generator.hpp"
+#include "tests/unit/support/oracle.hpp"
+#include "tests/unit/support/store.hpp"
 
 namespace backplane::test {
 namespace {

@@ -1,4 +1,4 @@
-#include "tests/unit/plain.hpp"
+#include "tests/unit/support/plain.hpp"
 
 #include <algorithm>
 #include <array>

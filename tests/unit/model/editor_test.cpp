@@ -1,7 +1,7 @@
 #include <gtest/gtest.h>
 
 #include "base/escape.hpp"
-#include "tests/unit/store.hpp"
+#include "tests/unit/support/store.hpp"
 
 namespace backplane::test {
 namespace {

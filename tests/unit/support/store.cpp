@@ -1,4 +1,4 @@
-#include "tests/unit/store.hpp"
+#include "tests/unit/support/store.hpp"
 
 #include <map>
 

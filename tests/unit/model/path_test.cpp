@@ -4,7 +4,7 @@
 
 #include "base/escape.hpp"
 #include "model/edit/delta.hpp"
-#include "tests/unit/store.hpp"
+#include "tests/unit/support/store.hpp"
 
 namespace backplane::test {
 namespace {

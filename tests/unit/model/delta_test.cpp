@@ -8,7 +8,7 @@
 
 #include "base/escape.hpp"
 #include "base/text.hpp"
-#include "tests/unit/store.hpp"
+#include "tests/unit/support/store.hpp"
 
 namespace backplane::test {
 namespace {

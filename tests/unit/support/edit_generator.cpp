@@ -1,4 +1,4 @@
-#include "tests/unit/edit_generator.hpp"
+#include "tests/unit/support/edit_generator.hpp"
 
 #include <algorithm>
 #include <array>

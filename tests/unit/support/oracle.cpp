@@ -1,9 +1,9 @@
-#include "tests/unit/oracle.hpp"
+#include "tests/unit/support/oracle.hpp"
 
 #include <algorithm>
 #include <stdexcept>
 
-#include "tests/unit/libyang_tree.hpp"
+#include "tests/unit/support/libyang_tree.hpp"
 
 namespace backplane::test {
 namespace {

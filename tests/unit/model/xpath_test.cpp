@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <span>
 
-#include "tests/unit/libyang_tree.hpp"
-#include "tests/unit/store.hpp"
+#include "tests/unit/support/libyang_tree.hpp"
+#include "tests/unit/support/store.hpp"
 
 namespace backplane::test {
 namespace {
