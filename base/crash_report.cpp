@@ -4,7 +4,7 @@
 
 #include <tuple>
 
-namespace backplane::model {
+namespace backplane::base {
 namespace {
 
 constexpr std::size_t stackBytes = std::size_t(256) << 10U;
@@ -41,4 +41,4 @@ CrashReport::~CrashReport() {
     sigaltstack(&earlierStack_, nullptr);
 }
 
-}  // namespace backplane::model
+}  // namespace backplane::base

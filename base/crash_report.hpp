@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-namespace backplane::model {
+namespace backplane::base {
 
 /// libyang crashes on some modules. While this lives, a crash ends the process with status 1, and
 /// with a message on `descriptor` that starts with `prefix`. Make one at a time.
@@ -22,4 +22,4 @@ private:
     std::vector<std::pair<int, struct sigaction>> earlier_;
 };
 
-}  // namespace backplane::model
+}  // namespace backplane::base

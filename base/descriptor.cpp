@@ -14,10 +14,8 @@
 #include <memory>
 #include <system_error>
 
-namespace backplane::ycontrol {
+namespace backplane::base {
 namespace {
-
-using model::Error;
 
 sockaddr_un unixAddress(const std::string& path) {
     sockaddr_un address{AF_UNIX, {}};
@@ -155,4 +153,4 @@ void syncFolderOf(const std::string& path) {
     if (!folder || ::fsync(folder.get()) != 0) throw systemError("cannot sync " + name.string());
 }
 
-}  // namespace backplane::ycontrol
+}  // namespace backplane::base

@@ -9,7 +9,7 @@
 
 #include "base/error.hpp"
 
-namespace backplane::ycontrol {
+namespace backplane::base {
 
 /// Owns a file descriptor.
 class Descriptor {
@@ -33,7 +33,7 @@ private:
 };
 
 /// An Error that says what failed and gives errno's text as the cause.
-[[nodiscard]] model::Error systemError(const std::string& what);
+[[nodiscard]] Error systemError(const std::string& what);
 
 /// These return blocking sockets, or throw an Error that names the address.
 [[nodiscard]] Descriptor connectUnix(const std::string& path);
@@ -55,4 +55,4 @@ void writeFile(const std::string& path, std::string_view bytes, unsigned mode = 
 /// Syncs the folder that holds `path`.
 void syncFolderOf(const std::string& path);
 
-}  // namespace backplane::ycontrol
+}  // namespace backplane::base

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-namespace backplane::model {
+namespace backplane::base {
 
 Error::Error(std::string errorTag, std::string text)
     : tag(std::move(errorTag)), message(std::move(text)) {}
@@ -41,4 +41,4 @@ void raise(const Report& report, Error error) {
     report(std::move(error));
 }
 
-}  // namespace backplane::model
+}  // namespace backplane::base

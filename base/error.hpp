@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-namespace backplane::model {
+namespace backplane::base {
 
 /// One child of <error-info>. An empty namespace means NETCONF's own.
 struct ErrorInfo {
@@ -45,4 +45,4 @@ using Report = std::function<void(Error)>;
 
 void raise(const Report& report, Error error);
 
-}  // namespace backplane::model
+}  // namespace backplane::base

@@ -5,7 +5,7 @@
 
 #include "base/text.hpp"
 
-namespace backplane::model {
+namespace backplane::base {
 namespace {
 
 using Replacements = std::array<const char*, 256>;
@@ -102,4 +102,4 @@ std::string xmlElement(std::string_view name, std::string_view content, std::str
     return out;
 }
 
-}  // namespace backplane::model
+}  // namespace backplane::base

@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-namespace backplane::model {
+namespace backplane::base {
 
 /// Appends character data. Characters that XML cannot carry become U+FFFD.
 void appendXmlText(std::string& out, std::string_view text);
@@ -18,4 +18,4 @@ void appendJsonString(std::string& out, std::string_view text);
 [[nodiscard]] std::string xmlElement(std::string_view name, std::string_view content,
                                      std::string_view ns = {});
 
-}  // namespace backplane::model
+}  // namespace backplane::base

@@ -11,7 +11,7 @@
 #include "base/program_help.hpp"
 #include "base/text.hpp"
 
-namespace backplane::ycontrol {
+namespace backplane::base {
 namespace {
 
 constexpr int usageStatus = 2;
@@ -20,7 +20,7 @@ constexpr int usageStatus = 2;
 std::string_view withoutComment(std::string_view line) {
     for (std::size_t at = 1; at < line.size(); ++at) {
         const auto before = static_cast<unsigned char>(line[at - 1]);
-        if (line[at] == '#' && std::isspace(before) != 0) return model::trim(line.substr(0, at));
+        if (line[at] == '#' && std::isspace(before) != 0) return trim(line.substr(0, at));
         // An apostrophe inside a word opens nothing.
         const bool opens = (line[at] == '"' || line[at] == '\'') && std::isalnum(before) == 0;
         if (const auto close = opens ? line.find(line[at], at + 1) : at; close != line.npos)
@@ -31,7 +31,7 @@ std::string_view withoutComment(std::string_view line) {
 
 /// What follows the =, less one pair of these quotes.
 std::string valueIn(std::string_view line, std::string_view quotes) {
-    const auto value = model::trim(line.substr(line.find('=') + 1));
+    const auto value = trim(line.substr(line.find('=') + 1));
     const bool isQuoted =
         value.size() >= 2 && quotes.find(value[0]) != quotes.npos && value.back() == value[0];
     return std::string(isQuoted ? value.substr(1, value.size() - 2) : value);
@@ -51,7 +51,7 @@ public:
 
     std::vector<CLI::ConfigItem> from_config(std::istream& input) const override {
         const std::string bytes(std::istreambuf_iterator<char>(input), {});
-        auto text = model::fromUnicode(bytes).value_or(bytes);
+        auto text = fromUnicode(bytes).value_or(bytes);
         if (text.find('\n') == std::string::npos) std::ranges::replace(text, '\r', '\n');
         std::istringstream lines(text);
         std::vector<CLI::ConfigItem> items;
@@ -62,28 +62,26 @@ public:
                                         std::to_string(number) + ": " + cause);
             };
             ++number;
-            const auto whole = model::trim(line);
+            const auto whole = trim(line);
             if (whole.empty() || whole[0] == '#') continue;
-            if (model::findBadCharacter(whole) != std::string_view::npos)
+            if (findBadCharacter(whole) != std::string_view::npos)
                 throw fail("a character is not UTF-8; save it as UTF-8");
             const auto content = withoutComment(whole);
             const auto equals = content.find('=');
-            const std::string name(model::trim(content.substr(0, equals)));
+            const std::string name(trim(content.substr(0, equals)));
             auto value = equals != std::string_view::npos ? valueIn(content, "\"'") : "true";
             // Release 0.1.0 took a comment for part of the value, and may have stored data there.
             if (const auto literal = valueIn(whole, "\"");
                 literal != value && pathExists(literal)) {
                 if (pathExists(value)) {
-                    throw fail("both " + model::inQuotes(value) + " and " +
-                               model::inQuotes(literal) +
+                    throw fail("both " + inQuotes(value) + " and " + inQuotes(literal) +
                                " exist; write the one that you mean in quotes");
                 }
                 value = literal;
             }
             const auto* option = app_.get_option_no_throw("--" + name);
             if (option == nullptr)
-                throw fail("there is no key " + model::inQuotes(name) +
-                           model::suggest(name, names(app_, "")));
+                throw fail("there is no key " + inQuotes(name) + suggest(name, names(app_, "")));
             if (equals == std::string_view::npos && option->get_items_expected_max() != 0)
                 throw fail(name + " needs = and a value");
             auto known = std::ranges::find(items, name, &CLI::ConfigItem::name);
@@ -152,11 +150,11 @@ void Flags::text(const std::string& name, const std::string& placeholder, std::s
 
 void Flags::choice(const std::string& name, const std::vector<std::string>& allowed,
                    std::string& target, const std::string& help) {
-    text(name, model::join(allowed, "|"), target, help);
+    text(name, join(allowed, "|"), target, help);
     state_->app.get_option(name)->check([allowed](const std::string& value) {
         return std::ranges::count(allowed, value) != 0
                    ? ""
-                   : model::inQuotes(value) + " is not one of " + model::join(allowed, ", ");
+                   : inQuotes(value) + " is not one of " + join(allowed, ", ");
     });
 }
 
@@ -178,11 +176,11 @@ void Flags::number(const std::string& name, std::size_t& target, std::size_t lea
     auto* option = state_->app.add_option(name, target, help)->type_name("N")->take_last();
     if (target != 0) option->capture_default_str();
     option->check([=](const std::string& value) {
-        const auto read = model::toNumber(value);
+        const auto read = toNumber(value);
         return read && *read >= least && *read <= most
                    ? ""
-                   : model::inQuotes(value) + " is not a number from " + std::to_string(least) +
-                         " to " + std::to_string(most);
+                   : inQuotes(value) + " is not a number from " + std::to_string(least) + " to " +
+                         std::to_string(most);
     });
 }
 
@@ -259,9 +257,9 @@ std::optional<int> Flags::parse(int argc, const char* const* argv) {
                 state_->words->push_back(word);
                 continue;
             }
-            throw CLI::ExtrasError("there is no flag " + model::inQuotes(name) +
-                                       model::suggest(name, ConfigFile::names(app, "--")),
-                                   usageStatus);
+            throw CLI::ExtrasError(
+                "there is no flag " + inQuotes(name) + suggest(name, ConfigFile::names(app, "--")),
+                usageStatus);
         }
         for (const auto& name : state_->required) {
             if (app.count(name) == 0) throw CLI::RequiredError(name);
@@ -269,10 +267,10 @@ std::optional<int> Flags::parse(int argc, const char* const* argv) {
         return std::nullopt;
     } catch (const CLI::ParseError& error) {
         if (error.get_exit_code() == 0) return app.exit(error);
-        std::cerr << app.get_name() << ": " << model::printable(error.what())
+        std::cerr << app.get_name() << ": " << printable(error.what())
                   << "\nSee: " << app.get_name() << " --help\n";
         return usageStatus;
     }
 }
 
-}  // namespace backplane::ycontrol
+}  // namespace backplane::base

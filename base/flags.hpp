@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-namespace backplane::ycontrol {
+namespace backplane::base {
 
 /// The flags of a program, from its command line and from `--config FILE`. It keeps CLI11's
 /// headers out of the code that uses it. Each target must outlive parse().
@@ -53,4 +53,4 @@ private:
     std::unique_ptr<State> state_;
 };
 
-}  // namespace backplane::ycontrol
+}  // namespace backplane::base

@@ -5,18 +5,18 @@
 #include "base/error.hpp"
 #include "base/text.hpp"
 
-namespace backplane::ycontrol {
+namespace backplane::base {
 namespace {
 
 constexpr std::string_view delimiter = "]]>]]>";
 constexpr std::string_view padding = " \t\r\n";
 constexpr std::size_t longestChunkHeader = 13;
 
-model::Error badChunk(std::string_view text) {
+Error badChunk(std::string_view text) {
     return {
         "malformed-message",
         fmt::format("expected a chunk's header, as in \\n#123\\n, at {}; both sides said base:1.1",
-                    model::inQuotes(text.substr(0, 20)))};
+                    inQuotes(text.substr(0, 20)))};
 }
 
 }  // namespace
@@ -28,9 +28,8 @@ void Deframer::feed(std::string_view bytes) {
 
 void Deframer::requireRoom(std::size_t bytes) const {
     if (bytes > limit_)
-        throw model::Error(
-            "too-big",
-            fmt::format("a message is larger than {} bytes (--max-message-size)", limit_));
+        throw Error("too-big",
+                    fmt::format("a message is larger than {} bytes (--max-message-size)", limit_));
 }
 
 std::optional<std::string> Deframer::next() {
@@ -73,10 +72,10 @@ std::optional<std::string> Deframer::nextChunked() {
         if (rest[0] != '#' || (end == std::string_view::npos && rest.size() == longestChunkHeader))
             throw badChunk(rest);
         if (end == std::string_view::npos) return std::nullopt;
-        const auto word = model::trim(rest.substr(1, end - 1));
+        const auto word = trim(rest.substr(1, end - 1));
         read_ += end + 1;
         if (word == "#") return std::exchange(message_, {});
-        chunkLeft_ = model::toNumber(word).value_or(0);
+        chunkLeft_ = toNumber(word).value_or(0);
         if (chunkLeft_ == 0 || word[0] == '0') throw badChunk(rest);
         requireRoom(message_.size() + chunkLeft_);
     }
@@ -88,4 +87,4 @@ std::string frameHead(std::size_t size, bool chunked) {
 
 std::string frameTail(bool chunked) { return std::string(chunked ? "\n##\n" : delimiter); }
 
-}  // namespace backplane::ycontrol
+}  // namespace backplane::base

@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-namespace backplane::ycontrol {
+namespace backplane::base {
 
 /// Splits a byte stream into NETCONF messages (RFC 6242 section 4).
 class Deframer {
@@ -35,4 +35,4 @@ private:
 [[nodiscard]] std::string frameHead(std::size_t size, bool chunked);
 [[nodiscard]] std::string frameTail(bool chunked);
 
-}  // namespace backplane::ycontrol
+}  // namespace backplane::base

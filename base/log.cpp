@@ -57,7 +57,7 @@ void write(Level level, std::string_view text) {
     auto line = transaction.empty() ? std::string(text)
                                     : fmt::format("transaction {}: {}", transaction, text);
     logger().log(convert(level),
-                 (toJournal ? priorities.at(std::size_t(level)) : "") + model::printable(line));
+                 (toJournal ? priorities.at(std::size_t(level)) : "") + base::printable(line));
 }
 
 }  // namespace backplane::log

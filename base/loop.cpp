@@ -8,7 +8,7 @@
 #include <boost/asio/steady_timer.hpp>
 #include <optional>
 
-namespace backplane::ycontrol {
+namespace backplane::base {
 
 namespace asio = boost::asio;
 using boost::system::error_code;
@@ -103,4 +103,4 @@ void Watch::whenWritable(Callback callback) {
     State::wait(state_, asio::posix::descriptor_base::wait_write, std::move(callback));
 }
 
-}  // namespace backplane::ycontrol
+}  // namespace backplane::base

@@ -9,7 +9,7 @@ namespace boost::asio {
 class io_context;
 }
 
-namespace backplane::ycontrol {
+namespace backplane::base {
 
 using Clock = std::chrono::steady_clock;
 using Duration = Clock::duration;
@@ -76,4 +76,4 @@ private:
     std::shared_ptr<State> state_;
 };
 
-}  // namespace backplane::ycontrol
+}  // namespace backplane::base

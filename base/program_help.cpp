@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-namespace backplane::ycontrol {
+namespace backplane::base {
 namespace {
 
 std::string roff(std::string_view text) {
@@ -50,4 +50,4 @@ std::string configTemplate(const ProgramHelp& program) {
     return text;
 }
 
-}  // namespace backplane::ycontrol
+}  // namespace backplane::base

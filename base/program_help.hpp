@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-namespace backplane::ycontrol {
+namespace backplane::base {
 
 struct ProgramHelp {
     struct Flag {
@@ -28,4 +28,4 @@ struct ProgramHelp {
 /// A file for --config in which every line is a comment.
 [[nodiscard]] std::string configTemplate(const ProgramHelp& program);
 
-}  // namespace backplane::ycontrol
+}  // namespace backplane::base

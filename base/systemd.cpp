@@ -2,8 +2,8 @@
 
 #include <systemd/sd-daemon.h>
 
-namespace backplane::ycontrol {
+namespace backplane::base {
 
 void notifyService(const char* state) { sd_notify(0, state); }
 
-}  // namespace backplane::ycontrol
+}  // namespace backplane::base

@@ -1,8 +1,8 @@
 #pragma once
 
-namespace backplane::ycontrol {
+namespace backplane::base {
 
 /// Tells systemd of a change of state, such as "READY=1", if it started this process.
 void notifyService(const char* state);
 
-}  // namespace backplane::ycontrol
+}  // namespace backplane::base

@@ -11,11 +11,12 @@
 #include <ctime>
 #include <memory>
 #include <numeric>
+#include <random>
 #include <system_error>
 
 #include "base/error.hpp"
 
-namespace backplane::model {
+namespace backplane::base {
 namespace {
 
 using namespace std::string_view_literals;
@@ -206,6 +207,11 @@ std::string readFile(const std::filesystem::path& file) {
     return bytes;
 }
 
+std::string randomToken() {
+    std::random_device source("/dev/urandom");
+    return fmt::format("{:08x}{:08x}{:08x}{:08x}", source(), source(), source(), source());
+}
+
 Time now() { return std::chrono::time_point_cast<Time::duration>(Time::clock::now()); }
 
 std::string formatTime(Time time) {
@@ -241,4 +247,4 @@ std::optional<Time> parseTime(std::string_view text) {
     return rest[0] == '+' ? time - offset : time + offset;
 }
 
-}  // namespace backplane::model
+}  // namespace backplane::base

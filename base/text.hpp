@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-namespace backplane::model {
+namespace backplane::base {
 
 using Time = std::chrono::time_point<std::chrono::system_clock, std::chrono::microseconds>;
 
@@ -40,9 +40,12 @@ using Time = std::chrono::time_point<std::chrono::system_clock, std::chrono::mic
 [[nodiscard]] std::optional<std::string> fromUnicode(std::string_view bytes);
 [[nodiscard]] std::string readFile(const std::filesystem::path& file);
 
+/// Hexadecimal text from the system's random source.
+[[nodiscard]] std::string randomToken();
+
 [[nodiscard]] Time now();
 /// RFC 3339, in UTC.
 [[nodiscard]] std::string formatTime(Time time);
 [[nodiscard]] std::optional<Time> parseTime(std::string_view text);
 
-}  // namespace backplane::model
+}  // namespace backplane::base

@@ -17,7 +17,7 @@ namespace backplane::cli {
 namespace {
 
 using Takes = Command::Takes;
-using ycontrol::Flags;
+using base::Flags;
 
 constexpr auto any = SIZE_MAX;
 
@@ -51,7 +51,7 @@ constexpr auto table = std::to_array<Command>({
 });
 
 std::string synopsis(const Command& command) {
-    return std::string(model::trim(fmt::format("{} {}", command.name, command.usage)));
+    return std::string(base::trim(fmt::format("{} {}", command.name, command.usage)));
 }
 
 std::string overview() {
@@ -108,7 +108,7 @@ void describe(Flags& flags, Invocation& given) {
 std::optional<std::string> strayFlag(const Flags& flags, const Words& taken) {
     Words all{"--json", "--xml"};
     for (const auto& command : table)
-        std::ranges::move(model::split(command.flags, ' '), std::back_inserter(all));
+        std::ranges::move(base::split(command.flags, ' '), std::back_inserter(all));
     const auto found = std::ranges::find_if(all, [&](const auto& flag) {
         return flags.isGiven(flag) && std::ranges::count(taken, flag) == 0;
     });
@@ -118,7 +118,7 @@ std::optional<std::string> strayFlag(const Flags& flags, const Words& taken) {
 void check(const Command& command, const Invocation& given, const Flags& flags) {
     if (given.words.size() < command.leastWords || given.words.size() > command.mostWords)
         throw Failure(BadUsage, "usage: " + synopsis(command));
-    const auto taken = model::split(fmt::format("{} --json --xml", command.flags), ' ');
+    const auto taken = base::split(fmt::format("{} --json --xml", command.flags), ' ');
     if (const auto flag = strayFlag(flags, taken))
         throw Failure(BadUsage, fmt::format("{} takes no {}", command.name, *flag));
     if (given.json && given.xml) throw Failure(BadUsage, "give --json or --xml, not both");
@@ -156,8 +156,8 @@ const Command& commandNamed(const std::string& name) {
     for (const auto& command : table) {
         if (names.emplace_back(command.name) == name) return command;
     }
-    const auto hint = model::suggest(name, names);
-    throw Failure(BadUsage, "there is no command " + model::inQuotes(name) +
+    const auto hint = base::suggest(name, names);
+    throw Failure(BadUsage, "there is no command " + base::inQuotes(name) +
                                 (hint.empty() ? "; see help" : hint));
 }
 
@@ -174,12 +174,12 @@ int execute(const Words& line, Server* server) {
     try {
         return run(line, server);
     } catch (const std::exception& error) {
-        const auto* known = dynamic_cast<const model::Error*>(&error);
+        const auto* known = dynamic_cast<const base::Error*>(&error);
         const auto* failure = dynamic_cast<const Failure*>(&error);
         const auto text = known != nullptr ? known->describe() : error.what();
-        if (!text.empty()) std::cerr << "backplane: " << model::printable(text) << '\n';
+        if (!text.empty()) std::cerr << "backplane: " << base::printable(text) << '\n';
         for (const auto& more : failure != nullptr ? failure->more : Words())
-            std::cerr << "  " << model::printable(more) << '\n';
+            std::cerr << "  " << base::printable(more) << '\n';
         return failure != nullptr ? failure->status : Refused;
     }
 }

@@ -28,7 +28,7 @@ void prepareProcess() {
 
 server::Outcome run(const server::Options& options) {
     if (!options.exportFile.empty() && !std::filesystem::is_directory(options.dataDir)) {
-        throw model::Error("operation-failed", "there is no data folder " + options.dataDir);
+        throw base::Error("operation-failed", "there is no data folder " + options.dataDir);
     }
     server::Store store(options.dataDir, options.history);
     if (options.exportFile.empty() && options.importFile.empty()) return serve(options, store);
@@ -47,10 +47,10 @@ int main(int argc, char** argv) {
         const auto program = std::filesystem::read_symlink("/proc/self/exe");
         if (run(options) == server::Outcome::Stopped) return 0;
         ::execv(program.c_str(), argv);
-        throw ycontrol::systemError("cannot restart " + program.string());
+        throw base::systemError("cannot restart " + program.string());
     } catch (...) {
         for (const auto& error : server::currentErrors())
-            std::cerr << "backplaned: " << model::printable(error.describe()) << '\n';
+            std::cerr << "backplaned: " << base::printable(error.describe()) << '\n';
         return 1;
     }
 }

@@ -14,7 +14,7 @@ namespace {
 using backplane::sil::Agent;
 using backplane::sil::AgentOptions;
 
-void describe(backplane::ycontrol::Flags& flags, AgentOptions& options) {
+void describe(backplane::base::Flags& flags, AgentOptions& options) {
     flags.text("--subsys-id", "ID", options.id, "This sub-agent's name on the bus");
     flags.text("--ycontrol", "ENDPOINT", options.endpoint,
                "Where the server is: ipc://PATH or tcp://HOST:PORT");
@@ -47,7 +47,7 @@ void runUntilSignal(const AgentOptions& options) {
         }
         agent.stop();
     });
-    backplane::ycontrol::notifyService("READY=1");
+    backplane::base::notifyService("READY=1");
     agent.run();
 }
 
@@ -58,14 +58,14 @@ int main(int argc, char** argv) {
     std::signal(SIGHUP, SIG_IGN);
     try {
         AgentOptions options;
-        backplane::ycontrol::Flags flags("backplane-agent",
-                                         "Hosts SIL code for one line card or subsystem.");
+        backplane::base::Flags flags("backplane-agent",
+                                     "Hosts SIL code for one line card or subsystem.");
         describe(flags, options);
         if (const auto status = flags.parse(argc, argv)) return *status;
         runUntilSignal(options);
         return 0;
     } catch (const std::exception& error) {
-        std::cerr << "backplane-agent: " << backplane::model::printable(error.what()) << '\n';
+        std::cerr << "backplane-agent: " << backplane::base::printable(error.what()) << '\n';
         return 1;
     }
 }

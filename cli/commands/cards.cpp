@@ -15,7 +15,7 @@
 namespace backplane::cli {
 namespace {
 
-using model::xmlLeaf;
+using base::xmlLeaf;
 
 constexpr auto cardsPath = "/backplane-subsystems:subsystems/subsystem";
 constexpr std::size_t scopesShown = 3;
@@ -31,7 +31,7 @@ std::optional<Failure> obstacle(Server& server, const Words& wanted) {
             if (!states.contains(card))
                 return Failure(Refused,
                                card + " has not connected" +
-                                   (known.empty() ? orHidden : model::suggest(card, known)));
+                                   (known.empty() ? orHidden : base::suggest(card, known)));
             if (states.at(card) != "in-sync")
                 return Failure(Refused, card + " is " + states.at(card));
         }
@@ -58,7 +58,7 @@ std::string ownedBy(const model::Node& card) {
     const auto more = scopes.size() - std::min(scopes.size(), scopesShown);
     scopes.resize(scopes.size() - more);
     if (more != 0) scopes.push_back(fmt::format("and {} more", more));
-    return scopes.empty() ? "-" : model::join(scopes, " ");
+    return scopes.empty() ? "-" : base::join(scopes, " ");
 }
 
 /// A notification may lie below the entries that it is about.
@@ -88,10 +88,10 @@ void status(Server& server, const Invocation& given) {
 }
 
 void wait(Server& server, const Invocation& given) {
-    const auto deadline = ycontrol::Clock::now() + ycontrol::seconds(server.address.timeout);
+    const auto deadline = base::Clock::now() + base::seconds(server.address.timeout);
     Progress progress("waiting");
     while (const auto failure = obstacle(server, given.words)) {
-        if (ycontrol::Clock::now() > deadline) throw Failure(*failure);
+        if (base::Clock::now() > deadline) throw Failure(*failure);
         checkInterrupt();
         progress.show(failure->message);
         std::this_thread::sleep_for(std::chrono::milliseconds(50));
@@ -111,10 +111,10 @@ void watch(Server& server, const Invocation& given) {
     std::ignore = server.schema();
     Session session(server.address);
     session.send(
-        model::xmlElement("create-subscription",
-                          (given.words.empty() ? "" : xmlLeaf("stream", given.words[0])) +
-                              (given.since.empty() ? "" : xmlLeaf("startTime", given.since)),
-                          "urn:ietf:params:xml:ns:netconf:notification:1.0"));
+        base::xmlElement("create-subscription",
+                         (given.words.empty() ? "" : xmlLeaf("stream", given.words[0])) +
+                             (given.since.empty() ? "" : xmlLeaf("startTime", given.since)),
+                         "urn:ietf:params:xml:ns:netconf:notification:1.0"));
     std::ignore = session.receive();
     hint("Watching; Ctrl-C ends it.");
     try {
@@ -125,10 +125,9 @@ void watch(Server& server, const Invocation& given) {
             for (const auto& child : message.root().children()) {
                 if (child.name != "eventTime") bindEvent(server.schema(), root, child);
             }
-            printEvent(
-                root,
-                model::parseTime(message.root().childText("eventTime")).value_or(model::now()),
-                given);
+            printEvent(root,
+                       base::parseTime(message.root().childText("eventTime")).value_or(base::now()),
+                       given);
         }
     } catch (const Failure& failure) {
         if (failure.status != Interrupted) throw;

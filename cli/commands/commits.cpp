@@ -12,9 +12,9 @@
 namespace backplane::cli {
 namespace {
 
+using base::xmlElement;
+using base::xmlLeaf;
 using model::Node;
-using model::xmlElement;
-using model::xmlLeaf;
 
 constexpr std::size_t commitsListed = 20;
 constexpr std::size_t cardsNamed = 4;
@@ -27,13 +27,13 @@ model::Path serverRpc(Server& server, const std::string& name) {
 std::string persistId(const Server& server) { return "backplane:" + userAt(server.address); }
 
 std::string numberFrom(const std::string& word, const char* what) {
-    if (!model::toNumber(word))
-        throw Failure(BadUsage, fmt::format("{} is not {}", model::inQuotes(word), what));
+    if (!base::toNumber(word))
+        throw Failure(BadUsage, fmt::format("{} is not {}", base::inQuotes(word), what));
     return word;
 }
 
 std::string milliseconds(const std::string& microseconds) {
-    return fmt::format("{:.1f} ms", double(model::toNumber(microseconds).value_or(0)) / 1000);
+    return fmt::format("{:.1f} ms", double(base::toNumber(microseconds).value_or(0)) / 1000);
 }
 
 void printChanges(const Node& changes) {
@@ -48,11 +48,11 @@ void printChanges(const Node& changes) {
                             operation == "create"   ? '+'
                             : operation == "delete" ? '-'
                                                     : '~',
-                            model::printable(change.childValue("path")),
+                            base::printable(change.childValue("path")),
                             operation == "move" ? " moved"
                             : values.empty()    ? ""
                                                 : " ",
-                            model::join(values, " -> "));
+                            base::join(values, " -> "));
     }
     print(text + (changes.child("truncated") != nullptr ? "The rest is left out.\n" : ""));
 }
@@ -64,17 +64,17 @@ void dryRun(Server& server, const Invocation& given) {
     for (const auto& card : entriesOf(output.node, "subsystem")) {
         const auto& verdict = card.childValue("verdict");
         isRefused |= verdict == "refused";
-        text += model::printable(fmt::format("{}: {}{}{}", card.key(0), verdict,
-                                             verdict == "refused" ? ": " : "",
-                                             card.childValue("reason"))) +
+        text += base::printable(fmt::format("{}: {}{}{}", card.key(0), verdict,
+                                            verdict == "refused" ? ": " : "",
+                                            card.childValue("reason"))) +
                 "\n";
         for (const auto& edit : entriesOf(&card, "edit"))
-            text += fmt::format("  {:<8}{}\n", model::printable(edit.childValue("operation")),
-                                model::printable(edit.childValue("path")));
+            text += fmt::format("  {:<8}{}\n", base::printable(edit.childValue("operation")),
+                                base::printable(edit.childValue("path")));
     }
     if (text.empty()) text = "The candidate is valid, and no card would get an edit.\n";
     for (const auto& warning : entriesOf(output.node, "warning"))
-        text += "warning: " + model::printable(warning.value()) + "\n";
+        text += "warning: " + base::printable(warning.value()) + "\n";
     if (!printEncoded(*output.node, given)) print(text);
     if (isRefused) throw Failure(Refused, "a card would refuse this commit");
 }
@@ -84,7 +84,7 @@ std::string cardsOf(const Node& commit) {
     for (const auto& card : entriesOf(&commit, "subsystem"))
         names.push_back(card.key(0) + (card.child("absent") != nullptr ? "(absent)" : ""));
     return names.size() > cardsNamed ? fmt::format("{} cards", names.size())
-                                     : model::join(names, ",");
+                                     : base::join(names, ",");
 }
 
 void listCommits(const Node* history) {
@@ -161,7 +161,7 @@ void history(Server& server, const Invocation& given) {
             throw Failure(
                 BadUsage,
                 "usage: history [show N]" +
-                    (given.words[0] != "show" ? model::suggest(given.words[0], {"show"}) : ""));
+                    (given.words[0] != "show" ? base::suggest(given.words[0], {"show"}) : ""));
         return showCommit(server, given);
     }
     const auto root =

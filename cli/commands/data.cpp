@@ -14,7 +14,7 @@
 namespace backplane::cli {
 namespace {
 
-using model::xmlElement;
+using base::xmlElement;
 
 void edit(Server& server, const Invocation& given, const std::string& config,
           const std::string& label) {
@@ -45,14 +45,14 @@ bool hasAttributes(const model::Element& element) {
 /// The file as the content of a <config>.
 std::string readConfig(const model::Schema& schema, const std::string& file) {
     const auto bytes = file == "-" ? std::string(std::istreambuf_iterator<char>(std::cin), {})
-                                   : model::readFile(file);
+                                   : base::readFile(file);
     try {
         const model::ConfigText text(bytes);
         // Only here can a mistake get its line. A node to be deleted need not have a valid value.
         model::Node root(schema.root(), nullptr);
         if (!hasAttributes(text.config())) bindReply(root, text.config());
         return model::contentAsXml(schema, text.config());
-    } catch (const model::Error& error) {
+    } catch (const base::Error& error) {
         throw Failure(Refused, file + ": " + error.describe());
     }
 }

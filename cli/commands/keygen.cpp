@@ -14,8 +14,8 @@ void makeKeys(Server& /*server*/, const Invocation& given) {
             throw Failure(Refused, file + " exists already; remove it first to make a new key");
     }
     const auto keys = ycontrol::KeyPair::generate();
-    ycontrol::writeFile(name + ".key", keys.secretKey + "\n");
-    ycontrol::writeFile(name + ".pub", keys.publicKey + "\n", 0644);
+    base::writeFile(name + ".key", keys.secretKey + "\n");
+    base::writeFile(name + ".pub", keys.publicKey + "\n", 0644);
     std::cout << "Wrote " << name << ".key, which stays secret, and " << name << ".pub"
               << std::endl;
 }

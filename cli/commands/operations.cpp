@@ -22,15 +22,15 @@ Output invoke(Server& server, const model::Path& operation, const std::string& i
     const auto reply =
         server.ask(operation.steps.size() == 1
                        ? request
-                       : model::xmlElement("action", request, "urn:ietf:params:xml:ns:yang:1"),
+                       : base::xmlElement("action", request, "urn:ietf:params:xml:ns:yang:1"),
                    label);
     return {server.schema(), operation, reply.root()};
 }
 
 std::string commentOf(const Invocation& given) {
     std::string text;
-    model::appendXmlText(text, given.comment);
-    return text.empty() ? "" : model::xmlElement("comment", text, serverNs);
+    base::appendXmlText(text, given.comment);
+    return text.empty() ? "" : base::xmlElement("comment", text, serverNs);
 }
 
 void call(Server& server, const Invocation& given) {

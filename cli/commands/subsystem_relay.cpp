@@ -14,7 +14,7 @@ void copy(int from, int to) {
     for (;;) {
         const auto count = ::read(from, buffer.data(), buffer.size());
         if (count < 0 && errno == EINTR) continue;
-        if (count <= 0 || !ycontrol::writeAll(to, {buffer.data(), std::size_t(count)})) return;
+        if (count <= 0 || !base::writeAll(to, {buffer.data(), std::size_t(count)})) return;
     }
 }
 
@@ -23,8 +23,8 @@ void copy(int from, int to) {
 void relaySubsystem(Server& server, const Invocation& /*given*/) {
     int socket = -1;
     try {
-        socket = ycontrol::connectUnix(server.address.socket).release();
-    } catch (const model::Error& error) {
+        socket = base::connectUnix(server.address.socket).release();
+    } catch (const base::Error& error) {
         throw Failure(Unreachable, error.message);
     }
     // The session is over when the server says so, whether or not the client still has input open.

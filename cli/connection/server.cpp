@@ -6,21 +6,22 @@
 #include <iostream>
 
 #include "base/escape.hpp"
+#include "model/loading/compiler.hpp"
 #include "model/syntax/yang_text.hpp"
 #include "model/tree/bind.hpp"
 
 namespace backplane::cli {
 namespace {
 
+using base::xmlElement;
+using base::xmlLeaf;
 using model::Element;
-using model::xmlElement;
-using model::xmlLeaf;
 
 constexpr std::size_t downloadsAtOnce = 32;
 
 std::string filterOf(const std::string& xpath) {
     std::string filter = R"(<filter type="xpath")";
-    model::appendXmlAttribute(filter, "select", xpath);
+    base::appendXmlAttribute(filter, "select", xpath);
     return xpath.empty() ? "" : filter + "/>";
 }
 
@@ -160,7 +161,7 @@ void Server::download(const Element& listed) {
                                        std::string(entry.childText("revision")),
                                        disabledIn(entry, modules)});
     }
-    schema_ = std::make_shared<model::Schema>(std::move(modules));
+    schema_ = model::compileSchema(std::move(modules));
 }
 
 void Server::refresh() {

@@ -10,8 +10,8 @@
 namespace backplane::cli {
 namespace {
 
+using base::Clock;
 using model::Element;
-using ycontrol::Clock;
 
 constexpr double helloSeconds = 15;
 constexpr double closeSeconds = 1;
@@ -39,10 +39,10 @@ Session::Session(const Address& address)
       transport_(address.host.empty() ? openSocket(address.socket) : openSsh(address)) {
     if (receive().root().name != "hello")
         throw Failure(Unreachable, where_ + " does not speak NETCONF");
-    transmit(model::xmlElement("hello",
-                               "<capabilities><capability>urn:ietf:params:netconf:base:1.1</"
-                               "capability></capabilities>",
-                               model::netconfNs),
+    transmit(base::xmlElement("hello",
+                              "<capabilities><capability>urn:ietf:params:netconf:base:1.1</"
+                              "capability></capabilities>",
+                              model::netconfNs),
              false, nullptr);
     deframer_.setChunked(true);
     timeout_ = address.timeout;
@@ -71,9 +71,9 @@ void Session::send(std::string_view operation, Progress* progress) {
 }
 
 void Session::transmit(std::string_view message, bool isChunked, Progress* progress) {
-    const auto framed = ycontrol::frameHead(message.size(), isChunked) + std::string(message) +
-                        ycontrol::frameTail(isChunked);
-    auto deadline = Clock::now() + ycontrol::seconds(timeout_);
+    const auto framed = base::frameHead(message.size(), isChunked) + std::string(message) +
+                        base::frameTail(isChunked);
+    auto deadline = Clock::now() + base::seconds(timeout_);
     for (std::size_t sent = 0; sent < framed.size();) {
         const auto count = transport_->write(std::string_view(framed).substr(sent));
         // The server may have said why it takes no more, which receive() will find.
@@ -82,7 +82,7 @@ void Session::transmit(std::string_view message, bool isChunked, Progress* progr
         checkInterrupt();
         if (progress != nullptr)
             progress->show(fmt::format("{}% sent", sent * 100 / framed.size()));
-        if (*count != 0) deadline = Clock::now() + ycontrol::seconds(timeout_);
+        if (*count != 0) deadline = Clock::now() + base::seconds(timeout_);
         if (Clock::now() > deadline)
             throw Failure(Unreachable, "the server at " + where_ + " takes no input (--timeout)");
         if (*count == 0) transport_->pause(true);
@@ -99,7 +99,7 @@ bool Session::fill() {
 }
 
 model::Document Session::receive(Progress* progress, bool waitsForever) {
-    const auto deadline = Clock::now() + ycontrol::seconds(timeout_);
+    const auto deadline = Clock::now() + base::seconds(timeout_);
     for (;;) {
         if (const auto text = deframer_.next()) {
             auto document = model::Document::fromXml(*text, model::noLimits);

@@ -29,7 +29,7 @@ private:
     double timeout_;
     std::size_t unanswered_ = 0;
     std::unique_ptr<Transport> transport_;
-    ycontrol::Deframer deframer_{SIZE_MAX / 2};
+    base::Deframer deframer_{SIZE_MAX / 2};
 };
 
 }  // namespace backplane::cli

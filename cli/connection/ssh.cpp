@@ -36,8 +36,8 @@ class SshTransport : public Transport {
 public:
     explicit SshTransport(const Address& address)
         : host_(address.host.substr(address.host.rfind('@') + 1)),
-          socket_(ycontrol::connectTcp(host_, std::uint16_t(address.port), loginSeconds)) {
-        ycontrol::disableNagle(socket_.get());
+          socket_(base::connectTcp(host_, std::uint16_t(address.port), loginSeconds)) {
+        base::disableNagle(socket_.get());
         libssh2_session_set_timeout(session_.get(), 1000L * loginSeconds);
         require(libssh2_session_handshake(session_.get(), socket_.get()) == 0,
                 "the SSH handshake failed");
@@ -102,7 +102,7 @@ private:
             for (std::string line; std::getline(lines, line);) {
                 if (line.starts_with("@revoked") && line.find(base64(key)) != std::string::npos)
                     throw Distrust(fmt::format("the host key of {} is revoked in {}", name, file));
-                const std::string entry(model::trim(line));
+                const std::string entry(base::trim(line));
                 if (!entry.starts_with('@'))
                     libssh2_knownhost_readline(known.get(), entry.c_str(), entry.size(),
                                                LIBSSH2_KNOWNHOST_FILE_OPENSSH);
@@ -145,7 +145,7 @@ private:
         };
         if (!address.identity.empty()) {
             if (::access(address.identity.c_str(), R_OK) != 0)
-                throw ycontrol::systemError("cannot read " + address.identity);
+                throw base::systemError("cannot read " + address.identity);
             if (tryFile(address.identity)) return;
         } else if (tryAgent(user) ||
                    std::ranges::any_of(Words{inSshFolder("id_ed25519"), inSshFolder("id_ecdsa"),
@@ -159,7 +159,7 @@ private:
     }
 
     std::string host_;
-    ycontrol::Descriptor socket_;
+    base::Descriptor socket_;
     Owned<LIBSSH2_SESSION> session_{libssh2_session_init(), close};
     LIBSSH2_CHANNEL* channel_ = nullptr;  ///< The session owns it.
 };
@@ -171,7 +171,7 @@ std::unique_ptr<Transport> openSsh(const Address& address) {
         return std::make_unique<SshTransport>(address);
     } catch (const Failure&) {
         throw;
-    } catch (const model::Error& error) {
+    } catch (const base::Error& error) {
         throw Failure(Unreachable, error.message);
     }
 }

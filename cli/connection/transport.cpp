@@ -11,7 +11,7 @@ namespace {
 
 class UnixTransport : public Transport {
 public:
-    explicit UnixTransport(const std::string& path) : socket_(ycontrol::connectUnix(path)) {}
+    explicit UnixTransport(const std::string& path) : socket_(base::connectUnix(path)) {}
 
     std::optional<std::size_t> read(std::span<char> buffer) override {
         return countOf(::recv(socket_.get(), buffer.data(), buffer.size(), MSG_DONTWAIT));
@@ -28,7 +28,7 @@ private:
                                                                  : std::nullopt;
     }
 
-    ycontrol::Descriptor socket_;
+    base::Descriptor socket_;
 };
 
 }  // namespace
@@ -41,7 +41,7 @@ void Transport::poll(int socket, bool forWriting) {
 std::unique_ptr<Transport> openSocket(const std::string& path) {
     try {
         return std::make_unique<UnixTransport>(path);
-    } catch (const model::Error& error) {
+    } catch (const base::Error& error) {
         throw Failure(Unreachable, error.message,
                       {"Is backplaned running? --socket or --host says where it is."});
     }

@@ -99,7 +99,7 @@ File readmeFor(const Project& project, const Language& language) {
     return {"README.md", fill(readme, values)};
 }
 
-std::string textIn(const fs::path& file) { return exists(file) ? model::readFile(file) : ""; }
+std::string textIn(const fs::path& file) { return exists(file) ? base::readFile(file) : ""; }
 
 /// The reverse of Language::constantFor.
 Words wordsIn(std::string_view constant) {
@@ -109,7 +109,7 @@ Words wordsIn(std::string_view constant) {
         if (isCamel && std::isupper(c) != 0) spaced += '_';
         spaced += char(std::tolower(c));
     }
-    return model::split(spaced, '_');
+    return base::split(spaced, '_');
 }
 
 /// Reads the constants that earlier runs wrote, for the nodes that still exist.
@@ -124,14 +124,14 @@ EarlierNames earlierNames(const fs::path& folder, const Project& project, const 
     EarlierNames names;
     for (const auto& part : parts) {
         for (const auto& line :
-             model::split(textIn(folder / language.glue(project, {part}).name), '\n')) {
+             base::split(textIn(folder / language.glue(project, {part}).name), '\n')) {
             const auto end = line.find(" = \"/");
             if (end == std::string::npos) continue;
             const auto start = line.rfind(' ', end - 1) + 1;
             try {
-                const auto path = model::Path::parse(schema, model::split(line, '"').at(1));
+                const auto path = model::Path::parse(schema, base::split(line, '"').at(1));
                 names[path.target()] = {part, wordsIn(line.substr(start, end - start))};
-            } catch (const model::Error&) {
+            } catch (const base::Error&) {
                 continue;
             }
         }
@@ -152,13 +152,13 @@ void write(const fs::path& folder, const Project& project, const Language& langu
     const auto put = [&](const File& file, bool isTheUsers, bool hasGrown = false) {
         auto path = (folder / file.name).string();
         if (isTheUsers && fs::exists(path)) {
-            std::cout << "Kept  " << model::printable(path) << '\n';
+            std::cout << "Kept  " << base::printable(path) << '\n';
             if (!hasGrown) return;
             path += ".new";
         }
         create_directories(fs::path(path).parent_path());
-        ycontrol::writeFile(path, file.text, 0644);
-        std::cout << "Wrote " << model::printable(path)
+        base::writeFile(path, file.text, 0644);
+        std::cout << "Wrote " << base::printable(path)
                   << (path.ends_with(".new") ? ", which takes in the new nodes\n" : "\n");
     };
     bool hasNewPart = false;
@@ -188,7 +188,7 @@ void write(const fs::path& folder, const Project& project, const Language& langu
 }
 
 model::SchemaPtr compile(const model::ModuleChooser& chooser) {
-    const model::CrashReport report(STDERR_FILENO, "backplane: cannot load the modules: ");
+    const base::CrashReport report(STDERR_FILENO, "backplane: cannot load the modules: ");
     return chooser.compile();
 }
 
@@ -220,7 +220,7 @@ void generateProject(Server& /*server*/, const Invocation& given) {
     project.name = project.module;
     std::ranges::replace_if(
         project.name, [](char c) { return std::isalnum(c) == 0; }, '_');
-    if (!model::isName(project.name)) project.name.insert(0, "yang_");
+    if (!base::isName(project.name)) project.name.insert(0, "yang_");
     if (isFolder(specs[0])) project.module = project.name;
     project.prefix = fs::read_symlink("/proc/self/exe").parent_path().parent_path();
     for (const auto& spec : specs)
@@ -243,9 +243,9 @@ void generateProject(Server& /*server*/, const Invocation& given) {
     });
     if (stubs.empty()) {
         throw Failure(
-            Refused,
-            project.module + " has no data nodes, operations or notifications to write code for" +
-                (given.subtrees.empty() ? "" : " in " + model::join(given.subtrees, ", ")));
+            Refused, project.module +
+                         " has no data nodes, operations or notifications to write code for" +
+                         (given.subtrees.empty() ? "" : " in " + base::join(given.subtrees, ", ")));
     }
     if (earlier.empty())
         addFullNames(earlier, textIn(folder / fs::path(language.code(project, {}).name)), stubs,
@@ -260,7 +260,7 @@ void generateProject(Server& /*server*/, const Invocation& given) {
             << "The test makes no edit, because no valid one was found. If a mandatory leaf needs "
                "an identity of another module, such as iana-if-type, name that module too.\n";
     }
-    std::cout << "Next: cd " << model::printable(shellWord(folder)) << " && " << language.steps
+    std::cout << "Next: cd " << base::printable(shellWord(folder)) << " && " << language.steps
               << std::endl;
 }
 

@@ -22,7 +22,7 @@ Words wordsOf(std::string_view name) {
         if (i != 0 && std::isupper(name[i]) != 0 && std::islower(name[i - 1]) != 0) spaced += ' ';
         spaced += std::isalnum(name[i]) != 0 ? char(std::tolower(name[i])) : ' ';
     }
-    return model::split(spaced, ' ');
+    return base::split(spaced, ' ');
 }
 
 void prepend(Words& words, std::string_view name) {
@@ -54,9 +54,9 @@ void tellApart(const Nodes& nodes, unsigned distance, Names& names) {
 /// Makes the words an identifier that is not yet taken.
 Words claim(Words words, const SchemaNode& node, std::set<std::string>& taken) {
     if (words.empty() || std::isdigit(words[0][0]) != 0) words.insert(words.begin(), "node");
-    if (taken.contains(model::join(words, "")) && node.module != nullptr)
+    if (taken.contains(base::join(words, "")) && node.module != nullptr)
         std::ranges::move(wordsOf(node.module->name), std::back_inserter(words));
-    for (int number = 2; !taken.insert(model::join(words, "")).second; ++number) {
+    for (int number = 2; !taken.insert(base::join(words, "")).second; ++number) {
         if (number > 2) words.pop_back();
         words.push_back(std::to_string(number));
     }
@@ -125,7 +125,7 @@ std::map<const SchemaNode*, std::string> partNames(const std::vector<Stub>& stub
             const auto top = wordsOf(head.depth == 0 ? "operations" : head.ancestor(1).name);
             if (std::ranges::mismatch(top, own).in1 != top.end())
                 own.insert(own.begin(), top.begin(), top.end());
-            name = model::join(claim(own, head, taken), "_");
+            name = base::join(claim(own, head, taken), "_");
         }
         names[stub.node] = name;
     }
@@ -138,7 +138,7 @@ void nameStubs(std::vector<Stub>& stubs, const EarlierNames& earlier) {
     for (auto& stub : stubs) {
         nodes.push_back(stub.node);
         const auto known = earlier.find(stub.node);
-        if (known != earlier.end() && taken.insert(model::join(known->second.words, "")).second)
+        if (known != earlier.end() && taken.insert(base::join(known->second.words, "")).second)
             stub.words = known->second.words;
     }
     Names names;

@@ -116,7 +116,7 @@ test:
 )";
 
 std::string constantFor(const Words& words) {
-    auto name = model::join(words, "_");
+    auto name = base::join(words, "_");
     std::ranges::transform(name, name.begin(), [](char c) { return char(std::toupper(c)); });
     return name;
 }
@@ -143,7 +143,7 @@ std::string stubFor(const Stub& stub) {
     const auto text = [&](const char* form, const std::string& members) {
         return fill(form,
                     {{"constant", constantFor(stub.words)},
-                     {"words", model::join(stub.words, "_")},
+                     {"words", base::join(stub.words, "_")},
                      {"members", members},
                      {"kind", model::kindName(node)},
                      {"parameter", isNested ? "parent: str, " : ""},

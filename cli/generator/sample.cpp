@@ -118,7 +118,7 @@ std::optional<Sample> sampleFor(const model::SchemaPtr& schema, const std::vecto
                     return attempt(tree, *target);
             } catch (const NoValue&) {
                 continue;
-            } catch (const model::Error&) {
+            } catch (const base::Error&) {
                 continue;
             }
         }

@@ -71,14 +71,14 @@ std::string listMembers(const SchemaNode& node, bool config, const std::string& 
 
 std::string literal(std::string_view text) {
     std::string out;
-    model::appendJsonString(out, text);
+    base::appendJsonString(out, text);
     return out;
 }
 
 std::map<std::string, std::string> valuesOf(const Project& project) {
     const auto literals = [](Words texts) {
         for (auto& text : texts) text = literal(text);
-        return model::join(texts, ", ");
+        return base::join(texts, ", ");
     };
     auto modules = project.modules;
     modules.insert(modules.end(), project.features.begin(), project.features.end());

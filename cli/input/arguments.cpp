@@ -32,11 +32,11 @@ void addValue(Node& root, const Path& path, const std::string& text) {
             std::make_unique<Node>(leaf, &parent, model::parseValue(leaf, qualified(leaf, text)));
         const auto* known = parent.findSame(*node);
         if (known != nullptr && known->value() != node->value())
-            throw model::Error("invalid-value", "it is given two values");
+            throw base::Error("invalid-value", "it is given two values");
         if (known == nullptr) parent.insert(std::move(node));
-    } catch (const model::Error& error) {
+    } catch (const base::Error& error) {
         throw Failure(BadUsage, leaf.name + ": " + error.message +
-                                    model::suggest(text, model::namedValues(leaf)));
+                                    base::suggest(text, model::namedValues(leaf)));
     }
 }
 
@@ -65,7 +65,7 @@ Path readPath(const model::Schema& schema, const std::string& text, const Path& 
         if (base.steps.empty() && mark != std::string::npos && text[mark] == '[')
             return Path::parse(schema, text.starts_with('/') ? text : "/" + text);
         return model::parseUrlPath(schema, text, base, model::Qualifiers::Optional);
-    } catch (const model::Error& error) {
+    } catch (const base::Error& error) {
         throw Failure(BadUsage, error.message);
     }
 }
@@ -103,7 +103,7 @@ void addValues(Node& root, const Path& path, std::span<const std::string> words)
             const auto document = model::Document::fromJson(
                 "{\"" + target.module->name + ":_\":" + word + "}", model::noLimits);
             model::bindChildren(node, *document.root().first);
-        } catch (const model::Error& error) {
+        } catch (const base::Error& error) {
             throw Failure(BadUsage, error.message);
         }
     }

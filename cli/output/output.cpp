@@ -56,16 +56,16 @@ std::string withoutControls(std::string_view text, bool isJson) {
 
 std::string shown(const std::string& value) {
     if (!value.empty() && value.find_first_of(" \"\\") == std::string::npos &&
-        model::printable(value) == value)
+        base::printable(value) == value)
         return value;
     std::string text;
-    model::appendJsonString(text, value);
-    return model::printable(text);
+    base::appendJsonString(text, value);
+    return base::printable(text);
 }
 
 std::string localTime(std::string_view text) {
-    const auto time = model::parseTime(text);
-    if (!time) return model::printable(text);
+    const auto time = base::parseTime(text);
+    if (!time) return base::printable(text);
     const auto seconds = std::chrono::system_clock::to_time_t(*time);
     std::tm parts{};
     std::array<char, 32> written{};
@@ -80,8 +80,8 @@ bool printEncoded(const Node& node, const Invocation& given) {
     const auto text =
         given.json ? nlohmann::ordered_json::parse(content).dump(2)
                    : model::indented(
-                         model::xmlElement(isRoot ? "data" : "output", content,
-                                           isRoot ? model::netconfNs : node.schema().module->ns),
+                         base::xmlElement(isRoot ? "data" : "output", content,
+                                          isRoot ? model::netconfNs : node.schema().module->ns),
                          2);
     print(withoutControls(text, given.json) + "\n");
     return true;
@@ -94,8 +94,8 @@ void printData(const Node& node, const Invocation& given) {
     print(text);
 }
 
-void printEvent(const Node& root, model::Time time, const Invocation& given) {
-    const auto stamp = model::formatTime(time);
+void printEvent(const Node& root, base::Time time, const Invocation& given) {
+    const auto stamp = base::formatTime(time);
     if (!given.json && !given.xml) {
         print(localTime(stamp) + " ");
         return printData(root, given);
@@ -105,8 +105,8 @@ void printEvent(const Node& root, model::Time time, const Invocation& given) {
         print(fmt::format("{{\"eventTime\":\"{}\"{}{}\n", stamp, content.size() > 2 ? "," : "",
                           content.substr(1)));
     } else {
-        print(model::xmlElement("notification", model::xmlLeaf("eventTime", stamp) + content,
-                                "urn:ietf:params:xml:ns:netconf:notification:1.0") +
+        print(base::xmlElement("notification", base::xmlLeaf("eventTime", stamp) + content,
+                               "urn:ietf:params:xml:ns:netconf:notification:1.0") +
               "\n");
     }
 }

@@ -11,7 +11,7 @@ bool printEncoded(const model::Node& node, const Invocation& given);
 /// The same, or else as an indented tree.
 void printData(const model::Node& node, const Invocation& given);
 /// The same for a notification, whose JSON or XML is not indented.
-void printEvent(const model::Node& root, model::Time time, const Invocation& given);
+void printEvent(const model::Node& root, base::Time time, const Invocation& given);
 /// A value for people: in quotes, with escapes, unless it is one plain word.
 [[nodiscard]] std::string shown(const std::string& value);
 /// A date-and-time in the local zone, to the second.

@@ -25,11 +25,10 @@ std::size_t widthOf(std::string_view text) {
 }  // namespace
 
 void print(std::string_view text) {
-    if (ycontrol::writeAll(STDOUT_FILENO, text)) return;
+    if (base::writeAll(STDOUT_FILENO, text)) return;
     // A reader such as head has had enough, which is no mistake.
-    throw errno == EPIPE
-        ? Failure(Done, "")
-        : Failure(Refused, ycontrol::systemError("cannot write the output").message);
+    throw errno == EPIPE ? Failure(Done, "")
+                         : Failure(Refused, base::systemError("cannot write the output").message);
 }
 
 void printTable(const std::vector<Words>& rows) {
@@ -37,13 +36,13 @@ void printTable(const std::vector<Words>& rows) {
     for (const auto& row : rows) {
         widths.resize(std::max(widths.size(), row.size()));
         for (std::size_t i = 0; i < row.size(); ++i)
-            widths[i] = std::max(widths[i], widthOf(model::printable(row[i])));
+            widths[i] = std::max(widths[i], widthOf(base::printable(row[i])));
     }
     std::string text;
     for (const auto& row : rows) {
         std::string line;
         for (std::size_t i = 0; i < row.size(); ++i) {
-            const auto cell = model::printable(row[i]);
+            const auto cell = base::printable(row[i]);
             line.append(cell).append(widths[i] - widthOf(cell) + 2, ' ');
         }
         text += line.erase(line.find_last_not_of(' ') + 1) + "\n";
@@ -52,7 +51,7 @@ void printTable(const std::vector<Words>& rows) {
 }
 
 void hint(const std::string& text) {
-    if (isatty(STDERR_FILENO) != 0) std::cerr << model::printable(text) << '\n';
+    if (isatty(STDERR_FILENO) != 0) std::cerr << base::printable(text) << '\n';
 }
 
 void catchInterrupts() {
@@ -79,7 +78,7 @@ void Progress::show(std::string_view state) {
     const auto seconds =
         std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
     if (label_.empty() || seconds < 0.5) return;
-    const auto line = model::printable(
+    const auto line = base::printable(
         fmt::format("{:.1f} s, {}: {}", seconds, label_, state).substr(0, lineLength));
     if (std::exchange(shown_, line) != line) std::cerr << clearLine << line;
 }

@@ -23,7 +23,7 @@ constexpr std::size_t summaryLength = 70;
 std::string inOneLine(std::string text) {
     std::ranges::replace_if(
         text, [](unsigned char c) { return std::isspace(c) != 0; }, ' ');
-    return model::join(model::split(text, ' '), " ");
+    return base::join(base::split(text, ' '), " ");
 }
 
 std::string factsOf(const SchemaNode& node) {
@@ -33,11 +33,11 @@ std::string factsOf(const SchemaNode& node) {
                                         : "list of " + type};
     Words keys;
     for (const auto* key : node.keys) keys.push_back(key->name);
-    if (!keys.empty()) facts[0] += " by " + model::join(keys, ",");
+    if (!keys.empty()) facts[0] += " by " + base::join(keys, ",");
     if (node.state) facts.emplace_back("state");
     if (node.mandatory && node.isTerminal()) facts.emplace_back("mandatory");
     if (node.defaults.size() == 1) facts.push_back("default " + node.defaults[0].text);
-    return model::join(facts, ", ");
+    return base::join(facts, ", ");
 }
 
 std::string summaryOf(const SchemaNode& node) {
@@ -85,7 +85,7 @@ Choices entriesOf(Server& server, const Path& list) {
     model::forEachInstance(*root, schema, [&](const model::Node& entry) {
         Words keys;
         for (const auto& key : entry.keys()) keys.push_back(model::percentEncoded(key, ":@+"));
-        choices.push_back({model::join(keys, ",") + (schema.isTerminal() ? " " : "/")});
+        choices.push_back({base::join(keys, ",") + (schema.isTerminal() ? " " : "/")});
     });
     return choices;
 }
@@ -138,7 +138,7 @@ Completion candidates(Server& server, Words words) {
     const auto& command = commandNamed(words.empty() ? word : words[0]);
     result.note = fmt::format("{} {}", command.name, command.usage);
     if (word.starts_with('-')) {
-        for (const auto& flag : model::split(fmt::format("{} --json --xml", command.flags), ' '))
+        for (const auto& flag : base::split(fmt::format("{} --json --xml", command.flags), ' '))
             result.choices.push_back({flag + " "});
     } else if (command.takes == Takes::Card) {
         for (const auto& [id, state] : server.cards()) result.choices.push_back({id + " ", state});
@@ -158,7 +158,7 @@ Completion complete(Server& server, Words words) {
     auto result = candidates(server, std::move(words));
     std::erase_if(result.choices, [&](const auto& choice) {
         return !choice.text.starts_with(result.typed) ||
-               model::printable(choice.text) != choice.text;
+               base::printable(choice.text) != choice.text;
     });
     return result;
 }
@@ -167,11 +167,11 @@ void explain(Server& server, const std::string& path) {
     const auto* target = readPath(server.schema(), path).target();
     const auto& node = target != nullptr ? *target : server.schema().root();
     if (target != nullptr) {
-        print(model::printable(node.path() + ": " + factsOf(node)) + "\n");
-        for (const auto& line : model::split(node.description, '\n'))
-            print("  " + model::printable(model::trim(line)) + "\n");
+        print(base::printable(node.path() + ": " + factsOf(node)) + "\n");
+        for (const auto& line : base::split(node.description, '\n'))
+            print("  " + base::printable(base::trim(line)) + "\n");
         if (const auto values = model::namedValues(node); !values.empty())
-            print("  One of: " + model::printable(model::join(values, ", ")) + "\n");
+            print("  One of: " + base::printable(base::join(values, ", ")) + "\n");
     }
     std::vector<Words> rows;
     for (const auto* nodes : {&node.children, &node.operations}) {

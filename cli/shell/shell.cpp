@@ -31,7 +31,7 @@ void list(const Completion& completion) {
     for (const auto& choice :
          std::span(completion.choices).first(std::min(completion.choices.size(), choicesListed)))
         rows.push_back({"", choice.text, choice.help});
-    print("\n" + (completion.note.empty() ? "" : model::printable(completion.note) + "\n"));
+    print("\n" + (completion.note.empty() ? "" : base::printable(completion.note) + "\n"));
     printTable(rows);
     if (rows.size() < completion.choices.size())
         print("  and " + std::to_string(completion.choices.size() - rows.size()) + " more\n");
@@ -75,7 +75,7 @@ public:
                 continue;
             }
             HistEvent event{};
-            if (!model::trim(text).empty()) ::history(past_.get(), &event, H_ENTER, text);
+            if (!base::trim(text).empty()) ::history(past_.get(), &event, H_ENTER, text);
             if (!runLine(server_, text)) return;
             std::ignore = takeInterrupt();
         }
@@ -101,7 +101,7 @@ private:
                 return insert("?");
             list(completion);
         } catch (const std::exception& error) {
-            std::cerr << '\n' << model::printable(error.what()) << '\n';
+            std::cerr << '\n' << base::printable(error.what()) << '\n';
         }
         return CC_REDISPLAY;
     }

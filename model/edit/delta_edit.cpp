@@ -14,15 +14,15 @@ std::string placementOf(const Delta& delta) {
         return "";
     std::string out;
     const auto* previous = delta.after->previous();
-    appendXmlAttribute(out, "insert",
-                       delta.tail            ? "last"
-                       : previous != nullptr ? "after"
-                                             : "first");
+    base::appendXmlAttribute(out, "insert",
+                             delta.tail            ? "last"
+                             : previous != nullptr ? "after"
+                                                   : "first");
     if (delta.tail || previous == nullptr) return out;
     if (delta.schema().kind == Kind::LeafList) {
-        appendXmlAttribute(out, "value", previous->value());
+        base::appendXmlAttribute(out, "value", previous->value());
     } else {
-        appendXmlAttribute(out, "key", keyPredicates(*previous));
+        base::appendXmlAttribute(out, "key", keyPredicates(*previous));
     }
     return out;
 }

@@ -11,6 +11,8 @@
 namespace backplane::model {
 namespace {
 
+using base::Error;
+
 using namespace std::string_view_literals;
 
 constexpr auto yangNs = "urn:ietf:params:xml:ns:yang:1"sv;
@@ -34,7 +36,7 @@ Error twoCases(const Node& parent, const SchemaNode& one, const SchemaNode& othe
 Placement placementOf(const Element& element, const Node& named) {
     const auto insert = element.attribute(yangNs, "insert");
     if (!insert) return {};
-    const auto where = whereNamed(trim(*insert));
+    const auto where = whereNamed(base::trim(*insert));
     if (!where) throw badAttribute(named, "insert", "insert must be first, last, before or after");
     const auto& schema = named.schema();
     if (*where < Where::Before || !schema.isMultiple()) return {*where};
@@ -105,13 +107,6 @@ std::optional<Where> whereNamed(std::string_view name) {
     return found != names.end() ? std::optional(Where(found - names.begin() + 1)) : std::nullopt;
 }
 
-bool hasWrittenNodes(const Node& parent, const SchemaNode& branch) {
-    return std::ranges::any_of(branch.children, [&](const SchemaNode* child) {
-        const auto* node = parent.first(*child);
-        return node != nullptr && node->isExplicit();
-    });
-}
-
 void requireOneCase(const Node& node) { requireOneCaseIn(node, node.schema()); }
 
 std::vector<NodePtr> implicitNodes(const Node& parent, const SchemaNode& schema) {
@@ -164,7 +159,8 @@ void Editor::replaceAll(const Element& config) {
     std::set<const SchemaNode*> kept;
     for (const auto& child : config.children()) {
         const auto operation = child.attribute(netconfNs, "operation");
-        if (operation && trim(*operation) != "replace") kept.insert(&resolveElement(root, child));
+        if (operation && base::trim(*operation) != "replace")
+            kept.insert(&resolveElement(root, child));
     }
     std::vector<Node*> old;
     forEachChild(root, [&](Node& child) { old.push_back(&child); });
@@ -229,7 +225,7 @@ void Editor::editChildren(Node& parent, const Element& element, EditOperation in
         } catch (Error& error) {
             building_ = depth;
             if (error.line == 0) error.line = child.line;
-            raise(options_.report, std::move(error));
+            base::raise(options_.report, std::move(error));
         }
     }
 }
@@ -251,7 +247,7 @@ void Editor::editElement(Node& parent, const Element& element, EditOperation inh
     }
     auto operation = inherited;
     if (const auto name = element.attribute(netconfNs, "operation")) {
-        const auto parsed = editOperationNamed(trim(*name));
+        const auto parsed = editOperationNamed(base::trim(*name));
         if (!parsed || parsed == EditOperation::None || (schema.isKey && removes(*parsed))) {
             throw badAttribute(Node(schema, &parent), "operation",
                                schema.isKey
@@ -369,7 +365,7 @@ Node* Editor::successor(const Node& parent, const Node& named, const Placement& 
     // RFC 7950 section 15.7.
     throw badAttribute(named, schema.kind == Kind::List ? "key" : "value",
                        fmt::format("there is no {} {} to insert beside", schema.name,
-                                   inQuotes(join(placement.anchor, " "))))
+                                   base::inQuotes(base::join(placement.anchor, " "))))
         .app("missing-instance");
 }
 
@@ -404,7 +400,7 @@ void Editor::switchCases() {
         for (const auto* other : branch->owner->members) {
             if (other == branch) continue;
             if (written.contains({parent, other}) && hasWrittenNodes(*parent, *other)) {
-                raise(options_.report, twoCases(*parent, *branch, *other));
+                base::raise(options_.report, twoCases(*parent, *branch, *other));
             }
             for (const auto* child : other->children) {
                 while (auto* node = parent->first(*child)) changes_.detach(*node);

@@ -27,7 +27,7 @@ struct EditOptions {
     /// For edits that Delta wrote: any list can be placed, and a missing anchor means last.
     bool trusted = false;
     /// If set, bad parts of the edit are reported and left out.
-    Report report{};
+    base::Report report{};
     /// Sees each node that the edit names, before its existence can show in an error. May throw.
     std::function<void(const Node& named, EditOperation operation)> guard{};
     /// Sees each password that the data gives, since a right guess would be an edit of nothing.
@@ -83,8 +83,6 @@ private:
 void addPlainDefaults(Node& node);
 /// What `schema` puts below `parent` when nothing is written.
 [[nodiscard]] std::vector<NodePtr> implicitNodes(const Node& parent, const SchemaNode& schema);
-/// True if anything was written below `parent` in this case or choice.
-[[nodiscard]] bool hasWrittenNodes(const Node& parent, const SchemaNode& branch);
 /// Throws a bad-element Error if the node's children come from two cases of one choice.
 void requireOneCase(const Node& node);
 

@@ -18,7 +18,7 @@ constexpr unsigned maxFlips = 16;
 
 class Settler {
 public:
-    Settler(ChangeSet& changes, std::size_t from, const Report& report)
+    Settler(ChangeSet& changes, std::size_t from, const base::Report& report)
         : changes_(changes),
           tree_(changes.tree()),
           report_(report),
@@ -129,8 +129,9 @@ private:
             isChosen ? falseCondition(tree_.index.contextAt(parent), child) : nullptr;
         if ((isChosen && condition == nullptr) == (first != nullptr)) return;
         if (!child.conditions.empty() && ++flips_[{&parent, &child}] > maxFlips) {
-            throw Error("operation-failed",
-                        "the when conditions of the schema depend on each other and never settle")
+            throw base::Error(
+                "operation-failed",
+                "the when conditions of the schema depend on each other and never settle")
                 .at(pathOf(parent, child));
         }
         if (first == nullptr) {
@@ -139,14 +140,14 @@ private:
         }
         while (auto* node = parent.first(child)) {
             if (condition != nullptr && wasWritten(*node))
-                raise(report_, notAllowedNow(*node, *condition));
+                base::raise(report_, notAllowedNow(*node, *condition));
             changes_.detach(*node);
         }
     }
 
     ChangeSet& changes_;
     const Tree& tree_;
-    const Report& report_;
+    const base::Report& report_;
     std::size_t from_;
     std::size_t seen_;
     std::size_t edited_;
@@ -159,13 +160,13 @@ private:
 
 }  // namespace
 
-void settle(ChangeSet& changes, std::size_t from, const Report& report) {
+void settle(ChangeSet& changes, std::size_t from, const base::Report& report) {
     Settler(changes, from, report).run();
 }
 
 void settleEmpty(Tree& tree) {
     ChangeSet changes(tree);
-    const Report none;
+    const base::Report none;
     Settler settler(changes, 0, none);
     for (const auto* child : tree.root.schema().children) settler.enqueue(tree.root, *child);
     settler.run();
@@ -195,9 +196,10 @@ bool isCaseActive(const Node& parent, const SchemaNode& child) {
 }
 
 // RFC 7950 section 8.3.1.
-Error notAllowedNow(const Node& node, const XPath& condition) {
-    return Error("unknown-element", fmt::format("{} is not allowed while {} is false",
-                                                node.schema().name, inQuotes(condition.text())))
+base::Error notAllowedNow(const Node& node, const XPath& condition) {
+    return base::Error("unknown-element",
+                       fmt::format("{} is not allowed while {} is false", node.schema().name,
+                                   base::inQuotes(condition.text())))
         .at(pathOf(node))
         .with("bad-element", node.schema().name);
 }

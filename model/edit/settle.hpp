@@ -10,7 +10,7 @@ namespace backplane::model {
 /// Follows the changes from number `from` on with those that YANG implies: defaults come and go,
 /// and nodes whose `when` turned false are deleted. A node that those same changes wrote is
 /// reported as an unknown-element Error as well.
-void settle(ChangeSet& changes, std::size_t from, const Report& report = {});
+void settle(ChangeSet& changes, std::size_t from, const base::Report& report = {});
 /// Gives a new, empty tree its defaults.
 void settleEmpty(Tree& tree);
 
@@ -18,7 +18,7 @@ void settleEmpty(Tree& tree);
 [[nodiscard]] const XPath* falseCondition(XPathContext context, const SchemaNode& child);
 /// True unless `child` is in a case that is neither chosen nor the default in effect.
 [[nodiscard]] bool isCaseActive(const Node& parent, const SchemaNode& child);
-[[nodiscard]] Error notAllowedNow(const Node& node, const XPath& condition);
+[[nodiscard]] base::Error notAllowedNow(const Node& node, const XPath& condition);
 
 /// Calls `visit` on each attached node below which `reader` may have read `changed`. `scope` is the
 /// attached ancestor of `changed` at the reader's top.

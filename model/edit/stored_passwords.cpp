@@ -26,7 +26,7 @@ void StoredPasswords::note(const Node* stored, const Element& element) {
             note(below.kind == Kind::List ? stored->findSame(*bindIdentity(*stored, below, child))
                                           : stored->first(below),
                  child);
-        } catch (const Error&) {
+        } catch (const base::Error&) {
             // The edit itself will meet this error.
         }
     }

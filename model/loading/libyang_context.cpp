@@ -22,7 +22,7 @@ std::shared_ptr<ly_ctx> newContext() {
     if (ly_ctx_new(nullptr,
                    LY_CTX_DISABLE_SEARCHDIRS | LY_CTX_EXPLICIT_COMPILE | LY_CTX_ENABLE_IMP_FEATURES,
                    &context) != LY_SUCCESS) {
-        throw Error("operation-failed", "libyang cannot create a context");
+        throw base::Error("operation-failed", "libyang cannot create a context");
     }
     return {context, ly_ctx_destroy};
 }
@@ -43,14 +43,14 @@ LY_ERR supply(const char* module, const char* revision, const char* submodule,
     return LY_SUCCESS;
 }
 
-Error compileError(const ly_ctx* context, const std::string& what) {
+base::Error compileError(const ly_ctx* context, const std::string& what) {
     std::vector<std::string> causes;
     for (const auto* item = ly_err_first(context); item != nullptr; item = item->next) {
         if (item->level != LY_LLERR || causes.size() == maxCauses) continue;
         causes.push_back(std::string(orEmpty(item->msg)) +
                          (item->path != nullptr ? fmt::format(" ({})", item->path) : ""));
     }
-    return {"operation-failed", fmt::format("cannot load {}: {}", what, join(causes, "; "))};
+    return {"operation-failed", fmt::format("cannot load {}: {}", what, base::join(causes, "; "))};
 }
 
 lys_module& load(ly_ctx* context, const ModuleChoice& choice) {
@@ -87,9 +87,9 @@ void disableFeatures(ly_ctx* context, const ModuleSet& modules) {
         const auto known = featuresOf(module, false);
         for (const auto& name : choice.disabledFeatures) {
             if (std::ranges::count(known, name) == 0) {
-                throw Error("operation-failed",
-                            fmt::format("module {} has no feature {}{}", choice.name,
-                                        inQuotes(name), suggest(name, known)));
+                throw base::Error("operation-failed",
+                                  fmt::format("module {} has no feature {}{}", choice.name,
+                                              base::inQuotes(name), base::suggest(name, known)));
             }
             turnOff(module, [&](const lysp_feature& feature) { return feature.name == name; });
         }

@@ -6,10 +6,13 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
+#include "model/loading/compiler.hpp"
 #include "model/loading/libyang_context.hpp"
 
 namespace backplane::model {
 namespace {
+
+using base::Error;
 
 using Found = ModuleFinder::Found;
 
@@ -20,7 +23,7 @@ Error refusal(std::string message) { return {"operation-failed", std::move(messa
 std::pair<std::string, std::string> featureIn(const std::string& spec, std::string_view flag) {
     const auto colon = spec.find(':');
     if (colon == std::string::npos)
-        throw refusal(fmt::format("{} {} is not MODULE:FEATURE", flag, inQuotes(spec)));
+        throw refusal(fmt::format("{} {} is not MODULE:FEATURE", flag, base::inQuotes(spec)));
     return {spec.substr(0, colon), spec.substr(colon + 1)};
 }
 
@@ -50,7 +53,7 @@ std::string filesIn(const std::string& message, const std::vector<const Found*>&
         if (names.contains(file->outline.name) && places.size() < maxFilesNamed)
             places.push_back(fmt::format("{} is {}", file->outline.name, file->origin));
     }
-    return places.empty() ? "" : "; " + join(places, ", ");
+    return places.empty() ? "" : "; " + base::join(places, ", ");
 }
 
 }  // namespace
@@ -120,7 +123,7 @@ ModuleChooser::Specs ModuleChooser::add(const Specs& specs, bool hidden) {
 void ModuleChooser::enableOnly(const std::string& spec) {
     const auto [module, features] = featureIn(spec, "--feature");
     auto& names = enabled_[module];
-    for (const auto& feature : split(features, ',')) names.insert(feature);
+    for (const auto& feature : base::split(features, ',')) names.insert(feature);
 }
 
 void ModuleChooser::disable(const std::string& spec) {
@@ -205,7 +208,7 @@ void ModuleChooser::applyFeatures(ModuleSet& set) const {
         throw refusal(
             fmt::format("{} is not MODULE:FEATURE for a module that is loaded: no "
                         "--module names {}",
-                        flag, inQuotes(name)));
+                        flag, base::inQuotes(name)));
     };
     for (const auto& [name, features] : disabled_)
         choiceOf(name, "--feature-disable").disabledFeatures = features;
@@ -218,7 +221,7 @@ void ModuleChooser::applyFeatures(ModuleSet& set) const {
         for (const auto& feature : wanted) {
             if (std::ranges::count(known, feature) != 0) continue;
             throw refusal(fmt::format("module {} in {} has no feature {}{}", name, module.origin,
-                                      inQuotes(feature), suggest(feature, known)));
+                                      base::inQuotes(feature), base::suggest(feature, known)));
         }
         for (const auto& feature : known) {
             if (!wanted.contains(feature) &&
@@ -236,7 +239,7 @@ SchemaPtr ModuleChooser::compile(ModuleSet set, const Files& files) const {
                       [](const auto& file) { return std::tie(file.name, file.revision); });
     SchemaPtr schema;
     try {
-        schema = std::make_shared<Schema>(std::move(set));
+        schema = compileSchema(std::move(set));
     } catch (const Error& error) {
         throw refusal(error.message + filesIn(error.message, files));
     }

@@ -10,6 +10,8 @@
 namespace backplane::model {
 namespace {
 
+using base::Error;
+
 namespace fs = std::filesystem;
 using FoundPtr = std::shared_ptr<const ModuleFinder::Found>;
 
@@ -24,14 +26,14 @@ FoundPtr outlined(std::string origin, std::string text) {
 }
 
 FoundPtr load(const fs::path& path) {
-    auto bytes = readFile(path);
-    auto text = fromUnicode(bytes).value_or(std::move(bytes));
+    auto bytes = base::readFile(path);
+    auto text = base::fromUnicode(bytes).value_or(std::move(bytes));
     const bool hasLineFeeds = text.find('\n') != std::string::npos;
     if (hasLineFeeds) std::erase(text, '\r');
     std::ranges::replace(text, '\r', '\n');
     std::ranges::replace(text, '\f', ' ');
     if (text.ends_with('\x1A')) text.pop_back();
-    if (const auto bad = findBadCharacter(text); bad != std::string::npos) {
+    if (const auto bad = base::findBadCharacter(text); bad != std::string::npos) {
         throw Error("operation-failed",
                     fmt::format("{}: line {}: a character is not printable UTF-8; save it as UTF-8",
                                 path.string(), 1 + std::count(text.data(), &text[bad], '\n')));
@@ -133,7 +135,7 @@ const ModuleFinder::Found& ModuleFinder::find(const std::string& name,
     if (const auto* found = tryFind(name, revision)) return *found;
     throw Error("operation-failed",
                 fmt::format("module {}{}{} was not found in {}; add its folder to --modpath", name,
-                            revision.empty() ? "" : "@", revision, join(folders_, ", ")));
+                            revision.empty() ? "" : "@", revision, base::join(folders_, ", ")));
 }
 
 }  // namespace backplane::model

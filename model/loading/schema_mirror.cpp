@@ -1,5 +1,7 @@
 // Copies libyang's compiled schema into SchemaNodes, so that no other code needs its types.
 
+#include "model/loading/schema_mirror.hpp"
+
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -9,7 +11,6 @@
 #include "base/text.hpp"
 #include "model/query/xpath_analysis.hpp"
 #include "model/schema/libyang.hpp"
-#include "model/schema/schema.hpp"
 
 namespace backplane::model {
 namespace {
@@ -26,15 +27,6 @@ constexpr std::array typeNames{"unknown",     "binary",
                                "leafref",     "union",
                                "int8",        "int16",
                                "int32",       "int64"};
-
-template <class T, class From>
-const T& as(const From* node) {
-    return *reinterpret_cast<const T*>(node);
-}
-
-const lysc_type& realType(const lysc_type& type) {
-    return type.basetype == LY_TYPE_LEAFREF ? *as<lysc_type_leafref>(&type).realtype : type;
-}
 
 Kind kindOf(const lysc_node& node) {
     switch (node.nodetype) {
@@ -97,9 +89,9 @@ private:
         node.id = ++lastId_;
         node.depth = parent.depth + 1;
         if (node.depth > maxDepth) {
-            throw Error("too-big",
-                        fmt::format("cannot load module {}: its nodes nest more than {} deep",
-                                    node.module->name, maxDepth));
+            throw base::Error("too-big",
+                              fmt::format("cannot load module {}: its nodes nest more than {} deep",
+                                          node.module->name, maxDepth));
         }
         const bool inDatastore = (parent.config || parent.state) && node.kind < Kind::Operation;
         node.config = inDatastore && (source.flags & LYS_CONFIG_W) != 0;
@@ -239,9 +231,10 @@ private:
         try {
             if (!known) known = std::make_shared<XPath>(text, std::move(scope));
             return known;
-        } catch (const Error& error) {
-            throw Error(error.tag, fmt::format("cannot load module {}: {} ({})", node.module->name,
-                                               error.message, node.path()));
+        } catch (const base::Error& error) {
+            throw base::Error(error.tag,
+                              fmt::format("cannot load module {}: {} ({})", node.module->name,
+                                          error.message, node.path()));
         }
     }
 
@@ -275,8 +268,8 @@ private:
         };
         for (const auto& deviation : items(parsed.deviations)) {
             const SchemaNode* target = &root_;
-            for (const auto& step : split(deviation.nodeid, '/')) {
-                const auto [stepModule, name] = resolve(trim(step));
+            for (const auto& step : base::split(deviation.nodeid, '/')) {
+                const auto [stepModule, name] = resolve(base::trim(step));
                 if (target != nullptr) target = statementBelow(*target, stepModule, name);
             }
             for (auto* deviate = deviation.deviates; target != nullptr && deviate != nullptr;
@@ -312,14 +305,6 @@ private:
 };
 
 }  // namespace
-
-std::map<std::string_view, std::int32_t> MemberType::enums() const {
-    std::map<std::string_view, std::int32_t> values;
-    if (!isEnumeration) return values;
-    for (const auto& item : items(as<lysc_type_enum>(&realType(*compiled)).enums))
-        values.emplace(item.name, item.value);
-    return values;
-}
 
 void mirrorNodes(const Schema& schema, SchemaNode& root) { Mirror(schema, root).run(); }
 

@@ -7,8 +7,8 @@
 #include <cstring>
 
 #include "base/text.hpp"
+#include "model/loading/schema_mirror.hpp"
 #include "model/schema/libyang.hpp"
-#include "model/schema/schema.hpp"
 
 namespace backplane::model {
 namespace {

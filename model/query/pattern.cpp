@@ -35,9 +35,9 @@ Pattern::Pattern(std::string text) : text_(std::move(text)), prefix_(literalPref
                     xmlRegFreeRegexp);
     xmlSetStructuredErrorFunc(nullptr, nullptr);
     if (!compiled_) {
-        throw Error("invalid-value",
-                    fmt::format("re-match: {} is not a pattern of at most {} bytes",
-                                inQuotes(text_), maxPatternLength));
+        throw base::Error("invalid-value",
+                          fmt::format("re-match: {} is not a pattern of at most {} bytes",
+                                      base::inQuotes(text_), maxPatternLength));
     }
 }
 

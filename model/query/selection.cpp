@@ -27,8 +27,8 @@ std::vector<const SchemaNode*> nodesNamed(const SchemaNode& parent, const Elemen
 std::optional<std::string> matchValue(const SchemaNode& leaf, const Element& element) {
     try {
         if (!leaf.types.empty()) return parseValue(leaf, element.text, &element).text;
-    } catch (const Error&) {
-        return tryParseValue(leaf, trim(element.text))
+    } catch (const base::Error&) {
+        return tryParseValue(leaf, base::trim(element.text))
             .value_or(Value{std::string(element.text)})
             .text;
     }
@@ -41,7 +41,7 @@ std::optional<Selection> compile(const SchemaNode& schema, const Element& elemen
     if (schema.kind == Kind::Any) return selection;
     for (const auto& child : element.children()) {
         const auto named = nodesNamed(schema, child);
-        if (child.first != nullptr || trim(child.text).empty()) {
+        if (child.first != nullptr || base::trim(child.text).empty()) {
             selection.whole = false;
             for (const auto* node : named) {
                 if (auto below = compile(*node, child))
@@ -98,40 +98,6 @@ bool staysBelow(const Expr& expr, bool isTop) {
 
 }  // namespace
 
-Picks::Entry& Picks::include(const Node& node) {
-    const auto [entry, isNew] = entries_.try_emplace(&node);
-    auto& found = entry->second;
-    if (isNew && node.parent() != nullptr) include(*node.parent()).children.push_back(&node);
-    return found;
-}
-
-bool Picks::isWhole(const Node& node) const {
-    const auto found = entries_.find(&node);
-    return found != entries_.end() && found->second.whole;
-}
-
-NodeSet Picks::children(const Node& node) const {
-    NodeSet chosen;
-    for (const auto* key : node.schema().keys) chosen.push_back(node.first(*key));
-    const auto found = entries_.find(&node);
-    if (found == entries_.end()) return chosen;
-    std::ranges::copy_if(found->second.children, std::back_inserter(chosen),
-                         [](const Node* child) { return !child->schema().isKey; });
-    std::ranges::stable_sort(chosen, {}, [](const Node* child) { return child->schema().id; });
-    for (auto at = chosen.begin(); at != chosen.end();) {
-        const auto& schema = (*at)->schema();
-        const bool isAlone = at + 1 == chosen.end() || &at[1]->schema() != &schema;
-        if (!schema.userOrdered || isAlone) {
-            ++at;
-            continue;
-        }
-        for (const auto& entry : node.all(schema)) {
-            if (entries_.contains(&entry)) *at++ = &entry;
-        }
-    }
-    return chosen;
-}
-
 Selection Selection::fromSubtree(const SchemaNode& root, const Element& filter) {
     auto selection = compile(root, filter).value_or(Selection{&root});
     selection.whole = false;
@@ -186,7 +152,7 @@ NodeSet Selection::candidates(const Node& parent) const {
     NodeSet found;
     if (auto keys = fixedKeys()) {
         if (const auto* entry = parent.find(*schema, *keys)) return {entry};
-        for (auto& key : *keys) key = std::string(trim(key));
+        for (auto& key : *keys) key = std::string(base::trim(key));
         if (const auto* entry = parent.find(*schema, *keys)) return {entry};
         return found;
     }
@@ -197,7 +163,7 @@ NodeSet Selection::candidates(const Node& parent) const {
 // RFC 6241 section 6.2.5: padding around the filter's text is ignored.
 bool Selection::holds(const Node& node, const Match& match, const Visible& visible) {
     const auto equals = [&](const Node& leaf) {
-        return (leaf.value() == match.second || leaf.value() == trim(match.second)) &&
+        return (leaf.value() == match.second || leaf.value() == base::trim(match.second)) &&
                (!visible || visible(leaf));
     };
     if (match.first->isPassword()) return false;

@@ -1,35 +1,14 @@
 #pragma once
 
 #include <string>
-#include <unordered_map>
 #include <utility>
 #include <vector>
 
 #include "model/query/xpath.hpp"
 #include "model/tree/path.hpp"
+#include "model/tree/picks.hpp"
 
 namespace backplane::model {
-
-/// The nodes that a filter chose, with their ancestors.
-class Picks {
-public:
-    /// Chooses the node and all below it.
-    void add(const Node& node) { include(node).whole = true; }
-    [[nodiscard]] bool isWhole(const Node& node) const;
-    [[nodiscard]] bool empty() const { return entries_.empty(); }
-    /// The chosen children of a node that is not whole, with its keys, in order.
-    [[nodiscard]] NodeSet children(const Node& node) const;
-
-private:
-    struct Entry {
-        bool whole = false;
-        NodeSet children;
-    };
-
-    Entry& include(const Node& node);
-
-    std::unordered_map<const Node*, Entry> entries_;
-};
 
 /// A subtree filter (RFC 6241 section 6) with its names resolved and its values parsed.
 /// Siblings with one schema node are alternatives.

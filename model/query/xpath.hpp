@@ -24,10 +24,6 @@ struct Prefixes {
     [[nodiscard]] const Module* find(std::string_view prefix) const;
 };
 
-using NodeSet = std::vector<const Node*>;
-/// Says whether a node may be seen, given that its parent may. An empty one shows everything.
-using Visible = std::function<bool(const Node&)>;
-
 struct XPathContext {
     const Node* node;
     /// An unlinked node that counts as a child of its parent, such as an operation's input.

@@ -60,8 +60,9 @@ NodeSet XPath::selectPrefix(const XPathContext& context, std::size_t steps) cons
 
 void Evaluator::spend(std::size_t cost) {
     if (budget_ < cost) {
-        throw Error("resource-denied", fmt::format("XPath {} takes more than {} steps; narrow it",
-                                                   inQuotes(xpath_.text()), context_.budget));
+        throw base::Error("resource-denied",
+                          fmt::format("XPath {} takes more than {} steps; narrow it",
+                                      base::inQuotes(xpath_.text()), context_.budget));
     }
     budget_ -= cost;
 }
@@ -98,7 +99,7 @@ std::string Evaluator::text(const Result& value) {
 }
 
 double Evaluator::number(std::string_view text) {
-    text = trim(text);
+    text = base::trim(text);
     double value = 0;
     const auto read = std::from_chars(text.begin(), text.end(), value, std::chars_format::fixed);
     return read.ec == std::errc() && read.ptr == text.end() && std::isfinite(value) ? value : NAN;
@@ -209,8 +210,8 @@ Evaluator::Result Evaluator::evaluate(const Expr& expr, const Focus& focus) {
 NodeSet Evaluator::nodes(const Expr& expr, const Focus& focus) {
     auto value = evaluate(expr, focus);
     if (auto* set = std::get_if<NodeSet>(&value)) return std::move(*set);
-    throw Error("invalid-value", fmt::format("XPath {} gives a value where nodes are needed",
-                                             inQuotes(xpath_.text())));
+    throw base::Error("invalid-value", fmt::format("XPath {} gives a value where nodes are needed",
+                                                   base::inQuotes(xpath_.text())));
 }
 
 NodeSet Evaluator::children(const Node& node) {

@@ -19,7 +19,7 @@ constexpr std::size_t patternCost = 1000;
 std::vector<std::string_view> characters(std::string_view text) {
     std::vector<std::string_view> out;
     while (!text.empty()) {
-        out.push_back(text.substr(0, std::max<std::size_t>(characterLength(text), 1)));
+        out.push_back(text.substr(0, std::max<std::size_t>(base::characterLength(text), 1)));
         text.remove_prefix(out.back().size());
     }
     return out;
@@ -28,7 +28,7 @@ std::vector<std::string_view> characters(std::string_view text) {
 std::vector<std::string> words(std::string text) {
     std::ranges::replace_if(
         text, [](char c) { return c == '\t' || c == '\n' || c == '\r'; }, ' ');
-    return split(text, ' ');
+    return base::split(text, ' ');
 }
 
 // XPath 1.0 section 4.4. Adding a half first would round twice and lose the sign of zero.
@@ -106,7 +106,7 @@ Evaluator::Result Evaluator::callOnText(const Expr& expr, const Focus& focus) {
     const auto& subject = args[0];
     const auto found = args.size() > 1 ? subject.find(args[1]) : std::string::npos;
     switch (expr.function) {
-        case Function::Concat: return join(args, "");
+        case Function::Concat: return base::join(args, "");
         case Function::StartsWith: return found == 0;
         case Function::Contains: return found != std::string::npos;
         case Function::SubstringBefore:
@@ -122,7 +122,7 @@ Evaluator::Result Evaluator::callOnText(const Expr& expr, const Focus& focus) {
                                  : INFINITY);
         }
         case Function::StringLength: return double(characters(subject).size());
-        case Function::NormalizeSpace: return join(words(subject), " ");
+        case Function::NormalizeSpace: return base::join(words(subject), " ");
         case Function::Translate:
             spend(subject.size() * args[1].size() / 16);
             return translate(subject, args[1], args[2]);
@@ -153,7 +153,7 @@ Evaluator::Result Evaluator::callOnNodes(const Expr& expr, const Focus& focus) {
         case Function::BitIsSet:
             return node != nullptr && std::ranges::count(words(node->value()), second) != 0;
         default:
-            const auto base = identity(trim(second));
+            const auto base = identity(base::trim(second));
             return std::ranges::any_of(set, [&](const Node* item) {
                 return item->valueKind() == ValueKind::Identity &&
                        ((expr.function == Function::DerivedFromOrSelf && item->value() == base) ||

@@ -114,24 +114,28 @@ bool startsName(char c) {
 class Parser {
 public:
     Parser(std::string_view text, const Prefixes& prefixes)
-        : whole_(text), rest_(trim(text)), prefixes_(prefixes) {}
+        : whole_(text), rest_(base::trim(text)), prefixes_(prefixes) {}
 
     Expr parse() {
         // libxml2 never ends on a pattern that is not UTF-8.
-        if (findBadCharacter(whole_) != std::string_view::npos) fail("it is not printable UTF-8");
+        if (base::findBadCharacter(whole_) != std::string_view::npos)
+            fail("it is not printable UTF-8");
         auto result = nested();
-        if (!rest_.empty()) fail("unexpected " + inQuotes(rest_));
+        if (!rest_.empty()) fail("unexpected " + base::inQuotes(rest_));
         return result;
     }
 
 private:
     [[noreturn]] void fail(const std::string& cause) const {
-        throw Error("invalid-value", fmt::format("bad XPath {}: {}", inQuotes(whole_), cause));
+        throw base::Error("invalid-value",
+                          fmt::format("bad XPath {}: {}", base::inQuotes(whole_), cause));
     }
 
-    [[nodiscard]] std::string here() const { return rest_.empty() ? "its end" : inQuotes(rest_); }
+    [[nodiscard]] std::string here() const {
+        return rest_.empty() ? "its end" : base::inQuotes(rest_);
+    }
 
-    void skip(std::size_t length) { rest_ = trim(rest_.substr(length)); }
+    void skip(std::size_t length) { rest_ = base::trim(rest_.substr(length)); }
 
     bool take(std::string_view token) {
         if (!rest_.starts_with(token)) return false;
@@ -152,7 +156,7 @@ private:
 
     [[nodiscard]] bool nameIsFollowedBy(std::string_view token) const {
         const auto name = peekName();
-        return !name.empty() && trim(rest_.substr(name.size())).starts_with(token);
+        return !name.empty() && base::trim(rest_.substr(name.size())).starts_with(token);
     }
 
     Expr combine(Op op, Expr first) {
@@ -194,7 +198,7 @@ private:
     Expr call() {
         const auto name = peekName();
         const auto* found = std::ranges::find(signatures, name, &Signature::name);
-        if (found == signatures.end()) fail("there is no function " + inQuotes(name));
+        if (found == signatures.end()) fail("there is no function " + base::inQuotes(name));
         skip(name.size());
         expect("(");
         Expr result{Op::Call, static_cast<Function>(found - signatures.begin())};
@@ -257,7 +261,7 @@ private:
             result.args.push_back(std::move(*start));
         } else if (rest_.starts_with('/')) {
             result.absolute = true;
-            const auto after = trim(rest_.substr(1));
+            const auto after = base::trim(rest_.substr(1));
             if (after.empty() ||
                 (!startsName(after[0]) && "/.*@"sv.find(after[0]) == std::string_view::npos)) {
                 skip(1);
@@ -283,7 +287,7 @@ private:
                 result.axis = Axis::Attribute;
             } else if (nameIsFollowedBy("::")) {
                 const auto* axis = std::ranges::find(axes, peekName());
-                if (axis == axes.end()) fail("there is no axis " + inQuotes(peekName()));
+                if (axis == axes.end()) fail("there is no axis " + base::inQuotes(peekName()));
                 result.axis = static_cast<Axis>(axis - axes.begin());
                 skip(axis->size());
                 expect("::");
@@ -307,7 +311,7 @@ private:
         if (!name.empty() && rest_.substr(name.size()).starts_with(':')) {
             step.module = prefixes_.find(name);
             if (step.module == nullptr && !prefixes_.declared.contains(name)) {
-                fail(fmt::format("prefix {} is not declared", inQuotes(name)));
+                fail(fmt::format("prefix {} is not declared", base::inQuotes(name)));
             }
             if (step.module == nullptr) step.test = Test::Nothing;
             skip(name.size() + 1);

@@ -43,12 +43,12 @@ std::string suggestChild(const SchemaNode& parent, std::string_view typed) {
         if (namesake->kind != Kind::Choice)
             names.push_back(namesake->module->name + ":" + namesake->name);
     }
-    if (!names.empty()) return "; write " + join(names, " or ");
+    if (!names.empty()) return "; write " + base::join(names, " or ");
     for (const auto* children : {&parent.children, &parent.operations}) {
         for (const auto* child : *children)
             names.push_back(isQualified ? child->module->name + ":" + child->name : child->name);
     }
-    return suggest(typed, names);
+    return base::suggest(typed, names);
 }
 
 }  // namespace backplane::model

@@ -14,9 +14,6 @@ extern "C" {
 
 namespace backplane::model {
 
-class Schema;
-struct SchemaNode;
-
 /// The items of one of libyang's sized arrays.
 template <class T>
 std::span<T> items(T* array) {
@@ -25,12 +22,16 @@ std::span<T> items(T* array) {
 
 inline std::string_view orEmpty(const char* text) { return text != nullptr ? text : ""; }
 
+template <class T, class From>
+const T& as(const From* node) {
+    return *reinterpret_cast<const T*>(node);
+}
+
+/// Looks through a leafref.
+inline const lysc_type& realType(const lysc_type& type) {
+    return type.basetype == LY_TYPE_LEAFREF ? *as<lysc_type_leafref>(&type).realtype : type;
+}
+
 [[nodiscard]] ValueKind kindOf(const lysc_type& type);
-
-/// Gives a type of RFC 9911 what libyang's plug-ins, made for RFC 6991, lack.
-void completePlugin(const Schema& schema, const lysc_type& type);
-
-/// Fills `root` with the schema nodes of every implemented module.
-void mirrorNodes(const Schema& schema, SchemaNode& root);
 
 }  // namespace backplane::model

@@ -74,7 +74,7 @@ std::string ModuleSet::fingerprint() const {
     };
     for (const auto& choice : implemented) {
         add(fmt::format("{}@{} {} {}", choice.name, choice.revision, choice.hidden,
-                        join(choice.disabledFeatures, ",")));
+                        base::join(choice.disabledFeatures, ",")));
     }
     for (const auto& file : files) add(file.text);
     return fmt::format("{:08x}{:x}", sum, size);

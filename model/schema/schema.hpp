@@ -164,14 +164,12 @@ struct SchemaNode {
     [[nodiscard]] std::string prefixedPath() const;
 };
 
-/// A compiled set of modules. Safe to read from any thread.
+/// A set of modules, as compileSchema() makes it. Safe to read from any thread.
 class Schema {
 public:
-    /// Compiles the set, or throws an Error.
-    explicit Schema(ModuleSet modules);
+    Schema() = default;
     Schema(const Schema&) = delete;
     Schema& operator=(const Schema&) = delete;
-    ~Schema();
 
     [[nodiscard]] const SchemaNode& root() const { return root_; }
     /// Every node, indexed by id.
@@ -196,7 +194,7 @@ public:
                                                   const std::string& revision) const;
 
 private:
-    void listModules();
+    friend class SchemaCompiler;
 
     std::shared_ptr<ly_ctx> context_;
     ModuleSet sources_;

@@ -18,6 +18,8 @@
 namespace backplane::model {
 namespace {
 
+using base::Error;
+
 constexpr int maxRereads = 4;
 
 /// The prefixes in scope at an XML element, as the sized array that libyang takes.
@@ -99,7 +101,7 @@ public:
     [[nodiscard]] Error error(std::string_view text) const {
         const bool known = error_ != nullptr && error_->msg != nullptr;
         Error error("invalid-value", known ? std::string(error_->msg).substr(0, 1000)
-                                           : fmt::format("invalid value {}", inQuotes(text)));
+                                           : fmt::format("invalid value {}", base::inQuotes(text)));
         if (error_ != nullptr && error_->apptag != nullptr) error.appTag = error_->apptag;
         return error;
     }
@@ -140,7 +142,7 @@ Value readAs(const SchemaNode& leaf, std::string_view text, const Element* sourc
 
     // What people send besides: padding around a value that is not a string, a number in
     // quotes or a wide one without, and a module's name in place of a declared prefix.
-    const auto bare = trim(text);
+    const auto bare = base::trim(text);
     for (void* scope : {prefixes, static_cast<void*>(nullptr)}) {
         const Stored lenient(leaf, type, bare, LYD_HINT_DATA, scope);
         if (lenient && !lenient.isPlainString()) return lenient.value(bare);
@@ -156,7 +158,7 @@ Value readBack(const SchemaNode& leaf, const Value& value) {
     }
     const auto written = withXmlPrefixes(leaf, value.text, value.kind);
     std::string xml = "<v";
-    appendXmlAttribute(xml, "xmlns", leaf.module->ns);
+    base::appendXmlAttribute(xml, "xmlns", leaf.module->ns);
     const auto document = Document::fromXmlFragment(xml + written.declarations + "/>");
     return readAs(leaf, written.text, document.root().first);
 }
@@ -194,7 +196,7 @@ ValueKind kindOf(const lysc_type& type) {
 
 Value parseValue(const SchemaNode& leaf, std::string_view text, const Element* source) {
     const auto syntax = source != nullptr ? source->syntax : Syntax::String;
-    if (syntax != Syntax::Xml && findBadCharacter(text) != std::string_view::npos) {
+    if (syntax != Syntax::Xml && base::findBadCharacter(text) != std::string_view::npos) {
         throw Error("invalid-value", "the value holds a control character or is not UTF-8");
     }
     if (leaf.anyString && (syntax == Syntax::Xml || syntax == Syntax::String)) {
@@ -212,12 +214,12 @@ Value parseValue(const SchemaNode& leaf, std::string_view text, const Element* s
             throw Error("invalid-value",
                         fmt::format("the string {} cannot be kept: an earlier type of the union "
                                     "reads it as {}",
-                                    inQuotes(text), again.text));
+                                    base::inQuotes(text), again.text));
         }
         value = std::move(again);
     }
-    throw Error("invalid-value",
-                fmt::format("{} cannot be kept: it changes each time it is read", inQuotes(text)));
+    throw Error("invalid-value", fmt::format("{} cannot be kept: it changes each time it is read",
+                                             base::inQuotes(text)));
 }
 
 std::optional<Value> tryParseValue(const SchemaNode& leaf, std::string_view text) {
@@ -238,7 +240,7 @@ PrefixedValue withXmlPrefixes(const SchemaNode& leaf, const std::string& canonic
             leaf.module->schema->module(std::string_view(canonical).substr(0, colon));
         if (module == nullptr) return value;
         value.text.replace(0, colon, module->prefix);
-        appendXmlAttribute(value.declarations, "xmlns:" + module->prefix, module->ns);
+        base::appendXmlAttribute(value.declarations, "xmlns:" + module->prefix, module->ns);
     } else if (const Stored stored(leaf, typeOf(leaf), canonical); stored) {
         ly_set used{};
         value.text = stored.print(LY_VALUE_XML, &used);
@@ -252,8 +254,8 @@ PrefixedValue withXmlPrefixes(const SchemaNode& leaf, const std::string& canonic
                 break;
             }
             declared.emplace_back(module->prefix);
-            appendXmlAttribute(value.declarations, fmt::format("xmlns:{}", module->prefix),
-                               module->ns);
+            base::appendXmlAttribute(value.declarations, fmt::format("xmlns:{}", module->prefix),
+                                     module->ns);
         }
         ly_set_erase(&used, nullptr);
     }

@@ -13,7 +13,7 @@ const Element* Element::child(std::string_view localName) const {
 
 std::string_view Element::childText(std::string_view localName) const {
     const auto* element = child(localName);
-    return element != nullptr ? trim(element->text) : std::string_view();
+    return element != nullptr ? base::trim(element->text) : std::string_view();
 }
 
 std::optional<std::string_view> Element::attribute(std::string_view attributeNs,

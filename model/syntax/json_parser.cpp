@@ -73,8 +73,7 @@ public:
         auto& object = open_.back();
         const auto member = document_.keep(text);
         if (!object.members.insert(member).second) {
-            fail("malformed-message",
-                 fmt::format("member {} appears twice", model::inQuotes(text)));
+            fail("malformed-message", fmt::format("member {} appears twice", base::inQuotes(text)));
         }
         const auto colon = member.starts_with('@') ? std::string_view::npos : member.find(':');
         object.module =
@@ -85,7 +84,7 @@ public:
             (object.name == "operation" || object.name == "insert")) {
             fail("unknown-attribute",
                  fmt::format("the annotation {} is not taken in JSON; use XML or YANG Patch",
-                             model::inQuotes(text)));
+                             base::inQuotes(text)));
         }
         return true;
     }
@@ -104,7 +103,7 @@ public:
                      const nlohmann::json::exception& error) override {
         std::string_view text = error.what();
         text.remove_prefix(std::min(text.find("] ") + 2, text.size()));
-        fail("malformed-message", "malformed JSON: " + printable(text.substr(0, 300)));
+        fail("malformed-message", "malformed JSON: " + base::printable(text.substr(0, 300)));
     }
 
 private:
@@ -118,7 +117,7 @@ private:
     };
 
     [[noreturn]] void fail(std::string tag, std::string message) const {
-        Error error(std::move(tag), std::move(message));
+        base::Error error(std::move(tag), std::move(message));
         error.line = line_;
         throw std::move(error);
     }
@@ -155,7 +154,7 @@ private:
 };
 
 Document Document::fromJson(std::string_view bytes, const Limits& limits) {
-    const auto converted = fromUnicode(bytes);
+    const auto converted = base::fromUnicode(bytes);
     return JsonBuilder(limits.depth).parse(converted ? *converted : bytes);
 }
 

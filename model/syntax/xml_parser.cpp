@@ -14,6 +14,8 @@
 namespace backplane::model {
 namespace {
 
+using base::Error;
+
 std::string_view view(const xmlChar* text) {
     return text != nullptr ? reinterpret_cast<const char*>(text) : std::string_view();
 }
@@ -61,7 +63,7 @@ public:
     explicit XmlBuilder(const Limits& limits) : limits_(limits) {}
 
     Document parse(std::string_view text, bool isUtf8) {
-        const auto body = trim(text);
+        const auto body = base::trim(text);
         if (body.empty()) throw Error("malformed-message", "the XML text is empty");
         if (body.size() / 4 >= limits_.attributes && hasCrowdedTag(body, limits_.attributes)) {
             throw Error("too-big",
@@ -126,8 +128,9 @@ private:
         sax.serror = [](void* self, xmlErrorPtr error) {
             if (error->level < XML_ERR_ERROR || error->code == XML_WAR_NS_URI) return;
             const std::string_view text = error->message != nullptr ? error->message : "";
-            of(self).fail("malformed-message",
-                          fmt::format("malformed XML: {}", trim(text.substr(0, text.find('\n')))));
+            of(self).fail(
+                "malformed-message",
+                fmt::format("malformed XML: {}", base::trim(text.substr(0, text.find('\n')))));
             // Without this, libxml2 reads on to the end of the text, with no limit on depth.
             if (error->level == XML_ERR_FATAL) of(self).context_->instate = XML_PARSER_EOF;
         };
@@ -157,9 +160,9 @@ private:
 
     void flushText(bool closing) {
         const auto& current = open_.back();
-        if (current.last == nullptr && (closing || !trim(text_).empty())) {
+        if (current.last == nullptr && (closing || !base::trim(text_).empty())) {
             current.element->text = document_.keep(text_);
-        } else if (!trim(text_).empty()) {
+        } else if (!base::trim(text_).empty()) {
             auto& loose = document_.make(Element{});
             loose.text = document_.keep(text_);
             loose.line = line();
@@ -215,9 +218,10 @@ private:
 };
 
 Document Document::fromXml(std::string_view bytes, const Limits& limits) {
-    if (const auto text = fromUnicode(bytes)) return XmlBuilder(limits).parse(*text, true);
+    if (const auto text = base::fromUnicode(bytes)) return XmlBuilder(limits).parse(*text, true);
     // Some writers declare UTF-16 and then emit UTF-8; text that can be read here is not UTF-16.
-    const auto declaration = trim(bytes).substr(0, std::min<std::size_t>(bytes.find('>'), 100));
+    const auto declaration =
+        base::trim(bytes).substr(0, std::min<std::size_t>(bytes.find('>'), 100));
     const bool mislabelled = declaration.find("UTF-16") != std::string_view::npos ||
                              declaration.find("utf-16") != std::string_view::npos;
     return XmlBuilder(limits).parse(bytes, mislabelled);

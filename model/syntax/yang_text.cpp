@@ -15,7 +15,8 @@ constexpr auto nodeKeywords = std::to_array<std::string_view>(
 
 /// Takes the next word, string, brace or semicolon (RFC 7950 section 6.1).
 std::string_view nextToken(std::string_view& text) {
-    for (text = trim(text); text.starts_with("//") || text.starts_with("/*"); text = trim(text)) {
+    for (text = base::trim(text); text.starts_with("//") || text.starts_with("/*");
+         text = base::trim(text)) {
         const std::string_view close = text[1] == '/' ? "\n" : "*/";
         const auto end = text.find(close, 2);
         text.remove_prefix(end == std::string_view::npos ? text.size() : end + close.size());

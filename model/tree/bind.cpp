@@ -13,6 +13,8 @@
 namespace backplane::model {
 namespace {
 
+using base::Error;
+
 constexpr unsigned maxAnydataDepth = 2000;
 
 Error located(Error error, std::string path, const Element& element) {
@@ -69,20 +71,20 @@ void writeElement(std::string& out, const Schema& schema, const Element& element
         if (!isNameOfXml(element.name) || module == nullptr) {
             throw located({"invalid-value",
                            fmt::format("member {} of anydata needs a YANG name in a loaded module",
-                                       inQuotes(element.name))},
+                                       base::inQuotes(element.name))},
                           "", element);
         }
         ns = module->ns;
     }
     out.append("<").append(element.name);
-    if (ns != contextNs) appendXmlAttribute(out, "xmlns", ns);
+    if (ns != contextNs) base::appendXmlAttribute(out, "xmlns", ns);
     // Values may use any prefix in scope, so each that appears below is declared again.
     std::string body;
     for (const auto& attribute : Chain<Attribute>{element.attributes}) {
-        appendXmlAttribute(body,
-                           fmt::format("{}{}{}", attribute.prefix,
-                                       attribute.prefix.empty() ? "" : ":", attribute.name),
-                           attribute.value);
+        base::appendXmlAttribute(body,
+                                 fmt::format("{}{}{}", attribute.prefix,
+                                             attribute.prefix.empty() ? "" : ":", attribute.name),
+                                 attribute.value);
     }
     body += '>';
     writeContent(body, schema, element, element.scope, ns);
@@ -90,7 +92,7 @@ void writeElement(std::string& out, const Schema& schema, const Element& element
     for (const auto* item = element.scope; item != known && item != nullptr; item = item->next) {
         if (declared.insert(item->prefix).second &&
             body.find(fmt::format("{}:", item->prefix)) != std::string::npos) {
-            appendXmlAttribute(out, fmt::format("xmlns:{}", item->prefix), item->uri);
+            base::appendXmlAttribute(out, fmt::format("xmlns:{}", item->prefix), item->uri);
         }
     }
     out.append(body).append("</").append(element.name).append(">");
@@ -98,12 +100,12 @@ void writeElement(std::string& out, const Schema& schema, const Element& element
 
 void writeContent(std::string& out, const Schema& schema, const Element& element,
                   const Namespace* known, std::optional<std::string_view> contextNs) {
-    if (element.isJson() && findBadCharacter(element.text) != std::string_view::npos)
+    if (element.isJson() && base::findBadCharacter(element.text) != std::string_view::npos)
         throw located({"invalid-value", "a value holds a control character"}, "", element);
-    appendXmlText(out, element.text);
+    base::appendXmlText(out, element.text);
     for (const auto& child : element.children()) {
         if (child.name.empty() && !child.isJson()) {
-            appendXmlText(out, child.text);
+            base::appendXmlText(out, child.text);
         } else {
             writeElement(out, schema, child, known, contextNs);
         }
@@ -125,8 +127,8 @@ Document parseElements(std::string_view bytes) {
         return Document::fromXml(bytes, noLimits);
     } catch (const Error& error) {
         if (error.message.find("Extra content") == std::string::npos) throw;
-        auto text = fromUnicode(bytes).value_or(std::string(bytes));
-        const auto declaration = trim(text).starts_with("<?xml") ? text.find("?>") + 2 : 0;
+        auto text = base::fromUnicode(bytes).value_or(std::string(bytes));
+        const auto declaration = base::trim(text).starts_with("<?xml") ? text.find("?>") + 2 : 0;
         auto document =
             Document::fromXml(text.insert(declaration, "<config>") + "</config>", noLimits);
         const auto* first = document.root().first;
@@ -136,14 +138,14 @@ Document parseElements(std::string_view bytes) {
 }
 
 Document parseConfig(std::string_view bytes) {
-    const auto converted = fromUnicode(bytes);
-    const auto text = trim(converted ? *converted : bytes);
+    const auto converted = base::fromUnicode(bytes);
+    const auto text = base::trim(converted ? *converted : bytes);
     if (text.empty()) throw Error("malformed-message", "the text is empty");
     if (text.starts_with('{') || text.starts_with('[')) return Document::fromJson(bytes, noLimits);
     if (text.starts_with('<')) return parseElements(bytes);
     throw Error("malformed-message",
                 fmt::format("the text starts with {}, but XML starts with < and JSON with {{",
-                            inQuotes(text.substr(0, text.find_first_of("\r\n")))));
+                            base::inQuotes(text.substr(0, text.find_first_of("\r\n")))));
 }
 
 }  // namespace
@@ -159,17 +161,17 @@ const SchemaNode& resolveElement(const Node& parent, const Element& element) {
     const auto where = above.kind == Kind::Root ? "at the top level" : "in " + above.name;
     if (element.name.empty()) {
         throw located({"bad-element", fmt::format("text {} is not allowed {}",
-                                                  inQuotes(trim(element.text)), where)},
+                                                  base::inQuotes(base::trim(element.text)), where)},
                       pathOf(parent), element);
     }
     const auto* namesake = !namesakes.empty() && namesakes[0]->isData() ? namesakes[0] : nullptr;
-    auto message = fmt::format("the schema has no node {} {}", inQuotes(element.name), where);
+    auto message = fmt::format("the schema has no node {} {}", base::inQuotes(element.name), where);
     if (namesake == nullptr) {
         message += suggestChild(above, element.name);
     } else {
         message += element.isJson()
                        ? fmt::format("; write {}:{}", namesake->module->name, namesake->name)
-                       : fmt::format(" in namespace {}; use {}", inQuotes(element.ns),
+                       : fmt::format(" in namespace {}; use {}", base::inQuotes(element.ns),
                                      namesake->module->ns);
     }
     Error error = Error("unknown-element", message).with("bad-element", std::string(element.name));
@@ -178,7 +180,7 @@ const SchemaNode& resolveElement(const Node& parent, const Element& element) {
         any->schema->moduleOf(element) == nullptr) {
         error.tag = "unknown-namespace";
         error.message = fmt::format("no loaded module has namespace {}, used by {}",
-                                    inQuotes(element.ns), inQuotes(element.name));
+                                    base::inQuotes(element.ns), base::inQuotes(element.name));
         error.info.push_back({"bad-namespace", std::string(element.ns)});
     }
     throw located(std::move(error), above.kind == Kind::Root ? "" : pathOf(parent), element);
@@ -194,7 +196,7 @@ void checkShape(const Node& parent, const SchemaNode& schema, const Element& ele
         if (element.first == nullptr && element.syntax != Syntax::Object) return;
         throw badElement(parent, schema, element, schema.name + " takes a value, not child nodes");
     }
-    if (element.isJson() ? element.syntax != Syntax::Object : !trim(element.text).empty()) {
+    if (element.isJson() ? element.syntax != Syntax::Object : !base::trim(element.text).empty()) {
         throw badElement(parent, schema, element, schema.name + " takes child nodes, not a value");
     }
 }
@@ -221,13 +223,13 @@ NodePtr bindIdentity(const Node& parent, const SchemaNode& schema, const Element
 }
 
 NodePtr bindNode(const Node& parent, const SchemaNode& schema, const Element& element,
-                 const Report& report) {
+                 const base::Report& report) {
     auto node = bindIdentity(parent, schema, element);
     if (!schema.isTerminal()) bindChildren(*node, element, report);
     return node;
 }
 
-void bindChildren(Node& node, const Element& element, const Report& report) {
+void bindChildren(Node& node, const Element& element, const base::Report& report) {
     for (const auto& child : element.children()) {
         try {
             const auto& schema = resolveElement(node, child);
@@ -242,7 +244,7 @@ void bindChildren(Node& node, const Element& element, const Report& report) {
                 throw badElement(node, schema, child, schema.name + " is given twice");
             }
         } catch (const Error& error) {
-            raise(report, error);
+            base::raise(report, error);
         }
     }
 }
@@ -277,9 +279,9 @@ ConfigText::ConfigText(std::string_view bytes)
            isWrapper(*config_.first)) {
         config_ = Element(*config_.first);
     }
-    if (!trim(config_.text).empty()) {
-        throw located({"bad-element",
-                       fmt::format("text {} is not configuration", inQuotes(trim(config_.text)))},
+    if (!base::trim(config_.text).empty()) {
+        throw located({"bad-element", fmt::format("text {} is not configuration",
+                                                  base::inQuotes(base::trim(config_.text)))},
                       "", config_);
     }
 }

@@ -16,9 +16,9 @@ void checkShape(const Node& parent, const SchemaNode& schema, const Element& ele
                                    const Element& element);
 /// An unlinked subtree. Bad parts of it go to `report` and are left out.
 [[nodiscard]] NodePtr bindNode(const Node& parent, const SchemaNode& schema, const Element& element,
-                               const Report& report = {});
+                               const base::Report& report = {});
 /// Adds the element's children to `node`. In state, a repeated node merges with the first.
-void bindChildren(Node& node, const Element& element, const Report& report = {});
+void bindChildren(Node& node, const Element& element, const base::Report& report = {});
 /// Links `child`, or merges it into the node that has its keys; of two values the first stays.
 Node& mergeChild(Node& parent, NodePtr child);
 

@@ -218,4 +218,11 @@ Node* firstInstance(const Node& node, const SchemaNode& target) {
     return nullptr;
 }
 
+bool hasWrittenNodes(const Node& parent, const SchemaNode& branch) {
+    return std::ranges::any_of(branch.children, [&](const SchemaNode* child) {
+        const auto* node = parent.first(*child);
+        return node != nullptr && node->isExplicit();
+    });
+}
+
 }  // namespace backplane::model

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <span>
 #include <string>
@@ -13,6 +14,9 @@ namespace backplane::model {
 class Node;
 class NodeIndex;
 using NodePtr = std::unique_ptr<Node>;
+using NodeSet = std::vector<const Node*>;
+/// Says whether a node may be seen, given that its parent may. An empty one shows everything.
+using Visible = std::function<bool(const Node&)>;
 /// Canonical key values of a list entry, or the one value of a leaf-list entry.
 using Keys = std::vector<std::string>;
 
@@ -129,5 +133,7 @@ void forEachInstance(const Node& node, const SchemaNode& target, Visit&& visit) 
 
 /// The first instance of `target` at or below `node`, or null.
 [[nodiscard]] Node* firstInstance(const Node& node, const SchemaNode& target);
+/// True if anything was written below `parent` in this case or choice.
+[[nodiscard]] bool hasWrittenNodes(const Node& parent, const SchemaNode& branch);
 
 }  // namespace backplane::model

@@ -28,29 +28,30 @@ public:
 
     Path path() {
         Path path;
-        if (trim(rest_) == "/") return path;
+        if (base::trim(rest_) == "/") return path;
         const auto* node = &schema_.root();
         do {
             expect("/");
             node = &name(*node);
             path.steps.push_back(step(*node));
-        } while (!trim(rest_).empty());
+        } while (!base::trim(rest_).empty());
         return path;
     }
 
     Step keys(const SchemaNode& list) {
         auto result = step(list);
-        if (!trim(rest_).empty()) expect("[");
+        if (!base::trim(rest_).empty()) expect("[");
         return result;
     }
 
 private:
     [[noreturn]] void fail(const std::string& cause) const {
-        throw Error("invalid-value", fmt::format("bad path {}: {}", inQuotes(whole_), cause));
+        throw base::Error("invalid-value",
+                          fmt::format("bad path {}: {}", base::inQuotes(whole_), cause));
     }
 
     bool take(std::string_view token) {
-        rest_ = trim(rest_);
+        rest_ = base::trim(rest_);
         if (!rest_.starts_with(token)) return false;
         rest_.remove_prefix(token.size());
         return true;
@@ -58,15 +59,15 @@ private:
 
     void expect(std::string_view token) {
         if (take(token)) return;
-        fail(
-            fmt::format("expected '{}' at {}", token, rest_.empty() ? "its end" : inQuotes(rest_)));
+        fail(fmt::format("expected '{}' at {}", token,
+                         rest_.empty() ? "its end" : base::inQuotes(rest_)));
     }
 
     std::string_view word() {
-        rest_ = trim(rest_);
+        rest_ = base::trim(rest_);
         const auto found = rest_.substr(0, rest_.find_first_of("/[]:=,()'\" \t\r\n"));
         if (found.empty())
-            fail("expected a name at " + (rest_.empty() ? "its end" : inQuotes(rest_)));
+            fail("expected a name at " + (rest_.empty() ? "its end" : base::inQuotes(rest_)));
         rest_.remove_prefix(found.size());
         return found;
     }
@@ -83,11 +84,12 @@ private:
                 const auto* only = parent.child(nullptr, local);
                 if (only != nullptr && only->module->ownPrefix == qualifier) return *only;
             }
-            if (module == nullptr) fail(fmt::format("no module {} is loaded", inQuotes(qualifier)));
+            if (module == nullptr)
+                fail(fmt::format("no module {} is loaded", base::inQuotes(qualifier)));
         }
         const auto* child = parent.child(module, local);
         if (child == nullptr) {
-            fail(fmt::format("the schema has no node {} in {}{}", inQuotes(local),
+            fail(fmt::format("the schema has no node {} in {}{}", base::inQuotes(local),
                              parent.parent != nullptr ? parent.path() : "its top level",
                              suggestChild(parent, local)));
         }
@@ -105,7 +107,7 @@ private:
     }
 
     std::string literal() {
-        rest_ = trim(rest_);
+        rest_ = base::trim(rest_);
         if (!rest_.empty() && (rest_[0] == '-' || (rest_[0] >= '0' && rest_[0] <= '9'))) {
             return std::string(word());
         }
@@ -131,7 +133,7 @@ private:
             try {
                 const bool isXml = source_ != nullptr && !source_->isJson();
                 key = parseValue(leaf, text, isXml ? source_ : nullptr).text;
-            } catch (const Error& error) {
+            } catch (const base::Error& error) {
                 fail(fmt::format("key {}: {}", leaf.name, error.message));
             }
             expect("]");
@@ -202,8 +204,8 @@ Path Path::parent() const { return {{steps.begin(), steps.end() - (steps.empty()
 void Path::requireComplete() const {
     for (const auto& step : steps) {
         if (step.isComplete()) continue;
-        throw Error("invalid-value", fmt::format("path {} needs every key of {}", inQuotes(text()),
-                                                 step.schema->name));
+        throw base::Error("invalid-value", fmt::format("path {} needs every key of {}",
+                                                       base::inQuotes(text()), step.schema->name));
     }
 }
 
@@ -255,7 +257,7 @@ PrefixedValue Path::xml() const {
     std::set<const Module*> declared;
     const auto qualify = [&](const Module& module, std::string_view name) {
         if (declared.insert(&module).second) {
-            appendXmlAttribute(out.declarations, "xmlns:" + module.prefix, module.ns);
+            base::appendXmlAttribute(out.declarations, "xmlns:" + module.prefix, module.ns);
         }
         return fmt::format("{}:{}", module.prefix, name);
     };

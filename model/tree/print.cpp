@@ -79,21 +79,21 @@ bool printChildren(const Node& node, const Level& level, const PrintOptions& opt
 void appendStartTag(std::string& out, const Node& node, const Module* context) {
     const auto& schema = node.schema();
     out.append(1, '<').append(schema.name);
-    if (schema.module != context) appendXmlAttribute(out, "xmlns", schema.module->ns);
+    if (schema.module != context) base::appendXmlAttribute(out, "xmlns", schema.module->ns);
 }
 
 void appendXmlValue(std::string& out, const Node& node) {
     if (node.valueKind() >= ValueKind::Identity) {
         const auto value = withXmlPrefixes(node.schema(), node.value(), node.valueKind());
         out.append(value.declarations).push_back('>');
-        appendXmlText(out, value.text);
+        base::appendXmlText(out, value.text);
         return;
     }
     out += '>';
     if (node.schema().kind == Kind::Any || node.valueKind() != ValueKind::String) {
         out += node.value();
     } else {
-        appendXmlText(out, node.value());
+        base::appendXmlText(out, node.value());
     }
 }
 
@@ -154,7 +154,7 @@ bool xml(std::string& out, const Node& node, const Level& above, const PrintOpti
 void anyAsJson(std::string& out, const Element& element, const Schema& schema,
                std::string_view contextNs) {
     if (element.first == nullptr) {
-        appendJsonString(out, element.text);
+        base::appendJsonString(out, element.text);
         return;
     }
     std::vector<std::vector<const Element*>> groups;
@@ -169,8 +169,8 @@ void anyAsJson(std::string& out, const Element& element, const Schema& schema,
         const auto& first = *group[0];
         const auto* module = first.ns != contextNs ? schema.moduleByNamespace(first.ns) : nullptr;
         if (&group != groups.data()) out += ',';
-        appendJsonString(out,
-                         (module != nullptr ? module->name + ":" : "") + std::string(first.name));
+        base::appendJsonString(
+            out, (module != nullptr ? module->name + ":" : "") + std::string(first.name));
         out += group.size() > 1 ? ":[" : ":";
         for (const auto* item : group) {
             if (item != &first) out += ',';
@@ -256,7 +256,7 @@ private:
     void value(const Node& node) {
         const auto& module = *node.schema().module;
         if (isHidden(node, options_)) {
-            appendJsonString(out_, passwordMask);
+            base::appendJsonString(out_, passwordMask);
         } else if (node.schema().kind == Kind::Any && node.value().empty()) {
             out_ += "{}";
         } else if (node.schema().kind == Kind::Any) {
@@ -268,7 +268,7 @@ private:
         } else if (node.valueKind() == ValueKind::Empty) {
             out_ += "[null]";
         } else {
-            appendJsonString(out_, node.value());
+            base::appendJsonString(out_, node.value());
         }
     }
 

@@ -4,7 +4,8 @@
 #include <functional>
 #include <string>
 
-#include "model/query/selection.hpp"
+#include "model/tree/path.hpp"
+#include "model/tree/picks.hpp"
 
 namespace backplane::model {
 

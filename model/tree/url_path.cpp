@@ -11,10 +11,12 @@
 namespace backplane::model {
 namespace {
 
+using base::Error;
+
 std::string decoded(std::string_view text) {
-    if (auto plain = percentDecoded(text)) return std::move(*plain);
+    if (auto plain = base::percentDecoded(text)) return std::move(*plain);
     throw Error("invalid-value",
-                inQuotes(text) + " has a % without two hex digits; write % as %25");
+                base::inQuotes(text) + " has a % without two hex digits; write % as %25");
 }
 
 /// Removes and returns what comes before the separator.
@@ -57,12 +59,13 @@ const SchemaNode& childInUrl(const Schema& schema, const SchemaNode& parent, std
     const auto* namesake = child != nullptr ? child : parent.child(nullptr, local);
     const auto where = parent.parent != nullptr ? "in " + parent.path() : "at the top level";
     if (namesake == nullptr || namesake->kind == Kind::Choice)
-        throw Error("unknown-element", fmt::format("the schema has no node {} {}{}", inQuotes(name),
-                                                   where, suggestChild(parent, name)));
+        throw Error("unknown-element",
+                    fmt::format("the schema has no node {} {}{}", base::inQuotes(name), where,
+                                suggestChild(parent, name)));
     if (child != nullptr || (!isQualified && qualifiers == Qualifiers::Optional)) return *namesake;
     throw Error(isQualified ? "unknown-element" : "invalid-value",
-                fmt::format("{} {} needs its module's name; write {}:{}", inQuotes(name), where,
-                            namesake->module->name, namesake->name));
+                fmt::format("{} {} needs its module's name; write {}:{}", base::inQuotes(name),
+                            where, namesake->module->name, namesake->name));
 }
 
 Path parseUrlPath(const Schema& schema, std::string_view text, Path base, Qualifiers qualifiers) {

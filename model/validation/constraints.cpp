@@ -13,6 +13,8 @@
 namespace backplane::model {
 namespace {
 
+using base::Error;
+
 constexpr const char* yangNs = "urn:ietf:params:xml:ns:yang:1";
 
 using Unique = std::vector<const SchemaNode*>;
@@ -36,7 +38,7 @@ Error notUnique(const Node& entry, const Unique& unique) {
         error.info.push_back({"non-unique", pathOf(*firstInstance(entry, *leaf)), yangNs, true});
     }
     error.message = fmt::format("another {} has the same {}, which must be unique",
-                                entry.schema().name, join(names, " and "));
+                                entry.schema().name, base::join(names, " and "));
     return error;
 }
 
@@ -94,12 +96,13 @@ void Constraints::checkValue(const Node& node) const {
     const auto& schema = node.schema();
     for (const auto& must : schema.musts) {
         if (must.test->test(contextAt(node))) continue;
-        raise(report, Error("operation-failed", !must.message.empty()
-                                                    ? std::string(must.message)
-                                                    : fmt::format("{} must satisfy {}", schema.name,
-                                                                  inQuotes(must.test->text())))
-                          .app(std::string(must.appTag))
-                          .at(pathOf(node)));
+        base::raise(report,
+                    Error("operation-failed", !must.message.empty()
+                                                  ? std::string(must.message)
+                                                  : fmt::format("{} must satisfy {}", schema.name,
+                                                                base::inQuotes(must.test->text())))
+                        .app(std::string(must.appTag))
+                        .at(pathOf(node)));
     }
     if (std::ranges::none_of(schema.types, &MemberType::requireInstance)) return;
     if (unchecked != nullptr && unchecked->contains(&schema)) return;
@@ -108,12 +111,13 @@ void Constraints::checkValue(const Node& node) const {
         if (!type.requireInstance || hasInstance(node, type)) return;
     }
     const auto* target = std::ranges::find_if(schema.types, &MemberType::requireInstance)->target;
-    raise(report,
-          Error("data-missing",
-                fmt::format("{} refers to {}, which {}", schema.name, inQuotes(node.value()),
-                            target != nullptr ? "is not in " + target->path() : "does not exist"))
-              .app("instance-required")
-              .at(pathOf(node)));
+    base::raise(
+        report,
+        Error("data-missing",
+              fmt::format("{} refers to {}, which {}", schema.name, base::inQuotes(node.value()),
+                          target != nullptr ? "is not in " + target->path() : "does not exist"))
+            .app("instance-required")
+            .at(pathOf(node)));
 }
 
 void Constraints::checkChildren(const Node& node) const {
@@ -135,14 +139,15 @@ void Constraints::checkMembers(const Node& node, const SchemaNode& owner) const 
             count = node.count(*member);
         }
         if (count > member->maxElements) {
-            raise(report, Error("operation-failed", fmt::format("{} takes at most {} entries",
-                                                                member->name, member->maxElements))
-                              .app("too-many-elements")
-                              .at(pathOf(node, *member)));
+            base::raise(report,
+                        Error("operation-failed", fmt::format("{} takes at most {} entries",
+                                                              member->name, member->maxElements))
+                            .app("too-many-elements")
+                            .at(pathOf(node, *member)));
         }
         if (isRequired(*member) && count < std::max(member->minElements, 1U) &&
             falseCondition(contextAt(node), *member) == nullptr) {
-            raise(report, tooFew(node, *member));
+            base::raise(report, tooFew(node, *member));
         }
     }
 }
@@ -153,7 +158,7 @@ void Constraints::checkUnique(const Node& parent, const SchemaNode& list) const 
         for (const auto& entry : parent.all(list)) {
             auto tuple = tupleOf(entry, unique);
             if (tuple && !seen.emplace(std::move(*tuple), &entry).second)
-                raise(report, notUnique(entry, unique));
+                base::raise(report, notUnique(entry, unique));
         }
     }
 }
@@ -172,7 +177,7 @@ void Constraints::checkUnique(const Node& entry) const {
              const auto* leaf = cursor.next();) {
             const auto& other = leaf->ancestor(entry.schema().depth);
             if (&other != &entry && tupleOf(other, unique) == tuple)
-                raise(report, notUnique(entry, unique));
+                base::raise(report, notUnique(entry, unique));
         }
     }
 }

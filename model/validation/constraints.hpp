@@ -12,7 +12,7 @@ struct Constraints {
     const Tree* tree = nullptr;   ///< Null for an operation, whose nodes have no index.
     const Node* extra = nullptr;  ///< As in XPath.
     const std::set<const SchemaNode*>* unchecked = nullptr;
-    Report report{};
+    base::Report report{};
 
     /// `must`, and the instances that its type requires.
     void checkValue(const Node& node) const;

@@ -151,7 +151,7 @@ void checkConditions(const Node& node, const Node& top) {
 
 }  // namespace
 
-void Validator::checkAll(const Tree& tree, const Report& report) const {
+void Validator::checkAll(const Tree& tree, const base::Report& report) const {
     Constraints{&tree, nullptr, &unchecked_, report}.checkSubtree(tree.root);
 }
 

@@ -14,7 +14,7 @@ public:
     explicit Validator(std::set<const SchemaNode*> unchecked = {})
         : unchecked_(std::move(unchecked)) {}
 
-    void checkAll(const Tree& tree, const Report& report = {}) const;
+    void checkAll(const Tree& tree, const base::Report& report = {}) const;
     /// Checks only what the change can have broken, given that the tree was valid before.
     void checkChange(const Tree& tree, const Delta& delta) const;
 

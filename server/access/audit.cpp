@@ -40,7 +40,7 @@ bool collect(const model::Delta& change, unsigned deepest, std::vector<Touched>&
 
 void addMember(std::string& out, std::string_view name, std::string_view value) {
     out.append(out.back() == '{' ? "\"" : ",\"").append(name).append("\":");
-    model::appendJsonString(out, value);
+    base::appendJsonString(out, value);
 }
 
 }  // namespace
@@ -54,12 +54,12 @@ std::vector<Touched> summarize(const model::Delta& change) {
 
 AuditLog::AuditLog(std::string file) : file_(std::move(file)) {
     reopen();
-    if (!descriptor_) throw ycontrol::systemError("cannot open the audit log " + file_);
+    if (!descriptor_) throw base::systemError("cannot open the audit log " + file_);
 }
 
 void AuditLog::reopen() {
-    descriptor_ = ycontrol::Descriptor(
-        ::open(file_.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600));
+    descriptor_ =
+        base::Descriptor(::open(file_.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600));
     if (descriptor_)
         size_ = std::size_t(std::max<off_t>(::lseek(descriptor_.get(), 0, SEEK_END), 0));
 }
@@ -67,7 +67,7 @@ void AuditLog::reopen() {
 void AuditLog::record(const Client& client, std::string_view event, std::string_view subject,
                       const std::vector<Touched>& changes) {
     std::string line = "{";
-    addMember(line, "time", model::formatTime(model::now()));
+    addMember(line, "time", base::formatTime(base::now()));
     addMember(line, "user", client.user);
     addMember(line, "address", client.address);
     addMember(line, "protocol", client.protocol);
@@ -85,9 +85,9 @@ void AuditLog::record(const Client& client, std::string_view event, std::string_
         ::rename(file_.c_str(), (file_ + ".1").c_str()) == 0)
         reopen();
     size_ += line.size();
-    const bool failed = !ycontrol::writeAll(descriptor_.get(), line);
+    const bool failed = !base::writeAll(descriptor_.get(), line);
     if (failed && !isFailing_)
-        log::error("{}", ycontrol::systemError("cannot write the audit log " + file_).message);
+        log::error("{}", base::systemError("cannot write the audit log " + file_).message);
     isFailing_ = failed;
 }
 

@@ -26,7 +26,7 @@ public:
 
 private:
     std::string file_;
-    ycontrol::Descriptor descriptor_;
+    base::Descriptor descriptor_;
     std::size_t size_ = 0;
     bool isFailing_ = false;
 };

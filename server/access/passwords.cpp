@@ -19,44 +19,44 @@ constexpr std::size_t maxAddresses = 10'000;
 constexpr auto memory = 5min;
 constexpr auto longestQueue = 30s;
 
-ycontrol::Duration penalty(unsigned failures) { return 250ms * (1U << std::min(failures, 4U)); }
+base::Duration penalty(unsigned failures) { return 250ms * (1U << std::min(failures, 4U)); }
 
 }  // namespace
 
 bool isUserName(std::string_view name) {
     return !name.empty() && name.size() <= 255 && name[0] != '.' &&
-           name.find('/') == std::string_view::npos && model::printable(name) == name;
+           name.find('/') == std::string_view::npos && base::printable(name) == name;
 }
 
 Passwords::Passwords(std::string file) : file_(std::move(file)) { std::ignore = read(); }
 
 std::map<std::string, std::string> Passwords::read() const {
     std::map<std::string, std::string> hashes;
-    const auto bytes = file_.empty() ? "" : model::readFile(file_);
-    auto text = model::fromUnicode(bytes).value_or(bytes);
+    const auto bytes = file_.empty() ? "" : base::readFile(file_);
+    auto text = base::fromUnicode(bytes).value_or(bytes);
     if (text.find('\n') == std::string::npos) std::ranges::replace(text, '\r', '\n');
     std::istringstream lines(text);
     unsigned number = 0;
     for (std::string line; std::getline(lines, line);) {
         ++number;
-        const auto fields = model::split(model::trim(line), ':');
+        const auto fields = base::split(base::trim(line), ':');
         if (fields.empty() || fields[0].starts_with('#')) continue;
-        const std::string user(model::trim(fields[0]));
-        const auto hash = fields.size() > 1 ? model::trim(fields[1]) : "";
+        const std::string user(base::trim(fields[0]));
+        const auto hash = fields.size() > 1 ? base::trim(fields[1]) : "";
         if (!isUserName(user) || hash.find_first_of("$!*") != 0) {
-            throw model::Error("operation-failed",
-                               fmt::format("{}: line {}: expected user:hash in UTF-8, with a hash "
-                                           "such as that of: openssl passwd -6",
-                                           file_, number));
+            throw base::Error("operation-failed",
+                              fmt::format("{}: line {}: expected user:hash in UTF-8, with a hash "
+                                          "such as that of: openssl passwd -6",
+                                          file_, number));
         }
         hashes.emplace(user, hash);
     }
     return hashes;
 }
 
-ycontrol::Duration Passwords::turn(const std::string& address) {
+base::Duration Passwords::turn(const std::string& address) {
     const std::lock_guard lock(mutex_);
-    const auto now = ycontrol::Clock::now();
+    const auto now = base::Clock::now();
     std::erase_if(failures_,
                   [&](const auto& entry) { return entry.second.nextTurn + memory < now; });
     const auto found = failures_.find(address);
@@ -83,7 +83,7 @@ bool Passwords::check(const std::string& user, const std::string& password,
                   password.find('\0') == std::string::npos && result != nullptr &&
                   std::string_view(result).size() == hash.size() &&
                   CRYPTO_memcmp(result, hash.data(), hash.size()) == 0;
-    } catch (const model::Error& error) {
+    } catch (const base::Error& error) {
         log::error("{}", error.message);
     }
     const std::lock_guard lock(mutex_);
@@ -93,11 +93,11 @@ bool Passwords::check(const std::string& user, const std::string& password,
         if (found != failures_.end() && --found->second.count == 0) failures_.erase(found);
         return true;
     }
-    log::warning("wrong password for {} from {}", model::inQuotes(user), address);
+    log::warning("wrong password for {} from {}", base::inQuotes(user), address);
     if (failures_.size() >= maxAddresses) failures_.erase(failures_.begin());
     auto& [count, nextTurn] = failures_[address];
     count = std::min(count + 1, 8U);
-    nextTurn = std::max(nextTurn, ycontrol::Clock::now() + penalty(count));
+    nextTurn = std::max(nextTurn, base::Clock::now() + penalty(count));
     return false;
 }
 

@@ -17,14 +17,14 @@ public:
 
     [[nodiscard]] bool isEnabled() const { return !file_.empty(); }
     /// How long an attempt from this address must wait before check(). Each call takes a turn.
-    [[nodiscard]] ycontrol::Duration turn(const std::string& address);
+    [[nodiscard]] base::Duration turn(const std::string& address);
     [[nodiscard]] bool check(const std::string& user, const std::string& password,
                              const std::string& address);
 
 private:
     struct Failures {
         unsigned count = 0;
-        ycontrol::Clock::time_point nextTurn{};
+        base::Clock::time_point nextTurn{};
     };
 
     [[nodiscard]] std::map<std::string, std::string> read() const;

@@ -112,7 +112,7 @@ void Permissions::addRule(const Node& rule) {
         parsed.type = Rule::Type::Data;
         try {
             parsed.path = model::Path::parse(*schema_, path->value());
-        } catch (const model::Error&) {
+        } catch (const base::Error&) {
             // A path that cannot be read permits nothing, and denies whatever its rule could.
             if (parsed.permit) return;
             parsed.path.emplace();
@@ -184,7 +184,7 @@ void Permissions::require(const Node& node, Access access) const {
     if (allows(node, access)) return;
     const auto* shown = &node;
     while (shown->schema().isData() && !canRead(*shown)) shown = shown->parent();
-    throw model::Error(
+    throw base::Error(
         "access-denied",
         fmt::format(
             "user {0} lacks {1} access{2}. To grant it, put the user in a group under /nacm/groups "
@@ -218,9 +218,8 @@ void Permissions::guard(const model::Path& path, model::EditOperation operation)
 void Permissions::requireWrite(const Node& node, Access access) const {
     if (!node.schema().isStructural()) require(node, access);
     if ((verdictsFor(node.schema()).writable & unsigned(access)) != 0) return;
-    throw model::Error("access-denied",
-                       fmt::format("the schema lets no user {} {} (ncx:user-write)", nameOf(access),
-                                   node.schema().name))
+    throw base::Error("access-denied", fmt::format("the schema lets no user {} {} (ncx:user-write)",
+                                                   nameOf(access), node.schema().name))
         .at(model::pathOf(node));
 }
 
@@ -252,22 +251,22 @@ void Permissions::requireWrite(const model::Delta& change,
     }
 }
 
-void Permissions::redact(model::Error& error) const {
+void Permissions::redact(base::Error& error) const {
     if (isExempt_ || error.path.empty() || error.tag == "access-denied") return;
     model::Path path;
     try {
         path = model::Path::parse(*schema_, error.path);
-    } catch (const model::Error&) {
+    } catch (const base::Error&) {
         error.path.clear();
         return;
     }
-    const auto isHidden = [&](const model::ErrorInfo& item) {
+    const auto isHidden = [&](const base::ErrorInfo& item) {
         return item.isPath && !canRead(model::Path::parse(*schema_, item.value));
     };
     std::erase_if(error.info, isHidden);
     if (path.steps.empty() || !path.target()->config || canRead(path)) return;
     while (!canRead(path)) path = path.parent();
-    error = model::Error(error.tag, "the request conflicts with data that this user cannot read")
+    error = base::Error(error.tag, "the request conflicts with data that this user cannot read")
                 .at(path.text());
 }
 
@@ -275,12 +274,13 @@ PermissionsPtr AccessControl::of(const Client& client) {
     if (known_.size() >= maxKnownUsers) known_.clear();
     auto& known = known_[{client.user, client.isServer()}];
     if (known) return known;
-    const auto& schema = datastore_.schema();
+    const auto& running = running_();
+    const auto& schema = running.schema;
     const bool isExempt =
         client.isServer() || std::ranges::count(options_.superusers, client.user) != 0;
-    const auto* nacm = isExempt ? nullptr
-                                : datastore_.running().root.first(
-                                      *schema->root().child(schema->module(nacmModule), "nacm"));
+    const auto* nacm =
+        isExempt ? nullptr
+                 : running.root.first(*schema->root().child(schema->module(nacmModule), "nacm"));
     return known = std::make_shared<Permissions>(schema, client.user, nacm);
 }
 

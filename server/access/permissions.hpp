@@ -4,9 +4,9 @@
 #include <memory>
 
 #include "model/edit/editor.hpp"
-#include "server/datastore/datastore.hpp"
 #include "server/flags/options.hpp"
 #include "server/runtime/client.hpp"
+#include "ycontrol/routing/plan.hpp"
 
 namespace backplane::server {
 
@@ -37,7 +37,7 @@ public:
                       const std::vector<ycontrol::Addition>& additions) const;
 
     /// Takes out of an error whatever it says of data that the user cannot read.
-    void redact(model::Error& error) const;
+    void redact(base::Error& error) const;
 
 private:
     struct Rule {
@@ -81,10 +81,10 @@ using PermissionsPtr = std::shared_ptr<const Permissions>;
 /// Keeps each user's permissions until /nacm changes.
 class AccessControl {
 public:
-    AccessControl(const Options& options, Datastore& datastore)
-        : options_(options), datastore_(datastore) {}
+    AccessControl(const Options& options, std::function<const model::Tree&()> running)
+        : options_(options), running_(std::move(running)) {}
 
-    /// May switch the datastore to running.
+    /// May call `running`, which switches the datastore's tree.
     [[nodiscard]] PermissionsPtr of(const Client& client);
     void forget() { known_.clear(); }
     /// The counters of /nacm, as XML.
@@ -96,7 +96,7 @@ public:
 
 private:
     const Options& options_;
-    Datastore& datastore_;
+    std::function<const model::Tree&()> running_;
     std::map<std::pair<std::string, bool>, PermissionsPtr> known_;
 };
 

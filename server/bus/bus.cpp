@@ -10,7 +10,7 @@ namespace {
 
 constexpr auto unreachable = "is gone, or leaves too much unread (--max-subsys-queue)";
 
-using model::Error;
+using base::Error;
 using ycontrol::Message;
 using ycontrol::MessageType;
 using ycontrol::Peer;
@@ -32,7 +32,7 @@ const char* nameOf(SubsystemState state) {
         std::size_t(state));
 }
 
-Bus::Bus(ycontrol::Loop& loop, const Options& options) : loop_(loop), options_(options) {
+Bus::Bus(base::Loop& loop, const Options& options) : loop_(loop), options_(options) {
     for (const auto& id : options.required) ensure(id)->isRequired = true;
 }
 
@@ -102,15 +102,15 @@ Future<Answer> Bus::ask(const SubsystemPtr& subsystem, ycontrol::Body body, std:
         doubt(subsystem, unreachable);
         return answer;
     }
-    pending.timer.start(ycontrol::seconds(options_.subsysTimeout),
-                        [this, &pending, weak = std::weak_ptr(subsystem)] {
-                            const auto late = weak.lock();
-                            const auto reason = fmt::format("did not answer {} within {} s",
-                                                            pending.what, options_.subsysTimeout);
-                            pending.answer.set(lost(late->id + " " + reason));
-                            ++late->timeouts;
-                            doubt(late, reason);
-                        });
+    pending.timer.start(
+        base::seconds(options_.subsysTimeout), [this, &pending, weak = std::weak_ptr(subsystem)] {
+            const auto late = weak.lock();
+            const auto reason =
+                fmt::format("did not answer {} within {} s", pending.what, options_.subsysTimeout);
+            pending.answer.set(lost(late->id + " " + reason));
+            ++late->timeouts;
+            doubt(late, reason);
+        });
     return answer;
 }
 
@@ -125,7 +125,7 @@ void Bus::setState(const SubsystemPtr& subsystem, SubsystemState state, const st
     if (!reason.empty()) subsystem->lastError = subsystem->id + " " + reason;
     subsystem->changed.notify();
     if (std::exchange(subsystem->state, state) == state) return;
-    subsystem->since = model::now();
+    subsystem->since = base::now();
     log::write(reason.empty() ? log::Level::Info : log::Level::Warning,
                fmt::format("{} is {}{}{}", subsystem->id, nameOf(state),
                            reason.empty() ? "" : ": it ", reason));
@@ -229,7 +229,7 @@ void Bus::wait(const Peer& peer, const Message& message) {
         entry = waiting_.emplace(waiting_.end(), loop_);
         entry->peer = peer;
         const auto window = options_.bus.heartbeatInterval + options_.bus.heartbeatTimeout + 0.5;
-        entry->timer.start(ycontrol::seconds(window), [this, entry] {
+        entry->timer.start(base::seconds(window), [this, entry] {
             for (const auto& held : entry->messages) {
                 refuse(entry->peer, held,
                        {"in-use", "another live process has the id " + held.subsysId +
@@ -282,7 +282,7 @@ void Bus::settle(Subsystem& subsystem, const Message& message) {
     const auto entry = subsystem.pending.extract(message.id);
     if (!entry) return log::debug("dropped a late answer from {}", subsystem.id);
     const auto& pending = entry.mapped();
-    Answer answer{std::nullopt, false, message, ycontrol::Clock::now() - pending.sent};
+    Answer answer{std::nullopt, false, message, base::Clock::now() - pending.sent};
     if (const auto* failure = message.as<ycontrol::Failure>()) {
         auto& error = answer.error.emplace(ycontrol::toError(*failure));
         error.message = fmt::format("{} refused {}: {}", subsystem.id, pending.what, error.message);

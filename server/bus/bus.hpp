@@ -17,9 +17,11 @@ public:
         std::function<void(const SubsystemPtr&, const std::string& reason)> stateChanged;
         /// The sub-agent is connected and in doubt.
         std::function<void(const SubsystemPtr&)> doubted;
+        /// Its share was changed by a commit in which it had no part.
+        std::function<void(const SubsystemPtr&)> missed;
     };
 
-    Bus(ycontrol::Loop& loop, const Options& options);
+    Bus(base::Loop& loop, const Options& options);
     void open(const std::vector<std::string>& endpoints, Handlers handlers);
     /// Reads the keys again, and drops each sub-agent whose key is gone.
     void reloadKeys();
@@ -38,16 +40,22 @@ public:
     void doubt(const SubsystemPtr& subsystem, const std::string& reason);
     /// Ends every conversation with it, and waits for it to register again.
     void restart(const SubsystemPtr& subsystem);
+    void noteMissedCommit(const SubsystemPtr& subsystem) const { handlers_.missed(subsystem); }
+    /// Unique, also across restarts.
+    [[nodiscard]] std::string newTransactionId() {
+        return runId_ + std::to_string(++transactions_);
+    }
+    [[nodiscard]] base::Loop& loop() const { return loop_; }
     /// Counts and logs data that breaks its schema.
-    static void reportInvalid(Subsystem& subsystem, const model::Error& error);
+    static void reportInvalid(Subsystem& subsystem, const base::Error& error);
 
 private:
     /// A newcomer whose id is taken. It waits until the holder has shown whether it is alive.
     struct Waiting {
-        explicit Waiting(ycontrol::Loop& loop) : timer(loop) {}
+        explicit Waiting(base::Loop& loop) : timer(loop) {}
         ycontrol::Peer peer;
         std::vector<ycontrol::Message> messages;
-        ycontrol::Timer timer;
+        base::Timer timer;
     };
 
     void receive(const ycontrol::Peer& peer, std::string_view frame);
@@ -55,7 +63,7 @@ private:
     SubsystemPtr admit(const ycontrol::Peer& peer, const ycontrol::Message& message);
     void wait(const ycontrol::Peer& peer, const ycontrol::Message& message);
     void refuse(const ycontrol::Peer& peer, const ycontrol::Message& message,
-                const model::Error& error);
+                const base::Error& error);
     static void settle(Subsystem& subsystem, const ycontrol::Message& message);
     void disconnected(const std::string& route);
     void drop(const SubsystemPtr& subsystem, const std::string& reason);
@@ -64,7 +72,7 @@ private:
               ycontrol::Body body);
     std::uint32_t nextId() { return lastId_ = lastId_ % UINT32_MAX + 1; }
 
-    ycontrol::Loop& loop_;
+    base::Loop& loop_;
     const Options& options_;
     Handlers handlers_;
     std::vector<SubsystemPtr> subsystems_;  ///< Sorted by id.
@@ -72,6 +80,8 @@ private:
     std::list<Waiting> waiting_;
     std::map<std::string, std::string> keys_;
     std::uint32_t lastId_ = 0;
+    std::string runId_ = base::randomToken().substr(0, 6) + "-";
+    std::uint64_t transactions_ = 0;
     std::optional<ycontrol::Router> router_;
 };
 

@@ -16,24 +16,24 @@ enum class SubsystemState : std::uint8_t { Down, Registering, Replaying, InSync,
 
 /// How one request to a sub-agent ended.
 struct Answer {
-    std::optional<model::Error> error{};  ///< Its message names the sub-agent.
+    std::optional<base::Error> error{};  ///< Its message names the sub-agent.
     bool isLost = false;  ///< There was no usable answer, so the sub-agent is in doubt.
     ycontrol::Message message{};
-    ycontrol::Duration took{};
+    base::Duration took{};
 };
 
 /// What the server knows of one sub-agent, connected or not.
 struct Subsystem {
     struct Pending {
-        Pending(ycontrol::Loop& loop, std::string request)
+        Pending(base::Loop& loop, std::string request)
             : answer(loop), timer(loop), what(std::move(request)) {}
         Future<Answer> answer;
-        ycontrol::Timer timer;
+        base::Timer timer;
         std::string what;
-        ycontrol::Clock::time_point sent = ycontrol::Clock::now();
+        base::Clock::time_point sent = base::Clock::now();
     };
 
-    Subsystem(ycontrol::Loop& loop, std::string name)
+    Subsystem(base::Loop& loop, std::string name)
         : id(std::move(name)), changed(loop), retry(loop) {}
 
     [[nodiscard]] bool isConnected() const { return !peer.route.empty(); }
@@ -46,7 +46,7 @@ struct Subsystem {
 
     std::string id;
     SubsystemState state = SubsystemState::Down;
-    model::Time since = model::now();
+    base::Time since = base::now();
     std::string lastError;
     bool isRequired = false;
     Condition changed;
@@ -73,7 +73,7 @@ struct Subsystem {
     bool isRecovering = false;
     bool refusedReplay = false;
     unsigned failedReplays = 0;
-    ycontrol::Timer retry;
+    base::Timer retry;
 
     std::array<Histogram, 3> phaseTimes;  ///< Validate, apply and commit.
     std::uint64_t replays = 0;
@@ -81,7 +81,7 @@ struct Subsystem {
     std::uint64_t invalidData = 0;
     std::uint64_t droppedNotifications = 0;
     std::uint64_t messagesSent = 0;
-    ycontrol::Clock::time_point rateWindow{};
+    base::Clock::time_point rateWindow{};
     std::size_t notificationsInWindow = 0;
 };
 

@@ -11,18 +11,56 @@
 namespace backplane::server {
 namespace {
 
-using model::Error;
+using base::Error;
 using model::Node;
 
+/// Where several sub-agents answer, lists are joined and the first value of a leaf stays.
+void bindMerged(Node& node, const std::vector<const model::Element*>& contents) {
+    for (const auto* content : contents) {
+        if (content == nullptr) continue;
+        if (node.runs().empty()) {
+            model::bindChildren(node, *content);
+            continue;
+        }
+        Node more(node.schema(), node.parent());
+        model::bindChildren(more, *content);
+        while (!more.runs().empty()) model::mergeChild(node, more.remove(*more.runs()[0].first));
+    }
+}
+
+}  // namespace
+
+Standalone bindOperation(Datastore& datastore, const model::Path& path,
+                         const std::vector<const model::Element*>& contents) {
+    path.requireComplete();
+    if (path.target()->module->schema != &datastore.schema())
+        throw Error("operation-failed", "the modules changed meanwhile");
+    // The node hangs, unlinked, from the deepest of its ancestors that running has.
+    const Node* anchor = &datastore.running().root;
+    auto step = path.steps.begin();
+    for (; const auto* found = anchor->find(*step->schema, step->values()); ++step) anchor = found;
+    const auto top = Node::withKeys(*step->schema, anchor, step->values());
+    auto* node = top.get();
+    while (++step != path.steps.end())
+        node = &node->insert(Node::withKeys(*step->schema, node, step->values()));
+    bindMerged(*node, contents);
+    model::checkOperation(*node, *top);
+
+    Standalone result{std::make_unique<Node>(datastore.schema().root(), nullptr), nullptr};
+    result.node = &path.ensure(*result.root);
+    while (!node->runs().empty()) result.node->insert(node->remove(*node->runs()[0].first));
+    return result;
+}
+
 /// A list entry with a get callback can exist without being configured.
-void requireParent(Core& core, const model::Path& path) {
-    const Node* node = &core.datastore.running().root;
+void Caller::requireParent(const model::Path& path) {
+    const Node* node = &datastore_.running().root;
     for (const auto& step : path.parent().steps) {
         const auto hasGetter = [&](const SubsystemPtr& subsystem) {
             return subsystem->share.getters.contains(step.schema);
         };
-        if (!step.schema->config || (step.schema->kind == model::Kind::List &&
-                                     std::ranges::any_of(core.bus.all(), hasGetter)))
+        if (!step.schema->config ||
+            (step.schema->kind == model::Kind::List && std::ranges::any_of(bus_.all(), hasGetter)))
             return;
         node = node->find(*step.schema, step.values());
         if (node == nullptr)
@@ -33,12 +71,12 @@ void requireParent(Core& core, const model::Path& path) {
 }
 
 /// Guarantee 4: an operation that needs an absent sub-agent fails at once.
-Task<std::vector<SubsystemPtr>> ownersOf(Core& core, const Node& input) {
+Task<std::vector<SubsystemPtr>> Caller::ownersOf(const Node& input) {
     std::vector<SubsystemPtr> owners;
     bool needsConfiguration = false;
-    for (const auto& subsystem : core.bus.all()) {
+    for (const auto& subsystem : bus_.all()) {
         if (!subsystem->share.operations.contains(&input.schema())) continue;
-        const auto verdict = subsystem->share.judgeAll(input, core.datastore.running().root);
+        const auto verdict = subsystem->share.judgeAll(input, datastore_.running().root);
         if (verdict == ycontrol::Verdict::Yes) owners.push_back(subsystem);
         needsConfiguration |= verdict == ycontrol::Verdict::Unknown;
     }
@@ -63,8 +101,8 @@ Task<std::vector<SubsystemPtr>> ownersOf(Core& core, const Node& input) {
     co_return owners;
 }
 
-ycontrol::Body requestFor(Core& core, const Client& client, const Node& input) {
-    const ycontrol::Caller caller{core.newTransactionId(), client.user, client.address};
+ycontrol::Body Caller::requestFor(const Client& client, const Node& input) {
+    const ycontrol::Caller caller{bus_.newTransactionId(), client.user, client.address};
     ycontrol::Any content;
     model::printXmlChildren(content.xml, input, {model::Defaults::ReportAll});
     const auto& schema = input.schema();
@@ -74,28 +112,13 @@ ycontrol::Body requestFor(Core& core, const Client& client, const Node& input) {
         caller, schema.prefixedPath(), {ycontrol::keysXml(input)}, content};
 }
 
-/// Where several sub-agents answer, lists are joined and the first value of a leaf stays.
-void bindMerged(Node& node, const std::vector<const model::Element*>& contents) {
-    for (const auto* content : contents) {
-        if (content == nullptr) continue;
-        if (node.runs().empty()) {
-            model::bindChildren(node, *content);
-            continue;
-        }
-        Node more(node.schema(), node.parent());
-        model::bindChildren(more, *content);
-        while (!more.runs().empty()) model::mergeChild(node, more.remove(*more.runs()[0].first));
-    }
-}
-
-Task<Standalone> callSubsystems(Core& core, const Client& client, const Node& input,
-                                const model::Path& outputPath) {
-    const auto owners = co_await ownersOf(core, input);
-    const auto request = requestFor(core, client, input);
+Task<Standalone> Caller::callSubsystems(const Client& client, const Node& input,
+                                        const model::Path& outputPath) {
+    const auto owners = co_await ownersOf(input);
+    const auto request = requestFor(client, input);
     std::vector<Future<Answer>> asked;
     asked.reserve(owners.size());
-    for (const auto& owner : owners)
-        asked.push_back(core.bus.ask(owner, request, input.schema().name));
+    for (const auto& owner : owners) asked.push_back(bus_.ask(owner, request, input.schema().name));
     std::vector<Answer> answers;
     std::vector<Error> errors;
     std::vector<const model::Element*> outputs;
@@ -117,72 +140,48 @@ Task<Standalone> callSubsystems(Core& core, const Client& client, const Node& in
     }
     if (!errors.empty()) throw Errors(std::move(errors));
     try {
-        co_return bindOperation(core, outputPath, outputs);
+        co_return bindOperation(datastore_, outputPath, outputs);
     } catch (const Error& error) {
         for (const auto& owner : owners) Bus::reportInvalid(*owner, error);
         throw Error("operation-failed",
                     fmt::format("the output from {} does not fit the schema: {}",
-                                model::join(names, ", "), error.message))
+                                base::join(names, ", "), error.message))
             .at(error.path);
     }
 }
 
-}  // namespace
-
-Standalone bindOperation(Core& core, const model::Path& path,
-                         const std::vector<const model::Element*>& contents) {
-    path.requireComplete();
-    if (path.target()->module->schema != &core.schema())
-        throw Error("operation-failed", "the modules changed meanwhile");
-    // The node hangs, unlinked, from the deepest of its ancestors that running has.
-    const Node* anchor = &core.datastore.running().root;
-    auto step = path.steps.begin();
-    for (; const auto* found = anchor->find(*step->schema, step->values()); ++step) anchor = found;
-    const auto top = Node::withKeys(*step->schema, anchor, step->values());
-    auto* node = top.get();
-    while (++step != path.steps.end())
-        node = &node->insert(Node::withKeys(*step->schema, node, step->values()));
-    bindMerged(*node, contents);
-    model::checkOperation(*node, *top);
-
-    Standalone result{std::make_unique<Node>(core.schema().root(), nullptr), nullptr};
-    result.node = &path.ensure(*result.root);
-    while (!node->runs().empty()) result.node->insert(node->remove(*node->runs()[0].first));
-    return result;
-}
-
-void requireExec(Core& core, const Client& client, const model::Path& path) {
-    const auto permissions = core.access.of(client);
+void Caller::requireExec(const Client& client, const model::Path& path) {
+    const auto permissions = access_.of(client);
     if (permissions->isExempt()) return;
-    Node root(core.schema().root(), nullptr);
+    Node root(datastore_.schema().root(), nullptr);
     const auto& operation = path.ensure(root);
     try {
         for (unsigned depth = 1; depth < path.steps.size(); ++depth)
             permissions->require(operation.ancestor(depth), Access::Read);
         permissions->require(operation, Access::Exec);
     } catch (const Error&) {
-        ++core.access.deniedOperations;
-        core.audit.record(client, "denied", path.text());
+        ++access_.deniedOperations;
+        audit_.record(client, "denied", path.text());
         throw;
     }
 }
 
-Task<Standalone> call(Core& core, Client client, model::Path path, const model::Element* input) {
+Task<Standalone> Caller::call(Client client, model::Path path, const model::Element* input) {
     path.requireComplete();
-    requireExec(core, client, path);
-    requireParent(core, path);
+    requireExec(client, path);
+    requireParent(path);
     const std::vector<const model::Element*> arguments(1, input);
-    const auto checked = bindOperation(core, path, arguments);
-    core.audit.record(client, "call", path.text());
+    const auto checked = bindOperation(datastore_, path, arguments);
+    audit_.record(client, "call", path.text());
     const auto& schema = *path.target();
     path.steps.back().schema = schema.output;
-    const auto local = core.handlers.find(schema.path());
-    if (local == core.handlers.end())
-        co_return co_await callSubsystems(core, client, *checked.node, path);
+    const auto local = builtins_.handlers.find(schema.path());
+    if (local == builtins_.handlers.end())
+        co_return co_await callSubsystems(client, *checked.node, path);
 
     const auto output = co_await local->second(client, *checked.node);
     const auto document = model::Document::fromXml(
-        model::xmlElement("output", output, schema.module->ns), model::noLimits);
+        base::xmlElement("output", output, schema.module->ns), model::noLimits);
     Standalone result{std::make_unique<Node>(schema.module->schema->root(), nullptr), nullptr};
     result.node = &path.ensure(*result.root);
     model::bindChildren(*result.node, document.root());

@@ -1,25 +1,41 @@
 #pragma once
 
-#include "server/engine/engine.hpp"
+#include "server/access/audit.hpp"
+#include "server/bus/bus.hpp"
+#include "server/datastore/datastore.hpp"
+#include "server/service/builtins.hpp"
+#include "server/service/service.hpp"
 
 namespace backplane::server {
 
-/// An operation's input or output, or a notification, below the ancestors that name its place.
-struct Standalone {
-    model::NodePtr root;
-    model::Node* node;
-};
-
 /// Reads the children of each element, which may be null, as the content of the node at `path`.
 /// Adds defaults and checks the constraints against running, or throws an Error.
-[[nodiscard]] Standalone bindOperation(Core& core, const model::Path& path,
+[[nodiscard]] Standalone bindOperation(Datastore& datastore, const model::Path& path,
                                        const std::vector<const model::Element*>& contents);
 
-/// Throws access-denied unless the client may run this rpc or action (RFC 8341 section 3.4.4).
-void requireExec(Core& core, const Client& client, const model::Path& path);
+/// Runs rpcs and actions, in the server or in every sub-agent that registered them.
+class Caller {
+public:
+    Caller(Datastore& datastore, AccessControl& access, AuditLog& audit, Bus& bus,
+           Builtins& builtins)
+        : datastore_(datastore), access_(access), audit_(audit), bus_(bus), builtins_(builtins) {}
 
-/// Runs an rpc or action, in the server or in every sub-agent that registered it, and returns
-/// its checked output. The children of `input`, which may be null, are its arguments.
-Task<Standalone> call(Core& core, Client client, model::Path path, const model::Element* input);
+    /// RFC 8341 section 3.4.4.
+    void requireExec(const Client& client, const model::Path& path);
+    Task<Standalone> call(Client client, model::Path path, const model::Element* input);
+
+private:
+    void requireParent(const model::Path& path);
+    Task<std::vector<SubsystemPtr>> ownersOf(const model::Node& input);
+    [[nodiscard]] ycontrol::Body requestFor(const Client& client, const model::Node& input);
+    Task<Standalone> callSubsystems(const Client& client, const model::Node& input,
+                                    const model::Path& outputPath);
+
+    Datastore& datastore_;
+    AccessControl& access_;
+    AuditLog& audit_;
+    Bus& bus_;
+    Builtins& builtins_;
+};
 
 }  // namespace backplane::server

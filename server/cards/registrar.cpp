@@ -7,15 +7,13 @@
 #include "base/log.hpp"
 #include "model/tree/bind.hpp"
 #include "server/calls/caller.hpp"
-#include "server/cards/replay.hpp"
 #include "server/datastore/boot.hpp"
-#include "server/modules/loader.hpp"
 #include "ycontrol/routing/added_edit.hpp"
 
 namespace backplane::server {
 namespace {
 
-using model::Error;
+using base::Error;
 using ycontrol::Message;
 
 constexpr const char* registrationPrefix = "subsystem/";
@@ -30,70 +28,69 @@ std::string registrationText(const Subsystem& subsystem) {
     return text;
 }
 
-void rebind(const Core& core, Subsystem& subsystem) {
+}  // namespace
+
+void Registrar::rebind(Subsystem& subsystem) {
     subsystem.share = {};
     for (const auto& request : subsystem.registered)
-        subsystem.share.add(core.schema(), request, [](const Error&) {});
+        subsystem.share.add(datastore_.schema(), request, [](const Error&) {});
 }
 
-void collectSkippedLeafrefs(Core& core) {
-    core.skippedLeafrefs.clear();
-    for (const auto& subsystem : core.bus.all()) {
-        core.skippedLeafrefs.insert(subsystem->share.skippedLeafrefs.begin(),
-                                    subsystem->share.skippedLeafrefs.end());
+void Registrar::collectSkippedLeafrefs() {
+    datastore_.skippedLeafrefs.clear();
+    for (const auto& subsystem : bus_.all()) {
+        datastore_.skippedLeafrefs.insert(subsystem->share.skippedLeafrefs.begin(),
+                                          subsystem->share.skippedLeafrefs.end());
     }
 }
 
 /// Stores what a restart must know: who owns what, and which leafrefs go unchecked.
-void remember(Core& core, const std::string& id, const std::optional<std::string>& registration) {
+void Registrar::remember(const std::string& id, const std::optional<std::string>& registration) {
     std::string skipped;
-    for (const auto* leaf : core.skippedLeafrefs) skipped += leaf->path() + "\n";
+    for (const auto* leaf : datastore_.skippedLeafrefs) skipped += leaf->path() + "\n";
     try {
-        if (core.store.get(registrationPrefix + id) != registration)
-            core.store.put(
-                {{registrationPrefix + id, registration}, {skippedLeafrefsItem, skipped}});
+        if (store_.get(registrationPrefix + id) != registration)
+            store_.put({{registrationPrefix + id, registration}, {skippedLeafrefsItem, skipped}});
     } catch (const Error& error) {
         log::error("the registration of {} will not outlive a restart: {}", id, error.message);
     }
 }
 
-void remember(Core& core, Subsystem& subsystem) {
+void Registrar::remember(Subsystem& subsystem) {
     subsystem.isStored = true;
-    remember(core, subsystem.id, registrationText(subsystem));
+    remember(subsystem.id, registrationText(subsystem));
 }
 
 /// A sub-agent that names no store, but resumes, was served by another if this one never knew it.
 /// So the store learns of a newcomer only here, or when it is in sync.
-void judgeOrigin(Core& core, Subsystem& subsystem, const Message::Sender& sender) {
+void Registrar::judgeOrigin(Subsystem& subsystem, const Message::Sender& sender) {
     subsystem.isForeign = sender.store.empty() ? sender.resume && !subsystem.isStored
-                                               : sender.store != core.store.identity();
-    if (!subsystem.isForeign && !subsystem.isStored) remember(core, subsystem);
+                                               : sender.store != store_.identity();
+    if (!subsystem.isForeign && !subsystem.isStored) remember(subsystem);
 }
 
-void tellStream(Core& core, const SubsystemPtr& subsystem, const std::string& stream, bool active) {
+void Registrar::tellStream(const SubsystemPtr& subsystem, const std::string& stream, bool active) {
     for (const auto& [module, callback] : subsystem->share.streamCallbacks) {
         if (!callback.allStreams &&
             stream != (callback.stream.empty() ? defaultStream : callback.stream))
             continue;
-        core.bus.tell(subsystem,
-                      ycontrol::StreamCallbackEvent{stream, active ? "active" : "inactive", module,
-                                                    callback.allStreams});
+        bus_.tell(subsystem, ycontrol::StreamCallbackEvent{stream, active ? "active" : "inactive",
+                                                           module, callback.allStreams});
     }
 }
 
-void takeRegistration(Core& core, const SubsystemPtr& subsystem,
-                      ycontrol::RegisterRequest request) {
+void Registrar::takeRegistration(const SubsystemPtr& subsystem, ycontrol::RegisterRequest request) {
     const bool adds = subsystem->hasRegistered && !request.ours;
     if (adds && subsystem->registered.size() >= maxRegisterRequests) {
         throw Error("resource-denied",
                     fmt::format("a sub-agent may send {} register-requests", maxRegisterRequests));
     }
     auto share = adds ? subsystem->share : ycontrol::Share();
-    share.add(core.schema(), request);
+    share.add(datastore_.schema(), request);
     if (request.ours) {
         const auto initial = std::exchange(request.ours->initialConfig, {});
         subsystem->initialConfig =
-            initial ? model::contentAsXml(core.schema(), *initial.element) : "";
+            initial ? model::contentAsXml(datastore_.schema(), *initial.element) : "";
     }
     if (!adds) subsystem->registered.clear();
     subsystem->registered.push_back(request);
@@ -105,77 +102,76 @@ void takeRegistration(Core& core, const SubsystemPtr& subsystem,
     subsystem->hasRegistered = true;
     subsystem->owesRegistration = false;
     subsystem->changed.notify();
-    for (const auto& stream : subsystem->share.streams) core.events.declare(stream);
-    collectSkippedLeafrefs(core);
-    if (subsystem->isStored || !subsystem->isExtended) remember(core, *subsystem);
-    noteBundles(core, request.loaded);
+    for (const auto& stream : subsystem->share.streams) events_.declare(stream);
+    collectSkippedLeafrefs();
+    if (subsystem->isStored || !subsystem->isExtended) remember(*subsystem);
+    onBundles(request.loaded);
 }
 
-void publish(Core& core, Subsystem& subsystem, const ycontrol::Notification& event) {
-    const auto now = ycontrol::Clock::now();
+void Registrar::publish(Subsystem& subsystem, const ycontrol::Notification& event) {
+    const auto now = base::Clock::now();
     if (now - subsystem.rateWindow >= std::chrono::seconds(1))
         std::tie(subsystem.rateWindow, subsystem.notificationsInWindow) = std::pair(now, 0);
-    if (++subsystem.notificationsInWindow > core.options.maxNotificationRate) {
-        if (subsystem.notificationsInWindow == core.options.maxNotificationRate + 1) {
+    if (++subsystem.notificationsInWindow > options_.maxNotificationRate) {
+        if (subsystem.notificationsInWindow == options_.maxNotificationRate + 1) {
             log::warning("{} sends more than {} notifications a second; the rest are dropped",
-                         subsystem.id, core.options.maxNotificationRate);
+                         subsystem.id, options_.maxNotificationRate);
         }
         ++subsystem.droppedNotifications;
         return;
     }
     try {
         const auto& node = ycontrol::resolveCallbackPath(
-            core.schema(),
+            datastore_.schema(),
             !event.path.empty() ? event.path : "/" + event.module + ":" + event.name);
         if (node.kind != model::Kind::Notification)
             throw Error("invalid-value", node.path() + " is not a notification");
-        const auto time = model::parseTime(event.time);
+        const auto time = base::parseTime(event.time);
         if (!time)
-            throw Error("invalid-value", model::inQuotes(event.time) + " is not a date and time");
+            throw Error("invalid-value", base::inQuotes(event.time) + " is not a date and time");
         const auto stream = event.stream.empty() ? defaultStream : event.stream;
-        if (!core.events.declare(stream))
-            throw Error("invalid-value", "there can be no stream " + model::inQuotes(stream));
-        auto checked =
-            bindOperation(core, ycontrol::pathFromKeys(node, event.keys), {event.content.element});
+        if (!events_.declare(stream))
+            throw Error("invalid-value", "there can be no stream " + base::inQuotes(stream));
+        auto checked = bindOperation(datastore_, ycontrol::pathFromKeys(node, event.keys),
+                                     {event.content.element});
         const auto isOutside = [&](const model::Tree& tree) {
             return subsystem.share.judgeAll(*checked.node, tree.root) == ycontrol::Verdict::No;
         };
         // While an entry changes hands, both cards may speak of it.
-        if (isOutside(core.datastore.running()) && isOutside(core.datastore.proposed()))
+        if (isOutside(datastore_.running()) && isOutside(datastore_.proposed()))
             throw Error("access-denied", "it is outside the sub-agent's scope")
                 .at(model::pathOf(*checked.node));
         std::string text;
         model::printXml(text, *checked.node, nullptr, {});
-        core.events.publish(std::move(checked.root), *checked.node, *time, stream, text.size());
+        events_.publish(std::move(checked.root), *checked.node, *time, stream, text.size());
     } catch (const Error& error) {
         Bus::reportInvalid(subsystem, error);
     }
 }
 
-ycontrol::Body serve(Core& core, const SubsystemPtr& subsystem, const Message& message) {
+ycontrol::Body Registrar::serve(const SubsystemPtr& subsystem, const Message& message) {
     if (const auto* event = message.as<ycontrol::Notification>()) {
-        publish(core, *subsystem, *event);
+        publish(*subsystem, *event);
     } else if (const auto* read = message.as<ycontrol::HookGetRequest>()) {
         const bool isRunning = read->isRunning || subsystem->state != SubsystemState::InSync;
-        return ycontrol::readForHook(
-            isRunning ? core.datastore.running() : core.datastore.proposed(), subsystem->share,
-            read->path);
+        return ycontrol::readForHook(isRunning ? datastore_.running() : datastore_.proposed(),
+                                     subsystem->share, read->path);
     } else if (message.as<ycontrol::ConfigRequest>() != nullptr) {
-        return configFor(core, *subsystem, message.ours ? message.ours->fingerprint : "");
+        return configFor(*subsystem, message.ours ? message.ours->fingerprint : "");
     } else if (const auto* request = message.as<ycontrol::RegisterRequest>()) {
-        takeRegistration(core, subsystem, *request);
+        takeRegistration(subsystem, *request);
     } else if (const auto* bundle = message.as<ycontrol::BundleLoadEvent>()) {
-        noteBundles(core, *bundle);
+        onBundles(*bundle);
     } else if (message.as<ycontrol::TriggerReplay>() != nullptr) {
         if (!subsystem->hasRegistered)
             throw Error("operation-failed", "trigger-replay must follow register-request");
         const bool isFirst =
             subsystem->state == SubsystemState::Registering && !subsystem->wantsReplay;
-        for (const auto& [stream, subscribers] : core.events.streams()) {
-            if (isFirst && subscribers != 0) tellStream(core, subsystem, stream, true);
+        for (const auto& [stream, subscribers] : events_.streams()) {
+            if (isFirst && subscribers != 0) tellStream(subsystem, stream, true);
         }
-        if (isFirst) judgeOrigin(core, *subsystem, message.ours.value_or(Message::Sender{}));
-        requestReplay(core, subsystem, !message.ours || !message.ours->resume);
+        if (isFirst) judgeOrigin(*subsystem, message.ours.value_or(Message::Sender{}));
+        replayer_.request(subsystem, !message.ours || !message.ours->resume);
     } else {
         throw Error("operation-not-supported",
                     fmt::format("the server does not take {}", nameOf(message.body)));
@@ -183,61 +179,61 @@ ycontrol::Body serve(Core& core, const SubsystemPtr& subsystem, const Message& m
     return ycontrol::Ok{};
 }
 
-}  // namespace
-
-ycontrol::ConfigResponse configFor(const Core& core, const Subsystem& subsystem,
-                                   const std::string& fingerprint) {
-    const auto& options = core.options;
+ycontrol::ConfigResponse Registrar::configFor(const Subsystem& subsystem,
+                                              const std::string& fingerprint) {
+    const auto& options = options_;
     ycontrol::ConfigResponse config;
     config.profile = {"both",           options.withStartup ? "distinct" : "mirror",
                       options.logLevel, std::uint32_t(std::ceil(options.subsysTimeout)),
                       options.serverId, std::uint32_t(options.getBulkMax)};
-    for (const auto& module : core.schema().modules()) {
+    for (const auto& module : datastore_.schema().modules()) {
         if (!module.implemented || isServerModule(module.name)) continue;
         const auto deviates = [&](const model::Module& other) {
             return std::ranges::count(other.deviations, module.name) != 0;
         };
         const bool isDeviation =
-            module.hidden || std::ranges::any_of(core.schema().modules(), deviates);
+            module.hidden || std::ranges::any_of(datastore_.schema().modules(), deviates);
         (isDeviation ? config.deviations : config.modules)
             .push_back(module.name + (module.revision.empty() ? "" : "@") + module.revision);
     }
-    ycontrol::ConfigResponse::Schemas schemas{core.schema().fingerprint(), options.reverseDeletes};
-    for (const auto& [name, entry] : core.catalog.loaded) {
+    ycontrol::ConfigResponse::Schemas schemas{datastore_.schema().fingerprint(),
+                                              options.reverseDeletes};
+    for (const auto& [name, entry] : catalog_.loaded) {
         if (entry.isBundle) config.bundles.push_back(name);
         schemas.loaded.push_back(name);
     }
-    config.modpath = model::join(options.modpath, ":");
+    config.modpath = base::join(options.modpath, ":");
     config.datapath = options.urlDir;
-    config.runpath = model::join(options.runpath, ":");
+    config.runpath = base::join(options.runpath, ":");
     if (!subsystem.isExtended) return config;
-    if (fingerprint != schemas.fingerprint) schemas.modules = core.schema().sources().forLibyang();
-    schemas.store = core.store.identity();
+    if (fingerprint != schemas.fingerprint)
+        schemas.modules = datastore_.schema().sources().forLibyang();
+    schemas.store = store_.identity();
     config.ours = std::move(schemas);
     return config;
 }
 
-void rebindShares(Core& core) {
-    for (const auto& subsystem : core.bus.all()) rebind(core, *subsystem);
-    core.skippedLeafrefs = storedSkippedLeafrefs(core.store, core.schema());
+void Registrar::rebindShares() {
+    for (const auto& subsystem : bus_.all()) rebind(*subsystem);
+    datastore_.skippedLeafrefs = storedSkippedLeafrefs(store_, datastore_.schema());
 }
 
-void forgetSubsystem(Core& core, const SubsystemPtr& subsystem) {
+void Registrar::forget(const SubsystemPtr& subsystem) {
     if (subsystem->isConnected() || subsystem->isRequired) {
         throw Error("in-use",
                     subsystem->id +
                         (subsystem->isRequired ? " is required" : " is connected; stop it first"));
     }
-    core.bus.forget(subsystem->id);
-    collectSkippedLeafrefs(core);
-    remember(core, subsystem->id, std::nullopt);
+    bus_.forget(subsystem->id);
+    collectSkippedLeafrefs();
+    remember(subsystem->id, std::nullopt);
 }
 
-void serveSubsystems(Core& core, const std::vector<std::string>& endpoints) {
-    log::info("the store in {} is {}, at commit {}", core.store.folder().string(),
-              core.store.identity(), core.store.lastCommit());
-    for (const auto& [id, text] : core.store.getAll(registrationPrefix)) {
-        const auto subsystem = core.bus.ensure(id);
+void Registrar::open(const std::vector<std::string>& endpoints) {
+    log::info("the store in {} is {}, at commit {}", store_.folder().string(), store_.identity(),
+              store_.lastCommit());
+    for (const auto& [id, text] : store_.getAll(registrationPrefix)) {
+        const auto subsystem = bus_.ensure(id);
         subsystem->isStored = true;
         constexpr std::string_view end = "</ycontrol>\n";
         for (std::string_view rest = text; rest.find(end) != std::string_view::npos;
@@ -246,29 +242,30 @@ void serveSubsystems(Core& core, const std::vector<std::string>& endpoints) {
             decode(rest.substr(0, rest.find(end) + end.size()), message);
             subsystem->registered.push_back(std::get<ycontrol::RegisterRequest>(message.body));
         }
-        rebind(core, *subsystem);
-        for (const auto& stream : subsystem->share.streams) core.events.declare(stream);
+        rebind(*subsystem);
+        for (const auto& stream : subsystem->share.streams) events_.declare(stream);
     }
-    core.events.onActivity = [&core](const std::string& stream, bool active) {
-        for (const auto& subsystem : core.bus.all()) {
+    events_.onActivity = [this](const std::string& stream, bool active) {
+        for (const auto& subsystem : bus_.all()) {
             if (subsystem->state != SubsystemState::Registering || subsystem->wantsReplay)
-                tellStream(core, subsystem, stream, active);
+                tellStream(subsystem, stream, active);
         }
     };
-    const auto announce = [&core](const SubsystemPtr& subsystem, const std::string& reason) {
+    const auto announce = [this](const SubsystemPtr& subsystem, const std::string& reason) {
         if (subsystem->state == SubsystemState::InSync && !subsystem->isStored)
-            remember(core, *subsystem);
-        core.events.publish("backplane-subsystems", "subsystem-state-changed",
-                            model::xmlLeaf("id", subsystem->id) +
-                                model::xmlLeaf("state", nameOf(subsystem->state)) +
-                                (reason.empty() ? "" : model::xmlLeaf("reason", reason)));
+            remember(*subsystem);
+        events_.publish("backplane-subsystems", "subsystem-state-changed",
+                        base::xmlLeaf("id", subsystem->id) +
+                            base::xmlLeaf("state", nameOf(subsystem->state)) +
+                            (reason.empty() ? "" : base::xmlLeaf("reason", reason)));
     };
-    core.bus.open(
+    bus_.open(
         endpoints,
-        {[&core](const SubsystemPtr& subsystem, const Message& message) {
-             return serve(core, subsystem, message);
+        {[this](const SubsystemPtr& subsystem, const Message& message) {
+             return serve(subsystem, message);
          },
-         announce, [&core](const SubsystemPtr& subsystem) { recoverFromDoubt(core, subsystem); }});
+         announce, [this](const SubsystemPtr& subsystem) { replayer_.recoverFromDoubt(subsystem); },
+         [this](const SubsystemPtr& subsystem) { replayer_.afterMissedCommit(subsystem); }});
 }
 
 }  // namespace backplane::server

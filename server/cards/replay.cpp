@@ -4,8 +4,7 @@
 
 #include "base/log.hpp"
 #include "model/edit/settle.hpp"
-#include "server/transaction/phases.hpp"
-#include "server/transaction/transaction.hpp"
+#include "server/datastore/catalog.hpp"
 #include "ycontrol/routing/coverage.hpp"
 
 namespace backplane::server {
@@ -18,55 +17,17 @@ using ycontrol::Plan;
 constexpr unsigned freeRestarts = 3;
 
 /// 0.25 s, doubling up to 32 s.
-ycontrol::Duration backOff(unsigned failures) { return 250ms * (1U << std::min(failures - 1, 7U)); }
-
-/// Stores the first configuration that a sub-agent offers, for modules that never had any.
-Task<> seed(Core& core, Subsystem& subsystem) {
-    const auto document =
-        model::Document::fromXmlFragment(std::exchange(subsystem.initialConfig, {}));
-    std::vector<model::Element> fresh;
-    Store::Items marks;
-    Write request{Client::server()};
-    request.items = [&] { return marks; };
-    for (const auto& top : document.root().children()) {
-        const auto* module = core.schema().moduleOf(top);
-        if (module == nullptr || isServerModule(module->name) ||
-            core.store.get("seeded/" + module->name))
-            continue;
-        marks["seeded/" + module->name] = subsystem.id;
-        fresh.push_back(top);
-    }
-    request.comment = "first configuration from " + subsystem.id;
-    request.edit = [&](model::ChangeSet& changes, const model::EditOptions&) {
-        std::set<std::string_view> used;
-        model::forEachChild(changes.tree().root, [&](const model::Node& top) {
-            if (top.isExplicit()) used.insert(top.schema().module->ns);
-        });
-        for (auto top : fresh) {
-            model::Element config;
-            top.next = nullptr;
-            config.first = &top;
-            if (!used.contains(top.ns)) model::Editor(changes).apply(config);
-        }
-        model::settle(changes, 0);
-    };
-    try {
-        if (!fresh.empty()) co_await write(core, std::move(request));
-    } catch (const Errors& errors) {
-        auto error = errors.all[0];
-        error.message += "; none of its first configuration was stored";
-        Bus::reportInvalid(subsystem, error);
-    }
-}
+base::Duration backOff(unsigned failures) { return 250ms * (1U << std::min(failures - 1, 7U)); }
 
 /// One replay, from a snapshot that is taken between commits.
 class Replay {
 public:
-    Replay(Core& core, const SubsystemPtr& subsystem)
+    Replay(Bus& bus, const Options& options, const model::Tree& running,
+           const SubsystemPtr& subsystem)
         : subsystem_(subsystem),
           isFull_(std::exchange(subsystem->needsFullReplay, false)),
-          phases_(core, {subsystem}, header(core)) {
-        const auto& root = core.datastore.running().root;
+          phases_(bus, options, *running.schema, {subsystem}, header(bus)) {
+        const auto& root = running.root;
         edits_ = Plan::ofLoad(root, subsystem->share);
         for (const auto type : {HookType::Set, HookType::PostSet, HookType::Transaction}) {
             if (isFull_)
@@ -89,9 +50,9 @@ public:
     }
 
 private:
-    ycontrol::StartTransaction header(Core& core) const {
+    ycontrol::StartTransaction header(Bus& bus) const {
         ycontrol::StartTransaction header{
-            {std::string(ycontrol::replayPrefix) + core.newTransactionId(), Client::server().user},
+            {std::string(ycontrol::replayPrefix) + bus.newTransactionId(), Client::server().user},
             "running"};
         header.loadConfig = header.isHookLoad = true;
         if (subsystem_->isExtended) header.ours = {!isFull_};
@@ -133,33 +94,73 @@ private:
     std::array<Plan, 3> hooks_;
 };
 
-/// A server that was started on the wrong data folder must not erase a card that is at work.
-bool wouldWipe(Core& core, const Subsystem& subsystem) {
-    return subsystem.isForeign &&
-           !ycontrol::Coverage(subsystem.share).holdsOwnData(core.datastore.running().root);
+}  // namespace
+
+/// Stores the first configuration that a sub-agent offers, for modules that never had any.
+Task<> Replayer::seed(Subsystem& subsystem) {
+    const auto document =
+        model::Document::fromXmlFragment(std::exchange(subsystem.initialConfig, {}));
+    std::vector<model::Element> fresh;
+    Store::Items marks;
+    Writer::Items items = [&] { return marks; };
+    for (const auto& top : document.root().children()) {
+        const auto* module = datastore_.schema().moduleOf(top);
+        if (module == nullptr || isServerModule(module->name) ||
+            store_.get("seeded/" + module->name))
+            continue;
+        marks["seeded/" + module->name] = subsystem.id;
+        fresh.push_back(top);
+    }
+    Edit edit;
+    edit.apply = [&](model::ChangeSet& changes, const model::EditOptions&) {
+        std::set<std::string_view> used;
+        model::forEachChild(changes.tree().root, [&](const model::Node& top) {
+            if (top.isExplicit()) used.insert(top.schema().module->ns);
+        });
+        for (auto top : fresh) {
+            model::Element config;
+            top.next = nullptr;
+            config.first = &top;
+            if (!used.contains(top.ns)) model::Editor(changes).apply(config);
+        }
+        model::settle(changes, 0);
+    };
+    Write request{Client::server(), EditRunning{edit, "first configuration from " + subsystem.id}};
+    try {
+        if (!fresh.empty()) co_await writer_.write(std::move(request), std::move(items));
+    } catch (const Errors& errors) {
+        auto error = errors.all[0];
+        error.message += "; none of its first configuration was stored";
+        Bus::reportInvalid(subsystem, error);
+    }
 }
 
-Task<> replayOnce(Core& core, const SubsystemPtr& subsystem) {
-    if (!subsystem->initialConfig.empty() && !wouldWipe(core, *subsystem))
-        co_await seed(core, *subsystem);
-    auto turn = co_await core.writing.lock();
+/// A server that was started on the wrong data folder must not erase a card that is at work.
+bool Replayer::wouldWipe(const Subsystem& subsystem) {
+    return subsystem.isForeign &&
+           !ycontrol::Coverage(subsystem.share).holdsOwnData(datastore_.running().root);
+}
+
+Task<> Replayer::replayOnce(const SubsystemPtr& subsystem) {
+    if (!subsystem->initialConfig.empty() && !wouldWipe(*subsystem)) co_await seed(*subsystem);
+    auto turn = co_await locks_.takeTurn();
     // Whoever took the wish away has also arranged for what comes next.
-    if (!std::exchange(subsystem->wantsReplay, false) || core.isStopping) co_return;
+    if (!std::exchange(subsystem->wantsReplay, false) || runtime_.isStopping) co_return;
     const auto epoch = subsystem->epoch;
     subsystem->retry.cancel();
-    subsystem->refusedReplay = wouldWipe(core, *subsystem);
+    subsystem->refusedReplay = wouldWipe(*subsystem);
     if (subsystem->refusedReplay) {
-        core.bus.setState(
+        bus_.setState(
             subsystem, SubsystemState::OutOfSync,
             fmt::format("holds configuration from another store, and the one in {} has none for "
                         "it; correct --data-dir, load its configuration, or empty it with: "
                         "backplane replay {}",
-                        core.store.folder().string(), subsystem->id));
+                        store_.folder().string(), subsystem->id));
         co_return;
     }
     subsystem->isForeign = false;
-    Replay replay(core, subsystem);
-    core.bus.setState(subsystem, SubsystemState::Replaying);
+    Replay replay(bus_, options_, datastore_.running(), subsystem);
+    bus_.setState(subsystem, SubsystemState::Replaying);
     turn.reset();
     ++subsystem->failedReplays;
     const auto failure = co_await replay.run();
@@ -167,75 +168,73 @@ Task<> replayOnce(Core& core, const SubsystemPtr& subsystem) {
     if (failure.empty()) {
         ++subsystem->replays;
         subsystem->failedReplays = 0;
-        core.bus.setState(subsystem, SubsystemState::InSync);
+        bus_.setState(subsystem, SubsystemState::InSync);
         co_return;
     }
     subsystem->refusedReplay = true;
-    core.bus.setState(subsystem, SubsystemState::OutOfSync, "refused its replay: " + failure);
+    bus_.setState(subsystem, SubsystemState::OutOfSync, "refused its replay: " + failure);
     subsystem->retry.start(
         backOff(subsystem->failedReplays),
-        [&core, weak = std::weak_ptr(subsystem)] { requestReplay(core, weak.lock(), false); });
+        [this, weak = std::weak_ptr(subsystem)] { request(weak.lock(), false); });
 }
 
-Task<> recover(Core& core, SubsystemPtr subsystem) {
+Task<> Replayer::recover(SubsystemPtr subsystem) {
     subsystem->isRecovering = true;
     // A card that dies in every replay must not keep the server busy making snapshots.
     if (!subsystem->refusedReplay && subsystem->failedReplays > freeRestarts) {
-        co_await core.tasks.sleep(
-            std::min<ycontrol::Duration>(backOff(subsystem->failedReplays - freeRestarts), 4s));
+        co_await runtime_.tasks.sleep(
+            std::min<base::Duration>(backOff(subsystem->failedReplays - freeRestarts), 4s));
     }
     try {
-        while (subsystem->wantsReplay) co_await replayOnce(core, subsystem);
+        while (subsystem->wantsReplay) co_await replayOnce(subsystem);
     } catch (...) {
-        core.bus.doubt(subsystem, "could not be replayed: " + currentErrors()[0].message);
+        bus_.doubt(subsystem, "could not be replayed: " + currentErrors()[0].message);
     }
     subsystem->isRecovering = false;
     subsystem->changed.notify();
 }
 
 /// A rollback is harmless whatever the sub-agent was doing, and its answer shows that it is free.
-Task<> probe(Core& core, SubsystemPtr subsystem) {
+Task<> Replayer::probe(SubsystemPtr subsystem) {
     const auto epoch = subsystem->epoch;
-    co_await core.tasks.sleep(subsystem->failedReplays != 0 ? backOff(subsystem->failedReplays)
-                                                            : 20ms);
+    co_await runtime_.tasks.sleep(subsystem->failedReplays != 0 ? backOff(subsystem->failedReplays)
+                                                                : 20ms);
     if (subsystem->epoch != epoch || subsystem->state != SubsystemState::OutOfSync) co_return;
-    const auto asked = core.bus.ask(
-        subsystem, ycontrol::ContinueTransaction{subsystem->lastTransaction, "rollback"},
-        "a rollback");
+    const auto asked =
+        bus_.ask(subsystem, ycontrol::ContinueTransaction{subsystem->lastTransaction, "rollback"},
+                 "a rollback");
     const auto answer = co_await asked;
     if (!answer.isLost && subsystem->epoch == epoch &&
         subsystem->state == SubsystemState::OutOfSync)
-        requestReplay(core, subsystem, false);
+        request(subsystem, false);
 }
 
-}  // namespace
-
-void requestReplay(Core& core, const SubsystemPtr& subsystem, bool full) {
+void Replayer::request(const SubsystemPtr& subsystem, bool full) {
     subsystem->needsFullReplay |= full || !subsystem->isExtended;
     subsystem->wantsReplay = true;
-    if (!subsystem->isRecovering) core.tasks.spawn(recover(core, subsystem));
+    if (!subsystem->isRecovering) runtime_.tasks.spawn(recover(subsystem));
 }
 
-void recoverFromDoubt(Core& core, const SubsystemPtr& subsystem) {
+void Replayer::recoverFromDoubt(const SubsystemPtr& subsystem) {
     subsystem->wantsReplay = false;
-    core.tasks.spawn(probe(core, subsystem));
+    runtime_.tasks.spawn(probe(subsystem));
 }
 
-void replayAfterChange(Core& core, const SubsystemPtr& subsystem) {
+void Replayer::afterMissedCommit(const SubsystemPtr& subsystem) {
     if (subsystem->state == SubsystemState::InSync)
-        core.bus.doubt(subsystem, "was left out of a rollback");
-    if (subsystem->refusedReplay) requestReplay(core, subsystem, false);
+        bus_.doubt(subsystem, "was left out of a rollback");
+    if (subsystem->refusedReplay) request(subsystem, false);
 }
 
-Task<> replayNow(Core& core, SubsystemPtr subsystem) {
+Task<> Replayer::replayNow(SubsystemPtr subsystem) {
     if (!subsystem->hasRegistered)
-        throw model::Error("operation-failed",
-                           fmt::format("{} is {}", subsystem->id, nameOf(subsystem->state)));
+        throw base::Error("operation-failed",
+                          fmt::format("{} is {}", subsystem->id, nameOf(subsystem->state)));
     subsystem->isForeign = false;
-    requestReplay(core, subsystem, true);
+    request(subsystem, true);
     while (subsystem->isRecovering) co_await subsystem->changed.wait();
     if (subsystem->state != SubsystemState::InSync)
-        throw model::Error("operation-failed", subsystem->lastError);
+        throw base::Error("operation-failed", subsystem->lastError);
 }
 
 }  // namespace backplane::server

@@ -1,18 +1,16 @@
-// The data and the actions of backplane-subsystems.
+#include "server/cards/status.hpp"
 
 #include <fmt/core.h>
 
 #include <algorithm>
 
 #include "base/escape.hpp"
-#include "server/cards/registrar.hpp"
-#include "server/cards/replay.hpp"
 
 namespace backplane::server {
 namespace {
 
-using model::xmlElement;
-using model::xmlLeaf;
+using base::xmlElement;
+using base::xmlLeaf;
 
 std::string registrationsXml(const ycontrol::Share& share) {
     std::set<std::pair<std::string, std::string>> entries;
@@ -34,7 +32,7 @@ std::string entryXml(const Subsystem& subsystem) {
     };
     return xmlElement("subsystem",
                       xmlLeaf("id", subsystem.id) + xmlLeaf("state", nameOf(subsystem.state)) +
-                          xmlLeaf("since", model::formatTime(subsystem.since)) +
+                          xmlLeaf("since", base::formatTime(subsystem.since)) +
                           optional("address", subsystem.peer.address) +
                           optional("last-error", subsystem.lastError) +
                           fmt::format("<required>{}</required><replays>{}</replays><timeouts>{}</"
@@ -47,48 +45,48 @@ std::string entryXml(const Subsystem& subsystem) {
                           registrationsXml(subsystem.share));
 }
 
-SubsystemPtr subsystemOf(const Core& core, const model::Node& action) {
+SubsystemPtr subsystemOf(const Bus& bus, const model::Node& action) {
     const auto& id = action.parent()->key(0);
-    if (auto found = core.bus.find(id)) return found;
+    if (auto found = bus.find(id)) return found;
     std::vector<std::string> known;
-    for (const auto& subsystem : core.bus.all()) known.push_back(subsystem->id);
-    throw model::Error("data-missing",
-                       "there is no sub-agent " + model::inQuotes(id) + model::suggest(id, known));
+    for (const auto& subsystem : bus.all()) known.push_back(subsystem->id);
+    throw base::Error("data-missing",
+                      "there is no sub-agent " + base::inQuotes(id) + base::suggest(id, known));
 }
 
-Task<std::string> replay(Core& core, SubsystemPtr subsystem) {
-    co_await replayNow(core, subsystem);
+Task<std::string> replay(Replayer& replayer, SubsystemPtr subsystem) {
+    co_await replayer.replayNow(subsystem);
     co_return "";
 }
 
-Task<std::string> forget(Core& core, SubsystemPtr subsystem) {
-    forgetSubsystem(core, subsystem);
+Task<std::string> forget(Registrar& registrar, SubsystemPtr subsystem) {
+    registrar.forget(subsystem);
     co_return "";
 }
 
 }  // namespace
 
-void provideSubsystems(Core& core) {
-    core.providers["/backplane-subsystems:subsystems"] = [&core](const model::Selection& selection,
+void provideSubsystems(Builtins& builtins, Bus& bus, Registrar& registrar, Replayer& replayer) {
+    builtins.providers["/backplane-subsystems:subsystems"] = [&](const model::Selection& selection,
                                                                  const Client&) {
         std::string out;
-        for (const auto& subsystem : core.bus.all()) {
+        for (const auto& subsystem : bus.all()) {
             const auto wants = [&](const model::Selection& entry) {
                 const auto keys = entry.fixedKeys();
-                return !keys || model::trim((*keys)[0]) == subsystem->id;
+                return !keys || base::trim((*keys)[0]) == subsystem->id;
             };
             if (selection.whole || std::ranges::any_of(selection.children, wants))
                 out += entryXml(*subsystem);
         }
         return out;
     };
-    core.handlers["/backplane-subsystems:subsystems/subsystem/replay"] =
-        [&core](const Client&, const model::Node& input) {
-            return replay(core, subsystemOf(core, input));
+    builtins.handlers["/backplane-subsystems:subsystems/subsystem/replay"] =
+        [&](const Client&, const model::Node& input) {
+            return replay(replayer, subsystemOf(bus, input));
         };
-    core.handlers["/backplane-subsystems:subsystems/subsystem/forget"] =
-        [&core](const Client&, const model::Node& input) {
-            return forget(core, subsystemOf(core, input));
+    builtins.handlers["/backplane-subsystems:subsystems/subsystem/forget"] =
+        [&](const Client&, const model::Node& input) {
+            return forget(registrar, subsystemOf(bus, input));
         };
 }
 

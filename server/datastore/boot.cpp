@@ -8,6 +8,7 @@
 #include "base/text.hpp"
 #include "model/edit/editor.hpp"
 #include "model/edit/settle.hpp"
+#include "model/loading/compiler.hpp"
 #include "model/tree/bind.hpp"
 #include "model/validation/validator.hpp"
 #include "server/runtime/client.hpp"
@@ -15,10 +16,10 @@
 namespace backplane::server {
 namespace {
 
-using model::Error;
+using base::Error;
 using Problems = std::vector<Error>;
 
-model::Report collectInto(Problems& problems) {
+base::Report collectInto(Problems& problems) {
     return [&problems](Error error) { problems.push_back(std::move(error)); };
 }
 
@@ -29,7 +30,7 @@ model::Validator validatorFor(Store& store, const model::Schema& schema) {
 /// Reads a user's file, and reports every fault in it with the file's name.
 TreePtr treeFromFile(Store& store, const model::SchemaPtr& schema, const std::string& file) {
     auto tree = emptyTree(schema);
-    const auto bytes = model::readFile(file);
+    const auto bytes = base::readFile(file);
     Problems problems;
     try {
         const model::ConfigText text(bytes);
@@ -51,9 +52,8 @@ TreePtr replayLog(Store& store, const model::SchemaPtr& current) {
     const auto stored = store.get(Catalog::schemaItem);
     if (!stored) throw store.damaged("its modules are missing");
     const auto modules = modulesFromText(*stored);
-    auto tree = emptyTree(current && current->sources() == modules
-                              ? current
-                              : std::make_shared<model::Schema>(modules));
+    auto tree = emptyTree(current && current->sources() == modules ? current
+                                                                   : model::compileSchema(modules));
     store.load([&](std::string_view edit) {
         try {
             model::ChangeSet changes(*tree);
@@ -69,9 +69,9 @@ TreePtr replayLog(Store& store, const model::SchemaPtr& current) {
 /// Logs what the server itself changed while starting.
 void logChange(Store& store, model::ChangeSet& changes, const std::string& comment,
                const Store::Items& items) {
-    Store::Commit commit{0, model::xmlLeaf("time", model::formatTime(model::now())) +
+    Store::Commit commit{0, base::xmlLeaf("time", base::formatTime(base::now())) +
                                 "<user>backplaned</user><protocol>server</protocol>" +
-                                model::xmlLeaf("comment", comment)};
+                                base::xmlLeaf("comment", comment)};
     commit.undo = model::Delta::backward(changes).toEdit();
     commit.redo = model::Delta::forward(changes).toEdit();
     if (commit.size() > Store::maxRecordBytes) {
@@ -88,9 +88,8 @@ void logChange(Store& store, model::ChangeSet& changes, const std::string& comme
 
 /// RFC 6241 section 8.4.1. Returns false if no confirmed commit was pending.
 bool undoUnconfirmed(Store& store, model::ChangeSet& changes) {
-    const auto base = model::toNumber(store.get(Store::unconfirmedItem).value_or(""));
-    for (auto id = store.lastCommit(); base && id > std::int64_t(*base); --id)
-        applyStored(changes, store.commit(id).undo);
+    const auto base = base::toNumber(store.get(Store::unconfirmedItem).value_or(""));
+    if (base) editBackTo(store, std::int64_t(*base)).apply(changes, {});
     return base.has_value();
 }
 
@@ -151,10 +150,10 @@ TreePtr carryOver(Store& store, const Options& options, const model::SchemaPtr& 
                                           name, problems.size()));
         throw Errors(std::move(problems));
     }
-    auto stamp = model::formatTime(model::now());
+    auto stamp = base::formatTime(base::now());
     std::erase(stamp, ':');
     const auto copy = store.folder() / fmt::format("{}-before-{}.xml", name, stamp);
-    ycontrol::writeFile(copy, model::xmlElement("config", text, model::netconfNs) + "\n");
+    base::writeFile(copy, base::xmlElement("config", text, model::netconfNs) + "\n");
     for (const auto& problem : problems) log::warning("does not fit: {}", problem.describe());
     dropInvalid(*tree, validator);
     log::warning("starting with what fits; the original is saved as {}", copy.string());
@@ -177,7 +176,7 @@ model::SchemaPtr compile(Catalog& catalog, const Options& options) {
     for (;;) {
         try {
             const auto chooser = catalog.choose(options);
-            const model::CrashReport report(STDERR_FILENO, "backplaned: cannot load the modules: ");
+            const base::CrashReport report(STDERR_FILENO, "backplaned: cannot load the modules: ");
             return chooser.compile();
         } catch (const Catalog::Missing& error) {
             const auto message = error.entry + " was loaded at run time, but " + error.message;
@@ -195,7 +194,7 @@ std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store,
                                                          const model::Schema& schema) {
     std::set<const model::SchemaNode*> leafs;
     const auto paths =
-        model::split(store.exists() ? store.get(skippedLeafrefsItem).value_or("") : "", '\n');
+        base::split(store.exists() ? store.get(skippedLeafrefsItem).value_or("") : "", '\n');
     for (const auto* node :
          paths.empty() ? std::span<const model::SchemaNode* const>() : std::span(schema.nodes())) {
         if (!node->types.empty() && std::ranges::count(paths, node->path()) != 0)
@@ -248,9 +247,8 @@ void exportRunning(Store& store, const Options& options) {
         tree = treeFromText(tree->schema, *startup);
     const auto& file = options.exportFile;
     const auto text = configFile(*tree, file.ends_with(".json"));
-    if (file != "-") return ycontrol::writeFile(file, text);
-    if (!ycontrol::writeAll(STDOUT_FILENO, text))
-        throw ycontrol::systemError("cannot write the export");
+    if (file != "-") return base::writeFile(file, text);
+    if (!base::writeAll(STDOUT_FILENO, text)) throw base::systemError("cannot write the export");
 }
 
 void importRunning(Store& store, const Options& options) {
@@ -258,7 +256,7 @@ void importRunning(Store& store, const Options& options) {
     const auto tree = treeFromFile(store, compile(catalog, options), options.importFile);
     if (store.exists()) {
         const auto copy = store.folder() / "running-before-import.xml";
-        ycontrol::writeFile(copy, configFile(*replayLog(store, nullptr), false));
+        base::writeFile(copy, configFile(*replayLog(store, nullptr), false));
         log::info("the configuration that was stored is saved as {}", copy.string());
     }
     save(store, catalog, *tree, options.withStartup);

@@ -3,11 +3,10 @@
 #include <set>
 
 #include "server/datastore/catalog.hpp"
-#include "server/datastore/config_text.hpp"
+#include "server/datastore/stored_states.hpp"
 
 namespace backplane::server {
 
-constexpr const char* startupItem = "startup";
 constexpr const char* skippedLeafrefsItem = "skip-leafref";
 
 /// The running configuration with which the server starts. Creates the store if there is none,

@@ -9,8 +9,8 @@
 namespace backplane::server {
 namespace {
 
-using model::xmlElement;
-using model::xmlLeaf;
+using base::xmlElement;
+using base::xmlLeaf;
 
 constexpr auto serverModules = std::to_array<std::string_view>({
     "ietf-netconf",
@@ -40,8 +40,8 @@ bool isServerModule(std::string_view name) { return std::ranges::count(serverMod
 Catalog Catalog::open(Store& store) {
     Catalog catalog;
     for (const auto& line :
-         model::split(store.exists() ? store.get(loadedItem).value_or("") : "", '\n')) {
-        const auto words = model::split(line, ' ');
+         base::split(store.exists() ? store.get(loadedItem).value_or("") : "", '\n')) {
+        const auto words = base::split(line, ' ');
         catalog.loaded[words.at(1)] = {words[0] == "bundle", {words.begin() + 2, words.end()}};
     }
     return catalog;
@@ -51,7 +51,7 @@ Store::Items Catalog::items(const model::Schema& schema) const {
     std::string lines;
     for (const auto& [name, entry] : loaded)
         lines += (entry.isBundle ? "bundle " : "module ") + name + " " +
-                 model::join(entry.modules, " ") + "\n";
+                 base::join(entry.modules, " ") + "\n";
     return {{loadedItem, lines}, {schemaItem, modulesToText(schema.sources())}};
 }
 
@@ -67,7 +67,7 @@ model::ModuleChooser Catalog::choose(const Options& options) const {
             for (const auto& spec : entry.modules) {
                 if (!chooser.has(spec.substr(0, spec.find('@')))) chooser.addModule(spec);
             }
-        } catch (const model::Error& error) {
+        } catch (const base::Error& error) {
             throw Missing(error, name);
         }
     }
@@ -84,7 +84,7 @@ std::string modulesToText(const model::ModuleSet& modules) {
         out +=
             xmlElement("implemented",
                        xmlLeaf("name", choice.name) + xmlLeaf("revision", choice.revision) +
-                           xmlLeaf("disabled-features", model::join(choice.disabledFeatures, " ")) +
+                           xmlLeaf("disabled-features", base::join(choice.disabledFeatures, " ")) +
                            (choice.hidden ? "<annotation/>" : ""));
     }
     for (const auto& file : modules.files) {
@@ -104,7 +104,7 @@ model::ModuleSet modulesFromText(std::string_view text) {
             modules.files.push_back({name, revision, std::string(source->text)});
         } else {
             modules.implemented.push_back({name, revision,
-                                           model::split(item.childText("disabled-features"), ' '),
+                                           base::split(item.childText("disabled-features"), ' '),
                                            item.child("annotation") != nullptr});
         }
     }

@@ -21,7 +21,7 @@ struct Catalog {
     static constexpr const char* schemaItem = "schema";
 
     /// What choose() throws if an entry of `loaded` has lost its file.
-    struct Missing : model::Error {
+    struct Missing : base::Error {
         Missing(const Error& cause, std::string name) : Error(cause), entry(std::move(name)) {}
         std::string entry;
     };

@@ -20,19 +20,19 @@ std::string configText(const model::Tree& tree) {
 }
 
 std::string configFile(const model::Tree& tree, bool asJson) {
-    if (!asJson) return model::xmlElement("config", configText(tree), model::netconfNs) + "\n";
+    if (!asJson) return base::xmlElement("config", configText(tree), model::netconfNs) + "\n";
     std::string text;
     model::printJsonChildren(text, tree.root, {});
     return text + "\n";
 }
 
-void applyStored(model::ChangeSet& changes, std::string_view edit, const model::Report& report) {
+void applyStored(model::ChangeSet& changes, std::string_view edit, const base::Report& report) {
     const auto start = changes.size();
     model::Editor(changes, {true, report}).apply(model::Document::fromXmlFragment(edit).root());
     model::settle(changes, start, report);
 }
 
-TreePtr treeFromText(model::SchemaPtr schema, std::string_view text, const model::Report& report) {
+TreePtr treeFromText(model::SchemaPtr schema, std::string_view text, const base::Report& report) {
     auto tree = emptyTree(std::move(schema));
     model::ChangeSet changes(*tree);
     applyStored(changes, text, report);

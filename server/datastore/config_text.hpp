@@ -18,9 +18,8 @@ using TreePtr = std::unique_ptr<model::Tree>;
 [[nodiscard]] std::string configFile(const model::Tree& tree, bool asJson);
 /// Applies and settles such text, or an edit that Delta wrote. With `report`, bad parts are left
 /// out.
-void applyStored(model::ChangeSet& changes, std::string_view edit,
-                 const model::Report& report = {});
+void applyStored(model::ChangeSet& changes, std::string_view edit, const base::Report& report = {});
 [[nodiscard]] TreePtr treeFromText(model::SchemaPtr schema, std::string_view text,
-                                   const model::Report& report = {});
+                                   const base::Report& report = {});
 
 }  // namespace backplane::server

@@ -4,12 +4,6 @@
 
 namespace backplane::server {
 
-const char* nameOf(Target target) {
-    return target == Target::Running     ? "running"
-           : target == Target::Candidate ? "candidate"
-                                         : "startup";
-}
-
 Datastore::Datastore(TreePtr tree) { replace(std::move(tree)); }
 
 void Datastore::replace(TreePtr tree) {
@@ -31,7 +25,7 @@ void Datastore::show(std::size_t candidateChanges) {
 void Datastore::unpark() {
     if (parked_.empty()) return;
     show(0);
-    applyStored(*candidate_, std::exchange(parked_, {}), [](const model::Error& error) {
+    applyStored(*candidate_, std::exchange(parked_, {}), [](const base::Error& error) {
         log::warning("a change in the candidate no longer applies to running: {}",
                      error.describe());
     });

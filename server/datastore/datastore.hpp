@@ -2,16 +2,14 @@
 
 #include <array>
 #include <optional>
+#include <set>
 
 #include "base/text.hpp"
 #include "server/datastore/config_text.hpp"
+#include "server/service/target.hpp"
 #include "ycontrol/routing/plan.hpp"
 
 namespace backplane::server {
-
-enum class Target : std::uint8_t { Running, Candidate, Startup };
-
-[[nodiscard]] const char* nameOf(Target target);
 
 /// Running and the candidate, in one tree. The candidate is a change set on top of running, and an
 /// open transaction is one more. Each accessor switches the tree to what it names, so a reference
@@ -20,7 +18,8 @@ class Datastore {
 public:
     explicit Datastore(TreePtr tree);
 
-    [[nodiscard]] const model::SchemaPtr& schema() const { return tree_->schema; }
+    [[nodiscard]] const model::Schema& schema() const { return *tree_->schema; }
+    [[nodiscard]] const model::SchemaPtr& schemaPtr() const { return tree_->schema; }
     model::Tree& running();
     model::Tree& candidate();
     /// What the open transaction would lead to; running if there is none.
@@ -46,12 +45,13 @@ public:
 
     /// Where hooks added edits to the candidate.
     std::vector<ycontrol::Addition> candidateAdditions;
-    [[nodiscard]] model::Time modified(Target target) const {
+    [[nodiscard]] base::Time modified(Target target) const {
         return modified_.at(std::size_t(target));
     }
-    void touch(Target target) { modified_.at(std::size_t(target)) = model::now(); }
+    void touch(Target target) { modified_.at(std::size_t(target)) = base::now(); }
     /// Until a check of everything has passed, a check of the change alone is not enough.
     bool needsFullCheck = true;
+    std::set<const model::SchemaNode*> skippedLeafrefs;  ///< At the wish of sub-agents.
 
 private:
     void show(std::size_t candidateChanges);
@@ -66,7 +66,7 @@ private:
     std::string parked_;
     std::optional<Target> base_;
     bool isWide_ = false;
-    std::array<model::Time, 3> modified_{model::now(), model::now(), model::now()};
+    std::array<base::Time, 3> modified_{base::now(), base::now(), base::now()};
 };
 
 }  // namespace backplane::server

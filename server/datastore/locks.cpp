@@ -7,8 +7,8 @@
 namespace backplane::server {
 namespace {
 
-using model::Error;
-using model::xmlLeaf;
+using base::Error;
+using base::xmlLeaf;
 
 constexpr std::size_t maxPartialLocks = 1024;
 constexpr std::size_t maxLockedNodes = 10'000;
@@ -71,7 +71,7 @@ std::uint32_t Locks::lockNodes(std::uint32_t session, std::vector<std::string> s
         throw Error("resource-denied", fmt::format("there can be {} partial locks of {} nodes each",
                                                    maxPartialLocks, maxLockedNodes));
     }
-    Lock lock{session, model::now(), std::move(selects)};
+    Lock lock{session, base::now(), std::move(selects)};
     for (const auto* node : nodes) {
         if (const auto owner = rival(*node, session, true)) {
             throw lockDenied(fmt::format("session {} holds a partial lock there", owner), owner)
@@ -132,19 +132,19 @@ void Locks::prune(const model::Tree& running) {
 std::string Locks::xml(Target target) const {
     const auto common = [](const Lock& lock) {
         return xmlLeaf("locked-by-session", std::to_string(lock.session)) +
-               xmlLeaf("locked-time", model::formatTime(lock.since));
+               xmlLeaf("locked-time", base::formatTime(lock.since));
     };
     std::string out;
     if (const auto found = global_.find(target); found != global_.end())
-        out = model::xmlElement("global-lock", common(found->second));
+        out = base::xmlElement("global-lock", common(found->second));
     for (const auto& [id, lock] : partial_) {
         if (target != Target::Running) break;
         auto content = xmlLeaf("lock-id", std::to_string(id)) + common(lock);
         for (const auto& select : lock.selects) content += select;
         for (const auto& [text, path] : lock.nodes) content += xmlLeaf("locked-node", text);
-        out += model::xmlElement("partial-lock", content);
+        out += base::xmlElement("partial-lock", content);
     }
-    return out.empty() ? out : model::xmlElement("locks", out);
+    return out.empty() ? out : base::xmlElement("locks", out);
 }
 
 }  // namespace backplane::server

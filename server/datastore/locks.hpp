@@ -4,12 +4,27 @@
 
 #include "server/datastore/datastore.hpp"
 #include "server/runtime/client.hpp"
+#include "server/runtime/task.hpp"
 
 namespace backplane::server {
 
-/// The locks of RFC 6241 section 7.5, and the partial locks of RFC 5717 on running.
+/// A confirmed commit that waits for its confirmation (RFC 6241 section 8.4).
+struct PendingCommit {
+    std::int64_t base;  ///< The commit to go back to.
+    Client owner;
+    std::optional<std::string> persistId;
+    std::string serial;  ///< Changes with each follow-up.
+};
+
+/// Who may write: the turn, the locks of RFC 6241 section 7.5, the partial locks of RFC 5717 on
+/// running, and a pending confirmed commit.
 class Locks {
 public:
+    explicit Locks(base::Loop& loop) : turn_(loop) {}
+
+    /// Held by whoever changes the datastores, or must see them between changes.
+    Task<Mutex::Guard> takeTurn() { return turn_.lock(); }
+
     void lock(Target target, std::uint32_t session);
     void unlock(Target target, std::uint32_t session);
     /// Returns the lock's id.
@@ -30,10 +45,12 @@ public:
     /// The <locks> container of RFC 6022, or nothing.
     [[nodiscard]] std::string xml(Target target) const;
 
+    std::optional<PendingCommit> pendingCommit;
+
 private:
     struct Lock {
         std::uint32_t session;
-        model::Time since = model::now();
+        base::Time since = base::now();
         std::vector<std::string> selects{};
         std::map<std::string, model::Path> nodes{};
     };
@@ -42,11 +59,12 @@ private:
     [[nodiscard]] std::uint32_t rival(const model::Node& node, std::uint32_t session,
                                       bool below) const;
 
+    Mutex turn_;
     std::map<Target, Lock> global_;
     std::map<std::uint32_t, Lock> partial_;
     std::uint32_t lastId_ = 0;
 };
 
-[[nodiscard]] model::Error lockDenied(const std::string& message, std::uint32_t session);
+[[nodiscard]] base::Error lockDenied(const std::string& message, std::uint32_t session);
 
 }  // namespace backplane::server

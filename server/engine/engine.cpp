@@ -1,18 +1,71 @@
 #include "server/engine/engine.hpp"
 
+#include "server/cards/status.hpp"
 #include "server/datastore/boot.hpp"
+#include "server/metrics/metrics_text.hpp"
+#include "server/modules/library.hpp"
 
 namespace backplane::server {
 
-Core::Core(const Options& given, Store& opened, TreePtr running)
-    : options(given),
-      store(opened),
-      catalog(Catalog::open(store)),
-      datastore(std::move(running)),
-      access(options, datastore),
-      audit(!options.auditLog.empty() ? options.auditLog : (store.folder() / "audit.log").string()),
-      bus(loop, options),
-      events(loop, options, datastore, access),
-      skippedLeafrefs(storedSkippedLeafrefs(store, schema())) {}
+Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins& builtins)
+    : runtime_(runtime),
+      store_(store),
+      builtins_(builtins),
+      datastore_(loadRunning(store, options)),
+      catalog_(Catalog::open(store)),
+      locks_(runtime.loop),
+      access_(options, [this]() -> const model::Tree& { return datastore_.running(); }),
+      audit_(!options.auditLog.empty() ? options.auditLog
+                                       : (store.folder() / "audit.log").string()),
+      bus_(runtime.loop, options),
+      events_(runtime.loop, options, datastore_, access_),
+      journal_(runtime, store, datastore_, audit_, events_),
+      writer_(runtime, options, store, datastore_, locks_, access_, audit_, bus_, journal_),
+      commits_(runtime, store, locks_, bus_, events_, writer_),
+      sessionWork_(runtime, options, store, datastore_, locks_, access_, audit_, events_, journal_,
+                   commits_),
+      reader_(runtime, options, store, datastore_, access_, bus_, builtins),
+      caller_(datastore_, access_, audit_, bus_, builtins),
+      replayer_(runtime, options, store, datastore_, locks_, bus_, writer_),
+      registrar_(options, store, datastore_, catalog_, bus_, events_, replayer_),
+      loader_(runtime, options, store, datastore_, catalog_, locks_, access_, bus_, writer_,
+              registrar_, builtins),
+      history_(store, datastore_, locks_, access_, writer_, caller_, builtins) {
+    datastore_.skippedLeafrefs = storedSkippedLeafrefs(store, schema());
+    provideLibrary(builtins, options, datastore_);
+    provideSubsystems(builtins, bus_, registrar_, replayer_);
+    builtins.providers["/ietf-netconf-acm:nacm"] = [this](const model::Selection&, const Client&) {
+        return access_.stateXml();
+    };
+}
+
+bool Engine::hasReplayed(const std::string& subsystem) const {
+    const auto found = bus_.find(subsystem);
+    return found && found->state >= SubsystemState::InSync;
+}
+
+void Engine::reload() {
+    audit_.reopen();
+    bus_.reloadKeys();
+}
+
+Task<> Engine::stop() {
+    const auto turn = co_await locks_.takeTurn();
+    // Replies get a moment to leave.
+    co_await runtime_.tasks.sleep(std::chrono::milliseconds(30));
+    for (const auto& subsystem : std::vector(bus_.all()))
+        bus_.tell(subsystem, ycontrol::ShutdownEvent{});
+}
+
+std::string Engine::metricsFor(const Client& client) {
+    return metricsText(runtime_.metrics, bus_.all(), schema(), *access_.of(client));
+}
+
+std::vector<Service::Stream> Engine::streams() const {
+    std::vector<Stream> all;
+    for (const auto& [name, subscribers] : events_.streams())
+        all.push_back({name, events_.logCreated()});
+    return all;
+}
 
 }  // namespace backplane::server

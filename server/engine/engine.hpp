@@ -1,69 +1,81 @@
 #pragma once
 
-#include "server/access/audit.hpp"
-#include "server/access/permissions.hpp"
-#include "server/bus/bus.hpp"
-#include "server/datastore/catalog.hpp"
-#include "server/datastore/locks.hpp"
-#include "server/events/events.hpp"
+#include "server/history/history.hpp"
+#include "server/modules/loader.hpp"
+#include "server/reads/reader.hpp"
+#include "server/transaction/session_work.hpp"
 
 namespace backplane::server {
 
-/// A confirmed commit that waits for its confirmation (RFC 6241 section 8.4).
-struct PendingCommit {
-    std::int64_t base;  ///< The commit to go back to.
-    Client owner;
-    std::optional<std::string> persistId;
-    std::string serial;  ///< Changes with each follow-up.
-};
+/// Puts together everything below the protocols, and hands each part what it needs.
+class Engine final : public Service {
+public:
+    Engine(Runtime& runtime, const Options& options, Store& store, Builtins& builtins);
+    Engine(const Engine&) = delete;
+    Engine& operator=(const Engine&) = delete;
+    ~Engine() override { runtime_.tasks.clear(); }
 
-/// What all parts of the server share, below the protocols. Only the loop's thread touches it.
-struct Core {
-    /// Returns the children of its top-level state node, as XML.
-    using StateProvider = std::function<std::string(const model::Selection&, const Client&)>;
-    /// Serves an rpc or action, given its checked input. Returns the output's children, as XML.
-    using Handler = std::function<Task<std::string>(const Client&, const model::Node& input)>;
+    void openBus(const std::vector<std::string>& endpoints) { registrar_.open(endpoints); }
+    /// True once that sub-agent's first replay has ended, well or not.
+    [[nodiscard]] bool hasReplayed(const std::string& subsystem) const;
+    /// Reopens the audit log, and reads the bus's keys again.
+    void reload();
+    /// Lets the open transaction end, and tells the sub-agents. Set Runtime::isStopping first.
+    Task<> stop();
+    [[nodiscard]] SessionService& sessionService() { return sessionWork_; }
+    [[nodiscard]] std::string metricsFor(const Client& client);
 
-    Core(const Options& given, Store& opened, TreePtr running);
-    Core(const Core&) = delete;
-    Core& operator=(const Core&) = delete;
-    ~Core() { tasks.clear(); }
-
-    [[nodiscard]] const model::Schema& schema() const { return *datastore.schema(); }
-    /// Unique, also across restarts.
-    [[nodiscard]] std::string newTransactionId() {
-        return runId_ + std::to_string(++transactions_);
+    [[nodiscard]] const model::SchemaPtr& schemaPtr() const override {
+        return datastore_.schemaPtr();
+    }
+    [[nodiscard]] Version versionOf(Target target) const override {
+        return {datastore_.modified(target), store_.lastCommit()};
+    }
+    PermissionsPtr permissionsOf(const Client& client) override { return access_.of(client); }
+    Task<> read(Read request, Printer print) override {
+        return reader_.read(std::move(request), std::move(print));
+    }
+    Task<> write(Write request) override {
+        return request.is<Commit>() ? commits_.commit(std::move(request))
+                                    : writer_.write(std::move(request));
+    }
+    Task<Standalone> call(Client client, model::Path path, const model::Element* input) override {
+        return caller_.call(std::move(client), std::move(path), input);
+    }
+    [[nodiscard]] bool canCall(const model::SchemaNode& operation) const override {
+        return !isServerModule(operation.module->name) ||
+               builtins_.handlers.contains(operation.path());
+    }
+    void requireExec(const Client& client, const model::Path& path) override {
+        caller_.requireExec(client, path);
+    }
+    [[nodiscard]] std::vector<Stream> streams() const override;
+    void check(const Subscription& subscription) const override { events_.check(subscription); }
+    std::shared_ptr<void> subscribe(Subscription subscription) override {
+        return events_.subscribe(std::move(subscription));
     }
 
-    const Options& options;
-    Store& store;
-    ycontrol::Loop loop;
-    Metrics metrics;
-    Catalog catalog;
-    Datastore datastore;
-    Locks locks;
-    AccessControl access;
-    AuditLog audit;
-    Bus bus;
-    Events events;
-    /// Held by whoever changes the datastores, or must see them between changes.
-    Mutex writing{loop};
-    std::set<const model::SchemaNode*> skippedLeafrefs;
-    std::optional<PendingCommit> pendingCommit;
-    ycontrol::Timer confirmTimer{loop};
-    bool isStopping = false;
-    /// These two are keyed by schema path.
-    std::map<std::string, StateProvider> providers;
-    std::map<std::string, Handler> handlers;
-    std::function<void(const Client&)> onSchemaChange;
-    unsigned bundlesLoading = 0;
-    std::map<std::string, std::string>
-        bundleErrors;  ///< Why each bundle being loaded has no modules yet.
-    Tasks tasks{loop};
-
 private:
-    std::string runId_ = ycontrol::randomToken().substr(0, 6) + "-";
-    std::uint64_t transactions_ = 0;
+    Runtime& runtime_;
+    Store& store_;
+    Builtins& builtins_;
+    Datastore datastore_;
+    Catalog catalog_;
+    Locks locks_;
+    AccessControl access_;
+    AuditLog audit_;
+    Bus bus_;
+    Events events_;
+    Journal journal_;
+    Writer writer_;
+    ConfirmedCommits commits_;
+    SessionWork sessionWork_;
+    Reader reader_;
+    Caller caller_;
+    Replayer replayer_;
+    Registrar registrar_;
+    ModuleLoader loader_;
+    History history_;
 };
 
 }  // namespace backplane::server

@@ -8,7 +8,7 @@
 namespace backplane::server {
 namespace {
 
-using model::Error;
+using base::Error;
 using model::Node;
 
 constexpr std::size_t maxStreams = 64;
@@ -90,20 +90,7 @@ bool passes(const Filter& filter, const Node& root, const model::Schema& schema,
 
 }  // namespace
 
-std::string notificationXml(model::Time time, const Node& root,
-                            const model::PrintOptions& options) {
-    auto text =
-        R"(<notification xmlns="urn:ietf:params:xml:ns:netconf:notification:1.0"><eventTime>)" +
-        model::formatTime(time) + "</eventTime>";
-    model::printXmlChildren(text, root, options);
-    return text + "</notification>";
-}
-
-std::string describeStream(const std::string& name) {
-    return name == defaultStream ? "Every event" : "Events sent to " + name;
-}
-
-Events::Events(ycontrol::Loop& loop, const Options& options, Datastore& datastore,
+Events::Events(base::Loop& loop, const Options& options, Datastore& datastore,
                AccessControl& access)
     : loop_(loop),
       options_(options),
@@ -114,15 +101,15 @@ Events::Events(ycontrol::Loop& loop, const Options& options, Datastore& datastor
 }
 
 bool Events::declare(const std::string& stream) {
-    if (streams_.size() < maxStreams && !stream.empty() && model::isName("_" + stream.substr(1)))
+    if (streams_.size() < maxStreams && !stream.empty() && base::isName("_" + stream.substr(1)))
         streams_.emplace(stream, 0);
     return streams_.contains(stream);
 }
 
 Events::Event Events::ownEvent(std::string_view module, std::string_view name,
                                std::string content) const {
-    const auto& schema = *datastore_.schema();
-    return {model::now(), defaultStream, schema.root().child(schema.module(module), name),
+    const auto& schema = datastore_.schema();
+    return {base::now(), defaultStream, schema.root().child(schema.module(module), name),
             content.size(), std::move(content)};
 }
 
@@ -130,7 +117,7 @@ void Events::publish(std::string_view module, std::string_view name, std::string
     add(ownEvent(module, name, std::move(content)));
 }
 
-void Events::publish(model::NodePtr root, const Node& event, model::Time time, std::string stream,
+void Events::publish(model::NodePtr root, const Node& event, base::Time time, std::string stream,
                      std::size_t bytes) {
     add({time, std::move(stream), &event.schema(), bytes, "", std::move(root), &event});
 }
@@ -185,9 +172,9 @@ void Events::check(const Subscription& subscription) const {
     };
     const auto& [client, stream, filter, start, stop, deliver, completed] = subscription;
     if (!streams_.contains(stream))
-        refuse("invalid-value", "stream", "there is no stream " + model::inQuotes(stream));
+        refuse("invalid-value", "stream", "there is no stream " + base::inQuotes(stream));
     if (stop && !start) refuse("missing-element", "startTime", "a stop time needs a start time");
-    if (start && *start > model::now())
+    if (start && *start > base::now())
         refuse("bad-element", "startTime", "the start time is in the future");
     if (start && stop && *stop < *start)
         refuse("bad-element", "stopTime", "the stop time is before the start time");
@@ -206,7 +193,7 @@ Events::Handle Events::subscribe(Subscription given) {
         offer(done, subscription, true);
     }
     if (subscription.stop) {
-        const auto left = std::clamp<std::chrono::microseconds>(*subscription.stop - model::now(),
+        const auto left = std::clamp<std::chrono::microseconds>(*subscription.stop - base::now(),
                                                                 {}, std::chrono::years(100));
         if (left.count() == 0) deactivate(*entry);
         entry->timer.start(left, [this, entry] {

@@ -7,49 +7,25 @@
 #include "base/loop.hpp"
 #include "model/tree/print.hpp"
 #include "server/access/permissions.hpp"
+#include "server/datastore/datastore.hpp"
+#include "server/service/subscription.hpp"
 
 namespace backplane::server {
-
-constexpr const char* defaultStream = "NETCONF";
-
-/// Keeps one kind of filter, or none.
-struct Filter {
-    std::optional<model::Selection> subtree{};
-    std::optional<model::XPath> xpath{};
-};
-
-struct Subscription {
-    Client client;
-    std::string stream = defaultStream;
-    Filter filter{};
-    std::optional<model::Time> start{};
-    std::optional<model::Time> stop{};
-    /// Gets a root whose one child leads to the notification. It must not end the subscription.
-    std::function<void(model::Time, const model::Node& root, const model::PrintOptions&)> deliver{};
-    /// Called after the stop time's notificationComplete.
-    std::function<void()> completed{};
-};
-
-/// The <notification> element for what `deliver` gets.
-[[nodiscard]] std::string notificationXml(model::Time time, const model::Node& root,
-                                          const model::PrintOptions& options);
-[[nodiscard]] std::string describeStream(const std::string& name);
 
 /// The notification streams of RFC 5277, with one replay log. NETCONF carries every event.
 class Events {
 public:
     using Handle = std::shared_ptr<void>;
 
-    Events(ycontrol::Loop& loop, const Options& options, Datastore& datastore,
-           AccessControl& access);
+    Events(base::Loop& loop, const Options& options, Datastore& datastore, AccessControl& access);
 
     /// False if there are too many streams already.
     bool declare(const std::string& stream);
     /// Publishes a notification of the server's own, whose content is XML.
     void publish(std::string_view module, std::string_view name, std::string content);
     /// `root` holds a checked notification below its ancestors.
-    void publish(model::NodePtr root, const model::Node& event, model::Time time,
-                 std::string stream, std::size_t bytes);
+    void publish(model::NodePtr root, const model::Node& event, base::Time time, std::string stream,
+                 std::size_t bytes);
 
     /// Throws an Error if the subscription is not possible.
     void check(const Subscription& subscription) const;
@@ -58,13 +34,13 @@ public:
 
     /// The number of subscribers, by stream.
     [[nodiscard]] const std::map<std::string, std::size_t>& streams() const { return streams_; }
-    [[nodiscard]] model::Time logCreated() const { return created_; }
+    [[nodiscard]] base::Time logCreated() const { return created_; }
 
     std::function<void(const std::string& stream, bool active)> onActivity;
 
 private:
     struct Event {
-        model::Time time;
+        base::Time time;
         std::string stream;
         const model::SchemaNode* kind;
         std::size_t bytes;
@@ -74,10 +50,10 @@ private:
     };
 
     struct Subscriber {
-        Subscriber(Subscription given, ycontrol::Loop& loop)
+        Subscriber(Subscription given, base::Loop& loop)
             : subscription(std::move(given)), timer(loop) {}
         Subscription subscription;
-        ycontrol::Timer timer;
+        base::Timer timer;
         bool isActive = true;
     };
 
@@ -87,7 +63,7 @@ private:
     void offer(Event& event, const Subscription& subscription, bool isUnconditional = false);
     void deactivate(Subscriber& subscriber);
 
-    ycontrol::Loop& loop_;
+    base::Loop& loop_;
     const Options& options_;
     Datastore& datastore_;
     AccessControl& access_;
@@ -95,7 +71,7 @@ private:
     std::list<Subscriber> subscribers_;
     std::deque<Event> log_;
     std::size_t logBytes_ = 0;
-    model::Time created_ = model::now();
+    base::Time created_ = base::now();
 };
 
 }  // namespace backplane::server

@@ -9,7 +9,7 @@
 namespace backplane::server {
 namespace {
 
-using ycontrol::Flags;
+using base::Flags;
 
 constexpr std::size_t lastPort = 65535;
 constexpr std::size_t plenty = 1'000'000'000;
@@ -116,7 +116,7 @@ void describeLimits(Flags& flags, Options& o) {
 }
 
 void require(bool holds, const std::string& message) {
-    if (!holds) throw model::Error("invalid-value", message);
+    if (!holds) throw base::Error("invalid-value", message);
 }
 
 }  // namespace
@@ -146,8 +146,8 @@ std::optional<int> Options::parse(int argc, char** argv) {
     require(exportFile.empty() || importFile.empty(), "give --export or --import, not both");
     for (const auto& names : {required, streams, List{serverId}}) {
         for (const auto& name : names)
-            require(model::isName(name),
-                    model::inQuotes(name) + " is not a name of up to 64 characters");
+            require(base::isName(name),
+                    base::inQuotes(name) + " is not a name of up to 64 characters");
     }
     return std::nullopt;
 }
@@ -155,7 +155,7 @@ std::optional<int> Options::parse(int argc, char** argv) {
 unsigned parseMode(const std::string& text) {
     require(text.size() >= 3 && text.size() <= 4 &&
                 std::ranges::all_of(text, [](char c) { return c >= '0' && c <= '7'; }),
-            model::inQuotes(text) + " is not an octal mode such as 660");
+            base::inQuotes(text) + " is not an octal mode such as 660");
     return unsigned(std::stoul(text, nullptr, 8));
 }
 

@@ -1,23 +1,30 @@
 #pragma once
 
-#include "server/transaction/phases.hpp"
+#include "server/calls/caller.hpp"
 #include "server/transaction/transaction.hpp"
 
 namespace backplane::server {
 
-/// The children of a commit's entry in /history, less its id.
-[[nodiscard]] std::string describeCommit(const Write& request, const Phases& phases,
-                                         const std::vector<SubsystemPtr>& absent,
-                                         ycontrol::Duration took);
-/// Tells the audit log and the subscribers, and folds the store's log if it is time.
-void announceCommit(Core& core, const Client& client, std::int64_t id,
-                    const std::vector<Touched>& touched);
-/// The same for a change of the startup datastore.
-void announceStartup(Core& core, const Client& client);
-/// The `changed-by` of RFC 6470.
-[[nodiscard]] std::string changedBy(const Client& client);
+/// Serves /history and the rpcs show-commit, show-candidate, rollback and dry-run.
+class History {
+public:
+    History(Store& store, Datastore& datastore, Locks& locks, AccessControl& access, Writer& writer,
+            Caller& caller, Builtins& builtins);
 
-/// Adds /history and the rpcs show-commit, show-candidate, rollback and dry-run.
-void provideHistory(Core& core);
+private:
+    [[nodiscard]] std::int64_t commitIdOf(const std::string& text, std::int64_t spare);
+    Task<std::string> showCommit(const Client& client, const model::Node& input);
+    Task<std::string> showCandidate(const Client& client);
+    Task<std::string> rollBack(const Client& client, const model::Node& input);
+    Task<std::string> dryRun(const Client& client);
+
+    Store& store_;
+    Datastore& datastore_;
+    Locks& locks_;
+    AccessControl& access_;
+    Writer& writer_;
+    Caller& caller_;
+    Builtins& builtins_;
+};
 
 }  // namespace backplane::server

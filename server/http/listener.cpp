@@ -10,7 +10,7 @@ namespace backplane::server::http {
 namespace {
 
 using namespace std::chrono_literals;
-using ycontrol::Clock;
+using base::Clock;
 
 constexpr auto lingerTime = 5s;
 constexpr auto heartbeat = 30s;
@@ -37,7 +37,7 @@ void requireSameSite(const Request& request) {
     const auto origin = request.header("origin");
     if (origin && !request.isRead() && lowerCase(*origin) != lowerCase(request.client.origin))
         throw Refusal(403, "access-denied",
-                      "a page from " + model::inQuotes(*origin) + " may not write to this server");
+                      "a page from " + base::inQuotes(*origin) + " may not write to this server");
 }
 
 std::string eventFrom(std::string_view data) {
@@ -50,16 +50,18 @@ std::string eventFrom(std::string_view data) {
 /// Serves one request at a time, and reads no more until the client has taken the answer.
 class Connection {
 public:
-    Connection(Core& core, Passwords& passwords, Site site, TlsPeer peer)
-        : core_(core),
-          site_(site),
+    Connection(Runtime& runtime, const Options& options, Passwords& passwords, Site site,
+               TlsPeer peer)
+        : runtime_(runtime),
+          options_(options),
+          site_(std::move(site)),
           address_(peer.address),
-          login_(core, passwords, peer.user),
-          stream_(core.loop, std::move(peer.socket)),
-          timer_(core.loop) {
-        ++core_.metrics.httpConnections;
+          login_(runtime, passwords, peer.user),
+          stream_(runtime.loop, std::move(peer.socket)),
+          timer_(runtime.loop) {
+        ++runtime_.metrics.httpConnections;
     }
-    ~Connection() { --core_.metrics.httpConnections; }
+    ~Connection() { --runtime_.metrics.httpConnections; }
 
     Task<> run() {
         try {
@@ -70,13 +72,11 @@ public:
     }
 
 private:
-    [[nodiscard]] ycontrol::Duration patience() const {
-        return ycontrol::seconds(core_.options.requestTimeout);
-    }
+    [[nodiscard]] base::Duration patience() const { return base::seconds(options_.requestTimeout); }
 
     /// Returns false at the deadline.
     Task<bool> receive(Clock::time_point deadline) {
-        const Future<> woken(core_.loop);
+        const Future<> woken(runtime_.loop);
         woken_ = woken;
         if (!std::exchange(isReading_, true)) {
             stream_.read([this](std::string_view bytes) {
@@ -97,7 +97,7 @@ private:
     Task<> drain() {
         stream_.flush();
         while (const auto left = stream_.queued()) {
-            const Future<> woken(core_.loop);
+            const Future<> woken(runtime_.loop);
             stream_.whenDrained([woken] { woken.set(); });
             timer_.start(patience(), [woken] { woken.set(); });
             std::ignore = co_await woken;
@@ -108,7 +108,7 @@ private:
     [[nodiscard]] Refusal tooSlow() const {
         return {408, "operation-failed",
                 fmt::format("the request did not arrive within {} s (--request-timeout)",
-                            core_.options.requestTimeout)};
+                            options_.requestTimeout)};
     }
 
     /// The body is read only once the user is known.
@@ -122,14 +122,14 @@ private:
             if (!isInTime && !hasBegun) throw Gone();
             if (!isInTime) throw tooSlow();
         }
-        if (core_.metrics.httpConnections > core_.options.maxSessions && !isAdmitted_) {
+        if (runtime_.metrics.httpConnections > options_.maxSessions && !isAdmitted_) {
             request.keepsAlive = false;
             throw Refusal(503, "resource-denied",
                           fmt::format("{} connections are open already (--max-sessions)",
-                                      core_.options.maxSessions));
+                                      options_.maxSessions));
         }
         isAdmitted_ = true;
-        request.client.origin = originOf(request, core_.options);
+        request.client.origin = originOf(request, options_);
         const auto left = deadline - Clock::now();
         request.client.user = co_await login_.userOf(request);
         deadline = Clock::now() + left;
@@ -149,17 +149,17 @@ private:
     /// Returns true if another request may follow.
     Task<bool> exchange() {
         Request request{.client = {"", address_, "restconf"}};
-        Parser parser(request, core_.options.maxMessageSize);
+        Parser parser(request, options_.maxMessageSize);
         Response response;
         try {
             co_await read(request, parser);
-            response = co_await site_.serve(core_, request);
+            response = co_await site_.serve(request);
         } catch (const Gone&) {
             throw;
         } catch (...) {
-            response = site_.refuse(core_, request);
+            response = site_.refuse(request);
         }
-        ++core_.metrics.httpRequests[response.status];
+        ++runtime_.metrics.httpRequests[response.status];
         log::debug("{} {} from {}: {}", request.method, request.path, address_, response.status);
         const bool streams = response.events && request.method == "GET";
         request.keepsAlive &= parser.isDone() && !streams;
@@ -172,7 +172,7 @@ private:
              input_.clear())
             std::ignore = co_await receive(end);
         // Requests that were sent ahead take turns with other clients'.
-        if (!input_.empty()) co_await core_.tasks.sleep({});
+        if (!input_.empty()) co_await runtime_.tasks.sleep({});
         co_return request.keepsAlive;
     }
 
@@ -183,7 +183,7 @@ private:
             stream_.flush();
         };
         bool isOver = false;
-        const auto isClogged = [&] { return stream_.queued() > core_.options.maxSessionQueue; };
+        const auto isClogged = [&] { return stream_.queued() > options_.maxSessionQueue; };
         Feed feed;
         feed.end = [&] {
             isOver = true;
@@ -208,31 +208,34 @@ private:
         throw Gone();
     }
 
-    Core& core_;
+    Runtime& runtime_;
+    const Options& options_;
     Site site_;
     std::string address_;
     Login login_;
     Stream stream_;
-    ycontrol::Timer timer_;
+    base::Timer timer_;
     std::string input_;
-    Future<> woken_{core_.loop};
+    Future<> woken_{runtime_.loop};
     bool isReading_ = false;
     bool hasEnded_ = false;
     bool isAdmitted_ = false;
 };
 
-Task<> converse(Core& core, Passwords& passwords, Site site, TlsPeer peer) {
+Task<> converse(Runtime& runtime, const Options& options, Passwords& passwords, Site site,
+                TlsPeer peer) {
     // As many again may connect, to be told that there is no room.
-    if (core.metrics.httpConnections >= 2 * core.options.maxSessions) co_return;
-    Connection connection(core, passwords, site, std::move(peer));
+    if (runtime.metrics.httpConnections >= 2 * options.maxSessions) co_return;
+    Connection connection(runtime, options, passwords, site, std::move(peer));
     co_await connection.run();
 }
 
 }  // namespace
 
-std::shared_ptr<void> listen(Core& core, Tls& tls, Passwords& passwords, Site site) {
-    return tls.listen(core.options.restconfPort, [&core, &passwords, site](TlsPeer peer) {
-        return converse(core, passwords, site, std::move(peer));
+std::shared_ptr<void> listen(Runtime& runtime, const Options& options, Tls& tls,
+                             Passwords& passwords, Site site) {
+    return tls.listen(options.restconfPort, [&runtime, &options, &passwords, site](TlsPeer peer) {
+        return converse(runtime, options, passwords, site, std::move(peer));
     });
 }
 

@@ -8,12 +8,13 @@ namespace backplane::server::http {
 
 struct Site {
     /// Gets only requests whose user has logged in.
-    Task<Response> (*serve)(Core&, Request&);
+    std::function<Task<Response>(Request&)> serve;
     /// Answers for the exception being handled. The request may lack any part.
-    Response (*refuse)(Core&, const Request&);
+    std::function<Response(const Request&)> refuse;
 };
 
 /// Serves HTTPS on --restconf-port for as long as the result lives.
-[[nodiscard]] std::shared_ptr<void> listen(Core& core, Tls& tls, Passwords& passwords, Site site);
+[[nodiscard]] std::shared_ptr<void> listen(Runtime& runtime, const Options& options, Tls& tls,
+                                           Passwords& passwords, Site site);
 
 }  // namespace backplane::server::http

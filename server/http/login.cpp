@@ -2,6 +2,8 @@
 
 #include <openssl/evp.h>
 
+#include "base/text.hpp"
+
 namespace backplane::server::http {
 namespace {
 
@@ -12,7 +14,7 @@ constexpr auto trust = std::chrono::seconds(10);
 std::string credentialsOf(const Request& request) {
     const auto header = request.header("authorization").value_or("");
     if (lowerCase(header.substr(0, 6)) != "basic ") return "";
-    const auto coded = model::trim(header.substr(6));
+    const auto coded = base::trim(header.substr(6));
     std::string plain(coded.size(), '\0');
     const int size =
         EVP_DecodeBlock(reinterpret_cast<unsigned char*>(plain.data()),
@@ -42,20 +44,20 @@ Task<std::string> Login::userOf(const Request& request) {
     if (colon == std::string::npos)
         throw unauthorized("give a user and a password, or a client certificate");
     const auto user = credentials.substr(0, colon);
-    if (credentials == accepted_ && ycontrol::Clock::now() < acceptedUntil_) co_return user;
+    if (credentials == accepted_ && base::Clock::now() < acceptedUntil_) co_return user;
 
     const auto& address = request.client.address;
-    co_await core_.tasks.sleep(passwords_.turn(address));
-    const Future<bool> verdict(core_.loop);
+    co_await runtime_.tasks.sleep(passwords_.turn(address));
+    const Future<bool> verdict(runtime_.loop);
     std::ignore = checks_.count();
     checks_.start([this, verdict, user, address, password = credentials.substr(colon + 1)] {
         const bool isRight = passwords_.check(user, password, address);
-        core_.loop.post([verdict, isRight] { verdict.set(isRight); });
+        runtime_.loop.post([verdict, isRight] { verdict.set(isRight); });
     });
     const bool isRight = co_await verdict;
     if (!isRight) throw unauthorized("the user or the password is wrong");
     accepted_ = credentials;
-    acceptedUntil_ = ycontrol::Clock::now() + trust;
+    acceptedUntil_ = base::Clock::now() + trust;
     co_return user;
 }
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "server/access/passwords.hpp"
-#include "server/engine/engine.hpp"
 #include "server/http/message.hpp"
+#include "server/runtime/runtime.hpp"
 #include "server/runtime/workers.hpp"
 
 namespace backplane::server::http {
@@ -11,18 +11,18 @@ namespace backplane::server::http {
 class Login {
 public:
     /// A certificate's user, if there is one, holds for every request.
-    Login(Core& core, Passwords& passwords, std::string certified)
-        : core_(core), passwords_(passwords), certified_(std::move(certified)) {}
+    Login(Runtime& runtime, Passwords& passwords, std::string certified)
+        : runtime_(runtime), passwords_(passwords), certified_(std::move(certified)) {}
 
     /// Throws a Refusal with status 401.
     Task<std::string> userOf(const Request& request);
 
 private:
-    Core& core_;
+    Runtime& runtime_;
     Passwords& passwords_;
     std::string certified_;
     std::string accepted_;  ///< The credentials that were last checked.
-    ycontrol::Clock::time_point acceptedUntil_{};
+    base::Clock::time_point acceptedUntil_{};
     Workers checks_;
 };
 

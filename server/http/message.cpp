@@ -18,7 +18,7 @@ std::optional<Response> checkMethod(const Request& request, const std::string& a
     if ((" " + allowed + ",").find(" " + request.method + ",") != std::string::npos)
         return std::nullopt;
     throw Refusal(405, "operation-not-supported",
-                  "this resource takes " + allowed + ", not " + model::inQuotes(request.method),
+                  "this resource takes " + allowed + ", not " + base::inQuotes(request.method),
                   allow);
 }
 
@@ -29,7 +29,7 @@ std::string lowerCase(std::string_view text) {
     return lower;
 }
 
-std::string formatDate(model::Time time) {
+std::string formatDate(base::Time time) {
     const auto seconds = std::chrono::system_clock::to_time_t(time);
     std::tm parts{};
     std::array<char, 40> text{};
@@ -37,12 +37,12 @@ std::string formatDate(model::Time time) {
             std::strftime(text.data(), text.size(), dateFormats[0], gmtime_r(&seconds, &parts))};
 }
 
-std::optional<model::Time> parseDate(std::string_view text) {
+std::optional<base::Time> parseDate(std::string_view text) {
     const std::string date(text);
     for (const char* format : dateFormats) {
         std::tm parts{};
         if (strptime(date.c_str(), format, &parts) != nullptr)
-            return model::Time(std::chrono::seconds(timegm(&parts)));
+            return base::Time(std::chrono::seconds(timegm(&parts)));
     }
     return std::nullopt;
 }

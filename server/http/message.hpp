@@ -46,7 +46,7 @@ struct Response {
 };
 
 /// An Error whose status does not follow from its tag.
-struct Refusal : model::Error {
+struct Refusal : base::Error {
     Refusal(unsigned code, std::string errorTag, std::string text, Headers extra = {})
         : Error(std::move(errorTag), std::move(text)), status(code), headers(std::move(extra)) {
         type = "protocol";
@@ -62,7 +62,7 @@ struct Refusal : model::Error {
                                                   const std::string& allowed);
 [[nodiscard]] std::string lowerCase(std::string_view text);
 /// RFC 7231 section 7.1.1.1.
-[[nodiscard]] std::string formatDate(model::Time time);
-[[nodiscard]] std::optional<model::Time> parseDate(std::string_view text);
+[[nodiscard]] std::string formatDate(base::Time time);
+[[nodiscard]] std::optional<base::Time> parseDate(std::string_view text);
 
 }  // namespace backplane::server::http

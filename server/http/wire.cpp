@@ -101,7 +101,7 @@ std::string headOf(const Response& response, const Request& request) {
         "HTTP/1.1 {} {}\r\nDate: {}\r\nServer: backplaned\r\nCache-Control: "
         "no-cache\r\nX-Content-Type-Options: nosniff\r\n",
         response.status, view(beast::obsolete_reason(beast::status(response.status))),
-        formatDate(model::now()));
+        formatDate(base::now()));
     if (!response.type.empty()) head += "Content-Type: " + response.type + "\r\n";
     for (const auto& [name, value] : response.headers)
         head += fmt::format("{}: {}\r\n", name, value);

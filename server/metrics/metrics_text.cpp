@@ -1,14 +1,14 @@
+#include "server/metrics/metrics_text.hpp"
+
 #include <fmt/core.h>
 
-#include "server/web/site.hpp"
-
-namespace backplane::server::web {
+namespace backplane::server {
 namespace {
 
 /// Label values are names and numbers, which need no escapes.
-class Writer {
+class Exposition {
 public:
-    Writer& family(const char* name, const char* type, const char* help) {
+    Exposition& family(const char* name, const char* type, const char* help) {
         name_ = std::string("backplane_") + name;
         text += fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", name_, help, type);
         return *this;
@@ -35,7 +35,7 @@ private:
     std::string name_;
 };
 
-void addSubsystems(Writer& out, const std::vector<SubsystemPtr>& subsystems) {
+void addSubsystems(Exposition& out, const std::vector<SubsystemPtr>& subsystems) {
     const auto label = [](const SubsystemPtr& subsystem) {
         return "subsystem=\"" + subsystem->id + '"';
     };
@@ -68,9 +68,9 @@ void addSubsystems(Writer& out, const std::vector<SubsystemPtr>& subsystems) {
 
 }  // namespace
 
-std::string metricsText(Core& core, const Client& client) {
-    const auto& metrics = core.metrics;
-    Writer out;
+std::string metricsText(const Metrics& metrics, std::vector<SubsystemPtr> subsystems,
+                        const model::Schema& schema, const Permissions& permissions) {
+    Exposition out;
     out.family("commits_total", "counter", "Writes to running.");
     out.sample(metrics.commits.count, R"(result="committed")");
     out.sample(metrics.failedCommits, R"(result="failed")");
@@ -86,15 +86,13 @@ std::string metricsText(Core& core, const Client& client) {
     for (const auto& [status, count] : metrics.httpRequests)
         out.sample(count, fmt::format("code=\"{}\"", status));
 
-    const auto permissions = core.access.of(client);
-    auto entry = model::Path::parse(core.schema(), "/backplane-subsystems:subsystems/subsystem");
-    auto subsystems = core.bus.all();
+    auto entry = model::Path::parse(schema, "/backplane-subsystems:subsystems/subsystem");
     std::erase_if(subsystems, [&](const SubsystemPtr& subsystem) {
         entry.steps.back().keys = {subsystem->id};
-        return !permissions->canRead(entry);
+        return !permissions.canRead(entry);
     });
     addSubsystems(out, subsystems);
     return std::move(out.text);
 }
 
-}  // namespace backplane::server::web
+}  // namespace backplane::server

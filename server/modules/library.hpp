@@ -1,22 +1,11 @@
 #pragma once
 
-// The modules, as clients learn of them: the YANG library of RFC 8525, and their text.
-
-#include "server/engine/engine.hpp"
+#include "server/datastore/datastore.hpp"
+#include "server/service/builtins.hpp"
 
 namespace backplane::server {
 
-/// Where RESTCONF clients download NAME.yang and NAME@REVISION.yang.
-constexpr std::string_view schemaFolder = "/yang/";
-
-/// Adds /yang-library, /modules-state, and get-schema for clients without a NETCONF session.
-void provideLibrary(Core& core);
-[[nodiscard]] std::vector<Target> datastoresOf(const Core& core);
-/// The text of a module or submodule, or an Error. Without a revision, there must be only one.
-[[nodiscard]] std::string schemaText(const model::Schema& schema, const std::string& name,
-                                     std::string_view revision);
-/// The output of get-schema.
-[[nodiscard]] std::string schemaReply(const model::Schema& schema, const std::string& name,
-                                      std::string_view revision, std::string_view format);
+/// Adds the YANG library of RFC 8525, and get-schema for clients without a NETCONF session.
+void provideLibrary(Builtins& builtins, const Options& options, const Datastore& datastore);
 
 }  // namespace backplane::server

@@ -4,18 +4,15 @@
 
 #include "base/log.hpp"
 #include "model/validation/validator.hpp"
-#include "server/cards/registrar.hpp"
 #include "server/datastore/boot.hpp"
 #include "server/runtime/trial.hpp"
-#include "server/transaction/transaction.hpp"
 
 namespace backplane::server {
 namespace {
 
-using model::Error;
+using base::Error;
 using model::Node;
 using Names = std::vector<std::string>;
-using CatalogChange = std::function<void(Catalog&)>;
 
 std::string nameIn(const std::string& spec) { return spec.substr(0, spec.find('@')); }
 
@@ -30,130 +27,6 @@ Names valuesOf(const Node& input, std::string_view name) {
     return values;
 }
 
-void requireQuiet(Core& core, bool forUnload) {
-    if (core.datastore.isCandidateModified())
-        throw Error("in-use", "the candidate has changes; commit or discard them first");
-    if (core.pendingCommit) throw Error("in-use", "a confirmed commit is pending");
-    if (forUnload ? core.locks.any() : core.locks.anyPartial())
-        throw Error("in-use", "a datastore is locked");
-}
-
-/// Waits until each sub-agent that was told has registered again and is replayed, or is in trouble.
-Task<> awaitSubsystems(Core& core) {
-    const auto deadline = ycontrol::Clock::now() + ycontrol::seconds(core.options.subsysTimeout);
-    const auto isBusy = [](const SubsystemPtr& subsystem) {
-        return subsystem->owesRegistration || subsystem->isRecovering ||
-               (subsystem->isExtended && subsystem->state == SubsystemState::Registering);
-    };
-    while (std::ranges::any_of(core.bus.all(), isBusy) && ycontrol::Clock::now() < deadline)
-        co_await core.tasks.sleep(std::chrono::milliseconds(5));
-}
-
-void tellSubsystems(Core& core, const model::Schema& old, const Catalog& oldCatalog) {
-    for (const auto& subsystem : core.bus.all()) {
-        if (!subsystem->isConnected()) continue;
-        ycontrol::LoadEvent event{
-            true, configFor(core, *subsystem, subsystem->hasRegistered ? old.fingerprint() : "")};
-        auto& config = event.config;
-        std::erase_if(config.modules, [&](const auto& spec) { return isImplemented(old, spec); });
-        std::erase_if(config.deviations,
-                      [&](const auto& spec) { return isImplemented(old, spec); });
-        std::erase_if(config.bundles,
-                      [&](const auto& name) { return oldCatalog.loaded.contains(name); });
-        for (const auto& [name, entry] : oldCatalog.loaded) {
-            if (core.catalog.loaded.contains(name)) continue;
-            event.load = false;
-            if (entry.isBundle) config.bundles.push_back(name);
-            std::ranges::copy(entry.modules, std::back_inserter(config.modules));
-        }
-        if (subsystem->isExtended) {
-            subsystem->owesRegistration = true;
-            subsystem->wantsReplay = false;
-            core.bus.restart(subsystem);
-        }
-        core.bus.tell(subsystem, std::move(event));
-    }
-}
-
-/// No module may take the server down, so the modules are first put to work in a copy of it.
-Task<model::SchemaPtr> compile(Core& core, const Catalog& catalog) {
-    const auto chooser = catalog.choose(core.options);
-    Names added;
-    for (const auto& [name, entry] : catalog.loaded) {
-        for (const auto& spec : entry.modules) {
-            if (!isImplemented(core.schema(), spec))
-                added.push_back(chooser.originOf(nameIn(spec)));
-        }
-    }
-    auto prefix =
-        fmt::format("cannot load {}: ", added.empty() ? "the modules" : model::join(added, ", "));
-    std::function<void()> work = [&] {
-        model::Validator().checkAll(*emptyTree(chooser.compile()), [](const Error&) {});
-    };
-    co_await tryInChild(core.loop, std::move(prefix), std::move(work));
-    co_return chooser.compile();
-}
-
-/// Moves running to the schema of a changed catalog. Its data must fit.
-void switchTo(Core& core, Catalog catalog, const model::SchemaPtr& schema) {
-    const auto old = core.datastore.schema();
-    auto items = catalog.items(*schema);
-    if (schema->sources() == old->sources()) {
-        core.store.put(items);
-    } else {
-        const auto text = configText(core.datastore.running());
-        auto tree = treeFromText(schema, text);
-        // A new module may lack its mandatory nodes until the next commit; other data must stay
-        // valid.
-        const model::Validator validator(storedSkippedLeafrefs(core.store, *schema));
-        validator.checkAll(*tree, [&](const Error& error) {
-            const auto path = model::Path::parse(*schema, error.path);
-            const auto* top =
-                path.steps.empty() ? nullptr : tree->root.first(*path.steps[0].schema);
-            if (top != nullptr && top->isExplicit())
-                throw Error(error.tag, "running would become invalid: " + error.describe());
-        });
-        if (const auto startup = core.store.get(startupItem))
-            items[startupItem] = configText(*treeFromText(schema, *startup, [](const Error&) {}));
-        core.store.fold(configText(*tree), std::move(items));
-        core.datastore.replace(std::move(tree));
-        core.access.forget();
-        rebindShares(core);
-    }
-    std::swap(core.catalog, catalog);
-    tellSubsystems(core, *old, catalog);
-}
-
-Task<> change(Core& core, Client client, CatalogChange edit) {
-    {
-        const auto turn = co_await core.writing.lock();
-        auto catalog = core.catalog;
-        edit(catalog);
-        requireQuiet(core, false);
-        const auto schema = co_await compile(core, catalog);
-        requireQuiet(core, false);
-        switchTo(core, std::move(catalog), schema);
-        core.onSchemaChange(client);
-    }
-    co_await awaitSubsystems(core);
-}
-
-Task<std::string> load(Core& core, const Client& client, const Node& input) {
-    const auto name = input.childValue("module");
-    const auto revision = input.childValue("revision");
-    const CatalogChange add = [&](Catalog& catalog) {
-        auto& entry = catalog.loaded[name];
-        entry.modules = valuesOf(input, "deviation");
-        entry.modules.insert(entry.modules.begin(),
-                             revision.empty() ? name : name + "@" + revision);
-    };
-    if (!isImplemented(core.schema(), name)) co_await change(core, client, add);
-    const auto& loaded = core.schema().module(name)->revision;
-    if (!revision.empty() && revision != loaded)
-        throw Error("in-use", fmt::format("{} is loaded already, in revision {}", name, loaded));
-    co_return loaded.empty() ? "" : "<mod-revision>" + loaded + "</mod-revision>";
-}
-
 /// Deletes, in an ordinary transaction, the data that the schema to come does not have.
 void deleteOrphans(model::ChangeSet& changes, const Node& node, const model::Schema& next) {
     std::vector<Node*> children;
@@ -164,7 +37,167 @@ void deleteOrphans(model::ChangeSet& changes, const Node& node, const model::Sch
     }
 }
 
-Task<std::string> unload(Core& core, const Client& client, std::string name, bool isBundle) {
+}  // namespace
+
+ModuleLoader::ModuleLoader(Runtime& runtime, const Options& options, Store& store,
+                           Datastore& datastore, Catalog& catalog, Locks& locks,
+                           AccessControl& access, Bus& bus, Writer& writer, Registrar& registrar,
+                           Builtins& builtins)
+    : runtime_(runtime),
+      options_(options),
+      store_(store),
+      datastore_(datastore),
+      catalog_(catalog),
+      locks_(locks),
+      access_(access),
+      bus_(bus),
+      writer_(writer),
+      registrar_(registrar),
+      builtins_(builtins) {
+    registrar_.onBundles = [this](const ycontrol::BundleLoadEvent& event) { noteBundles(event); };
+    for (const std::string module : {"/backplane-subsystems:", "/yuma123-system:"}) {
+        builtins_.handlers[module + "load"] = [this](const Client& client, const Node& input) {
+            return load(client, input);
+        };
+    }
+    builtins_.handlers["/backplane-subsystems:load-bundle"] =
+        [this](const Client& client, const Node& input) { return loadBundle(client, input); };
+    builtins_.handlers["/backplane-subsystems:unload"] = [this](const Client& client,
+                                                                const Node& input) {
+        return unload(client, input.childValue("module"), false);
+    };
+    builtins_.handlers["/backplane-subsystems:unload-bundle"] = [this](const Client& client,
+                                                                       const Node& input) {
+        return unload(client, input.childValue("bundle"), true);
+    };
+}
+
+void ModuleLoader::requireQuiet(bool forUnload) {
+    if (datastore_.isCandidateModified())
+        throw Error("in-use", "the candidate has changes; commit or discard them first");
+    if (locks_.pendingCommit) throw Error("in-use", "a confirmed commit is pending");
+    if (forUnload ? locks_.any() : locks_.anyPartial())
+        throw Error("in-use", "a datastore is locked");
+}
+
+/// Waits until each sub-agent that was told has registered again and is replayed, or is in trouble.
+Task<> ModuleLoader::awaitSubsystems() {
+    const auto deadline = base::Clock::now() + base::seconds(options_.subsysTimeout);
+    const auto isBusy = [](const SubsystemPtr& subsystem) {
+        return subsystem->owesRegistration || subsystem->isRecovering ||
+               (subsystem->isExtended && subsystem->state == SubsystemState::Registering);
+    };
+    while (std::ranges::any_of(bus_.all(), isBusy) && base::Clock::now() < deadline)
+        co_await runtime_.tasks.sleep(std::chrono::milliseconds(5));
+}
+
+void ModuleLoader::tellSubsystems(const model::Schema& old, const Catalog& oldCatalog) {
+    for (const auto& subsystem : bus_.all()) {
+        if (!subsystem->isConnected()) continue;
+        ycontrol::LoadEvent event{
+            true,
+            registrar_.configFor(*subsystem, subsystem->hasRegistered ? old.fingerprint() : "")};
+        auto& config = event.config;
+        std::erase_if(config.modules, [&](const auto& spec) { return isImplemented(old, spec); });
+        std::erase_if(config.deviations,
+                      [&](const auto& spec) { return isImplemented(old, spec); });
+        std::erase_if(config.bundles,
+                      [&](const auto& name) { return oldCatalog.loaded.contains(name); });
+        for (const auto& [name, entry] : oldCatalog.loaded) {
+            if (catalog_.loaded.contains(name)) continue;
+            event.load = false;
+            if (entry.isBundle) config.bundles.push_back(name);
+            std::ranges::copy(entry.modules, std::back_inserter(config.modules));
+        }
+        if (subsystem->isExtended) {
+            subsystem->owesRegistration = true;
+            subsystem->wantsReplay = false;
+            bus_.restart(subsystem);
+        }
+        bus_.tell(subsystem, std::move(event));
+    }
+}
+
+/// No module may take the server down, so the modules are first put to work in a copy of it.
+Task<model::SchemaPtr> ModuleLoader::compile(const Catalog& catalog) {
+    const auto chooser = catalog.choose(options_);
+    Names added;
+    for (const auto& [name, entry] : catalog.loaded) {
+        for (const auto& spec : entry.modules) {
+            if (!isImplemented(datastore_.schema(), spec))
+                added.push_back(chooser.originOf(nameIn(spec)));
+        }
+    }
+    auto prefix =
+        fmt::format("cannot load {}: ", added.empty() ? "the modules" : base::join(added, ", "));
+    std::function<void()> work = [&] {
+        model::Validator().checkAll(*emptyTree(chooser.compile()), [](const Error&) {});
+    };
+    co_await tryInChild(runtime_.loop, std::move(prefix), std::move(work));
+    co_return chooser.compile();
+}
+
+/// Moves running to the schema of a changed catalog. Its data must fit.
+void ModuleLoader::switchTo(Catalog catalog, const model::SchemaPtr& schema) {
+    const auto old = datastore_.schemaPtr();
+    auto items = catalog.items(*schema);
+    if (schema->sources() == old->sources()) {
+        store_.put(items);
+    } else {
+        const auto text = configText(datastore_.running());
+        auto tree = treeFromText(schema, text);
+        // A new module may lack its mandatory nodes until the next commit; other data must stay
+        // valid.
+        const model::Validator validator(storedSkippedLeafrefs(store_, *schema));
+        validator.checkAll(*tree, [&](const Error& error) {
+            const auto path = model::Path::parse(*schema, error.path);
+            const auto* top =
+                path.steps.empty() ? nullptr : tree->root.first(*path.steps[0].schema);
+            if (top != nullptr && top->isExplicit())
+                throw Error(error.tag, "running would become invalid: " + error.describe());
+        });
+        if (const auto startup = store_.get(startupItem))
+            items[startupItem] = configText(*treeFromText(schema, *startup, [](const Error&) {}));
+        store_.fold(configText(*tree), std::move(items));
+        datastore_.replace(std::move(tree));
+        access_.forget();
+        registrar_.rebindShares();
+    }
+    std::swap(catalog_, catalog);
+    tellSubsystems(*old, catalog);
+}
+
+Task<> ModuleLoader::change(Client client, CatalogChange edit) {
+    {
+        const auto turn = co_await locks_.takeTurn();
+        auto catalog = catalog_;
+        edit(catalog);
+        requireQuiet(false);
+        const auto schema = co_await compile(catalog);
+        requireQuiet(false);
+        switchTo(std::move(catalog), schema);
+        builtins_.onSchemaChange(client);
+    }
+    co_await awaitSubsystems();
+}
+
+Task<std::string> ModuleLoader::load(const Client& client, const Node& input) {
+    const auto name = input.childValue("module");
+    const auto revision = input.childValue("revision");
+    const CatalogChange add = [&](Catalog& catalog) {
+        auto& entry = catalog.loaded[name];
+        entry.modules = valuesOf(input, "deviation");
+        entry.modules.insert(entry.modules.begin(),
+                             revision.empty() ? name : name + "@" + revision);
+    };
+    if (!isImplemented(datastore_.schema(), name)) co_await change(client, add);
+    const auto& loaded = datastore_.schema().module(name)->revision;
+    if (!revision.empty() && revision != loaded)
+        throw Error("in-use", fmt::format("{} is loaded already, in revision {}", name, loaded));
+    co_return loaded.empty() ? "" : "<mod-revision>" + loaded + "</mod-revision>";
+}
+
+Task<std::string> ModuleLoader::unload(const Client& client, std::string name, bool isBundle) {
     const CatalogChange remove = [&](Catalog& catalog) {
         const auto entry = catalog.loaded.find(name);
         if (entry == catalog.loaded.end() || entry->second.isBundle != isBundle) {
@@ -173,117 +206,94 @@ Task<std::string> unload(Core& core, const Client& client, std::string name, boo
         }
         catalog.loaded.erase(entry);
     };
-    const auto old = core.datastore.schema();
-    auto catalog = core.catalog;
+    const auto old = datastore_.schemaPtr();
+    auto catalog = catalog_;
     remove(catalog);
-    const auto leaving = core.catalog.loaded.at(name).modules;
-    const auto next = co_await compile(core, catalog);
-    const auto staying = catalog.choose(core.options);
+    const auto leaving = catalog_.loaded.at(name).modules;
+    const auto next = co_await compile(catalog);
+    const auto staying = catalog.choose(options_);
     for (const auto& spec : leaving) {
         if (!staying.has(nameIn(spec)) && next->module(nameIn(spec)) != nullptr)
             throw Error("in-use", "another module imports " + nameIn(spec) + "; unload that first");
     }
-    Write request{client};
-    request.comment = "unload " + name;
-    request.precondition = [&] {
-        if (core.datastore.schema() != old)
-            throw Error("in-use", "the modules changed meanwhile; try again");
-        requireQuiet(core, true);
-    };
-    request.edit = [&](model::ChangeSet& changes, const model::EditOptions&) {
+    const Edit edit{[&](model::ChangeSet& changes, const model::EditOptions&) {
         deleteOrphans(changes, changes.tree().root, *next);
+    }};
+    Write request{client, Prune{edit, "unload " + name}};
+    request.precondition = [&](const Node&) {
+        if (datastore_.schemaPtr() != old)
+            throw Error("in-use", "the modules changed meanwhile; try again");
+        requireQuiet(true);
     };
-    request.skipModelCheck = true;
-    co_await write(core, std::move(request));
-    co_await change(core, client, remove);
+    co_await writer_.write(std::move(request));
+    co_await change(client, remove);
     co_return "";
 }
 
-Task<> addToBundle(Core& core, Client client, std::string bundle, Names modules) {
+Task<> ModuleLoader::addToBundle(Client client, std::string bundle, Names modules) {
     const CatalogChange add = [&](Catalog& catalog) {
         auto& entry = catalog.loaded[bundle];
         if (!entry.isBundle && !entry.modules.empty())
             throw Error("in-use", bundle + " is loaded already, as a module");
         entry.isBundle = true;
-        std::ranges::copy_if(modules, std::back_inserter(entry.modules),
-                             [&](const auto& spec) { return !isImplemented(core.schema(), spec); });
+        std::ranges::copy_if(modules, std::back_inserter(entry.modules), [&](const auto& spec) {
+            return !isImplemented(datastore_.schema(), spec);
+        });
     };
-    co_await change(core, client, add);
+    co_await change(client, add);
 }
 
-Task<> addReported(Core& core, std::string bundle, Names modules) {
-    ++core.bundlesLoading;
+Task<> ModuleLoader::addReported(std::string bundle, Names modules) {
+    ++bundlesLoading_;
     try {
-        co_await addToBundle(core, Client::server(), bundle, modules);
+        co_await addToBundle(Client::server(), bundle, modules);
     } catch (const Error& error) {
         log::error("cannot load the modules of bundle {}: {}", bundle, error.message);
-        core.bundleErrors[bundle] = error.message;
+        bundleErrors_[bundle] = error.message;
     }
-    --core.bundlesLoading;
+    --bundlesLoading_;
 }
 
-Task<std::string> loadBundle(Core& core, const Client& client, const Node& input) {
+Task<std::string> ModuleLoader::loadBundle(const Client& client, const Node& input) {
     const auto name = input.childValue("bundle");
-    const bool isNew = !core.catalog.loaded.contains(name);
-    core.bundleErrors[name] = "no sub-agent has it in its --runpath, and no module was listed";
-    co_await addToBundle(core, client, name, valuesOf(input, "module"));
-    while (core.bundlesLoading != 0) co_await core.tasks.sleep(std::chrono::milliseconds(5));
-    const auto entry = core.catalog.loaded.find(name);
+    const bool isNew = !catalog_.loaded.contains(name);
+    bundleErrors_[name] = "no sub-agent has it in its --runpath, and no module was listed";
+    co_await addToBundle(client, name, valuesOf(input, "module"));
+    while (bundlesLoading_ != 0) co_await runtime_.tasks.sleep(std::chrono::milliseconds(5));
+    const auto entry = catalog_.loaded.find(name);
     // A sub-agent without our additions may still answer, in its own time.
-    const bool mayCome = std::ranges::any_of(core.bus.all(), [](const auto& subsystem) {
+    const bool mayCome = std::ranges::any_of(bus_.all(), [](const auto& subsystem) {
         return subsystem->isConnected() && !subsystem->isExtended;
     });
-    const auto failure = core.bundleErrors.extract(name);
-    const bool isEmpty = entry != core.catalog.loaded.end() && entry->second.modules.empty() &&
+    const auto failure = bundleErrors_.extract(name);
+    const bool isEmpty = entry != catalog_.loaded.end() && entry->second.modules.empty() &&
                          input.child("module") == nullptr;
     if (!failure || !isNew || !isEmpty || mayCome) co_return "";
     const CatalogChange remove = [&](Catalog& catalog) { catalog.loaded.erase(name); };
-    co_await change(core, client, remove);
+    co_await change(client, remove);
     throw Error("operation-failed",
                 fmt::format("cannot load bundle {}: {}", name, failure.mapped()));
 }
 
-}  // namespace
-
-void noteBundles(Core& core, const ycontrol::BundleLoadEvent& event) {
+void ModuleLoader::noteBundles(const ycontrol::BundleLoadEvent& event) {
     if (event.bundles.empty() || event.modules.empty()) return;
     const auto& bundle = event.bundles[0];
     const auto isSpec = [](const std::string& spec) {
-        return model::isName(nameIn(spec)) && !spec.ends_with(".yang") &&
+        return base::isName(nameIn(spec)) && !spec.ends_with(".yang") &&
                spec.find_first_of("/ \n") == std::string::npos;
     };
-    if (!model::isName(bundle) || !std::ranges::all_of(event.modules, isSpec))
+    if (!base::isName(bundle) || !std::ranges::all_of(event.modules, isSpec))
         throw Error("invalid-value", "a bundle and its modules need plain names");
     const bool isComplete = std::ranges::all_of(
-        event.modules, [&](const auto& spec) { return isImplemented(core.schema(), spec); });
+        event.modules, [&](const auto& spec) { return isImplemented(datastore_.schema(), spec); });
     if (isComplete) {
-        core.bundleErrors.erase(bundle);
-    } else if (core.catalog.loaded.contains(bundle)) {
-        core.tasks.spawn(addReported(core, bundle, event.modules));
+        bundleErrors_.erase(bundle);
+    } else if (catalog_.loaded.contains(bundle)) {
+        runtime_.tasks.spawn(addReported(bundle, event.modules));
     } else {
         log::warning("bundle {} waits for its modules; add them with load-bundle or --module",
                      bundle);
     }
-}
-
-void provideModuleLoading(Core& core) {
-    for (const std::string module : {"/backplane-subsystems:", "/yuma123-system:"}) {
-        core.handlers[module + "load"] = [&core](const Client& client, const Node& input) {
-            return load(core, client, input);
-        };
-    }
-    core.handlers["/backplane-subsystems:load-bundle"] = [&core](const Client& client,
-                                                                 const Node& input) {
-        return loadBundle(core, client, input);
-    };
-    core.handlers["/backplane-subsystems:unload"] = [&core](const Client& client,
-                                                            const Node& input) {
-        return unload(core, client, input.childValue("module"), false);
-    };
-    core.handlers["/backplane-subsystems:unload-bundle"] = [&core](const Client& client,
-                                                                   const Node& input) {
-        return unload(core, client, input.childValue("bundle"), true);
-    };
 }
 
 }  // namespace backplane::server

@@ -24,10 +24,10 @@ std::string peerAccount(int socket) {
 }  // namespace
 
 Listener listenOnUnixSocket(Sessions& sessions) {
-    const auto& options = sessions.core.options;
+    const auto& options = sessions.options;
     const auto acceptor = std::make_shared<Acceptor>(
-        sessions.core.loop, ycontrol::listenUnix(options.socket, parseMode(options.socketMode)),
-        [&sessions](ycontrol::Descriptor socket) {
+        sessions.runtime.loop, base::listenUnix(options.socket, parseMode(options.socketMode)),
+        [&sessions](base::Descriptor socket) {
             const auto user = peerAccount(socket.get());
             if (!user.empty())
                 sessions.open({std::move(socket)}, user, "", "backplane-server:netconf-unix");
@@ -36,7 +36,7 @@ Listener listenOnUnixSocket(Sessions& sessions) {
 }
 
 Listener listenOnTls(Sessions& sessions, Tls& tls) {
-    return tls.listen(sessions.core.options.tlsPort, [&sessions](TlsPeer peer) -> Task<> {
+    return tls.listen(sessions.options.tlsPort, [&sessions](TlsPeer peer) -> Task<> {
         if (peer.user.empty()) {
             log::warning(
                 "refused NETCONF over TLS from {}: it needs a client certificate whose common name "
@@ -49,16 +49,16 @@ Listener listenOnTls(Sessions& sessions, Tls& tls) {
     });
 }
 
-ycontrol::Descriptor bridgeSession(Sessions& sessions, const std::string& user,
-                                   const std::string& address, const std::string& transport) {
+base::Descriptor bridgeSession(Sessions& sessions, const std::string& user,
+                               const std::string& address, const std::string& transport) {
     std::array<int, 2> ends{};
     if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0, ends.data()) != 0)
-        return ycontrol::Descriptor();
-    sessions.core.loop.post([&sessions, user, address, transport,
-                             socket = std::make_shared<ycontrol::Descriptor>(ends[0])] {
+        return base::Descriptor();
+    sessions.runtime.loop.post([&sessions, user, address, transport,
+                                socket = std::make_shared<base::Descriptor>(ends[0])] {
         sessions.open({std::move(*socket)}, user, address, transport);
     });
-    return ycontrol::Descriptor(ends[1]);
+    return base::Descriptor(ends[1]);
 }
 
 }  // namespace backplane::server

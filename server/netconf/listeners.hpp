@@ -17,8 +17,8 @@ using Listener = std::shared_ptr<void>;
 
 /// Starts a session from any thread, and returns the socket over which a transport relays its
 /// bytes.
-[[nodiscard]] ycontrol::Descriptor bridgeSession(Sessions& sessions, const std::string& user,
-                                                 const std::string& address,
-                                                 const std::string& transport);
+[[nodiscard]] base::Descriptor bridgeSession(Sessions& sessions, const std::string& user,
+                                             const std::string& address,
+                                             const std::string& transport);
 
 }  // namespace backplane::server

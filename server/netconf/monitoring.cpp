@@ -3,14 +3,13 @@
 #include <fmt/core.h>
 
 #include "base/escape.hpp"
-#include "server/modules/library.hpp"
 #include "server/netconf/session.hpp"
 
 namespace backplane::server {
 namespace {
 
-using model::xmlElement;
-using model::xmlLeaf;
+using base::xmlElement;
+using base::xmlLeaf;
 
 std::string countersXml(const Counters& counters) {
     return fmt::format(
@@ -35,53 +34,52 @@ std::string schemasXml(const model::Schema& schema) {
 }
 
 std::string netconfState(const Sessions& sessions) {
-    const auto& core = sessions.core;
     std::string capabilities;
     for (const auto& capability : sessions.capabilities)
         capabilities += xmlLeaf("capability", capability);
     std::string datastores;
-    for (const auto target : datastoresOf(core)) {
-        datastores += xmlElement(
-            "datastore",
-            xmlLeaf("name", nameOf(target)) + core.locks.xml(target) +
-                xmlElement("last-modified", model::formatTime(core.datastore.modified(target)),
-                           "http://netconfcentral.org/ns/yuma-time-filter"));
+    for (const auto target : datastoresOf(sessions.options)) {
+        datastores +=
+            xmlElement("datastore",
+                       xmlLeaf("name", nameOf(target)) + sessions.sessionService.locksXml(target) +
+                           xmlElement("last-modified",
+                                      base::formatTime(sessions.service.versionOf(target).modified),
+                                      "http://netconfcentral.org/ns/yuma-time-filter"));
     }
     std::string open;
     for (const auto& [id, session] : sessions.live) {
         open +=
             xmlElement("session", session->client.xml() + xmlLeaf("transport", session->transport) +
-                                      xmlLeaf("login-time", model::formatTime(session->loginTime)) +
+                                      xmlLeaf("login-time", base::formatTime(session->loginTime)) +
                                       countersXml(session->counters));
     }
     const auto statistics =
-        xmlLeaf("netconf-start-time", model::formatTime(sessions.startTime)) +
+        xmlLeaf("netconf-start-time", base::formatTime(sessions.startTime)) +
         fmt::format(
             "<in-bad-hellos>{}</in-bad-hellos><in-sessions>{}</in-sessions><dropped-sessions>{}</"
             "dropped-sessions>",
-            sessions.badHellos, std::uint32_t(core.metrics.sessions), sessions.dropped) +
+            sessions.badHellos, std::uint32_t(sessions.runtime.metrics.sessions),
+            sessions.dropped) +
         countersXml(sessions.counters);
     return xmlElement("capabilities", capabilities) + xmlElement("datastores", datastores) +
-           xmlElement("schemas", schemasXml(core.schema())) + xmlElement("sessions", open) +
-           xmlElement("statistics", statistics);
+           xmlElement("schemas", schemasXml(sessions.service.schema())) +
+           xmlElement("sessions", open) + xmlElement("statistics", statistics);
 }
 
-std::string streamsXml(const Core& core) {
+std::string streamsXml(const Service& service) {
     std::string out;
-    for (const auto& [name, subscribers] : core.events.streams()) {
-        out += xmlElement(
-            "stream",
-            xmlLeaf("name", name) + xmlLeaf("description", describeStream(name)) +
-                "<replaySupport>true</replaySupport>" +
-                xmlLeaf("replayLogCreationTime", model::formatTime(core.events.logCreated())));
+    for (const auto& [name, logCreated] : service.streams()) {
+        out += xmlElement("stream",
+                          xmlLeaf("name", name) + xmlLeaf("description", describeStream(name)) +
+                              "<replaySupport>true</replaySupport>" +
+                              xmlLeaf("replayLogCreationTime", base::formatTime(logCreated)));
     }
     return xmlElement("streams", out);
 }
 
 }  // namespace
 
-std::vector<std::string> capabilitiesOf(const Core& core) {
-    const auto& schema = core.schema();
+std::vector<std::string> capabilitiesOf(const Options& options, const model::Schema& schema) {
     std::vector<std::string> list{"urn:ietf:params:netconf:base:1.0",
                                   "urn:ietf:params:netconf:base:1.1"};
     const auto add = [&](const std::string& name) {
@@ -95,8 +93,8 @@ std::vector<std::string> capabilitiesOf(const Core& core) {
           "with-operational-defaults:1.0"}) {
         add(name);
     }
-    if (core.options.withStartup) add("startup:1.0");
-    if (!core.options.urlDir.empty()) add("url:1.0?scheme=file");
+    if (options.withStartup) add("startup:1.0");
+    if (!options.urlDir.empty()) add("url:1.0?scheme=file");
     const auto& revision = schema.module("ietf-yang-library")->revision;
     add(fmt::format("yang-library:1.0?revision={}&module-set-id={}", revision,
                     schema.fingerprint()));
@@ -108,23 +106,21 @@ std::vector<std::string> capabilitiesOf(const Core& core) {
         auto& text = list.emplace_back(fmt::format("{}?module={}", module.ns, module.name));
         if (!module.revision.empty()) text += "&revision=" + module.revision;
         if (!module.features.empty() && module.implemented)
-            text += "&features=" + model::join(module.features, ",");
-        if (!module.deviations.empty())
-            text += "&deviations=" + model::join(module.deviations, ",");
+            text += "&features=" + base::join(module.features, ",");
+        if (!module.deviations.empty()) text += "&deviations=" + base::join(module.deviations, ",");
     }
     return list;
 }
 
-void provideMonitoring(Sessions& sessions) {
+void provideMonitoring(Builtins& builtins, Sessions& sessions) {
     using model::Selection;
-    auto& core = sessions.core;
-    core.providers["/ietf-netconf-monitoring:netconf-state"] =
+    builtins.providers["/ietf-netconf-monitoring:netconf-state"] =
         [&sessions](const Selection&, const Client&) { return netconfState(sessions); };
-    core.providers["/nc-notifications:netconf"] = [&core](const Selection&, const Client&) {
-        return streamsXml(core);
+    builtins.providers["/nc-notifications:netconf"] = [&sessions](const Selection&, const Client&) {
+        return streamsXml(sessions.service);
     };
-    core.providers["/ietf-netconf-acm:nacm"] = [&core](const Selection&, const Client&) {
-        return core.access.stateXml();
+    builtins.onSchemaChange = [&sessions](const Client& cause) {
+        sessions.renewCapabilities(cause);
     };
 }
 

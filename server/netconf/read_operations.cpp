@@ -1,14 +1,13 @@
 #include <fmt/core.h>
 
 #include "base/escape.hpp"
-#include "server/modules/library.hpp"
 #include "server/netconf/rpc.hpp"
-#include "server/reads/reader.hpp"
+#include "server/service/schema_text.hpp"
 
 namespace backplane::server {
 namespace {
 
-using model::Error;
+using base::Error;
 
 Read readFor(const Rpc& rpc, const std::string& fallbackDefaults) {
     Read request{rpc.client};
@@ -18,26 +17,25 @@ Read readFor(const Rpc& rpc, const std::string& fallbackDefaults) {
     return request;
 }
 
-std::optional<model::Time> timeOf(const Rpc& rpc, std::string_view name) {
+std::optional<base::Time> timeOf(const Rpc& rpc, std::string_view name) {
     const auto* given = rpc.find(name);
-    const auto time = given != nullptr ? model::parseTime(model::trim(given->text)) : std::nullopt;
+    const auto time = given != nullptr ? base::parseTime(base::trim(given->text)) : std::nullopt;
     if (given == nullptr || time) return time;
     throw badParameter(
         "bad-element", name,
-        fmt::format("{} is not a time such as 2026-01-31T12:00:00Z", model::inQuotes(given->text)));
+        fmt::format("{} is not a time such as 2026-01-31T12:00:00Z", base::inQuotes(given->text)));
 }
 
 Task<std::string> reply(Rpc& rpc, Read request, std::string body) {
     if (const auto since = timeOf(rpc, "if-modified-since")) {
-        const auto modified = rpc.core.datastore.modified(request.source);
-        model::appendXmlAttribute(rpc.replyAttributes, "last-modified",
-                                  model::formatTime(modified));
+        const auto modified = rpc.service.versionOf(request.source).modified;
+        base::appendXmlAttribute(rpc.replyAttributes, "last-modified", base::formatTime(modified));
         if (modified <= *since) co_return "<data/>";
     }
     const Printer print = [&](const model::Node& root, const model::PrintOptions& options) {
         model::printXmlChildren(body, root, options);
     };
-    co_await read(rpc.core, std::move(request), print);
+    co_await rpc.service.read(std::move(request), print);
     body += "</data>";
     co_return body;
 }
@@ -67,7 +65,7 @@ Task<std::string> getData(Rpc& rpc) {
     request.onlyConfig = rpc.value("config-filter") == "true";
     request.print.onlyState = rpc.value("config-filter") == "false";
     request.print.depth =
-        unsigned(model::toNumber(rpc.value("max-depth").value_or("")).value_or(UINT_MAX));
+        unsigned(base::toNumber(rpc.value("max-depth").value_or("")).value_or(UINT_MAX));
     request.withOrigin = rpc.value("with-origin").has_value();
     request.negateOrigins = rpc.find("negated-origin-filter") != nullptr;
     request.origins = rpc.values(request.negateOrigins ? "negated-origin-filter" : "origin-filter");
@@ -83,7 +81,8 @@ Task<std::string> getData(Rpc& rpc) {
 
 // RFC 6022 section 3.1.
 Task<std::string> getSchema(Rpc& rpc) {
-    co_return schemaReply(rpc.core.schema(), std::string(model::trim(rpc.need("identifier").text)),
+    co_return schemaReply(rpc.service.schema(),
+                          std::string(base::trim(rpc.need("identifier").text)),
                           rpc.operation.childText("version"), rpc.operation.childText("format"));
 }
 
@@ -97,14 +96,14 @@ Task<std::string> createSubscription(Rpc& rpc) {
                                   ? std::string(rpc.operation.childText("stream"))
                                   : defaultStream,
                               rpc.filter(), timeOf(rpc, "startTime"), timeOf(rpc, "stopTime")};
-    subscription.deliver = [&session](model::Time time, const model::Node& root,
+    subscription.deliver = [&session](base::Time time, const model::Node& root,
                                       const model::PrintOptions& options) {
         session.notify(time, root, options);
     };
     subscription.completed = [&session] { session.subscription.reset(); };
-    rpc.core.events.check(subscription);
+    rpc.service.check(subscription);
     session.afterReply = [&session, subscription] {
-        session.subscription = session.core.events.subscribe(subscription);
+        session.subscription = session.sessions.service.subscribe(subscription);
     };
     co_return "";
 }

@@ -6,13 +6,12 @@
 #include <array>
 
 #include "model/tree/bind.hpp"
-#include "server/calls/caller.hpp"
 
 namespace backplane::server {
 namespace {
 
+using base::Error;
 using model::Element;
-using model::Error;
 
 struct Operation {
     std::string_view module;
@@ -58,8 +57,8 @@ void checkParameters(const Rpc& rpc) {
             throw badParameter(
                 "unknown-element", given.name,
                 fmt::format("{} has no parameter {}{}", rpc.schema->name,
-                            model::inQuotes(given.name),
-                            model::suggest(given.name, namesOf(rpc.schema->children))));
+                            base::inQuotes(given.name),
+                            base::suggest(given.name, namesOf(rpc.schema->children))));
         }
         if (!known->isMultiple() && rpc.find(given.name) != &given)
             throw badParameter("bad-element", given.name, known->name + " is given twice");
@@ -94,7 +93,7 @@ const Element& findAction(const model::Node& parent, const Element& container, m
 }
 
 Task<std::string> callModelled(Rpc& rpc, model::Path path, const Element& input) {
-    const auto output = co_await call(rpc.core, rpc.client, std::move(path), &input);
+    const auto output = co_await rpc.service.call(rpc.client, std::move(path), &input);
     model::PrintOptions options;
     options.hidePasswords = true;
     std::string body;
@@ -139,15 +138,15 @@ const Element& Rpc::choice(std::string_view name, std::string_view allowed) cons
     if (chosen == nullptr || chosen->next != nullptr)
         throw badParameter("missing-element", name,
                            fmt::format("{} must hold one of: {}", name, allowed));
-    if (std::ranges::count(model::split(allowed, ' '), chosen->name) != 0) return *chosen;
+    if (std::ranges::count(base::split(allowed, ' '), chosen->name) != 0) return *chosen;
     throw badParameter("invalid-value", chosen->name,
                        fmt::format("the {} of {} must be one of: {}", name, schema->name, allowed));
 }
 
 std::string Rpc::datastoreOf(const Element& element) const {
-    const auto& leaf = *core.schema()
+    const auto& leaf = *service.schema()
                             .root()
-                            .child(core.schema().module("ietf-netconf-nmda"), "get-data")
+                            .child(service.schema().module("ietf-netconf-nmda"), "get-data")
                             ->child(nullptr, "datastore");
     try {
         const auto identity = model::parseValue(leaf, element.text, &element).text;
@@ -161,7 +160,7 @@ Target Rpc::targetOf(const Element& named) const {
     const auto name = named.name == "datastore" ? datastoreOf(named) : std::string(named.name);
     if (name == "running") return Target::Running;
     if (name == "candidate") return Target::Candidate;
-    if (name == "startup" && core.options.withStartup) return Target::Startup;
+    if (name == "startup" && options.withStartup) return Target::Startup;
     throw badParameter("invalid-value", named.name,
                        name == "startup" ? "there is no startup datastore: running persists by "
                                            "itself, unless the server has --with-startup"
@@ -171,7 +170,7 @@ Target Rpc::targetOf(const Element& named) const {
 
 Filter Rpc::filter() const {
     Filter parsed;
-    const auto& modules = core.schema();
+    const auto& modules = service.schema();
     const auto* given = find("filter") != nullptr ? find("filter") : find("subtree-filter");
     if (const auto* xpath = find("xpath-filter")) {
         if (given != nullptr)
@@ -202,7 +201,7 @@ Filter Rpc::filter() const {
 }
 
 Task<std::string> execute(Rpc& rpc) {
-    const auto& schema = rpc.core.schema();
+    const auto& schema = rpc.service.schema();
     const auto& operation = rpc.operation;
     model::Path path;
     if (operation.name == "action" && operation.ns == "urn:ietf:params:xml:ns:yang:1") {
@@ -215,18 +214,18 @@ Task<std::string> execute(Rpc& rpc) {
         const auto* namesake = schema.root().child(nullptr, operation.name);
         const auto hint = namesake != nullptr && namesake->kind == model::Kind::Operation
                               ? "; use namespace " + namesake->module->ns
-                              : model::suggest(operation.name, namesOf(schema.root().operations));
+                              : base::suggest(operation.name, namesOf(schema.root().operations));
         throw badParameter(
             "operation-not-supported", operation.name,
             fmt::format("there is no operation {} in namespace {}{}",
-                        model::inQuotes(operation.name), model::inQuotes(operation.ns), hint));
+                        base::inQuotes(operation.name), base::inQuotes(operation.ns), hint));
     }
     path.steps.push_back({rpc.schema});
     const auto* own = std::ranges::find_if(operations, [&](const Operation& item) {
         return item.name == operation.name && item.module == module->name;
     });
     if (own == operations.end()) return callModelled(rpc, std::move(path), operation);
-    if (own->handler != closeSession) requireExec(rpc.core, rpc.client, path);
+    if (own->handler != closeSession) rpc.service.requireExec(rpc.client, path);
     checkParameters(rpc);
     return own->handler(rpc);
 }

@@ -7,7 +7,9 @@ namespace backplane::server {
 /// One NETCONF request being served. Its parameters are found by name, in any namespace.
 struct Rpc {
     Session& session;
-    Core& core;
+    const Options& options;
+    Service& service;
+    SessionService& sessionService;
     const Client& client;
     const model::Element& operation;
     const model::SchemaNode* schema = nullptr;
@@ -31,8 +33,7 @@ struct Rpc {
     [[nodiscard]] Filter filter() const;
 };
 
-[[nodiscard]] model::Error badParameter(std::string tag, std::string_view name,
-                                        std::string message);
+[[nodiscard]] base::Error badParameter(std::string tag, std::string_view name, std::string message);
 
 /// Returns the content of the reply; none means <ok/>.
 Task<std::string> execute(Rpc& rpc);

@@ -5,16 +5,14 @@
 #include "base/escape.hpp"
 #include "base/log.hpp"
 #include "model/syntax/indent.hpp"
-#include "server/history/history.hpp"
 #include "server/netconf/rpc.hpp"
 #include "server/service/error_text.hpp"
-#include "server/transaction/confirmed_commit.hpp"
 
 namespace backplane::server {
 namespace {
 
+using base::Error;
 using model::Element;
-using model::Error;
 
 constexpr std::string_view base10 = "urn:ietf:params:netconf:base:1.0";
 constexpr std::string_view base11 = "urn:ietf:params:netconf:base:1.1";
@@ -27,14 +25,14 @@ std::string echoedAttributes(const Element& rpc) {
     std::set<std::string_view> declared{"", "xml"};
     for (const auto& scope : model::Chain<model::Namespace>{rpc.scope}) {
         if (declared.insert(scope.prefix).second)
-            model::appendXmlAttribute(out, fmt::format("xmlns:{}", scope.prefix), scope.uri);
+            base::appendXmlAttribute(out, fmt::format("xmlns:{}", scope.prefix), scope.uri);
     }
     for (const auto& attribute : model::Chain<model::Attribute>{rpc.attributes}) {
-        model::appendXmlAttribute(out,
-                                  attribute.prefix.empty()
-                                      ? std::string(attribute.name)
-                                      : fmt::format("{}:{}", attribute.prefix, attribute.name),
-                                  attribute.value);
+        base::appendXmlAttribute(out,
+                                 attribute.prefix.empty()
+                                     ? std::string(attribute.name)
+                                     : fmt::format("{}:{}", attribute.prefix, attribute.name),
+                                 attribute.value);
     }
     return out;
 }
@@ -42,7 +40,7 @@ std::string echoedAttributes(const Element& rpc) {
 const Element& operationIn(const Element& rpc) {
     if (rpc.name != "rpc" || (rpc.ns != netconfNs && !rpc.ns.empty())) {
         throw Error("unknown-element", fmt::format("expected rpc in namespace {}, not {}",
-                                                   netconfNs, model::inQuotes(rpc.name)))
+                                                   netconfNs, base::inQuotes(rpc.name)))
             .layer("rpc")
             .with("bad-element", std::string(rpc.name));
     }
@@ -66,38 +64,29 @@ std::string replyTag(const std::string& attributes) {
     return fmt::format("<rpc-reply xmlns=\"{}\"{}>", netconfNs, attributes);
 }
 
-/// RFC 6241 section 8.3.5.2: changes made under a lock do not outlive it. The lock holds until
-/// they are gone, so that no commit that is already waiting can take them.
-Task<> discardAndRelease(Core& core, std::uint32_t session) {
-    const auto turn = co_await core.writing.lock();
-    if (core.locks.holder(Target::Candidate) == session) core.datastore.discardCandidate();
-    core.locks.release(session);
-}
-
 }  // namespace
 
 Session::Session(Sessions& owner, Socket socket, Client who, std::string transportIdentity)
     : sessions(owner),
-      core(owner.core),
       client(std::move(who)),
       transport(std::move(transportIdentity)),
-      stream_(core.loop, std::move(socket)),
-      deframer_(core.options.maxMessageSize),
-      timer_(core.loop) {}
+      stream_(sessions.runtime.loop, std::move(socket)),
+      deframer_(sessions.options.maxMessageSize),
+      timer_(sessions.runtime.loop) {}
 
 void Session::start() {
     std::string list;
     for (const auto& capability : sessions.capabilities)
-        list += model::xmlLeaf("capability", capability);
+        list += base::xmlLeaf("capability", capability);
     send({R"(<?xml version="1.0" encoding="UTF-8"?>)",
-          model::xmlElement("hello",
-                            model::xmlElement("capabilities", list) +
-                                model::xmlLeaf("session-id", std::to_string(client.sessionId)),
-                            netconfNs)});
-    timer_.start(ycontrol::seconds(core.options.helloTimeout), [this] {
+          base::xmlElement("hello",
+                           base::xmlElement("capabilities", list) +
+                               base::xmlLeaf("session-id", std::to_string(client.sessionId)),
+                           netconfNs)});
+    timer_.start(base::seconds(sessions.options.helloTimeout), [this] {
         sendErrors("", {Error("operation-failed",
                               fmt::format("no hello came within {} s (--hello-timeout)",
-                                          core.options.helloTimeout))});
+                                          sessions.options.helloTimeout))});
         end("timeout");
     });
     pump();
@@ -109,12 +98,12 @@ void Session::count(std::uint32_t Counters::*counter) {
 }
 
 void Session::send(std::vector<std::string> parts) {
-    if (settings.indent != 0) parts = {model::indented(model::join(parts, ""), settings.indent)};
+    if (settings.indent != 0) parts = {model::indented(base::join(parts, ""), settings.indent)};
     std::size_t size = 0;
     for (const auto& part : parts) size += part.size();
-    stream_.write(ycontrol::frameHead(size, isChunked_));
+    stream_.write(base::frameHead(size, isChunked_));
     for (auto& part : parts) stream_.write(std::move(part));
-    stream_.write(ycontrol::frameTail(isChunked_));
+    stream_.write(base::frameTail(isChunked_));
     stream_.flush();
 }
 
@@ -126,14 +115,13 @@ void Session::sendErrors(const std::string& attributes, std::vector<Error> error
         // RFC 6241 appendix A: that tag is new in base:1.1.
         if (error.tag == "malformed-message" && hasHello_ && !isChunked_)
             error = Error("operation-failed", error.describe()).layer("rpc");
-        body += model::xmlElement("rpc-error", errorXml(core.schema(), error));
+        body += base::xmlElement("rpc-error", errorXml(sessions.service.schema(), error));
     }
     send({replyTag(attributes), body, "</rpc-reply>"});
 }
 
-void Session::notify(model::Time time, const model::Node& root,
-                     const model::PrintOptions& options) {
-    const auto limit = replyBytes_ + core.options.maxSessionQueue;
+void Session::notify(base::Time time, const model::Node& root, const model::PrintOptions& options) {
+    const auto limit = replyBytes_ + sessions.options.maxSessionQueue;
     if (stream_.queued() > limit) return;
     count(&Counters::outNotifications);
     send({notificationXml(time, root, options)});
@@ -145,7 +133,7 @@ void Session::notify(model::Time time, const model::Node& root,
 }
 
 void Session::takeHello(const std::string& text) {
-    const auto document = model::Document::fromXml(text, {unsigned(core.options.maxDepth)});
+    const auto document = model::Document::fromXml(text, {unsigned(sessions.options.maxDepth)});
     const auto& hello = document.root();
     const auto* list = hello.name == "hello" ? hello.child("capabilities") : nullptr;
     if (list == nullptr)
@@ -154,7 +142,7 @@ void Session::takeHello(const std::string& text) {
         throw Error("malformed-message", "a client's hello must not have a session-id");
     std::set<std::string_view> offered;
     for (const auto& capability : list->children())
-        offered.insert(model::trim(capability.text.substr(0, capability.text.find('?'))));
+        offered.insert(base::trim(capability.text.substr(0, capability.text.find('?'))));
     // Old clients give the namespace in place of the capability.
     if (!offered.contains(base11) && !offered.contains(base10) && !offered.contains(netconfNs)) {
         throw Error("malformed-message",
@@ -164,7 +152,8 @@ void Session::takeHello(const std::string& text) {
     deframer_.setChunked(isChunked_);
     hasHello_ = true;
     timer_.cancel();
-    core.events.publish("ietf-netconf-notifications", "netconf-session-start", client.xml());
+    sessions.sessionService.publish("ietf-netconf-notifications", "netconf-session-start",
+                                    client.xml());
 }
 
 void Session::pump() {
@@ -177,9 +166,9 @@ void Session::pump() {
                 takeHello(*text);
             } else if (text) {
                 isBusy_ = true;
-                core.tasks.spawn(handle(self, std::move(*text)));
+                sessions.runtime.tasks.spawn(handle(self, std::move(*text)));
             } else if (handled == requestsPerTurn) {
-                core.loop.post([weak = weak_from_this()] {
+                sessions.runtime.loop.post([weak = weak_from_this()] {
                     if (const auto alive = weak.lock()) alive->pump();
                 });
                 break;
@@ -204,10 +193,15 @@ Task<> Session::handle(std::shared_ptr<Session> self, std::string text) {
     bool isRpc = false;
     try {
         const auto document =
-            model::Document::fromXml(text, {unsigned(self->core.options.maxDepth)});
+            model::Document::fromXml(text, {unsigned(self->sessions.options.maxDepth)});
         std::string().swap(text);
         attributes = echoedAttributes(document.root());
-        Rpc rpc{*self, self->core, self->client, operationIn(document.root())};
+        Rpc rpc{*self,
+                self->sessions.options,
+                self->sessions.service,
+                self->sessions.sessionService,
+                self->client,
+                operationIn(document.root())};
         isRpc = true;
         self->count(&Counters::inRpcs);
         auto body = co_await execute(rpc);
@@ -237,61 +231,62 @@ void Session::end(const std::string& reason, std::uint32_t killedBy) {
     const auto id = client.sessionId;
     log::debug("session {} of {} ended: {}", id, client.user, reason);
     subscription.reset();
-    if (core.locks.holder(Target::Candidate) == id) {
-        core.tasks.spawn(discardAndRelease(core, id));
-    } else {
-        core.locks.release(id);
-    }
-    abandonCommit(core, client);
+    sessions.sessionService.release(client);
     if (reason == "bad-hello") ++sessions.badHellos;
     if (reason == "dropped" || reason == "timeout" || reason == "other") ++sessions.dropped;
     if (hasHello_) {
-        core.events.publish(
+        sessions.sessionService.publish(
             "ietf-netconf-notifications", "netconf-session-end",
             client.xml() +
-                (killedBy != 0 ? model::xmlLeaf("killed-by", std::to_string(killedBy)) : "") +
-                model::xmlLeaf("termination-reason", reason));
+                (killedBy != 0 ? base::xmlLeaf("killed-by", std::to_string(killedBy)) : "") +
+                base::xmlLeaf("termination-reason", reason));
     }
     sessions.retire(id);
-    const auto leave = [this, id](ycontrol::Duration delay) {
+    const auto leave = [this, id](base::Duration delay) {
         timer_.start(delay, [this, id] { sessions.forget(id); });
     };
     leave(lingerTime);
     stream_.whenDrained([leave] { leave({}); });
 }
 
-Sessions::Sessions(Core& shared) : core(shared), capabilities(capabilitiesOf(shared)) {
-    core.onSchemaChange = [this](const Client& client) {
-        const auto old = std::exchange(capabilities, capabilitiesOf(core));
-        std::string changes;
-        for (const auto& capability : capabilities)
-            changes += std::ranges::count(old, capability) == 0
-                           ? model::xmlLeaf("added-capability", capability)
-                           : "";
-        for (const auto& capability : old)
-            changes += std::ranges::count(capabilities, capability) == 0
-                           ? model::xmlLeaf("deleted-capability", capability)
-                           : "";
-        if (changes.empty()) return;
-        core.events.publish("ietf-netconf-notifications", "netconf-capability-change",
-                            changedBy(client) + changes);
-        core.events.publish("ietf-yang-library", "yang-library-update",
-                            model::xmlLeaf("content-id", core.schema().fingerprint()));
-    };
+Sessions::Sessions(Runtime& shared, const Options& flags, Service& served, SessionService& held)
+    : runtime(shared),
+      options(flags),
+      service(served),
+      sessionService(held),
+      capabilities(capabilitiesOf(flags, served.schema())) {}
+
+void Sessions::renewCapabilities(const Client& cause) {
+    const auto old = std::exchange(capabilities, capabilitiesOf(options, service.schema()));
+    std::string changes;
+    for (const auto& capability : capabilities)
+        changes += std::ranges::count(old, capability) == 0
+                       ? base::xmlLeaf("added-capability", capability)
+                       : "";
+    for (const auto& capability : old)
+        changes += std::ranges::count(capabilities, capability) == 0
+                       ? base::xmlLeaf("deleted-capability", capability)
+                       : "";
+    if (changes.empty()) return;
+    sessionService.publish("ietf-netconf-notifications", "netconf-capability-change",
+                           cause.changedBy() + changes);
+    sessionService.publish("ietf-yang-library", "yang-library-update",
+                           base::xmlLeaf("content-id", service.schema().fingerprint()));
 }
 
-Sessions::~Sessions() { core.tasks.clear(); }
+Sessions::~Sessions() { runtime.tasks.clear(); }
 
 void Sessions::open(Socket socket, const std::string& user, const std::string& address,
                     const std::string& transport) {
-    if (live.size() >= core.options.maxSessions) {
+    if (live.size() >= options.maxSessions) {
         const Error error(
             "resource-denied",
             fmt::format("{} sessions are open already (--max-sessions)", live.size()));
         log::warning("refused a session of {}: {}", user, error.message);
-        Stream stream(core.loop, std::move(socket));
-        stream.write(replyTag("") + model::xmlElement("rpc-error", errorXml(core.schema(), error)) +
-                     "</rpc-reply>" + ycontrol::frameTail(false));
+        Stream stream(runtime.loop, std::move(socket));
+        stream.write(replyTag("") +
+                     base::xmlElement("rpc-error", errorXml(service.schema(), error)) +
+                     "</rpc-reply>" + base::frameTail(false));
         stream.flush();
         return;
     }
@@ -301,14 +296,14 @@ void Sessions::open(Socket socket, const std::string& user, const std::string& a
     const auto session = std::make_shared<Session>(
         *this, std::move(socket), Client{user, address, "netconf", lastId_}, transport);
     live.emplace(lastId_, session);
-    ++core.metrics.sessions;
-    core.metrics.openSessions = live.size();
+    ++runtime.metrics.sessions;
+    runtime.metrics.openSessions = live.size();
     session->start();
 }
 
 void Sessions::retire(std::uint32_t id) {
     leaving_.insert(live.extract(id));
-    core.metrics.openSessions = live.size();
+    runtime.metrics.openSessions = live.size();
 }
 
 }  // namespace backplane::server

@@ -1,8 +1,11 @@
 #pragma once
 
 #include "base/framing.hpp"
-#include "server/engine/engine.hpp"
+#include "server/runtime/runtime.hpp"
 #include "server/runtime/stream.hpp"
+#include "server/service/builtins.hpp"
+#include "server/service/service.hpp"
+#include "server/service/session_service.hpp"
 
 namespace backplane::server {
 
@@ -34,16 +37,15 @@ public:
     void start();
     /// Releases what it holds at once. `reason` is a termination-reason of RFC 6470.
     void end(const std::string& reason, std::uint32_t killedBy = 0);
-    void notify(model::Time time, const model::Node& root, const model::PrintOptions& options);
+    void notify(base::Time time, const model::Node& root, const model::PrintOptions& options);
 
     Sessions& sessions;
-    Core& core;
     const Client client;
     const std::string transport;
-    const model::Time loginTime = model::now();
+    const base::Time loginTime = base::now();
     Counters counters;
     Settings settings;
-    Events::Handle subscription;
+    std::shared_ptr<void> subscription;
     /// Runs once the reply to the current request is queued.
     std::function<void()> afterReply;
 
@@ -52,12 +54,12 @@ private:
     void takeHello(const std::string& text);
     static Task<> handle(std::shared_ptr<Session> self, std::string text);
     void send(std::vector<std::string> parts);
-    void sendErrors(const std::string& attributes, std::vector<model::Error> errors);
+    void sendErrors(const std::string& attributes, std::vector<base::Error> errors);
     void count(std::uint32_t Counters::*counter);
 
     Stream stream_;
-    ycontrol::Deframer deframer_;
-    ycontrol::Timer timer_;
+    base::Deframer deframer_;
+    base::Timer timer_;
     bool hasHello_ = false;
     bool isChunked_ = false;
     bool isBusy_ = false;
@@ -68,7 +70,7 @@ private:
 /// All NETCONF sessions, whatever their transport.
 class Sessions {
 public:
-    explicit Sessions(Core& shared);
+    Sessions(Runtime& shared, const Options& flags, Service& served, SessionService& held);
     Sessions(const Sessions&) = delete;
     Sessions& operator=(const Sessions&) = delete;
     ~Sessions();
@@ -79,11 +81,16 @@ public:
     /// Keeps a session that has ended until its last output is taken.
     void retire(std::uint32_t id);
     void forget(std::uint32_t id) { leaving_.erase(id); }
+    /// Follows a change of the modules, and tells subscribers.
+    void renewCapabilities(const Client& cause);
 
-    Core& core;
+    Runtime& runtime;
+    const Options& options;
+    Service& service;
+    SessionService& sessionService;
     std::map<std::uint32_t, std::shared_ptr<Session>> live;
     std::vector<std::string> capabilities;
-    const model::Time startTime = model::now();
+    const base::Time startTime = base::now();
     Counters counters;
     std::uint32_t badHellos = 0;
     std::uint32_t dropped = 0;
@@ -93,8 +100,9 @@ private:
     std::uint32_t lastId_ = 0;
 };
 
-/// Adds /netconf-state, /netconf and /nacm's counters.
-void provideMonitoring(Sessions& sessions);
-[[nodiscard]] std::vector<std::string> capabilitiesOf(const Core& core);
+/// Adds /netconf-state and /netconf, and keeps the capabilities up to date.
+void provideMonitoring(Builtins& builtins, Sessions& sessions);
+[[nodiscard]] std::vector<std::string> capabilitiesOf(const Options& options,
+                                                      const model::Schema& schema);
 
 }  // namespace backplane::server

@@ -22,12 +22,12 @@ bool isAuthorized(const std::string& folder, const std::string& user, ssh_key of
     const auto file = std::filesystem::path(folder) / user;
     std::error_code ignored;
     if (folder.empty() || !is_regular_file(file, ignored)) return false;
-    const auto bytes = model::readFile(file);
-    auto text = model::fromUnicode(bytes).value_or(bytes);
+    const auto bytes = base::readFile(file);
+    auto text = base::fromUnicode(bytes).value_or(bytes);
     std::ranges::replace(text, '\r', '\n');
     std::ranges::replace(text, '\t', ' ');
-    return std::ranges::any_of(model::split(text, '\n'), [&](const std::string& line) {
-        const auto words = model::split(line, ' ');
+    return std::ranges::any_of(base::split(text, '\n'), [&](const std::string& line) {
+        const auto words = base::split(line, ' ');
         if (words.size() < 2 || words[0].starts_with('#')) return false;
         ssh_key key = nullptr;
         const auto type = ssh_key_type_from_name(words[0].c_str());
@@ -49,10 +49,10 @@ public:
     Connection(ssh_session session, Sessions& sessions, Passwords& passwords, Workers& workers)
         : session_(session),
           sessions_(sessions),
-          options_(sessions.core.options),
+          options_(sessions.options),
           passwords_(passwords),
           workers_(workers),
-          address_(ycontrol::peerAddress(ssh_get_fd(session))) {
+          address_(base::peerAddress(ssh_get_fd(session))) {
         callbacks_.size = sizeof callbacks_;
         callbacks_.userdata = this;
         callbacks_.auth_pubkey_function = [](ssh_session, const char* user, ssh_key key,
@@ -73,7 +73,7 @@ public:
     ~Connection() { ssh_disconnect(session_); }
 
     void run() {
-        const auto deadline = ycontrol::Clock::now() + ycontrol::seconds(options_.loginTimeout);
+        const auto deadline = base::Clock::now() + base::seconds(options_.loginTimeout);
         const long timeout = std::max(1L, long(options_.loginTimeout));
         ssh_options_set(session_, SSH_OPTIONS_TIMEOUT, &timeout);
         ssh_set_server_callbacks(session_, &callbacks_);
@@ -90,8 +90,7 @@ public:
             for (auto& channel : channels_) moved |= relay(channel);
             channels_.remove_if([](Channel& channel) { return release(channel); });
             const auto left =
-                std::chrono::ceil<std::chrono::milliseconds>(deadline - ycontrol::Clock::now())
-                    .count();
+                std::chrono::ceil<std::chrono::milliseconds>(deadline - base::Clock::now()).count();
             if (!hasServed_ && left <= 0) {
                 log::warning("SSH from {} did not start NETCONF within {} s (--login-timeout)",
                              address_, options_.loginTimeout);
@@ -107,7 +106,7 @@ private:
         Connection* owner;
         ssh_channel handle;
         ssh_channel_callbacks_struct callbacks{};
-        ycontrol::Descriptor socket{};
+        base::Descriptor socket{};
         std::string inbound{};  ///< Read from the client, and not yet taken by the session.
         bool isInputOver = false;
         bool isOver = false;
@@ -127,7 +126,7 @@ private:
                 if (signature == SSH_PUBLICKEY_STATE_NONE) return SSH_AUTH_SUCCESS;
                 if (signature == SSH_PUBLICKEY_STATE_VALID) return admit(user);
             }
-            log::info("refused an SSH key for {} from {}", model::inQuotes(user), address_);
+            log::info("refused an SSH key for {} from {}", base::inQuotes(user), address_);
         } catch (const std::exception& error) {
             log::error("{}", error.what());
         }

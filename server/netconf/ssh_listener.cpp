@@ -4,7 +4,7 @@
 namespace backplane::server {
 namespace {
 
-using model::Error;
+using base::Error;
 using Key = std::unique_ptr<ssh_key_struct, void (*)(ssh_key)>;
 
 constexpr int callHomeTimeout = 5;
@@ -21,14 +21,13 @@ void makeHostKey(const std::string& file) {
     if (ssh_pki_generate(SSH_KEYTYPE_ED25519, 0, &made) != SSH_OK)
         throw Error("operation-failed", "libssh cannot make a host key");
     const Key key(made, ssh_key_free);
-    ycontrol::writeFile(file + ".pub", "ssh-ed25519 " + exported([&](char** out) {
-                                           return ssh_pki_export_pubkey_base64(made, out);
-                                       }) + "\n",
-                        0644);
-    ycontrol::writeFile(file, exported([&](char** out) {
-                            return ssh_pki_export_privkey_base64(made, nullptr, nullptr, nullptr,
-                                                                 out);
-                        }));
+    base::writeFile(file + ".pub", "ssh-ed25519 " + exported([&](char** out) {
+                                       return ssh_pki_export_pubkey_base64(made, out);
+                                   }) + "\n",
+                    0644);
+    base::writeFile(file, exported([&](char** out) {
+                        return ssh_pki_export_privkey_base64(made, nullptr, nullptr, nullptr, out);
+                    }));
     log::info("made the SSH host key {}", file);
 }
 
@@ -36,10 +35,10 @@ class SshListener {
 public:
     SshListener(Sessions& sessions, Passwords& passwords)
         : sessions_(sessions), passwords_(passwords) {
-        const auto& options = sessions.core.options;
+        const auto& options = sessions.options;
         const auto file = !options.hostKey.empty()
                               ? options.hostKey
-                              : (sessions.core.store.folder() / "ssh_host_key").string();
+                              : (std::filesystem::path(options.dataDir) / "ssh_host_key").string();
         if (options.hostKey.empty() && !std::filesystem::exists(file)) makeHostKey(file);
         const bool readSystemConfig = false;
         ssh_bind_options_set(bind_.get(), SSH_BIND_OPTIONS_PROCESS_CONFIG, &readSystemConfig);
@@ -55,28 +54,28 @@ public:
         if (options.authorizedKeys.empty() && !passwords.isEnabled())
             log::warning("nobody can log in over SSH without --authorized-keys or --passwords");
         if (options.port != 0) {
-            acceptor_.emplace(sessions.core.loop,
-                              ycontrol::listenTcp(options.address, std::uint16_t(options.port)),
-                              [this](ycontrol::Descriptor socket) { accept(std::move(socket)); });
+            acceptor_.emplace(sessions.runtime.loop,
+                              base::listenTcp(options.address, std::uint16_t(options.port)),
+                              [this](base::Descriptor socket) { accept(std::move(socket)); });
         }
         for (const auto& client : options.callHome) callHome(client);
     }
 
 private:
-    void accept(ycontrol::Descriptor socket) {
-        if (workers_.count() >= sessions_.core.options.maxSessions) {
+    void accept(base::Descriptor socket) {
+        if (workers_.count() >= sessions_.options.maxSessions) {
             log::warning("refused SSH from {}: too many connections (--max-sessions)",
-                         ycontrol::peerAddress(socket.get()));
-            ycontrol::writeAll(socket.get(), "too many connections (--max-sessions)\r\n");
+                         base::peerAddress(socket.get()));
+            base::writeAll(socket.get(), "too many connections (--max-sessions)\r\n");
             return;
         }
-        workers_.start([this, shared = std::make_shared<ycontrol::Descriptor>(std::move(socket))] {
+        workers_.start([this, shared = std::make_shared<base::Descriptor>(std::move(socket))] {
             serve(std::move(*shared));
         });
     }
 
-    void serve(ycontrol::Descriptor socket) {
-        ycontrol::disableNagle(socket.get());
+    void serve(base::Descriptor socket) {
+        base::disableNagle(socket.get());
         const auto watch = workers_.watch(socket.get());
         const std::unique_ptr<ssh_session_struct, void (*)(ssh_session)> session(ssh_new(),
                                                                                  ssh_free);
@@ -92,7 +91,7 @@ private:
     /// RFC 8071: the server makes the TCP connection, and is the SSH server on it all the same.
     void callHome(const std::string& client) {
         const auto colon = client.rfind(':');
-        const auto port = model::toNumber(std::string_view(client).substr(colon + 1)).value_or(0);
+        const auto port = base::toNumber(std::string_view(client).substr(colon + 1)).value_or(0);
         if (colon == std::string::npos || port == 0 || port > UINT16_MAX)
             throw Error("invalid-value", "--call-home " + client + " is not HOST:PORT");
         auto host = client.substr(0, colon);
@@ -101,7 +100,7 @@ private:
             for (int failures = 0; workers_.sleep(std::chrono::milliseconds(
                      failures == 0 ? 100 : 250 << std::min(failures, 6)));) {
                 try {
-                    serve(ycontrol::connectTcp(host, std::uint16_t(port), callHomeTimeout));
+                    serve(base::connectTcp(host, std::uint16_t(port), callHomeTimeout));
                     failures = 1;
                 } catch (const Error& error) {
                     log::write(++failures <= 2 ? log::Level::Warning : log::Level::Debug,

@@ -5,7 +5,7 @@
 #include "base/escape.hpp"
 #include "base/log.hpp"
 #include "model/tree/bind.hpp"
-#include "server/datastore/boot.hpp"
+#include "server/datastore/stored_states.hpp"
 #include "server/reads/overlay.hpp"
 #include "server/reads/state_queries.hpp"
 
@@ -14,29 +14,6 @@ namespace {
 
 using model::Node;
 using model::Selection;
-
-void addOwnState(Core& core, const Client& client, const Selection& selection, Overlay& overlay) {
-    const auto& root = core.schema().root();
-    for (const auto* top : root.children) {
-        const auto count = std::ranges::count(selection.children, top, &Selection::schema);
-        const auto provider = top->holdsState && (selection.whole || count != 0)
-                                  ? core.providers.find(top->path())
-                                  : core.providers.end();
-        if (provider == core.providers.end()) continue;
-        const Selection whole{top, true};
-        const auto& part = count == 1 && !selection.whole
-                               ? *std::ranges::find(selection.children, top, &Selection::schema)
-                               : whole;
-        const auto document = model::Document::fromXml(
-            model::xmlElement(top->name, provider->second(part, client), top->module->ns),
-            model::noLimits);
-        const auto report = [](const model::Error& error) {
-            log::debug("left out of the server's own state: {}", error.describe());
-        };
-        model::mergeChild(overlay.root(),
-                          model::bindNode(overlay.root(), *top, document.root(), report));
-    }
-}
 
 /// RFC 8526 section 3.1.1: keeps the configuration whose origin is wanted, and what leads to it.
 bool hasWantedOrigin(const Node& node, const Read& request, const model::PrintOptions& print,
@@ -54,14 +31,39 @@ bool hasWantedOrigin(const Node& node, const Read& request, const model::PrintOp
     return found;
 }
 
-void filterAndPrint(Core& core, const Read& request, const Node& root, model::PrintOptions options,
-                    const Printer& print) {
+}  // namespace
+
+void Reader::addOwnState(const Client& client, const Selection& selection, Overlay& overlay) {
+    const auto& root = datastore_.schema().root();
+    for (const auto* top : root.children) {
+        const auto count = std::ranges::count(selection.children, top, &Selection::schema);
+        const auto provider = top->holdsState && (selection.whole || count != 0)
+                                  ? builtins_.providers.find(top->path())
+                                  : builtins_.providers.end();
+        if (provider == builtins_.providers.end()) continue;
+        const Selection whole{top, true};
+        const auto& part = count == 1 && !selection.whole
+                               ? *std::ranges::find(selection.children, top, &Selection::schema)
+                               : whole;
+        const auto document = model::Document::fromXml(
+            base::xmlElement(top->name, provider->second(part, client), top->module->ns),
+            model::noLimits);
+        const auto report = [](const base::Error& error) {
+            log::debug("left out of the server's own state: {}", error.describe());
+        };
+        model::mergeChild(overlay.root(),
+                          model::bindNode(overlay.root(), *top, document.root(), report));
+    }
+}
+
+void Reader::filterAndPrint(const Read& request, const Node& root, model::PrintOptions options,
+                            const Printer& print) {
     model::Picks picks;
     const model::Visible shown = [&](const Node& node) { return options.shows(node); };
     const auto onlyState = std::exchange(options.onlyState, false);
     if (request.filter.xpath) {
-        for (const auto* node : request.filter.xpath->select(
-                 {&root, nullptr, shown, core.options.maxXPathSteps, true}))
+        for (const auto* node :
+             request.filter.xpath->select({&root, nullptr, shown, options_.maxXPathSteps, true}))
             picks.add(*node);
     } else if (request.filter.subtree) {
         request.filter.subtree->pick(root, shown, picks);
@@ -71,23 +73,15 @@ void filterAndPrint(Core& core, const Read& request, const Node& root, model::Pr
     if (!request.origins.empty()) {
         options.visible = [&, visible = options.visible, tagged = options](const Node& node) {
             return (!visible || visible(node)) &&
-                   hasWantedOrigin(node, request, tagged, core.schema());
+                   hasWantedOrigin(node, request, tagged, datastore_.schema());
         };
     }
     if (!request.withOrigin) options.origin = nullptr;
     print(root, options);
 }
 
-}  // namespace
-
-TreePtr startupTree(Core& core) {
-    const auto stored = core.store.get(startupItem);
-    return treeFromText(core.datastore.schema(),
-                        stored ? *stored : configText(core.datastore.running()));
-}
-
-Task<> read(Core& core, Read request, Printer print) {
-    const auto schema = core.datastore.schema();
+Task<> Reader::read(Read request, Printer print) {
+    const auto schema = datastore_.schemaPtr();
     if (request.state == Read::State::Operational) {
         // RFC 8526 section 3.1.1.2: who set a value makes no difference to the values in use.
         if (request.print.defaults == model::Defaults::Explicit)
@@ -96,13 +90,14 @@ Task<> read(Core& core, Read request, Printer print) {
     }
     auto options = request.print;
     options.hidePasswords = true;
-    options.visible = core.access.of(request.client)->visible();
+    options.visible = access_.of(request.client)->visible();
     if (request.state == Read::State::None) {
-        const auto startup = request.source == Target::Startup ? startupTree(core) : nullptr;
+        const auto startup =
+            request.source == Target::Startup ? startupTree(store_, datastore_) : nullptr;
         const auto& tree = startup                               ? *startup
-                           : request.source == Target::Candidate ? core.datastore.candidate()
-                                                                 : core.datastore.running();
-        filterAndPrint(core, request, tree.root, options, print);
+                           : request.source == Target::Candidate ? datastore_.candidate()
+                                                                 : datastore_.running();
+        filterAndPrint(request, tree.root, options, print);
         co_return;
     }
 
@@ -111,20 +106,20 @@ Task<> read(Core& core, Read request, Printer print) {
                            : filter.xpath ? Selection::covering(*filter.xpath)
                                           : Selection::all(*schema);
     Overlay overlay(*schema);
-    StateFetch fetch{core, request, overlay};
+    StateFetch fetch{runtime_.tasks, options_, datastore_, bus_, request, overlay};
     for (unsigned round = 0, rounds = 1; round < rounds; ++round) {
         std::vector<Batch> batches;
         {
-            const Graft graft(overlay, core.datastore.running().root);
-            rounds = planQueries(fetch, selection, core.datastore.running().root, round, batches);
+            const Graft graft(overlay, datastore_.running().root);
+            rounds = planQueries(fetch, selection, datastore_.running().root, round, batches);
         }
         co_await runQueries(fetch, std::move(batches));
-        if (core.datastore.schema() != schema)
-            throw model::Error("operation-failed",
-                               "the modules changed during this read; try again");
+        if (datastore_.schemaPtr() != schema)
+            throw base::Error("operation-failed",
+                              "the modules changed during this read; try again");
     }
-    addOwnState(core, request.client, selection, overlay);
-    auto& root = core.datastore.running().root;
+    addOwnState(request.client, selection, overlay);
+    auto& root = datastore_.running().root;
     const Graft graft(overlay, root);
     if (request.withOrigin || !request.origins.empty())
         options.origin = [&](const Node& node) { return graft.originOf(node); };
@@ -133,7 +128,7 @@ Task<> read(Core& core, Read request, Printer print) {
             return node.schema().config && (!visible || visible(node));
         };
     }
-    filterAndPrint(core, request, root, options, print);
+    filterAndPrint(request, root, options, print);
 }
 
 }  // namespace backplane::server

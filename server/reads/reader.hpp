@@ -1,35 +1,43 @@
 #pragma once
 
-#include "server/engine/engine.hpp"
+#include "server/access/permissions.hpp"
+#include "server/bus/bus.hpp"
+#include "server/datastore/datastore.hpp"
+#include "server/reads/overlay.hpp"
+#include "server/runtime/runtime.hpp"
+#include "server/service/builtins.hpp"
+#include "server/service/read.hpp"
 
 namespace backplane::server {
 
-/// A request for data, from any protocol.
-struct Read {
-    enum class State : std::uint8_t {
-        None,
-        Added,        ///< Running with the state nodes, as <get> has it.
-        Operational,  ///< The datastore of RFC 8342, where sub-agents may report configuration too.
-    };
+/// Serves reads of configuration and of state.
+class Reader {
+public:
+    Reader(Runtime& runtime, const Options& options, Store& store, Datastore& datastore,
+           AccessControl& access, Bus& bus, Builtins& builtins)
+        : runtime_(runtime),
+          options_(options),
+          store_(store),
+          datastore_(datastore),
+          access_(access),
+          bus_(bus),
+          builtins_(builtins) {}
 
-    Client client{};
-    Target source = Target::Running;
-    State state = State::None;
-    Filter filter{};
-    /// `visible`, `picks` and `origin` are filled in for the printer.
-    model::PrintOptions print{};
-    bool onlyConfig = false;
-    bool withOrigin = false;
-    std::vector<std::string> origins{};  ///< If any, configuration must derive from one of these...
-    bool negateOrigins = false;          ///< ...or from none.
+    /// Takes no turn, and waits only for the cards that it asks: guarantee 6.
+    Task<> read(Read request, Printer print);
+
+private:
+    void addOwnState(const Client& client, const model::Selection& selection, Overlay& overlay);
+    void filterAndPrint(const Read& request, const model::Node& root, model::PrintOptions options,
+                        const Printer& print);
+
+    Runtime& runtime_;
+    const Options& options_;
+    Store& store_;
+    Datastore& datastore_;
+    AccessControl& access_;
+    Bus& bus_;
+    Builtins& builtins_;
 };
-
-using Printer = std::function<void(const model::Node& root, const model::PrintOptions&)>;
-
-/// Guarantee 6: gathers what the filter needs, then calls `print` once on committed data.
-Task<> read(Core& core, Read request, Printer print);
-
-/// The startup datastore, built from the store.
-[[nodiscard]] TreePtr startupTree(Core& core);
 
 }  // namespace backplane::server

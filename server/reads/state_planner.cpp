@@ -39,7 +39,7 @@ public:
           round_(round),
           fetch_(fetch),
           batches_(batches) {
-        for (const auto& subsystem : fetch.core.bus.all()) {
+        for (const auto& subsystem : fetch.bus.all()) {
             if (!subsystem->isServing() || subsystem->share.getters.empty()) continue;
             everyone_.push_back(subsystem);
             getters_.insert(subsystem->share.getters.begin(), subsystem->share.getters.end());
@@ -204,7 +204,7 @@ private:
                 const auto value = model::tryParseValue(*leaf, text);
                 if (!value) return SIZE_MAX;
                 // The filter takes padding as optional, which a sub-agent would not.
-                if (model::trim(text) != text) continue;
+                if (base::trim(text) != text) continue;
                 if (leaf->isKey)
                     batch.step.keys[std::size_t(std::ranges::find(target.keys, leaf) -
                                                 target.keys.begin())] = text;

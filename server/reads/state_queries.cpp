@@ -9,8 +9,8 @@
 namespace backplane::server {
 namespace {
 
+using base::Error;
 using model::Element;
-using model::Error;
 using model::Kind;
 using model::Node;
 using model::SchemaNode;
@@ -27,7 +27,7 @@ public:
         : fetch_(fetch),
           owner_(std::move(owner)),
           epoch_(owner_->epoch),
-          caller_{fetch.core.newTransactionId(), fetch.request.client.user,
+          caller_{fetch.bus.newTransactionId(), fetch.request.client.user,
                   fetch.request.client.address},
           report_([this](const Error& error) { Bus::reportInvalid(*owner_, error); }) {}
 
@@ -132,13 +132,13 @@ private:
         if (select && !select->empty()) flags.emplace_back("select");
         if (read.withOrigin || !read.origins.empty()) flags.emplace_back("with-origin");
         ycontrol::GetRequest request{caller_,
-                                     model::join(flags, " "),
+                                     base::join(flags, " "),
                                      std::nullopt,
                                      batch_->target->prefixedPath(),
                                      {keysFor(parents[0], last)},
                                      {batch_->matches}};
         if (batch_->target->kind == Kind::List)
-            request.maxEntries = std::uint32_t(fetch_.core.options.getBulkMax);
+            request.maxEntries = std::uint32_t(fetch_.options.getBulkMax);
         if (select) {
             auto& nodes = request.select.emplace(ycontrol::GetRequest::Select{}).nodes;
             for (const auto* child : *select)
@@ -147,7 +147,7 @@ private:
                                                   : ""});
         }
         if (parents.size() > 1) request.ours = {{parents.begin() + 1, parents.end()}};
-        return fetch_.core.bus.ask(owner_, std::move(request), "a read");
+        return fetch_.bus.ask(owner_, std::move(request), "a read");
     }
 
     /// Null where there is no data, or the sub-agent is lost.
@@ -169,7 +169,7 @@ private:
 
     bool mayReport(const Node& node) {
         if (!owner_->share.narrows(node.schema())) return true;
-        const auto verdict = owner_->share.judge(node, &fetch_.core.datastore.running().root);
+        const auto verdict = owner_->share.judge(node, &fetch_.datastore.running().root);
         if (verdict == ycontrol::Verdict::Unknown)
             fetch_.claims.emplace(owner_.get(), model::pathOf(node));
         return verdict != ycontrol::Verdict::No;
@@ -234,9 +234,9 @@ private:
     void noteOrigin(const Node& node, const std::string& origin) {
         if (origin.empty() || !node.schema().config) return;
         const auto name = origin.substr(origin.find(':') + 1);
-        if (!fetch_.core.schema().isDerived("ietf-origin:" + name, "ietf-origin:origin")) {
+        if (!fetch_.datastore.schema().isDerived("ietf-origin:" + name, "ietf-origin:origin")) {
             return report_(Error("invalid-value",
-                                 model::inQuotes(origin) + " is not an identity of ietf-origin")
+                                 base::inQuotes(origin) + " is not an identity of ietf-origin")
                                .at(model::pathOf(node)));
         }
         fetch_.overlay.origins.emplace(&node, name);
@@ -274,7 +274,7 @@ private:
         }
         const Node* last = nullptr;
         for (const auto& entry : hasOne ? std::span(&result.one, 1) : std::span(result.entries)) {
-            if (++fetch_.entries > fetch_.core.options.maxStateEntries) {
+            if (++fetch_.entries > fetch_.options.maxStateEntries) {
                 throw Error("too-big", fmt::format("this read has more than {} entries "
                                                    "(--max-state-entries); {} sent the last",
                                                    fetch_.entries - 1, owner_->id));
@@ -297,7 +297,7 @@ private:
     SubsystemPtr owner_;
     unsigned epoch_;
     ycontrol::Caller caller_;
-    model::Report report_;
+    base::Report report_;
     const Batch* batch_ = nullptr;
     std::vector<model::NodePtr>
         strays_;  ///< Entries outside the sub-agent's scope; paging may still need them.
@@ -314,7 +314,7 @@ Task<> runQueries(StateFetch& fetch, std::vector<Batch> batches) {
     std::vector<Task<>> conversations;
     conversations.reserve(batches.size());
     for (const auto& batch : batches) conversations.push_back(converse(fetch, batch));
-    co_await fetch.core.tasks.all(std::move(conversations));
+    co_await fetch.tasks.all(std::move(conversations));
 }
 
 }  // namespace backplane::server

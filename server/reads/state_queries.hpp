@@ -1,15 +1,19 @@
 #pragma once
+#include "server/bus/bus.hpp"
+#include "server/datastore/datastore.hpp"
+#include "server/reads/overlay.hpp"
+#include "server/service/read.hpp"
 
 // Asks sub-agents for state. A node whose parent entries come from another get callback must wait
 // for that answer, so a read goes in rounds; within one, all owners are asked at once.
 
-#include "server/reads/overlay.hpp"
-#include "server/reads/reader.hpp"
-
 namespace backplane::server {
 
 struct StateFetch {
-    Core& core;
+    Tasks& tasks;
+    const Options& options;
+    Datastore& datastore;
+    Bus& bus;
     const Read& request;
     Overlay& overlay;
     std::size_t entries = 0;

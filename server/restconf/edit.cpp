@@ -1,10 +1,9 @@
 #include "server/restconf/edit.hpp"
 
+#include "base/text.hpp"
 #include "model/edit/settle.hpp"
 #include "model/tree/bind.hpp"
 #include "model/tree/url_path.hpp"
-#include "server/datastore/boot.hpp"
-#include "server/history/history.hpp"
 
 namespace backplane::server::restconf {
 namespace {
@@ -19,9 +18,7 @@ bool isThere(const Path& path, const model::Node& root) {
            (path.target()->isStructural() && isThere(path.parent(), root));
 }
 
-void checkTarget(const Exchange& exchange, const Path& target, Need need) {
-    auto& core = exchange.core;
-    const auto& root = core.datastore.running().root;
+void checkTarget(const Exchange& exchange, const Path& target, Need need, const model::Node& root) {
     const auto* node = target.find(root);
     if (need == Need::Existence && !isThere(target, root)) {
         // Whoever may not read it learns no more than from a write to one that exists.
@@ -35,8 +32,6 @@ void checkTarget(const Exchange& exchange, const Path& target, Need need) {
                       .check(exchange.request,
                              node != nullptr && (need == Need::Existence ||
                                                  node->parent() == nullptr || node->isExplicit()));
-    if (core.options.withStartup)
-        core.locks.requireWritable(Target::Startup, exchange.request.client);
 }
 
 /// The path of the child that a POST creates.
@@ -53,7 +48,7 @@ Payload::Payload(const Element& given, const Path& target,
     if (target.steps.empty()) {
         requireName(copies_.emplace_back(given), "data", "ietf-restconf", restconfNs);
         if (given.isJson() ? given.syntax != model::Syntax::Object
-                           : !model::trim(given.text).empty())
+                           : !base::trim(given.text).empty())
             throw badRequest("data takes child nodes, not a value");
         return;
     }
@@ -90,7 +85,7 @@ model::Placement placementOf(const Path& target, const std::string& where,
     const auto place = model::whereNamed(where);
     if (!place)
         throw badRequest("an entry goes first, last, before or after, not " +
-                         model::inQuotes(where));
+                         base::inQuotes(where));
     if (target.steps.empty() || !target.target()->userOrdered)
         throw badRequest(target.text() +
                          " is not ordered by the user, so it has no place to choose");
@@ -104,44 +99,35 @@ model::Placement placementOf(const Path& target, const std::string& where,
     return {*place, anchor.steps.back().values()};
 }
 
-Task<http::Headers> commit(Exchange& exchange, const Path& target, Need need, Write request) {
-    auto& core = exchange.core;
+Task<http::Headers> commit(Exchange& exchange, const Path& target, Need need,
+                           std::function<void()> guard, EditRunning goal) {
     const bool replacesAll = target.steps.empty() && exchange.request.method == "PUT";
     exchange.requireRight(replacesAll ? "/ietf-netconf:copy-config" : "/ietf-netconf:edit-config");
+    // RFC 8040 section 1.4: startup follows each change.
+    if (exchange.options.withStartup) goal.startup = EditRunning::Startup::Follows;
+    goal.edit.apply = [apply = std::move(goal.edit.apply)](model::ChangeSet& changes,
+                                                           model::EditOptions options) {
+        options.refusesAttributes = true;
+        apply(changes, options);
+    };
+    Write request{exchange.request.client, std::move(goal)};
     // write() keeps only the fields of an Error.
     std::optional<Refusal> refusal;
-    request.precondition = [&, guard = std::move(request.precondition)] {
+    request.precondition = [&](const model::Node& running) {
         try {
-            if (&core.schema() != &exchange.schema)
+            if (&exchange.service.schema() != &exchange.schema)
                 throw Refusal(409, "in-use", "the modules changed meanwhile; try again");
             guard();
-            checkTarget(exchange, target, need);
+            checkTarget(exchange, target, need, running);
         } catch (const Refusal& thrown) {
             refusal = thrown;
             throw;
         }
     };
-    // RFC 8040 section 1.4: startup follows each change. An edit of nothing needs no write access.
-    bool savesStartup = false;
-    request.edit = [&, edit = std::move(request.edit)](model::ChangeSet& changes,
-                                                       model::EditOptions options) {
-        options.refusesAttributes = true;
-        edit(changes, options);
-        savesStartup = core.options.withStartup && !model::Delta::forward(changes).empty();
-    };
-    request.items = [&] {
-        return savesStartup ? Store::Items{{startupItem, configText(core.datastore.proposed())}}
-                            : Store::Items();
-    };
     http::Headers headers;
-    request.onSuccess = [&] {
-        headers = Validators(exchange, Target::Running).headers;
-        if (!savesStartup) return;
-        core.datastore.touch(Target::Startup);
-        announceStartup(core, exchange.request.client);
-    };
+    request.onSuccess = [&] { headers = Validators(exchange, Target::Running).headers; };
     try {
-        co_await write(core, std::move(request));
+        co_await exchange.service.write(std::move(request));
     } catch (const Errors&) {
         if (refusal) throw Refusal(*refusal);
         throw;
@@ -170,9 +156,9 @@ Task<Response> editData(Exchange& exchange, const Resource& resource) {
         placement = placementOf(target, exchange.parameter("insert").value_or("last"), point);
 
     bool isNew = false;
-    Write request{exchange.request.client};
-    request.precondition = [&] { exchange.permissions()->guard(target, operation); };
-    request.edit = [&](model::ChangeSet& changes, const model::EditOptions& options) {
+    EditRunning goal;
+    const std::function<void()> guard = [&] { exchange.permissions()->guard(target, operation); };
+    goal.edit.apply = [&](model::ChangeSet& changes, const model::EditOptions& options) {
         const auto* old = target.find(changes.tree().root);
         isNew = !target.steps.empty() && (old == nullptr || !old->isExplicit());
         model::Editor(changes, options)
@@ -181,7 +167,7 @@ Task<Response> editData(Exchange& exchange, const Resource& resource) {
     };
     Response response{204};
     const auto need = method == "POST" || method == "PATCH" ? Need::Existence : Need::Nothing;
-    response.headers = co_await commit(exchange, resource.path, need, std::move(request));
+    response.headers = co_await commit(exchange, resource.path, need, guard, std::move(goal));
     if (method == "POST" || (method == "PUT" && isNew)) {
         response.status = 201;
         response.headers.emplace_back(

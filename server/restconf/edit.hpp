@@ -6,7 +6,6 @@
 
 #include "model/edit/editor.hpp"
 #include "server/restconf/exchange.hpp"
-#include "server/transaction/transaction.hpp"
 
 namespace backplane::server::restconf {
 
@@ -36,8 +35,9 @@ private:
 enum class Need : std::uint8_t { Nothing, Existence };
 
 /// Writes running, if the target and the request's conditions allow, and returns the new
-/// validators. It never touches the candidate. The request's precondition guards the target, before
-/// its existence can show.
-Task<http::Headers> commit(Exchange& exchange, const model::Path& target, Need need, Write request);
+/// validators. It never touches the candidate. `guard` checks the user's rights before the
+/// target's existence can show.
+Task<http::Headers> commit(Exchange& exchange, const model::Path& target, Need need,
+                           std::function<void()> guard, EditRunning goal);
 
 }  // namespace backplane::server::restconf

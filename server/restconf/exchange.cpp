@@ -4,16 +4,14 @@
 
 #include <algorithm>
 
-#include "server/calls/caller.hpp"
-
 namespace backplane::server::restconf {
 namespace {
 
 /// A weak comparison also takes W/ in front of the tag.
 bool lists(std::string_view header, const std::vector<std::string>& tags, bool isWeak,
            bool exists) {
-    return exists && std::ranges::any_of(model::split(header, ','), [&](const std::string& item) {
-               auto tag = model::trim(item);
+    return exists && std::ranges::any_of(base::split(header, ','), [&](const std::string& item) {
+               auto tag = base::trim(item);
                if (isWeak && tag.starts_with("W/")) tag.remove_prefix(2);
                return tag == "*" || std::ranges::count(tags, tag) != 0;
            });
@@ -34,34 +32,34 @@ void requireName(const model::Element& element, std::string_view name, std::stri
     throw badRequest(
         element.isJson()
             ? fmt::format("expected the member \"{}:{}\", not {}", module, name,
-                          model::inQuotes(fmt::format("{}{}{}", element.ns,
-                                                      element.ns.empty() ? "" : ":", element.name)))
+                          base::inQuotes(fmt::format("{}{}{}", element.ns,
+                                                     element.ns.empty() ? "" : ":", element.name)))
             : fmt::format("expected <{}> in namespace {}, not {} in {}", name, ns,
-                          model::inQuotes(element.name), model::inQuotes(element.ns)));
+                          base::inQuotes(element.name), base::inQuotes(element.ns)));
 }
 
-Exchange::Exchange(Core& shared, http::Request& given)
-    : core(shared), request(given), schema(shared.schema()) {
-    for (auto& pair : model::split(request.query, '&')) {
+Exchange::Exchange(const Options& flags, Service& served, http::Request& given)
+    : options(flags), service(served), request(given), schema(served.schema()) {
+    for (auto& pair : base::split(request.query, '&')) {
         // Form encoders write a space as +, which only an XPath expression has a use for.
         if (pair.starts_with("filter=")) std::ranges::replace(pair, '+', ' ');
         const auto equals = std::min(pair.find('='), pair.size());
-        const auto name = model::percentDecoded(pair.substr(0, equals));
-        const auto value = model::percentDecoded(pair.substr(std::min(equals + 1, pair.size())));
+        const auto name = base::percentDecoded(pair.substr(0, equals));
+        const auto value = base::percentDecoded(pair.substr(std::min(equals + 1, pair.size())));
         if (!name || !value)
-            throw badRequest(model::inQuotes(pair) + " has a % without two hex digits");
+            throw badRequest(base::inQuotes(pair) + " has a % without two hex digits");
         if (!parameters_.emplace(*name, *value).second)
-            throw badRequest("the query has " + model::inQuotes(*name) + " twice");
+            throw badRequest("the query has " + base::inQuotes(*name) + " twice");
     }
 }
 
 void Exchange::allowParameters(std::string_view names) const {
-    const auto allowed = model::split(names, ' ');
+    const auto allowed = base::split(names, ' ');
     for (const auto& [name, value] : parameters_) {
         if (std::ranges::count(allowed, name) != 0) continue;
         throw badRequest(fmt::format("{} of this resource takes no query parameter {}{}",
-                                     request.method, model::inQuotes(name),
-                                     model::suggest(name, allowed)));
+                                     request.method, base::inQuotes(name),
+                                     base::suggest(name, allowed)));
     }
 }
 
@@ -72,20 +70,20 @@ std::optional<std::string> Exchange::parameter(const std::string& name) const {
 
 unsigned Exchange::depth() const {
     const auto text = parameter("depth").value_or("unbounded");
-    const auto number = model::toNumber(text).value_or(0);
+    const auto number = base::toNumber(text).value_or(0);
     if (text == "unbounded") return UINT_MAX;
     if (number >= 1 && number <= UINT16_MAX) return unsigned(number);
-    throw badRequest("depth must be unbounded or from 1 to 65535, not " + model::inQuotes(text));
+    throw badRequest("depth must be unbounded or from 1 to 65535, not " + base::inQuotes(text));
 }
 
 void Exchange::requireRight(std::string_view operation) const {
     if (!permissions()->isExempt())
-        requireExec(core, request.client, model::Path::parse(schema, operation));
+        service.requireExec(request.client, model::Path::parse(schema, operation));
 }
 
 Validators::Validators(const Exchange& exchange, Target datastore)
-    : modified(exchange.core.datastore.modified(datastore)),
-      version(fmt::format("{:x}-{:x}", exchange.core.store.lastCommit(),
+    : modified(exchange.service.versionOf(datastore).modified),
+      version(fmt::format("{:x}-{:x}", exchange.service.versionOf(datastore).lastCommit,
                           modified.time_since_epoch().count())),
       headers{
           {"ETag", entityTag(version, acceptedEncoding(exchange.request).value_or(Encoding::Json))},

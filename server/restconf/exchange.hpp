@@ -2,7 +2,7 @@
 
 #include "model/syntax/document.hpp"
 #include "server/http/message.hpp"
-#include "server/reads/reader.hpp"
+#include "server/service/service.hpp"
 
 namespace backplane::server::restconf {
 
@@ -20,15 +20,15 @@ enum class Encoding : std::uint8_t { Json, Xml };
 [[nodiscard]] bool accepts(const http::Request& request, std::string_view type);
 [[nodiscard]] Response reply(Encoding encoding, unsigned status, std::string body);
 /// The status that RFC 8040 section 7 gives an error.
-[[nodiscard]] unsigned statusOf(const model::Error& error, const http::Request& request);
+[[nodiscard]] unsigned statusOf(const base::Error& error, const http::Request& request);
 /// The content of an `errors` container.
 [[nodiscard]] std::string errorList(const model::Schema& schema, Encoding encoding,
-                                    const std::vector<model::Error>& errors);
+                                    const std::vector<base::Error>& errors);
 
 /// One request being served.
 struct Exchange {
     /// Reads the query.
-    Exchange(Core& shared, http::Request& given);
+    Exchange(const Options& flags, Service& served, http::Request& given);
 
     /// Throws unless each query parameter is among these, which are separated by spaces.
     void allowParameters(std::string_view names) const;
@@ -40,12 +40,15 @@ struct Exchange {
     [[nodiscard]] bool hasYangPatch() const;
     /// The body's one top-level node. The text is released.
     [[nodiscard]] const model::Element& body();
-    [[nodiscard]] PermissionsPtr permissions() const { return core.access.of(request.client); }
+    [[nodiscard]] PermissionsPtr permissions() const {
+        return service.permissionsOf(request.client);
+    }
     /// RFC 8341 section 3.2.3: a method needs the right to the NETCONF operation that it stands
     /// for.
     void requireRight(std::string_view operation) const;
 
-    Core& core;
+    const Options& options;
+    Service& service;
     http::Request& request;
     const model::Schema& schema;
 
@@ -76,7 +79,7 @@ struct Validators {
     /// RFC 7232 section 6. Throws 412, or returns false if a read needs only 304.
     [[nodiscard]] bool check(const http::Request& request, bool exists) const;
 
-    model::Time modified;
+    base::Time modified;
     std::string version;
     http::Headers headers;
 };

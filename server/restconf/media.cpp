@@ -15,8 +15,8 @@ constexpr const char* xmlType = "application/yang-data+xml";
 
 struct MediaType {
     explicit MediaType(std::string_view text) {
-        for (const auto& part : model::split(http::lowerCase(text), ';')) {
-            const auto item = model::trim(part);
+        for (const auto& part : base::split(http::lowerCase(text), ';')) {
+            const auto item = base::trim(part);
             if (name.empty()) name = item;
             if (item.starts_with("q=")) quality = std::strtod(item.data() + 2, nullptr);
             if (item.starts_with("charset=")) charset = item.substr(8);
@@ -42,7 +42,7 @@ struct MediaType {
 /// RFC 7231 section 5.3.2: the quality of the most specific range that covers the type, and then
 /// how specific that is.
 std::pair<double, int> rank(const http::Request& request, std::string_view type) {
-    const auto ranges = model::split(request.header("accept").value_or(""), ',');
+    const auto ranges = base::split(request.header("accept").value_or(""), ',');
     const auto encoding = MediaType(type).encoding();
     std::pair<int, double> best{0, ranges.empty() ? 1 : 0};
     for (const auto& text : ranges) {
@@ -99,13 +99,13 @@ bool Exchange::hasYangPatch() const {
 
 const model::Element& Exchange::body() {
     auto text = std::move(request.body);
-    if (model::trim(text).empty()) throw badRequest("the request needs a body");
+    if (base::trim(text).empty()) throw badRequest("the request needs a body");
     const auto type = contentType(request);
     const auto encoding = type.encoding();
     if (!encoding || (hasYangPatch() && request.method != "PATCH")) {
         throw Refusal(415, "invalid-value",
                       std::string("the Content-Type must be ") + jsonType + " or " + xmlType +
-                          ", not " + model::inQuotes(type.name));
+                          ", not " + base::inQuotes(type.name));
     }
     if (http::lowerCase(request.header("content-encoding").value_or("identity")) != "identity")
         throw Refusal(415, "invalid-value", "the body must not be compressed");
@@ -116,11 +116,11 @@ const model::Element& Exchange::body() {
     } else if (!type.charset.empty() && !type.charset.starts_with("utf") &&
                type.charset != "us-ascii") {
         throw Refusal(415, "invalid-value",
-                      "the charset must be UTF-8, not " + model::inQuotes(type.charset));
+                      "the charset must be UTF-8, not " + base::inQuotes(type.charset));
     }
     const auto parse =
         encoding == Encoding::Xml ? model::Document::fromXml : model::Document::fromJson;
-    const auto& root = document_.emplace(parse(text, {unsigned(core.options.maxDepth)})).root();
+    const auto& root = document_.emplace(parse(text, {unsigned(options.maxDepth)})).root();
     if (encoding == Encoding::Xml) return root;
     if (root.first == nullptr || root.first->next != nullptr)
         throw badRequest("the body must hold exactly one node or list entry");
@@ -135,7 +135,7 @@ Response reply(Encoding encoding, unsigned status, std::string body) {
             {{"Vary", "Accept"}}};
 }
 
-unsigned statusOf(const model::Error& error, const http::Request& request) {
+unsigned statusOf(const base::Error& error, const http::Request& request) {
     static const std::map<std::string_view, unsigned> statuses{
         {"in-use", 409},          {"access-denied", 403},           {"lock-denied", 409},
         {"resource-denied", 409}, {"rollback-failed", 500},         {"data-exists", 409},
@@ -148,27 +148,27 @@ unsigned statusOf(const model::Error& error, const http::Request& request) {
 }
 
 std::string errorList(const model::Schema& schema, Encoding encoding,
-                      const std::vector<model::Error>& errors) {
+                      const std::vector<base::Error>& errors) {
     std::vector<std::string> items;
     for (auto error : errors) {
         if (error.tag == "malformed-message") error.type = "rpc";
         items.push_back(
             encoding == Encoding::Json
                 ? errorJson(schema, error)
-                : model::xmlElement("error", errorXml(schema, error, Dialect::Restconf)));
+                : base::xmlElement("error", errorXml(schema, error, Dialect::Restconf)));
     }
-    return encoding == Encoding::Json ? R"({"error":[)" + model::join(items, ",") + "]}"
-                                      : model::join(items, "");
+    return encoding == Encoding::Json ? R"({"error":[)" + base::join(items, ",") + "]}"
+                                      : base::join(items, "");
 }
 
-Response refuse(Core& core, const http::Request& request) {
+Response refuse(const model::Schema& schema, const http::Request& request) {
     const auto errors = currentErrors();
     const auto encoding = acceptedEncoding(request).value_or(Encoding::Json);
-    const auto list = errorList(core.schema(), encoding, errors);
+    const auto list = errorList(schema, encoding, errors);
     auto response =
         reply(encoding, statusOf(errors[0], request),
               encoding == Encoding::Json ? R"({"ietf-restconf:errors":)" + list + "}"
-                                         : model::xmlElement("errors", list, restconfNs));
+                                         : base::xmlElement("errors", list, restconfNs));
     try {
         throw;
     } catch (const Refusal& refusal) {

@@ -3,30 +3,22 @@
 #include <fmt/core.h>
 
 #include "base/escape.hpp"
-#include "server/calls/caller.hpp"
 #include "server/restconf/exchange.hpp"
 
 namespace backplane::server::restconf {
-namespace {
-
-bool needsSession(const Core& core, const model::SchemaNode& operation) {
-    return isServerModule(operation.module->name) && !core.handlers.contains(operation.path());
-}
-
-}  // namespace
 
 Response listOperations(const Exchange& exchange) {
     exchange.allowParameters("");
     const bool isJson = exchange.encoding() == Encoding::Json;
     std::vector<std::string> items;
     for (const auto* node : exchange.schema.root().operations) {
-        if (node->kind != model::Kind::Operation || needsSession(exchange.core, *node)) continue;
+        if (node->kind != model::Kind::Operation || !exchange.service.canCall(*node)) continue;
         items.push_back(isJson ? fmt::format(R"("{}:{}":[null])", node->module->name, node->name)
-                               : model::xmlElement(node->name, "", node->module->ns));
+                               : base::xmlElement(node->name, "", node->module->ns));
     }
     return reply(exchange.encoding(), 200,
-                 isJson ? R"({"ietf-restconf:operations":{)" + model::join(items, ",") + "}}"
-                        : model::xmlElement("operations", model::join(items, ""), restconfNs));
+                 isJson ? R"({"ietf-restconf:operations":{)" + base::join(items, ",") + "}}"
+                        : base::xmlElement("operations", base::join(items, ""), restconfNs));
 }
 
 Task<Response> invoke(Exchange& exchange, model::Path operation) {
@@ -34,18 +26,18 @@ Task<Response> invoke(Exchange& exchange, model::Path operation) {
     const auto encoding = exchange.encoding();
     const auto& schema = *operation.target();
     const auto& module = *schema.module;
-    if (needsSession(exchange.core, schema))
+    if (!exchange.service.canCall(schema))
         throw Refusal(501, "operation-not-supported", schema.name + " needs a NETCONF session");
-    const auto text = model::trim(exchange.request.body);
+    const auto text = base::trim(exchange.request.body);
     const auto* input = text.empty() || text == "{}" ? nullptr : &exchange.body();
     if (input != nullptr) {
         requireName(*input, "input", module.name, module.ns);
         if (input->isJson() ? input->syntax != model::Syntax::Object
-                            : !model::trim(input->text).empty())
+                            : !base::trim(input->text).empty())
             throw badRequest("input takes child nodes, not a value");
     }
     const auto output =
-        co_await call(exchange.core, exchange.request.client, std::move(operation), input);
+        co_await exchange.service.call(exchange.request.client, std::move(operation), input);
     const model::PrintOptions options{.hidePasswords = true};
     std::string content;
     encoding == Encoding::Json ? model::printJsonChildren(content, *output.node, options, false)
@@ -54,7 +46,7 @@ Task<Response> invoke(Exchange& exchange, model::Path operation) {
     co_return reply(encoding, 200,
                     encoding == Encoding::Json
                         ? fmt::format(R"({{"{}:output":{}}})", module.name, content)
-                        : model::xmlElement("output", content, module.ns));
+                        : base::xmlElement("output", content, module.ns));
 }
 
 }  // namespace backplane::server::restconf

@@ -24,7 +24,7 @@ public:
     void narrow(Selection& target) {
         target.whole = false;
         readList(target);
-        if (!rest_.empty()) throw badRequest("fields has an unexpected " + model::inQuotes(rest_));
+        if (!rest_.empty()) throw badRequest("fields has an unexpected " + base::inQuotes(rest_));
     }
 
 private:
@@ -46,10 +46,10 @@ private:
         try {
             const auto& node = model::childInUrl(schema_, parent, name);
             if (node.isData()) return node;
-        } catch (const model::Error& error) {
+        } catch (const base::Error& error) {
             throw badRequest("fields: " + error.message);
         }
-        throw badRequest("fields: " + model::inQuotes(name) + " is not data");
+        throw badRequest("fields: " + base::inQuotes(name) + " is not data");
     }
 
     void readPath(Selection& parent) {
@@ -80,7 +80,7 @@ Read readFor(const Exchange& exchange, const Resource& resource) {
     const auto content = exchange.parameter("content").value_or("all");
     if (content != "all" && content != "config" && content != "nonconfig")
         throw badRequest("content must be all, config or nonconfig, not " +
-                         model::inQuotes(content));
+                         base::inQuotes(content));
     read.onlyConfig = content == "config";
     if (read.onlyConfig && !isOperational) read.state = Read::State::None;
     read.print.onlyState = content == "nonconfig";
@@ -176,7 +176,7 @@ Task<Response> readData(Exchange& exchange, const Resource& resource) {
         if (!validators.check(exchange.request, true)) response = {304, "", "", response.headers};
         std::ranges::copy(validators.headers, std::back_inserter(response.headers));
     };
-    co_await read(exchange.core, std::move(request), print);
+    co_await exchange.service.read(std::move(request), print);
     co_return response;
 }
 

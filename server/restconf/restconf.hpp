@@ -1,16 +1,16 @@
 #pragma once
-
-// RFC 8040, with RFC 8072 and RFC 8527, as a translation onto read(), write() and call().
-
-#include "server/engine/engine.hpp"
 #include "server/http/message.hpp"
+#include "server/service/builtins.hpp"
+#include "server/service/service.hpp"
+
+// RFC 8040, with RFC 8072 and RFC 8527, as a translation onto Service.
 
 namespace backplane::server::restconf {
 
 /// Throws what refuse() answers for.
-Task<http::Response> serve(Core& core, http::Request& request);
-[[nodiscard]] http::Response refuse(Core& core, const http::Request& request);
+Task<http::Response> serve(const Options& options, Service& service, http::Request& request);
+[[nodiscard]] http::Response refuse(const model::Schema& schema, const http::Request& request);
 /// Adds /restconf-state.
-void provideState(Core& core);
+void provideState(Builtins& builtins, const Options& options, const Service& service);
 
 }  // namespace backplane::server::restconf

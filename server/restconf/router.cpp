@@ -6,9 +6,9 @@
 
 #include "base/escape.hpp"
 #include "model/tree/url_path.hpp"
-#include "server/modules/library.hpp"
 #include "server/restconf/exchange.hpp"
 #include "server/restconf/restconf.hpp"
+#include "server/service/schema_text.hpp"
 
 namespace backplane::server::restconf {
 namespace {
@@ -31,7 +31,7 @@ bool take(std::string_view& path, std::string_view segments) {
 model::Path pathIn(const Exchange& exchange, std::string_view text) {
     try {
         return model::parseUrlPath(exchange.schema, text);
-    } catch (const model::Error& error) {
+    } catch (const base::Error& error) {
         throw error.tag == "unknown-element" ? notFound(error.message) : badRequest(error.message);
     }
 }
@@ -40,17 +40,17 @@ model::Path pathIn(const Exchange& exchange, std::string_view text) {
 Resource datastoreNamed(const Exchange& exchange, std::string_view& path) {
     const auto segment = path.substr(0, path.find('/', 1));
     path.remove_prefix(segment.size());
-    const auto name = model::percentDecoded(segment).value_or("");
+    const auto name = base::percentDecoded(segment).value_or("");
     const auto root = "/restconf/ds" + name;
     if (name == "/ietf-datastores:operational")
         return {root, Target::Running, Read::State::Operational, false};
     if (name == "/ietf-datastores:intended")
         return {root, Target::Running, Read::State::None, false};
-    for (const auto target : datastoresOf(exchange.core)) {
+    for (const auto target : datastoresOf(exchange.options)) {
         if (name == fmt::format("/ietf-datastores:{}", nameOf(target)))
             return {root, target, Read::State::None, target == Target::Running};
     }
-    throw notFound("there is no datastore " + model::inQuotes(root) +
+    throw notFound("there is no datastore " + base::inQuotes(root) +
                    "; one is /restconf/ds/ietf-datastores:running");
 }
 
@@ -102,36 +102,36 @@ Response apiRoot(const Exchange& exchange, bool isVersionAlone) {
         return reply(exchange.encoding(), 200,
                      isJson
                          ? fmt::format(R"({{"ietf-restconf:yang-library-version":"{}"}})", revision)
-                         : model::xmlElement("yang-library-version", revision, restconfNs));
+                         : base::xmlElement("yang-library-version", revision, restconfNs));
     }
     std::vector<std::string> members;
-    const auto names = model::split(
+    const auto names = base::split(
         exchange.parameter("fields").value_or("data;operations;yang-library-version"), ';');
     for (const auto& name : std::set(names.begin(), names.end())) {
         const bool isVersion = name == "yang-library-version";
         if (!isVersion && name != "data" && name != "operations")
-            throw badRequest("the API root has no field " + model::inQuotes(name));
+            throw badRequest("the API root has no field " + base::inQuotes(name));
         if (exchange.depth() == 1 && !exchange.parameter("fields")) continue;
         members.push_back(
             isJson ? fmt::format("\"{}\":{}", name, isVersion ? '"' + revision + '"' : "{}")
-                   : model::xmlElement(name, isVersion ? revision : ""));
+                   : base::xmlElement(name, isVersion ? revision : ""));
     }
     return reply(exchange.encoding(), 200,
-                 isJson ? R"({"ietf-restconf:restconf":{)" + model::join(members, ",") + "}}"
-                        : model::xmlElement("restconf", model::join(members, ""), restconfNs));
+                 isJson ? R"({"ietf-restconf:restconf":{)" + base::join(members, ",") + "}}"
+                        : base::xmlElement("restconf", base::join(members, ""), restconfNs));
 }
 
 Response download(const Exchange& exchange, std::string_view file) {
     exchange.allowParameters("");
     exchange.requireRight("/ietf-netconf-monitoring:get-schema");
-    auto name = model::percentDecoded(file).value_or("");
+    auto name = base::percentDecoded(file).value_or("");
     if (name.ends_with(".yang")) name.resize(name.size() - 5);
     const auto at = name.find('@');
     try {
         return {200, "application/yang",
                 schemaText(exchange.schema, name.substr(0, at),
                            at != std::string::npos ? name.substr(at + 1) : "")};
-    } catch (const model::Error& error) {
+    } catch (const base::Error& error) {
         throw notFound(error.message);
     }
 }
@@ -159,7 +159,7 @@ Response serveDescription(const Exchange& exchange) {
     if (path.starts_with(streamFolder))
         get = [&] { return openStream(exchange, path.substr(streamFolder.size())); };
     if (!get)
-        throw notFound("there is no resource " + model::inQuotes(exchange.request.path) +
+        throw notFound("there is no resource " + base::inQuotes(exchange.request.path) +
                        "; data is under /restconf/data");
     auto options = http::checkMethod(exchange.request, readMethods);
     return options ? std::move(*options) : get();
@@ -167,8 +167,8 @@ Response serveDescription(const Exchange& exchange) {
 
 }  // namespace
 
-Task<Response> serve(Core& core, http::Request& request) {
-    Exchange exchange(core, request);
+Task<Response> serve(const Options& flags, Service& service, http::Request& request) {
+    Exchange exchange(flags, service, request);
     std::string_view path = request.path;
     if (take(path, "/restconf/data")) {
         const Resource unified{"/restconf/data", Target::Running, Read::State::Added, true};

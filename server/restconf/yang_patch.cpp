@@ -12,26 +12,26 @@
 namespace backplane::server::restconf {
 namespace {
 
+using base::Error;
 using model::EditOperation;
 using model::Element;
-using model::Error;
 
 constexpr std::string_view patchNs = "urn:ietf:params:xml:ns:yang:ietf-yang-patch";
 constexpr std::size_t maxCommentLength = 1024;
 
 /// Only `edit` may be repeated.
 void checkMembers(const Element& element, std::string_view required, std::string_view optional) {
-    const auto known = model::split(fmt::format("{} {}", required, optional), ' ');
+    const auto known = base::split(fmt::format("{} {}", required, optional), ' ');
     for (const auto& child : element.children()) {
         if (std::ranges::count(known, child.name) == 0)
             throw Refusal(400, "unknown-element",
-                          fmt::format("{} has no {}{}", element.name, model::inQuotes(child.name),
-                                      model::suggest(child.name, known)));
+                          fmt::format("{} has no {}{}", element.name, base::inQuotes(child.name),
+                                      base::suggest(child.name, known)));
         if (child.name != "edit" && element.child(child.name) != &child)
             throw Refusal(400, "bad-element",
                           fmt::format("{} has {} twice", element.name, child.name));
     }
-    for (const auto& name : model::split(required, ' ')) {
+    for (const auto& name : base::split(required, ' ')) {
         if (element.child(name) == nullptr)
             throw Refusal(400, "missing-element", fmt::format("{} needs {}", element.name, name));
     }
@@ -46,7 +46,7 @@ std::vector<const Element*> editsOf(const Element& patch) {
         if (edit.name != "edit") continue;
         checkMembers(edit, "edit-id operation target", "point where value");
         if (!ids.insert(edit.childText("edit-id")).second)
-            throw badRequest("two edits have the id " + model::inQuotes(edit.childText("edit-id")));
+            throw badRequest("two edits have the id " + base::inQuotes(edit.childText("edit-id")));
         edits.push_back(&edit);
     }
     return edits;
@@ -55,7 +55,7 @@ std::vector<const Element*> editsOf(const Element& patch) {
 /// The history's comment: the patch-id, and the client's own.
 std::string commentOf(const Element& patch) {
     const auto comment = patch.childText("comment");
-    auto text = model::printable(
+    auto text = base::printable(
         fmt::format("{}{}{}", patch.childText("patch-id"), comment.empty() ? "" : ": ", comment));
     auto end = std::min(text.size(), maxCommentLength);
     while (end < text.size() && (text[end] & 0xC0) == 0x80) --end;
@@ -74,7 +74,7 @@ void apply(const Element& edit, const Resource& resource, const Permissions& per
     if (operation == EditOperation::None)
         throw badRequest(
             "operation must be create, delete, insert, merge, move, replace or remove, not " +
-            model::inQuotes(name));
+            base::inQuotes(name));
     const auto target =
         model::parseUrlPath(*changes.tree().schema, edit.childText("target"), resource.path);
     if (target.steps.empty())
@@ -112,9 +112,9 @@ void apply(const Element& edit, const Resource& resource, const Permissions& per
 }
 
 std::string leaf(Encoding encoding, std::string_view name, std::string_view text) {
-    if (encoding == Encoding::Xml) return model::xmlLeaf(name, text);
+    if (encoding == Encoding::Xml) return base::xmlLeaf(name, text);
     auto out = fmt::format("\"{}\":", name);
-    model::appendJsonString(out, text);
+    base::appendJsonString(out, text);
     return out + ",";
 }
 
@@ -126,15 +126,15 @@ std::string statusBody(const Exchange& exchange, const Element& patch, const Ele
     const auto list = errorList(exchange.schema, encoding, errors);
     auto content = errors.empty() ? (isJson ? R"("ok":[null])" : "<ok/>")
                    : isJson       ? R"("errors":)" + list
-                                  : model::xmlElement("errors", list);
+                                  : base::xmlElement("errors", list);
     if (failed != nullptr) {
         content.insert(0, leaf(encoding, "edit-id", failed->childText("edit-id")));
         content = isJson ? R"("edit-status":{"edit":[{)" + content + "}]}"
-                         : model::xmlElement("edit-status", model::xmlElement("edit", content));
+                         : base::xmlElement("edit-status", base::xmlElement("edit", content));
     }
     content.insert(0, leaf(encoding, "patch-id", patch.childText("patch-id")));
     return isJson ? R"({"ietf-yang-patch:yang-patch-status":{)" + content + "}}"
-                  : model::xmlElement("yang-patch-status", content, patchNs);
+                  : base::xmlElement("yang-patch-status", content, patchNs);
 }
 
 }  // namespace
@@ -145,12 +145,12 @@ Task<Response> patchData(Exchange& exchange, const Resource& resource) {
     const auto& patch = exchange.body();
     const auto edits = editsOf(patch);
     const Element* failed = nullptr;
-    Write request{exchange.request.client};
-    request.comment = commentOf(patch);
-    request.precondition = [&] {
+    EditRunning goal;
+    goal.comment = commentOf(patch);
+    const std::function<void()> guard = [&] {
         exchange.permissions()->guard(resource.path, EditOperation::Merge);
     };
-    request.edit = [&](model::ChangeSet& changes, const model::EditOptions& options) {
+    goal.edit.apply = [&](model::ChangeSet& changes, const model::EditOptions& options) {
         for (const auto* edit : edits)
             apply(*(failed = edit), resource, *exchange.permissions(), changes, options);
         failed = nullptr;
@@ -158,7 +158,7 @@ Task<Response> patchData(Exchange& exchange, const Resource& resource) {
     };
     try {
         const auto headers =
-            co_await commit(exchange, resource.path, Need::Existence, std::move(request));
+            co_await commit(exchange, resource.path, Need::Existence, guard, std::move(goal));
         auto response = reply(encoding, 200, statusBody(exchange, patch, nullptr, {}));
         std::ranges::copy(headers, std::back_inserter(response.headers));
         co_return response;

@@ -6,17 +6,21 @@
 namespace backplane::server {
 
 std::string Client::xml() const {
-    return model::xmlLeaf("username", user) +
-           model::xmlLeaf("session-id", std::to_string(sessionId)) +
-           (address.empty() ? "" : model::xmlLeaf("source-host", address));
+    return base::xmlLeaf("username", user) +
+           base::xmlLeaf("session-id", std::to_string(sessionId)) +
+           (address.empty() ? "" : base::xmlLeaf("source-host", address));
 }
 
-std::vector<model::Error> currentErrors() {
+std::string Client::changedBy() const {
+    return base::xmlElement("changed-by", isServer() ? "<server/>" : xml());
+}
+
+std::vector<base::Error> currentErrors() {
     try {
         throw;
     } catch (const Errors& errors) {
         return errors.all;
-    } catch (const model::Error& error) {
+    } catch (const base::Error& error) {
         return {error};
     } catch (const std::bad_alloc&) {
         return {{"resource-denied", "the server is out of memory"}};

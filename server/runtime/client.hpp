@@ -22,17 +22,19 @@ struct Client {
     [[nodiscard]] bool isServer() const { return protocol == "server"; }
     /// The leafs username, session-id and source-host of RFC 6470.
     [[nodiscard]] std::string xml() const;
+    /// The `changed-by` of RFC 6470.
+    [[nodiscard]] std::string changedBy() const;
 };
 
 /// Several errors for one request.
 struct Errors : std::exception {
-    explicit Errors(std::vector<model::Error> errors) : all(std::move(errors)) {}
+    explicit Errors(std::vector<base::Error> errors) : all(std::move(errors)) {}
     [[nodiscard]] const char* what() const noexcept override { return all.front().what(); }
 
-    std::vector<model::Error> all;
+    std::vector<base::Error> all;
 };
 
 /// The exception being handled, as the errors that the client should get. Never empty.
-[[nodiscard]] std::vector<model::Error> currentErrors();
+[[nodiscard]] std::vector<base::Error> currentErrors();
 
 }  // namespace backplane::server

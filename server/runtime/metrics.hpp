@@ -12,7 +12,7 @@ struct Histogram {
     /// Upper bounds, in seconds.
     static constexpr std::array bounds{0.00025, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10.0, 30.0};
 
-    void add(ycontrol::Duration duration) {
+    void add(base::Duration duration) {
         const auto seconds = std::chrono::duration<double>(duration).count();
         for (std::size_t i = 0; i < bounds.size(); ++i)
             buckets.at(i) += seconds <= bounds.at(i) ? 1 : 0;

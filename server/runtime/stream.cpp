@@ -23,7 +23,7 @@ ssize_t countOf(SSL* tls, int result) {
 
 }  // namespace
 
-Stream::Stream(ycontrol::Loop& loop, Socket socket)
+Stream::Stream(base::Loop& loop, Socket socket)
     : socket_(std::move(socket.descriptor)),
       tls_(std::move(socket.tls)),
       watch_(loop, socket_.get()) {
@@ -99,13 +99,13 @@ void Stream::flush() {
     if (output_.empty() && drained_) std::exchange(drained_, nullptr)();
 }
 
-void Stream::whenDrained(ycontrol::Callback callback) {
+void Stream::whenDrained(base::Callback callback) {
     drained_ = std::move(callback);
     flush();
 }
 
-Acceptor::Acceptor(ycontrol::Loop& loop, ycontrol::Descriptor listener,
-                   std::function<void(ycontrol::Descriptor)> handler)
+Acceptor::Acceptor(base::Loop& loop, base::Descriptor listener,
+                   std::function<void(base::Descriptor)> handler)
     : listener_(std::move(listener)),
       watch_(loop, listener_.get()),
       pause_(loop),
@@ -115,9 +115,9 @@ Acceptor::Acceptor(ycontrol::Loop& loop, ycontrol::Descriptor listener,
 
 void Acceptor::accept() {
     watch_.whenReadable([this] {
-        ycontrol::Descriptor socket(::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC));
+        base::Descriptor socket(::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC));
         if (!socket && (errno == EMFILE || errno == ENFILE)) {
-            log::error("{}", ycontrol::systemError("cannot accept a connection").message);
+            log::error("{}", base::systemError("cannot accept a connection").message);
             pause_.start(std::chrono::milliseconds(250), [this] { accept(); });
             return;
         }

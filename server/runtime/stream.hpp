@@ -13,14 +13,14 @@ namespace backplane::server {
 
 /// A connection, with its TLS session once the handshake is done.
 struct Socket {
-    ycontrol::Descriptor descriptor;
+    base::Descriptor descriptor;
     std::shared_ptr<ssl_st> tls{};
 };
 
 /// A connected socket on the event loop, with a queue of output.
 class Stream {
 public:
-    Stream(ycontrol::Loop& loop, Socket socket);
+    Stream(base::Loop& loop, Socket socket);
     ~Stream();
 
     /// Calls back once with the next bytes, or with none at the end of the input.
@@ -29,7 +29,7 @@ public:
     void write(std::string bytes);
     void flush();
     /// Calls back once the queue is empty or the peer is gone, which may be at once.
-    void whenDrained(ycontrol::Callback callback);
+    void whenDrained(base::Callback callback);
     [[nodiscard]] std::size_t queued() const { return queued_; }
 
 private:
@@ -37,29 +37,29 @@ private:
     ssize_t receive(char* buffer, std::size_t size);
     ssize_t send();
 
-    ycontrol::Descriptor socket_;
+    base::Descriptor socket_;
     std::shared_ptr<ssl_st> tls_;
-    ycontrol::Watch watch_;
+    base::Watch watch_;
     std::deque<std::string> output_;
     std::size_t sent_ = 0;  ///< Of the first item.
     std::size_t queued_ = 0;
     bool isWaiting_ = false;
-    ycontrol::Callback drained_;
+    base::Callback drained_;
 };
 
 /// Accepts connections for as long as it lives.
 class Acceptor {
 public:
-    Acceptor(ycontrol::Loop& loop, ycontrol::Descriptor listener,
-             std::function<void(ycontrol::Descriptor)> handler);
+    Acceptor(base::Loop& loop, base::Descriptor listener,
+             std::function<void(base::Descriptor)> handler);
 
 private:
     void accept();
 
-    ycontrol::Descriptor listener_;
-    ycontrol::Watch watch_;
-    ycontrol::Timer pause_;
-    std::function<void(ycontrol::Descriptor)> handler_;
+    base::Descriptor listener_;
+    base::Watch watch_;
+    base::Timer pause_;
+    std::function<void(base::Descriptor)> handler_;
 };
 
 }  // namespace backplane::server

@@ -63,9 +63,9 @@ Task<> Tasks::all(std::vector<Task<>> tasks) {
     if (first) std::rethrow_exception(first);
 }
 
-Task<> Tasks::sleep(ycontrol::Duration delay) {
+Task<> Tasks::sleep(base::Duration delay) {
     const Future<> done(loop_);
-    ycontrol::Timer timer(loop_);
+    base::Timer timer(loop_);
     timer.start(delay, [done] { done.set(); });
     std::ignore = co_await done;
 }

@@ -78,7 +78,7 @@ private:
 template <class T = std::monostate>
 class Future {
 public:
-    explicit Future(ycontrol::Loop& loop) : state_(std::make_shared<State>(loop)) {}
+    explicit Future(base::Loop& loop) : state_(std::make_shared<State>(loop)) {}
 
     /// Only the first call counts.
     void set(T value = {}) const {
@@ -93,8 +93,8 @@ public:
 
 private:
     struct State {
-        explicit State(ycontrol::Loop& owner) : loop(owner) {}
-        ycontrol::Loop& loop;
+        explicit State(base::Loop& owner) : loop(owner) {}
+        base::Loop& loop;
         std::optional<T> value;
         std::coroutine_handle<> waiter;
     };
@@ -105,7 +105,7 @@ private:
 /// Runs tasks that nobody awaits directly, and destroys those unfinished at the end.
 class Tasks {
 public:
-    explicit Tasks(ycontrol::Loop& loop) : loop_(loop) {}
+    explicit Tasks(base::Loop& loop) : loop_(loop) {}
     Tasks(const Tasks&) = delete;
     Tasks& operator=(const Tasks&) = delete;
     ~Tasks() { clear(); }
@@ -114,14 +114,14 @@ public:
     void spawn(Task<> task);
     /// Starts all at once, waits for all, and throws the first one's exception.
     Task<> all(std::vector<Task<>> tasks);
-    Task<> sleep(ycontrol::Duration delay);
+    Task<> sleep(base::Duration delay);
     void clear();
 
 private:
     struct Root;
     static Root run(Tasks& owner, Task<> task);
 
-    ycontrol::Loop& loop_;
+    base::Loop& loop_;
     std::unordered_set<void*> running_;
 };
 
@@ -130,13 +130,13 @@ class Mutex {
 public:
     using Guard = std::shared_ptr<void>;
 
-    explicit Mutex(ycontrol::Loop& loop) : loop_(loop) {}
+    explicit Mutex(base::Loop& loop) : loop_(loop) {}
     Task<Guard> lock();
 
 private:
     void unlock();
 
-    ycontrol::Loop& loop_;
+    base::Loop& loop_;
     bool isLocked_ = false;
     std::deque<Future<>> waiters_;
 };
@@ -144,12 +144,12 @@ private:
 /// Wakes every coroutine that waits for something to change.
 class Condition {
 public:
-    explicit Condition(ycontrol::Loop& loop) : loop_(loop) {}
+    explicit Condition(base::Loop& loop) : loop_(loop) {}
     Task<> wait();
     void notify();
 
 private:
-    ycontrol::Loop& loop_;
+    base::Loop& loop_;
     std::vector<Future<>> waiters_;
 };
 

@@ -39,15 +39,15 @@ void lowerLimit(int resource, const std::function<rlim_t(rlim_t)>& wanted) {
     lowerLimit(RLIMIT_AS, [&](rlim_t) { return pages * rlim_t(::getpagesize()) + maxGrowth; });
     // What only just fits here might not fit on the server's stack, or on a card's.
     lowerLimit(RLIMIT_STACK, [](rlim_t now) { return std::min(now, rlim_t(8) << 20U) / 2; });
-    const model::CrashReport report(STDOUT_FILENO, prefix);
+    const base::CrashReport report(STDOUT_FILENO, prefix);
     try {
         work();
         ::_exit(0);
     } catch (const std::bad_alloc&) {
-        ycontrol::writeAll(STDOUT_FILENO,
-                           fmt::format("{}it takes more than {} GiB", prefix, maxGrowth >> 30U));
+        base::writeAll(STDOUT_FILENO,
+                       fmt::format("{}it takes more than {} GiB", prefix, maxGrowth >> 30U));
     } catch (const std::exception& error) {
-        ycontrol::writeAll(STDOUT_FILENO, error.what());
+        base::writeAll(STDOUT_FILENO, error.what());
     }
     ::_exit(1);
 }
@@ -74,16 +74,16 @@ struct Child {
 
 }  // namespace
 
-Task<> tryInChild(ycontrol::Loop& loop, std::string prefix, std::function<void()> work) {
+Task<> tryInChild(base::Loop& loop, std::string prefix, std::function<void()> work) {
     std::array<int, 2> ends{};
-    if (::pipe2(ends.data(), O_CLOEXEC) != 0) throw ycontrol::systemError(prefix + "no pipe");
-    const ycontrol::Descriptor reader(ends[0]);
+    if (::pipe2(ends.data(), O_CLOEXEC) != 0) throw base::systemError(prefix + "no pipe");
+    const base::Descriptor reader(ends[0]);
     Child child(::fork());
     if (child.id == 0) runChild(ends[1], prefix, work);
     ::close(ends[1]);
-    if (child.id < 0) throw ycontrol::systemError(prefix + "no process to try it in");
+    if (child.id < 0) throw base::systemError(prefix + "no process to try it in");
     ::fcntl(reader.get(), F_SETFL, O_NONBLOCK);
-    ycontrol::Watch watch(loop, reader.get());
+    base::Watch watch(loop, reader.get());
     std::string said;
     std::array<char, 4096> block{};
     while (const auto count = ::read(reader.get(), block.data(), block.size())) {
@@ -102,7 +102,7 @@ Task<> tryInChild(ycontrol::Loop& loop, std::string prefix, std::function<void()
                              ? fmt::format("it takes more than {} s", maxSeconds)
                              : fmt::format("the attempt ended by signal {}", WTERMSIG(status)));
     }
-    throw model::Error("operation-failed", std::string(model::trim(said)));
+    throw base::Error("operation-failed", std::string(base::trim(said)));
 }
 
 }  // namespace backplane::server

@@ -41,7 +41,7 @@ std::size_t Workers::count() {
 
 std::shared_ptr<void> Workers::watch(int socket) {
     // A copy of the descriptor stays valid whenever the socket's owner closes its own.
-    const auto copy = std::make_shared<ycontrol::Descriptor>(::fcntl(socket, F_DUPFD_CLOEXEC, 0));
+    const auto copy = std::make_shared<base::Descriptor>(::fcntl(socket, F_DUPFD_CLOEXEC, 0));
     const std::lock_guard lock(mutex_);
     if (isEnding_) ::shutdown(socket, SHUT_RDWR);
     sockets_.insert(copy->get());
@@ -51,7 +51,7 @@ std::shared_ptr<void> Workers::watch(int socket) {
             }};
 }
 
-bool Workers::sleep(ycontrol::Duration delay) {
+bool Workers::sleep(base::Duration delay) {
     std::unique_lock lock(mutex_);
     return !ending_.wait_for(lock, delay, [this] { return isEnding_; });
 }

@@ -29,7 +29,7 @@ public:
     /// While the result lives, the end of the workers shuts this socket, which wakes its thread.
     [[nodiscard]] std::shared_ptr<void> watch(int socket);
     /// Returns false, early, if the workers are ending.
-    bool sleep(ycontrol::Duration delay);
+    bool sleep(base::Duration delay);
 
 private:
     struct Worker {

@@ -16,13 +16,13 @@ using model::Path;
 std::optional<Path> parsed(const model::Schema& schema, const std::string& path) {
     try {
         return Path::parse(schema, path);
-    } catch (const model::Error&) {
+    } catch (const base::Error&) {
         return std::nullopt;
     }
 }
 
 /// RFC 8040 section 3.6.3: a bad parameter is named from the `input` of its operation on.
-std::optional<Path> operationAbove(Path path, const model::Error& error) {
+std::optional<Path> operationAbove(Path path, const base::Error& error) {
     while (!path.steps.empty() && error.tag != "operation-failed") {
         path = path.parent();
         if (!path.steps.empty() && path.target()->kind == model::Kind::Operation) return path;
@@ -30,7 +30,7 @@ std::optional<Path> operationAbove(Path path, const model::Error& error) {
     return std::nullopt;
 }
 
-model::PrefixedValue placeOf(const model::Schema& schema, const model::Error& error,
+model::PrefixedValue placeOf(const model::Schema& schema, const base::Error& error,
                              Dialect dialect) {
     const auto path = parsed(schema, error.path);
     if (!path) return {error.path, ""};
@@ -44,7 +44,7 @@ model::PrefixedValue placeOf(const model::Schema& schema, const model::Error& er
         const auto& base = *schema.module("ietf-netconf");
         value.text.insert(0, "/" + base.prefix + ":rpc");
         if (value.declarations.find("xmlns:" + base.prefix + "=") == std::string::npos)
-            model::appendXmlAttribute(value.declarations, "xmlns:" + base.prefix, base.ns);
+            base::appendXmlAttribute(value.declarations, "xmlns:" + base.prefix, base.ns);
     }
     return value;
 }
@@ -52,13 +52,13 @@ model::PrefixedValue placeOf(const model::Schema& schema, const model::Error& er
 std::string element(std::string_view name, const model::PrefixedValue& value,
                     std::string_view ns = {}) {
     auto out = fmt::format("<{}{}", name, value.declarations);
-    if (!ns.empty()) model::appendXmlAttribute(out, "xmlns", ns);
+    if (!ns.empty()) base::appendXmlAttribute(out, "xmlns", ns);
     out += '>';
-    model::appendXmlText(out, value.text);
+    base::appendXmlText(out, value.text);
     return out + fmt::format("</{}>", name);
 }
 
-std::string messageOf(const model::Error& error) {
+std::string messageOf(const base::Error& error) {
     return error.tag == "malformed-message" && error.line != 0
                ? fmt::format("line {}: {}", error.line, error.message)
                : error.message;
@@ -67,16 +67,16 @@ std::string messageOf(const model::Error& error) {
 void addMember(std::string& out, std::string_view name, std::string_view value) {
     if (value.empty()) return;
     out.append(out.back() == '{' ? "\"" : ",\"").append(name).append("\":");
-    model::appendJsonString(out, value);
+    base::appendJsonString(out, value);
 }
 
 }  // namespace
 
-std::string errorXml(const model::Schema& schema, const model::Error& error, Dialect dialect) {
+std::string errorXml(const model::Schema& schema, const base::Error& error, Dialect dialect) {
     const bool isNetconf = dialect == Dialect::Netconf;
-    auto out = model::xmlLeaf("error-type", error.type) + model::xmlLeaf("error-tag", error.tag);
+    auto out = base::xmlLeaf("error-type", error.type) + base::xmlLeaf("error-tag", error.tag);
     if (isNetconf) out += "<error-severity>error</error-severity>";
-    if (!error.appTag.empty()) out += model::xmlLeaf("error-app-tag", error.appTag);
+    if (!error.appTag.empty()) out += base::xmlLeaf("error-app-tag", error.appTag);
     if (!error.path.empty()) out += element("error-path", placeOf(schema, error, dialect));
     out += element("error-message", {messageOf(error), isNetconf ? R"( xml:lang="en")" : ""});
     std::string info;
@@ -85,10 +85,10 @@ std::string errorXml(const model::Schema& schema, const model::Error& error, Dia
         info += element(item.name, path ? path->xml() : model::PrefixedValue{item.value, ""},
                         item.ns.empty() && !isNetconf ? model::netconfNs : item.ns);
     }
-    return info.empty() ? out : out + model::xmlElement("error-info", info);
+    return info.empty() ? out : out + base::xmlElement("error-info", info);
 }
 
-std::string errorJson(const model::Schema& schema, const model::Error& error) {
+std::string errorJson(const model::Schema& schema, const base::Error& error) {
     auto place = error.path;
     if (const auto path = place.empty() ? std::nullopt : parsed(schema, place)) {
         place = path->text();
@@ -110,7 +110,7 @@ std::string errorJson(const model::Schema& schema, const model::Error& error) {
             .append(name)
             .append(values.size() > 1 ? "\":[" : "\":");
         for (const auto& value : values)
-            model::appendJsonString(out.append(&value != values.data() ? "," : ""), value);
+            base::appendJsonString(out.append(&value != values.data() ? "," : ""), value);
         if (values.size() > 1) out += ']';
     }
     return out + (info.empty() ? "}" : "}}");

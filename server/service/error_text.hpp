@@ -8,9 +8,9 @@ namespace backplane::server {
 enum class Dialect : std::uint8_t { Netconf, Restconf };
 
 /// The children of <rpc-error>, or of RESTCONF's <error>.
-[[nodiscard]] std::string errorXml(const model::Schema& schema, const model::Error& error,
+[[nodiscard]] std::string errorXml(const model::Schema& schema, const base::Error& error,
                                    Dialect dialect = Dialect::Netconf);
 /// An entry of RESTCONF's error list.
-[[nodiscard]] std::string errorJson(const model::Schema& schema, const model::Error& error);
+[[nodiscard]] std::string errorJson(const model::Schema& schema, const base::Error& error);
 
 }  // namespace backplane::server

@@ -7,7 +7,7 @@
 namespace backplane::server {
 namespace {
 
-model::Error failure(sqlite3* database) {
+base::Error failure(sqlite3* database) {
     return {sqlite3_errcode(database) == SQLITE_FULL ? "resource-denied" : "operation-failed",
             sqlite3_errmsg(database)};
 }
@@ -30,7 +30,7 @@ void Statement::bind(int index, std::int64_t value) {
 void Statement::bind(int index, std::string_view value) {
     if (sqlite3_bind_text64(statement_.get(), index, value.empty() ? "" : value.data(),
                             value.size(), SQLITE_STATIC, SQLITE_UTF8) != SQLITE_OK) {
-        throw model::Error("too-big", "a record is larger than the 1 GB that SQLite takes");
+        throw base::Error("too-big", "a record is larger than the 1 GB that SQLite takes");
     }
 }
 

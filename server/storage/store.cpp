@@ -14,7 +14,7 @@ namespace backplane::server {
 namespace {
 
 namespace fs = std::filesystem;
-using model::Error;
+using base::Error;
 
 constexpr int applicationId = 0x42504C4E;  // "BPLN"
 constexpr std::size_t smallestFoldedLog = std::size_t(1) << 20U;
@@ -46,13 +46,13 @@ std::int64_t numberFrom(Database& database, const char* sql) {
 
 Store::Store(const fs::path& folder, std::size_t history) : folder_(folder), history_(history) {
     std::error_code failure;
-    if (create_directories(folder, failure)) ycontrol::syncFolderOf(fs::canonical(folder));
+    if (create_directories(folder, failure)) base::syncFolderOf(fs::canonical(folder));
     if (failure)
         throw Error("operation-failed",
                     fmt::format("cannot create {}: {}", folder.string(), failure.message()));
     permissions(folder, fs::perms::owner_all, failure);
-    lock_ = ycontrol::Descriptor(::open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-    if (!lock_) throw ycontrol::systemError("cannot open " + folder.string());
+    lock_ = base::Descriptor(::open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    if (!lock_) throw base::systemError("cannot open " + folder.string());
     if (::flock(lock_.get(), LOCK_EX | LOCK_NB) != 0) {
         throw Error("in-use",
                     fmt::format("another backplaned is using the data folder {}; stop it first",
@@ -110,18 +110,18 @@ void Store::open() {
                                 folder_.string(), version, formatVersion));
     }
     last_ = std::max(
-        last_, std::int64_t(model::toNumber(get(snapshotCommitItem).value_or("")).value_or(0)));
+        last_, std::int64_t(base::toNumber(get(snapshotCommitItem).value_or("")).value_or(0)));
     if (first_ == 0) first_ = last_ + 1;
     // SQLite takes a damaged or missing write-ahead log for a shorter one. The mark shows it.
-    const auto mark = fs::exists(folder_ / markName) ? model::readFile(folder_ / markName) : "";
-    if (const auto known = std::int64_t(model::toNumber(model::trim(mark)).value_or(0));
+    const auto mark = fs::exists(folder_ / markName) ? base::readFile(folder_ / markName) : "";
+    if (const auto known = std::int64_t(base::toNumber(base::trim(mark)).value_or(0));
         known > last_) {
         throw damaged(
             fmt::format("it ends at commit {0}, but commit {1} was acknowledged (remove the file "
                         "{2} to accept commit {0})",
                         last_, known, markName));
     }
-    mark_ = ycontrol::Descriptor(
+    mark_ = base::Descriptor(
         ::open((folder_ / markName).c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0600));
 }
 
@@ -142,7 +142,7 @@ void Store::create(const Items& items) {
     });
     database_.reset();
     fs::rename(draft, folder_ / databaseName);
-    ycontrol::syncFolderOf(folder_ / databaseName);
+    base::syncFolderOf(folder_ / databaseName);
     open();
     database_->trust();
     configBound_ = snapshotBytes_ = items.at(snapshotItem).value_or("").size();
@@ -151,7 +151,7 @@ void Store::create(const Items& items) {
 const std::string& Store::identity() {
     if (identity_.empty()) identity_ = get(identityItem).value_or("");
     if (identity_.empty()) {
-        auto made = ycontrol::randomToken();
+        auto made = base::randomToken();
         put({{identityItem, made}});
         identity_ = std::move(made);
     }
@@ -275,7 +275,7 @@ void Store::listCommits(std::int64_t first,
 }
 
 void Store::load(const std::function<void(std::string_view)>& apply) {
-    const auto base = model::toNumber(get(snapshotCommitItem).value_or(""));
+    const auto base = base::toNumber(get(snapshotCommitItem).value_or(""));
     {
         const auto snapshot = get(snapshotItem);
         if (!snapshot || !base) throw damaged("the snapshot is missing");
@@ -301,7 +301,7 @@ std::int64_t Store::oldestKept() {
     for (sizes.with(firstCommit()); sizes.next() && bytes < maxHistoryBytes;
          bytes += sizes.number(1))
         oldest = sizes.number(0);
-    const auto unconfirmed = model::toNumber(get(unconfirmedItem).value_or(""));
+    const auto unconfirmed = base::toNumber(get(unconfirmedItem).value_or(""));
     return unconfirmed ? std::min(oldest, std::int64_t(*unconfirmed) + 1) : oldest;
 }
 

@@ -68,7 +68,7 @@ public:
     void fold(std::string config, Items items = {}, bool clearHistory = false);
 
     /// An Error that names the damage and the way to recover.
-    [[nodiscard]] model::Error damaged(const std::string& cause) const;
+    [[nodiscard]] base::Error damaged(const std::string& cause) const;
 
     static constexpr const char* snapshotItem = "snapshot";
     static constexpr const char* snapshotCommitItem = "snapshot-commit";
@@ -84,8 +84,8 @@ private:
     std::filesystem::path folder_;
     std::size_t history_;
     std::string identity_;
-    ycontrol::Descriptor lock_;
-    ycontrol::Descriptor mark_;
+    base::Descriptor lock_;
+    base::Descriptor mark_;
     std::optional<Database> database_;
     std::optional<Statement> insert_;
     std::int64_t first_ = 1;

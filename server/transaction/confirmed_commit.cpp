@@ -2,29 +2,32 @@
 
 #include "base/escape.hpp"
 #include "base/log.hpp"
+#include "server/datastore/stored_states.hpp"
 
 namespace backplane::server {
 namespace {
 
-using model::Error;
+using base::Error;
 
-void announce(Core& core, const Client& client, const std::string& event,
-              std::optional<std::uint32_t> timeout = {}) {
-    core.events.publish("ietf-netconf-notifications", "netconf-confirmed-commit",
-                        (event != "timeout" ? client.xml() : "") +
-                            model::xmlLeaf("confirm-event", event) +
-                            (timeout ? model::xmlLeaf("timeout", std::to_string(*timeout)) : ""));
+}  // namespace
+
+void ConfirmedCommits::announce(const Client& client, const std::string& event,
+                                std::optional<std::uint32_t> timeout) {
+    events_.publish("ietf-netconf-notifications", "netconf-confirmed-commit",
+                    (event != "timeout" ? client.xml() : "") +
+                        base::xmlLeaf("confirm-event", event) +
+                        (timeout ? base::xmlLeaf("timeout", std::to_string(*timeout)) : ""));
 }
 
-void finish(Core& core, const Client& client, const std::string& event) {
-    core.pendingCommit.reset();
-    core.confirmTimer.cancel();
-    announce(core, client, event);
+void ConfirmedCommits::finish(const Client& client, const std::string& event) {
+    locks_.pendingCommit.reset();
+    timer_.cancel();
+    announce(client, event, std::nullopt);
 }
 
-void requireRight(const Core& core, const Client& client,
-                  const std::optional<std::string>& persistId) {
-    const auto& pending = core.pendingCommit;
+void ConfirmedCommits::requireRight(const Client& client,
+                                    const std::optional<std::string>& persistId) {
+    const auto& pending = locks_.pendingCommit;
     if (persistId && (!pending || !pending->persistId || pending->persistId != persistId)) {
         throw Error("invalid-value",
                     pending
@@ -45,95 +48,99 @@ void requireRight(const Core& core, const Client& client,
 }
 
 /// Running goes back whatever the sub-agents say: if one refuses, all are replayed instead.
-Task<> revert(Core& core, Client cause, std::string event, std::function<void()> check) {
-    for (const bool withoutSubsystems : {false, true}) {
+Task<> ConfirmedCommits::revert(Client cause, std::string event, std::function<void()> check) {
+    for (const auto cards : {Cards::Asked, Cards::NotAsked}) {
         bool isDue = false;
-        Write request{Client::server()};
-        request.isRollback = request.skipModelCheck = true;
-        request.withoutSubsystems = withoutSubsystems;
-        request.comment = event == "timeout" ? "the confirmed commit expired"
-                                             : "the confirmed commit was cancelled";
-        request.items = [] { return Store::Items{{Store::unconfirmedItem, std::nullopt}}; };
-        request.precondition = [&] {
+        Write request{
+            Client::server(),
+            Revert{
+                {[&](model::ChangeSet& changes, const model::EditOptions& options) {
+                    editBackTo(store_, locks_.pendingCommit.value().base).apply(changes, options);
+                }},
+                event == "timeout" ? "the confirmed commit expired"
+                                   : "the confirmed commit was cancelled",
+                cards}};
+        Writer::Items items = [] { return Store::Items{{Store::unconfirmedItem, std::nullopt}}; };
+        request.precondition = [&](const model::Node&) {
             check();
             isDue = true;
         };
-        request.edit = [&](model::ChangeSet& changes, const model::EditOptions& options) {
-            editBackTo(core, core.pendingCommit.value().base)(changes, options);
-        };
-        request.onSuccess = [&] { finish(core, cause, event); };
+        request.onSuccess = [&] { finish(cause, event); };
         try {
-            co_await write(core, std::move(request));
+            co_await writer_.write(std::move(request), std::move(items));
             co_return;
         } catch (const Errors& errors) {
-            if (!isDue || withoutSubsystems) throw;
+            if (!isDue || cards == Cards::NotAsked) throw;
             log::warning("going back without the sub-agents: {}", errors.all[0].describe());
         }
     }
 }
 
 /// Keeps trying for as long as that same commit is pending, since nobody is there to be told.
-Task<> revertUnattended(Core& core, Client cause, std::string event) {
-    const auto serial = core.pendingCommit.value().serial;
+Task<> ConfirmedCommits::revertUnattended(Client cause, std::string event) {
+    const auto serial = locks_.pendingCommit.value().serial;
     const auto isPending = [&] {
-        return core.pendingCommit && core.pendingCommit->serial == serial && !core.isStopping;
+        return locks_.pendingCommit && locks_.pendingCommit->serial == serial &&
+               !runtime_.isStopping;
     };
     const std::function<void()> check = [&] {
         if (!isPending()) throw Error("operation-failed", "it was confirmed in time");
     };
     while (isPending()) {
         try {
-            co_await revert(core, cause, event, check);
+            co_await revert(cause, event, check);
         } catch (const Errors& errors) {
             if (isPending())
                 log::error("cannot undo the confirmed commit yet: {}", errors.all[0].describe());
         }
-        if (isPending()) co_await core.tasks.sleep(std::chrono::seconds(1));
+        if (isPending()) co_await runtime_.tasks.sleep(std::chrono::seconds(1));
     }
 }
 
-}  // namespace
-
-Task<> commit(Core& core, Client client, CommitOptions options) {
-    Write request{client, Target::Candidate, Write::Goal::Commit};
-    request.comment = options.comment;
-    request.answersPendingCommit = true;
+Task<> ConfirmedCommits::commit(Write request) {
+    const auto client = request.client;
+    const auto goal = std::get<Commit>(request.goal);
     std::int64_t base = 0;
-    request.precondition = [&] { requireRight(core, client, options.persistId); };
-    request.items = [&]() -> Store::Items {
-        base = core.pendingCommit ? core.pendingCommit->base : core.store.lastCommit();
-        if (options.confirmTimeout) return {{Store::unconfirmedItem, std::to_string(base)}};
-        return core.pendingCommit ? Store::Items{{Store::unconfirmedItem, std::nullopt}}
-                                  : Store::Items();
+    request.precondition = [&,
+                            given = std::move(request.precondition)](const model::Node& running) {
+        requireRight(client, goal.persistId);
+        if (given) given(running);
     };
-    request.onSuccess = [&] {
-        if (!options.confirmTimeout)
-            return core.pendingCommit ? finish(core, client, "complete") : void();
-        announce(core, client, core.pendingCommit ? "extend" : "start", options.confirmTimeout);
-        core.pendingCommit = {base, client, options.persist ? options.persist : options.persistId,
-                              core.newTransactionId()};
-        core.confirmTimer.start(std::chrono::seconds(*options.confirmTimeout), [&core] {
-            core.tasks.spawn(revertUnattended(core, Client::server(), "timeout"));
+    Writer::Items items = [&]() -> Store::Items {
+        base = locks_.pendingCommit ? locks_.pendingCommit->base : store_.lastCommit();
+        if (goal.confirmed) return {{Store::unconfirmedItem, std::to_string(base)}};
+        return locks_.pendingCommit ? Store::Items{{Store::unconfirmedItem, std::nullopt}}
+                                    : Store::Items();
+    };
+    request.onSuccess = [&, given = std::move(request.onSuccess)] {
+        if (given) given();
+        if (!goal.confirmed) return locks_.pendingCommit ? finish(client, "complete") : void();
+        announce(client, locks_.pendingCommit ? "extend" : "start", goal.confirmed->seconds);
+        locks_.pendingCommit = {base, client,
+                                goal.confirmed->persist ? goal.confirmed->persist : goal.persistId,
+                                bus_.newTransactionId()};
+        timer_.start(std::chrono::seconds(goal.confirmed->seconds), [this] {
+            runtime_.tasks.spawn(revertUnattended(Client::server(), "timeout"));
         });
-        if (*client.hasLeft) abandonCommit(core, client);
+        if (*client.hasLeft) abandon(client);
     };
-    co_await write(core, std::move(request));
+    co_await writer_.write(std::move(request), std::move(items));
 }
 
-Task<> cancelCommit(Core& core, Client client, std::optional<std::string> persistId) {
+Task<> ConfirmedCommits::cancel(Client client, std::optional<std::string> persistId) {
     const std::function<void()> check = [&] {
-        requireRight(core, client, persistId);
-        core.locks.requireWritable(Target::Running, client);
-        if (!core.pendingCommit)
+        requireRight(client, persistId);
+        locks_.requireWritable(Target::Running, client);
+        if (!locks_.pendingCommit)
             throw Error("operation-failed", "no confirmed commit is pending").layer("protocol");
     };
-    co_await revert(core, client, "cancel", check);
+    co_await revert(client, "cancel", check);
 }
 
-void abandonCommit(Core& core, const Client& client) {
-    const auto& pending = core.pendingCommit;
+void ConfirmedCommits::abandon(const Client& client) {
+    const auto& pending = locks_.pendingCommit;
     if (pending && !pending->persistId && pending->owner.sessionId == client.sessionId)
-        core.tasks.spawn(revertUnattended(core, client, "cancel"));
+        runtime_.tasks.spawn(revertUnattended(client, "cancel"));
 }
 
 }  // namespace backplane::server

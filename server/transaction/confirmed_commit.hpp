@@ -1,21 +1,42 @@
 #pragma once
 
-// <commit> with its confirmed form, RFC 6241 section 8.4.
-
 #include "server/transaction/transaction.hpp"
 
 namespace backplane::server {
 
-struct CommitOptions {
-    std::optional<std::uint32_t> confirmTimeout{};  ///< Seconds; set for a confirmed commit.
-    std::optional<std::string> persist{};
-    std::optional<std::string> persistId{};
-    std::string comment{};
-};
+/// <commit> with its confirmed form, RFC 6241 section 8.4.
+class ConfirmedCommits {
+public:
+    ConfirmedCommits(Runtime& runtime, Store& store, Locks& locks, Bus& bus, Events& events,
+                     Writer& writer)
+        : runtime_(runtime),
+          store_(store),
+          locks_(locks),
+          bus_(bus),
+          events_(events),
+          writer_(writer) {}
 
-Task<> commit(Core& core, Client client, CommitOptions options);
-Task<> cancelCommit(Core& core, Client client, std::optional<std::string> persistId);
-/// Takes running back if the client owns a pending commit that does not persist.
-void abandonCommit(Core& core, const Client& client);
+    /// For a write whose goal is a Commit.
+    Task<> commit(Write request);
+    Task<> cancel(Client client, std::optional<std::string> persistId);
+    /// Takes running back if the client owns a pending commit that does not persist.
+    void abandon(const Client& client);
+
+private:
+    void announce(const Client& client, const std::string& event,
+                  std::optional<std::uint32_t> timeout);
+    void finish(const Client& client, const std::string& event);
+    void requireRight(const Client& client, const std::optional<std::string>& persistId);
+    Task<> revert(Client cause, std::string event, std::function<void()> check);
+    Task<> revertUnattended(Client cause, std::string event);
+
+    Runtime& runtime_;
+    Store& store_;
+    Locks& locks_;
+    Bus& bus_;
+    Events& events_;
+    Writer& writer_;
+    base::Timer timer_{runtime_.loop};
+};
 
 }  // namespace backplane::server

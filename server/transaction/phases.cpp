@@ -7,7 +7,7 @@
 namespace backplane::server {
 namespace {
 
-using model::Error;
+using base::Error;
 using ycontrol::SystemCallbacks;
 
 constexpr std::array phaseNames{"", "validate", "apply", "commit"};
@@ -25,8 +25,9 @@ std::string placeOf(const model::Schema& schema, const Phases::Member& member,
 
 }  // namespace
 
-Phases::Phases(Core& core, std::vector<SubsystemPtr> audience, ycontrol::StartTransaction header)
-    : core_(core), header_(std::move(header)) {
+Phases::Phases(Bus& bus, const Options& options, const model::Schema& schema,
+               std::vector<SubsystemPtr> audience, ycontrol::StartTransaction header)
+    : bus_(bus), options_(options), schema_(schema), header_(std::move(header)) {
     audience_.reserve(audience.size());
     for (auto& subsystem : audience) {
         const auto epoch = subsystem->epoch;
@@ -55,9 +56,9 @@ std::vector<Phases::Member> Phases::listeners(bool SystemCallbacks::*flag) const
 void Phases::ask(Member& member, ycontrol::Body body, std::string what) {
     if (member.isWithUs()) {
         member.subsystem->lastTransaction = id();
-        member.answer = core_.bus.ask(member.subsystem, std::move(body), std::move(what));
+        member.answer = bus_.ask(member.subsystem, std::move(body), std::move(what));
     } else {
-        member.answer.emplace(core_.loop)
+        member.answer.emplace(bus_.loop())
             .set({Error("operation-failed",
                         fmt::format("{}, before {}", member.subsystem->lastError, what)),
                   true});
@@ -70,7 +71,7 @@ Phases::Member& Phases::start(std::vector<Member>& members, const SubsystemPtr& 
     auto& member = members.emplace_back(Member{subsystem, subsystem->epoch});
     const auto priority = int(plan.firstPriority);
     member.wave = {!plan.startsWithDelete,
-                   plan.startsWithDelete && core_.options.reverseDeletes ? -priority : priority};
+                   plan.startsWithDelete && options_.reverseDeletes ? -priority : priority};
     for (const auto& edit :
          subsystem->isExtended ? std::span<ycontrol::Edit>() : std::span(plan.edits))
         member.places.emplace_back(edit.path, edit.keys.xml);
@@ -89,7 +90,7 @@ void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
         const auto reason = fits ? "added an edit outside a Set Hook or Post Set Hook"
                                  : fmt::format("gave the wrong answer {}", nameOf(message.body));
         answer.error.emplace("operation-failed", member.subsystem->id + " " + reason);
-        if (member.isWithUs()) core_.bus.doubt(member.subsystem, reason);
+        if (member.isWithUs()) bus_.doubt(member.subsystem, reason);
     }
     if (goal != Progress::None && !answer.isLost) {
         member.took.at(std::size_t(goal) - 1) = answer.took;
@@ -100,13 +101,13 @@ void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
     member.refusal = answer.error;
     const auto* failure = message.as<ycontrol::Failure>();
     if (failure != nullptr && member.refusal && member.refusal->path.empty())
-        member.refusal->path = placeOf(core_.schema(), member, *failure);
+        member.refusal->path = placeOf(schema_, member, *failure);
     if (failure != nullptr && failure->ours && failure->ours->undoFailed && member.isWithUs()) {
         undoErrors_.emplace_back(
             "rollback-failed",
             member.subsystem->id + " could not undo its own work, and will be replayed");
         member.subsystem->needsFullReplay = true;
-        core_.bus.doubt(member.subsystem, "could not undo its own work");
+        bus_.doubt(member.subsystem, "could not undo its own work");
     }
     if (addsEdits && added != nullptr && !answer.error)
         added->emplace_back(member.subsystem->id, std::move(answer));
@@ -163,7 +164,7 @@ void Phases::cancel() {
         if (member.progress != Progress::Validated) continue;
         member.progress = Progress::None;
         if (member.isWithUs() && !header_.validate)
-            core_.bus.tell(member.subsystem, ycontrol::CancelTransaction{id()});
+            bus_.tell(member.subsystem, ycontrol::CancelTransaction{id()});
     }
 }
 
@@ -237,7 +238,7 @@ Task<std::vector<Error>> Phases::undo(Planner reversePlanner) {
                                      member.refusal->message + "; it will be replayed");
             member.subsystem->needsFullReplay = true;
             if (member.isWithUs())
-                core_.bus.doubt(member.subsystem, "failed to undo: " + member.refusal->message);
+                bus_.doubt(member.subsystem, "failed to undo: " + member.refusal->message);
         }
     }
     try {
@@ -251,7 +252,7 @@ Task<std::vector<Error>> Phases::undo(Planner reversePlanner) {
 
 void Phases::finish() {
     for (const auto& member : listeners(&SystemCallbacks::transactionComplete))
-        core_.bus.tell(member.subsystem, ycontrol::TransactionCompleteHook{id()});
+        bus_.tell(member.subsystem, ycontrol::TransactionCompleteHook{id()});
 }
 
 }  // namespace backplane::server

@@ -2,7 +2,9 @@
 
 #include <array>
 
-#include "server/engine/engine.hpp"
+#include "server/bus/bus.hpp"
+#include "server/runtime/client.hpp"
+#include "ycontrol/routing/plan.hpp"
 
 namespace backplane::server {
 
@@ -18,8 +20,8 @@ public:
         Progress progress = Progress::None;
         std::pair<bool, int> wave{};
         std::optional<Future<Answer>> answer{};
-        std::optional<model::Error> refusal{};
-        std::array<ycontrol::Duration, 3> took{};  ///< Validate, apply and commit.
+        std::optional<base::Error> refusal{};
+        std::array<base::Duration, 3> took{};  ///< Validate, apply and commit.
         std::vector<std::pair<std::string, std::string>>
             places{};  ///< Each edit's path and keys, for error-index.
 
@@ -34,7 +36,8 @@ public:
     using Added = std::vector<std::pair<std::string, Answer>>;
 
     /// `header` is what every start-transaction says besides its edits.
-    Phases(Core& core, std::vector<SubsystemPtr> audience, ycontrol::StartTransaction header);
+    Phases(Bus& bus, const Options& options, const model::Schema& schema,
+           std::vector<SubsystemPtr> audience, ycontrol::StartTransaction header);
 
     Task<> announce(bool isRollback);
     /// Returns each answer that adds edits, with its sender's id.
@@ -45,7 +48,7 @@ public:
     /// `phase` is validate, apply, commit or rollback.
     Task<> complete(const char* phase);
     /// Takes every sub-agent back, and returns an error for each that could not go.
-    Task<std::vector<model::Error>> undo(Planner reversePlanner);
+    Task<std::vector<base::Error>> undo(Planner reversePlanner);
     void finish();
 
     [[nodiscard]] const std::vector<Member>& members() const { return members_; }
@@ -62,11 +65,13 @@ private:
     void take(Member& member, Answer answer, Progress goal, Added* added);
     void cancel();
 
-    Core& core_;
+    Bus& bus_;
+    const Options& options_;
+    const model::Schema& schema_;
     ycontrol::StartTransaction header_;
     std::vector<std::pair<SubsystemPtr, unsigned>> audience_;
     std::vector<Member> members_;
-    std::vector<model::Error> undoErrors_;
+    std::vector<base::Error> undoErrors_;
     bool hasApplied_ = false;
 };
 

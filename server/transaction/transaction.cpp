@@ -5,34 +5,28 @@
 #include "base/log.hpp"
 #include "model/edit/settle.hpp"
 #include "model/validation/validator.hpp"
-#include "server/cards/replay.hpp"
-#include "server/history/history.hpp"
-#include "server/transaction/phases.hpp"
+#include "server/datastore/stored_states.hpp"
+#include "server/transaction/dry_run.hpp"
 #include "server/transaction/unowned.hpp"
 #include "ycontrol/routing/added_edit.hpp"
 
 namespace backplane::server {
 namespace {
 
+using base::Error;
 using model::Delta;
-using model::Error;
 using ycontrol::HookType;
 using ycontrol::Plan;
-using Goal = Write::Goal;
 
 constexpr std::size_t maxReportedErrors = 100;
-constexpr std::size_t maxPreviewEdits = 1000;
 
-bool changesRunning(const Write& request) {
-    return request.goal == Goal::Commit ||
-           (request.goal == Goal::Edit && request.target == Target::Running);
-}
+}  // namespace
 
-class Transaction {
+class Writer::Transaction {
 public:
-    /// The caller holds `core.writing`.
-    Transaction(Core& core, const Write& request)
-        : core_(core), request_(request), datastore_(core.datastore) {}
+    /// The caller has the turn.
+    Transaction(Writer& writer, const Write& request, const Items& items)
+        : writer_(writer), request_(request), items_(items), datastore_(writer.datastore_) {}
     Transaction(const Transaction&) = delete;
     Transaction& operator=(const Transaction&) = delete;
     ~Transaction() { datastore_.abort(); }
@@ -45,7 +39,8 @@ public:
             co_return nullptr;
         }
         if (auto busy = checkAbsent()) co_return busy;
-        auto& phases = phases_.emplace(core_, inSync(), header());
+        auto& phases = phases_.emplace(writer_.bus_, writer_.options_, datastore_.schema(),
+                                       inSync(), header());
         std::vector<Error> errors;
         try {
             co_await perform(phases);
@@ -66,23 +61,32 @@ public:
     std::vector<Error> leftOut;
 
 private:
-    [[nodiscard]] bool changesRunning() const { return server::changesRunning(request_); }
-    [[nodiscard]] bool onlyEditsCandidate() const {
-        return request_.goal == Goal::Edit && request_.target == Target::Candidate;
+    [[nodiscard]] bool changesRunning() const { return request_.changesRunning(); }
+    [[nodiscard]] bool onlyEditsCandidate() const { return request_.is<EditCandidate>(); }
+    [[nodiscard]] bool skipsModelCheck() const { return request_.is<Revert, Prune>(); }
+    template <class Goal>
+    [[nodiscard]] bool leavesCardsOut() const {
+        const auto* goal = std::get_if<Goal>(&request_.goal);
+        return goal != nullptr && goal->cards == Cards::NotAsked;
     }
-
-    [[nodiscard]] Store::Items items() const {
-        return request_.items ? request_.items() : Store::Items();
+    [[nodiscard]] bool startupFollows() const {
+        const auto* goal = std::get_if<EditRunning>(&request_.goal);
+        return goal != nullptr && goal->startup == EditRunning::Startup::Follows;
     }
+    [[nodiscard]] DryRunReport* dryRun() const {
+        const auto* goal = std::get_if<DryRun>(&request_.goal);
+        return goal != nullptr ? goal->report : nullptr;
+    }
+    [[nodiscard]] Store::Items items() const { return items_ ? items_() : Store::Items(); }
 
     void checkLocks() const {
         const auto& client = request_.client;
-        if (client.isServer() || request_.goal == Goal::Check) return;
-        core_.locks.requireWritable(request_.target, client);
+        if (client.isServer() || request_.keepsNothing()) return;
+        writer_.locks_.requireWritable(request_.target(), client);
         if (!changesRunning()) return;
-        core_.locks.requireWritable(Target::Running, client);
-        const auto& pending = core_.pendingCommit;
-        if (!pending || request_.answersPendingCommit ||
+        writer_.locks_.requireWritable(Target::Running, client);
+        const auto& pending = writer_.locks_.pendingCommit;
+        if (!pending || request_.is<Commit>() ||
             (client.sessionId != 0 && client.sessionId == pending->owner.sessionId))
             return;
         throw Error(
@@ -94,10 +98,16 @@ private:
 
     void stage() {
         checkLocks();
-        if (request_.precondition) request_.precondition();
-        permissions_ = core_.access.of(request_.checksOwnData ? Client::server() : request_.client);
-        datastore_.begin(request_.target);
-        if (request_.edit) {
+        if (request_.precondition) request_.precondition(datastore_.running().root);
+        if (startupFollows()) writer_.locks_.requireWritable(Target::Startup, request_.client);
+        const auto* own = std::get_if<ValidateConfig>(&request_.goal);
+        permissions_ = writer_.access_.of(own != nullptr ? Client::server() : request_.client);
+        datastore_.begin(request_.target());
+        if (own != nullptr) {
+            // Running goes first, so that no operation attribute can probe it.
+            model::Editor(datastore_.changes()).apply({}, model::EditOperation::Replace);
+            Edit::from(*own->config, model::EditOperation::Replace).apply(datastore_.changes(), {});
+        } else if (const auto* edit = request_.edit()) {
             model::EditOptions options;
             if (!permissions_->isExempt()) {
                 options.guard = [this](const model::Node& named, model::EditOperation operation) {
@@ -107,31 +117,31 @@ private:
                     permissions_->require(named, isStored ? Access::Update : Access::Create);
                 };
             }
-            if (request_.continueOnError)
+            if (edit->onError == Edit::OnError::Continue)
                 options.report = [this](Error error) {
                     if (leftOut.size() < maxReportedErrors) leftOut.push_back(std::move(error));
                 };
-            request_.edit(datastore_.changes(), options);
+            edit->apply(datastore_.changes(), options);
         }
         delta_ = Delta::forward(datastore_.changes());
         permissions_->requireWrite(delta_, {});
-        if (request_.target == Target::Candidate && !onlyEditsCandidate()) {
+        if (request_.target() == Target::Candidate && !onlyEditsCandidate()) {
             additions_ = datastore_.candidateAdditions;
             datastore_.widen();
             delta_ = Delta::forward(datastore_.changes());
-            if (request_.goal == Goal::Commit || request_.dryRun != nullptr)
-                permissions_->requireWrite(delta_, additions_);
+            if (request_.is<Commit, DryRun>()) permissions_->requireWrite(delta_, additions_);
         }
         if (changesRunning() && !request_.client.isServer())
-            core_.locks.requireWritable(delta_, request_.client);
+            writer_.locks_.requireWritable(delta_, request_.client);
     }
 
     void keepUnchanged() {
-        if (request_.goal != Goal::Edit && datastore_.needsFullCheck) checkModel();
-        if (request_.goal == Goal::Check) return;
-        if (const auto stored = items(); !stored.empty()) core_.store.put(stored);
+        if ((request_.keepsNothing() || request_.is<Commit>()) && datastore_.needsFullCheck)
+            checkModel();
+        if (request_.keepsNothing()) return;
+        if (const auto stored = items(); !stored.empty()) writer_.store_.put(stored);
         datastore_.abort();
-        if (request_.goal == Goal::Commit) datastore_.discardCandidate();
+        if (request_.is<Commit>()) datastore_.discardCandidate();
     }
 
     [[nodiscard]] bool concerns(const Subsystem& subsystem) const {
@@ -143,14 +153,14 @@ private:
         datastore_.proposed();
         absent_.clear();
         if (onlyEditsCandidate()) return nullptr;
-        for (const auto& subsystem : core_.bus.all()) {
+        for (const auto& subsystem : writer_.bus_.all()) {
             const auto state = subsystem->state;
-            if ((state == SubsystemState::InSync && !request_.withoutSubsystems) ||
+            if ((state == SubsystemState::InSync && !leavesCardsOut<Revert>()) ||
                 !concerns(*subsystem))
                 continue;
             if (state == SubsystemState::Replaying) return subsystem;
             // A card that waits for its configuration must be able to get it.
-            if (subsystem->isRequired && !subsystem->isForeign && !request_.withoutSubsystems) {
+            if (subsystem->isRequired && !subsystem->isForeign && !leavesCardsOut<Revert>()) {
                 throw Error("operation-failed",
                             fmt::format("{} is required and is {}; nothing was changed",
                                         subsystem->id, nameOf(state)));
@@ -162,20 +172,20 @@ private:
 
     [[nodiscard]] std::vector<SubsystemPtr> inSync() const {
         std::vector<SubsystemPtr> found;
-        found.reserve(core_.bus.all().size());
+        found.reserve(writer_.bus_.all().size());
         std::ranges::copy_if(
-            core_.bus.all(), std::back_inserter(found), [&](const SubsystemPtr& subsystem) {
-                return subsystem->state == SubsystemState::InSync && !request_.withoutSubsystems;
+            writer_.bus_.all(), std::back_inserter(found), [&](const SubsystemPtr& subsystem) {
+                return subsystem->state == SubsystemState::InSync && !leavesCardsOut<Revert>();
             });
         return found;
     }
 
     ycontrol::StartTransaction header() {
         ycontrol::StartTransaction header{
-            {core_.newTransactionId(), request_.client.user, request_.client.address},
-            changesRunning() ? "running" : nameOf(request_.target),
+            {writer_.bus_.newTransactionId(), request_.client.user, request_.client.address},
+            changesRunning() ? "running" : nameOf(request_.target()),
             !changesRunning()};
-        header.isHookValidate = request_.goal == Goal::Check;
+        header.isHookValidate = request_.keepsNothing();
         return header;
     }
 
@@ -188,13 +198,14 @@ private:
                 const auto& delta = forward ? delta_ : backward;
                 std::vector<std::pair<SubsystemPtr, Plan>> unfinished;
                 for (const auto& subsystem : subsystems) {
-                    const ycontrol::PlanOptions options{core_.options.reverseDeletes, false,
+                    const ycontrol::PlanOptions options{writer_.options_.reverseDeletes, false,
                                                         subsystem->isExtended,
                                                         additions_.empty() ? nullptr : &additions_};
                     auto plan = hook ? Plan::ofHooks(delta, subsystem->share, *hook, options)
                                      : Plan::ofChange(delta, subsystem->share, options);
                     if (plan.empty()) continue;
-                    if (forward && !hook) preview(*subsystem, plan);
+                    if (forward && !hook && dryRun() != nullptr)
+                        dryRun()->addPlan(subsystem->id, plan, datastore_.schema(), *permissions_);
                     // A plan that needs nothing of the earlier state is sent at once, and so takes
                     // no room.
                     if (std::ranges::all_of(plan.earlier,
@@ -213,14 +224,15 @@ private:
     }
 
     void checkModel() {
-        const model::Validator validator(core_.skippedLeafrefs);
+        const model::Validator validator(datastore_.skippedLeafrefs);
         datastore_.needsFullCheck ? validator.checkAll(datastore_.proposed())
                                   : validator.checkChange(datastore_.proposed(), delta_);
     }
 
     /// Returns true if hooks added edits.
     Task<bool> runSetHooks(Phases& phases, HookType type) {
-        if (!request_.edit || request_.goal == Goal::Check || request_.isRollback) co_return false;
+        if (request_.edit() == nullptr || request_.keepsNothing() || request_.is<Revert>())
+            co_return false;
         auto plans = planner(true, type);
         const auto answers = co_await phases.runHooks(std::move(plans));
         for (const auto& [id, answer] : answers) {
@@ -238,27 +250,27 @@ private:
         if (answers.empty()) co_return false;
         delta_ = Delta::forward(datastore_.changes());
         if (changesRunning() && !request_.client.isServer())
-            core_.locks.requireWritable(delta_, request_.client);
+            writer_.locks_.requireWritable(delta_, request_.client);
         busy_ = checkAbsent();
         co_return true;
     }
 
     Task<> validate(Phases& phases) {
-        if (!onlyEditsCandidate() && !request_.skipModelCheck) checkModel();
+        if (!onlyEditsCandidate() && !skipsModelCheck()) checkModel();
         if (onlyEditsCandidate() &&
-            (request_.skipValidateCallbacks || !core_.options.validateCandidate))
+            (leavesCardsOut<EditCandidate>() || !writer_.options_.validateCandidate))
             co_return;
         auto plans = planner(true, std::nullopt);
         try {
             co_await phases.validate(std::move(plans));
         } catch (const Errors&) {
-            if (request_.dryRun == nullptr) throw;
+            if (dryRun() == nullptr) throw;
         }
     }
 
     /// The order of callbacks, top to bottom.
     Task<> perform(Phases& phases) {
-        co_await phases.announce(request_.isRollback);
+        co_await phases.announce(request_.is<Revert>());
         std::ignore = co_await runSetHooks(phases, HookType::Set);
         if (!busy_) co_await validate(phases);
         bool hasGrown = false;
@@ -268,7 +280,7 @@ private:
             co_return;
         }
         if (hasGrown) co_await validate(phases);
-        if (request_.dryRun != nullptr) addVerdicts(phases);
+        if (dryRun() != nullptr) report(phases);
         if (onlyEditsCandidate()) keepInCandidate();
         if (!changesRunning()) co_return;
         auto commit = record();
@@ -282,32 +294,15 @@ private:
         keepInRunning(phases, std::move(commit));
     }
 
-    void preview(const Subsystem& subsystem, const Plan& plan) {
-        if (request_.dryRun == nullptr) return;
-        auto& entry = request_.dryRun->previews.emplace_back(Preview{subsystem.id, {}, "absent"});
-        for (const auto& edit :
-             std::span(plan.edits).first(std::min(plan.edits.size(), maxPreviewEdits))) {
-            const auto keys = model::Document::fromXmlFragment(edit.keys.xml);
-            auto path = ycontrol::pathFromKeys(
-                ycontrol::resolveCallbackPath(core_.schema(), edit.path), {"", &keys.root()});
-            if (path.target()->isPassword()) path.steps.back() = {path.target()};
-            if (permissions_->canRead(path)) entry.edits.emplace_back(edit.operation, path.text());
-        }
-    }
-
-    void addVerdicts(const Phases& phases) {
-        for (const auto& member : phases.members()) {
-            auto& entry = *std::ranges::find(request_.dryRun->previews, member.subsystem->id,
-                                             &Preview::subsystem);
-            entry.verdict = member.refusal ? "refused" : "accepted";
-            entry.refusal = member.refusal;
-            if (entry.refusal) permissions_->redact(*entry.refusal);
-        }
+    void report(const Phases& phases) {
+        dryRun()->addVerdicts(phases, *permissions_);
         datastore_.proposed();
-        for (const auto& subsystem : absent_)
-            preview(*subsystem, Plan::ofChange(delta_, subsystem->share, {}));
-        request_.dryRun->warnings =
-            unownedEntries(delta_, core_.bus.all(),
+        for (const auto& subsystem : absent_) {
+            dryRun()->addPlan(subsystem->id, Plan::ofChange(delta_, subsystem->share, {}),
+                              datastore_.schema(), *permissions_);
+        }
+        dryRun()->warnings =
+            unownedEntries(delta_, writer_.bus_.all(),
                            [this](const model::Path& path) { return permissions_->canRead(path); });
     }
 
@@ -316,7 +311,7 @@ private:
         const auto touched = summarize(delta_);
         datastore_.keepInCandidate();
         std::ranges::move(additions_, std::back_inserter(datastore_.candidateAdditions));
-        core_.audit.record(request_.client, "edit", "candidate", touched);
+        writer_.audit_.record(request_.client, "edit", "candidate", touched);
     }
 
     /// The change as the log takes it. No card applies one that the store has no room for.
@@ -326,8 +321,8 @@ private:
         datastore_.proposed();
         commit.redo = delta_.toEdit();
         // Going back to what was stored before needs no room, and must not fail.
-        core_.store.requireRoom(
-            commit, request_.isRollback ? SIZE_MAX : core_.options.maxConfigSize,
+        writer_.store_.requireRoom(
+            commit, request_.is<Revert>() ? SIZE_MAX : writer_.options_.maxConfigSize,
             [&] { return configText(datastore_.running()).size(); },
             [&] { return configText(datastore_.proposed()).size(); });
         return commit;
@@ -335,32 +330,38 @@ private:
 
     /// The commit point. Nothing after the write to the store may fail.
     void keepInRunning(const Phases& phases, Store::Commit commit) {
-        commit.info = describeCommit(request_, phases, absent_, ycontrol::Clock::now() - started_);
+        commit.info = describeCommit(request_, phases, absent_, base::Clock::now() - started_);
         datastore_.proposed();
         const auto touched = summarize(delta_);
         const bool changesAccess = std::ranges::any_of(delta_.children, [](const Delta& top) {
             return top.schema().module->name == "ietf-netconf-acm";
         });
         const auto warnings =
-            unownedEntries(delta_, core_.bus.all(), [](const model::Path&) { return true; });
-        core_.store.append(commit, items());
+            unownedEntries(delta_, writer_.bus_.all(), [](const model::Path&) { return true; });
+        auto stored = items();
+        if (startupFollows()) stored[startupItem] = configText(datastore_.proposed());
+        writer_.store_.append(commit, stored);
         delta_ = {};
         datastore_.keepInRunning();
-        datastore_.needsFullCheck = request_.skipModelCheck;
+        datastore_.needsFullCheck = skipsModelCheck();
         log::info("transaction {}: stored as commit {} of {}", phases.id(), commit.id,
                   request_.client.user);
         for (const auto& warning : warnings) log::warning("commit {}: {}", commit.id, warning);
-        core_.metrics.commits.add(ycontrol::Clock::now() - started_);
-        if (changesAccess) core_.access.forget();
-        core_.locks.prune(datastore_.running());
-        for (const auto& subsystem : absent_) replayAfterChange(core_, subsystem);
-        announceCommit(core_, request_.client, commit.id, touched);
+        writer_.runtime_.metrics.commits.add(base::Clock::now() - started_);
+        if (changesAccess) writer_.access_.forget();
+        writer_.locks_.prune(datastore_.running());
+        for (const auto& subsystem : absent_) writer_.bus_.noteMissedCommit(subsystem);
+        writer_.journal_.announceCommit(request_.client, commit.id, touched);
+        if (!startupFollows()) return;
+        datastore_.touch(Target::Startup);
+        writer_.journal_.announceStartup(request_.client);
     }
 
-    Core& core_;
+    Writer& writer_;
     const Write& request_;
+    const Items& items_;
     Datastore& datastore_;
-    ycontrol::Clock::time_point started_ = ycontrol::Clock::now();
+    base::Clock::time_point started_ = base::Clock::now();
     PermissionsPtr permissions_;
     Delta delta_;
     std::vector<ycontrol::Addition> additions_;
@@ -369,15 +370,19 @@ private:
     std::optional<Phases> phases_;
 };
 
-Task<> attempt(Core& core, const Write& request) {
+Task<> Writer::attempt(const Write& request, const Items& items) {
+    if (request.target() == Target::Startup) {
+        model::Validator(datastore_.skippedLeafrefs).checkAll(*startupTree(store_, datastore_));
+        co_return;
+    }
     for (;;) {
         SubsystemPtr busy;
         {
-            const auto turn = co_await core.writing.lock();
-            if (core.isStopping)
+            const auto turn = co_await locks_.takeTurn();
+            if (runtime_.isStopping)
                 throw Error("operation-failed", "the server is stopping; nothing was changed");
             if (*request.client.hasLeft) throw Error("operation-failed", "the session has ended");
-            Transaction transaction(core, request);
+            Transaction transaction(*this, request, items);
             busy = co_await transaction.run();
             if (!busy) request.onSuccess();
             if (!busy && !transaction.leftOut.empty()) throw Errors(std::move(transaction.leftOut));
@@ -387,9 +392,7 @@ Task<> attempt(Core& core, const Write& request) {
     }
 }
 
-}  // namespace
-
-Task<> write(Core& core, Write request) {
+Task<> Writer::write(Write request, Items items) {
     // With continue-on-error, errors follow a commit.
     bool hasCommitted = false;
     request.onSuccess = [&hasCommitted, next = std::move(request.onSuccess)] {
@@ -397,34 +400,18 @@ Task<> write(Core& core, Write request) {
         if (next) next();
     };
     try {
-        co_await attempt(core, request);
+        co_await attempt(request, items);
     } catch (...) {
         auto errors = currentErrors();
-        const auto permissions = core.access.of(request.client);
+        const auto permissions = access_.of(request.client);
         for (auto& error : errors) permissions->redact(error);
-        if (changesRunning(request) && !hasCommitted) ++core.metrics.failedCommits;
+        if (request.changesRunning() && !hasCommitted) ++runtime_.metrics.failedCommits;
         if (errors[0].tag == "access-denied") {
-            ++core.access.deniedWrites;
-            core.audit.record(request.client, "denied", errors[0].path);
+            ++access_.deniedWrites;
+            audit_.record(request.client, "denied", errors[0].path);
         }
         throw Errors(std::move(errors));
     }
-}
-
-std::function<void(model::ChangeSet&, const model::EditOptions&)> editFrom(
-    const model::Element& config, model::EditOperation operation) {
-    return [&config, operation](model::ChangeSet& changes, const model::EditOptions& options) {
-        model::Editor(changes, options).apply(config, operation);
-        model::settle(changes, 0, options.report);
-    };
-}
-
-std::function<void(model::ChangeSet&, const model::EditOptions&)> editBackTo(Core& core,
-                                                                             std::int64_t id) {
-    return [&core, id](model::ChangeSet& changes, const model::EditOptions&) {
-        for (auto later = core.store.lastCommit(); later > id; --later)
-            applyStored(changes, core.store.commit(later).undo);
-    };
 }
 
 }  // namespace backplane::server

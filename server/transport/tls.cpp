@@ -23,8 +23,8 @@ std::string cause() {
 
 void require(int result, const char* flag, const std::string& file, const char* wanted) {
     if (result != 1)
-        throw model::Error("operation-failed",
-                           fmt::format("{} {} is not {}: {}", flag, file, wanted, cause()));
+        throw base::Error("operation-failed",
+                          fmt::format("{} {} is not {}: {}", flag, file, wanted, cause()));
 }
 
 /// Of RFC 7589 section 7, the mapping common-name. A subject with two of them names nobody.
@@ -45,7 +45,7 @@ std::string userOf(SSL* tls) {
 }  // namespace
 
 void Tls::reload() {
-    const auto& options = core_.options;
+    const auto& options = options_;
     if (options.restconfPort == 0 && options.tlsPort == 0) return;
     ERR_clear_error();
     const std::shared_ptr<SSL_CTX> made(SSL_CTX_new(TLS_server_method()), SSL_CTX_free);
@@ -76,9 +76,9 @@ void Tls::reload() {
 
 /// Returns the cause if it fails.
 Task<std::string> Tls::handshake(const Socket& socket) {
-    const auto deadline = ycontrol::Clock::now() + ycontrol::seconds(core_.options.loginTimeout);
-    ycontrol::Watch watch(core_.loop, socket.descriptor.get());
-    ycontrol::Timer timer(core_.loop);
+    const auto deadline = base::Clock::now() + base::seconds(options_.loginTimeout);
+    base::Watch watch(runtime_.loop, socket.descriptor.get());
+    base::Timer timer(runtime_.loop);
     for (auto* tls = socket.tls.get();;) {
         ERR_clear_error();
         const int need = SSL_get_error(tls, SSL_accept(tls));
@@ -86,30 +86,30 @@ Task<std::string> Tls::handshake(const Socket& socket) {
         if (ERR_GET_REASON(ERR_peek_error()) == SSL_R_HTTP_REQUEST) {
             std::array<char, 16384> unread{};
             std::ignore = ::read(socket.descriptor.get(), unread.data(), unread.size());
-            ycontrol::writeAll(socket.descriptor.get(), plainHttpReply);
+            base::writeAll(socket.descriptor.get(), plainHttpReply);
         }
         if (const auto verdict = SSL_get_verify_result(tls); verdict != X509_V_OK)
             co_return std::string("its certificate: ") + X509_verify_cert_error_string(verdict);
         if (need != SSL_ERROR_WANT_READ && need != SSL_ERROR_WANT_WRITE) co_return cause();
-        const Future<bool> ready(core_.loop);
+        const Future<bool> ready(runtime_.loop);
         const auto wake = [ready] { ready.set(true); };
         need == SSL_ERROR_WANT_READ ? watch.whenReadable(wake) : watch.whenWritable(wake);
-        timer.start(deadline - ycontrol::Clock::now(), [ready] { ready.set(false); });
+        timer.start(deadline - base::Clock::now(), [ready] { ready.set(false); });
         const bool isInTime = co_await ready;
         if (!isInTime) co_return "it took too long (--login-timeout)";
     }
 }
 
-Task<> Tls::greet(ycontrol::Descriptor descriptor, std::shared_ptr<Handler> handler) {
+Task<> Tls::greet(base::Descriptor descriptor, std::shared_ptr<Handler> handler) {
     const int number = descriptor.get();
     TlsPeer peer{{std::move(descriptor), {SSL_new(context_.get()), SSL_free}},
-                 ycontrol::peerAddress(number),
+                 base::peerAddress(number),
                  ""};
     ::fcntl(number, F_SETFL, O_NONBLOCK);
-    ycontrol::disableNagle(number);
+    base::disableNagle(number);
     SSL_set_fd(peer.socket.tls.get(), number);
     std::string failure = "too many handshakes are under way (--max-sessions)";
-    if (handshakes_ < core_.options.maxSessions) {
+    if (handshakes_ < options_.maxSessions) {
         ++handshakes_;
         failure = co_await handshake(peer.socket);
         --handshakes_;
@@ -125,9 +125,10 @@ Task<> Tls::greet(ycontrol::Descriptor descriptor, std::shared_ptr<Handler> hand
 
 std::shared_ptr<void> Tls::listen(std::size_t port, Handler handler) {
     return std::make_shared<Acceptor>(
-        core_.loop, ycontrol::listenTcp(core_.options.address, std::uint16_t(port)),
-        [this, shared = std::make_shared<Handler>(std::move(handler))](
-            ycontrol::Descriptor socket) { core_.tasks.spawn(greet(std::move(socket), shared)); });
+        runtime_.loop, base::listenTcp(options_.address, std::uint16_t(port)),
+        [this, shared = std::make_shared<Handler>(std::move(handler))](base::Descriptor socket) {
+            runtime_.tasks.spawn(greet(std::move(socket), shared));
+        });
 }
 
 }  // namespace backplane::server

@@ -1,6 +1,6 @@
 #pragma once
-
-#include "server/engine/engine.hpp"
+#include "server/flags/options.hpp"
+#include "server/runtime/runtime.hpp"
 #include "server/runtime/stream.hpp"
 
 struct ssl_ctx_st;
@@ -19,7 +19,9 @@ class Tls {
 public:
     using Handler = std::function<Task<>(TlsPeer)>;
 
-    explicit Tls(Core& core) : core_(core) { reload(); }
+    Tls(Runtime& runtime, const Options& options) : runtime_(runtime), options_(options) {
+        reload();
+    }
 
     /// Reads the files, if a port needs them. After an Error, the earlier ones stay in use.
     void reload();
@@ -27,10 +29,11 @@ public:
     [[nodiscard]] std::shared_ptr<void> listen(std::size_t port, Handler handler);
 
 private:
-    Task<> greet(ycontrol::Descriptor descriptor, std::shared_ptr<Handler> handler);
+    Task<> greet(base::Descriptor descriptor, std::shared_ptr<Handler> handler);
     Task<std::string> handshake(const Socket& socket);
 
-    Core& core_;
+    Runtime& runtime_;
+    const Options& options_;
     std::shared_ptr<ssl_ctx_st> context_;
     std::size_t handshakes_ = 0;
 };

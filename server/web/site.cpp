@@ -23,15 +23,23 @@ std::optional<http::Response> pageFile(std::string_view path) {
                             "'self'; img-src data:; frame-ancestors 'none'"}}};
 }
 
-}  // namespace
-
-Task<http::Response> serve(Core& core, http::Request& request) {
+Task<http::Response> serve(const Options& options, Service& service, const MetricsText& metrics,
+                           http::Request& request) {
     auto response = pageFile(request.path);
     if (request.path == "/metrics")
-        response = {200, "text/plain; version=0.0.4; charset=utf-8",
-                    metricsText(core, request.client)};
-    if (!response) co_return co_await restconf::serve(core, request);
+        response = {200, "text/plain; version=0.0.4; charset=utf-8", metrics(request.client)};
+    if (!response) co_return co_await restconf::serve(options, service, request);
     co_return http::checkMethod(request, "GET, HEAD").value_or(std::move(*response));
+}
+
+}  // namespace
+
+http::Site site(const Options& options, Service& service, MetricsText metrics) {
+    return {
+        [&, metrics = std::move(metrics)](http::Request& request) {
+            return serve(options, service, metrics, request);
+        },
+        [&](const http::Request& request) { return restconf::refuse(service.schema(), request); }};
 }
 
 }  // namespace backplane::server::web

@@ -1,13 +1,13 @@
 #pragma once
 
-#include "server/engine/engine.hpp"
-#include "server/http/message.hpp"
+#include "server/http/listener.hpp"
+#include "server/service/service.hpp"
 
 namespace backplane::server::web {
 
+using MetricsText = std::function<std::string(const Client&)>;
+
 /// Serves the status page and /metrics, and hands the rest to RESTCONF.
-Task<http::Response> serve(Core& core, http::Request& request);
-/// In Prometheus's text format, less the sub-agents that the client may not read.
-[[nodiscard]] std::string metricsText(Core& core, const Client& client);
+[[nodiscard]] http::Site site(const Options& options, Service& service, MetricsText metrics);
 
 }  // namespace backplane::server::web

@@ -22,7 +22,7 @@ public:
     [[nodiscard]] const ycontrol::Share& share() const { return share_; }
 
     model::Tree tree;
-    ycontrol::Loop loop;
+    base::Loop loop;
 
 private:
     using Planner = std::function<ycontrol::Plan(std::optional<ycontrol::HookType>)>;

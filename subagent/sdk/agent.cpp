@@ -4,6 +4,7 @@
 
 #include "base/log.hpp"
 #include "base/text.hpp"
+#include "model/loading/compiler.hpp"
 #include "subagent/sdk/libraries.hpp"
 #include "ycontrol/wire/sockets.hpp"
 
@@ -41,7 +42,7 @@ public:
               {[this] { greet(); }, [this](std::string_view frame) { receive(frame); },
                [this] { lose(); }}) {
         if (!ycontrol::isSubsystemName(options.id)) {
-            throw Error(model::inQuotes(options.id) +
+            throw Error(base::inQuotes(options.id) +
                         " is not a subsystem id: up to 64 letters, digits, '-', '_' or '.', "
                         "starting with a letter or '_'");
         }
@@ -63,17 +64,17 @@ public:
 
     Message ask(ycontrol::HookGetRequest request) override {
         const auto id = host_ ? send(MessageType::SubsysRequest, std::move(request)) : 0;
-        const auto deadline = ycontrol::Clock::now() + timeout_;
+        const auto deadline = base::Clock::now() + timeout_;
         while (const auto frame =
-                   id != 0 ? dealer_.receive(deadline - ycontrol::Clock::now()) : std::nullopt) {
+                   id != 0 ? dealer_.receive(deadline - base::Clock::now()) : std::nullopt) {
             Message message;
             decode(*frame, message);
             if (message.type == MessageType::ServerResponse && message.id == id) return message;
             deferred_.push_back(std::move(message));
             loop.post([this] { serveDeferred(); });
         }
-        throw model::Error("operation-failed",
-                           "the server did not answer a read of its configuration");
+        throw base::Error("operation-failed",
+                          "the server did not answer a read of its configuration");
     }
 
     void notify(ycontrol::Notification notification) override {
@@ -91,7 +92,7 @@ public:
     }
 
     Libraries libraries;
-    ycontrol::Loop loop;
+    base::Loop loop;
 
 private:
     /// Returns the message's id, or 0 if it could not be sent.
@@ -138,11 +139,11 @@ private:
 
     void configure(const ycontrol::ConfigResponse& config) {
         if (!config.ours)
-            throw model::Error("operation-failed", "the server did not send its schemas");
+            throw base::Error("operation-failed", "the server did not send its schemas");
         if (config.profile) timeout_ = std::chrono::seconds(config.profile->timeout.value_or(30));
         auto schema = host_->schema();
         if (!schema || !config.ours->modules.implemented.empty())
-            schema = std::make_shared<model::Schema>(config.ours->modules);
+            schema = model::compileSchema(config.ours->modules);
         host_->setSchema(schema, config.ours->reverseDeletes);
         host_->serverStore = config.ours->store;
         libraries.update(*host_, config.ours->loaded);
@@ -155,7 +156,7 @@ private:
     }
 
     /// A sub-agent that has never served gives up. One that runs hardware keeps trying.
-    void giveUp(const model::Error& error) {
+    void giveUp(const base::Error& error) {
         if (hasServed_) {
             log::error("{}; trying again in 2 s", error.describe());
             dealer_.reconnect(2s);
@@ -168,8 +169,8 @@ private:
     void handshake(const Message& message) {
         try {
             if (const auto* failure = message.as<ycontrol::Failure>()) {
-                throw model::Error("operation-failed",
-                                   "the server refused this sub-agent: " + failure->message);
+                throw base::Error("operation-failed",
+                                  "the server refused this sub-agent: " + failure->message);
             }
             serverId_ = message.serverId;
             if (const auto* config = message.as<ycontrol::ConfigResponse>())
@@ -189,7 +190,7 @@ private:
         Message message;
         try {
             decode(frame, message);
-        } catch (const model::Error& error) {
+        } catch (const base::Error& error) {
             log::error("a message from the server is malformed: {}", error.describe());
             dealer_.reconnect(1s);
             return;
@@ -228,17 +229,17 @@ private:
     }
 
     std::string endpoint_;
-    std::string instance_ = ycontrol::randomToken();
+    std::string instance_ = base::randomToken();
     std::string serverId_;
     ycontrol::Dealer dealer_;
-    ycontrol::Timer flushLater_{loop};
-    ycontrol::Duration timeout_ = 30s;
+    base::Timer flushLater_{loop};
+    base::Duration timeout_ = 30s;
     std::uint32_t lastId_ = 0;
     std::uint32_t awaited_ = 0;
     bool isRegistered_ = false;
     bool hasServed_ = false;
     bool wantsFullReplay_ = false;
-    std::optional<model::Error> fatal_;
+    std::optional<base::Error> fatal_;
     std::deque<Message> deferred_;  ///< What arrived while a callback waited for the server.
     std::mutex outboxMutex_;
     std::deque<ycontrol::Notification> outbox_;
@@ -246,10 +247,10 @@ private:
 };
 
 Agent::Agent(AgentOptions options) {
-    log::configure(model::printable(options.id), options.logLevel);
+    log::configure(base::printable(options.id), options.logLevel);
     try {
         state_ = std::make_unique<State>(options);
-    } catch (const model::Error& error) {
+    } catch (const base::Error& error) {
         throw Error(error.message);
     }
 }

@@ -27,7 +27,7 @@ Edit::State::Value bindChange(const model::Node& parent, const auto& edit,
     Edit::State::Value value{operationNamed(edit.operation), bindValue(parent, edit.currentValue),
                              bindValue(parent, update)};
     if (!value.current && !value.update)
-        throw model::Error("malformed-message", "an edit has neither newval nor curval");
+        throw base::Error("malformed-message", "an edit has neither newval nor curval");
     if (!edit.vars) return value;
     const auto& where = edit.vars->insertOp;
     value.where = where == "first"   ? Where::First

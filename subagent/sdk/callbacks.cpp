@@ -68,7 +68,7 @@ private:
     const SchemaNode* resolve(const std::string& path) {
         try {
             return &ycontrol::resolveCallbackPath(schema_, path);
-        } catch (const model::Error& error) {
+        } catch (const base::Error& error) {
             log::warning("a callback lies dormant: {}", error.message);
             return nullptr;
         }
@@ -77,8 +77,8 @@ private:
     template <class Map>
     const SchemaNode* claim(Map& map, const SchemaNode* node, typename Map::mapped_type handler) {
         if (node == nullptr || map.emplace(node, handler).second) return node;
-        throw model::Error("in-use",
-                           node->path() + " has two callbacks of one kind in this sub-agent");
+        throw base::Error("in-use",
+                          node->path() + " has two callbacks of one kind in this sub-agent");
     }
 
     void addEdit(const SchemaNode& node, const Registrations::EditEntry& entry) {
@@ -103,8 +103,8 @@ private:
         const auto [begin, end] = callbacks_.hooks.equal_range(&node);
         if (std::any_of(begin, end,
                         [&](const auto& known) { return known.second->type == hook.type; })) {
-            throw model::Error("in-use", fmt::format("{} has two of {} in this sub-agent",
-                                                     hook.path, nameOf(hook.type)));
+            throw base::Error("in-use", fmt::format("{} has two of {} in this sub-agent", hook.path,
+                                                    nameOf(hook.type)));
         }
         callbacks_.hooks.emplace(&node, &hook);
         const bool subtree = hook.format == HookFormat::Subtree;
@@ -161,13 +161,13 @@ void Callbacks::fire(Registrations::Event event) const {
     }
 }
 
-model::Error currentError(const std::string& defaultPath) {
-    model::Error error("operation-failed", "a callback threw something that is not an exception");
+base::Error currentError(const std::string& defaultPath) {
+    base::Error error("operation-failed", "a callback threw something that is not an exception");
     try {
         throw;
     } catch (const Error& thrown) {
-        error = model::Error(thrown.tag, thrown.what()).app(thrown.appTag).at(thrown.path);
-    } catch (const model::Error& thrown) {
+        error = base::Error(thrown.tag, thrown.what()).app(thrown.appTag).at(thrown.path);
+    } catch (const base::Error& thrown) {
         error = thrown;
     } catch (const std::exception& thrown) {
         error.message = thrown.what();
@@ -179,13 +179,13 @@ model::Error currentError(const std::string& defaultPath) {
 }
 
 namespace {
-thread_local std::optional<model::Error> firstLogged;
+thread_local std::optional<base::Error> firstLogged;
 }
 
 void throwingLogged(const std::function<void()>& work) {
     firstLogged.reset();
     work();
-    if (firstLogged) throw model::Error(*firstLogged);
+    if (firstLogged) throw base::Error(*firstLogged);
 }
 
 void runLogged(std::string_view what, const std::function<void()>& callback) {

@@ -57,13 +57,13 @@ struct Callbacks {
 };
 
 /// The exception being handled, as the Error that the client should get.
-[[nodiscard]] model::Error currentError(const std::string& defaultPath = "");
+[[nodiscard]] base::Error currentError(const std::string& defaultPath = "");
 /// Runs code of the model layer, whose errors SIL code cannot name.
 template <class Work>
 auto translated(Work&& work) {
     try {
         return work();
-    } catch (const model::Error& error) {
+    } catch (const base::Error& error) {
         throw Error(error.message, error.tag, error.appTag, error.path);
     }
 }

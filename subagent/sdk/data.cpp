@@ -34,8 +34,7 @@ Data Data::operator[](std::string_view path) const {
         path.remove_prefix(std::min(step.size() + 1, path.size()));
         const auto* child = childNamed(*schema->module->schema, *schema, step);
         if (child == nullptr)
-            throw Error("the schema has no node " + model::inQuotes(step) + " in " +
-                        schema->path());
+            throw Error("the schema has no node " + base::inQuotes(step) + " in " + schema->path());
         schema = child;
         if (node != nullptr) node = node->first(*child);
     }

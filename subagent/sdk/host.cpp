@@ -57,8 +57,7 @@ void Host::add(const std::string& name, const std::function<void(Module&)>& init
     } catch (...) {
         const auto error = currentError();
         remove(name);
-        throw model::Error(error.tag,
-                           fmt::format("{} failed to start: {}", name, error.describe()));
+        throw base::Error(error.tag, fmt::format("{} failed to start: {}", name, error.describe()));
     }
 }
 
@@ -135,7 +134,7 @@ ycontrol::Body Host::runHooks(const ycontrol::StartTransaction& request) {
 }
 
 ycontrol::Body Host::answer(const ycontrol::Body& body) {
-    if (!participant_) throw model::Error("operation-failed", "the schemas have not arrived yet");
+    if (!participant_) throw base::Error("operation-failed", "the schemas have not arrived yet");
     if (const auto* start = std::get_if<ycontrol::StartTransaction>(&body)) {
         if (!start->edits.empty() && !start->edits[0].hook.type.empty()) return runHooks(*start);
         return participant_->start(*start);
@@ -170,8 +169,8 @@ ycontrol::Body Host::answer(const ycontrol::Body& body) {
     } else if (const auto* event = std::get_if<ycontrol::StreamCallbackEvent>(&body)) {
         tellStream(event->stream, event->subevent == "active");
     } else {
-        throw model::Error("operation-not-supported",
-                           fmt::format("a sub-agent does not take {}", nameOf(body)));
+        throw base::Error("operation-not-supported",
+                          fmt::format("a sub-agent does not take {}", nameOf(body)));
     }
     return ycontrol::Ok{};
 }

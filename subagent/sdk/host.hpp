@@ -26,8 +26,8 @@ public:
 struct Module::State {
     /// A timer or a watch.
     struct Source {
-        std::optional<ycontrol::Timer> timer;
-        std::optional<ycontrol::Watch> watch;
+        std::optional<base::Timer> timer;
+        std::optional<base::Watch> watch;
         std::function<void()> handler;
     };
 
@@ -41,7 +41,7 @@ struct Module::State {
 /// Holds SIL libraries, and answers the server's messages with their callbacks.
 class Host {
 public:
-    Host(ycontrol::Loop& eventLoop, Link& server, std::string subsystemId,
+    Host(base::Loop& eventLoop, Link& server, std::string subsystemId,
          std::vector<std::string> scopes)
         : loop(eventLoop), link(server), id(std::move(subsystemId)), scopes_(std::move(scopes)) {}
     Host(const Host&) = delete;
@@ -67,7 +67,7 @@ public:
     }
     void addEdit(ycontrol::AddedEdit edit);
 
-    ycontrol::Loop& loop;
+    base::Loop& loop;
     Link& link;
     const std::string id;
     std::string serverStore;  ///< The identity that the server last gave.

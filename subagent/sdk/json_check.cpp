@@ -22,7 +22,7 @@ struct Misfit {
 Misfit wrongType(const std::string& expected, const Json& value) {
     return {"expected " + expected + ", not " +
             (value.is_structured() ? std::string("an ") + value.type_name()
-                                   : model::inQuotes(scalarText(value)))};
+                                   : base::inQuotes(scalarText(value)))};
 }
 
 const Json* memberFor(const Json& object, const SchemaNode& child) {
@@ -37,7 +37,7 @@ void checkValue(const SchemaNode& leaf, const Json& value) {
     if (value.is_boolean() && model::typeName(leaf) == "empty") return;
     try {
         std::ignore = model::parseValue(leaf, scalarText(value));
-    } catch (const model::Error& error) {
+    } catch (const base::Error& error) {
         throw Misfit{wrongType(model::typeName(leaf), value).cause + ": " + error.message};
     }
 }
@@ -56,7 +56,7 @@ void checkMembers(const SchemaNode& node, const Json& object) {
                                 ? nullptr
                                 : childNamed(*node.children[0]->module->schema, node, member.key());
         if (child == nullptr || !child->isData())
-            throw Misfit{"there is no node " + model::inQuotes(member.key()) +
+            throw Misfit{"there is no node " + base::inQuotes(member.key()) +
                          model::suggestChild(node, member.key())};
         try {
             check(*child, *member);

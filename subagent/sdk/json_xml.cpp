@@ -36,12 +36,12 @@ void appendElement(std::string& out, const model::Schema& schema, const Name& na
                         name.node->types.size() == 1 && name.node->types[0].name == "empty";
     if (isFlag && !value.get<bool>()) return;
     out.append(1, '<').append(name.local);
-    if (name.module != context) model::appendXmlAttribute(out, "xmlns", name.module->ns);
+    if (name.module != context) base::appendXmlAttribute(out, "xmlns", name.module->ns);
     out += '>';
     if (value.is_object()) {
         appendMembers(out, schema, name, value, name.module, depth + 1);
     } else if (value.is_string()) {
-        model::appendXmlText(out, value.get_ref<const std::string&>());
+        base::appendXmlText(out, value.get_ref<const std::string&>());
     } else if (!isFlag) {
         out += scalarText(value);
     }
@@ -61,8 +61,8 @@ void appendMembers(std::string& out, const model::Schema& schema, const Name& pa
         } else if (colon != std::string_view::npos) {
             name.module = schema.module(key.substr(0, colon));
         }
-        if (name.module == nullptr || (name.node == nullptr && !model::isName(name.local))) {
-            throw Error(model::inQuotes(key) + " is not the name of a node in a loaded module");
+        if (name.module == nullptr || (name.node == nullptr && !base::isName(name.local))) {
+            throw Error(base::inQuotes(key) + " is not the name of a node in a loaded module");
         }
         appendElement(out, schema, name, *member, context, depth);
     }

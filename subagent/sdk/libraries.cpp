@@ -38,7 +38,7 @@ Library Library::open(const std::string& spec, const std::vector<std::string>& r
                           : search(spec, folders);
     if (!file)
         throw Error(fmt::format("lib{}.so was not found in {}; add its folder to --runpath", spec,
-                                model::join(folders, ", ")));
+                                base::join(folders, ", ")));
     void* handle = dlopen(file->c_str(), RTLD_NOW | RTLD_LOCAL);
     if (handle == nullptr)
         throw Error(fmt::format("cannot load the library {}: {}", spec, dlerror()));
@@ -51,7 +51,7 @@ Library Library::open(const std::string& spec, const std::vector<std::string>& r
                                 file->string()));
     library.init = reinterpret_cast<void (*)(Module&)>(init);
     if (void* bundle = dlsym(handle, "backplaneSilBundle")) {
-        library.bundleModules = model::split(reinterpret_cast<const char* (*)()>(bundle)(), ' ');
+        library.bundleModules = base::split(reinterpret_cast<const char* (*)()>(bundle)(), ' ');
     }
     return library;
 }

@@ -116,7 +116,7 @@ void Mirror::rebind(model::SchemaPtr schema) {
     if (text.empty()) model::printXmlChildren(text, tree_->root, {});
     auto tree = std::make_unique<model::Tree>(std::move(schema));
     model::bindChildren(tree->root, model::Document::fromXmlFragment(text).root(),
-                        [&](const model::Error&) {
+                        [&](const base::Error&) {
                             if (unabridged_.empty()) unabridged_ = text;
                         });
     tree->index.adopt(tree->root);

@@ -35,8 +35,8 @@ void claim(Map& map, const std::string& path, typename Map::mapped_type handler)
 }
 
 void requireStreamName(const std::string& stream) {
-    if (!model::isName(stream))
-        throw Error(model::inQuotes(stream) + " is not a stream's name of up to 64 characters");
+    if (!base::isName(stream))
+        throw Error(base::inQuotes(stream) + " is not a stream's name of up to 64 characters");
 }
 
 /// Calls the handler, then `again` unless it was cancelled meanwhile.
@@ -57,10 +57,10 @@ std::pair<std::shared_ptr<Source>, Handle> newSource(const std::shared_ptr<Modul
             })};
 }
 
-void tick(const std::shared_ptr<Source>& source, ycontrol::Clock::time_point due,
+void tick(const std::shared_ptr<Source>& source, base::Clock::time_point due,
           std::chrono::milliseconds period) {
     if (!source || !source->timer) return;
-    const auto now = ycontrol::Clock::now();
+    const auto now = base::Clock::now();
     source->timer->start(
         due - now, [weak = std::weak_ptr(source), next = std::max(due, now) + period, period] {
             fire(weak, [&] { tick(weak.lock(), next, period); });
@@ -188,13 +188,13 @@ void Module::notify(const std::string& path, const Json& content, const std::str
         const auto parsed = model::Path::parse(*schema, path);
         const auto* event = parsed.target();
         if (event == nullptr || event->kind != Kind::Notification)
-            throw Error(model::inQuotes(path) + " is not a notification");
+            throw Error(base::inQuotes(path) + " is not a notification");
         parsed.requireComplete();
         if (check == Check::Here) requireFit(parsed, *event, content);
         model::Node root(schema->root(), nullptr);
         state_->host.link.notify({event->module->name,
                                   event->name,
-                                  model::formatTime(model::now()),
+                                  base::formatTime(base::now()),
                                   stream,
                                   event->depth > 1 ? event->prefixedPath() : "",
                                   {ycontrol::keysXml(parsed.parent().ensure(root))},
@@ -217,7 +217,7 @@ Handle Module::every(std::chrono::milliseconds period, std::function<void()> han
     if (period.count() < 1) throw Error("a timer's period must be 1 ms or more");
     auto [source, handle] = newSource(state_, std::move(handler));
     source->timer.emplace(state_->host.loop);
-    tick(source, ycontrol::Clock::now() + period, period);
+    tick(source, base::Clock::now() + period, period);
     return std::move(handle);
 }
 

@@ -75,7 +75,7 @@ std::optional<std::string> Request::findKey(std::string_view name) const {
 
 std::string Request::key(std::string_view name) const {
     if (auto value = findKey(name)) return std::move(*value);
-    throw Error(path() + " has no key " + model::inQuotes(name));
+    throw Error(path() + " has no key " + base::inQuotes(name));
 }
 
 Edit::Edit(const std::shared_ptr<State>& state) : Request(state) {}
@@ -164,7 +164,7 @@ std::vector<Data> Get::matches() const {
     const auto& frame = state_->frame;
     const std::shared_ptr<Bound> bound(
         new Bound{frame, {*state_->path.target(), &state_->path.parent().ensure(frame->skeleton)}});
-    model::bindChildren(bound->node, *given, [](const model::Error&) {});
+    model::bindChildren(bound->node, *given, [](const base::Error&) {});
     return dataOf(bound, &bound->node).children();
 }
 

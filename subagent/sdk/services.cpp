@@ -11,7 +11,7 @@ auto& handlerFor(const Map& map, const model::SchemaPtr& schema, const std::stri
                  const model::SchemaNode*& node) {
     const auto found = schema ? map.find(&ycontrol::resolveCallbackPath(*schema, path)) : map.end();
     if (found == map.end())
-        throw model::Error("operation-not-supported", "there is no callback for " + path);
+        throw base::Error("operation-not-supported", "there is no callback for " + path);
     node = found->first;
     return *found->second;
 }

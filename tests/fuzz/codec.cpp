@@ -18,7 +18,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     ycontrol::Message message;
     try {
         decode(frame, message);
-    } catch (const model::Error&) {
+    } catch (const base::Error&) {
         return 0;
     }
     const auto written = encode(message);

@@ -13,7 +13,7 @@ namespace {
 constexpr std::size_t limit = 200;
 
 std::vector<std::string> messagesOf(std::string_view stream, std::size_t step, bool chunked) {
-    backplane::ycontrol::Deframer deframer(limit);
+    backplane::base::Deframer deframer(limit);
     std::vector<std::string> messages;
     try {
         for (std::size_t at = 0; at < stream.size(); at += step) {
@@ -24,7 +24,7 @@ std::vector<std::string> messagesOf(std::string_view stream, std::size_t step, b
                 deframer.setChunked(chunked);
             }
         }
-    } catch (const backplane::model::Error& error) {
+    } catch (const backplane::base::Error& error) {
         if (error.message.empty()) std::abort();
     }
     return messages;

@@ -36,7 +36,7 @@ bool succeeds(const Work& work) {
     try {
         work();
         return true;
-    } catch (const Error&) {
+    } catch (const backplane::base::Error&) {
         return false;
     }
 }

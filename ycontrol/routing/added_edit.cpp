@@ -12,8 +12,8 @@
 namespace backplane::ycontrol {
 namespace {
 
+using base::Error;
 using model::EditOperation;
-using model::Error;
 
 model::Placement placementOf(const AddedEdit& added, const model::Schema& schema,
                              const model::Path& target) {
@@ -65,7 +65,7 @@ Addition applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added) {
                                : model::editOperationNamed(added.operation);
     if (!operation || operation == EditOperation::None) {
         throw Error("invalid-value",
-                    fmt::format("there is no operation {}", model::inQuotes(added.operation)));
+                    fmt::format("there is no operation {}", base::inQuotes(added.operation)));
     }
     target.requireComplete();
     if (isMove && target.find(changes.tree().root) == nullptr) {
@@ -86,7 +86,7 @@ HookGetResponse readForHook(const model::Tree& tree, const Share& share, const s
     const auto parsed = model::Path::parse(*tree.schema, path);
     if (parsed.steps.empty() || !parsed.target()->config || !parsed.target()->isData()) {
         throw Error("invalid-value",
-                    fmt::format("{} is not a configuration node", model::inQuotes(path)));
+                    fmt::format("{} is not a configuration node", base::inQuotes(path)));
     }
     parsed.parent().requireComplete();
     HookGetResponse response;

@@ -20,7 +20,7 @@ unsigned priorityOf(const SchemaNode& node) {
     for (const auto* at = &node; at != nullptr; at = at->owner) {
         if (const auto* mark = at->extension(yumaworks, "sil-priority")) {
             return unsigned(std::clamp<std::uint64_t>(
-                model::toNumber(mark->argument).value_or(defaultPriority), 1, defaultPriority));
+                base::toNumber(mark->argument).value_or(defaultPriority), 1, defaultPriority));
         }
     }
     return defaultPriority;

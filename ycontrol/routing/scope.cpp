@@ -15,7 +15,7 @@
 namespace backplane::ycontrol {
 namespace {
 
-using model::Error;
+using base::Error;
 using model::Expr;
 using model::Function;
 using model::Kind;
@@ -66,7 +66,7 @@ public:
         test.text = literal(expr.args[1 - side]);
         if (test.op >= Op::Less) {
             test.number = numberIn(test.text);
-            if (std::isnan(test.number)) fail(model::inQuotes(test.text) + " is not a number");
+            if (std::isnan(test.number)) fail(base::inQuotes(test.text) + " is not a number");
             return test;
         }
         try {
@@ -98,7 +98,7 @@ private:
             if (!isBelow) break;
             const auto* child = node->child(step.module, step.name);
             if (child == nullptr) {
-                fail(fmt::format("the schema has no node {} in {}{}", model::inQuotes(step.name),
+                fail(fmt::format("the schema has no node {} in {}{}", base::inQuotes(step.name),
                                  node->path(), model::suggestChild(*node, step.name)));
             }
             node = child;
@@ -229,12 +229,12 @@ Scope Scope::parse(const model::Schema& schema, const std::string& text) {
             addPredicate(scope.steps.at(depth - 1), predicate);
         }
     } catch (const Error& error) {
-        fail(fmt::format("the scope {}: {}", model::inQuotes(text), error.message));
+        fail(fmt::format("the scope {}: {}", base::inQuotes(text), error.message));
     }
     while (!scope.steps.empty() && !scope.steps.back().test) scope.steps.pop_back();
     if (scope.steps.empty()) {
         fail(fmt::format("the scope {} names no key, as in /module:list[key='value']",
-                         model::inQuotes(text)));
+                         base::inQuotes(text)));
     }
     return scope;
 }

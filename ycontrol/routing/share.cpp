@@ -10,7 +10,7 @@
 namespace backplane::ycontrol {
 namespace {
 
-using model::Error;
+using base::Error;
 using model::Kind;
 using model::Node;
 using model::SchemaNode;
@@ -18,13 +18,13 @@ using model::SchemaNode;
 /// Resolves the paths of one request, and reports each that does not suit its callback.
 class Registrar {
 public:
-    Registrar(Share& share, const model::Schema& schema, const model::Report& report)
+    Registrar(Share& share, const model::Schema& schema, const base::Report& report)
         : share_(share), schema_(schema), report_(report) {}
 
     void add(const Registration& entry) {
         if (schema_.module(entry.module) == nullptr) {
             raise(report_, {"invalid-value", fmt::format("the server has no module {}",
-                                                         model::inQuotes(entry.module))});
+                                                         base::inQuotes(entry.module))});
         }
         addEdits(entry.edit1Paths, EditStyle::Edit1);
         addEdits(entry.edit2Paths, EditStyle::Edit2);
@@ -87,7 +87,7 @@ private:
                 const auto& node = resolveCallbackPath(schema_, path);
                 if (!suits(node))
                     throw Error("invalid-value", fmt::format("the callback path {} is not {}",
-                                                             model::inQuotes(path), wanted));
+                                                             base::inQuotes(path), wanted));
                 take(node);
             } catch (const Error& error) {
                 raise(report_, error);
@@ -114,7 +114,7 @@ private:
 
     Share& share_;
     const model::Schema& schema_;
-    const model::Report& report_;
+    const base::Report& report_;
 };
 
 const Node* twinIn(const Node& root, const Node& node) {
@@ -150,7 +150,7 @@ std::string_view nameOf(HookType type) {
 }
 
 void Share::add(const model::Schema& schema, const RegisterRequest& request,
-                const model::Report& report) {
+                const base::Report& report) {
     Registrar registrar(*this, schema, report);
     for (const auto& entry : request.registrations) registrar.add(entry);
     if (request.ours) registrar.add(*request.ours);
@@ -210,7 +210,7 @@ const SchemaNode& resolveCallbackPath(const model::Schema& schema, const std::st
     if (std::ranges::any_of(parsed.steps, &model::Step::isNarrowed)) {
         throw Error("invalid-value",
                     fmt::format("the callback path {} has keys; narrow it with --own",
-                                model::inQuotes(path)));
+                                base::inQuotes(path)));
     }
     return *parsed.target();
 }
@@ -235,7 +235,7 @@ model::Path pathFromKeys(const SchemaNode& target, const Any& keys) {
     }
     if (given != nullptr) {
         throw Error("invalid-value", fmt::format("{} is not the next key of {}",
-                                                 model::inQuotes(given->name), target.path()));
+                                                 base::inQuotes(given->name), target.path()));
     }
     return path;
 }

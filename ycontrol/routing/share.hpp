@@ -28,7 +28,7 @@ struct Share {
 
     /// Adds a request's registrations. Those that do not fit the schema go to `report`.
     void add(const model::Schema& schema, const RegisterRequest& request,
-             const model::Report& report = {});
+             const base::Report& report = {});
 
     /// False for a list entry that lies outside every scope on its list. The entry and those above
     /// it must be whole, as they are in a datastore.

@@ -11,8 +11,8 @@ namespace backplane::ycontrol {
 namespace {
 
 using namespace std::string_view_literals;
+using base::Error;
 using model::Element;
-using model::Error;
 
 constexpr auto envelopeNs = "http://yumaworks.com/ns/yumaworks-ycontrol"sv;
 constexpr auto silNs = "http://yumaworks.com/ns/yumaworks-sil-sa"sv;
@@ -63,7 +63,7 @@ public:
 
     void text(std::string_view name, std::string_view value) {
         open(name);
-        model::appendXmlText(out, value);
+        base::appendXmlText(out, value);
         close(name);
     }
     void required(std::string_view name, const std::string& value) { text(name, value); }
@@ -127,10 +127,10 @@ public:
 
     void text(std::string_view name, std::string& value) const { value = need(name).text; }
     void required(std::string_view name, std::string& value) const {
-        value = model::trim(need(name).text);
+        value = base::trim(need(name).text);
     }
     void required(std::string_view name, std::uint32_t& value) const {
-        const auto number = model::toNumber(model::trim(need(name).text));
+        const auto number = base::toNumber(base::trim(need(name).text));
         if (!number || *number > UINT32_MAX) throw fault(name, "is not a number of 32 bits");
         value = std::uint32_t(*number);
     }
@@ -166,7 +166,7 @@ public:
     }
     void list(std::string_view name, Strings& values) const {
         texts(name, values);
-        for (auto& value : values) value = std::string(model::trim(value));
+        for (auto& value : values) value = std::string(base::trim(value));
     }
     template <class T>
     void list(std::string_view name, std::vector<T>& items) const {
@@ -208,7 +208,7 @@ void readBody(const Element& element, Body& body, std::index_sequence<Index...> 
            (Reader::read(element, body.emplace<Index>()), true)) ||
           ...)) {
         throw Error("operation-not-supported",
-                    "there is no message " + model::inQuotes(element.name));
+                    "there is no message " + base::inQuotes(element.name));
     }
 }
 
@@ -227,7 +227,7 @@ const Element& bodyElement(const Element& root) {
 
 std::string_view nameOf(const Body& body) { return bodyNames.at(body.index()); }
 
-bool isSubsystemName(std::string_view name) { return model::isName(name); }
+bool isSubsystemName(std::string_view name) { return base::isName(name); }
 
 std::string encode(const Message& message) {
     const auto index = message.body.index();

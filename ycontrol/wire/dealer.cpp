@@ -1,5 +1,6 @@
 #include "base/descriptor.hpp"
 #include "base/log.hpp"
+#include "base/text.hpp"
 #include "ycontrol/wire/socket_pump.hpp"
 
 namespace backplane::ycontrol {
@@ -30,7 +31,7 @@ struct Connection {
 
 class Dealer::State {
 public:
-    State(Loop& loop, std::string endpoint, SocketOptions options, std::string serverKey,
+    State(base::Loop& loop, std::string endpoint, SocketOptions options, std::string serverKey,
           Handlers handlers)
         : loop_(loop),
           endpoint_(std::move(endpoint)),
@@ -48,7 +49,7 @@ public:
         return sendFrame(connection_->socket, zmq::message_t(frame));
     }
 
-    std::optional<std::string> receive(Duration limit) {
+    std::optional<std::string> receive(base::Duration limit) {
         if (!isUp_) return std::nullopt;
         connection_->pump->poke();
         connection_->eventPump->poke();
@@ -63,7 +64,7 @@ public:
         return frame.to_string();
     }
 
-    void reconnect(Duration delay) {
+    void reconnect(base::Duration delay) {
         if (connection_) connection_->socket.set(zmq::sockopt::linger, 0);
         connection_.reset();
         retry_.start(delay, [this] { connect(); });
@@ -75,7 +76,7 @@ private:
         auto connection = std::make_unique<Connection>(context_);
         auto& socket = connection->socket;
         configure(socket, options_);
-        socket.set(zmq::sockopt::routing_id, randomToken());
+        socket.set(zmq::sockopt::routing_id, base::randomToken());
         socket.set(zmq::sockopt::reconnect_ivl, 50);
         socket.set(zmq::sockopt::sndhwm, 20'000);
         socket.set(zmq::sockopt::ipv6, endpoint_.starts_with("tcp://["));
@@ -85,7 +86,7 @@ private:
             socket.set(zmq::sockopt::curve_secretkey, options_.keys->secretKey);
         }
         if (zmq_connect(socket.handle(), endpoint_.c_str()) != 0)
-            throw systemError("cannot connect to " + endpoint_);
+            throw base::systemError("cannot connect to " + endpoint_);
         connection->pump.emplace(loop_, socket, [this] { return takeMessage(); });
         connection->eventPump.emplace(loop_, connection->events, [this] { return takeEvent(); });
         connection_ = std::move(connection);
@@ -119,19 +120,19 @@ private:
         return true;
     }
 
-    Loop& loop_;
+    base::Loop& loop_;
     std::string endpoint_;
     SocketOptions options_;
     std::string serverKey_;
     Handlers handlers_;
     zmq::context_t context_;
     std::unique_ptr<Connection> connection_;
-    Timer retry_;
+    base::Timer retry_;
     bool isUp_ = false;
     bool wasRefused_ = false;
 };
 
-Dealer::Dealer(Loop& loop, std::string endpoint, SocketOptions options, std::string serverKey,
+Dealer::Dealer(base::Loop& loop, std::string endpoint, SocketOptions options, std::string serverKey,
                Handlers handlers)
     : state_(std::make_unique<State>(loop, std::move(endpoint), std::move(options),
                                      std::move(serverKey), std::move(handlers))) {}
@@ -139,7 +140,7 @@ Dealer::Dealer(Loop& loop, std::string endpoint, SocketOptions options, std::str
 Dealer::~Dealer() = default;
 
 bool Dealer::send(std::string_view frame) { return state_->send(frame); }
-std::optional<std::string> Dealer::receive(Duration limit) { return state_->receive(limit); }
-void Dealer::reconnect(Duration delay) { state_->reconnect(delay); }
+std::optional<std::string> Dealer::receive(base::Duration limit) { return state_->receive(limit); }
+void Dealer::reconnect(base::Duration delay) { state_->reconnect(delay); }
 
 }  // namespace backplane::ycontrol

@@ -40,7 +40,7 @@ constexpr auto codes = std::to_array<Code>({
 
 }  // namespace
 
-Failure toFailure(const model::Error& error, bool detailed) {
+Failure toFailure(const base::Error& error, bool detailed) {
     const auto* code = std::ranges::find(codes, error.tag, &Code::tag);
     Failure failure{code != codes.end() ? code->number : operationFailed, "",
                     error.message.substr(0, longestMessage)};
@@ -48,13 +48,13 @@ Failure toFailure(const model::Error& error, bool detailed) {
     return failure;
 }
 
-model::Error toError(const Failure& failure) {
+base::Error toError(const Failure& failure) {
     const auto* code =
         failure.ours ? std::ranges::find(codes, failure.ours->tag, &Code::tag) : codes.end();
     if (code == codes.end()) code = std::ranges::find(codes, failure.number, &Code::number);
-    model::Error error(std::string(code != codes.end() ? code->tag : "operation-failed"),
-                       !failure.message.empty() ? failure.message.substr(0, longestMessage)
-                                                : "error number " + std::to_string(failure.number));
+    base::Error error(std::string(code != codes.end() ? code->tag : "operation-failed"),
+                      !failure.message.empty() ? failure.message.substr(0, longestMessage)
+                                               : "error number " + std::to_string(failure.number));
     if (failure.ours)
         std::tie(error.appTag, error.path) = std::tie(failure.ours->appTag, failure.ours->path);
     return error;

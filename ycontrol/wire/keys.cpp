@@ -4,7 +4,6 @@
 
 #include <array>
 #include <filesystem>
-#include <random>
 
 #include "base/error.hpp"
 #include "base/log.hpp"
@@ -14,7 +13,7 @@ namespace backplane::ycontrol {
 namespace {
 
 namespace fs = std::filesystem;
-using model::Error;
+using base::Error;
 
 constexpr std::size_t keyLength = 40;
 using KeyText = std::array<char, keyLength + 1>;
@@ -44,8 +43,8 @@ KeyPair KeyPair::load(const std::string& file) {
 }
 
 std::string loadPublicKey(const std::string& file) {
-    const auto bytes = model::readFile(file);
-    std::string key(model::trim(model::fromUnicode(bytes).value_or(bytes)));
+    const auto bytes = base::readFile(file);
+    std::string key(base::trim(base::fromUnicode(bytes).value_or(bytes)));
     std::array<std::uint8_t, 32> decoded{};
     if (key.size() != keyLength || key.find('\0') != std::string::npos ||
         zmq_z85_decode(decoded.data(), key.c_str()) == nullptr) {
@@ -70,11 +69,6 @@ std::map<std::string, std::string> loadPublicKeys(const std::string& folder) {
         throw Error("operation-failed",
                     fmt::format("cannot read the keys in {}: {}", folder, failure.message()));
     return keys;
-}
-
-std::string randomToken() {
-    std::random_device source("/dev/urandom");
-    return fmt::format("{:08x}{:08x}{:08x}{:08x}", source(), source(), source(), source());
 }
 
 }  // namespace backplane::ycontrol

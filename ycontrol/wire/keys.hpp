@@ -18,7 +18,5 @@ struct KeyPair {
 [[nodiscard]] std::string loadPublicKey(const std::string& file);
 /// The key in each ID.pub of a folder, by id. A bad file is logged and admits nobody.
 [[nodiscard]] std::map<std::string, std::string> loadPublicKeys(const std::string& folder);
-/// Hexadecimal text from the system's random source.
-[[nodiscard]] std::string randomToken();
 
 }  // namespace backplane::ycontrol

@@ -396,8 +396,8 @@ constexpr std::string_view attributesNs = "http://yumaworks.com/ns/yumaworks-att
 constexpr std::string_view replayPrefix = "replay-";
 
 /// `detailed` adds the fields that the error number cannot carry.
-[[nodiscard]] Failure toFailure(const model::Error& error, bool detailed);
-[[nodiscard]] model::Error toError(const Failure& failure);
+[[nodiscard]] Failure toFailure(const base::Error& error, bool detailed);
+[[nodiscard]] base::Error toError(const Failure& failure);
 /// True for the error numbers that only say that there is no such data.
 [[nodiscard]] bool isNoInstance(const Failure& failure);
 

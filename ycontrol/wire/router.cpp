@@ -33,7 +33,7 @@ std::string property(zmq::message_t& frame, const char* name) {
 
 class Router::State {
 public:
-    State(Loop& loop, const SocketOptions& options, Handlers handlers)
+    State(base::Loop& loop, const SocketOptions& options, Handlers handlers)
         : options_(options),
           handlers_(std::move(handlers)),
           events_(monitor(context_, socket_, ZMQ_EVENT_ACCEPTED | ZMQ_EVENT_DISCONNECTED)),
@@ -56,7 +56,7 @@ public:
         checkEndpoint(endpoint, options_);
         const bool isIpc = endpoint.starts_with("ipc://");
         const auto path = endpoint.substr(6);
-        if (isIpc) requireUnusedSocket(path);
+        if (isIpc) base::requireUnusedSocket(path);
         if (!isIpc && options_.keys)
             socket_.set(zmq::sockopt::curve_secretkey, options_.keys->secretKey);
         socket_.set(zmq::sockopt::curve_server, !isIpc && options_.keys);
@@ -66,7 +66,7 @@ public:
                                  ? "tcp://127.0.0.1" + path.substr(9)
                                  : endpoint;
         if (zmq_bind(socket_.handle(), address.c_str()) != 0)
-            throw systemError("cannot listen on " + endpoint);
+            throw base::systemError("cannot listen on " + endpoint);
         if (isIpc) ::chmod(path.c_str(), ipcMode);
     }
 
@@ -179,8 +179,8 @@ private:
         routes_;  ///< By open descriptor; empty until the peer speaks.
 };
 
-Router::Router(Loop& loop, const std::vector<std::string>& endpoints, const SocketOptions& options,
-               unsigned ipcMode, Handlers handlers)
+Router::Router(base::Loop& loop, const std::vector<std::string>& endpoints,
+               const SocketOptions& options, unsigned ipcMode, Handlers handlers)
     : state_(std::make_unique<State>(loop, options, std::move(handlers))) {
     for (const auto& endpoint : endpoints) state_->bind(endpoint, ipcMode);
 }

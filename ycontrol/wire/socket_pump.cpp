@@ -28,27 +28,27 @@ void checkEndpoint(const std::string& endpoint, const SocketOptions& options) {
     constexpr std::size_t schemeLength = 6;
     if (endpoint.starts_with("ipc://") && endpoint.size() > schemeLength) {
         if (endpoint[schemeLength] != '@' || options.insecure) return;
-        throw model::Error(
+        throw base::Error(
             "operation-failed",
             endpoint + " is an abstract socket, which no file permission guards; use a path");
     }
     const auto colon = endpoint.rfind(':');
-    const auto port = model::toNumber(std::string_view(endpoint).substr(colon + 1)).value_or(0);
+    const auto port = base::toNumber(std::string_view(endpoint).substr(colon + 1)).value_or(0);
     if (!endpoint.starts_with("tcp://") || colon <= schemeLength || port == 0 ||
         port > UINT16_MAX) {
-        throw model::Error("operation-failed", "the endpoint " + model::inQuotes(endpoint) +
-                                                   " is not ipc://PATH or tcp://HOST:PORT");
+        throw base::Error("operation-failed", "the endpoint " + base::inQuotes(endpoint) +
+                                                  " is not ipc://PATH or tcp://HOST:PORT");
     }
     if (options.keys || options.insecure ||
         isLoopback(endpoint.substr(schemeLength, colon - schemeLength)))
         return;
-    throw model::Error("operation-failed",
-                       endpoint +
-                           " is not on loopback, so it needs keys; make them with "
-                           "backplane keygen, or give --insecure-bus");
+    throw base::Error("operation-failed",
+                      endpoint +
+                          " is not on loopback, so it needs keys; make them with "
+                          "backplane keygen, or give --insecure-bus");
 }
 
-SocketPump::SocketPump(Loop& loop, zmq::socket_t& socket, std::function<bool()> takeOne)
+SocketPump::SocketPump(base::Loop& loop, zmq::socket_t& socket, std::function<bool()> takeOne)
     : loop_(loop),
       watch_(loop, socket.get(zmq::sockopt::fd)),
       takeOne_(std::make_shared<std::function<bool()>>(std::move(takeOne))) {
@@ -86,7 +86,7 @@ void SocketPump::drain() {
 }
 
 zmq::socket_t monitor(zmq::context_t& context, zmq::socket_t& socket, int events) {
-    const auto address = "inproc://monitor-" + randomToken();
+    const auto address = "inproc://monitor-" + base::randomToken();
     if (zmq_socket_monitor(socket.handle(), address.c_str(), events) != 0) throw zmq::error_t();
     zmq::socket_t listener(context, zmq::socket_type::pair);
     listener.set(zmq::sockopt::linger, 0);

@@ -14,15 +14,15 @@ class SocketPump {
 public:
     /// `takeOne` handles one message and returns false if none was waiting. It may destroy the
     /// pump.
-    SocketPump(Loop& loop, zmq::socket_t& socket, std::function<bool()> takeOne);
+    SocketPump(base::Loop& loop, zmq::socket_t& socket, std::function<bool()> takeOne);
     void poke();
 
 private:
     void await();
     void drain();
 
-    Loop& loop_;
-    Watch watch_;
+    base::Loop& loop_;
+    base::Watch watch_;
     std::shared_ptr<std::function<bool()>> takeOne_;
     bool poked_ = false;
 };

@@ -40,8 +40,8 @@ public:
     };
 
     /// `ipcMode` gives the permissions of socket files.
-    Router(Loop& loop, const std::vector<std::string>& endpoints, const SocketOptions& options,
-           unsigned ipcMode, Handlers handlers);
+    Router(base::Loop& loop, const std::vector<std::string>& endpoints,
+           const SocketOptions& options, unsigned ipcMode, Handlers handlers);
     ~Router();
 
     /// False if the peer is gone or has too much queued. Never calls a handler.
@@ -56,21 +56,21 @@ private:
 class Dealer {
 public:
     struct Handlers {
-        Callback connected;
+        base::Callback connected;
         std::function<void(std::string_view frame)> message;
-        Callback disconnected;
+        base::Callback disconnected;
     };
 
-    Dealer(Loop& loop, std::string endpoint, SocketOptions options, std::string serverKey,
+    Dealer(base::Loop& loop, std::string endpoint, SocketOptions options, std::string serverKey,
            Handlers handlers);
     ~Dealer();
 
     /// False if there is no connection or its queue is full. Never calls a handler.
     bool send(std::string_view frame);
     /// Blocks for the next frame. Returns nothing after `limit`, or once the connection is lost.
-    std::optional<std::string> receive(Duration limit);
+    std::optional<std::string> receive(base::Duration limit);
     /// Drops the connection, and makes a new one after `delay`.
-    void reconnect(Duration delay);
+    void reconnect(base::Duration delay);
 
 private:
     class State;

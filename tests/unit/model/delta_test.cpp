@@ -16,11 +16,11 @@ namespace {
 using namespace model;
 
 std::string box(const std::string& content) {
-    return xmlElement("box", content, "urn:test:structure");
+    return base::xmlElement("box", content, "urn:test:structure");
 }
 
 std::string step(int id, const std::string& attributes = "") {
-    return "<step " + attributes + ">" + xmlLeaf("id", std::to_string(id)) + "</step>";
+    return "<step " + attributes + ">" + base::xmlLeaf("id", std::to_string(id)) + "</step>";
 }
 
 /// The steps that the edit moves, in a list that holds 0 to 7.
@@ -40,12 +40,13 @@ std::vector<std::string> movedBy(const std::string& edit) {
 
 TEST(Delta, AnEntryThatIsReplacedInPlaceHasNotMovedWhenAnotherHas) {
     const std::string replace = "operation='replace'";
-    EXPECT_EQ(join(movedBy(step(3, replace) + step(7, "insert='first'")), " "), "7");
-    EXPECT_EQ(join(movedBy(step(0, replace) + step(1, replace) + step(7, "insert='first'")), " "),
-              "7");
-    EXPECT_EQ(join(movedBy(step(2, "operation='delete'") + step(3, replace) +
-                           step(9, "insert='first'") + step(0, "insert='last'")),
-                   " "),
+    EXPECT_EQ(base::join(movedBy(step(3, replace) + step(7, "insert='first'")), " "), "7");
+    EXPECT_EQ(
+        base::join(movedBy(step(0, replace) + step(1, replace) + step(7, "insert='first'")), " "),
+        "7");
+    EXPECT_EQ(base::join(movedBy(step(2, "operation='delete'") + step(3, replace) +
+                                 step(9, "insert='first'") + step(0, "insert='last'")),
+                         " "),
               "0");
 }
 

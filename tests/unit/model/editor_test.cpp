@@ -9,14 +9,14 @@ namespace {
 using namespace model;
 
 std::string in(const std::string& module, const std::string& top, const std::string& content) {
-    return xmlElement(top, content, "urn:test:" + module);
+    return base::xmlElement(top, content, "urn:test:" + module);
 }
 
 std::string box(const std::string& content) { return in("structure", "box", content); }
 std::string transport(const std::string& content) { return in("structure", "transport", content); }
 
 /// The fields that RFC 7950 section 15 fixes.
-std::string fieldsOf(const Error& error) {
+std::string fieldsOf(const base::Error& error) {
     auto text = error.tag + " " + error.appTag + " " + error.path;
     for (const auto& item : error.info) text += " " + item.name + "=" + item.value;
     return text;
@@ -35,8 +35,8 @@ TEST(Errors, UniqueIsCheckedWhenManyEntriesComeAtOnce) {
     Store store({"test-structure"});
     std::string lanes;
     for (int i = 0; i < 100; ++i) {
-        lanes += xmlElement(
-            "lane", xmlLeaf("name", std::to_string(i)) + xmlLeaf("weight", std::to_string(i)));
+        lanes += base::xmlElement("lane", base::xmlLeaf("name", std::to_string(i)) +
+                                              base::xmlLeaf("weight", std::to_string(i)));
     }
     EXPECT_EQ(store.refusal(box(lanes + "<lane><name>twin</name></lane>")).appTag,
               "data-not-unique");
@@ -118,7 +118,7 @@ TEST(Editor, WritingToTwoCasesIsRefusedUnderDefaultOperationNone) {
     ChangeSet changes(store.tree);
     const auto edit =
         transport(R"(<keys><file operation="merge">a</file></keys><local operation="merge"/>)");
-    EXPECT_THROW(applyEdit(changes, edit, EditOperation::None), Error);
+    EXPECT_THROW(applyEdit(changes, edit, EditOperation::None), base::Error);
 }
 
 TEST(Editor, EditsAtAPathMakeAncestorsAndMoveEntries) {
@@ -136,7 +136,7 @@ TEST(Editor, EditsAtAPathMakeAncestorsAndMoveEntries) {
     EXPECT_EQ(at("/hop[.='1']", EditOperation::Create, {}), "1");
     EXPECT_EQ(at("/hop[.='2']", EditOperation::Create, {Where::First}), "2 1");
     EXPECT_EQ(at("/hop[.='2']", EditOperation::Merge, {Where::After, {"1"}}), "1 2");
-    EXPECT_THROW(at("/metric", EditOperation::Delete, {}), Error);
+    EXPECT_THROW(at("/metric", EditOperation::Delete, {}), base::Error);
 }
 
 TEST(Settle, WritingInsideAContainerThatTheEditDisablesIsRefused) {

@@ -41,8 +41,8 @@ TEST(Path, AwkwardKeysSurvivePathsXPathEncodingsAndReplay) {
         SCOPED_TRACE(key);
         Store store({"test-structure"});
         const auto route = [](const std::string& prefix) {
-            return xmlElement("route", xmlLeaf("prefix", prefix) + "<metric>1</metric>",
-                              "urn:test:structure");
+            return base::xmlElement("route", base::xmlLeaf("prefix", prefix) + "<metric>1</metric>",
+                                    "urn:test:structure");
         };
         store.commit(route(key) + route("x") + route("y"));
         const auto xml = asXml(store.tree.root);
@@ -69,7 +69,7 @@ TEST(Path, AMissingKeyMatchesAnyEntry) {
     const auto& leaf = *store.tree.root.child("route")->child("metric");
     EXPECT_TRUE(parse("/route[prefix='a']").covers(leaf));
     EXPECT_FALSE(parse("/route[prefix='b']").covers(leaf));
-    EXPECT_THROW(parse("/route[prefix='a']").requireComplete(), Error);
+    EXPECT_THROW(parse("/route[prefix='a']").requireComplete(), base::Error);
 }
 
 TEST(Path, MalformedTextIsRefused) {
@@ -77,7 +77,7 @@ TEST(Path, MalformedTextIsRefused) {
          {"", "box", "/box/", "//box", "/other", "/x:box", "/box[name='a']", "/box/lane[name='a]",
           "/box/lane[name=a]", "/box/lane[weight='1']", "/box/lane[name='a'][name='b']",
           "/box/step[id='x']", "/motto[.=concat('a',)]", "/box/lane[name='a'] x"}) {
-        EXPECT_THROW(parse(text), Error) << text;
+        EXPECT_THROW(parse(text), base::Error) << text;
     }
 }
 

@@ -22,16 +22,16 @@ std::uint32_t setting(const char* name, std::uint32_t fallback) {
     return text != nullptr ? std::uint32_t(std::stoul(text)) : fallback;
 }
 
-std::optional<Error> errorOf(const std::function<void()>& action) {
+std::optional<base::Error> errorOf(const std::function<void()>& action) {
     try {
         action();
-    } catch (const Error& error) {
+    } catch (const base::Error& error) {
         return error;
     }
     return std::nullopt;
 }
 
-std::string describe(const std::optional<Error>& error) {
+std::string describe(const std::optional<base::Error>& error) {
     return error ? error->describe() : "accepted";
 }
 

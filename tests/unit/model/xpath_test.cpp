@@ -136,13 +136,13 @@ TEST_F(XPathOnData, AKeyIsComparedWithEveryNodeOfASet) {
 TEST_F(XPathOnData, RefusesMalformedExpressions) {
     for (const auto* text :
          {"", "1 +", "a[", "a/", "'a", "other()", "count()", "not(1, 2)", "x:a", "up::a", "a b"}) {
-        EXPECT_THROW(static_cast<void>(compile(text)), Error) << text;
+        EXPECT_THROW(static_cast<void>(compile(text)), base::Error) << text;
     }
 }
 
 TEST_F(XPathOnData, StopsAtItsBudgetAndSkipsHiddenNodes) {
     EXPECT_THROW(static_cast<void>(compile("//*[//*]").select({.node = port, .budget = 100})),
-                 Error);
+                 base::Error);
     const auto others = [&](const Node& node) { return &node != port; };
     EXPECT_FALSE(compile("/net/port[name='b'] or //mode")
                      .test({.node = &store.tree.root, .visible = others}));

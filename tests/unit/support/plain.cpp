@@ -15,36 +15,37 @@ void appendAttributes(std::string& out, const Plain& node) {
     constexpr std::array places{"", "first", "last", "before", "after"};
     if (node.operation) {
         out += R"( xmlns:nc="urn:ietf:params:xml:ns:netconf:base:1.0")";
-        appendXmlAttribute(out, "nc:operation", operations.at(std::size_t(*node.operation)));
+        base::appendXmlAttribute(out, "nc:operation", operations.at(std::size_t(*node.operation)));
     }
     const auto& [where, anchor] = node.placement;
     if (where == Where::Unspecified) return;
     out += R"( xmlns:yang="urn:ietf:params:xml:ns:yang:1")";
-    appendXmlAttribute(out, "yang:insert", places.at(std::size_t(where)));
+    base::appendXmlAttribute(out, "yang:insert", places.at(std::size_t(where)));
     if (where < Where::Before) return;
     if (node.schema->kind == Kind::LeafList) {
-        appendXmlAttribute(out, "yang:value", anchor[0]);
+        base::appendXmlAttribute(out, "yang:value", anchor[0]);
         return;
     }
     std::string predicates;
     for (std::size_t i = 0; i < anchor.size(); ++i) {
         predicates += "[" + node.schema->keys[i]->name + "=\"" + anchor[i] + "\"]";
     }
-    appendXmlAttribute(out, "yang:key", predicates);
+    base::appendXmlAttribute(out, "yang:key", predicates);
 }
 
 void appendXml(std::string& out, const Plain& node) {
     const auto& schema = *node.schema;
     out.append("<").append(schema.name);
-    if (schema.module != schema.parent->module) appendXmlAttribute(out, "xmlns", schema.module->ns);
+    if (schema.module != schema.parent->module)
+        base::appendXmlAttribute(out, "xmlns", schema.module->ns);
     appendAttributes(out, node);
     if (node.value.kind >= ValueKind::Identity) {
         const auto value = withXmlPrefixes(schema, node.value.text, node.value.kind);
-        appendXmlText(out.append(value.declarations).append(">"), value.text);
+        base::appendXmlText(out.append(value.declarations).append(">"), value.text);
     } else if (schema.kind == Kind::Any) {
         out.append(">").append(node.value.text);
     } else {
-        appendXmlText(out.append(">"), node.value.text);
+        base::appendXmlText(out.append(">"), node.value.text);
     }
     for (const auto& child : node.children) appendXml(out, child);
     out.append("</").append(schema.name).append(">");
@@ -99,7 +100,7 @@ std::string Plain::listing() const {
 }
 
 std::string anyContent(const SchemaNode& schema, const std::string& text) {
-    return xmlElement("note", text, schema.module->ns);
+    return base::xmlElement("note", text, schema.module->ns);
 }
 
 }  // namespace backplane::test

@@ -54,10 +54,10 @@ void Store::commit(const std::string& edit) {
     changes.commit();
 }
 
-Error Store::refusal(const std::string& edit) {
+base::Error Store::refusal(const std::string& edit) {
     try {
         commit(edit);
-    } catch (const Error& error) {
+    } catch (const base::Error& error) {
         return error;
     }
     return {"accepted", ""};
@@ -68,7 +68,7 @@ std::string Store::values(const std::string& expression) const {
     for (const auto* node : XPath(expression, {tree.schema.get()}).select({&tree.root})) {
         found.push_back(node->value());
     }
-    return join(found, " ");
+    return base::join(found, " ");
 }
 
 }  // namespace backplane::test

@@ -24,7 +24,7 @@ struct Store {
     /// Commits the edit, or throws and changes nothing.
     void commit(const std::string& edit);
     /// The error that the edit ends in; its tag is "accepted" if there is none.
-    model::Error refusal(const std::string& edit);
+    base::Error refusal(const std::string& edit);
     /// The values that an XPath expression selects, with a space between them.
     [[nodiscard]] std::string values(const std::string& expression) const;
 

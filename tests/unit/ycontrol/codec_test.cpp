@@ -67,7 +67,7 @@ model::SchemaPtr protocol() {
 void fill(const Field& field, std::uint32_t number) {
     const auto word = "v" + std::to_string(number);
     if (const auto* text = std::get_if<std::string*>(&field.member)) {
-        const auto words = model::split(field.name == "flags" ? "keys oper" : field.allowed, ' ');
+        const auto words = base::split(field.name == "flags" ? "keys oper" : field.allowed, ' ');
         const bool isFree =
             field.name == "text" || field.name.ends_with("path") || field.name == "error-message";
         **text = !words.empty() ? words[number % words.size()]
@@ -97,9 +97,9 @@ void chooseCases(Body& body, bool first) {
 }
 
 std::string describe(Message& message) {
-    auto out = model::join({std::string(nameOf(message.body)), std::to_string(message.id),
-                            std::to_string(int(message.type)), message.serverId, message.subsysId},
-                           " ");
+    auto out = base::join({std::string(nameOf(message.body)), std::to_string(message.id),
+                           std::to_string(int(message.type)), message.serverId, message.subsysId},
+                          " ");
     for (const auto& field : fieldsOf(message, false)) {
         out += "\n" + field.name + " ";
         std::visit(
@@ -196,7 +196,7 @@ TEST(CodecInput, AFrameWithABrokenEnvelopeOrBodyIsRefused) {
         Message message;
         EXPECT_THROW(
             decode(std::string(frame).replace(frame.find(good), good.size(), bad), message),
-            model::Error)
+            base::Error)
             << good;
     }
 }

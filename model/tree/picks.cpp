@@ -1,0 +1,41 @@
+#include "model/tree/picks.hpp"
+
+#include <algorithm>
+
+namespace backplane::model {
+
+Picks::Entry& Picks::include(const Node& node) {
+    const auto [entry, isNew] = entries_.try_emplace(&node);
+    auto& found = entry->second;
+    if (isNew && node.parent() != nullptr) include(*node.parent()).children.push_back(&node);
+    return found;
+}
+
+bool Picks::isWhole(const Node& node) const {
+    const auto found = entries_.find(&node);
+    return found != entries_.end() && found->second.whole;
+}
+
+NodeSet Picks::children(const Node& node) const {
+    NodeSet chosen;
+    for (const auto* key : node.schema().keys) chosen.push_back(node.first(*key));
+    const auto found = entries_.find(&node);
+    if (found == entries_.end()) return chosen;
+    std::ranges::copy_if(found->second.children, std::back_inserter(chosen),
+                         [](const Node* child) { return !child->schema().isKey; });
+    std::ranges::stable_sort(chosen, {}, [](const Node* child) { return child->schema().id; });
+    for (auto at = chosen.begin(); at != chosen.end();) {
+        const auto& schema = (*at)->schema();
+        const bool isAlone = at + 1 == chosen.end() || &at[1]->schema() != &schema;
+        if (!schema.userOrdered || isAlone) {
+            ++at;
+            continue;
+        }
+        for (const auto& entry : node.all(schema)) {
+            if (entries_.contains(&entry)) *at++ = &entry;
+        }
+    }
+    return chosen;
+}
+
+}  // namespace backplane::model

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "server/cards/registrar.hpp"
+#include "server/service/builtins.hpp"
+
+namespace backplane::server {
+
+/// Adds /subsystems and its actions.
+void provideSubsystems(Builtins& builtins, Bus& bus, Registrar& registrar, Replayer& replayer);
+
+}  // namespace backplane::server

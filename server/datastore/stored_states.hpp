@@ -1,0 +1,18 @@
+#pragma once
+
+// Configurations that only the store has: startup, and running as it once was.
+
+#include "server/datastore/datastore.hpp"
+#include "server/service/write.hpp"
+#include "server/storage/store.hpp"
+
+namespace backplane::server {
+
+constexpr const char* startupItem = "startup";
+
+/// Until one is stored, it is the same as running.
+[[nodiscard]] TreePtr startupTree(Store& store, Datastore& datastore);
+/// Takes running back to its state after commit `id`.
+[[nodiscard]] Edit editBackTo(Store& store, std::int64_t id);
+
+}  // namespace backplane::server

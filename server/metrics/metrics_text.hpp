@@ -1,0 +1,12 @@
+#pragma once
+
+#include "server/access/permissions.hpp"
+#include "server/bus/subsystem.hpp"
+
+namespace backplane::server {
+
+/// In Prometheus's text format, less the sub-agents that the user may not read.
+[[nodiscard]] std::string metricsText(const Metrics& metrics, std::vector<SubsystemPtr> subsystems,
+                                      const model::Schema& schema, const Permissions& permissions);
+
+}  // namespace backplane::server

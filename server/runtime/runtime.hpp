@@ -1,0 +1,17 @@
+#pragma once
+
+#include "server/runtime/metrics.hpp"
+#include "server/runtime/task.hpp"
+
+namespace backplane::server {
+
+/// The one thread that owns the data. Whoever spawns a task that points at it must clear the tasks
+/// before it goes.
+struct Runtime {
+    base::Loop loop;
+    Metrics metrics;
+    bool isStopping = false;
+    Tasks tasks{loop};
+};
+
+}  // namespace backplane::server

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "server/service/subscription.hpp"
+#include "server/service/target.hpp"
+
+namespace backplane::server {
+
+/// A request for data, from any protocol.
+struct Read {
+    enum class State : std::uint8_t {
+        None,
+        Added,        ///< Running with the state nodes, as <get> has it.
+        Operational,  ///< The datastore of RFC 8342, where sub-agents may report configuration too.
+    };
+
+    Client client{};
+    Target source = Target::Running;
+    State state = State::None;
+    Filter filter{};
+    /// `visible`, `picks` and `origin` are filled in for the printer.
+    model::PrintOptions print{};
+    bool onlyConfig = false;
+    bool withOrigin = false;
+    std::vector<std::string> origins{};  ///< If any, configuration must derive from one of these...
+    bool negateOrigins = false;          ///< ...or from none.
+};
+
+using Printer = std::function<void(const model::Node& root, const model::PrintOptions&)>;
+
+}  // namespace backplane::server

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "base/text.hpp"
+#include "model/query/selection.hpp"
+#include "model/tree/print.hpp"
+#include "server/runtime/client.hpp"
+
+namespace backplane::server {
+
+constexpr const char* defaultStream = "NETCONF";
+
+/// Keeps one kind of filter, or none.
+struct Filter {
+    std::optional<model::Selection> subtree{};
+    std::optional<model::XPath> xpath{};
+};
+
+struct Subscription {
+    Client client;
+    std::string stream = defaultStream;
+    Filter filter{};
+    std::optional<base::Time> start{};
+    std::optional<base::Time> stop{};
+    /// Gets a root whose one child leads to the notification. It must not end the subscription.
+    std::function<void(base::Time, const model::Node& root, const model::PrintOptions&)> deliver{};
+    /// Called after the stop time's notificationComplete.
+    std::function<void()> completed{};
+};
+
+/// The <notification> element for what `deliver` gets.
+[[nodiscard]] std::string notificationXml(base::Time time, const model::Node& root,
+                                          const model::PrintOptions& options);
+[[nodiscard]] std::string describeStream(const std::string& name);
+
+}  // namespace backplane::server

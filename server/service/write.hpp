@@ -1,0 +1,115 @@
+#pragma once
+
+#include <variant>
+
+#include "model/edit/editor.hpp"
+#include "server/runtime/client.hpp"
+#include "server/service/target.hpp"
+
+namespace backplane::server {
+
+struct DryRunReport;
+
+struct Edit {
+    enum class OnError : std::uint8_t {
+        Stop,
+        Continue,  ///< Bad parts are left out, and thrown once the rest is done.
+    };
+
+    /// Applies the children of a <config>, which must outlive the write.
+    static Edit from(const model::Element& config, model::EditOperation operation);
+
+    /// Runs when the write's turn comes, and again if the write must wait.
+    std::function<void(model::ChangeSet&, const model::EditOptions&)> apply;
+    OnError onError = OnError::Stop;
+};
+
+enum class Cards : std::uint8_t { Asked, NotAsked };
+
+// The goals that a write can have. Protocols use the first six.
+
+struct EditRunning {
+    enum class Startup : std::uint8_t { Stays, Follows };
+
+    Edit edit;
+    std::string comment{};
+    Startup startup = Startup::Stays;
+};
+
+struct EditCandidate {
+    Edit edit;
+    Cards cards = Cards::Asked;  ///< For their validate callbacks.
+};
+
+/// Makes the candidate running. The rest is RFC 6241 section 8.4.
+struct Commit {
+    struct Confirmed {
+        std::uint32_t seconds;
+        std::optional<std::string> persist{};
+    };
+
+    std::string comment{};
+    std::optional<Confirmed> confirmed{};
+    std::optional<std::string> persistId{};
+};
+
+/// Validates an edit, and keeps nothing.
+struct TestEdit {
+    enum class On : std::uint8_t { Running, Candidate };
+
+    Edit edit;
+    On on;
+};
+
+struct Validate {
+    Target target;
+};
+
+/// Validates a whole configuration of the client's own, which needs no access to data.
+struct ValidateConfig {
+    const model::Element* config;
+};
+
+/// Validates the candidate. A card's refusal is then a verdict in the report, and no error.
+struct DryRun {
+    DryRunReport* report;
+};
+
+/// Takes running back to what it was, which needs no validation and no room.
+struct Revert {
+    Edit edit;
+    std::string comment;
+    Cards cards;  ///< Those that are not asked are replayed.
+};
+
+/// Deletes the data of modules that are about to go. What stays is checked under the next schema.
+struct Prune {
+    Edit edit;
+    std::string comment;
+};
+
+/// A request to change or to check a datastore, from any protocol.
+struct Write {
+    template <class... Goals>
+    [[nodiscard]] bool is() const {
+        return (std::holds_alternative<Goals>(goal) || ...);
+    }
+    [[nodiscard]] bool changesRunning() const { return is<EditRunning, Commit, Revert, Prune>(); }
+    [[nodiscard]] bool keepsNothing() const { return !changesRunning() && !is<EditCandidate>(); }
+    /// The datastore that it starts from.
+    [[nodiscard]] Target target() const;
+    /// Null if the goal has none.
+    [[nodiscard]] const Edit* edit() const;
+    [[nodiscard]] std::string comment() const;
+
+    Client client;
+    std::variant<EditRunning, EditCandidate, Commit, TestEdit, Validate, ValidateConfig, DryRun,
+                 Revert, Prune>
+        goal;
+    /// Runs in the write's turn, before the edit. It may throw.
+    std::function<void(const model::Node& running)> precondition{};
+    /// Runs in the same turn, once the write has succeeded.
+    std::function<void()> onSuccess{};
+};
+
+}  // namespace backplane::server

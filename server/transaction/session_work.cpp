@@ -1,0 +1,125 @@
+#include "server/transaction/session_work.hpp"
+
+#include "base/escape.hpp"
+#include "model/validation/validator.hpp"
+#include "server/datastore/stored_states.hpp"
+
+namespace backplane::server {
+namespace {
+
+using base::Error;
+
+std::string selectXml(const model::XPath& xpath) {
+    std::string text = "<select";
+    for (const auto& [prefix, module] : xpath.prefixes().declared) {
+        if (module != nullptr) base::appendXmlAttribute(text, "xmlns:" + prefix, module->ns);
+    }
+    base::appendXmlText(text += '>', xpath.text());
+    return text + "</select>";
+}
+
+}  // namespace
+
+// RFC 6241 section 7.5.
+Task<> SessionWork::lock(Client client, Target target) {
+    const auto turn = co_await locks_.takeTurn();
+    if (const auto& pending = locks_.pendingCommit;
+        target == Target::Running && pending && pending->owner.sessionId != client.sessionId) {
+        throw lockDenied("a confirmed commit of another session is pending",
+                         *pending->owner.hasLeft ? 0 : pending->owner.sessionId);
+    }
+    if (target == Target::Candidate && locks_.holder(target) == 0 &&
+        datastore_.isCandidateModified()) {
+        throw lockDenied("the candidate has changes; commit or discard them first", 0);
+    }
+    if (!*client.hasLeft) locks_.lock(target, client.sessionId);
+}
+
+Task<> SessionWork::unlock(Client client, Target target) {
+    const auto turn = co_await locks_.takeTurn();
+    locks_.unlock(target, client.sessionId);
+    if (target == Target::Candidate) datastore_.discardCandidate();
+}
+
+// RFC 5717 section 2.4.1.
+Task<SessionService::PartialLock> SessionWork::lockNodes(Client client,
+                                                         std::vector<model::XPath> selects) {
+    const auto turn = co_await locks_.takeTurn();
+    if (locks_.pendingCommit)
+        throw Error("in-use", "a confirmed commit is pending").app("outstanding-confirmed-commit");
+    const auto visible = access_.of(client)->visible();
+    const model::XPathContext context{&datastore_.running().root, nullptr, visible,
+                                      options_.maxXPathSteps, true};
+    model::NodeSet nodes;
+    std::vector<std::string> texts;
+    for (const auto& xpath : selects) {
+        try {
+            std::ranges::copy(xpath.select(context), std::back_inserter(nodes));
+        } catch (Error& error) {
+            if (error.tag == "invalid-value") error.appTag = "not-a-node-set";
+            throw;
+        }
+        texts.push_back(selectXml(xpath));
+    }
+    if (nodes.empty())
+        throw Error("operation-failed", "the selects match no node").app("no-matches");
+    PartialLock made;
+    if (!*client.hasLeft) made.id = locks_.lockNodes(client.sessionId, std::move(texts), nodes);
+    for (const auto* node : nodes) made.nodes.push_back(model::Path::of(*node));
+    co_return made;
+}
+
+Task<> SessionWork::discardChanges(Client client) {
+    const auto turn = co_await locks_.takeTurn();
+    locks_.requireWritable(Target::Candidate, client);
+    if (datastore_.isCandidateModified()) audit_.record(client, "discard", "candidate");
+    datastore_.discardCandidate();
+}
+
+// RFC 8341 section 3.2.6.
+std::string SessionWork::configText(const Client& client, Target source, model::Defaults defaults) {
+    const model::PrintOptions options{defaults, access_.of(client)->visible()};
+    const auto startup = source == Target::Startup ? startupTree(store_, datastore_) : nullptr;
+    const auto& tree = startup                     ? *startup
+                       : source == Target::Running ? datastore_.running()
+                                                   : datastore_.candidate();
+    std::string text;
+    model::printXmlChildren(text, tree.root, options);
+    return text;
+}
+
+// The same section lets whoever may call copy-config copy running.
+Task<> SessionWork::replaceStartup(Client client, std::optional<std::string> text) {
+    const auto turn = co_await locks_.takeTurn();
+    locks_.requireWritable(Target::Startup, client);
+    if (text) {
+        const auto tree = treeFromText(datastore_.schemaPtr(), *text);
+        if (!text->empty()) model::Validator(datastore_.skippedLeafrefs).checkAll(*tree);
+        const auto old = startupTree(store_, datastore_);
+        access_.of(client)->requireWrite(model::Delta::between(old->root, tree->root), {});
+    }
+    store_.put({{startupItem, text ? *text : server::configText(datastore_.running())}});
+    datastore_.touch(Target::Startup);
+    journal_.announceStartup(client);
+}
+
+// RFC 6241 section 8.3.5.2: changes made under a lock do not outlive it. The lock holds until
+// they are gone, so that no commit that is already waiting can take them.
+Task<> SessionWork::discardAndRelease(std::uint32_t session) {
+    const auto turn = co_await locks_.takeTurn();
+    if (locks_.holder(Target::Candidate) == session) datastore_.discardCandidate();
+    locks_.release(session);
+}
+
+void SessionWork::release(const Client& client) {
+    if (locks_.holder(Target::Candidate) == client.sessionId) {
+        runtime_.tasks.spawn(discardAndRelease(client.sessionId));
+    } else {
+        locks_.release(client.sessionId);
+    }
+    commits_.abandon(client);
+}
+
+Task<> SessionWork::awaitEarlierWrites() { const auto turn = co_await locks_.takeTurn(); }
+
+}  // namespace backplane::server
