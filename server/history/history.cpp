@@ -92,7 +92,7 @@ Task<std::string> History::rollBack(const Client& client, const Node& input) {
                   EditRunning{editBackTo(store_, commitIdOf(id, 1)),
                               input.child("comment") != nullptr ? input.childValue("comment")
                                                                 : "rollback to commit " + id}};
-    request.precondition = [&](const Node&) { std::ignore = commitIdOf(id, 1); };
+    request.precondition = [&](const Write::Running&) { std::ignore = commitIdOf(id, 1); };
     co_await writer_.write(std::move(request));
     co_return "";
 }

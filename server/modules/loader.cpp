@@ -220,7 +220,7 @@ Task<std::string> ModuleLoader::unload(const Client& client, std::string name, b
         deleteOrphans(changes, changes.tree().root, *next);
     }};
     Write request{client, Prune{edit, "unload " + name}};
-    request.precondition = [&](const Node&) {
+    request.precondition = [&](const Write::Running&) {
         if (datastore_.schemaPtr() != old)
             throw Error("in-use", "the modules changed meanwhile; try again");
         requireQuiet(true);

@@ -31,12 +31,7 @@ Task<std::string> unlock(Rpc& rpc) {
 
 Task<std::string> partialLock(Rpc& rpc) {
     std::ignore = rpc.need("select");
-    std::vector<model::XPath> selects;
-    for (const auto& select : rpc.operation.children()) {
-        selects.emplace_back(std::string(base::trim(select.text)),
-                             model::Prefixes::at(rpc.service.schema(), &select));
-    }
-    const auto made = co_await rpc.sessionService.lockNodes(rpc.client, std::move(selects));
+    const auto made = co_await rpc.sessionService.lockNodes(rpc.client, &rpc.operation);
     const auto& ns = rpc.schema->module->ns;
     auto body = base::xmlElement("lock-id", std::to_string(made.id), ns);
     for (const auto& node : made.nodes) {

@@ -141,7 +141,7 @@ Task<std::string> copyConfig(Rpc& rpc) {
         }};
         Write request{rpc.client, EditRunning{edit}};
         if (rpc.targetOf(target) == Target::Candidate) request.goal = EditCandidate{edit};
-        request.precondition = [&](const model::Node&) {
+        request.precondition = [&](const Write::Running&) {
             if (!given)
                 copied.emplace(model::Document::fromXmlFragment(sourceText(rpc, source, false)));
         };

@@ -113,12 +113,12 @@ Task<http::Headers> commit(Exchange& exchange, const Path& target, Need need,
     Write request{exchange.request.client, std::move(goal)};
     // write() keeps only the fields of an Error.
     std::optional<Refusal> refusal;
-    request.precondition = [&](const model::Node& running) {
+    request.precondition = [&](const Write::Running& running) {
         try {
             if (&exchange.service.schema() != &exchange.schema)
                 throw Refusal(409, "in-use", "the modules changed meanwhile; try again");
             guard();
-            checkTarget(exchange, target, need, running);
+            checkTarget(exchange, target, need, running());
         } catch (const Refusal& thrown) {
             refusal = thrown;
             throw;

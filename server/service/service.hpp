@@ -13,8 +13,8 @@ struct Standalone {
     model::Node* node;
 };
 
-/// All that a protocol sees of the server. Each call runs on the loop's thread, applies the
-/// client's access rights, and throws an Error or Errors that are fit for that client's eyes.
+/// How a protocol reads, writes, calls and subscribes. Each call runs on the loop's thread, applies
+/// the client's access rights, and throws an Error or Errors that are fit for that client's eyes.
 class Service {
 public:
     struct Version {

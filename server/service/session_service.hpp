@@ -1,6 +1,5 @@
 #pragma once
 
-#include "model/query/xpath.hpp"
 #include "model/tree/print.hpp"
 #include "server/runtime/client.hpp"
 #include "server/runtime/task.hpp"
@@ -20,7 +19,8 @@ public:
 
     virtual Task<> lock(Client client, Target target) = 0;
     virtual Task<> unlock(Client client, Target target) = 0;
-    virtual Task<PartialLock> lockNodes(Client client, std::vector<model::XPath> selects) = 0;
+    /// The children of `selects` hold XPath, which is compiled only when the turn has come.
+    virtual Task<PartialLock> lockNodes(Client client, const model::Element* selects) = 0;
     virtual void unlockNodes(const Client& client, std::uint32_t id) = 0;
     /// The <locks> container of RFC 6022, or nothing.
     [[nodiscard]] virtual std::string locksXml(Target target) const = 0;

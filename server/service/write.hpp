@@ -90,6 +90,9 @@ struct Prune {
 
 /// A request to change or to check a datastore, from any protocol.
 struct Write {
+    /// Gives the root of running. With a large candidate that is work, so it is done on request.
+    using Running = std::function<const model::Node&()>;
+
     template <class... Goals>
     [[nodiscard]] bool is() const {
         return (std::holds_alternative<Goals>(goal) || ...);
@@ -107,7 +110,7 @@ struct Write {
                  Revert, Prune>
         goal;
     /// Runs in the write's turn, before the edit. It may throw.
-    std::function<void(const model::Node& running)> precondition{};
+    std::function<void(const Running&)> precondition{};
     /// Runs in the same turn, once the write has succeeded.
     std::function<void()> onSuccess{};
 };

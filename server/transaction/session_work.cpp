@@ -43,7 +43,7 @@ Task<> SessionWork::unlock(Client client, Target target) {
 
 // RFC 5717 section 2.4.1.
 Task<SessionService::PartialLock> SessionWork::lockNodes(Client client,
-                                                         std::vector<model::XPath> selects) {
+                                                         const model::Element* selects) {
     const auto turn = co_await locks_.takeTurn();
     if (locks_.pendingCommit)
         throw Error("in-use", "a confirmed commit is pending").app("outstanding-confirmed-commit");
@@ -52,7 +52,9 @@ Task<SessionService::PartialLock> SessionWork::lockNodes(Client client,
                                       options_.maxXPathSteps, true};
     model::NodeSet nodes;
     std::vector<std::string> texts;
-    for (const auto& xpath : selects) {
+    for (const auto& select : selects->children()) {
+        const model::XPath xpath(std::string(base::trim(select.text)),
+                                 model::Prefixes::at(datastore_.schema(), &select));
         try {
             std::ranges::copy(xpath.select(context), std::back_inserter(nodes));
         } catch (Error& error) {

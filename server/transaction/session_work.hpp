@@ -25,7 +25,7 @@ public:
     Task<> lock(Client client, Target target) override;
     Task<> unlock(Client client, Target target) override;
     Task<SessionService::PartialLock> lockNodes(Client client,
-                                                std::vector<model::XPath> selects) override;
+                                                const model::Element* selects) override;
     Task<> discardChanges(Client client) override;
     [[nodiscard]] std::string configText(const Client& client, Target source,
                                          model::Defaults defaults) override;

@@ -34,6 +34,11 @@ public:
     /// Returns a sub-agent whose replay must end before this write can be tried again.
     Task<SubsystemPtr> run() {
         stage();
+        if (request_.target() == Target::Startup) {
+            model::Validator(datastore_.skippedLeafrefs)
+                .checkAll(*startupTree(writer_.store_, datastore_));
+            co_return nullptr;
+        }
         if (delta_.empty()) {
             keepUnchanged();
             co_return nullptr;
@@ -98,7 +103,9 @@ private:
 
     void stage() {
         checkLocks();
-        if (request_.precondition) request_.precondition(datastore_.running().root);
+        if (request_.precondition)
+            request_.precondition(
+                [this]() -> const model::Node& { return datastore_.running().root; });
         if (startupFollows()) writer_.locks_.requireWritable(Target::Startup, request_.client);
         const auto* own = std::get_if<ValidateConfig>(&request_.goal);
         permissions_ = writer_.access_.of(own != nullptr ? Client::server() : request_.client);
@@ -371,10 +378,6 @@ private:
 };
 
 Task<> Writer::attempt(const Write& request, const Items& items) {
-    if (request.target() == Target::Startup) {
-        model::Validator(datastore_.skippedLeafrefs).checkAll(*startupTree(store_, datastore_));
-        co_return;
-    }
     for (;;) {
         SubsystemPtr busy;
         {
