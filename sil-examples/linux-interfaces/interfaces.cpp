@@ -3,6 +3,7 @@
 #include <backplane/sil.hpp>
 #include <bit>
 #include <map>
+#include <set>
 #include <sstream>
 
 #include "netlink.hpp"
@@ -44,10 +45,11 @@ public:
         if (link) {
             firstMtu_.try_emplace(name, link->mtu);
             try {
-                program(*link, edit.update(), firstMtu_.at(name));
+                program(*link, edit.current(), edit.update(), firstMtu_.at(name));
             } catch (const std::exception&) {
                 // The SDK undoes earlier edits; a callback that fails half way must undo itself.
-                if (edit.current()) program(*link, edit.current(), firstMtu_.at(name));
+                if (edit.current())
+                    program(*link, edit.update(), edit.current(), firstMtu_.at(name));
                 throw;
             }
         }
@@ -74,16 +76,20 @@ public:
     }
 
 private:
-    /// Without `config`, the interface goes down and loses its addresses.
-    void program(const Link& link, const sil::Data& config, std::uint32_t firstMtu) {
+    /// Without `config`, the interface goes down and loses its addresses. A link-local address may
+    /// be the kernel's own, so it goes only if `earlier` had it.
+    void program(const Link& link, const sil::Data& earlier, const sil::Data& config,
+                 std::uint32_t firstMtu) {
         const auto mtu =
             config.find<std::uint32_t>("ietf-ip:ipv4/mtu")
                 .value_or(config.find<std::uint32_t>("ietf-ip:ipv6/mtu").value_or(firstMtu));
         netlink_.setLink(link.index, config && config.get<bool>("enabled"), mtu);
         const auto wanted = addressesIn(config);
         // Deleting a primary address takes its secondaries along, so each round looks again.
-        for (const auto& address : netlink_.addresses(link.index)) {
-            if (!wanted.contains(address) && netlink_.addresses(link.index).contains(address))
+        const auto ours = addressesIn(earlier);
+        for (const auto& [address, isGlobal] : netlink_.addresses(link.index)) {
+            if ((isGlobal || ours.contains(address)) && !wanted.contains(address) &&
+                netlink_.addresses(link.index).contains(address))
                 netlink_.setAddress(link.index, address, false);
         }
         for (const auto& address : wanted) netlink_.setAddress(link.index, address, true);

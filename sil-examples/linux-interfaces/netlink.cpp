@@ -9,6 +9,7 @@
 #include <cstring>
 #include <map>
 #include <system_error>
+#include <utility>
 
 namespace {
 
@@ -44,14 +45,19 @@ void check(bool succeeded) {
 
 }  // namespace
 
-Netlink::Netlink() {
-    auto* socket = mnl_socket_open(NETLINK_ROUTE);
+void Netlink::open() {
+    auto* socket = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC);
     check(socket != nullptr);
     socket_.reset(socket, mnl_socket_close);
     check(mnl_socket_bind(socket, 0, MNL_SOCKET_AUTOPID) == 0);
+    // With this, the kernel dumps one interface's addresses, and not all of the host's.
+    int on = 1;
+    mnl_socket_setsockopt(socket, NETLINK_GET_STRICT_CHK, &on, sizeof on);
 }
 
 void Netlink::request(nlmsghdr& message, std::function<void(const nlmsghdr&)> onReply) {
+    // After a failure, the rest of the answer would be taken for the next one's.
+    if (!std::exchange(isClean_, false)) open();
     message.nlmsg_seq = ++sequence_;
     check(mnl_socket_sendto(socket_.get(), &message, message.nlmsg_len) >= 0);
     Buffer reply;
@@ -68,6 +74,7 @@ void Netlink::request(nlmsghdr& message, std::function<void(const nlmsghdr&)> on
             &onReply);
         check(status != MNL_CB_ERROR);
     }
+    isClean_ = true;
 }
 
 std::optional<Link> Netlink::link(const std::string& name) {
@@ -103,20 +110,33 @@ void Netlink::setLink(int index, bool isUp, std::optional<std::uint32_t> mtu) {
     request(message);
 }
 
-std::set<Address> Netlink::addresses(int index) {
+std::map<Address, bool> Netlink::addresses(int index) {
+    constexpr int attempts = 100;
+    for (int attempt = 1;; ++attempt) {
+        try {
+            return dumpAddresses(index);
+        } catch (const std::system_error& error) {
+            // The addresses changed while they were being listed.
+            if (error.code().value() != EINTR || attempt == attempts) throw;
+        }
+    }
+}
+
+std::map<Address, bool> Netlink::dumpAddresses(int index) {
     Buffer buffer;
-    std::set<Address> found;
-    request(buffer.start<ifaddrmsg>(RTM_GETADDR, NLM_F_DUMP).first, [&](const nlmsghdr& reply) {
+    std::map<Address, bool> found;
+    const auto asking = buffer.start<ifaddrmsg>(RTM_GETADDR, NLM_F_DUMP);
+    asking.second.ifa_index = std::uint32_t(index);
+    request(asking.first, [&](const nlmsghdr& reply) {
         const auto& header = *static_cast<const ifaddrmsg*>(mnl_nlmsg_get_payload(&reply));
-        if (int(header.ifa_index) != index || header.ifa_scope != RT_SCOPE_UNIVERSE ||
-            (header.ifa_flags & IFA_F_PERMANENT) == 0)
-            return;
+        if (int(header.ifa_index) != index || (header.ifa_flags & IFA_F_PERMANENT) == 0) return;
         const auto attributes = attributesOf(reply, sizeof header);
         std::array<char, INET6_ADDRSTRLEN> text{};
         const auto* bytes = attributes.at(attributes.contains(IFA_LOCAL) ? IFA_LOCAL : IFA_ADDRESS);
         if (inet_ntop(header.ifa_family, mnl_attr_get_payload(bytes), text.data(), text.size()) !=
             nullptr)
-            found.emplace(text.data(), header.ifa_prefixlen);
+            found.emplace(Address(text.data(), header.ifa_prefixlen),
+                          header.ifa_scope == RT_SCOPE_UNIVERSE);
     });
     return found;
 }

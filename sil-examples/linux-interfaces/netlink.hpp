@@ -4,9 +4,9 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
-#include <set>
 #include <string>
 
 struct mnl_socket;
@@ -26,17 +26,18 @@ using Address = std::pair<std::string, int>;
 /// The kernel's routing netlink, one request at a time. Failures throw std::system_error.
 class Netlink {
 public:
-    Netlink();
-
     [[nodiscard]] std::optional<Link> link(const std::string& name);
     void setLink(int index, bool isUp, std::optional<std::uint32_t> mtu);
-    /// Those that were set by hand, not made by the kernel or learned.
-    [[nodiscard]] std::set<Address> addresses(int index);
+    /// The permanent ones, with true for those of global scope. The kernel makes none of those.
+    [[nodiscard]] std::map<Address, bool> addresses(int index);
     void setAddress(int index, const Address& address, bool isPresent);
 
 private:
+    void open();
+    [[nodiscard]] std::map<Address, bool> dumpAddresses(int index);
     void request(nlmsghdr& message, std::function<void(const nlmsghdr&)> onReply = {});
 
     std::shared_ptr<mnl_socket> socket_;
     std::uint32_t sequence_ = 0;
+    bool isClean_ = false;
 };
