@@ -13,6 +13,8 @@ namespace backplane::base {
 namespace asio = boost::asio;
 using boost::system::error_code;
 
+Clock::time_point Clock::now() { return std::chrono::steady_clock::now(); }
+
 struct Loop::State {
     struct Context : asio::io_context {
         using io_context::io_context;

@@ -11,7 +11,13 @@ class io_context;
 
 namespace backplane::base {
 
-using Clock = std::chrono::steady_clock;
+/// The steady clock, read through the loop's own code so that a simulation can stand in for both.
+struct Clock {
+    using duration = std::chrono::steady_clock::duration;
+    using time_point = std::chrono::steady_clock::time_point;
+    [[nodiscard]] static time_point now();
+};
+
 using Duration = Clock::duration;
 using Callback = std::function<void()>;
 

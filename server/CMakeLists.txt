@@ -6,10 +6,14 @@ find_package(ZLIB REQUIRED)
 find_package(Boost 1.74 REQUIRED)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
-add_executable(backplaned ${sources})
+list(FILTER sources EXCLUDE REGEX "/main.cpp$")
+add_library(server STATIC ${sources})
 file(GLOB page CONFIGURE_DEPENDS web/page/*)
-backplane_embed(backplaned status_page ${page})
+backplane_embed(server status_page ${page})
 # --library loads the SDK at run time, so that a server without it still starts.
-target_include_directories(backplaned PRIVATE ${PROJECT_SOURCE_DIR}/subagent/include)
-target_link_libraries(backplaned PRIVATE ycontrol PkgConfig::SSH PkgConfig::CRYPT SQLite::SQLite3
+target_include_directories(server PRIVATE ${PROJECT_SOURCE_DIR}/subagent/include)
+target_link_libraries(server PUBLIC ycontrol PRIVATE PkgConfig::SSH PkgConfig::CRYPT SQLite::SQLite3
                       OpenSSL::SSL ZLIB::ZLIB Boost::headers)
+
+add_executable(backplaned main.cpp)
+target_link_libraries(backplaned PRIVATE server)

@@ -14,7 +14,7 @@ namespace {
 using backplane::sil::Agent;
 using backplane::sil::AgentOptions;
 
-void describe(backplane::base::Flags& flags, AgentOptions& options) {
+void describe(backplane::base::Flags& flags, AgentOptions& options, std::string& refused) {
     flags.text("--subsys-id", "ID", options.id, "This sub-agent's name on the bus");
     flags.text("--ycontrol", "ENDPOINT", options.endpoint,
                "Where the server is: ipc://PATH or tcp://HOST:PORT");
@@ -26,6 +26,8 @@ void describe(backplane::base::Flags& flags, AgentOptions& options) {
     flags.list("--own", "PATH", options.scopes,
                "Narrows callbacks to these entries of a list: /m:port[name='a'], "
                "[starts-with(name, 'eth1/')], [re-match(name, '...')], [id>=1 and id<=48]");
+    flags.choice("--replay-refused", {"stop", "skip"}, refused,
+                 "With skip, a replay leaves out refused entries, and the card is degraded");
     flags.text("--key", "FILE", options.keyFile, "This sub-agent's secret key, for tcp://");
     flags.text("--server-key", "FILE", options.serverKeyFile, "The server's public key");
     flags.bus(options.heartbeatInterval, options.heartbeatTimeout, options.insecureBus);
@@ -36,11 +38,12 @@ sem_t stopWanted;
 
 /// Stops the agent on SIGINT or SIGTERM. They are handled, not blocked, because a program that SIL
 /// code starts would inherit the block.
-void runUntilSignal(const AgentOptions& options) {
+void runUntilSignal(const AgentOptions& options, bool skipsRefused) {
     sem_init(&stopWanted, 0, 0);
     for (const int number : {SIGINT, SIGTERM})
         std::signal(number, [](int) { sem_post(&stopWanted); });
     Agent agent(options);
+    if (skipsRefused) agent.skipRefusedInReplays();
     const std::jthread waiter([&](const std::stop_token& done) {
         const std::stop_callback wake(done, [] { sem_post(&stopWanted); });
         while (sem_wait(&stopWanted) != 0) {
@@ -60,9 +63,10 @@ int main(int argc, char** argv) {
         AgentOptions options;
         backplane::base::Flags flags("backplane-agent",
                                      "Hosts SIL code for one line card or subsystem.");
-        describe(flags, options);
+        std::string refused = "stop";
+        describe(flags, options, refused);
         if (const auto status = flags.parse(argc, argv)) return *status;
-        runUntilSignal(options);
+        runUntilSignal(options, refused == "skip");
         return 0;
     } catch (const std::exception& error) {
         std::cerr << "backplane-agent: " << backplane::base::printable(error.what()) << '\n';

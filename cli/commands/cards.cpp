@@ -61,6 +61,15 @@ std::string ownedBy(const model::Node& card) {
     return scopes.empty() ? "-" : base::join(scopes, " ");
 }
 
+/// A replay's progress, or else the last error.
+std::string noteOn(const model::Node& card) {
+    const auto* progress = card.child("progress");
+    if (progress == nullptr) return card.childValue("last-error");
+    const auto& total = progress->childValue("total");
+    return "(" + progress->childValue("step") +
+           (total == "0" ? "" : ": " + progress->childValue("done") + " of " + total) + ")";
+}
+
 /// A notification may lie below the entries that it is about.
 void bindEvent(const model::Schema& modules, model::Node& parent, const model::Element& element) {
     const auto* schema = parent.schema().child(modules.moduleOf(element), element.name);
@@ -78,12 +87,18 @@ void status(Server& server, const Invocation& given) {
     std::vector<Words> rows;
     for (const auto& card : entriesOf(root->child("subsystems"), "subsystem"))
         rows.push_back({card.key(0), card.childValue("state"), localTime(card.childValue("since")),
-                        card.childValue("replays"), ownedBy(card), card.childValue("last-error")});
+                        card.childValue("replays"), ownedBy(card), noteOn(card)});
     std::ranges::sort(rows, [](const Words& a, const Words& b) {
         return strverscmp(a[0].c_str(), b[0].c_str()) < 0;
     });
     rows.insert(rows.begin(), {"CARD", "STATE", "SINCE", "REPLAYS", "OWNS", "LAST ERROR"});
     printTable(rows);
+    for (const auto& card : entriesOf(root->child("subsystems"), "subsystem")) {
+        for (const auto& entry : entriesOf(&card, "refused"))
+            print(base::printable(fmt::format("{} refused {}: {}", card.key(0), entry.key(0),
+                                              entry.childValue("reason"))) +
+                  "\n");
+    }
     if (rows.size() == 1) hint(fmt::format("No card has connected{}.", orHidden));
 }
 

@@ -13,6 +13,10 @@ struct Tree {
           rules(*schema),
           index(rules),
           root(schema->root(), nullptr) {}
+    /// For a copy that is never settled or validated, and so needs no rules and no index.
+    struct Unchecked {};
+    Tree(SchemaPtr compiled, Unchecked /*tag*/)
+        : schema(std::move(compiled)), index(rules), root(schema->root(), nullptr) {}
 
     SchemaPtr schema;
     Rules rules;

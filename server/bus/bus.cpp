@@ -1,14 +1,11 @@
 #include "server/bus/bus.hpp"
 
 #include <algorithm>
-#include <array>
 
 #include "base/log.hpp"
 
 namespace backplane::server {
 namespace {
-
-constexpr auto unreachable = "is gone, or leaves too much unread (--max-subsys-queue)";
 
 using base::Error;
 using ycontrol::Message;
@@ -16,21 +13,13 @@ using ycontrol::MessageType;
 using ycontrol::Peer;
 
 constexpr std::size_t maxWaitingMessages = 64;
-// A sub-agent may send back whatever it was given, however deep.
-constexpr model::Limits inputLimits{model::noLimits.depth};
+constexpr auto reconnected = "reconnected";
 
 constexpr auto idOf = [](const SubsystemPtr& subsystem) -> const std::string& {
     return subsystem->id;
 };
 
-Answer lost(std::string message) { return {Error("operation-failed", std::move(message)), true}; }
-
 }  // namespace
-
-const char* nameOf(SubsystemState state) {
-    return std::array{"down", "registering", "replaying", "in-sync", "out-of-sync"}.at(
-        std::size_t(state));
-}
 
 Bus::Bus(base::Loop& loop, const Options& options) : loop_(loop), options_(options) {
     for (const auto& id : options.required) ensure(id)->isRequired = true;
@@ -64,8 +53,9 @@ void Bus::reloadKeys() {
         if (!subsystem->isConnected() || peer.key.empty() ||
             (known != keys_.end() && known->second == peer.key))
             continue;
-        send(*subsystem, MessageType::BusError, nextId(),
-             ycontrol::toFailure({"access-denied", "this key was removed"}, false));
+        subsystem->link->send(
+            MessageType::BusError,
+            ycontrol::toFailure({"access-denied", "this key was removed"}, false));
         drop(subsystem, "had its key removed");
     }
 }
@@ -83,78 +73,47 @@ SubsystemPtr Bus::ensure(const std::string& id) {
 
 void Bus::forget(const std::string& id) { std::erase(subsystems_, find(id)); }
 
-bool Bus::send(Subsystem& subsystem, MessageType type, std::uint32_t id, ycontrol::Body body) {
-    ++subsystem.messagesSent;
-    auto frame = ycontrol::encode({id, type, options_.serverId, subsystem.id, std::move(body)});
-    return router_.value().send(subsystem.peer.route, std::move(frame));
-}
-
 Future<Answer> Bus::ask(const SubsystemPtr& subsystem, ycontrol::Body body, std::string what) {
-    if (!subsystem->isConnected()) {
-        Future<Answer> answer(loop_);
-        answer.set(lost(subsystem->id + " is down"));
-        return answer;
-    }
-    const auto id = nextId();
-    auto& pending = subsystem->pending.try_emplace(id, loop_, std::move(what)).first->second;
-    auto answer = pending.answer;
-    if (!send(*subsystem, MessageType::ServerRequest, id, std::move(body))) {
-        doubt(subsystem, unreachable);
-        return answer;
-    }
-    pending.timer.start(
-        base::seconds(options_.subsysTimeout), [this, &pending, weak = std::weak_ptr(subsystem)] {
-            const auto late = weak.lock();
-            const auto reason =
-                fmt::format("did not answer {} within {} s", pending.what, options_.subsysTimeout);
-            pending.answer.set(lost(late->id + " " + reason));
-            ++late->timeouts;
-            doubt(late, reason);
-        });
+    if (subsystem->link) return subsystem->link->ask(std::move(body), std::move(what));
+    Future<Answer> answer(loop_);
+    answer.set({Answer::Outcome::Gone, Error("operation-failed", subsystem->id + " is down")});
     return answer;
 }
 
 void Bus::tell(const SubsystemPtr& subsystem, ycontrol::Body body) {
-    if (subsystem->isConnected() &&
-        !send(*subsystem, MessageType::ServerEvent, nextId(), std::move(body))) {
-        doubt(subsystem, unreachable);
+    if (subsystem->link) subsystem->link->send(MessageType::ServerEvent, std::move(body));
+}
+
+void Bus::change(const SubsystemPtr& subsystem, Cause cause, const std::string& reason) {
+    const auto before = subsystem->stage;
+    const auto stage = stageAfter(before, cause);
+    if (!stage) return;
+    subsystem->stage = *stage;
+    ++subsystem->moves;
+    if (*stage <= Stage::Registered || *stage == Stage::Doubted) {
+        ++subsystem->epoch;
+        subsystem->next.refusal.reset();
+        // One that has come back on a new connection is not gone, so no read may do without it.
+        const bool isGone = *stage == Stage::Down && reason != reconnected;
+        subsystem->link->fail(isGone ? Answer::Outcome::Gone : Answer::Outcome::Lost,
+                              reason.empty() ? "was given new modules" : reason,
+                              *stage != Stage::Doubted);
     }
-}
-
-void Bus::setState(const SubsystemPtr& subsystem, SubsystemState state, const std::string& reason) {
-    if (!reason.empty()) subsystem->lastError = subsystem->id + " " + reason;
-    subsystem->changed.notify();
-    if (std::exchange(subsystem->state, state) == state) return;
-    subsystem->since = base::now();
-    log::write(reason.empty() ? log::Level::Info : log::Level::Warning,
-               fmt::format("{} is {}{}{}", subsystem->id, nameOf(state),
-                           reason.empty() ? "" : ": it ", reason));
-    handlers_.stateChanged(subsystem, reason.empty() ? "" : subsystem->lastError);
-}
-
-void Bus::failPending(Subsystem& subsystem, const std::string& reason) {
-    ++subsystem.epoch;
-    subsystem.refusedReplay = false;
-    subsystem.retry.cancel();
-    for (const auto& [id, pending] : subsystem.pending)
-        pending.answer.set(
-            lost(fmt::format("{} {} during {}", subsystem.id, reason, pending.what)));
-    subsystem.pending.clear();
-}
-
-void Bus::doubt(const SubsystemPtr& subsystem, const std::string& reason) {
-    if (!subsystem->isConnected()) return;
-    failPending(*subsystem, reason);
+    if (*stage == Stage::Down) subsystem->link.reset();
     // The first reason is the cause; probes that go unanswered add nothing to it.
-    const bool isNews = subsystem->state != SubsystemState::OutOfSync;
-    if (subsystem->state == SubsystemState::Registering && !subsystem->wantsReplay) return;
-    setState(subsystem, SubsystemState::OutOfSync, isNews ? reason : "");
-    handlers_.doubted(subsystem);
-}
-
-void Bus::restart(const SubsystemPtr& subsystem) {
-    failPending(*subsystem, "was given new modules");
-    setState(subsystem, SubsystemState::Registering);
+    const bool isNews = !reason.empty() && (before != Stage::Doubted || *stage != before);
+    if (isNews) subsystem->lastError = subsystem->id + " " + reason;
+    if (stateOf(before) != subsystem->state()) {
+        subsystem->since = base::now();
+        log::write(reason.empty() ? log::Level::Info : log::Level::Warning,
+                   fmt::format("{} is {}{}{}", subsystem->id, nameOf(subsystem->state()),
+                               reason.empty() ? "" : ": it ", reason));
+    }
+    subsystem->changed.notify();
+    handlers_.moved(subsystem, before, isNews ? subsystem->lastError : "");
+    // One that failed its replay still answers reads and calls, which helps to mend it.
+    if (subsystem->link)
+        subsystem->link->setOpen(subsystem->takesCommits() || subsystem->stage >= Stage::Refused);
 }
 
 void Bus::reportInvalid(Subsystem& subsystem, const Error& error) {
@@ -168,9 +127,10 @@ void Bus::reportInvalid(Subsystem& subsystem, const Error& error) {
 
 void Bus::drop(const SubsystemPtr& subsystem, const std::string& reason) {
     byRoute_.erase(std::exchange(subsystem->peer.route, ""));
-    subsystem->wantsReplay = subsystem->hasRegistered = subsystem->owesRegistration = false;
-    failPending(*subsystem, reason);
-    setState(subsystem, SubsystemState::Down, reason);
+    // A sub-agent that gives up says why, and that is more use than that it then left.
+    const auto said = subsystem->stage < Stage::Due ? subsystem->lastError : "";
+    change(subsystem, Cause::Disconnect, reason);
+    if (said.starts_with(subsystem->id + " reports: ")) subsystem->lastError = said;
     if (subsystem->registered.empty() && !subsystem->isRequired) forget(subsystem->id);
 }
 
@@ -205,18 +165,19 @@ void Bus::refuse(const Peer& peer, const Message& message, const Error& error) {
 }
 
 void Bus::receive(const Peer& peer, std::string_view frame) {
+    const auto known = byRoute_.find(peer.route);
+    const auto subsystem = known != byRoute_.end() ? known->second : nullptr;
     Message message;
     try {
-        decode(frame, message, inputLimits);
+        if (subsystem && !subsystem->link->receive(frame, message)) return;
+        if (!subsystem) decode(frame, message, {});
     } catch (const Error& error) {
         refuse(peer, message, error);
-        const auto known = byRoute_.find(peer.route);
+        const auto reason = fmt::format("sent a malformed message ({})", error.message);
         const bool mayBeAnswer =
             message.type != MessageType::SubsysEvent && message.type != MessageType::SubsysRequest;
-        if (known != byRoute_.end() && mayBeAnswer && !known->second->pending.empty()) {
-            doubt(SubsystemPtr(known->second),
-                  fmt::format("sent a malformed message ({})", error.message));
-        }
+        if (subsystem && mayBeAnswer && subsystem->link->failReads(reason))
+            change(subsystem, Cause::Doubt, reason);
         return;
     }
     dispatch(peer, message);
@@ -261,7 +222,7 @@ SubsystemPtr Bus::admit(const Peer& peer, const Message& message) {
             wait(peer, message);
             return nullptr;
         }
-        drop(holder, "reconnected");
+        drop(holder, reconnected);
     }
     if (!find(id) && subsystems_.size() >= options_.maxSubsystems) {
         throw Error("resource-denied",
@@ -273,31 +234,27 @@ SubsystemPtr Bus::admit(const Peer& peer, const Message& message) {
     subsystem->isExtended = message.ours.has_value();
     subsystem->instance = message.ours ? message.ours->instance : "";
     byRoute_.emplace(peer.route, subsystem);
-    setState(subsystem, SubsystemState::Registering);
+    subsystem->link = std::make_unique<Link>(
+        loop_, options_, id, *subsystem,
+        Link::Handlers{
+            [this, route = peer.route](std::string frame) {
+                return router_.value().send(route, std::move(frame));
+            },
+            [this, id](const std::string& reason) { change(find(id), Cause::Doubt, reason); }});
+    if (message.ours && message.ours->paced) subsystem->link->channel.pace();
+    change(subsystem, Cause::Connect);
     return subsystem;
-}
-
-/// An answer that nobody waits for is late or repeated, and is dropped.
-void Bus::settle(Subsystem& subsystem, const Message& message) {
-    const auto entry = subsystem.pending.extract(message.id);
-    if (!entry) return log::debug("dropped a late answer from {}", subsystem.id);
-    const auto& pending = entry.mapped();
-    Answer answer{std::nullopt, false, message, base::Clock::now() - pending.sent};
-    if (const auto* failure = message.as<ycontrol::Failure>()) {
-        auto& error = answer.error.emplace(ycontrol::toError(*failure));
-        error.message = fmt::format("{} refused {}: {}", subsystem.id, pending.what, error.message);
-    }
-    pending.answer.set(std::move(answer));
 }
 
 void Bus::dispatch(const Peer& peer, const Message& message) {
     try {
         const auto subsystem = admit(peer, message);
         if (!subsystem) return;
-        if (message.type == MessageType::SubsysResponse) return settle(*subsystem, message);
         if (const auto* failure = message.as<ycontrol::Failure>();
             failure != nullptr && message.type == MessageType::BusError) {
-            return log::warning("{} reports: {}", subsystem->id, failure->message.substr(0, 1000));
+            subsystem->lastError =
+                subsystem->id + " reports: " + base::printable(failure->message.substr(0, 1000));
+            return log::warning("{}", subsystem->lastError);
         }
         if (message.type != MessageType::SubsysRequest &&
             message.type != MessageType::SubsysEvent) {
@@ -306,7 +263,7 @@ void Bus::dispatch(const Peer& peer, const Message& message) {
         }
         auto answer = handlers_.message(subsystem, message);
         if (message.type == MessageType::SubsysRequest)
-            send(*subsystem, MessageType::ServerResponse, message.id, std::move(answer));
+            subsystem->link->send(MessageType::ServerResponse, std::move(answer), message.id);
     } catch (const Error& error) {
         refuse(peer, message, error);
     }

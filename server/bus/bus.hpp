@@ -7,18 +7,15 @@
 
 namespace backplane::server {
 
-/// The server's links to its sub-agents: who is admitted, who is there, and requests with their
-/// time limits. What the messages mean is for others to decide.
+/// The server's links to its sub-agents: who is admitted, and in which stage each is.
+/// What the messages mean is for others to decide.
 class Bus {
 public:
     struct Handlers {
         /// A request or an event. For a request, the result or the Error thrown is the answer.
         std::function<ycontrol::Body(const SubsystemPtr&, const ycontrol::Message&)> message;
-        std::function<void(const SubsystemPtr&, const std::string& reason)> stateChanged;
-        /// The sub-agent is connected and in doubt.
-        std::function<void(const SubsystemPtr&)> doubted;
-        /// Its share was changed by a commit in which it had no part.
-        std::function<void(const SubsystemPtr&)> missed;
+        /// Follows each change of stage.
+        std::function<void(const SubsystemPtr&, Stage before, const std::string& reason)> moved;
     };
 
     Bus(base::Loop& loop, const Options& options);
@@ -31,16 +28,12 @@ public:
     SubsystemPtr ensure(const std::string& id);
     void forget(const std::string& id);
 
-    /// Sends at once. `what` completes "did not answer ...". The answer always comes.
+    /// As Link::ask(), also for a sub-agent that is down.
     Future<Answer> ask(const SubsystemPtr& subsystem, ycontrol::Body body, std::string what);
-    void tell(const SubsystemPtr& subsystem, ycontrol::Body body);
-    void setState(const SubsystemPtr& subsystem, SubsystemState state,
-                  const std::string& reason = "");
-    /// Guarantee 2: ends every conversation with it and marks it out of sync.
-    void doubt(const SubsystemPtr& subsystem, const std::string& reason);
-    /// Ends every conversation with it, and waits for it to register again.
-    void restart(const SubsystemPtr& subsystem);
-    void noteMissedCommit(const SubsystemPtr& subsystem) const { handlers_.missed(subsystem); }
+    static void tell(const SubsystemPtr& subsystem, ycontrol::Body body);
+    /// Moves a sub-agent through its life cycle. `reason` completes "it ...", and becomes its last
+    /// error. Where its link or its trust is lost, its part in every transaction ends.
+    void change(const SubsystemPtr& subsystem, Cause cause, const std::string& reason = "");
     /// Unique, also across restarts.
     [[nodiscard]] std::string newTransactionId() {
         return runId_ + std::to_string(++transactions_);
@@ -64,13 +57,8 @@ private:
     void wait(const ycontrol::Peer& peer, const ycontrol::Message& message);
     void refuse(const ycontrol::Peer& peer, const ycontrol::Message& message,
                 const base::Error& error);
-    static void settle(Subsystem& subsystem, const ycontrol::Message& message);
     void disconnected(const std::string& route);
     void drop(const SubsystemPtr& subsystem, const std::string& reason);
-    static void failPending(Subsystem& subsystem, const std::string& reason);
-    bool send(Subsystem& subsystem, ycontrol::MessageType type, std::uint32_t id,
-              ycontrol::Body body);
-    std::uint32_t nextId() { return lastId_ = lastId_ % UINT32_MAX + 1; }
 
     base::Loop& loop_;
     const Options& options_;
@@ -79,7 +67,6 @@ private:
     std::unordered_map<std::string, SubsystemPtr> byRoute_;
     std::list<Waiting> waiting_;
     std::map<std::string, std::string> keys_;
-    std::uint32_t lastId_ = 0;
     std::string runId_ = base::randomToken().substr(0, 6) + "-";
     std::uint64_t transactions_ = 0;
     std::optional<ycontrol::Router> router_;

@@ -1,86 +1,61 @@
 #pragma once
 
-#include <map>
-
 #include "base/text.hpp"
+#include "server/bus/life_cycle.hpp"
+#include "server/bus/link.hpp"
 #include "server/runtime/metrics.hpp"
-#include "server/runtime/task.hpp"
 #include "ycontrol/routing/share.hpp"
 #include "ycontrol/wire/sockets.hpp"
 
 namespace backplane::server {
 
-enum class SubsystemState : std::uint8_t { Down, Registering, Replaying, InSync, OutOfSync };
-
-[[nodiscard]] const char* nameOf(SubsystemState state);
-
-/// How one request to a sub-agent ended.
-struct Answer {
-    std::optional<base::Error> error{};  ///< Its message names the sub-agent.
-    bool isLost = false;  ///< There was no usable answer, so the sub-agent is in doubt.
-    ycontrol::Message message{};
-    base::Duration took{};
-};
-
 /// What the server knows of one sub-agent, connected or not.
-struct Subsystem {
-    struct Pending {
-        Pending(base::Loop& loop, std::string request)
-            : answer(loop), timer(loop), what(std::move(request)) {}
-        Future<Answer> answer;
-        base::Timer timer;
-        std::string what;
-        base::Clock::time_point sent = base::Clock::now();
-    };
+struct Subsystem : Link::Counters {
+    Subsystem(base::Loop& loop, std::string name) : id(std::move(name)), changed(loop) {}
 
-    Subsystem(base::Loop& loop, std::string name)
-        : id(std::move(name)), changed(loop), retry(loop) {}
-
-    [[nodiscard]] bool isConnected() const { return !peer.route.empty(); }
-    /// Answers reads and operations. One that refused its replay still does, which helps to mend
-    /// it.
-    [[nodiscard]] bool isServing() const {
-        return state == SubsystemState::InSync ||
-               (state == SubsystemState::OutOfSync && refusedReplay);
+    [[nodiscard]] SubsystemState state() const { return stateOf(stage); }
+    [[nodiscard]] bool isConnected() const { return stage != Stage::Down; }
+    [[nodiscard]] bool isPaced() const { return link && link->channel.isPaced(); }
+    [[nodiscard]] bool takesCommits() const {
+        return stage == Stage::InSync || stage == Stage::Degraded;
     }
+    /// Reads and calls go to it, if need be after its replay.
+    [[nodiscard]] bool isLive() const { return stage >= Stage::Due; }
 
     std::string id;
-    SubsystemState state = SubsystemState::Down;
+    Stage stage = Stage::Down;
+    unsigned moves = 0;  ///< Counts changes of stage. What was begun for an earlier one is void.
     base::Time since = base::now();
     std::string lastError;
     bool isRequired = false;
     Condition changed;
 
     ycontrol::Peer peer;
+    std::unique_ptr<Link> link;  ///< While it is connected.
     std::string instance;
     bool isExtended = false;  ///< It understands backplane-bus.
-    /// Rises whenever its link or its trust is lost. A conversation from before is over.
+    /// Rises whenever its link or its trust is lost. A transaction from before is over for it.
     unsigned epoch = 0;
-    std::map<std::uint32_t, Pending> pending;
     std::string lastTransaction = "0";
 
     std::vector<ycontrol::RegisterRequest> registered;
-    bool isStored = false;          ///< The store has a registration of it.
-    bool hasRegistered = false;     ///< On this connection.
-    bool owesRegistration = false;  ///< It has been sent a load-event.
+    bool isStored = false;  ///< The store has a registration of it.
     ycontrol::Share share;
-    std::string initialConfig;
+    std::string initialConfig;  ///< Until it has been dealt with.
 
-    /// It holds configuration from another store, which a replay of nothing would erase.
-    bool isForeign = false;
-    bool wantsReplay = false;
-    bool needsFullReplay = false;
-    bool isRecovering = false;
-    bool refusedReplay = false;
-    unsigned failedReplays = 0;
-    base::Timer retry;
+    /// What its next replay must know.
+    struct {
+        bool isFull = false;
+        bool isForeign = false;                ///< What it holds came from another store.
+        unsigned failures = 0;                 ///< Replays in a row that did not end well.
+        std::optional<base::Error> refusal{};  ///< Why the last one failed, on this connection.
+    } next;
+    std::vector<ycontrol::VerifyResponse::Refused> refused;  ///< While it is degraded.
 
     std::array<Histogram, 3> phaseTimes;  ///< Validate, apply and commit.
     std::uint64_t replays = 0;
-    std::uint64_t timeouts = 0;
     std::uint64_t invalidData = 0;
     std::uint64_t droppedNotifications = 0;
-    std::uint64_t messagesSent = 0;
     base::Clock::time_point rateWindow{};
     std::size_t notificationsInWindow = 0;
 };

@@ -71,7 +71,7 @@ void Caller::requireParent(const model::Path& path) {
 }
 
 /// Guarantee 4: an operation that needs an absent sub-agent fails at once.
-Task<std::vector<SubsystemPtr>> Caller::ownersOf(const Node& input) {
+std::vector<SubsystemPtr> Caller::ownersOf(const Node& input) {
     std::vector<SubsystemPtr> owners;
     bool needsConfiguration = false;
     for (const auto& subsystem : bus_.all()) {
@@ -90,15 +90,12 @@ Task<std::vector<SubsystemPtr>> Caller::ownersOf(const Node& input) {
             .at(model::pathOf(input));
     }
     for (const auto& owner : owners) {
-        while (owner->state == SubsystemState::Replaying) co_await owner->changed.wait();
-    }
-    for (const auto& owner : owners) {
-        if (owner->isServing()) continue;
+        if (owner->isLive()) continue;
         throw Error("operation-failed", fmt::format("{} needs {}, which is {}", input.schema().name,
-                                                    owner->id, nameOf(owner->state)))
+                                                    owner->id, nameOf(owner->state())))
             .at(model::pathOf(input));
     }
-    co_return owners;
+    return owners;
 }
 
 ycontrol::Body Caller::requestFor(const Client& client, const Node& input) {
@@ -114,7 +111,7 @@ ycontrol::Body Caller::requestFor(const Client& client, const Node& input) {
 
 Task<Standalone> Caller::callSubsystems(const Client& client, const Node& input,
                                         const model::Path& outputPath) {
-    const auto owners = co_await ownersOf(input);
+    const auto owners = ownersOf(input);
     const auto request = requestFor(client, input);
     std::vector<Future<Answer>> asked;
     asked.reserve(owners.size());

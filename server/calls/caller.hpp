@@ -26,7 +26,7 @@ public:
 
 private:
     void requireParent(const model::Path& path);
-    Task<std::vector<SubsystemPtr>> ownersOf(const model::Node& input);
+    std::vector<SubsystemPtr> ownersOf(const model::Node& input);
     [[nodiscard]] ycontrol::Body requestFor(const Client& client, const model::Node& input);
     Task<Standalone> callSubsystems(const Client& client, const model::Node& input,
                                     const model::Path& outputPath);

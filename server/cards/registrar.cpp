@@ -64,9 +64,9 @@ void Registrar::remember(Subsystem& subsystem) {
 /// A sub-agent that names no store, but resumes, was served by another if this one never knew it.
 /// So the store learns of a newcomer only here, or when it is in sync.
 void Registrar::judgeOrigin(Subsystem& subsystem, const Message::Sender& sender) {
-    subsystem.isForeign = sender.store.empty() ? sender.resume && !subsystem.isStored
-                                               : sender.store != store_.identity();
-    if (!subsystem.isForeign && !subsystem.isStored) remember(subsystem);
+    subsystem.next.isForeign = sender.store.empty() ? sender.resume && !subsystem.isStored
+                                                    : sender.store != store_.identity();
+    if (!subsystem.next.isForeign && !subsystem.isStored) remember(subsystem);
 }
 
 void Registrar::tellStream(const SubsystemPtr& subsystem, const std::string& stream, bool active) {
@@ -74,13 +74,13 @@ void Registrar::tellStream(const SubsystemPtr& subsystem, const std::string& str
         if (!callback.allStreams &&
             stream != (callback.stream.empty() ? defaultStream : callback.stream))
             continue;
-        bus_.tell(subsystem, ycontrol::StreamCallbackEvent{stream, active ? "active" : "inactive",
+        Bus::tell(subsystem, ycontrol::StreamCallbackEvent{stream, active ? "active" : "inactive",
                                                            module, callback.allStreams});
     }
 }
 
 void Registrar::takeRegistration(const SubsystemPtr& subsystem, ycontrol::RegisterRequest request) {
-    const bool adds = subsystem->hasRegistered && !request.ours;
+    const bool adds = subsystem->stage >= Stage::Registered && !request.ours;
     if (adds && subsystem->registered.size() >= maxRegisterRequests) {
         throw Error("resource-denied",
                     fmt::format("a sub-agent may send {} register-requests", maxRegisterRequests));
@@ -94,14 +94,18 @@ void Registrar::takeRegistration(const SubsystemPtr& subsystem, ycontrol::Regist
     }
     if (!adds) subsystem->registered.clear();
     subsystem->registered.push_back(request);
+    const auto loadsOf = [&](const auto& of) {
+        return ycontrol::Plan::ofLoad(datastore_.running().root, of).edits.size();
+    };
+    const bool hasGrown =
+        adds && subsystem->isLive() && loadsOf(share) != loadsOf(subsystem->share);
     subsystem->share = std::move(share);
     for (const auto& scope : subsystem->share.scopes) {
         if (const auto warning = scope.warning(); !warning.empty())
             log::warning("{}: {}", subsystem->id, warning);
     }
-    subsystem->hasRegistered = true;
-    subsystem->owesRegistration = false;
-    subsystem->changed.notify();
+    if (!adds) bus_.change(subsystem, Cause::Register);
+    if (hasGrown) bus_.change(subsystem, Cause::MissedCommit);
     for (const auto& stream : subsystem->share.streams) events_.declare(stream);
     collectSkippedLeafrefs();
     if (subsystem->isStored || !subsystem->isExtended) remember(*subsystem);
@@ -153,7 +157,8 @@ ycontrol::Body Registrar::serve(const SubsystemPtr& subsystem, const Message& me
     if (const auto* event = message.as<ycontrol::Notification>()) {
         publish(*subsystem, *event);
     } else if (const auto* read = message.as<ycontrol::HookGetRequest>()) {
-        const bool isRunning = read->isRunning || subsystem->state != SubsystemState::InSync;
+        const bool isRunning = read->isRunning || subsystem->stage == Stage::Replaying ||
+                               subsystem->stage == Stage::Overtaken;
         return ycontrol::readForHook(isRunning ? datastore_.running() : datastore_.proposed(),
                                      subsystem->share, read->path);
     } else if (message.as<ycontrol::ConfigRequest>() != nullptr) {
@@ -163,15 +168,16 @@ ycontrol::Body Registrar::serve(const SubsystemPtr& subsystem, const Message& me
     } else if (const auto* bundle = message.as<ycontrol::BundleLoadEvent>()) {
         onBundles(*bundle);
     } else if (message.as<ycontrol::TriggerReplay>() != nullptr) {
-        if (!subsystem->hasRegistered)
+        // One that has been given new modules meanwhile will ask again.
+        if (subsystem->stage < Stage::Registered && !subsystem->isExtended)
             throw Error("operation-failed", "trigger-replay must follow register-request");
-        const bool isFirst =
-            subsystem->state == SubsystemState::Registering && !subsystem->wantsReplay;
+        const bool isFirst = subsystem->stage == Stage::Registered;
         for (const auto& [stream, subscribers] : events_.streams()) {
             if (isFirst && subscribers != 0) tellStream(subsystem, stream, true);
         }
         if (isFirst) judgeOrigin(*subsystem, message.ours.value_or(Message::Sender{}));
-        replayer_.request(subsystem, !message.ours || !message.ours->resume);
+        subsystem->next.isFull |= !message.ours || !message.ours->resume;
+        bus_.change(subsystem, Cause::Wish);
     } else {
         throw Error("operation-not-supported",
                     fmt::format("the server does not take {}", nameOf(message.body)));
@@ -209,6 +215,8 @@ ycontrol::ConfigResponse Registrar::configFor(const Subsystem& subsystem,
     if (fingerprint != schemas.fingerprint)
         schemas.modules = datastore_.schema().sources().forLibyang();
     schemas.store = store_.identity();
+    if (subsystem.isPaced())
+        schemas.progressInterval = std::uint32_t(std::min(options.subsysTimeout * 100, 250.0));
     config.ours = std::move(schemas);
     return config;
 }
@@ -247,25 +255,24 @@ void Registrar::open(const std::vector<std::string>& endpoints) {
     }
     events_.onActivity = [this](const std::string& stream, bool active) {
         for (const auto& subsystem : bus_.all()) {
-            if (subsystem->state != SubsystemState::Registering || subsystem->wantsReplay)
-                tellStream(subsystem, stream, active);
+            if (subsystem->isLive()) tellStream(subsystem, stream, active);
         }
     };
-    const auto announce = [this](const SubsystemPtr& subsystem, const std::string& reason) {
-        if (subsystem->state == SubsystemState::InSync && !subsystem->isStored)
-            remember(*subsystem);
-        events_.publish("backplane-subsystems", "subsystem-state-changed",
-                        base::xmlLeaf("id", subsystem->id) +
-                            base::xmlLeaf("state", nameOf(subsystem->state)) +
-                            (reason.empty() ? "" : base::xmlLeaf("reason", reason)));
+    const auto moved = [this](const SubsystemPtr& subsystem, Stage before,
+                              const std::string& reason) {
+        if (subsystem->takesCommits() && !subsystem->isStored) remember(*subsystem);
+        if (stateOf(before) != subsystem->state()) {
+            events_.publish("backplane-subsystems", "subsystem-state-changed",
+                            base::xmlLeaf("id", subsystem->id) +
+                                base::xmlLeaf("state", nameOf(subsystem->state())) +
+                                (reason.empty() ? "" : base::xmlLeaf("reason", reason)));
+        }
+        replayer_.follow(subsystem);
     };
-    bus_.open(
-        endpoints,
-        {[this](const SubsystemPtr& subsystem, const Message& message) {
-             return serve(subsystem, message);
-         },
-         announce, [this](const SubsystemPtr& subsystem) { replayer_.recoverFromDoubt(subsystem); },
-         [this](const SubsystemPtr& subsystem) { replayer_.afterMissedCommit(subsystem); }});
+    bus_.open(endpoints, {[this](const SubsystemPtr& subsystem, const Message& message) {
+                              return serve(subsystem, message);
+                          },
+                          moved});
 }
 
 }  // namespace backplane::server

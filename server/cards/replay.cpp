@@ -6,6 +6,7 @@
 #include "model/edit/settle.hpp"
 #include "server/datastore/catalog.hpp"
 #include "ycontrol/routing/coverage.hpp"
+#include "ycontrol/routing/digest.hpp"
 
 namespace backplane::server {
 namespace {
@@ -19,13 +20,17 @@ constexpr unsigned freeRestarts = 3;
 /// 0.25 s, doubling up to 32 s.
 base::Duration backOff(unsigned failures) { return 250ms * (1U << std::min(failures - 1, 7U)); }
 
+base::Error unavailable(const Subsystem& subsystem) {
+    return {"operation-failed", fmt::format("{} is {}", subsystem.id, nameOf(subsystem.state()))};
+}
+
 /// One replay, from a snapshot that is taken between commits.
 class Replay {
 public:
     Replay(Bus& bus, const Options& options, const model::Tree& running,
            const SubsystemPtr& subsystem)
         : subsystem_(subsystem),
-          isFull_(std::exchange(subsystem->needsFullReplay, false)),
+          isFull_(std::exchange(subsystem->next.isFull, false) || !subsystem->isExtended),
           phases_(bus, options, *running.schema, {subsystem}, header(bus)) {
         const auto& root = running.root;
         edits_ = Plan::ofLoad(root, subsystem->share);
@@ -36,16 +41,16 @@ public:
     }
 
     /// Returns the reason if it failed.
-    Task<std::string> run() {
-        std::string failure;
+    Task<std::optional<base::Error>> run() {
+        std::optional<base::Error> failure;
         try {
             co_await perform();
         } catch (...) {
-            failure = currentErrors()[0].describe();
+            failure = currentErrors()[0];
         }
-        if (!failure.empty()) std::ignore = co_await phases_.undo(nullptr);
+        if (failure) std::ignore = co_await phases_.undo(nullptr);
         phases_.finish();
-        subsystem_->needsFullReplay |= isFull_ && !failure.empty();
+        subsystem_->next.isFull |= isFull_ && failure;
         co_return failure;
     }
 
@@ -98,8 +103,7 @@ private:
 
 /// Stores the first configuration that a sub-agent offers, for modules that never had any.
 Task<> Replayer::seed(Subsystem& subsystem) {
-    const auto document =
-        model::Document::fromXmlFragment(std::exchange(subsystem.initialConfig, {}));
+    const auto document = model::Document::fromXmlFragment(subsystem.initialConfig);
     std::vector<model::Element> fresh;
     Store::Items marks;
     Writer::Items items = [&] { return marks; };
@@ -137,104 +141,134 @@ Task<> Replayer::seed(Subsystem& subsystem) {
 
 /// A server that was started on the wrong data folder must not erase a card that is at work.
 bool Replayer::wouldWipe(const Subsystem& subsystem) {
-    return subsystem.isForeign &&
+    return subsystem.next.isForeign &&
            !ycontrol::Coverage(subsystem.share).holdsOwnData(datastore_.running().root);
 }
 
-Task<> Replayer::replayOnce(const SubsystemPtr& subsystem) {
-    if (!subsystem->initialConfig.empty() && !wouldWipe(*subsystem)) co_await seed(*subsystem);
+/// Call it while no commit can change the sub-agent's share.
+Task<bool> Replayer::verify(const SubsystemPtr& subsystem) {
+    const auto asked = bus_.ask(subsystem, ycontrol::VerifyRequest{}, "the verification");
+    const auto answer = co_await asked;
+    if (answer.error) throw base::Error(*answer.error);
+    const auto* held = answer.message.as<ycontrol::VerifyResponse>();
+    if (held == nullptr) co_return false;
+    std::vector<model::Path> leftOut;
+    for (const auto& entry : held->refused)
+        leftOut.push_back(model::Path::parse(datastore_.schema(), entry.path));
+    subsystem->refused = held->refused;
+    co_return held->digest ==
+        ycontrol::digestOf(datastore_.running().root, subsystem->share, leftOut);
+}
+
+Task<> Replayer::replayInTurn(const SubsystemPtr& subsystem, unsigned move) {
     auto turn = co_await locks_.takeTurn();
-    // Whoever took the wish away has also arranged for what comes next.
-    if (!std::exchange(subsystem->wantsReplay, false) || runtime_.isStopping) co_return;
-    const auto epoch = subsystem->epoch;
-    subsystem->retry.cancel();
-    subsystem->refusedReplay = wouldWipe(*subsystem);
-    if (subsystem->refusedReplay) {
-        bus_.setState(
-            subsystem, SubsystemState::OutOfSync,
+    if (subsystem->moves != move || runtime_.isStopping) co_return;
+    auto& next = subsystem->next;
+    if (wouldWipe(*subsystem)) {
+        bus_.change(
+            subsystem, Cause::Hold,
             fmt::format("holds configuration from another store, and the one in {} has none for "
                         "it; correct --data-dir, load its configuration, or empty it with: "
                         "backplane replay {}",
                         store_.folder().string(), subsystem->id));
         co_return;
     }
-    subsystem->isForeign = false;
+    next.isForeign = false;
+    ++next.failures;
+    subsystem->refused.clear();
+    const auto epoch = subsystem->epoch;
     Replay replay(bus_, options_, datastore_.running(), subsystem);
-    bus_.setState(subsystem, SubsystemState::Replaying);
+    bus_.change(subsystem, Cause::Start);
     turn.reset();
-    ++subsystem->failedReplays;
-    const auto failure = co_await replay.run();
-    if (subsystem->epoch != epoch) co_return;
-    if (failure.empty()) {
-        ++subsystem->replays;
-        subsystem->failedReplays = 0;
-        bus_.setState(subsystem, SubsystemState::InSync);
-        co_return;
+    auto failure = co_await replay.run();
+    if (!failure && subsystem->epoch == epoch && subsystem->isPaced()) {
+        const bool agrees = co_await verify(subsystem);
+        // If it was overtaken, the share has changed, and the next replay is verified instead.
+        if (!agrees && subsystem->epoch == epoch && subsystem->stage == Stage::Replaying) {
+            next.isFull = true;
+            failure.emplace("operation-failed", "what it has committed differs from its share");
+        }
     }
-    subsystem->refusedReplay = true;
-    bus_.setState(subsystem, SubsystemState::OutOfSync, "refused its replay: " + failure);
-    subsystem->retry.start(
-        backOff(subsystem->failedReplays),
-        [this, weak = std::weak_ptr(subsystem)] { request(weak.lock(), false); });
+    if (subsystem->epoch != epoch) co_return;
+    next.refusal = failure;
+    if (failure)
+        co_return bus_.change(subsystem, Cause::Refuse,
+                              "refused its replay: " + failure->describe());
+    ++subsystem->replays;
+    next.failures = 0;
+    const auto& refused = subsystem->refused;
+    if (refused.empty()) co_return bus_.change(subsystem, Cause::Verified);
+    bus_.change(subsystem, Cause::VerifiedInPart,
+                fmt::format("refused {} of its entries, such as {}: {}", refused.size(),
+                            refused[0].path, refused[0].reason));
 }
 
-Task<> Replayer::recover(SubsystemPtr subsystem) {
-    subsystem->isRecovering = true;
+Task<> Replayer::replay(SubsystemPtr subsystem) {
+    const auto move = subsystem->moves;
+    const auto epoch = subsystem->epoch;
+    const auto& next = subsystem->next;
     // A card that dies in every replay must not keep the server busy making snapshots.
-    if (!subsystem->refusedReplay && subsystem->failedReplays > freeRestarts) {
-        co_await runtime_.tasks.sleep(
-            std::min<base::Duration>(backOff(subsystem->failedReplays - freeRestarts), 4s));
-    }
+    const bool pauses = !next.refusal && next.failures > freeRestarts;
+    co_await runtime_.tasks.sleep(
+        pauses ? std::min<base::Duration>(backOff(next.failures - freeRestarts), 4s) : 0s);
     try {
-        while (subsystem->wantsReplay) co_await replayOnce(subsystem);
+        if (subsystem->moves == move && !subsystem->initialConfig.empty() && !wouldWipe(*subsystem))
+            co_await seed(*subsystem);
+        if (subsystem->moves == move && !wouldWipe(*subsystem)) subsystem->initialConfig.clear();
+        co_await replayInTurn(subsystem, move);
     } catch (...) {
-        bus_.doubt(subsystem, "could not be replayed: " + currentErrors()[0].message);
+        if (subsystem->epoch == epoch)
+            bus_.change(subsystem, Cause::Doubt,
+                        "could not be replayed: " + currentErrors()[0].message);
     }
-    subsystem->isRecovering = false;
-    subsystem->changed.notify();
+}
+
+Task<> Replayer::retry(SubsystemPtr subsystem) {
+    const auto move = subsystem->moves;
+    co_await runtime_.tasks.sleep(backOff(subsystem->next.failures));
+    if (subsystem->moves == move) bus_.change(subsystem, Cause::Wish);
 }
 
 /// A rollback is harmless whatever the sub-agent was doing, and its answer shows that it is free.
 Task<> Replayer::probe(SubsystemPtr subsystem) {
-    const auto epoch = subsystem->epoch;
-    co_await runtime_.tasks.sleep(subsystem->failedReplays != 0 ? backOff(subsystem->failedReplays)
-                                                                : 20ms);
-    if (subsystem->epoch != epoch || subsystem->state != SubsystemState::OutOfSync) co_return;
-    const auto asked =
-        bus_.ask(subsystem, ycontrol::ContinueTransaction{subsystem->lastTransaction, "rollback"},
-                 "a rollback");
-    const auto answer = co_await asked;
-    if (!answer.isLost && subsystem->epoch == epoch &&
-        subsystem->state == SubsystemState::OutOfSync)
-        request(subsystem, false);
+    const auto move = subsystem->moves;
+    const auto failures = subsystem->next.failures;
+    co_await runtime_.tasks.sleep(failures != 0 ? backOff(failures) : 20ms);
+    if (subsystem->moves != move) co_return;
+    ycontrol::ContinueTransaction rollback{subsystem->lastTransaction, "rollback"};
+    const auto asked = bus_.ask(subsystem, std::move(rollback), "a rollback");
+    std::ignore = co_await asked;
+    if (subsystem->moves == move) bus_.change(subsystem, Cause::Wish);
 }
 
-void Replayer::request(const SubsystemPtr& subsystem, bool full) {
-    subsystem->needsFullReplay |= full || !subsystem->isExtended;
-    subsystem->wantsReplay = true;
-    if (!subsystem->isRecovering) runtime_.tasks.spawn(recover(subsystem));
-}
-
-void Replayer::recoverFromDoubt(const SubsystemPtr& subsystem) {
-    subsystem->wantsReplay = false;
-    runtime_.tasks.spawn(probe(subsystem));
-}
-
-void Replayer::afterMissedCommit(const SubsystemPtr& subsystem) {
-    if (subsystem->state == SubsystemState::InSync)
-        bus_.doubt(subsystem, "was left out of a rollback");
-    if (subsystem->refusedReplay) request(subsystem, false);
+void Replayer::follow(const SubsystemPtr& subsystem) {
+    if (subsystem->stage == Stage::Due) runtime_.tasks.spawn(replay(subsystem));
+    if (subsystem->stage == Stage::Refused) runtime_.tasks.spawn(retry(subsystem));
+    if (subsystem->stage == Stage::Doubted) runtime_.tasks.spawn(probe(subsystem));
 }
 
 Task<> Replayer::replayNow(SubsystemPtr subsystem) {
-    if (!subsystem->hasRegistered)
-        throw base::Error("operation-failed",
-                          fmt::format("{} is {}", subsystem->id, nameOf(subsystem->state)));
-    subsystem->isForeign = false;
-    request(subsystem, true);
-    while (subsystem->isRecovering) co_await subsystem->changed.wait();
-    if (subsystem->state != SubsystemState::InSync)
+    if (subsystem->stage < Stage::Registered) throw unavailable(*subsystem);
+    subsystem->next.isForeign = false;
+    subsystem->next.isFull = true;
+    bus_.change(subsystem, Cause::Wish);
+    while (subsystem->state() == SubsystemState::Replaying) co_await subsystem->changed.wait();
+    if (subsystem->stage != Stage::InSync)
         throw base::Error("operation-failed", subsystem->lastError);
+}
+
+Task<bool> Replayer::verifyNow(SubsystemPtr subsystem) {
+    while (subsystem->state() == SubsystemState::Replaying) co_await subsystem->changed.wait();
+    const auto turn = co_await locks_.takeTurn();
+    if (!subsystem->takesCommits()) throw unavailable(*subsystem);
+    if (!subsystem->isPaced()) {
+        throw base::Error("operation-not-supported",
+                          subsystem->id + " is too old, or too plain, to say what it holds");
+    }
+    const bool agrees = co_await verify(subsystem);
+    subsystem->next.isFull |= !agrees;
+    if (!agrees) bus_.change(subsystem, Cause::Doubt, "has not committed exactly its share");
+    co_return agrees;
 }
 
 }  // namespace backplane::server

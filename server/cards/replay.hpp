@@ -17,19 +17,21 @@ public:
           bus_(bus),
           writer_(writer) {}
 
-    /// Queues a replay behind the commits that are waiting.
-    void request(const SubsystemPtr& subsystem, bool full);
-    /// Replays a sub-agent that is in doubt as soon as it answers again.
-    void recoverFromDoubt(const SubsystemPtr& subsystem);
-    void afterMissedCommit(const SubsystemPtr& subsystem);
+    /// Starts what the sub-agent's new stage calls for.
+    void follow(const SubsystemPtr& subsystem);
+    /// Holds the digest of what the sub-agent has committed against its share, and returns true if
+    /// they agree. If not, it is replayed. Throws an Error if it cannot be asked.
+    Task<bool> verifyNow(SubsystemPtr subsystem);
     /// A full replay, awaited. Throws an Error that names the sub-agent if it fails.
     Task<> replayNow(SubsystemPtr subsystem);
 
 private:
     Task<> seed(Subsystem& subsystem);
     [[nodiscard]] bool wouldWipe(const Subsystem& subsystem);
-    Task<> replayOnce(const SubsystemPtr& subsystem);
-    Task<> recover(SubsystemPtr subsystem);
+    Task<> replay(SubsystemPtr subsystem);
+    Task<> replayInTurn(const SubsystemPtr& subsystem, unsigned move);
+    Task<bool> verify(const SubsystemPtr& subsystem);
+    Task<> retry(SubsystemPtr subsystem);
     Task<> probe(SubsystemPtr subsystem);
 
     Runtime& runtime_;

@@ -26,12 +26,27 @@ std::string registrationsXml(const ycontrol::Share& share) {
     return out;
 }
 
+std::string replayXml(const Subsystem& subsystem) {
+    const bool isReplaying =
+        subsystem.stage == Stage::Replaying || subsystem.stage == Stage::Overtaken;
+    if (const auto progress = isReplaying ? subsystem.link->progress() : std::nullopt) {
+        return xmlElement("progress", xmlLeaf("step", progress->step) +
+                                          fmt::format("<done>{}</done><total>{}</total>",
+                                                      progress->done, progress->total));
+    }
+    std::string out;
+    if (subsystem.stage != Stage::Degraded) return out;
+    for (const auto& [path, reason] : subsystem.refused)
+        out += xmlElement("refused", xmlLeaf("path", path) + xmlLeaf("reason", reason));
+    return out;
+}
+
 std::string entryXml(const Subsystem& subsystem) {
     const auto optional = [](const char* name, const std::string& value) {
         return value.empty() ? "" : xmlLeaf(name, value);
     };
     return xmlElement("subsystem",
-                      xmlLeaf("id", subsystem.id) + xmlLeaf("state", nameOf(subsystem.state)) +
+                      xmlLeaf("id", subsystem.id) + xmlLeaf("state", nameOf(subsystem.state())) +
                           xmlLeaf("since", base::formatTime(subsystem.since)) +
                           optional("address", subsystem.peer.address) +
                           optional("last-error", subsystem.lastError) +
@@ -42,7 +57,7 @@ std::string entryXml(const Subsystem& subsystem) {
                                       subsystem.isRequired, subsystem.replays, subsystem.timeouts,
                                       subsystem.invalidData, subsystem.droppedNotifications,
                                       subsystem.messagesSent) +
-                          registrationsXml(subsystem.share));
+                          replayXml(subsystem) + registrationsXml(subsystem.share));
 }
 
 SubsystemPtr subsystemOf(const Bus& bus, const model::Node& action) {
@@ -57,6 +72,11 @@ SubsystemPtr subsystemOf(const Bus& bus, const model::Node& action) {
 Task<std::string> replay(Replayer& replayer, SubsystemPtr subsystem) {
     co_await replayer.replayNow(subsystem);
     co_return "";
+}
+
+Task<std::string> verify(Replayer& replayer, SubsystemPtr subsystem) {
+    const bool agrees = co_await replayer.verifyNow(subsystem);
+    co_return xmlLeaf("matches", agrees ? "true" : "false");
 }
 
 Task<std::string> forget(Registrar& registrar, SubsystemPtr subsystem) {
@@ -83,6 +103,10 @@ void provideSubsystems(Builtins& builtins, Bus& bus, Registrar& registrar, Repla
     builtins.handlers["/backplane-subsystems:subsystems/subsystem/replay"] =
         [&](const Client&, const model::Node& input) {
             return replay(replayer, subsystemOf(bus, input));
+        };
+    builtins.handlers["/backplane-subsystems:subsystems/subsystem/verify"] =
+        [&](const Client&, const model::Node& input) {
+            return verify(replayer, subsystemOf(bus, input));
         };
     builtins.handlers["/backplane-subsystems:subsystems/subsystem/forget"] =
         [&](const Client&, const model::Node& input) {

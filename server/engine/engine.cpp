@@ -41,7 +41,7 @@ Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins&
 
 bool Engine::hasReplayed(const std::string& subsystem) const {
     const auto found = bus_.find(subsystem);
-    return found && found->state >= SubsystemState::InSync;
+    return found && found->stage >= Stage::InSync;
 }
 
 void Engine::reload() {
@@ -54,7 +54,7 @@ Task<> Engine::stop() {
     // Replies get a moment to leave.
     co_await runtime_.tasks.sleep(std::chrono::milliseconds(30));
     for (const auto& subsystem : std::vector(bus_.all()))
-        bus_.tell(subsystem, ycontrol::ShutdownEvent{});
+        Bus::tell(subsystem, ycontrol::ShutdownEvent{});
 }
 
 std::string Engine::metricsFor(const Client& client) {

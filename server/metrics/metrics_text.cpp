@@ -43,7 +43,7 @@ void addSubsystems(Exposition& out, const std::vector<SubsystemPtr>& subsystems)
     for (const auto& subsystem : subsystems) {
         for (int state = 0; state <= int(SubsystemState::OutOfSync); ++state)
             out.sample(
-                int(int(subsystem->state) == state),
+                int(int(subsystem->state()) == state),
                 fmt::format("{},state=\"{}\"", label(subsystem), nameOf(SubsystemState(state))));
     }
     const auto counter = [&](const char* name, const char* help, std::uint64_t Subsystem::*count) {

@@ -84,8 +84,8 @@ void ModuleLoader::requireQuiet(bool forUnload) {
 Task<> ModuleLoader::awaitSubsystems() {
     const auto deadline = base::Clock::now() + base::seconds(options_.subsysTimeout);
     const auto isBusy = [](const SubsystemPtr& subsystem) {
-        return subsystem->owesRegistration || subsystem->isRecovering ||
-               (subsystem->isExtended && subsystem->state == SubsystemState::Registering);
+        return subsystem->state() == SubsystemState::Replaying ||
+               (subsystem->isExtended && subsystem->state() == SubsystemState::Registering);
     };
     while (std::ranges::any_of(bus_.all(), isBusy) && base::Clock::now() < deadline)
         co_await runtime_.tasks.sleep(std::chrono::milliseconds(5));
@@ -95,8 +95,8 @@ void ModuleLoader::tellSubsystems(const model::Schema& old, const Catalog& oldCa
     for (const auto& subsystem : bus_.all()) {
         if (!subsystem->isConnected()) continue;
         ycontrol::LoadEvent event{
-            true,
-            registrar_.configFor(*subsystem, subsystem->hasRegistered ? old.fingerprint() : "")};
+            true, registrar_.configFor(
+                      *subsystem, subsystem->stage >= Stage::Registered ? old.fingerprint() : "")};
         auto& config = event.config;
         std::erase_if(config.modules, [&](const auto& spec) { return isImplemented(old, spec); });
         std::erase_if(config.deviations,
@@ -109,12 +109,8 @@ void ModuleLoader::tellSubsystems(const model::Schema& old, const Catalog& oldCa
             if (entry.isBundle) config.bundles.push_back(name);
             std::ranges::copy(entry.modules, std::back_inserter(config.modules));
         }
-        if (subsystem->isExtended) {
-            subsystem->owesRegistration = true;
-            subsystem->wantsReplay = false;
-            bus_.restart(subsystem);
-        }
-        bus_.tell(subsystem, std::move(event));
+        if (subsystem->isExtended) bus_.change(subsystem, Cause::NewModules);
+        Bus::tell(subsystem, std::move(event));
     }
 }
 

@@ -40,7 +40,7 @@ public:
           fetch_(fetch),
           batches_(batches) {
         for (const auto& subsystem : fetch.bus.all()) {
-            if (!subsystem->isServing() || subsystem->share.getters.empty()) continue;
+            if (!subsystem->isLive() || subsystem->share.getters.empty()) continue;
             everyone_.push_back(subsystem);
             getters_.insert(subsystem->share.getters.begin(), subsystem->share.getters.end());
         }

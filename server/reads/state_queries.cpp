@@ -17,6 +17,8 @@ using model::SchemaNode;
 using Parent = ycontrol::GetRequest::Parent;
 
 constexpr std::size_t parentsPerMessage = 5000;
+// One that cannot report its progress within a batch must answer each within the time limit.
+constexpr std::size_t unpacedParentsPerMessage = 64;
 constexpr std::size_t plainRequestsAtOnce = 128;
 constexpr std::size_t maxKeylessPages = 10'000;
 
@@ -26,18 +28,19 @@ public:
     Conversation(StateFetch& fetch, SubsystemPtr owner)
         : fetch_(fetch),
           owner_(std::move(owner)),
-          epoch_(owner_->epoch),
           caller_{fetch.bus.newTransactionId(), fetch.request.client.user,
                   fetch.request.client.address},
           report_([this](const Error& error) { Bus::reportInvalid(*owner_, error); }) {}
 
     Task<> run(const Batch& batch) {
         batch_ = &batch;
-        const auto perMessage = owner_->isExtended ? parentsPerMessage : 1;
+        const auto perMessage = owner_->isPaced()    ? parentsPerMessage
+                                : owner_->isExtended ? unpacedParentsPerMessage
+                                                     : 1;
         const auto atOnce = owner_->isExtended ? 2 : plainRequestsAtOnce;
         std::deque<std::pair<std::span<const Parent>, Future<Answer>>> asked;
         for (std::span<const Parent> rest = batch.parents;
-             (!rest.empty() || !asked.empty()) && owner_->epoch == epoch_;) {
+             (!rest.empty() || !asked.empty()) && !isGone_;) {
             while (!rest.empty() && asked.size() < atOnce) {
                 const auto some = rest.first(std::min(rest.size(), perMessage));
                 rest = rest.subspan(some.size());
@@ -62,7 +65,7 @@ private:
     /// Follows more-data with getnext, for as long as the list advances.
     Task<> page(const Parent& parent, const Node* last) {
         std::set<model::Keys> seen;
-        for (std::size_t pages = 1; owner_->epoch == epoch_; ++pages) {
+        for (std::size_t pages = 1; !isGone_; ++pages) {
             if (last == nullptr ||
                 (batch_->target->keys.empty() ? pages > maxKeylessPages
                                               : !seen.insert(last->keys()).second)) {
@@ -150,12 +153,11 @@ private:
         return fetch_.bus.ask(owner_, std::move(request), "a read");
     }
 
-    /// Null where there is no data, or the sub-agent is lost.
+    /// Null where there is no data, or the sub-agent has disconnected.
     const ycontrol::GetResponse* responseIn(const Answer& answer, std::size_t results) {
         const auto* failure = answer.message.as<ycontrol::Failure>();
-        if (answer.isLost || owner_->epoch != epoch_ ||
-            (failure != nullptr && isNoInstance(*failure)))
-            return nullptr;
+        isGone_ |= answer.outcome == Answer::Outcome::Gone;
+        if (isGone_ || (failure != nullptr && isNoInstance(*failure))) return nullptr;
         if (answer.error) throw Error(*answer.error);
         const auto* response = answer.message.as<ycontrol::GetResponse>();
         if (response != nullptr &&
@@ -295,7 +297,7 @@ private:
 
     StateFetch& fetch_;
     SubsystemPtr owner_;
-    unsigned epoch_;
+    bool isGone_ = false;
     ycontrol::Caller caller_;
     base::Report report_;
     const Batch* batch_ = nullptr;

@@ -34,7 +34,8 @@ struct Batch {
 /// Adds the questions of one round. Returns the number of rounds that the read needs.
 unsigned planQueries(const StateFetch& fetch, const model::Selection& selection,
                      const model::Node& root, unsigned round, std::vector<Batch>& batches);
-/// Puts the answers into the overlay. A sub-agent that is lost meanwhile is left out.
+/// Puts the answers into the overlay. A sub-agent that disconnects meanwhile is left out; one that
+/// is there and does not answer fails the read.
 Task<> runQueries(StateFetch& fetch, std::vector<Batch> batches);
 
 }  // namespace backplane::server

@@ -1,6 +1,7 @@
 #include "server/transaction/phases.hpp"
 
 #include <algorithm>
+#include <climits>
 
 #include "base/log.hpp"
 
@@ -11,6 +12,11 @@ using base::Error;
 using ycontrol::SystemCallbacks;
 
 constexpr std::array phaseNames{"", "validate", "apply", "commit"};
+
+unsigned soleWave(const std::vector<unsigned>& waves) {
+    const auto first = std::ranges::upper_bound(waves, ycontrol::defaultPriority);
+    return first != waves.end() ? *first : waves[0];
+}
 
 /// The instance that a sub-agent's error-index names.
 std::string placeOf(const model::Schema& schema, const Phases::Member& member,
@@ -59,25 +65,28 @@ void Phases::ask(Member& member, ycontrol::Body body, std::string what) {
         member.answer = bus_.ask(member.subsystem, std::move(body), std::move(what));
     } else {
         member.answer.emplace(bus_.loop())
-            .set({Error("operation-failed",
-                        fmt::format("{}, before {}", member.subsystem->lastError, what)),
-                  true});
+            .set({Answer::Outcome::Lost,
+                  Error("operation-failed",
+                        fmt::format("{}, before {}", member.subsystem->lastError, what))});
     }
 }
 
-Phases::Member& Phases::start(std::vector<Member>& members, const SubsystemPtr& subsystem,
-                              ycontrol::Plan plan, ycontrol::StartTransaction message,
-                              std::string what) {
-    auto& member = members.emplace_back(Member{subsystem, subsystem->epoch});
-    const auto priority = int(plan.firstPriority);
-    member.wave = {!plan.startsWithDelete,
-                   plan.startsWithDelete && options_.reverseDeletes ? -priority : priority};
-    for (const auto& edit :
-         subsystem->isExtended ? std::span<ycontrol::Edit>() : std::span(plan.edits))
+Phases::Member Phases::memberFor(const SubsystemPtr& subsystem, ycontrol::Plan plan,
+                                 ycontrol::StartTransaction& message) {
+    Member member{subsystem, subsystem->epoch, Progress::None, std::move(plan.waves)};
+    if (member.waves.empty()) member.waves.push_back(ycontrol::defaultWave);
+    for (auto& edit : subsystem->isExtended ? std::span<ycontrol::Edit>() : std::span(plan.edits)) {
         member.places.emplace_back(edit.path, edit.keys.xml);
+        edit.ours.reset();
+    }
     message.edits = std::move(plan.edits);
-    ask(member, std::move(message), std::move(what));
     return member;
+}
+
+void Phases::start(std::vector<Member>& members, const SubsystemPtr& subsystem, ycontrol::Plan plan,
+                   ycontrol::StartTransaction message, std::string what) {
+    auto& member = members.emplace_back(memberFor(subsystem, std::move(plan), message));
+    ask(member, std::move(message), std::move(what));
 }
 
 void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
@@ -90,14 +99,26 @@ void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
         const auto reason = fits ? "added an edit outside a Set Hook or Post Set Hook"
                                  : fmt::format("gave the wrong answer {}", nameOf(message.body));
         answer.error.emplace("operation-failed", member.subsystem->id + " " + reason);
-        if (member.isWithUs()) bus_.doubt(member.subsystem, reason);
+        if (member.isWithUs()) bus_.change(member.subsystem, Cause::Doubt, reason);
     }
-    if (goal != Progress::None && !answer.isLost) {
-        member.took.at(std::size_t(goal) - 1) = answer.took;
-        member.subsystem->phaseTimes.at(std::size_t(goal) - 1).add(answer.took);
+    if (response != nullptr && response->ours && response->ours->next && member.isWithUs()) {
+        const auto next = *response->ours->next;
+        member.steps.push_back(
+            {next, ycontrol::ContinueTransaction{id(), "rollback", {{next}}}, "the rollback"});
     }
-    // The one that refuses has undone its own work before it answers.
-    member.progress = answer.error ? Progress::None : goal;
+    if (answer.error) member.steps.clear();
+    if (goal != Progress::None && answer.outcome == Answer::Outcome::Answered) {
+        auto& took = member.took.at(std::size_t(goal) - 1);
+        took += answer.took;
+        if (member.steps.empty()) member.subsystem->phaseTimes.at(std::size_t(goal) - 1).add(took);
+    }
+    // The one that refuses has undone its own work before it answers, unless that must wait for its
+    // wave. One that was busy will still validate, and must be told to drop that.
+    const bool isPartWay = goal >= Progress::Applied && hasWaves_ && member.subsystem->isPaced() &&
+                           (answer.error || !member.steps.empty());
+    member.progress = isPartWay                                                  ? Progress::Applied
+                      : !answer.error || answer.outcome == Answer::Outcome::Busy ? goal
+                                                                                 : Progress::None;
     member.refusal = answer.error;
     const auto* failure = message.as<ycontrol::Failure>();
     if (failure != nullptr && member.refusal && member.refusal->path.empty())
@@ -106,8 +127,8 @@ void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
         undoErrors_.emplace_back(
             "rollback-failed",
             member.subsystem->id + " could not undo its own work, and will be replayed");
-        member.subsystem->needsFullReplay = true;
-        bus_.doubt(member.subsystem, "could not undo its own work");
+        member.subsystem->next.isFull = true;
+        bus_.change(member.subsystem, Cause::Doubt, "could not undo its own work");
     }
     if (addsEdits && added != nullptr && !answer.error)
         added->emplace_back(member.subsystem->id, std::move(answer));
@@ -164,38 +185,70 @@ void Phases::cancel() {
         if (member.progress != Progress::Validated) continue;
         member.progress = Progress::None;
         if (member.isWithUs() && !header_.validate)
-            bus_.tell(member.subsystem, ycontrol::CancelTransaction{id()});
+            Bus::tell(member.subsystem, ycontrol::CancelTransaction{id()});
     }
 }
 
 Task<> Phases::validate(Planner planner) {
     cancel();
-    members_.clear();
+    for (const auto& member : std::exchange(members_, {})) {
+        if (member.isWithUs()) member.subsystem->link->setInTransaction(false);
+    }
     planner(audience(), [&](const SubsystemPtr& subsystem, ycontrol::Plan plan) {
+        if (!header_.validate && subsystem->link) subsystem->link->setInTransaction(true);
         start(members_, subsystem, std::move(plan), header_, "the validate phase");
     });
     log::debug("transaction {}: validate on {} sub-agents", id(), members_.size());
     co_await collect(members_, Progress::Validated);
 }
 
+/// A sub-agent that is not paced cannot stop half way. It runs all its edits in the wave of the
+/// first that is no delete.
+void Phases::schedule(Member& member, const std::string& phase, unsigned firstOrder) const {
+    const auto what = "the " + phase + " phase";
+    ycontrol::ContinueTransaction message{id(), phase};
+    if (!hasWaves_ || !member.subsystem->isPaced()) {
+        member.steps.push_back(
+            {hasWaves_ ? firstOrder + soleWave(member.waves) : 0, message, what});
+        return;
+    }
+    for (const auto wave : member.waves) {
+        message.ours = {wave != member.waves.back() ? ycontrol::Number(wave) : std::nullopt};
+        member.steps.push_back({firstOrder + wave, message, what});
+    }
+}
+
+/// An undo, whose `goal` is None, goes on past a failure.
+Task<> Phases::runSteps(std::vector<Member>& members, Progress goal) {
+    for (;;) {
+        std::optional<unsigned> order;
+        for (const auto& member : members) {
+            if (!member.steps.empty())
+                order = std::min(order.value_or(UINT_MAX), member.steps[0].order);
+        }
+        if (!order) break;
+        for (auto& member : members) {
+            if (member.steps.empty() || member.steps[0].order != order) continue;
+            ask(member, std::move(member.steps[0].body), std::move(member.steps[0].what));
+            member.steps.pop_front();
+        }
+        try {
+            co_await collect(members, goal);
+        } catch (const Errors&) {
+            if (goal != Progress::None) throw;
+        }
+    }
+}
+
 Task<> Phases::advance(Progress goal) {
     hasApplied_ = true;
     const std::string phase = phaseNames.at(std::size_t(goal));
-    std::set<std::pair<bool, int>> waves;
-    std::set<int> priorities;
-    for (const auto& member : members_) {
-        waves.insert(member.wave);
-        priorities.insert(std::abs(member.wave.second));
-    }
-    for (const auto& wave : waves) {
-        log::debug("transaction {}: {}", id(), phase);
-        for (auto& member : members_) {
-            if (member.wave == wave || priorities.size() == 1)
-                ask(member, ycontrol::ContinueTransaction{id(), phase}, "the " + phase + " phase");
-        }
-        co_await collect(members_, goal);
-        if (priorities.size() == 1) break;
-    }
+    log::debug("transaction {}: {}", id(), phase);
+    hasWaves_ = members_.size() > 1 && std::ranges::any_of(members_, [&](const Member& member) {
+                    return member.waves.size() > 1 || member.waves != members_[0].waves;
+                });
+    for (auto& member : members_) schedule(member, phase, 0);
+    co_await runSteps(members_, goal);
 }
 
 Task<> Phases::complete(const char* phase) {
@@ -211,35 +264,52 @@ Task<> Phases::complete(const char* phase) {
     co_await collect(asked, Progress::None);
 }
 
-Task<std::vector<Error>> Phases::undo(Planner reversePlanner) {
-    cancel();
-    std::vector<Member> asked;
+void Phases::planUndo(std::vector<Member>& asked, const Planner& reversePlanner) {
+    using ycontrol::UndoPart;
+    using ycontrol::undoStep;
     std::vector<SubsystemPtr> committed;
     for (const auto& member : members_) {
         if (!member.isWithUs()) continue;
         if (member.progress == Progress::Committed) committed.push_back(member.subsystem);
         if (member.progress != Progress::Applied) continue;
-        ask(asked.emplace_back(Member{member.subsystem, member.epoch}),
-            ycontrol::ContinueTransaction{id(), "rollback"}, "the rollback");
+        // A paced sub-agent answers each step with its next.
+        const bool isLed = hasWaves_ && member.subsystem->isPaced();
+        ycontrol::ContinueTransaction message{id(), "rollback"};
+        if (isLed) message.ours = {0};
+        const auto order =
+            hasWaves_ && !isLed ? undoStep(UndoPart::Rollback, soleWave(member.waves)) : 0;
+        asked.emplace_back(Member{member.subsystem, member.epoch})
+            .steps.push_back({order, message, "the rollback"});
     }
-    auto message = header_;
-    message.reverseEdit = true;
-    if (!committed.empty() && reversePlanner) {
-        reversePlanner(committed, [&](const SubsystemPtr& subsystem, ycontrol::Plan plan) {
-            start(asked, subsystem, std::move(plan), message, "the reverse edit");
-        });
-    }
-    try {
-        co_await collect(asked, Progress::None);
-    } catch (const Errors&) {
-        for (const auto& member : asked) {
-            if (!member.refusal) continue;
-            undoErrors_.emplace_back("rollback-failed",
-                                     member.refusal->message + "; it will be replayed");
-            member.subsystem->needsFullReplay = true;
-            if (member.isWithUs())
-                bus_.doubt(member.subsystem, "failed to undo: " + member.refusal->message);
-        }
+    if (committed.empty() || !reversePlanner) return;
+    reversePlanner(committed, [&](const SubsystemPtr& subsystem, ycontrol::Plan plan) {
+        auto message = header_;
+        message.reverseEdit = true;
+        auto& member = asked.emplace_back(memberFor(subsystem, std::move(plan), message));
+        const bool isLed = hasWaves_ && subsystem->isPaced();
+        if (isLed) message.ours = {false, true};
+        const auto order =
+            hasWaves_ && !isLed ? undoStep(UndoPart::Commit, soleWave(member.waves)) : 0;
+        member.steps.push_back({order, std::move(message), "the reverse edit"});
+        if (!isLed) return;
+        schedule(member, "apply", undoStep(UndoPart::Apply, 0));
+        schedule(member, "commit", undoStep(UndoPart::Commit, 0));
+    });
+}
+
+Task<std::vector<Error>> Phases::undo(Planner reversePlanner) {
+    cancel();
+    std::vector<Member> asked;
+    planUndo(asked, reversePlanner);
+    co_await runSteps(asked, Progress::None);
+    for (const auto& member : asked) {
+        if (!member.refusal) continue;
+        undoErrors_.emplace_back("rollback-failed",
+                                 member.refusal->message + "; it will be replayed");
+        member.subsystem->next.isFull = true;
+        if (member.isWithUs())
+            bus_.change(member.subsystem, Cause::Doubt,
+                        "failed to undo: " + member.refusal->message);
     }
     try {
         if (hasApplied_) co_await complete("rollback");
@@ -251,8 +321,11 @@ Task<std::vector<Error>> Phases::undo(Planner reversePlanner) {
 }
 
 void Phases::finish() {
+    for (const auto& member : members_) {
+        if (member.isWithUs()) member.subsystem->link->setInTransaction(false);
+    }
     for (const auto& member : listeners(&SystemCallbacks::transactionComplete))
-        bus_.tell(member.subsystem, ycontrol::TransactionCompleteHook{id()});
+        Bus::tell(member.subsystem, ycontrol::TransactionCompleteHook{id()});
 }
 
 }  // namespace backplane::server

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <deque>
 
 #include "server/bus/bus.hpp"
 #include "server/runtime/client.hpp"
@@ -9,16 +10,24 @@
 namespace backplane::server {
 
 /// The bus's side of one transaction or replay: it takes a set of sub-agents through the phases,
-/// each on all of them at once. A step throws Errors if any sub-agent fails it.
+/// each on all of them at once. Apply, commit and undo go in waves, so that callbacks run in the
+/// order that one sub-agent would give them. A step throws Errors if any sub-agent fails it.
 class Phases {
 public:
     enum class Progress : std::uint8_t { None, Validated, Applied, Committed };
+
+    struct Step {
+        unsigned order;  ///< Steps of one order run side by side.
+        ycontrol::Body body;
+        std::string what;
+    };
 
     struct Member {
         SubsystemPtr subsystem;
         unsigned epoch;
         Progress progress = Progress::None;
-        std::pair<bool, int> wave{};
+        std::vector<unsigned> waves{};
+        std::deque<Step> steps{};  ///< What it has yet to be asked in this phase.
         std::optional<Future<Answer>> answer{};
         std::optional<base::Error> refusal{};
         std::array<base::Duration, 3> took{};  ///< Validate, apply and commit.
@@ -59,11 +68,16 @@ public:
 private:
     [[nodiscard]] std::vector<Member> listeners(bool ycontrol::SystemCallbacks::*flag) const;
     void ask(Member& member, ycontrol::Body body, std::string what);
-    Member& start(std::vector<Member>& members, const SubsystemPtr& subsystem, ycontrol::Plan plan,
-                  ycontrol::StartTransaction message, std::string what);
+    static Member memberFor(const SubsystemPtr& subsystem, ycontrol::Plan plan,
+                            ycontrol::StartTransaction& message);
+    void start(std::vector<Member>& members, const SubsystemPtr& subsystem, ycontrol::Plan plan,
+               ycontrol::StartTransaction message, std::string what);
     Task<> collect(std::vector<Member>& members, Progress goal, Added* added = nullptr);
     void take(Member& member, Answer answer, Progress goal, Added* added);
     void cancel();
+    void schedule(Member& member, const std::string& phase, unsigned firstOrder) const;
+    Task<> runSteps(std::vector<Member>& members, Progress goal);
+    void planUndo(std::vector<Member>& asked, const Planner& reversePlanner);
 
     Bus& bus_;
     const Options& options_;
@@ -73,6 +87,7 @@ private:
     std::vector<Member> members_;
     std::vector<base::Error> undoErrors_;
     bool hasApplied_ = false;
+    bool hasWaves_ = false;
 };
 
 }  // namespace backplane::server

@@ -6,6 +6,7 @@
 #include "model/edit/settle.hpp"
 #include "model/validation/validator.hpp"
 #include "server/datastore/stored_states.hpp"
+#include "server/transaction/attendance.hpp"
 #include "server/transaction/dry_run.hpp"
 #include "server/transaction/unowned.hpp"
 #include "ycontrol/routing/added_edit.hpp"
@@ -43,7 +44,7 @@ public:
             keepUnchanged();
             co_return nullptr;
         }
-        if (auto busy = checkAbsent()) co_return busy;
+        if (auto busy = takeRoll(inSync()).awaited) co_return busy;
         auto& phases = phases_.emplace(writer_.bus_, writer_.options_, datastore_.schema(),
                                        inSync(), header());
         std::vector<Error> errors;
@@ -151,39 +152,28 @@ private:
         if (request_.is<Commit>()) datastore_.discardCandidate();
     }
 
-    [[nodiscard]] bool concerns(const Subsystem& subsystem) const {
-        return !Plan::ofChange(delta_, subsystem.share, {}).empty();
+    const Absence& takeRoll(const std::vector<SubsystemPtr>& present) {
+        datastore_.proposed();
+        return absence_ = Absence(request_, delta_, writer_.bus_.all(), present);
     }
 
-    /// Guarantee 4. Sub-agents that are in sync and not in the audience count as absent too.
-    SubsystemPtr checkAbsent() {
-        datastore_.proposed();
-        absent_.clear();
-        if (onlyEditsCandidate()) return nullptr;
-        for (const auto& subsystem : writer_.bus_.all()) {
-            const auto state = subsystem->state;
-            if ((state == SubsystemState::InSync && !leavesCardsOut<Revert>()) ||
-                !concerns(*subsystem))
-                continue;
-            if (state == SubsystemState::Replaying) return subsystem;
-            // A card that waits for its configuration must be able to get it.
-            if (subsystem->isRequired && !subsystem->isForeign && !leavesCardsOut<Revert>()) {
-                throw Error("operation-failed",
-                            fmt::format("{} is required and is {}; nothing was changed",
-                                        subsystem->id, nameOf(state)));
-            }
-            absent_.push_back(subsystem);
+    Task<> tryOnRequiredCards() {
+        for (const auto& subsystem : std::vector(absence_.onTrial)) {
+            auto message = header();
+            message.validate = message.loadConfig = true;
+            Phases trial(writer_.bus_, writer_.options_, datastore_.schema(),
+                         std::vector(1, subsystem), std::move(message));
+            co_await tryShare(trial, subsystem, datastore_.proposed().root);
         }
-        return nullptr;
     }
 
     [[nodiscard]] std::vector<SubsystemPtr> inSync() const {
         std::vector<SubsystemPtr> found;
         found.reserve(writer_.bus_.all().size());
-        std::ranges::copy_if(
-            writer_.bus_.all(), std::back_inserter(found), [&](const SubsystemPtr& subsystem) {
-                return subsystem->state == SubsystemState::InSync && !leavesCardsOut<Revert>();
-            });
+        std::ranges::copy_if(writer_.bus_.all(), std::back_inserter(found),
+                             [&](const SubsystemPtr& subsystem) {
+                                 return subsystem->takesCommits() && !leavesCardsOut<Revert>();
+                             });
         return found;
     }
 
@@ -258,11 +248,14 @@ private:
         delta_ = Delta::forward(datastore_.changes());
         if (changesRunning() && !request_.client.isServer())
             writer_.locks_.requireWritable(delta_, request_.client);
-        busy_ = checkAbsent();
         co_return true;
     }
 
+    /// Cards come and go while others answer, and hooks widen the change, so the roll is taken
+    /// anew.
     Task<> validate(Phases& phases) {
+        busy_ = takeRoll(phases.audience()).awaited;
+        if (busy_) co_return;
         if (!onlyEditsCandidate() && !skipsModelCheck()) checkModel();
         if (onlyEditsCandidate() &&
             (leavesCardsOut<EditCandidate>() || !writer_.options_.validateCandidate))
@@ -279,14 +272,15 @@ private:
     Task<> perform(Phases& phases) {
         co_await phases.announce(request_.is<Revert>());
         std::ignore = co_await runSetHooks(phases, HookType::Set);
-        if (!busy_) co_await validate(phases);
+        co_await validate(phases);
         bool hasGrown = false;
         if (!busy_) hasGrown = co_await runSetHooks(phases, HookType::PostSet);
+        if (hasGrown) co_await validate(phases);
         if (busy_) {
             std::ignore = co_await phases.undo(nullptr);
             co_return;
         }
-        if (hasGrown) co_await validate(phases);
+        co_await tryOnRequiredCards();
         if (dryRun() != nullptr) report(phases);
         if (onlyEditsCandidate()) keepInCandidate();
         if (!changesRunning()) co_return;
@@ -304,7 +298,7 @@ private:
     void report(const Phases& phases) {
         dryRun()->addVerdicts(phases, *permissions_);
         datastore_.proposed();
-        for (const auto& subsystem : absent_) {
+        for (const auto& subsystem : absence_.cards) {
             dryRun()->addPlan(subsystem->id, Plan::ofChange(delta_, subsystem->share, {}),
                               datastore_.schema(), *permissions_);
         }
@@ -337,7 +331,19 @@ private:
 
     /// The commit point. Nothing after the write to the store may fail.
     void keepInRunning(const Phases& phases, Store::Commit commit) {
-        commit.info = describeCommit(request_, phases, absent_, base::Clock::now() - started_);
+        // Whoever has not committed the change must be due a replay, and must not be required.
+        auto present = phases.audience();
+        for (const auto& member : phases.members()) {
+            if (member.isWithUs()) continue;
+            present.insert(
+                std::ranges::upper_bound(present, member.subsystem->id, {}, &Subsystem::id),
+                member.subsystem);
+        }
+        std::erase_if(present, [&](const auto& card) {
+            return !card->isConnected() && writer_.bus_.find(card->id) != card;
+        });
+        const auto absent = takeRoll(present).cards;
+        commit.info = describeCommit(request_, phases, absent, base::Clock::now() - started_);
         datastore_.proposed();
         const auto touched = summarize(delta_);
         const bool changesAccess = std::ranges::any_of(delta_.children, [](const Delta& top) {
@@ -357,7 +363,7 @@ private:
         writer_.runtime_.metrics.commits.add(base::Clock::now() - started_);
         if (changesAccess) writer_.access_.forget();
         writer_.locks_.prune(datastore_.running());
-        for (const auto& subsystem : absent_) writer_.bus_.noteMissedCommit(subsystem);
+        for (const auto& subsystem : absent) writer_.bus_.change(subsystem, Cause::MissedCommit);
         writer_.journal_.announceCommit(request_.client, commit.id, touched);
         if (!startupFollows()) return;
         datastore_.touch(Target::Startup);
@@ -372,7 +378,7 @@ private:
     PermissionsPtr permissions_;
     Delta delta_;
     std::vector<ycontrol::Addition> additions_;
-    std::vector<SubsystemPtr> absent_;
+    Absence absence_;
     SubsystemPtr busy_;
     std::optional<Phases> phases_;
 };
@@ -391,7 +397,7 @@ Task<> Writer::attempt(const Write& request, const Items& items) {
             if (!busy && !transaction.leftOut.empty()) throw Errors(std::move(transaction.leftOut));
         }
         if (!busy) co_return;
-        while (busy->state == SubsystemState::Replaying) co_await busy->changed.wait();
+        while (isWorthWaitingFor(*busy)) co_await busy->changed.wait();
     }
 }
 

@@ -6,7 +6,7 @@
 #include "base/text.hpp"
 #include "model/loading/compiler.hpp"
 #include "subagent/sdk/libraries.hpp"
-#include "ycontrol/wire/sockets.hpp"
+#include "subagent/sdk/uplink.hpp"
 
 namespace backplane::sil {
 namespace {
@@ -29,17 +29,16 @@ ycontrol::SocketOptions socketOptions(const AgentOptions& options) {
 
 }  // namespace
 
-/// The conversation with the server: config-request, register-request, trigger-replay, then
-/// service.
+/// The sub-agent's side of the life cycle that docs/reliability.md draws.
 class Agent::State final : public Link {
 public:
     explicit State(const AgentOptions& options)
         : libraries(options.runpath),
           endpoint_(options.endpoint),
-          dealer_(
-              loop, options.endpoint, socketOptions(options),
+          uplink_(
+              loop, options.id, options.endpoint, socketOptions(options),
               options.serverKeyFile.empty() ? "" : ycontrol::loadPublicKey(options.serverKeyFile),
-              {[this] { greet(); }, [this](std::string_view frame) { receive(frame); },
+              {[this] { greet(); }, [this](const Message& message) { serve(message); },
                [this] { lose(); }}) {
         if (!ycontrol::isSubsystemName(options.id)) {
             throw Error(base::inQuotes(options.id) +
@@ -63,16 +62,9 @@ public:
     }
 
     Message ask(ycontrol::HookGetRequest request) override {
-        const auto id = host_ ? send(MessageType::SubsysRequest, std::move(request)) : 0;
-        const auto deadline = base::Clock::now() + timeout_;
-        while (const auto frame =
-                   id != 0 ? dealer_.receive(deadline - base::Clock::now()) : std::nullopt) {
-            Message message;
-            decode(*frame, message);
-            if (message.type == MessageType::ServerResponse && message.id == id) return message;
-            deferred_.push_back(std::move(message));
-            loop.post([this] { serveDeferred(); });
-        }
+        const auto id = host_ ? uplink_.send(MessageType::SubsysRequest, std::move(request)) : 0;
+        if (auto answer = id != 0 ? uplink_.await(id, timeout_) : std::nullopt)
+            return std::move(*answer);
         throw base::Error("operation-failed",
                           "the server did not answer a read of its configuration");
     }
@@ -86,50 +78,53 @@ public:
 
     void requestReplay() override {
         loop.post([this] {
-            wantsFullReplay_ = true;
-            if (isRegistered_) triggerReplay();
+            host_->doubt();
+            triggerReplay();
         });
     }
 
+    void requestDifferences() override {
+        loop.post([this] { triggerReplay(); });
+    }
+    void progress(std::size_t done, std::size_t total) override { uplink_.progress(done, total); }
+
     Libraries libraries;
     base::Loop loop;
+    bool skipsRefused = false;
 
 private:
-    /// Returns the message's id, or 0 if it could not be sent.
-    std::uint32_t send(MessageType type, ycontrol::Body body,
-                       std::optional<Message::Sender> sender = {}, std::uint32_t id = 0) {
-        if (id == 0) id = lastId_ = lastId_ % UINT32_MAX + 1;
-        return dealer_.send(ycontrol::encode(
-                   {id, type, serverId_, host_->id, std::move(body), std::move(sender)}))
-                   ? id
-                   : 0;
-    }
+    enum class Stage : std::uint8_t { Connecting, Configuring, Registering, Serving };
 
     void greet() {
         const auto schema = host_->schema();
-        awaited_ = send(MessageType::SubsysRequest, ycontrol::ConfigRequest{},
-                        {{instance_, schema ? schema->fingerprint() : ""}});
+        stage_ = Stage::Configuring;
+        awaited_ = uplink_.send(MessageType::SubsysRequest, ycontrol::ConfigRequest{},
+                                {{.instance = instance_,
+                                  .fingerprint = schema ? schema->fingerprint() : "",
+                                  .paced = true}});
     }
 
     void lose() {
-        if (std::exchange(isRegistered_, false)) log::warning("lost the server; reconnecting");
+        if (std::exchange(stage_, Stage::Connecting) == Stage::Serving)
+            log::warning("lost the server; reconnecting");
         awaited_ = 0;
-        deferred_.clear();
+        pause_.cancel();
         host_->linkLost();
     }
 
+    /// In any other stage than Serving, one follows the registration anyway.
     void triggerReplay() {
-        const bool resume = !std::exchange(wantsFullReplay_, false) && host_->canResume();
-        send(MessageType::SubsysEvent, ycontrol::TriggerReplay{},
-             {{instance_, "", resume, host_->originOfConfiguration()}});
+        if (stage_ != Stage::Serving) return;
+        uplink_.send(MessageType::SubsysEvent, ycontrol::TriggerReplay{},
+                     {{instance_, "", host_->canResume(), host_->originOfConfiguration()}});
     }
 
     void flush() {
-        for (std::size_t sent = 0; isRegistered_; ++sent) {
+        for (std::size_t sent = 0; stage_ == Stage::Serving; ++sent) {
             const std::lock_guard lock(outboxMutex_);
             if (outbox_.empty()) return;
-            if (sent == notificationsPerTurn ||
-                send(MessageType::SubsysEvent, outbox_.front()) == 0) {
+            if (sent == notificationsPerTurn || uplink_.isBackedUp() ||
+                uplink_.send(MessageType::SubsysEvent, outbox_.front()) == 0) {
                 flushLater_.start(1ms, [this] { flush(); });
                 return;
             }
@@ -140,26 +135,35 @@ private:
     void configure(const ycontrol::ConfigResponse& config) {
         if (!config.ours)
             throw base::Error("operation-failed", "the server did not send its schemas");
+        stage_ = Stage::Registering;
+        awaited_ = 0;
+        if (const auto interval = config.ours->progressInterval)
+            uplink_.pace(std::chrono::milliseconds(*interval));
         if (config.profile) timeout_ = std::chrono::seconds(config.profile->timeout.value_or(30));
         auto schema = host_->schema();
         if (!schema || !config.ours->modules.implemented.empty())
             schema = model::compileSchema(config.ours->modules);
-        host_->setSchema(schema, config.ours->reverseDeletes);
+        const auto interval = config.ours->progressInterval;
+        if (skipsRefused && !interval)
+            log::warning("this server is too old to show a degraded card, so nothing is skipped");
+        host_->setSchema(schema, config.ours->reverseDeletes, skipsRefused && interval);
         host_->serverStore = config.ours->store;
         libraries.update(*host_, config.ours->loaded);
         auto request = host_->callbacks().request;
         for (auto& bundle : libraries.bundles()) {
             request.loaded.bundles.push_back(bundle.bundles[0]);
-            send(MessageType::SubsysEvent, std::move(bundle));
+            uplink_.send(MessageType::SubsysEvent, std::move(bundle));
         }
-        awaited_ = send(MessageType::SubsysRequest, std::move(request));
+        awaited_ = uplink_.send(MessageType::SubsysRequest, std::move(request));
     }
 
     /// A sub-agent that has never served gives up. One that runs hardware keeps trying.
     void giveUp(const base::Error& error) {
         if (hasServed_) {
             log::error("{}; trying again in 2 s", error.describe());
-            dealer_.reconnect(2s);
+            uplink_.send(MessageType::BusError, ycontrol::toFailure(error, false));
+            // The reason gets a moment to leave.
+            pause_.start(100ms, [this] { uplink_.reconnect(2s); });
         } else {
             fatal_ = error;
             loop.stop();
@@ -172,13 +176,14 @@ private:
                 throw base::Error("operation-failed",
                                   "the server refused this sub-agent: " + failure->message);
             }
-            serverId_ = message.serverId;
+            uplink_.serverId = message.serverId;
             if (const auto* config = message.as<ycontrol::ConfigResponse>())
                 return configure(*config);
             if (const auto* event = message.as<ycontrol::LoadEvent>())
                 return configure(event->config);
-            log::info("registered with {}", serverId_);
-            isRegistered_ = hasServed_ = true;
+            log::info("registered with {}", uplink_.serverId);
+            stage_ = Stage::Serving;
+            hasServed_ = true;
             triggerReplay();
             flush();
         } catch (...) {
@@ -186,36 +191,15 @@ private:
         }
     }
 
-    void receive(std::string_view frame) {
-        Message message;
-        try {
-            decode(frame, message);
-        } catch (const base::Error& error) {
-            log::error("a message from the server is malformed: {}", error.describe());
-            dealer_.reconnect(1s);
-            return;
-        }
-        deferred_.push_back(std::move(message));
-        serveDeferred();
-    }
-
-    void serveDeferred() {
-        while (!deferred_.empty()) {
-            const auto message = std::move(deferred_.front());
-            deferred_.pop_front();
-            serve(message);
-        }
-    }
-
     void serve(const Message& message) {
         if (message.as<ycontrol::ShutdownEvent>() != nullptr) {
             log::info("the server is stopping");
-            isRegistered_ = false;
-            dealer_.reconnect(100ms);
+            stage_ = Stage::Connecting;
+            uplink_.reconnect(100ms);
         } else if (const auto* failure = message.as<ycontrol::Failure>();
                    failure != nullptr && message.type == MessageType::BusError) {
             log::error("the server reports: {}", failure->message);
-            dealer_.reconnect(500ms);
+            uplink_.reconnect(500ms);
         } else if (message.type == MessageType::ServerResponse) {
             if (message.id == awaited_) handshake(message);
         } else if (message.as<ycontrol::LoadEvent>() != nullptr) {
@@ -223,24 +207,21 @@ private:
         } else {
             host_->handle(message.body, [&](ycontrol::Body answer) {
                 if (message.type == MessageType::ServerRequest)
-                    send(MessageType::SubsysResponse, std::move(answer), {}, message.id);
+                    uplink_.send(MessageType::SubsysResponse, std::move(answer), {}, message.id);
             });
         }
     }
 
     std::string endpoint_;
     std::string instance_ = base::randomToken();
-    std::string serverId_;
-    ycontrol::Dealer dealer_;
+    Uplink uplink_;
+    Stage stage_ = Stage::Connecting;
     base::Timer flushLater_{loop};
+    base::Timer pause_{loop};
     base::Duration timeout_ = 30s;
-    std::uint32_t lastId_ = 0;
     std::uint32_t awaited_ = 0;
-    bool isRegistered_ = false;
     bool hasServed_ = false;
-    bool wantsFullReplay_ = false;
     std::optional<base::Error> fatal_;
-    std::deque<Message> deferred_;  ///< What arrived while a callback waited for the server.
     std::mutex outboxMutex_;
     std::deque<ycontrol::Notification> outbox_;
     std::unique_ptr<Host> host_;
@@ -260,6 +241,7 @@ Agent::~Agent() = default;
 void Agent::add(std::string name, std::function<void(Module&)> init) {
     state_->libraries.add({std::move(name), std::move(init)});
 }
+void Agent::skipRefusedInReplays() { state_->skipsRefused = true; }
 void Agent::run() { state_->run(); }
 void Agent::stop() { state_->loop.stop(); }
 

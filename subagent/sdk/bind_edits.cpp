@@ -45,6 +45,7 @@ std::vector<EditPtr> bindEdits(const std::shared_ptr<Frame>& frame,
                                const std::vector<ycontrol::Edit>& edits) {
     std::vector<EditPtr> bound;
     std::map<std::string, const model::SchemaNode*> targets;
+    auto wave = ycontrol::defaultWave;
     for (const auto& edit : edits) {
         auto& target = targets[edit.path];
         if (target == nullptr) target = &ycontrol::resolveCallbackPath(*frame->schema, edit.path);
@@ -61,6 +62,9 @@ std::vector<EditPtr> bindEdits(const std::shared_ptr<Frame>& frame,
         state.priority = edit.vars ? edit.vars->priority.value_or(ycontrol::defaultPriority)
                                    : ycontrol::defaultPriority;
         state.added = edit.hook.addedEdit;
+        if (edit.ours && edit.ours->wave)
+            wave = std::min(*edit.ours->wave, ycontrol::waveCount - 1);
+        state.wave = wave;
         state.skipped = edit.ours && edit.ours->skipCallback;
     }
     return bound;

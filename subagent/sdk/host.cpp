@@ -27,12 +27,18 @@ model::SchemaPtr Host::schema() const {
     return schema_;
 }
 
-void Host::setSchema(const model::SchemaPtr& schema, bool reverseDeletes) {
-    if (!participant_)
-        participant_.emplace(callbacks_, schema).onReplayed = [this] { becomeReady(); };
+void Host::setSchema(const model::SchemaPtr& schema, bool reverseDeletes, bool skipsRefused) {
+    if (!participant_) {
+        participant_.emplace(callbacks_, schema,
+                             Participant::Handlers{[this] { becomeReady(); },
+                                                   [this](std::size_t done, std::size_t total) {
+                                                       link.progress(done, total);
+                                                   },
+                                                   [this] { link.requestDifferences(); }});
+    }
     participant_->abandon();
     participant_->reverseDeletes = reverseDeletes;
-    if (schema == schema_) return;
+    participant_->skipsRefused = skipsRefused;
     participant_->changeSchema(schema);
     {
         const std::lock_guard lock(schemaMutex_);
@@ -129,6 +135,7 @@ ycontrol::Body Host::runHooks(const ycontrol::StartTransaction& request) {
                 std::ranges::move(*added_, std::back_inserter(response.addedEdits));
             added_.reset();
         }
+        link.progress(i + 1, edits.size());
     }
     return response;
 }
@@ -142,7 +149,8 @@ ycontrol::Body Host::answer(const ycontrol::Body& body) {
     if (const auto* next = std::get_if<ycontrol::ContinueTransaction>(&body))
         return participant_->advance(*next);
     if (const auto* get = std::get_if<ycontrol::GetRequest>(&body))
-        return serveGet(callbacks_, schema_, *get);
+        return serveGet(callbacks_, schema_, *get, link);
+    if (std::holds_alternative<ycontrol::VerifyRequest>(body)) return participant_->verify();
     if (const auto* cancel = std::get_if<ycontrol::CancelTransaction>(&body)) {
         participant_->cancel(cancel->transactionId);
     } else if (const auto* begin = std::get_if<ycontrol::TransactionStartHook>(&body)) {

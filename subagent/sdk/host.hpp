@@ -21,6 +21,10 @@ public:
     /// These two are called from any thread.
     virtual void notify(ycontrol::Notification notification) = 0;
     virtual void requestReplay() = 0;
+    /// Asks for a replay of differences, after the answer to the current request.
+    virtual void requestDifferences() {}
+    /// Follows each callback of a request. Between those of a read, it may serve a transaction.
+    virtual void progress(std::size_t /*done*/, std::size_t /*total*/) {}
 };
 
 struct Module::State {
@@ -48,7 +52,8 @@ public:
     Host& operator=(const Host&) = delete;
     ~Host();
 
-    void setSchema(const model::SchemaPtr& schema, bool reverseDeletes);
+    /// Throws an Error if a callback or a scope does not fit it, and again at each later call.
+    void setSchema(const model::SchemaPtr& schema, bool reverseDeletes, bool skipsRefused = false);
     /// Null at first. May be called from any thread.
     [[nodiscard]] model::SchemaPtr schema() const;
     /// Runs a library's init. Throws an Error that names the library, which is then not hosted.
@@ -60,6 +65,10 @@ public:
     /// Runs the callbacks for a request or event. `reply` is called once for a request.
     void handle(const ycontrol::Body& body, const std::function<void(ycontrol::Body)>& reply);
     void linkLost();
+    /// Its hardware may have lost what was committed.
+    void doubt() {
+        if (participant_) participant_->doubt();
+    }
     [[nodiscard]] bool canResume() const { return participant_ && participant_->canResume(); }
     /// The store from which its configuration came. If it holds none, any store is as good.
     [[nodiscard]] const std::string& originOfConfiguration() const {
@@ -95,7 +104,7 @@ private:
 /// These serve get-request, and rpc-request or action-request. They throw what a callback throws.
 [[nodiscard]] ycontrol::GetResponse serveGet(const Callbacks& callbacks,
                                              const model::SchemaPtr& schema,
-                                             const ycontrol::GetRequest& request);
+                                             const ycontrol::GetRequest& request, Link& link);
 void serveCall(const Callbacks& callbacks, const model::SchemaPtr& schema,
                const ycontrol::ActionRequest& request,
                const std::function<void(std::string output)>& reply);

@@ -18,7 +18,9 @@ public:
         : changes_(changes), share_(share) {}
 
     void record(std::span<const EditPtr> edits) {
-        for (const auto& edit : edits) edit->value.update ? write(edit->value) : erase(edit->path);
+        for (const auto& edit : edits) {
+            if (!edit->isLeftOut) edit->value.update ? write(edit->value) : erase(edit->path);
+        }
     }
 
 private:
@@ -94,6 +96,13 @@ private:
     const ycontrol::Share& share_;
 };
 
+void dropState(Node& node) {
+    std::vector<Node*> children;
+    model::forEachChild(node, [&](Node& child) { children.push_back(&child); });
+    for (auto* child : children)
+        child->schema().config ? dropState(*child) : void(node.remove(*child));
+}
+
 /// Edits do not say which of their values are defaults, so the values decide.
 bool isMoreThanDefaults(const Node& node) {
     const auto& schema = node.schema();
@@ -107,27 +116,23 @@ bool isMoreThanDefaults(const Node& node) {
 
 }  // namespace
 
-bool Mirror::holdsMoreThanDefaults() const {
-    return !unabridged_.empty() || isMoreThanDefaults(tree_->root);
-}
+bool Mirror::holdsMoreThanDefaults() const { return isMoreThanDefaults(tree_->root); }
 
-void Mirror::rebind(model::SchemaPtr schema) {
-    auto text = std::exchange(unabridged_, {});
-    if (text.empty()) model::printXmlChildren(text, tree_->root, {});
-    auto tree = std::make_unique<model::Tree>(std::move(schema));
-    model::bindChildren(tree->root, model::Document::fromXmlFragment(text).root(),
-                        [&](const base::Error&) {
-                            if (unabridged_.empty()) unabridged_ = text;
-                        });
-    tree->index.adopt(tree->root);
-    tree_ = std::move(tree);
+Mirror Mirror::under(model::SchemaPtr schema) const {
+    std::string text;
+    model::printXmlChildren(text, tree_->root, {});
+    Mirror other(std::move(schema));
+    auto& tree = *other.tree_;
+    model::bindChildren(tree.root, model::Document::fromXmlFragment(text).root(),
+                        [](const base::Error&) {});
+    dropState(tree.root);
+    return other;
 }
 
 void Mirror::record(std::span<const EditPtr> edits, const ycontrol::Share& share) {
     model::ChangeSet changes(*tree_);
     Recorder(changes, share).record(edits);
     changes.commit();
-    unabridged_.clear();
 }
 
 std::vector<ycontrol::Edit> Mirror::reverse(std::span<const EditPtr> edits,
@@ -141,11 +146,8 @@ std::vector<ycontrol::Edit> Mirror::reverse(std::span<const EditPtr> edits,
     return std::move(plan.edits);
 }
 
-std::vector<ycontrol::Edit> Mirror::differences(std::span<const EditPtr> loads,
-                                                const ycontrol::Share& share,
+std::vector<ycontrol::Edit> Mirror::differences(const Mirror& wanted, const ycontrol::Share& share,
                                                 bool reverseDeletes) const {
-    Mirror wanted(tree_->schema);
-    wanted.record(loads, share);
     const auto delta = model::Delta::between(tree_->root, wanted.tree_->root);
     auto plan = ycontrol::Plan::ofChange(delta, share, {reverseDeletes, true});
     plan.addCurrentValues(share);

@@ -12,26 +12,25 @@ namespace backplane::sil {
 class Mirror {
 public:
     explicit Mirror(model::SchemaPtr schema)
-        : tree_(std::make_unique<model::Tree>(std::move(schema))) {}
+        : tree_(std::make_unique<model::Tree>(std::move(schema), model::Tree::Unchecked{})) {}
 
-    /// Carries over what fits another schema. The rest can come back with the next one, as long as
-    /// nothing is recorded: the server may have been started with the wrong modules.
-    void rebind(model::SchemaPtr schema);
+    /// What of it is configuration under another schema.
+    [[nodiscard]] Mirror under(model::SchemaPtr schema) const;
     void record(std::span<const EditPtr> edits, const ycontrol::Share& share);
     /// The edits that would undo these, had they been recorded.
     [[nodiscard]] std::vector<ycontrol::Edit> reverse(std::span<const EditPtr> edits,
                                                       const ycontrol::Share& share,
                                                       bool reverseDeletes);
-    /// The edits that lead from here to what a replay holds.
-    [[nodiscard]] std::vector<ycontrol::Edit> differences(std::span<const EditPtr> loads,
+    /// The edits that lead from here to `wanted`, which has the same schema.
+    [[nodiscard]] std::vector<ycontrol::Edit> differences(const Mirror& wanted,
                                                           const ycontrol::Share& share,
                                                           bool reverseDeletes) const;
+    [[nodiscard]] const model::Tree& tree() const { return *tree_; }
     [[nodiscard]] bool empty() const { return tree_->root.runs().empty(); }
     [[nodiscard]] bool holdsMoreThanDefaults() const;
 
 private:
     std::unique_ptr<model::Tree> tree_;
-    std::string unabridged_;  ///< The XML of a tree that did not all fit.
 };
 
 }  // namespace backplane::sil

@@ -1,28 +1,12 @@
 #include "subagent/sdk/participant.hpp"
 
 #include <algorithm>
-#include <array>
 
 #include "base/log.hpp"
+#include "model/edit/delta.hpp"
+#include "ycontrol/routing/digest.hpp"
 
 namespace backplane::sil {
-namespace {
-
-template <class Change>
-const std::function<void(const Change&)>* handlerOf(const Phases<Change>* phases,
-                                                    std::size_t index) {
-    if (phases == nullptr) return nullptr;
-    const auto* handler =
-        std::array{&phases->validate, &phases->apply, &phases->commit, &phases->rollback}.at(index);
-    return *handler ? handler : nullptr;
-}
-
-const EditHandlers* handlersOf(const Callbacks& callbacks, const Edit::State& edit) {
-    const auto found = callbacks.edits.find(edit.path.target());
-    return found != callbacks.edits.end() && !edit.skipped ? found->second : nullptr;
-}
-
-}  // namespace
 
 Context contextOf(const ycontrol::Caller& caller, std::string target) {
     return {caller.transactionId, caller.user, caller.address, std::move(target)};
@@ -37,138 +21,198 @@ Context contextOf(const ycontrol::StartTransaction& request) {
     return context;
 }
 
-Participant::Batch::Batch(std::shared_ptr<Frame> shared, std::vector<EditPtr> bound,
-                          std::size_t changeCallbacks)
-    : frame(std::move(shared)), edits(std::move(bound)), steps(edits.size()) {
-    if (std::ranges::any_of(edits, [](const auto& edit) { return !edit->skipped; }))
-        steps += changeCallbacks;
-}
-
-Participant::Batch::~Batch() {
-    for (const auto& edit : edits) edit->slot.reset();
-}
-
-bool Participant::has(const Batch& batch, std::size_t step, Phase phase) const {
-    return step < batch.edits.size()
-               ? handlerOf(handlersOf(callbacks_, *batch.edits[step]), std::size_t(phase)) !=
-                     nullptr
-               : handlerOf(callbacks_.changes[step - batch.edits.size()], std::size_t(phase)) !=
-                     nullptr;
-}
-
-void Participant::call(Batch& batch, std::size_t step, Phase phase) const {
-    if (!has(batch, step, phase)) return;
-    batch.failedAt = step;
-    if (step < batch.edits.size()) {
-        (*handlerOf(handlersOf(callbacks_, *batch.edits[step]), std::size_t(phase)))(
-            Edit(batch.edits[step]));
-    } else {
-        std::vector<Edit> all;
-        for (const auto& edit : batch.edits) {
-            if (!edit->skipped) all.emplace_back(edit);
-        }
-        (*handlerOf(callbacks_.changes[step - batch.edits.size()], std::size_t(phase)))(all);
+/// What the new modules have no place for is deleted through the callbacks, as the old had it.
+void Participant::followSchema(const Context& context) {
+    const auto old = mirror_.tree().schema;
+    if (old == schema_) return;
+    auto next = mirror_.under(schema_);
+    const auto kept = next.under(old);
+    if (!model::Delta::between(mirror_.tree().root, kept.tree().root).empty()) {
+        const Callbacks earlier(*old, callbacks_.libraries, {});
+        const auto frame = std::make_shared<Frame>(old, context);
+        Participant leaver(earlier, old, {[] {}, handlers_.progress, [] {}});
+        leaver.reverseDeletes = reverseDeletes;
+        leaver.open_ = std::make_shared<Batch>(
+            earlier, frame,
+            bindPlanned(frame, mirror_.differences(kept, earlier.share, reverseDeletes)),
+            earlier.changes.size());
+        std::swap(leaver.mirror_, mirror_);
+        const std::shared_ptr<void> giveBack(nullptr, [&](void*) {
+            if (!leaver.abandon()) doubt();
+            std::swap(leaver.mirror_, mirror_);
+        });
+        for (const auto phase : {Phase::Validate, Phase::Apply, Phase::Commit}) leaver.run(phase);
+        leaver.open_.reset();
     }
-    batch.failedAt = SIZE_MAX;
-}
-
-void Participant::run(Batch& batch, Phase phase) const {
-    std::size_t validated = 0;
-    auto& done = phase == Phase::Validate ? validated
-                 : phase == Phase::Apply  ? batch.applied
-                                          : batch.committed;
-    for (; done < batch.steps; ++done) call(batch, done, phase);
+    mirror_ = std::move(next);
 }
 
 std::vector<EditPtr> Participant::replayEdits(const std::shared_ptr<Frame>& frame,
-                                              std::vector<EditPtr> loads, bool isFull) {
-    if (isFull && mirror_.empty()) return loads;
-    auto differences = mirror_.differences(loads, callbacks_.share, reverseDeletes);
-    if (isFull)
-        std::erase_if(differences, [](const auto& edit) { return edit.operation != "delete"; });
-    auto edits = bindPlanned(frame, std::move(differences));
-    if (isFull) std::ranges::move(loads, std::back_inserter(edits));
+                                              std::vector<EditPtr> loads) {
+    followSchema(frame->context);
+    refusals_.clear();
+    if (isFullReplay_ && mirror_.empty()) return loads;
+    Mirror wanted(schema_);
+    wanted.record(loads, callbacks_.share);
+    auto edits = bindPlanned(frame, mirror_.differences(wanted, callbacks_.share, reverseDeletes));
+    if (!isFullReplay_) return edits;
+    // The loads say everything but what must go.
+    std::set<std::string> loaded;
+    for (const auto& load : edits.empty() ? std::span<EditPtr>() : std::span(loads))
+        loaded.insert(load->path.text());
+    std::erase_if(edits, [&](const EditPtr& edit) {
+        return edit->value.update && loaded.contains(edit->path.text());
+    });
+    std::ranges::move(loads, std::back_inserter(edits));
     return edits;
 }
 
 ycontrol::Body Participant::start(const ycontrol::StartTransaction& request) {
     abandon();
+    transaction_ = request.caller.transactionId;
     try {
         const auto frame = std::make_shared<Frame>(schema_, contextOf(request));
         auto edits = bindEdits(frame, request.edits);
-        const bool isFull =
-            request.loadConfig && !(isCertain_ && request.ours && request.ours->differencesOnly);
-        if (request.loadConfig) edits = replayEdits(frame, std::move(edits), isFull);
+        const bool isReplay = request.loadConfig && !request.validate;
+        isFullReplay_ = isReplay && !(canResume() && request.ours && request.ours->differencesOnly);
+        touchesRefused_ = false;
+        if (isReplay) edits = replayEdits(frame, std::move(edits));
+        for (const auto& edit :
+             refusals_.empty() || request.loadConfig ? std::span<EditPtr>() : std::span(edits)) {
+            edit->isLeftOut = refusals_.cover(edit->path);
+            touchesRefused_ |=
+                edit->isLeftOut || (!edit->value.update && refusals_.haveOneBelow(edit->path));
+        }
         log::debug("validating {} edits", edits.size());
-        open_ = std::make_unique<Batch>(frame, std::move(edits), callbacks_.changes.size());
-        open_->isFullReplay = isFull;
-        if (isFull) {
-            isCertain_ = false;
+        open_ =
+            std::make_shared<Batch>(callbacks_, frame, std::move(edits), callbacks_.changes.size());
+        if (isFullReplay_) {
+            knowledge_ = Knowledge::Rebuilding;
             callbacks_.fire(Registrations::Event::ReplayBegin);
         }
-        run(*open_, Phase::Validate);
+        run(Phase::Validate);
         if (request.validate) open_.reset();
-        if (request.reverseEdit) {
-            run(*open_, Phase::Apply);
+        if (request.reverseEdit && !(request.ours && request.ours->inWaves)) {
+            run(Phase::Apply);
+            run(Phase::Commit);
             commit();
         }
         return ycontrol::Ok{};
     } catch (...) {
-        isCertain_ &= !request.reverseEdit;
-        return fail();
+        if (request.reverseEdit) doubt();
+        return fail(false);
     }
 }
 
 ycontrol::Body Participant::advance(const ycontrol::ContinueTransaction& request) {
     log::debug("{}", request.phase);
-    const bool isOpen = open_ && open_->frame->context.transactionId == request.transactionId;
+    const bool isOurs = request.transactionId == transaction_;
+    const auto until = request.ours ? request.ours->until.value_or(UINT_MAX) : UINT_MAX;
     if (request.phase == "rollback") {
-        if (!isOpen || abandon()) return ycontrol::Ok{};
-        return ycontrol::toFailure(
-            {"rollback-failed", "a rollback callback failed; see the sub-agent's log"}, true);
+        if (isOurs && !undo(until)) {
+            return ycontrol::toFailure(
+                {"rollback-failed", "a rollback callback failed; see the sub-agent's log"}, true);
+        }
+        if (!isOurs || undo_.empty()) return ycontrol::Ok{};
+        return ycontrol::TransactionResponse{transaction_, {}, {{undo_[0].order}}};
     }
-    if (!isOpen)
+    if (!isOurs || !open_)
         return ycontrol::toFailure(
             {"operation-failed", "transaction " + request.transactionId + " is not open"}, true);
+    const bool isReverse = open_->frame->context.reverse;
     try {
-        run(*open_, Phase::Apply);
-        if (request.phase == "commit") commit();
+        run(Phase::Apply, until);
+        if (request.phase == "commit") run(Phase::Commit, until);
+        if (request.phase == "commit" && until == UINT_MAX) commit();
         return ycontrol::Ok{};
     } catch (...) {
-        return fail();
+        if (isReverse) doubt();
+        return fail(request.ours && !isReverse);
     }
+}
+
+void Participant::run(Phase phase, unsigned lastWave) {
+    const auto batch = open_;
+    for (auto& done = batch->done(phase); done < batch->steps && batch->waveOf(done) <= lastWave;
+         ++done) {
+        try {
+            batch->call(done, phase);
+        } catch (...) {
+            if (!leaveOut(done, phase)) throw;
+        }
+        handlers_.progress(done + 1, batch->steps);
+    }
+}
+
+/// Lets a replay go on without the edit that has just thrown, and without those below it. A delete
+/// cannot be left out, since the hardware would keep what running does not have.
+bool Participant::leaveOut(std::size_t step, Phase phase) {
+    auto& batch = *open_;
+    const auto& context = batch.frame->context;
+    if (!skipsRefused || !context.replay || context.validateOnly || step >= batch.edits.size())
+        return false;
+    const auto& refused = *batch.edits[step];
+    if (!refused.value.update || !refusals_.add(refused.path, currentError().message)) return false;
+    log::warning("the replay leaves out {}: {}", refused.path.text(), currentError().message);
+    batch.failedAt = SIZE_MAX;
+    const auto& steps = refused.path.steps;
+    const auto isAtOrBelow = [&](const Edit::State& edit) {
+        return std::ranges::mismatch(steps, edit.path.steps).in1 == steps.end();
+    };
+    for (auto later = batch.edits.size(); later-- > step;) {
+        auto& edit = *batch.edits[later];
+        if (edit.isLeftOut || !isAtOrBelow(edit)) continue;
+        const auto undoing = phase == Phase::Commit && !batch.has(later, Phase::Rollback) &&
+                                     batch.has(later, Phase::Apply)
+                                 ? reversed(batch, std::span(&batch.edits[later], 1), 0)
+                                 : nullptr;
+        if (phase == Phase::Commit) batch.call(later, Phase::Rollback);
+        for (std::size_t i = 0; undoing && i < undoing->steps; ++i) undoing->call(i, Phase::Apply);
+        edit.isLeftOut = true;
+    }
+    return true;
 }
 
 void Participant::commit() {
-    run(*open_, Phase::Commit);
     mirror_.record(open_->edits, callbacks_.share);
     const auto batch = std::move(open_);
     log::info("committed {} edits", batch->edits.size());
-    if (batch->isFullReplay) {
+    if (isFullReplay_) {
         callbacks_.fire(Registrations::Event::ReplayEnd);
-        isCertain_ = true;
+        if (knowledge_ == Knowledge::Rebuilding) knowledge_ = Knowledge::Exact;
     }
-    if (batch->frame->context.replay) onReplayed();
+    if (batch->frame->context.replay) handlers_.replayed();
+    if (touchesRefused_) handlers_.mayHeal();
 }
 
-ycontrol::Body Participant::fail() {
+ycontrol::VerifyResponse Participant::verify() const {
+    ycontrol::VerifyResponse response{"", refusals_.list()};
+    if (!canResume() || mirror_.tree().schema != schema_) return response;
+    std::vector<model::Path> leftOut;
+    for (const auto& entry : response.refused)
+        leftOut.push_back(model::Path::parse(*schema_, entry.path));
+    response.digest = ycontrol::digestOf(mirror_.tree().root, callbacks_.share, leftOut);
+    return response;
+}
+
+/// With `waits`, the server will say when to undo.
+ycontrol::Body Participant::fail(bool waits) {
     const bool isEdit = open_ && open_->failedAt < open_->edits.size();
     const auto error = currentError(isEdit ? open_->edits[open_->failedAt]->path.text() : "");
     auto failure = ycontrol::toFailure(error, true);
     if (isEdit) failure.index = std::uint32_t(open_->failedAt + 1);
-    if (open_) failure.transactionId = open_->frame->context.transactionId;
+    if (open_) failure.transactionId = transaction_;
     log::warning("refused: {}", error.describe());
-    failure.ours = {error.tag, error.appTag, error.path, !abandon()};
+    failure.ours = {error.tag, error.appTag, error.path, !waits && !abandon()};
     return failure;
 }
 
 void Participant::cancel(const std::string& transactionId) {
-    if (open_ && open_->frame->context.transactionId == transactionId) abandon();
+    if (transactionId == transaction_) abandon();
 }
 
-std::unique_ptr<Participant::Batch> Participant::reversed(const Batch& batch,
-                                                          std::span<const EditPtr> edits,
-                                                          std::size_t changeCallbacks) {
+std::shared_ptr<Batch> Participant::reversed(const Batch& batch, std::span<const EditPtr> edits,
+                                             std::size_t changeCallbacks) {
     auto context = batch.frame->context;
     context.reverse = true;
     const auto frame = std::make_shared<Frame>(schema_, context);
@@ -177,57 +221,74 @@ std::unique_ptr<Participant::Batch> Participant::reversed(const Batch& batch,
         if (!edit->skipped) continue;
         for (const auto& other : undo) other->skipped |= other->path == edit->path;
     }
-    return std::make_unique<Batch>(frame, std::move(undo), changeCallbacks);
+    return std::make_shared<Batch>(callbacks_, frame, std::move(undo), changeCallbacks);
 }
 
-void Participant::rollBack(Batch& batch) {
-    const auto count = batch.edits.size();
-    const auto isDerived = [&](const Batch& of, std::size_t step) {
-        return has(of, step, Phase::Apply) && !has(of, step, Phase::Rollback);
+void Participant::planUndo(const std::shared_ptr<Batch>& batch) {
+    using ycontrol::UndoPart;
+    const auto add = [&](const std::shared_ptr<Batch>& of, std::size_t step, Phase phase,
+                         UndoPart part, std::optional<unsigned> wave = {}) {
+        if (of->has(step, phase))
+            undo_.push_back({undoStep(part, wave.value_or(of->waveOf(step))),
+                             [of, step, phase] { of->call(step, phase); }});
     };
+    const auto isDerived = [](const Batch& of, std::size_t step) {
+        return of.has(step, Phase::Apply) && !of.has(step, Phase::Rollback);
+    };
+    const auto count = batch->edits.size();
+    const auto applied = batch->done(Phase::Apply);
+    const auto committed = batch->done(Phase::Commit);
     bool needsReverse = false;
-    for (auto step = batch.applied; step-- > batch.committed;) {
-        call(batch, step, Phase::Rollback);
-        needsReverse |= isDerived(batch, step);
+    for (auto step = applied; step-- > committed;) {
+        add(batch, step, Phase::Rollback, UndoPart::Rollback);
+        needsReverse |= isDerived(*batch, step);
     }
-    const auto first = std::min(batch.committed, count);
-    const auto committed = std::span(batch.edits).first(first);
-    // What was committed before a replay failed is kept: the next replay starts from there.
-    const auto undo = batch.committed == 0 || batch.frame->context.replay
-                          ? nullptr
-                          : reversed(batch, committed, batch.committed - first);
-    if (!undo) mirror_.record(committed, callbacks_.share);
-    if (needsReverse && !batch.isFullReplay) {
-        const auto last = std::min(batch.applied, count);
-        const auto applied = reversed(batch, std::span(batch.edits).subspan(first, last - first),
-                                      batch.applied - last);
-        for (std::size_t step = 0; step < applied->steps; ++step) {
-            const bool wasCommitted = step >= applied->edits.size() &&
-                                      step - applied->edits.size() < batch.committed - first;
-            if (!wasCommitted && isDerived(*applied, step)) call(*applied, step, Phase::Apply);
+    const auto first = std::min(committed, count);
+    const auto edits = std::span(batch->edits);
+    // What a replay committed before it failed is kept, and the next starts from there. But then a
+    // whole-change callback would never hear of it, unless the next is a full one.
+    const bool keeps = batch->frame->context.replay && (isFullReplay_ || batch->steps == count);
+    const auto undo =
+        committed == 0 || keeps ? nullptr : reversed(*batch, edits.first(first), committed - first);
+    if (!undo) mirror_.record(edits.first(first), callbacks_.share);
+    if (needsReverse && !isFullReplay_) {
+        const auto last = std::min(applied, count);
+        const auto reverse = reversed(*batch, edits.subspan(first, last - first), applied - last);
+        for (std::size_t step = 0; step < reverse->steps; ++step) {
+            const auto size = reverse->edits.size();
+            const bool wasCommitted = step >= size && step - size < committed - first;
+            if (!wasCommitted && isDerived(*reverse, step))
+                add(reverse, step, Phase::Apply, UndoPart::ApplyInsteadOfRollback);
         }
     }
     if (!undo) return;
-    for (const auto phase : {Phase::Validate, Phase::Apply, Phase::Commit}) run(*undo, phase);
+    for (std::size_t step = 0; step < undo->steps; ++step)
+        add(undo, step, Phase::Validate, UndoPart::Apply, 0);
+    for (std::size_t step = 0; step < undo->steps; ++step)
+        add(undo, step, Phase::Apply, UndoPart::Apply);
+    for (std::size_t step = 0; step < undo->steps; ++step)
+        add(undo, step, Phase::Commit, UndoPart::Commit);
 }
 
-bool Participant::abandon() {
-    const auto batch = std::move(open_);
-    if (!batch) return true;
-    const log::InTransaction scope(batch->frame->context.transactionId);
+bool Participant::undo(unsigned lastStep) {
+    if (!open_ && undo_.empty()) return true;
+    const log::InTransaction scope(transaction_);
     try {
-        rollBack(*batch);
+        if (open_) planUndo(std::exchange(open_, nullptr));
+        for (std::size_t done = 1; !undo_.empty() && undo_[0].order <= lastStep; ++done) {
+            undo_[0].run();
+            undo_.pop_front();
+            handlers_.progress(done, done + undo_.size());
+        }
         return true;
     } catch (...) {
         log::error("the undo failed: {}", currentError().describe());
-        isCertain_ = false;
+        undo_.clear();
+        doubt();
         return false;
     }
 }
 
-void Participant::changeSchema(const model::SchemaPtr& schema) {
-    schema_ = schema;
-    mirror_.rebind(schema);
-}
+bool Participant::abandon() { return undo(UINT_MAX); }
 
 }  // namespace backplane::sil

@@ -1,68 +1,80 @@
 #pragma once
 
-#include "subagent/sdk/callbacks.hpp"
+#include <deque>
+
+#include "subagent/sdk/batch.hpp"
 #include "subagent/sdk/mirror.hpp"
+#include "subagent/sdk/refusals.hpp"
 
 namespace backplane::sil {
 
 /// A sub-agent's side of transactions: it runs the phases, and undoes its own work on failure.
 class Participant {
 public:
-    Participant(const Callbacks& callbacks, const model::SchemaPtr& schema)
-        : callbacks_(callbacks), schema_(schema), mirror_(schema) {}
+    struct Handlers {
+        std::function<void()> replayed;
+        /// Follows each callback.
+        std::function<void(std::size_t done, std::size_t total)> progress;
+        /// A commit has changed a refused entry, so a replay of differences may get further.
+        std::function<void()> mayHeal;
+    };
 
-    /// Each returns `ok` or `error`.
+    Participant(const Callbacks& callbacks, const model::SchemaPtr& schema, Handlers handlers)
+        : callbacks_(callbacks), schema_(schema), mirror_(schema), handlers_(std::move(handlers)) {}
+
+    /// Each returns the answer.
     ycontrol::Body start(const ycontrol::StartTransaction& request);
     ycontrol::Body advance(const ycontrol::ContinueTransaction& request);
+    [[nodiscard]] ycontrol::VerifyResponse verify() const;
     void cancel(const std::string& transactionId);
     /// Drops the open transaction, and rolls back what it applied. False if that failed.
     bool abandon();
-    void changeSchema(const model::SchemaPtr& schema);
+    /// The mirror follows at the next replay. Until then the server may be the wrong one.
+    void changeSchema(const model::SchemaPtr& schema) { schema_ = schema; }
+    /// The hardware may no longer hold what was committed. Only a full replay that starts after
+    /// this call ends the doubt, whichever server sends it.
+    void doubt() { knowledge_ = Knowledge::None; }
 
     /// True if it knows exactly what it has committed.
-    [[nodiscard]] bool canResume() const { return isCertain_; }
+    [[nodiscard]] bool canResume() const { return knowledge_ == Knowledge::Exact; }
     [[nodiscard]] bool holdsConfiguration() const { return mirror_.holdsMoreThanDefaults(); }
 
     bool reverseDeletes = false;
-    std::function<void()> onReplayed;
+    bool skipsRefused = false;
 
 private:
-    /// Edits on their way through the phases. Whole-change callbacks count as further steps.
-    struct Batch {
-        Batch(std::shared_ptr<Frame> shared, std::vector<EditPtr> bound,
-              std::size_t changeCallbacks);
-        Batch(const Batch&) = delete;
-        Batch& operator=(const Batch&) = delete;
-        ~Batch();
+    /// What the mirror says of the hardware. The one way to Exact is the end of a full replay.
+    enum class Knowledge : std::uint8_t { None, Rebuilding, Exact };
 
-        std::shared_ptr<Frame> frame;
-        std::vector<EditPtr> edits;
-        std::size_t steps;
-        std::size_t applied = 0;
-        std::size_t committed = 0;
-        bool isFullReplay = false;
-        std::size_t failedAt = SIZE_MAX;
+    struct UndoStep {
+        unsigned order;
+        std::function<void()> run;
     };
 
-    enum class Phase : std::uint8_t { Validate, Apply, Commit, Rollback };
-
+    void followSchema(const Context& context);
     std::vector<EditPtr> replayEdits(const std::shared_ptr<Frame>& frame,
-                                     std::vector<EditPtr> loads, bool isFull);
-    [[nodiscard]] bool has(const Batch& batch, std::size_t step, Phase phase) const;
-    void call(Batch& batch, std::size_t step, Phase phase) const;
-    void run(Batch& batch, Phase phase) const;
+                                     std::vector<EditPtr> loads);
+    void run(Phase phase, unsigned lastWave = UINT_MAX);
+    bool leaveOut(std::size_t step, Phase phase);
     void commit();
-    ycontrol::Body fail();
-    [[nodiscard]] std::unique_ptr<Batch> reversed(const Batch& batch,
+    ycontrol::Body fail(bool waits);
+    [[nodiscard]] std::shared_ptr<Batch> reversed(const Batch& batch,
                                                   std::span<const EditPtr> edits,
                                                   std::size_t changeCallbacks);
-    void rollBack(Batch& batch);
+    void planUndo(const std::shared_ptr<Batch>& batch);
+    bool undo(unsigned lastStep);
 
     const Callbacks& callbacks_;
     model::SchemaPtr schema_;
     Mirror mirror_;
-    std::unique_ptr<Batch> open_;
-    bool isCertain_ = false;
+    Handlers handlers_;
+    Knowledge knowledge_ = Knowledge::None;
+    Refusals refusals_;
+    std::string transaction_;  ///< The id of the one that is open, or being undone.
+    std::shared_ptr<Batch> open_;
+    bool isFullReplay_ = false;
+    bool touchesRefused_ = false;
+    std::deque<UndoStep> undo_;
 };
 
 [[nodiscard]] Context contextOf(const ycontrol::Caller& caller, std::string target = "");

@@ -39,7 +39,9 @@ struct Edit::State : Request::State {
     std::vector<Value> children{};
     unsigned priority = 0;
     bool added = false;
+    unsigned wave = ycontrol::defaultWave;
     bool skipped = false;
+    bool isLeftOut = false;  ///< A replay goes on without it.
 };
 
 struct Get::State : Request::State {

@@ -46,7 +46,7 @@ void setParentKeys(model::Path& path, const ycontrol::Strings& keys) {
 }  // namespace
 
 ycontrol::GetResponse serveGet(const Callbacks& callbacks, const model::SchemaPtr& schema,
-                               const ycontrol::GetRequest& request) {
+                               const ycontrol::GetRequest& request, Link& link) {
     const model::SchemaNode* target = nullptr;
     const auto& getter = handlerFor(callbacks.getters, schema, request.path, target);
     const bool withConfig = request.flags.find("config") != std::string::npos;
@@ -70,6 +70,7 @@ ycontrol::GetResponse serveGet(const Callbacks& callbacks, const model::SchemaPt
     if (!request.ours) return response;
     auto& results = response.ours.emplace(ycontrol::GetResponse::Extras{}).results;
     for (const auto& parent : request.ours->parents) {
+        link.progress(results.size() + 1, request.ours->parents.size() + 1);
         setParentKeys(path, parent.keys);
         results.push_back(read());
     }

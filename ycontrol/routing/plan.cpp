@@ -40,6 +40,11 @@ struct Call {
 
 using Calls = std::vector<Call>;
 
+unsigned waveOf(const Call& call, const PlanOptions& options) {
+    if (!call.isDelete) return defaultPriority + call.priority;
+    return options.reverseDeletes ? defaultPriority - call.priority : call.priority - 1;
+}
+
 /// Decides which callbacks run, and in which order.
 class Scheduler {
 public:
@@ -79,11 +84,7 @@ public:
     }
 
     void sort(Calls& calls) const {
-        const auto rank = [&](const Call& call) {
-            const auto priority = int(call.priority);
-            return std::pair(!call.isDelete,
-                             call.isDelete && options_.reverseDeletes ? -priority : priority);
-        };
+        const auto rank = [&](const Call& call) { return waveOf(call, options_); };
         if (!std::ranges::is_sorted(calls, {}, rank)) std::ranges::stable_sort(calls, {}, rank);
     }
 
@@ -189,7 +190,10 @@ public:
 
     Plan write(const Calls& calls) && {
         plan_.edits.reserve(calls.size());
-        for (const auto& call : calls) add(call);
+        for (const auto& call : calls) {
+            wave_ = waveOf(call, options_);
+            add(call);
+        }
         return std::move(plan_);
     }
 
@@ -222,9 +226,6 @@ private:
         const auto& schema = delta.schema();
         const bool skipped = isAdded(delta, true);
         if (skipped && !options_.keepSkipped) return;
-        if (plan_.empty())
-            std::tie(plan_.startsWithDelete, plan_.firstPriority) =
-                std::tie(call.isDelete, call.priority);
         auto& edit = plan_.edits.emplace_back();
         auto& earlier = plan_.earlier.emplace_back();
         if (call.before != nullptr) earlier.push_back(call.before);
@@ -238,6 +239,9 @@ private:
         if (call.priority != defaultPriority)
             (edit.vars ? *edit.vars : edit.vars.emplace()).priority = call.priority;
         if (skipped) edit.ours = Edit::Extras{true};
+        if (wave_ != (plan_.waves.empty() ? defaultWave : plan_.waves.back()))
+            edit.ours = Edit::Extras{skipped, wave_};
+        if (plan_.waves.empty() || plan_.waves.back() != wave_) plan_.waves.push_back(wave_);
         if (call.after == nullptr) return;
         const auto style = *share_.styleOf(schema);
         const bool isMerge = edit.operation == "merge" && !schema.isTerminal();
@@ -274,6 +278,7 @@ private:
     const PlanOptions& options_;
     Coverage coverage_;
     Plan plan_;
+    unsigned wave_ = defaultWave;
     const SchemaNode* lastSchema_ = nullptr;
     std::string lastPath_;
 };

@@ -35,8 +35,7 @@ struct Plan {
     [[nodiscard]] bool empty() const { return edits.empty(); }
 
     std::vector<Edit> edits;
-    bool startsWithDelete = false;
-    unsigned firstPriority = 0;
+    std::vector<unsigned> waves;  ///< Those that its edits are in, in rising order.
 
     /// Where an edit's earlier value comes from: its own first, then those of its child edits.
     std::vector<std::vector<const model::Node*>> earlier;

@@ -48,9 +48,15 @@ constexpr std::array bodyNames{"ok"sv,
                                "hook-get-request"sv,
                                "hook-get-response"sv,
                                "stream-callback-event"sv,
-                               "commit-completeness-hook"sv};
+                               "commit-completeness-hook"sv,
+                               "piece"sv,
+                               "credit"sv,
+                               "progress"sv,
+                               "verify-request"sv,
+                               "verify-response"sv};
 static_assert(bodyNames.size() == std::variant_size_v<Body>);
 constexpr std::size_t shutdownIndex = 2;
+constexpr std::size_t firstOfOurs = bodyNames.size() - 5;
 
 class Writer {
 public:
@@ -64,6 +70,15 @@ public:
     void text(std::string_view name, std::string_view value) {
         open(name);
         base::appendXmlText(out, value);
+        close(name);
+    }
+    /// Text that is itself XML, which escapes would make a third longer.
+    void markup(std::string_view name, std::string_view value) {
+        if (value.find('\r') != std::string_view::npos ||
+            value.find("]]>") != std::string_view::npos)
+            return text(name, value);
+        open(name);
+        out.append("<![CDATA[").append(value).append("]]>");
         close(name);
     }
     void required(std::string_view name, const std::string& value) { text(name, value); }
@@ -126,6 +141,7 @@ public:
     explicit Reader(const Element& element) : element_(element) {}
 
     void text(std::string_view name, std::string& value) const { value = need(name).text; }
+    void markup(std::string_view name, std::string& value) const { text(name, value); }
     void required(std::string_view name, std::string& value) const {
         value = base::trim(need(name).text);
     }
@@ -242,7 +258,11 @@ std::string encode(const Message& message) {
                 index == shutdownIndex || message.type == MessageType::BusError ? "*" : "sil-sa");
     if (index >= shutdownIndex) writer.open("payload");
     if (index > shutdownIndex) writer.open("sil-sa", silNs);
-    std::visit([&](const auto& body) { writer.nested(bodyNames.at(index), body); }, message.body);
+    std::visit(
+        [&](const auto& body) {
+            writer.nested(bodyNames.at(index), body, index >= firstOfOurs ? ourNs : "");
+        },
+        message.body);
     if (index > shutdownIndex) writer.close("sil-sa");
     if (index >= shutdownIndex) writer.close("payload");
     writer.ours(message.ours);

@@ -15,6 +15,7 @@ constexpr int refusals = ZMQ_EVENT_HANDSHAKE_FAILED_AUTH | ZMQ_EVENT_HANDSHAKE_F
 struct Connection {
     zmq::socket_t socket;
     zmq::socket_t events;
+    QueuedBytes queued = std::make_shared<std::atomic<std::size_t>>(0);
     std::optional<SocketPump> pump{};
     std::optional<SocketPump> eventPump{};
 
@@ -43,10 +44,10 @@ public:
         connect();
     }
 
-    bool send(std::string_view frame) {
-        if (!isUp_) return false;
+    bool send(std::string frame) {
+        if (!isUp_ || *connection_->queued > options_.maxQueuedBytes) return false;
         connection_->pump->poke();
-        return sendFrame(connection_->socket, zmq::message_t(frame));
+        return sendFrame(connection_->socket, counted(std::move(frame), connection_->queued));
     }
 
     std::optional<std::string> receive(base::Duration limit) {
@@ -78,7 +79,6 @@ private:
         configure(socket, options_);
         socket.set(zmq::sockopt::routing_id, base::randomToken());
         socket.set(zmq::sockopt::reconnect_ivl, 50);
-        socket.set(zmq::sockopt::sndhwm, 20'000);
         socket.set(zmq::sockopt::ipv6, endpoint_.starts_with("tcp://["));
         if (options_.keys && endpoint_.starts_with("tcp://")) {
             socket.set(zmq::sockopt::curve_serverkey, serverKey_);
@@ -139,7 +139,7 @@ Dealer::Dealer(base::Loop& loop, std::string endpoint, SocketOptions options, st
 
 Dealer::~Dealer() = default;
 
-bool Dealer::send(std::string_view frame) { return state_->send(frame); }
+bool Dealer::send(std::string frame) { return state_->send(std::move(frame)); }
 std::optional<std::string> Dealer::receive(base::Duration limit) { return state_->receive(limit); }
 void Dealer::reconnect(base::Duration delay) { state_->reconnect(delay); }
 

@@ -60,6 +60,7 @@ void layout(auto& io, Is<ConfigResponse::Schemas> auto& m) {
     io.list("implemented", m.modules.implemented);
     io.list("file", m.modules.files);
     io.leaf("store", m.store);
+    io.leaf("progress-interval", m.progressInterval);
 }
 
 void layout(auto& io, Is<ConfigResponse> auto& m) {
@@ -149,7 +150,10 @@ void layout(auto& io, Is<ChildEdit> auto& m) {
     io.any("curval", m.currentValue);
 }
 
-void layout(auto& io, Is<Edit::Extras> auto& m) { io.flag("skip-callback", m.skipCallback); }
+void layout(auto& io, Is<Edit::Extras> auto& m) {
+    io.flag("skip-callback", m.skipCallback);
+    io.leaf("wave", m.wave);
+}
 
 void layout(auto& io, Is<Edit> auto& m) {
     io.required("id", m.id);
@@ -167,6 +171,7 @@ void layout(auto& io, Is<Edit> auto& m) {
 
 void layout(auto& io, Is<StartTransaction::Extras> auto& m) {
     io.flag("differences-only", m.differencesOnly);
+    io.flag("in-waves", m.inWaves);
 }
 
 void layout(auto& io, Is<StartTransaction> auto& m) {
@@ -184,9 +189,12 @@ void layout(auto& io, Is<StartTransaction> auto& m) {
     io.ours(m.ours);
 }
 
+void layout(auto& io, Is<ContinueTransaction::Extras> auto& m) { io.leaf("until", m.until); }
+
 void layout(auto& io, Is<ContinueTransaction> auto& m) {
     io.required("transaction-id", m.transactionId);
     io.oneOf("phase", m.phase, "apply commit rollback", true);
+    io.ours(m.ours);
 }
 
 void layout(auto& io, Is<AddedEdit> auto& m) {
@@ -198,9 +206,12 @@ void layout(auto& io, Is<AddedEdit> auto& m) {
     io.any("edit", m.edit);
 }
 
+void layout(auto& io, Is<TransactionResponse::Extras> auto& m) { io.leaf("next", m.next); }
+
 void layout(auto& io, Is<TransactionResponse> auto& m) {
     io.required("transaction-id", m.transactionId);
     io.list("added-edit", m.addedEdits);
+    io.ours(m.ours);
 }
 
 void layout(auto& io, Is<CancelTransaction> auto& m) {
@@ -315,11 +326,35 @@ void layout(auto& io, Is<CommitCompletenessHook> auto& m) {
     io.oneOf("commit-type", m.commitType, "normal reply none");
 }
 
+void layout(auto& io, Is<Piece> auto& m) {
+    io.markup("text", m.text);
+    io.flag("more", m.more);
+}
+
+void layout(auto& io, Is<Credit> auto& m) { io.required("bytes", m.bytes); }
+
+void layout(auto& io, Is<Progress> auto& m) {
+    io.required("request", m.request);
+    io.required("done", m.done);
+    io.required("total", m.total);
+}
+
+void layout(auto& io, Is<VerifyResponse::Refused> auto& m) {
+    io.text("path", m.path);
+    io.text("reason", m.reason);
+}
+
+void layout(auto& io, Is<VerifyResponse> auto& m) {
+    io.leaf("digest", m.digest);
+    io.list("refused", m.refused);
+}
+
 void layout(auto& io, Is<Message::Sender> auto& m) {
     io.leaf("instance", m.instance);
     io.leaf("fingerprint", m.fingerprint);
     io.flag("resume", m.resume);
     io.leaf("store", m.store);
+    io.flag("paced", m.paced);
 }
 
 template <class T>

@@ -74,6 +74,7 @@ struct ConfigResponse {
         Strings loaded{};            ///< Modules and bundles that were loaded at run time.
         model::ModuleSet modules{};  ///< Empty if the sub-agent has them already.
         std::string store{};         ///< The identity of the server's store.
+        Number progressInterval{};   ///< In milliseconds. The server is paced if it gives one.
     };
 
     std::optional<Profile> profile{};
@@ -167,6 +168,7 @@ struct ChildEdit {
 struct Edit {
     struct Extras {
         bool skipCallback = false;
+        Number wave{};  ///< Of this edit and those after it, where it differs from the one before.
     };
 
     std::uint32_t id = 0;
@@ -185,6 +187,7 @@ struct Edit {
 struct StartTransaction {
     struct Extras {
         bool differencesOnly = false;
+        bool inWaves = false;  ///< A reverse edit is only validated, and waits for its phases.
     };
 
     Caller caller{};
@@ -199,8 +202,13 @@ struct StartTransaction {
 };
 
 struct ContinueTransaction {
+    struct Extras {
+        Number until{};  ///< The last wave to run, or the last step of a rollback.
+    };
+
     std::string transactionId{};
     std::string phase{};
+    std::optional<Extras> ours{};  ///< The change runs in waves, so the server leads any undo.
 };
 
 struct AddedEdit {
@@ -213,8 +221,13 @@ struct AddedEdit {
 };
 
 struct TransactionResponse {
+    struct Extras {
+        Number next{};  ///< The first step of a rollback that is still to run.
+    };
+
     std::string transactionId{};
     std::vector<AddedEdit> addedEdits{};
+    std::optional<Extras> ours{};
 };
 
 struct CancelTransaction {
@@ -339,13 +352,42 @@ struct CommitCompletenessHook {
     std::string commitType{};
 };
 
+// Only paced peers exchange the rest.
+
+struct Piece {
+    std::string text{};
+    bool more = false;
+};
+
+struct Credit {
+    std::uint32_t bytes = 0;
+};
+
+struct Progress {
+    std::uint32_t request = 0;
+    std::uint32_t done = 0;
+    std::uint32_t total = 0;
+};
+
+struct VerifyRequest {};
+
+struct VerifyResponse {
+    struct Refused {
+        std::string path{};
+        std::string reason{};
+    };
+
+    std::string digest{};  ///< Empty if the sub-agent does not know what it holds.
+    std::vector<Refused> refused{};
+};
+
 using Body =
     std::variant<Ok, Failure, ShutdownEvent, ConfigRequest, ConfigResponse, RegisterRequest,
                  StartTransaction, ContinueTransaction, TransactionResponse, CancelTransaction,
                  TriggerReplay, LoadEvent, BundleLoadEvent, GetRequest, GetResponse, Notification,
                  RpcRequest, RpcResponse, ActionRequest, ActionResponse, TransactionStartHook,
                  TransactionCompleteHook, HookGetRequest, HookGetResponse, StreamCallbackEvent,
-                 CommitCompletenessHook>;
+                 CommitCompletenessHook, Piece, Credit, Progress, VerifyRequest, VerifyResponse>;
 
 enum class MessageType : std::uint8_t {
     ServerEvent,
@@ -364,6 +406,7 @@ struct Message {
         std::string fingerprint{};
         bool resume = false;
         std::string store{};  ///< Where the configuration that it holds came from.
+        bool paced = false;
     };
 
     std::uint32_t id = 1;
@@ -390,6 +433,18 @@ void decode(std::string_view frame, Message& message,
 [[nodiscard]] bool isSubsystemName(std::string_view name);
 
 constexpr unsigned defaultPriority = 255;
+/// Edits run in waves: deletes from 0 to 254, then the others from 256 on, each by priority.
+constexpr unsigned waveCount = 512;
+constexpr unsigned defaultWave = 255 + defaultPriority;
+
+/// An undo that spans sub-agents has these parts, and each part has a step for each wave.
+enum class UndoPart : std::uint8_t { Rollback, ApplyInsteadOfRollback, Apply, Commit };
+
+/// `wave` is that of the edit to roll back, or else that of the reverse edit.
+[[nodiscard]] constexpr unsigned undoStep(UndoPart part, unsigned wave) {
+    return part == UndoPart::Rollback ? waveCount - 1 - wave : unsigned(part) * waveCount + wave;
+}
+
 constexpr std::uint32_t noInstanceNumber = 409;
 constexpr std::string_view attributesNs = "http://yumaworks.com/ns/yumaworks-attrs";
 /// The id of every replay's transaction starts with this.

@@ -1,7 +1,7 @@
 #include <sys/stat.h>
 
 #include <algorithm>
-#include <atomic>
+#include <deque>
 #include <unordered_map>
 
 #include "base/descriptor.hpp"
@@ -11,18 +11,7 @@
 namespace backplane::ycontrol {
 namespace {
 
-using QueuedBytes = std::shared_ptr<std::atomic<std::size_t>>;
-
-/// A frame that counts against its peer's limit until ZeroMQ has written it.
-struct Outgoing {
-    std::string bytes;
-    QueuedBytes queued;
-
-    static void release(void* /*data*/, void* self) {
-        const std::unique_ptr<Outgoing> frame(static_cast<Outgoing*>(self));
-        *frame->queued -= frame->bytes.size();
-    }
-};
+constexpr int framesPerMessage = 256;
 
 std::string property(zmq::message_t& frame, const char* name) {
     const char* value = zmq_msg_gets(frame.handle(), name);
@@ -40,6 +29,8 @@ public:
           pump_(loop, socket_, [this] { return takeMessage(); }),
           eventPump_(loop, events_, [this] { return takeEvent(); }),
           keyPump_(loop, keyChecks_, [this] { return checkKey(); }) {
+        // A paced link must always have room for its window.
+        options_.maxQueuedBytes = std::max(options_.maxQueuedBytes, std::size_t(1) << 20U);
         configure(socket_, options);
         socket_.set(zmq::sockopt::maxmsgsize, static_cast<std::int64_t>(options.maxMessageBytes));
         socket_.set(zmq::sockopt::router_mandatory, true);
@@ -75,10 +66,7 @@ public:
         if (found == links_.end() || *found->second.queued > options_.maxQueuedBytes) return false;
         pump_.poke();
         if (!sendFrame(socket_, zmq::message_t(route), true)) return false;
-        *found->second.queued += bytes.size();
-        auto* frame = new Outgoing{std::move(bytes), found->second.queued};
-        return sendFrame(socket_,
-                         {frame->bytes.data(), frame->bytes.size(), Outgoing::release, frame});
+        return sendFrame(socket_, counted(std::move(bytes), found->second.queued));
     }
 
 private:
@@ -86,27 +74,58 @@ private:
         Peer peer;
         int descriptor;
         QueuedBytes queued = std::make_shared<std::atomic<std::size_t>>(0);
+        std::deque<zmq::message_t> inbox{};
+        std::size_t inboxBytes = 0;
     };
 
+    /// Frames move to their link's inbox faster than any peer can send, so that the inbox's limit
+    /// also bounds ZeroMQ's queue. Links then take turns.
     bool takeMessage() {
-        zmq::message_t route;
-        zmq::message_t frame;
-        if (!receiveFrame(socket_, route)) return false;
-        // A peer may put an empty frame first, as REQ sockets do; the message is the last one.
-        while (receiveFrame(socket_, frame) && frame.more()) {
+        for (int i = 0; i < framesPerMessage && readFrame(); ++i) {
         }
-        if (const auto* peer = peerOf(route.to_string(), frame))
-            handlers_.message(*peer, frame.to_string_view());
+        if (ready_.empty()) return false;
+        const auto link = links_.find(ready_.front());
+        ready_.pop_front();
+        if (link == links_.end() || link->second.inbox.empty()) return true;
+        const auto frame = std::move(link->second.inbox.front());
+        link->second.inbox.pop_front();
+        link->second.inboxBytes -= frame.size() + sizeof frame;
+        if (!link->second.inbox.empty()) ready_.push_back(link->first);
+        handlers_.message(link->second.peer, frame.to_string_view());
         return true;
     }
 
-    const Peer* peerOf(const std::string& route, zmq::message_t& frame) {
+    bool readFrame() {
+        zmq::message_t head;
+        zmq::message_t frame;
+        if (!receiveFrame(socket_, head)) return false;
+        // A peer may put an empty frame first, as REQ sockets do; the message is the last one.
+        while (receiveFrame(socket_, frame) && frame.more()) {
+        }
+        const auto route = head.to_string();
+        auto* link = linkOf(route, frame);
+        if (link == nullptr) return true;
+        if (link->inboxBytes > options_.maxQueuedBytes) {
+            log::warning(
+                "a sub-agent at {} sends more than the server can take (--max-subsys-queue), and "
+                "is dropped",
+                link->peer.address);
+            drop(route);
+            return true;
+        }
+        if (link->inbox.empty()) ready_.push_back(route);
+        link->inboxBytes += frame.size() + sizeof frame;
+        link->inbox.push_back(std::move(frame));
+        return true;
+    }
+
+    Link* linkOf(const std::string& route, zmq::message_t& frame) {
         const int descriptor = zmq_msg_get(frame.handle(), ZMQ_SRCFD);
         const auto key = options_.keys ? property(frame, "User-Id") : "";
         const auto known = links_.find(route);
         if (known != links_.end() && known->second.descriptor == descriptor &&
             known->second.peer.key == key) {
-            return &known->second.peer;
+            return &known->second;
         }
         // A descriptor's number is used again, so the end of its last connection must be seen
         // first.
@@ -121,7 +140,7 @@ private:
         const bool isLocal = address.empty() || address.starts_with("localhost") ||
                              address.starts_with(':') != address.starts_with("::");
         return &links_.emplace(route, Link{{route, isLocal ? "local" : address, key}, descriptor})
-                    .first->second.peer;
+                    .first->second;
     }
 
     void drop(const std::string& route) {
@@ -175,6 +194,7 @@ private:
     SocketPump eventPump_;
     SocketPump keyPump_;
     std::unordered_map<std::string, Link> links_;
+    std::deque<std::string> ready_;  ///< The routes whose inboxes have frames.
     std::unordered_map<int, std::string>
         routes_;  ///< By open descriptor; empty until the peer speaks.
 };

@@ -85,6 +85,17 @@ void SocketPump::drain() {
     if (more) poke();
 }
 
+zmq::message_t counted(std::string bytes, QueuedBytes queued) {
+    using Held = std::pair<std::string, QueuedBytes>;
+    *queued += bytes.size();
+    auto* held = new Held(std::move(bytes), std::move(queued));
+    const auto release = [](void* /*data*/, void* hint) {
+        const std::unique_ptr<Held> written(static_cast<Held*>(hint));
+        *written->second -= written->first.size();
+    };
+    return {held->first.data(), held->first.size(), release, held};
+}
+
 zmq::socket_t monitor(zmq::context_t& context, zmq::socket_t& socket, int events) {
     const auto address = "inproc://monitor-" + base::randomToken();
     if (zmq_socket_monitor(socket.handle(), address.c_str(), events) != 0) throw zmq::error_t();
@@ -123,6 +134,10 @@ bool sendFrame(zmq::socket_t& socket, zmq::message_t frame, bool more) {
 
 void configure(zmq::socket_t& socket, const SocketOptions& options) {
     socket.set(zmq::sockopt::linger, 200);
+    // A full queue hides heartbeats, and aborts the process if the peer then closes (libzmq issue
+    // 4364). So the limits are in bytes, and our own.
+    socket.set(zmq::sockopt::sndhwm, 0);
+    socket.set(zmq::sockopt::rcvhwm, 0);
     socket.set(zmq::sockopt::heartbeat_ivl, milliseconds(options.heartbeatInterval));
     socket.set(zmq::sockopt::heartbeat_timeout, milliseconds(options.heartbeatTimeout));
     socket.set(zmq::sockopt::handshake_ivl, milliseconds(options.heartbeatTimeout + 2));

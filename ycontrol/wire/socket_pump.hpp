@@ -2,6 +2,7 @@
 
 // What the router and the dealer share. Only they include ZeroMQ's headers.
 
+#include <atomic>
 #include <zmq.hpp>
 
 #include "ycontrol/wire/sockets.hpp"
@@ -26,6 +27,11 @@ private:
     std::shared_ptr<std::function<bool()>> takeOne_;
     bool poked_ = false;
 };
+
+using QueuedBytes = std::shared_ptr<std::atomic<std::size_t>>;
+
+/// A frame that counts in `queued` until ZeroMQ has written it.
+[[nodiscard]] zmq::message_t counted(std::string bytes, QueuedBytes queued);
 
 struct MonitorEvent {
     std::uint16_t kind;

@@ -15,7 +15,7 @@ struct SocketOptions {
     double heartbeatInterval = 1;  ///< Seconds.
     double heartbeatTimeout = 3;
     std::size_t maxMessageBytes = std::size_t(1) << 30;   ///< From a sub-agent.
-    std::size_t maxQueuedBytes = std::size_t(512) << 20;  ///< Unsent, for each peer.
+    std::size_t maxQueuedBytes = std::size_t(512) << 20;  ///< For each peer, in each direction.
     std::optional<KeyPair> keys{};
     bool insecure = false;  ///< Allows tcp:// without keys off loopback.
 };
@@ -66,7 +66,7 @@ public:
     ~Dealer();
 
     /// False if there is no connection or its queue is full. Never calls a handler.
-    bool send(std::string_view frame);
+    bool send(std::string frame);
     /// Blocks for the next frame. Returns nothing after `limit`, or once the connection is lost.
     std::optional<std::string> receive(base::Duration limit);
     /// Drops the connection, and makes a new one after `delay`.

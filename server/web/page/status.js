@@ -41,6 +41,12 @@ function duration(micros) {
 const total = (card) => PHASES.reduce((sum, phase) => sum + Number(card[phase] ?? 0), 0);
 const byName = (a, b) => a.id.localeCompare(b.id, undefined, { numeric: true });
 
+function progress({ step, done, total: all }) {
+  const bar = make("progress", "");
+  if (Number(all) > 0) Object.assign(bar, { max: Number(all), value: Number(done) });
+  return make("label", "faint", `${step} `, bar);
+}
+
 function slot(card) {
   const item = make("li", `slot ${card.state}`,
     make("h3", "", card.id),
@@ -48,6 +54,7 @@ function slot(card) {
     make("p", "faint", `since ${clock(card.since)}`),
     make("p", card.state === "in-sync" ? "error faint" : "error",
       card["last-error"] ? `Last error: ${card["last-error"]}` : ""));
+  if (card.progress) item.append(progress(card.progress));
   item.dataset.card = card.id;
   return item;
 }
@@ -92,7 +99,7 @@ async function recentCommits() {
 }
 
 async function show() {
-  const fields = "subsystem(state;since;last-error)";
+  const fields = "subsystem(state;since;last-error;progress)";
   const cards = (await read(`backplane-subsystems:subsystems?fields=${fields}`))?.subsystem ?? [];
   const recent = await recentCommits();
   const longest = Math.max(1, ...recent.flatMap((commit) => (commit.subsystem ?? []).map(total)));
@@ -109,7 +116,8 @@ async function follow() {
   const events = new EventSource(`${location.origin}/streams/NETCONF/json?filter=${filter}`);
   events.onopen = events.onmessage = events.onerror = () => wake();
   for (;;) {
-    const woken = new Promise((resolve) => setTimeout(wake = resolve, POLL_MS));
+    const isMoving = document.querySelector(".replaying") !== null;
+    const woken = new Promise((resolve) => setTimeout(wake = resolve, isMoving ? 500 : POLL_MS));
     let isLost = false;
     document.getElementById("summary").textContent = await show().catch((error) => {
       isLost = true;

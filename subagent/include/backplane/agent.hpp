@@ -36,6 +36,9 @@ public:
 
     /// Adds SIL code, before run(). `init` runs once the server's schemas have arrived.
     void add(std::string name, std::function<void(Module&)> init);
+    /// --replay-refused skip, before run(): a replay leaves out the entries whose callbacks throw,
+    /// and the sub-agent is then degraded instead of out of sync.
+    void skipRefusedInReplays();
     /// Runs callbacks on this thread until stop(), then runs cleanup. Throws an Error if an init
     /// fails or the server refuses the sub-agent.
     void run();

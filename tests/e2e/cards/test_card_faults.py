@@ -63,20 +63,19 @@ def test_a_fault_in_any_step_fails_the_commit_and_ends_in_replay(lab, step, faul
     assert lab.status("steady", "replays") == "1"
 
 
-@pytest.mark.parametrize("fault", [{"signal": signal.SIGKILL}, {"signal": signal.SIGSTOP}, "hang"])
+@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_card_lost_in_a_read_is_left_out(lab, fault):
-    admin = lab.server(*QUICK, "--subsys-timeout", "2", modules=[ZONES])
+    admin = lab.server(*QUICK, modules=[ZONES])
     admin.edit(net(zone("before")))
     agent = Recorder(lab, "victim", gets=[ZONE])
-    agent.when("get", **({"until": str(lab.folder / "go")} if fault == "hang" else fault))
+    agent.when("get", signal=fault)
     reply = admin.rpc(
         '<get-data xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-nmda">'
         f"<datastore>ietf-datastores:operational</datastore><subtree-filter>{net()}"
         "</subtree-filter></get-data>"
     )
     assert values(reply, "zone/id") == ["before"]
-    assert lab.status("victim") in ("down", "out-of-sync")
-    (lab.folder / "go").touch()
+    assert lab.status("victim") == "down"
 
 
 @pytest.mark.parametrize(

@@ -115,20 +115,24 @@ def test_the_state_entries_of_one_read_are_limited(lab):
     assert lab.status("a") == "in-sync"
 
 
-def test_a_card_whose_message_is_too_large_is_disconnected_and_returns(lab):
+def test_a_message_from_a_card_that_is_too_large_fails_its_read(lab):
     admin = sensors(lab, 200, "--max-bus-message-size", "64KiB")
-    assert values(admin.get(PLANT), "column") == []
-    assert "a is down" in lab.log("server")
-    lab.wait_state("a", "in-sync")
+    with refusal("operation-failed", "--max-bus-message-size"):
+        admin.get(PLANT)
+    assert lab.status("a") == "in-sync"
 
 
 def test_a_card_that_leaves_too_much_unread_is_out_of_sync_and_then_replayed(lab):
-    admin = lab.server("--max-subsys-queue", "64KiB", "--heartbeat-timeout", "60", modules=[ZONES])
-    Recorder(lab, "a", calls=["/zones:census"])
+    admin = lab.server("--max-subsys-queue", "1KiB", "--heartbeat-timeout", "60", modules=[ZONES])
+    Recorder(lab, "a", streams=["NETCONF"])
     lab.processes["a"].send_signal(signal.SIGSTOP)
 
     def floods():
-        lab.client().start(f"<census {NS}><about>{'x' * 2_000_000}</about></census>")
+        for _ in range(50):
+            listener = lab.client()
+            listener.subscribe()
+            listener.rpc("<close-session/>")
+            listener.close()
         return "--max-subsys-queue" in lab.log("server")
 
     wait_for(floods)

@@ -23,6 +23,7 @@ struct Field {
 /// Lists the members of a message. With `grow`, it first gives it every list and optional part.
 struct Fields {
     void text(const char* name, std::string& value) { required(name, value); }
+    void markup(const char* name, std::string& value) { required(name, value); }
     void required(const char* name, auto& value) { all.push_back({name, &value, true}); }
     void leaf(const char* name, auto& value) { all.push_back({name, &value}); }
     void flag(const char* name, bool& value) { leaf(name, value); }

@@ -1,0 +1,122 @@
+#pragma once
+
+#include <list>
+
+#include "server/flags/options.hpp"
+#include "server/runtime/task.hpp"
+#include "ycontrol/wire/channel.hpp"
+
+namespace backplane::server {
+
+/// How one request to a sub-agent ended.
+struct Answer {
+    enum class Outcome : std::uint8_t {
+        Answered,
+        Busy,  ///< It did not get to the request in time. That says nothing of what it holds.
+        Lost,  ///< It is in doubt, or has to register again.
+        Gone,  ///< It has disconnected.
+    };
+
+    Outcome outcome = Outcome::Answered;
+    std::optional<base::Error> error{};  ///< Its message names the sub-agent.
+    ycontrol::Message message{};
+    base::Duration took{};
+};
+
+/// One connection to a sub-agent, with its open requests.
+///
+/// A request fails after --subsys-timeout without progress, on it or on those that it waits behind.
+/// Steps of transactions are sent at once. Reads and calls queue here, a few at a time, so that a
+/// transaction has little to wait behind; their timeouts never put the sub-agent in doubt.
+class Link {
+public:
+    struct Counters {
+        std::uint64_t messagesSent = 0;
+        std::uint64_t timeouts = 0;
+    };
+    struct Handlers {
+        ycontrol::Channel::Send send;
+        /// A step of a transaction has timed out, or the sub-agent cannot be reached.
+        std::function<void(const std::string& reason)> doubted;
+    };
+    /// How far the open step of a transaction is.
+    struct Progress {
+        std::string step;
+        std::size_t done = 0;
+        std::size_t total = 0;
+    };
+
+    Link(base::Loop& loop, const Options& options, std::string subsystem, Counters& counters,
+         Handlers handlers);
+
+    /// `what` completes "did not answer ...". The answer always comes.
+    Future<Answer> ask(ycontrol::Body body, std::string what);
+    /// False if it cannot be reached. Without an id, the message gets a new one.
+    bool send(ycontrol::MessageType type, ycontrol::Body body, std::uint32_t id = 0);
+    /// Decodes a frame, and takes it if it is an answer or only tells of progress. Returns true if
+    /// the message is for the caller. Throws as decode() does.
+    bool receive(std::string_view frame, ycontrol::Message& message);
+
+    /// Reads and calls wait while the sub-agent is not `open` to them. Calls also wait while it has
+    /// a transaction open, since a long one would hold up the next phase.
+    void setOpen(bool open);
+    void setInTransaction(bool inTransaction);
+    /// Ends the steps of transactions; with `all`, reads and calls too.
+    void fail(Answer::Outcome outcome, const std::string& reason, bool all);
+    /// After a message that could not be read, which may have been any answer. Returns true if a
+    /// step of a transaction is open.
+    bool failReads(const std::string& reason);
+    [[nodiscard]] std::optional<Progress> progress() const;
+
+    ycontrol::Channel channel;
+
+private:
+    enum class Kind : std::uint8_t {
+        Read,
+        Call,
+        Inquiry,  ///< A step that changes nothing, so that the transaction can do without it.
+        Step,
+    };
+
+    struct Request {
+        Request(base::Loop& loop, ycontrol::Body given, std::string description);
+        [[nodiscard]] bool isOfTransaction() const { return kind >= Kind::Inquiry; }
+
+        ycontrol::Body body;
+        Kind kind;
+        std::string what;
+        Future<Answer> answer;
+        base::Timer timer;
+        std::uint32_t id = 0;
+        base::Clock::time_point sent{};
+        base::Clock::time_point deadline{};
+        bool hasStarted = false;
+        bool isGivenUp = false;  ///< It has timed out, but may still keep the sub-agent busy.
+        ycontrol::Progress progress{};
+    };
+    using Requests = std::list<Request>;
+
+    void dispatch(Requests::iterator request);
+    void dispatchQueued();
+    void watch(Requests::iterator request);
+    void timeOut(Requests::iterator request);
+    void noteProgress(const Request* on);
+    void settle(const ycontrol::Message& message);
+    [[nodiscard]] base::Duration patience() const;
+    [[nodiscard]] Answer failure(Answer::Outcome outcome, const std::string& reason) const;
+
+    base::Loop& loop_;
+    const Options& options_;
+    std::string subsystem_;
+    Counters& counters_;
+    Handlers handlers_;
+    Requests queued_;
+    Requests sent_;  ///< In the order in which they went.
+    std::uint32_t lastId_ = 0;
+    std::size_t transactionBytes_ = 0;  ///< The size of the last start-transaction.
+    std::string stalledIn_;             ///< What has timed out, until there is progress again.
+    bool isOpen_ = false;
+    bool isInTransaction_ = false;
+};
+
+}  // namespace backplane::server
