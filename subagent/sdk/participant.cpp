@@ -21,35 +21,39 @@ Context contextOf(const ycontrol::StartTransaction& request) {
     return context;
 }
 
-/// What the new modules have no place for is deleted through the callbacks, as the old had it.
-void Participant::followSchema(const Context& context) {
+/// If the new modules have no place for something, entries that are to go are deleted as the old
+/// modules had them. What else was lost cannot be shown as a difference, so the replay is full.
+void Participant::followSchema(const Context& context, std::span<const EditPtr> loads) {
     const auto old = mirror_.tree().schema;
-    if (old == schema_) return;
-    auto next = mirror_.under(schema_);
-    const auto kept = next.under(old);
-    if (!model::Delta::between(mirror_.tree().root, kept.tree().root).empty()) {
+    const auto losesData = [&] {
+        const auto kept = mirror_.under(schema_).under(old);
+        return !model::Delta::between(mirror_.tree().root, kept.tree().root).empty();
+    };
+    if (losesData()) {
+        Mirror wanted(schema_);
+        wanted.record(loads, callbacks_.share);
         const Callbacks earlier(*old, callbacks_.libraries, {});
+        auto deletes = mirror_.differences(wanted.under(old), earlier.share, reverseDeletes);
+        std::erase_if(deletes, [](const auto& edit) { return edit.operation != "delete"; });
         const auto frame = std::make_shared<Frame>(old, context);
         Participant leaver(earlier, old, {[] {}, handlers_.progress, [] {}});
         leaver.reverseDeletes = reverseDeletes;
         leaver.open_ = std::make_shared<Batch>(
-            earlier, frame,
-            bindPlanned(frame, mirror_.differences(kept, earlier.share, reverseDeletes)),
-            earlier.changes.size());
+            earlier, frame, bindPlanned(frame, std::move(deletes)), earlier.changes.size());
         std::swap(leaver.mirror_, mirror_);
         const std::shared_ptr<void> giveBack(nullptr, [&](void*) {
             if (!leaver.abandon()) doubt();
             std::swap(leaver.mirror_, mirror_);
         });
         for (const auto phase : {Phase::Validate, Phase::Apply, Phase::Commit}) leaver.run(phase);
-        leaver.open_.reset();
+        leaver.commit();
     }
-    mirror_ = std::move(next);
+    if (losesData()) doubt();
+    mirror_ = mirror_.under(schema_);
 }
 
 std::vector<EditPtr> Participant::replayEdits(const std::shared_ptr<Frame>& frame,
                                               std::vector<EditPtr> loads) {
-    followSchema(frame->context);
     refusals_.clear();
     if (isFullReplay_ && mirror_.empty()) return loads;
     Mirror wanted(schema_);
@@ -74,6 +78,7 @@ ycontrol::Body Participant::start(const ycontrol::StartTransaction& request) {
         const auto frame = std::make_shared<Frame>(schema_, contextOf(request));
         auto edits = bindEdits(frame, request.edits);
         const bool isReplay = request.loadConfig && !request.validate;
+        if (isReplay && mirror_.tree().schema != schema_) followSchema(frame->context, edits);
         isFullReplay_ = isReplay && !(canResume() && request.ours && request.ours->differencesOnly);
         touchesRefused_ = false;
         if (isReplay) edits = replayEdits(frame, std::move(edits));
@@ -179,7 +184,11 @@ void Participant::commit() {
     log::info("committed {} edits", batch->edits.size());
     if (isFullReplay_) {
         callbacks_.fire(Registrations::Event::ReplayEnd);
-        if (knowledge_ == Knowledge::Rebuilding) knowledge_ = Knowledge::Exact;
+        const bool hadRefused = std::ranges::any_of(batch->edits, [&](const EditPtr& edit) {
+            return edit->isLeftOut && edit->path.find(mirror_.tree().root) != nullptr;
+        });
+        if (knowledge_ == Knowledge::Rebuilding)
+            knowledge_ = hadRefused ? Knowledge::ButForRefused : Knowledge::Exact;
     }
     if (batch->frame->context.replay) handlers_.replayed();
     if (touchesRefused_) handlers_.mayHeal();
@@ -187,7 +196,7 @@ void Participant::commit() {
 
 ycontrol::VerifyResponse Participant::verify() const {
     ycontrol::VerifyResponse response{"", refusals_.list()};
-    if (!canResume() || mirror_.tree().schema != schema_) return response;
+    if (knowledge_ < Knowledge::ButForRefused || mirror_.tree().schema != schema_) return response;
     std::vector<model::Path> leftOut;
     for (const auto& entry : response.refused)
         leftOut.push_back(model::Path::parse(*schema_, entry.path));

@@ -43,15 +43,21 @@ public:
     bool skipsRefused = false;
 
 private:
-    /// What the mirror says of the hardware. The one way to Exact is the end of a full replay.
-    enum class Knowledge : std::uint8_t { None, Rebuilding, Exact };
+    /// What the mirror says of the hardware. Only the end of a full replay makes it good.
+    enum class Knowledge : std::uint8_t {
+        None,
+        Rebuilding,
+        ButForRefused,  ///< A full replay left out entries that it had. A sweep may have taken
+                        ///< them.
+        Exact,
+    };
 
     struct UndoStep {
         unsigned order;
         std::function<void()> run;
     };
 
-    void followSchema(const Context& context);
+    void followSchema(const Context& context, std::span<const EditPtr> loads);
     std::vector<EditPtr> replayEdits(const std::shared_ptr<Frame>& frame,
                                      std::vector<EditPtr> loads);
     void run(Phase phase, unsigned lastWave = UINT_MAX);
