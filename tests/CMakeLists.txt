@@ -1,4 +1,5 @@
 add_subdirectory(unit)
+add_subdirectory(simulation)
 
 # Builds a library for tests alone into build/lib/test/.
 function(backplane_test_library name)

@@ -1,0 +1,11 @@
+find_package(SQLite3 REQUIRED)
+
+# world.cpp and network.cpp define what loop.cpp, router.cpp and dealer.cpp do, so the linker leaves
+# those out. Each of the two schemas is compiled once, not at every restart.
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+add_executable(simulation ${sources})
+target_compile_definitions(simulation PRIVATE TEST_MODELS="${PROJECT_SOURCE_DIR}/tests/models")
+target_compile_options(simulation PRIVATE -O1)
+target_link_libraries(simulation PRIVATE sdk-code server SQLite::SQLite3)
+target_link_options(simulation PRIVATE
+                    LINKER:--wrap=_ZN9backplane5model13compileSchemaENS0_9ModuleSetE)

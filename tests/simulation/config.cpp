@@ -1,0 +1,90 @@
+#include "tests/simulation/config.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "tests/simulation/world.hpp"
+
+namespace backplane::simulation {
+
+Config Config::of(const model::Node& root) {
+    Config config;
+    model::forEachChild(root, [&](const model::Node& entry) {
+        if (entry.schema().module->name != "simulated") return;
+        const int id = std::stoi(entry.key(0));
+        if (entry.schema().name == "rule") return config.rules.push_back(id);
+        config.entries[{entry.schema().name, id}] =
+            entry.childValue("slot") + entry.childValue("value");
+    });
+    return config;
+}
+
+std::string Config::text() const {
+    std::string out = "{";
+    for (const auto& [key, value] : entries)
+        out += fmt::format("{}{}={} ", key.first, key.second, value.substr(0, 8));
+    for (const int id : rules) out += fmt::format("rule{} ", id);
+    return out + "}";
+}
+
+Config Config::withoutMarks() const {
+    auto rest = *this;
+    std::erase_if(rest.entries, [](const auto& entry) { return entry.first.first == "mark"; });
+    return rest;
+}
+
+Config Config::narrowed() const {
+    auto rest = *this;
+    std::erase_if(rest.entries, [](const auto& entry) {
+        const auto& [key, value] = entry;
+        return (key.first == "link" && key.second > 5) || (key.first == "route" && value > "5");
+    });
+    return rest;
+}
+
+bool Config::hasDanglingRoute() const {
+    return std::ranges::any_of(entries, [this](const auto& entry) {
+        return entry.first.first == "route" && !entries.contains({"link", std::stoi(entry.second)});
+    });
+}
+
+Change::Change() {
+    auto& chance = world();
+    key.first = std::array{"link", "link", "link", "route", "rule"}.at(chance.below(5));
+    key.second = int(chance.below(key.first == "link" ? 8 : 3));
+    if (chance.chance(key.first == "link" ? 20 : 45)) return;
+    if (key.first == "rule") value = chance.chance(50) ? "first" : "last";
+    if (key.first == "route") value = std::to_string(chance.below(8));
+    if (key.first != "link") return;
+    value = std::to_string(chance.below(2));
+    value += "v" + std::to_string(chance.below(1000));
+    // Large enough for pieces, and now and then for more than a window.
+    if (chance.below(400) == 0) value.append(chance.below(300'000), 'x');
+}
+
+std::string Change::xml() const {
+    const bool isRule = key.first == "rule";
+    const auto attribute = value.empty() ? R"(nc:operation="remove")"
+                           : isRule      ? "yang:insert='" + value + "'"
+                                         : "";
+    const auto content = value.empty() || isRule ? ""
+                         : key.first == "route"  ? "<value>" + value + "</value>"
+                                                 : fmt::format("<slot>{}</slot><value>{}</value>",
+                                                               value[0], value.substr(1));
+    return fmt::format(
+        R"(<{0} xmlns="urn:test:simulated" xmlns:nc="urn:ietf:params:xml:ns:netconf:base:1.0" )"
+        R"(xmlns:yang="urn:ietf:params:xml:ns:yang:1" {1}><id>{2}</id>{3}</{0}>)",
+        key.first, attribute, key.second, content);
+}
+
+void Change::applyTo(Config& config) const {
+    if (key.first != "rule")
+        return value.empty() ? void(config.entries.erase(key)) : void(config.entries[key] = value);
+    std::erase(config.rules, key.second);
+    if (!value.empty())
+        config.rules.insert(value == "first" ? config.rules.begin() : config.rules.end(),
+                            key.second);
+}
+
+}  // namespace backplane::simulation

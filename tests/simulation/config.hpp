@@ -1,0 +1,39 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "model/tree/node.hpp"
+
+namespace backplane::simulation {
+
+/// A configuration of simulated.yang, or a part of one. It shares no code with the product's.
+struct Config {
+    /// An entry's list and id.
+    using Key = std::pair<std::string, int>;
+
+    static Config of(const model::Node& root);
+    [[nodiscard]] std::string text() const;
+    /// Marks come from a hook, which runs only if its card is there.
+    [[nodiscard]] Config withoutMarks() const;
+    /// What the narrow modules have a place for.
+    [[nodiscard]] Config narrowed() const;
+    [[nodiscard]] bool hasDanglingRoute() const;
+    bool operator==(const Config&) const = default;
+
+    std::map<Key, std::string> entries;  ///< A link's value starts with its slot.
+    std::vector<int> rules;
+};
+
+/// One random change, as an edit and as what it must do.
+struct Change {
+    Change();
+    [[nodiscard]] std::string xml() const;
+    void applyTo(Config& config) const;
+
+    Config::Key key;
+    std::string value;  ///< Empty for a delete. For a rule, first or last.
+};
+
+}  // namespace backplane::simulation

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "tests/simulation/world.hpp"
+
+namespace backplane::simulation {
+
+/// Stands between SQLite and its files, for as long as it lives.
+struct Disk {
+    /// What has been written to a file since its last sync.
+    struct Unsynced {
+        std::int64_t size = 0;
+        std::vector<std::pair<std::int64_t, std::string>> overwritten{};
+    };
+
+    /// A process that is dead writes nothing.
+    explicit Disk(Mortal& writer);
+    Disk(const Disk&) = delete;
+    Disk& operator=(const Disk&) = delete;
+    ~Disk();
+
+    /// Takes each file back to its last sync. None may be open.
+    void losePower();
+
+    Mortal& process;
+    unsigned failsIn = 0;  ///< That write or sync fails.
+    std::map<std::string, Unsynced> unsynced;
+};
+
+}  // namespace backplane::simulation

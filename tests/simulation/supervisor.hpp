@@ -1,0 +1,83 @@
+#pragma once
+
+#include <list>
+
+#include "server/engine/engine.hpp"
+#include "tests/simulation/card.hpp"
+#include "tests/simulation/disk.hpp"
+
+namespace backplane::simulation {
+
+/// The real engine with its clients. It holds running against a model of what the replies said,
+/// and each card that is shown as in sync against running.
+class Supervisor {
+public:
+    Supervisor(std::string folder, std::list<Card>& cards);
+    Supervisor(const Supervisor&) = delete;
+    Supervisor& operator=(const Supervisor&) = delete;
+    ~Supervisor();
+
+    /// Starts it if it is dead. It may die again before it is up.
+    void start();
+    /// It dies after that many steps; at once for zero.
+    void crash(unsigned steps);
+    /// Its next start is with the other modules.
+    void upgrade();
+    [[nodiscard]] bool isUp() const { return !process.isDead; }
+
+    // Each of these starts a client's request. One write is open at a time.
+    void write();
+    void read();
+    void call(const std::string& path);
+    /// Checks everything between two commits. If `isStrict`, no card has an excuse.
+    void audit(bool isStrict);
+
+    [[nodiscard]] bool isIdle() const { return openRequests_ == 0 && !base_; }
+    [[nodiscard]] bool takesCommits(const Card& card) const;
+
+    server::Options options;
+    Mortal process;
+    Disk disk{process};
+    std::size_t commits = 0;
+    std::size_t changesOfState = 0;
+    std::size_t mismatches = 0;  ///< Answers of `verify`.
+
+private:
+    struct Server {
+        explicit Server(const server::Options& options)
+            : store(options.dataDir, options.history), engine(runtime, options, store, builtins) {}
+
+        server::Store store;
+        server::Runtime runtime;
+        server::Builtins builtins;
+        server::Engine engine;
+        std::shared_ptr<void> subscription;
+    };
+    /// What the server last said of a card, and on which wire it had heard from it.
+    struct Shown {
+        std::string state;
+        std::shared_ptr<Wire> wire;
+    };
+
+    void hear(const model::Node& event);
+    void check(const Config& running, bool isStrict);
+    void spawn(server::Task<> request);
+    server::Task<> counted(server::Task<> request);
+    server::Task<> send(server::Write request, std::vector<Change> changes);
+    server::Task<> writeOnce();
+    server::Task<> readOnce();
+    server::Task<> callOnce(std::string path);
+
+    std::list<Card>& cards_;
+    std::optional<Server> server_;
+    server::Client client_{"operator", "", "netconf", 1};
+    std::map<std::string, Shown> shown_;
+    Config model_;
+    std::optional<Config> base_;        ///< While a confirmed commit is pending.
+    std::vector<Config> afterRestart_;  ///< What a restart may find besides.
+    std::size_t openRequests_ = 0;
+    bool isWriting_ = false;
+    bool isNarrow_ = false;
+};
+
+}  // namespace backplane::simulation
