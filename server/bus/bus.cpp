@@ -172,10 +172,13 @@ void Bus::receive(const Peer& peer, std::string_view frame) {
         if (subsystem && !subsystem->link->receive(frame, message)) return;
         if (!subsystem) decode(frame, message, {});
     } catch (const Error& error) {
-        refuse(peer, message, error);
         const auto reason = fmt::format("sent a malformed message ({})", error.message);
         const bool mayBeAnswer =
             message.type != MessageType::SubsysEvent && message.type != MessageType::SubsysRequest;
+        // The SDK would take a refusal for a broken link, and only a read may have failed.
+        mayBeAnswer&& subsystem && subsystem->isPaced()
+            ? log::warning("{} {}", subsystem->id, reason)
+            : refuse(peer, message, error);
         if (subsystem && mayBeAnswer && subsystem->link->failReads(reason))
             change(subsystem, Cause::Doubt, reason);
         return;

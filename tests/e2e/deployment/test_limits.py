@@ -119,7 +119,8 @@ def test_a_message_from_a_card_that_is_too_large_fails_its_read(lab):
     admin = sensors(lab, 200, "--max-bus-message-size", "64KiB")
     with refusal("operation-failed", "--max-bus-message-size"):
         admin.get(PLANT)
-    assert lab.status("a") == "in-sync"
+    assert values(lab.act_on("a", "verify"), "matches") == ["true"]
+    assert lab.status("a", "replays") == "1"
 
 
 def test_a_card_that_leaves_too_much_unread_is_out_of_sync_and_then_replayed(lab):
