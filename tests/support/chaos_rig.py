@@ -7,6 +7,7 @@ import signal
 import subprocess
 import threading
 import time
+from pathlib import Path
 
 from .chassis import card, chassis, inject_fault, port
 from .client import Client, RpcError, find_all, values
@@ -17,6 +18,9 @@ SLOTS = (1, 2, 3, 4)
 REMOTE = (3, 4)
 TIMING = ["--heartbeat-interval", "0.1", "--heartbeat-timeout", "0.3"]
 OUTAGE = 0.6
+EXTRAS = Path(__file__).with_name("chaos_sil.py")
+NARROW = "root tbf rate 10mbit burst 16k latency 100ms"
+FAULTS = "kill kill error error error crash crash stop hang partition link slow burst".split()
 PARTITION = "add table inet cut;" + "".join(
     f"add chain inet cut {way} {{ type filter hook {way} priority 0; policy drop; }};"
     for way in ("input", "output")
@@ -24,7 +28,10 @@ PARTITION = "add table inet cut;" + "".join(
 
 
 class Rig(Lab):
-    """Two cards use ipc://. Two use tcp:// with keys, from namespaces of their own if possible."""
+    """Two cards use ipc://. Two use tcp:// with keys, from namespaces of their own if possible.
+
+    The last of those has a narrow link. Each card also hosts EXTRAS.
+    """
 
     def __init__(self):
         super().__init__()
@@ -45,6 +52,8 @@ class Rig(Lab):
             for space, device, host in ((self.spaces["server"], f"c{slot}", 1), (own, "up0", 2)):
                 space.ip(f"addr add 10.9.{slot}.{host}/24 dev {device}")
                 space.ip(f"link set dev {device} up")
+                if slot == REMOTE[-1]:
+                    space.run("tc", "qdisc", "add", "dev", device, *NARROW.split())
             self.endpoints[slot] = f"tcp://10.9.{slot}.1:2023"
 
     def spawn(self, name, command, env=None):
@@ -73,9 +82,11 @@ class Rig(Lab):
         self.agent(
             name,
             *own,
+            *("--python", EXTRAS),
             *TIMING,
             *(keys if slot in REMOTE else []),
             bus=self.endpoints.get(slot),
+            env={"CHAOS_SLOT": str(slot), "CHAOS_FOLDER": str(self.folder)},
             wait=False,
         )
 
@@ -88,23 +99,11 @@ class Rig(Lab):
         """Causes one fault, lets it pass, and returns its kind; None if it did not take."""
         name = f"card{slot}"
         self.revive(slot)
-        kind = rng.choice(
-            [
-                "kill",
-                "kill",
-                "error",
-                "error",
-                "error",
-                "crash",
-                "crash",
-                "stop",
-                "hang",
-                "partition",
-                "link",
-            ]
-        )
+        kind = rng.choice(FAULTS)
         if kind == "kill":
             self.kill(name)
+        elif kind in ("slow", "burst"):
+            (self.folder / f"{kind}{slot}").touch()
         elif kind == "stop":
             self.processes[name].send_signal(signal.SIGSTOP)
             time.sleep(rng.uniform(0, OUTAGE))
@@ -147,11 +146,14 @@ class Rig(Lab):
         def settled():
             for slot in SLOTS:
                 self.revive(slot)
-            states = [self.status(f"card{slot}") for slot in SLOTS]
-            self.state = self.admin.get(chassis())
-            return states == ["in-sync"] * len(SLOTS) and len(
-                values(self.state, "port-count")
-            ) == len(SLOTS)
+            if any(self.status(f"card{slot}") != "in-sync" for slot in SLOTS):
+                return False
+            # A card that is still in a fault fails the read.
+            with contextlib.suppress(RpcError):
+                for slot in SLOTS:
+                    assert values(self.act_on(f"card{slot}", "verify"), "matches") == ["true"]
+                self.state = self.admin.get(chassis())
+                return len(values(self.state, "port-count")) == len(SLOTS)
 
         wait_for(settled, seconds=120)
         vlans = str(len(find_all(self.state, "chassis/vlan")))
@@ -200,12 +202,14 @@ class Writer(threading.Thread):
     def proposal(self):
         model, config = dict(self.model), []
         text = f"{self.number}.{sum(self.counts.values())}"
+        filler = "x" * 100_000 * (self.rng.random() < 0.005)
         places = self.rng.sample(SLOTS, self.rng.randint(1, 3)) + ["vlan"] * (
             self.rng.random() < 0.1
         )
         for place in places:
+            value = text if place == "vlan" else text + filler
             delete = place in model and self.rng.random() < 0.2
-            model.pop(place) if delete else model.update({place: text})
+            model.pop(place) if delete else model.update({place: value})
             operation = 'nc:operation="delete"' if delete else ""
             if place == "vlan":
                 config.append(f"<vlan {operation}><id>{self.number}</id><name>{text}</name></vlan>")
@@ -215,7 +219,7 @@ class Writer(threading.Thread):
                         place,
                         port(
                             f"w{self.number}",
-                            f"<description>{text}</description>",
+                            f"<description>{value}</description>",
                             attributes=operation,
                         ),
                     )
