@@ -183,6 +183,7 @@ private:
             }
             if (rule.contains("fail")) line["failed"] = true;
         }
+        line["at"] = std::chrono::steady_clock::now().time_since_epoch().count();
         log_ << line.dump() << std::endl;
         for (const auto& rule : rules) obey(rule);
         return rules;
@@ -190,6 +191,7 @@ private:
 
     void obey(const Json& rule) {
         if (rule.contains("signal")) std::raise(rule["signal"]);
+        std::this_thread::sleep_for(std::chrono::duration<double>(rule.value("sleep", 0.0)));
         while (rule.contains("until") && !std::filesystem::exists(rule["until"].get<std::string>()))
             std::this_thread::sleep_for(std::chrono::milliseconds(5));
         for (const auto& add : rule.value("add", Json::array())) {

@@ -20,6 +20,7 @@ SIL = BUILD / "lib" / "sil"
 MODELS = ROOT / "tests" / "models"
 CHASSIS = ROOT / "sil-examples" / "chassis" / "example-chassis.yang"
 USER = getpass.getuser()
+QUICK = ("--heartbeat-interval", "0.2", "--heartbeat-timeout", "1.5")
 SANITIZER_MARKS = ("Sanitizer", "runtime error:")
 IS_SANITIZED = bool(re.search(r"BACKPLANE_SANITIZE:\w+=\w", (BUILD / "CMakeCache.txt").read_text()))
 
@@ -70,6 +71,7 @@ class Lab:
         self.data = self.folder / "data"
         self.socket = self.folder / "netconf.sock"
         self.bus = f"ipc://{self.folder}/bus.sock"
+        self.programs = BIN
         self.processes = {}
         self.clients = []
         self.admin = None
@@ -101,7 +103,7 @@ class Lab:
 
     def server_command(self, *flags, modules=(CHASSIS,), superuser=USER):
         command = [
-            BIN / "backplaned",
+            self.programs / "backplaned",
             "--data-dir",
             self.data,
             "--socket",
@@ -180,6 +182,13 @@ class Lab:
             f"subsystem/{leaf}",
         )
         return found[0] if found else None
+
+    def act_on(self, name, action):
+        """Runs an action of the sub-agent's entry in /subsystems."""
+        entry = f"<subsystem><id>{name}</id><{action}/></subsystem>"
+        return self.admin.action(
+            f'<subsystems xmlns="urn:backplane:subsystems">{entry}</subsystems>'
+        )
 
     def wait_state(self, name, state):
         def current():

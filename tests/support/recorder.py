@@ -32,8 +32,8 @@ class Recorder:
     def when(self, on, once=False, **actions):
         """Acts in each callback whose line has the members of `on`; a string means {"call": on}.
 
-        Actions: fail, signal, until (a file to wait for), add, read, notify, replay, and for
-        answers data, case, origin and more.
+        Actions: fail, signal, sleep, until (a file to wait for), add, read, notify, replay, and
+        for answers data, case, origin and more.
         """
         rule = {"on": {"call": on} if isinstance(on, str) else on, **actions}
         if once:
@@ -74,3 +74,13 @@ class Recorder:
     def commits(self):
         """Operation and path of each commit callback since the last take()."""
         return [(call["op"], call["path"]) for call in self.take("commit")]
+
+    def held(self):
+        """The entries that the commit callbacks since the last take() add up to."""
+        entries = set()
+        for call in self.peek():
+            if call["call"] == "replay-begin":
+                entries.clear()
+            elif call["call"] == "commit" and "failed" not in call:
+                (entries.discard if call["op"] == "delete" else entries.add)(call["path"])
+        return entries

@@ -5,24 +5,12 @@ import signal
 import pytest
 
 from support.client import edit_config, values
-from support.lab import refusal, wait_for
+from support.lab import QUICK, refusal, wait_for
 from support.recorder import Recorder
 from support.zones import NS, ZONE, ZONES, at, net, zone
 
-QUICK = ("--heartbeat-interval", "0.2", "--heartbeat-timeout", "1.5")
 STEPS = ["start", "set-hook", "validate", "post-set-hook", "apply", "commit", "transaction-hook"]
 HOOKS = [{"type": kind, "path": ZONE} for kind in ("set", "post-set", "transaction")]
-
-
-def held(agent):
-    """The zones that the agent's commit callbacks add up to."""
-    zones = set()
-    for call in agent.peek():
-        if call["call"] == "replay-begin":
-            zones.clear()
-        elif call["call"] == "commit" and "failed" not in call:
-            (zones.discard if call["op"] == "delete" else zones.add)(call["path"])
-    return zones
 
 
 def assert_healthy(lab, admin, *agents):
@@ -31,7 +19,7 @@ def assert_healthy(lab, admin, *agents):
     other.edit(net(zone("after")))
     assert values(admin.get_config(), "id") == ["before", "after"]
     for agent in agents:
-        assert held(agent) == {at("before"), at("after")}
+        assert agent.held() == {at("before"), at("after")}
 
 
 @pytest.mark.parametrize("step", STEPS)
@@ -177,13 +165,11 @@ def test_a_required_card_guards_its_share_also_after_a_restart(lab):
 def test_a_card_that_is_gone_for_good_can_be_forgotten(lab):
     admin = lab.server(modules=[ZONES])
     Recorder(lab, "old", calls=["/zones:census"])
-    entry = "<subsystem><id>old</id><forget/></subsystem>"
-    forget = f'<subsystems xmlns="urn:backplane:subsystems">{entry}</subsystems>'
     with refusal("in-use"):
-        admin.action(forget)
+        lab.act_on("old", "forget")
     lab.kill("old")
     lab.wait_state("old", "down")
-    admin.action(forget)
+    lab.act_on("old", "forget")
     with refusal("operation-not-supported"):
         admin.rpc(f"<census {NS}><about>x</about></census>")
 

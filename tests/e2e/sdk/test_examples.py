@@ -1,15 +1,19 @@
 """The SIL examples do what they say."""
 
+import contextlib
 import json
 import subprocess
 
 import pytest
 
-from support.client import values
+from support.client import RpcError, values
 from support.lab import BIN, ROOT, USER, refusal, wait_for
 from support.netns import Namespace
 
 TOAST = 'xmlns="http://netconfcentral.org/ns/toaster"'
+IETF = ["ietf-interfaces", "ietf-ip", "iana-if-type"]
+ETHERNET = "<type>iana-if-type:ethernetCsmacd</type>"
+IP = 'xmlns="urn:ietf:params:xml:ns:yang:ietf-ip"'
 HOOKS = 'xmlns="urn:example:hooks"'
 
 
@@ -80,16 +84,17 @@ def interface(name, content="", attributes=""):
     )
 
 
+def start_in(lab, host):
+    agent = [BIN / "backplane-agent", "--subsys-id", "host", "--ycontrol", lab.bus]
+    lab.spawn("host", [*host.prefix, *agent, "--library", "linux-interfaces"])
+    lab.wait_state("host", "in-sync")
+
+
 def test_linux_interfaces_follow_the_configuration(lab, host):
     host.ip("link add mine type veth peer name other")
     host.ip("addr add 192.0.2.2/24 dev other")
     host.ip("link set other up")
-    admin = lab.server(modules=["ietf-interfaces", "ietf-ip", "iana-if-type"])
-
-    def start():
-        agent = [BIN / "backplane-agent", "--subsys-id", "host", "--ycontrol", lab.bus]
-        lab.spawn("host", [*host.prefix, *agent, "--library", "linux-interfaces"])
-        lab.wait_state("host", "in-sync")
+    admin = lab.server(modules=IETF)
 
     def kernel(name):
         [link] = json.loads(host.ip(f"-j addr show dev {name}"))
@@ -98,13 +103,12 @@ def test_linux_interfaces_follow_the_configuration(lab, host):
         ]
         return "UP" in link["flags"], link["mtu"], addresses
 
-    start()
-    kind = "<type>iana-if-type:ethernetCsmacd</type>"
-    ipv4 = '<ipv4 xmlns="urn:ietf:params:xml:ns:yang:ietf-ip"><mtu>1400</mtu>%s</ipv4>'
+    start_in(lab, host)
+    ipv4 = f"<ipv4 {IP}><mtu>1400</mtu>%s</ipv4>"
     address = "<address><ip>192.0.2.1</ip><prefix-length>24</prefix-length></address>"
     with refusal("invalid-value", "no interface absent"):
-        admin.edit(interface("absent", kind))
-    admin.edit(interface("mine", kind + ipv4 % address))
+        admin.edit(interface("absent", ETHERNET))
+    admin.edit(interface("mine", ETHERNET + ipv4 % address))
     assert kernel("mine") == (True, 1400, ["192.0.2.1/24"])
 
     host.ip("route add 198.51.100.0/24 dev other")
@@ -114,8 +118,48 @@ def test_linux_interfaces_follow_the_configuration(lab, host):
     lab.kill("host")
     lab.wait_state("host", "down")
     host.ip("addr add 203.0.113.1/24 dev mine")
-    start()
+    start_in(lab, host)
     assert kernel("mine") == (True, 1400, ["192.0.2.1/24"])
     admin.edit(interface("mine", attributes='nc:operation="delete"'))
     assert kernel("mine")[::2] == (False, [])
     assert kernel("other") == (True, 1500, ["192.0.2.2/24"])
+
+
+def test_linux_interfaces_remove_a_link_local_address_only_if_it_was_configured(lab, host):
+    host.ip("link add mine type veth peer name other")
+    host.ip("link set other up")
+    admin = lab.server(modules=IETF)
+    start_in(lab, host)
+
+    def link_local():
+        return {a["local"] for a in json.loads(host.ip("-j addr show mine"))[0]["addr_info"]}
+
+    address = f"<ipv6 {IP}><address %s><ip>fe80::7</ip><prefix-length>64</prefix-length>"
+    admin.edit(interface("mine", ETHERNET + address % "" + "</address></ipv6>"))
+    wait_for(lambda: len(link_local()), 2)
+    own = link_local() - {"fe80::7"}
+    admin.edit(interface("mine", address % 'nc:operation="delete"' + "</address></ipv6>"))
+    assert link_local() == own
+
+
+def test_linux_interfaces_commit_while_the_kernel_interrupts_their_dumps(lab, host):
+    host.ip("link add mine type veth peer name other")
+    admin = lab.server(modules=IETF)
+    start_in(lab, host)
+    addresses = "".join(
+        f"<address><ip>10.0.{n // 250}.{n % 250 + 1}</ip><prefix-length>32</prefix-length>"
+        "</address>"
+        for n in range(1000)
+    )
+    admin.edit(interface("mine", f"{ETHERNET}<ipv4 {IP}>{addresses}</ipv4>"))
+    script = lab.folder / "flap"
+    script.write_text("addr add 192.0.2.7/32 dev other\naddr del 192.0.2.7/32 dev other\n" * 10**5)
+    lab.spawn("flap", [*host.prefix, "ip", "-batch", script])
+    for mtu in range(1300, 1400):
+        with contextlib.suppress(RpcError):
+            admin.edit(interface("mine", f"<ipv4 {IP}><mtu>{mtu}</mtu></ipv4>"))
+    lab.kill("flap")
+    lab.wait_state("host", "in-sync")
+    admin.edit(interface("mine", f"<ipv4 {IP}><mtu>1450</mtu></ipv4>"))
+    [link] = json.loads(host.ip("-4 -j addr show mine"))
+    assert (link["mtu"], len(link["addr_info"])) == (1450, 1000)
