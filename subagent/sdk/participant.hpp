@@ -47,8 +47,7 @@ private:
     enum class Knowledge : std::uint8_t {
         None,
         Rebuilding,
-        ButForRefused,  ///< A full replay left out entries that it had. A sweep may have taken
-                        ///< them.
+        ButForRefused,  ///< A sweep may have taken entries that the replay left out.
         Exact,
     };
 
