@@ -14,7 +14,8 @@ using ycontrol::SystemCallbacks;
 constexpr std::array phaseNames{"", "validate", "apply", "commit"};
 
 unsigned soleWave(const std::vector<unsigned>& waves) {
-    const auto first = std::ranges::upper_bound(waves, ycontrol::defaultPriority);
+    const auto first =
+        std::ranges::upper_bound(waves, ycontrol::waveOfRank(ycontrol::defaultPriority));
     return first != waves.end() ? *first : waves[0];
 }
 

@@ -194,10 +194,13 @@ private:
                 const auto backward = forward ? Delta() : Delta::backward(changes);
                 const auto& delta = forward ? delta_ : backward;
                 std::vector<std::pair<SubsystemPtr, Plan>> unfinished;
+                std::vector<const ycontrol::Share*> shares;
+                for (const auto& subsystem : subsystems) shares.push_back(&subsystem->share);
+                const ycontrol::Nesting nesting(shares);
                 for (const auto& subsystem : subsystems) {
-                    const ycontrol::PlanOptions options{writer_.options_.reverseDeletes, false,
-                                                        subsystem->isExtended,
-                                                        additions_.empty() ? nullptr : &additions_};
+                    const ycontrol::PlanOptions options{
+                        writer_.options_.reverseDeletes, false, subsystem->isExtended,
+                        additions_.empty() ? nullptr : &additions_, &nesting};
                     auto plan = hook ? Plan::ofHooks(delta, subsystem->share, *hook, options)
                                      : Plan::ofChange(delta, subsystem->share, options);
                     if (plan.empty()) continue;

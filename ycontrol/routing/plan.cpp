@@ -32,18 +32,20 @@ struct Call {
     const Node* before;
     const Node* after;
     const char* operation;
-    bool isDelete;
     unsigned priority;
+    unsigned wave;
     std::vector<Call> first{};   ///< Deletes that run before it.
     std::vector<Call> nested{};  ///< These run after it.
 };
 
 using Calls = std::vector<Call>;
 
-unsigned waveOf(const Call& call, const PlanOptions& options) {
-    if (!call.isDelete) return defaultPriority + call.priority;
-    return options.reverseDeletes ? defaultPriority - call.priority : call.priority - 1;
-}
+/// Where callbacks that are nested in one edit lie on several sub-agents, each level has waves.
+struct Nest {
+    unsigned anchor = 0;  ///< The wave of the outermost edit.
+    unsigned level = 0;
+    bool goesFirst = false;
+};
 
 /// Decides which callbacks run, and in which order.
 class Scheduler {
@@ -83,12 +85,46 @@ public:
         forEachRouted(node, [&](const Node& child) { created(child, nullptr, out); });
     }
 
-    void sort(Calls& calls) const {
-        const auto rank = [&](const Call& call) { return waveOf(call, options_); };
-        if (!std::ranges::is_sorted(calls, {}, rank)) std::ranges::stable_sort(calls, {}, rank);
+    static void sort(Calls& calls) {
+        if (!std::ranges::is_sorted(calls, {}, &Call::wave))
+            std::ranges::stable_sort(calls, {}, &Call::wave);
     }
 
 private:
+    [[nodiscard]] unsigned waveOf(const SchemaNode& node, bool isDelete) const {
+        const auto priority = priorityOf(node);
+        const auto rank = !isDelete                 ? defaultPriority + priority
+                          : options_.reverseDeletes ? defaultPriority - priority
+                                                    : priority - 1;
+        if (nest_.level == 0) return waveOfRank(rank);
+        if (nest_.goesFirst) return nest_.anchor - std::min(nest_.level, 15U) * 256 + rank;
+        return nest_.anchor + std::min(1 + (nest_.level - 1) * 512 + rank, wavesOfARank / 2 - 1);
+    }
+
+    [[nodiscard]] Call callOf(const Delta* source, const Node* before, const Node* after,
+                              const char* operation, bool isDelete) const {
+        const auto& schema = (after != nullptr ? after : before)->schema();
+        return {source, before, after, operation, priorityOf(schema), waveOf(schema, isDelete)};
+    }
+
+    /// Runs `plan` on the list that takes what is nested in the node: its call's `own`, or `out`.
+    void within(const SchemaNode& node, bool isDelete, Calls* own, Calls& out,
+                const auto& plan) const {
+        const auto* nesting = options_.nesting;
+        if (nesting == nullptr ||
+            !(nest_.level != 0 ? nesting->called : nesting->divided).contains(&node)) {
+            plan(own != nullptr ? *own : out);
+            if (own != nullptr) sort(*own);
+            return;
+        }
+        const auto outer = nest_;
+        if (outer.level == 0) nest_ = {waveOf(node, isDelete), 0, isDelete};
+        // Deletes inside a replace all keep to one level.
+        if (nest_.goesFirst == isDelete) ++nest_.level;
+        plan(out);
+        nest_ = outer;
+    }
+
     [[nodiscard]] bool isReplace(const Delta& delta) const {
         return delta.isReplaced() && !options_.asMerges;
     }
@@ -104,41 +140,37 @@ private:
     }
 
     void created(const Node& node, const Delta* source, Calls& out) const {
-        if (share_.styleOf(node.schema()) == nullptr || !coverage_.hasValue(node)) {
-            createdChildren(node, out);
-            return;
-        }
-        const bool isMerge =
-            node.schema().isStructural() && std::string_view(createName_) == "create";
-        Call call{source, nullptr,
-                  &node,  isMerge ? "merge" : createName_,
-                  false,  priorityOf(node.schema())};
-        createdChildren(node, call.nested);
-        sort(call.nested);
-        out.push_back(std::move(call));
+        const auto& schema = node.schema();
+        const bool isCalled = share_.styleOf(schema) != nullptr && coverage_.hasValue(node);
+        const bool isMerge = schema.isStructural() && std::string_view(createName_) == "create";
+        if (isCalled)
+            out.push_back(callOf(source, nullptr, &node, isMerge ? "merge" : createName_, false));
+        within(schema, false, isCalled ? &out.back().nested : nullptr, out,
+               [&](Calls& calls) { createdChildren(node, calls); });
     }
 
     void deleted(const Node& node, Calls& out) const {
-        if (share_.styleOf(node.schema()) == nullptr) {
-            forEachRouted(node, [&](const Node& child) { deleted(child, out); });
-            return;
-        }
-        if (!coverage_.exists(node)) return;
-        Call call{nullptr, &node, nullptr, "delete", true, priorityOf(node.schema())};
-        if (node.schema().extension("yuma-ncx", "sil-delete-children-first") != nullptr) {
-            forEachRouted(node, [&](const Node& child) {
-                if (!child.schema().isTerminal()) deleted(child, call.first);
+        const auto& schema = node.schema();
+        const bool isCalled = share_.styleOf(schema) != nullptr;
+        if (isCalled && !coverage_.exists(node)) return;
+        Calls first;
+        if (!isCalled || schema.extension("yuma-ncx", "sil-delete-children-first") != nullptr) {
+            within(schema, true, isCalled ? &first : nullptr, out, [&](Calls& calls) {
+                forEachRouted(node, [&](const Node& child) {
+                    if (!isCalled || !child.schema().isTerminal()) deleted(child, calls);
+                });
             });
-            sort(call.first);
         }
-        out.push_back(std::move(call));
+        if (isCalled)
+            out.emplace_back(callOf(nullptr, &node, nullptr, "delete", true)).first =
+                std::move(first);
     }
 
     void unchanged(const Node& node, const char* operation, Calls& out) const {
         if (share_.styleOf(node.schema()) == nullptr || !coverage_.hasValue(node)) {
             forEachRouted(node, [&](const Node& child) { unchanged(child, operation, out); });
         } else {
-            out.push_back({nullptr, &node, &node, operation, false, priorityOf(node.schema())});
+            out.push_back(callOf(nullptr, &node, &node, operation, false));
         }
     }
 
@@ -148,38 +180,36 @@ private:
             deleted(*delta.before, out);
             return;
         }
-        if (style == nullptr || !coverage_.differs(delta)) {
-            changedChildren(delta, out, style == nullptr ? orphans : nullptr);
-            return;
-        }
-        Call call{&delta,      delta.before,
-                  delta.after, isReplace(delta) ? "replace" : "merge",
-                  false,       priorityOf(delta.schema())};
-        if (isReplace(delta)) {
-            changedChildren(delta, call.nested, &call.first);
-            sort(call.first);
-            sort(call.nested);
-            out.push_back(std::move(call));
-            return;
-        }
+        const bool isCalled = style != nullptr && coverage_.differs(delta);
+        Calls first;
+        const auto planChildren = [&](Calls& calls) {
+            changedChildren(delta, calls, isCalled ? &first : style == nullptr ? orphans : nullptr);
+        };
         // A move must stay behind the entry that it names, so it never counts as a delete.
-        call.isDelete = *style != EditStyle::Edit1 && !isUserMove(delta) &&
-                        std::ranges::any_of(delta.children, [&](const Delta& child) {
-                            return child.before != nullptr &&
-                                   (child.after == nullptr || child.after->isDefault()) &&
-                                   coverage_.covers(*child.before) && coverage_.differs(child);
-                        });
-        Calls below;
-        changedChildren(delta, below, &call.first);
-        sort(call.first);
-        out.push_back(std::move(call));
-        std::ranges::move(below, std::back_inserter(out));
+        const bool isDelete =
+            isCalled && !isReplace(delta) && *style != EditStyle::Edit1 && !isUserMove(delta) &&
+            std::ranges::any_of(delta.children, [&](const Delta& child) {
+                return child.before != nullptr &&
+                       (child.after == nullptr || child.after->isDefault()) &&
+                       coverage_.covers(*child.before) && coverage_.differs(child);
+            });
+        const auto own = out.size();
+        if (isCalled) {
+            out.push_back(callOf(&delta, delta.before, delta.after,
+                                 isReplace(delta) ? "replace" : "merge", isDelete));
+        }
+        isReplace(delta) ? within(delta.schema(), false, isCalled ? &out[own].nested : nullptr, out,
+                                  planChildren)
+                         : planChildren(out);
+        sort(first);
+        if (isCalled) out[own].first = std::move(first);
     }
 
     const Share& share_;
     const PlanOptions& options_;
     Coverage coverage_;
     const char* createName_;
+    mutable Nest nest_;
 };
 
 /// Turns calls into edits.
@@ -191,7 +221,7 @@ public:
     Plan write(const Calls& calls) && {
         plan_.edits.reserve(calls.size());
         for (const auto& call : calls) {
-            wave_ = waveOf(call, options_);
+            wave_ = call.wave;
             add(call);
         }
         return std::move(plan_);
@@ -285,13 +315,29 @@ private:
 
 }  // namespace
 
+Nesting::Nesting(const std::vector<const Share*>& shares) {
+    const auto isLikeFirst = [&](const Share* share) { return share->edits == shares[0]->edits; };
+    if (std::ranges::all_of(shares, isLikeFirst)) return;
+    for (const auto* share : shares) {
+        for (const auto& [node, style] : share->edits) called.insert(node);
+    }
+    for (const auto* share : shares) {
+        for (const auto* route : share->editRoutes) {
+            if (share->styleOf(*route) != nullptr || !called.contains(route)) continue;
+            for (const auto* above = route; above != nullptr; above = above->parent) {
+                if (called.contains(above)) divided.insert(above);
+            }
+        }
+    }
+}
+
 Plan Plan::ofChange(const Delta& delta, const Share& share, const PlanOptions& options) {
     if (share.edits.empty()) return {};
     const Scheduler scheduler(share, options, "create");
     Calls calls;
     const auto handovers = withHandovers(delta, share);
     scheduler.changedChildren(handovers ? *handovers : delta, calls);
-    scheduler.sort(calls);
+    Scheduler::sort(calls);
     auto plan = EditWriter(share, options).write(calls);
     plan.handovers = handovers;
     return plan;
@@ -302,7 +348,7 @@ Plan Plan::ofLoad(const Node& root, const Share& share) {
     const Scheduler scheduler(share, options, "load");
     Calls calls;
     scheduler.createdChildren(root, calls);
-    scheduler.sort(calls);
+    Scheduler::sort(calls);
     return EditWriter(share, options).write(calls);
 }
 

@@ -13,11 +13,21 @@ struct Addition {
     bool skipCallback = false;
 };
 
+/// The callbacks of several sub-agents, where one has a callback below another's.
+struct Nesting {
+    explicit Nesting(const std::vector<const Share*>& shares);
+
+    std::unordered_set<const model::SchemaNode*> called;
+    /// Those with a callback below them on a sub-agent that lacks their own, and those above.
+    std::unordered_set<const model::SchemaNode*> divided;
+};
+
 struct PlanOptions {
     bool reverseDeletes = false;  ///< Deletes go from the highest priority number down.
     bool asMerges = false;        ///< A node that was written afresh counts as changed in place.
     bool keepSkipped = false;     ///< Edits without callbacks are kept and marked, not dropped.
     const std::vector<Addition>* additions = nullptr;
+    const Nesting* nesting = nullptr;
 };
 
 /// The edits that one sub-agent gets for one change, in the order in which they must run.

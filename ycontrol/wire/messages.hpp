@@ -433,9 +433,14 @@ void decode(std::string_view frame, Message& message,
 [[nodiscard]] bool isSubsystemName(std::string_view name);
 
 constexpr unsigned defaultPriority = 255;
-/// Edits run in waves: deletes from 0 to 254, then the others from 256 on, each by priority.
-constexpr unsigned waveCount = 512;
-constexpr unsigned defaultWave = 255 + defaultPriority;
+/// Edits have ranks: deletes from 0 to 254, then the others from 256 on, each by priority. Each
+/// rank has a wave in the middle of its own, and those around it are for what is nested in an edit.
+constexpr unsigned wavesOfARank = 8192;
+constexpr unsigned waveCount = 512 * wavesOfARank;
+[[nodiscard]] constexpr unsigned waveOfRank(unsigned rank) {
+    return rank * wavesOfARank + wavesOfARank / 2;
+}
+constexpr unsigned defaultWave = waveOfRank(255 + defaultPriority);
 
 /// An undo that spans sub-agents has these parts, and each part has a step for each wave.
 enum class UndoPart : std::uint8_t { Rollback, ApplyInsteadOfRollback, Apply, Commit };

@@ -15,6 +15,14 @@ MODULE = """module stack { namespace "urn:stack"; prefix s;
     for rank, name in enumerate(LISTS, 1)
 )
 
+NESTED = """module nest { namespace "urn:nest"; prefix n;
+  import yumaworks-extensions { prefix ywx; } import yuma-ncx { prefix ncx; }
+  grouping n { leaf n { type uint8; } leaf note { type string; } }
+  list route { ywx:sil-priority 20; key n; uses n; }
+  list link { ywx:sil-priority 10; ncx:sil-delete-children-first; key n; uses n;
+    list unit { ywx:sil-priority 30; ncx:sil-delete-children-first; key n; uses n;
+      list flag { key n; uses n; } } } }"""
+
 
 def steps(*agents):
     calls = [call for agent in agents for call in agent.take("apply", "commit", "rollback")]
@@ -58,3 +66,22 @@ def test_random_changes_and_their_undo_keep_one_order(lab, reverse, rollback):
             refusals -= 1
         assert steps(*parts) == steps(whole)
     assert 10 < refusals < 50
+
+
+def test_nested_callbacks_on_other_cards_keep_their_place(lab):
+    (lab.folder / "nest.yang").write_text(NESTED)
+    admin = lab.server(modules=[lab.folder / "nest.yang"])
+    paths = ["/nest:route", "/nest:link/unit/flag", "/nest:link/unit", "/nest:link"]
+    whole = Recorder(lab, "whole", edits=paths)
+    parts = [Recorder(lab, f"part{n}", edits=[path]) for n, path in enumerate(paths)]
+    unit = "<unit><n>1</n><flag><n>%d</n></flag><note>%s</note></unit>"
+    for operation, content in (
+        ("create", unit % (1, "a")),
+        ("replace", "<note>b</note>" + unit % (2, "b")),
+        ("delete", ""),
+    ):
+        attributes = f'xmlns="urn:nest" nc:operation="{operation}"'
+        admin.edit(
+            f"<link {attributes}><n>1</n>{content}</link><route {attributes}><n>1</n></route>"
+        )
+        assert steps(*parts) == steps(whole)
