@@ -1,6 +1,7 @@
 #include "server/bus/link.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "base/log.hpp"
 
@@ -19,8 +20,14 @@ constexpr std::size_t pacedReads = 64;
 constexpr std::size_t otherReads = 4;
 /// Time for the sub-agent's own work on a message, during which no callback returns.
 constexpr double secondsPerByte = 1e-6;
+/// A step cannot be withdrawn, so it waits this many timeouts for a read or a call ahead of it.
+constexpr unsigned timeoutsBehindOtherWork = 10;
 
 }  // namespace
+
+std::chrono::milliseconds progressInterval(const Options& options) {
+    return std::chrono::milliseconds(std::lround(std::min(options.subsysTimeout * 100, 250.0)));
+}
 
 Link::Request::Request(base::Loop& loop, ycontrol::Body given, std::string description)
     : body(std::move(given)),
@@ -52,7 +59,8 @@ Answer Link::failure(Outcome outcome, const std::string& reason) const {
 }
 
 base::Duration Link::patience() const {
-    return base::seconds(options_.subsysTimeout + double(transactionBytes_) * secondsPerByte);
+    return base::seconds(options_.subsysTimeout + double(transactionBytes_) * secondsPerByte) +
+           (channel.isPaced() ? progressInterval(options_) : 0ms);
 }
 
 bool Link::send(MessageType type, ycontrol::Body body, std::uint32_t id) {
@@ -115,7 +123,10 @@ void Link::dispatchQueued() {
     };
     while (isOpen_ && !queued_.empty() && channel.waiting() == 0 && hasRoom()) {
         const auto next = std::ranges::find_if(queued_, mayGo);
-        if (next == queued_.end()) break;
+        // A call that timed out behind other work would still run, after its client was told no.
+        if (next == queued_.end() ||
+            (next->kind == Kind::Call && channel.isPaced() && !sent_.empty()))
+            break;
         dispatch(next);
     }
 }
@@ -131,29 +142,36 @@ void Link::watch(Requests::iterator request) {
 }
 
 void Link::timeOut(Requests::iterator request) {
-    ++counters_.timeouts;
     const auto ahead = std::find_if(sent_.begin(), request, [](const Request& item) {
         return !item.isOfTransaction() || item.isGivenUp;
     });
-    const bool isHeldUp = ahead != request && !request->hasStarted;
-    if (stalledIn_.empty()) stalledIn_ = (isHeldUp ? ahead : request)->what;
-    const auto reason =
-        fmt::format("did not answer {} within {} s{}", request->what, options_.subsysTimeout,
-                    isHeldUp ? ", being busy with " + ahead->what : "");
+    const auto obstacle = request->hasStarted ? "" : ahead != request ? ahead->what : aftermath_;
+    const bool isHeldUp = !obstacle.empty();
+    if (isHeldUp && request->kind == Kind::Step && ++request->timeouts < timeoutsBehindOtherWork) {
+        request->deadline = base::Clock::now() + patience();
+        return watch(request);
+    }
+    ++counters_.timeouts;
+    if (stalledIn_.empty()) stalledIn_ = isHeldUp ? obstacle : request->what;
+    const auto reason = fmt::format("did not answer {} within {} s{}", request->what,
+                                    options_.subsysTimeout * std::max(request->timeouts, 1U),
+                                    isHeldUp ? ", being busy with " + obstacle : "");
     for (const auto& waiting : std::exchange(queued_, {}))
-        waiting.answer.set(failure(Outcome::Busy, reason));
+        waiting.answer.set(failure(Outcome::Busy, reason + ", so it was not asked"));
     if (request->kind == Kind::Step || (request->kind == Kind::Inquiry && !isHeldUp)) {
         request->answer.set(failure(Outcome::Lost, reason));
         sent_.erase(request);
         return handlers_.doubted(reason);
     }
-    request->answer.set(failure(Outcome::Busy, reason));
+    request->answer.set(
+        failure(Outcome::Busy, reason + (request->kind == Kind::Call ? "; it may still run" : "")));
     request->isGivenUp = true;
 }
 
 /// Work on one request gives time to it and to all that wait behind it, or that it may overtake.
 void Link::noteProgress(const Request* on) {
     stalledIn_.clear();
+    if (on != nullptr) aftermath_.clear();
     const auto deadline = base::Clock::now() + patience();
     bool isBehind = on == nullptr;
     for (auto& request : sent_) {
@@ -191,6 +209,7 @@ void Link::settle(const ycontrol::Message& message) {
         error.message = fmt::format("{} refused {}: {}", subsystem_, request->what, error.message);
     }
     request->answer.set(std::move(answer));
+    if (request->kind == Kind::Call) aftermath_ = "the end of " + request->what;
     // One that is not paced takes requests in order, so it will not come back to earlier ones.
     for (auto earlier = sent_.begin(); earlier != request && !channel.isPaced();)
         earlier = earlier->isGivenUp ? sent_.erase(earlier) : std::next(earlier);

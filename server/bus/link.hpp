@@ -23,6 +23,9 @@ struct Answer {
     base::Duration took{};
 };
 
+/// How often a paced sub-agent reports progress.
+[[nodiscard]] std::chrono::milliseconds progressInterval(const Options& options);
+
 /// One connection to a sub-agent, with its open requests.
 ///
 /// A request fails after --subsys-timeout without progress, on it or on those that it waits behind.
@@ -67,6 +70,8 @@ public:
     /// step of a transaction is open.
     bool failReads(const std::string& reason);
     [[nodiscard]] std::optional<Progress> progress() const;
+    /// What it has been busy with for longer than the timeout, or nothing.
+    [[nodiscard]] const std::string& stalledIn() const { return stalledIn_; }
 
     ycontrol::Channel channel;
 
@@ -90,6 +95,7 @@ private:
         std::uint32_t id = 0;
         base::Clock::time_point sent{};
         base::Clock::time_point deadline{};
+        unsigned timeouts = 0;
         bool hasStarted = false;
         bool isGivenUp = false;  ///< It has timed out, but may still keep the sub-agent busy.
         ycontrol::Progress progress{};
@@ -115,6 +121,7 @@ private:
     std::uint32_t lastId_ = 0;
     std::size_t transactionBytes_ = 0;  ///< The size of the last start-transaction.
     std::string stalledIn_;             ///< What has timed out, until there is progress again.
+    std::string aftermath_;             ///< A call's callbacks may go on after its answer.
     bool isOpen_ = false;
     bool isInTransaction_ = false;
 };

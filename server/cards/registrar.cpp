@@ -216,7 +216,7 @@ ycontrol::ConfigResponse Registrar::configFor(const Subsystem& subsystem,
         schemas.modules = datastore_.schema().sources().forLibyang();
     schemas.store = store_.identity();
     if (subsystem.isPaced())
-        schemas.progressInterval = std::uint32_t(std::min(options.subsysTimeout * 100, 250.0));
+        schemas.progressInterval = std::uint32_t(progressInterval(options).count());
     config.ours = std::move(schemas);
     return config;
 }

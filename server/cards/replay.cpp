@@ -249,6 +249,8 @@ void Replayer::follow(const SubsystemPtr& subsystem) {
 
 Task<> Replayer::replayNow(SubsystemPtr subsystem) {
     if (subsystem->stage < Stage::Registered) throw unavailable(*subsystem);
+    if (const auto& work = subsystem->link->stalledIn(); subsystem->takesCommits() && !work.empty())
+        throw base::Error("operation-failed", subsystem->id + " is still busy with " + work);
     subsystem->next.isForeign = false;
     subsystem->next.isFull = true;
     bus_.change(subsystem, Cause::Wish);

@@ -87,6 +87,7 @@ public:
         loop.post([this] { triggerReplay(); });
     }
     void progress(std::size_t done, std::size_t total) override { uplink_.progress(done, total); }
+    void showLife() override { uplink_.report(0, 0); }
 
     Libraries libraries;
     base::Loop loop;

@@ -149,7 +149,7 @@ ycontrol::Body Host::answer(const ycontrol::Body& body) {
     if (const auto* next = std::get_if<ycontrol::ContinueTransaction>(&body))
         return participant_->advance(*next);
     if (const auto* get = std::get_if<ycontrol::GetRequest>(&body))
-        return serveGet(callbacks_, schema_, *get, link);
+        return serveGet(callbacks_, schema_, *get, link, *participant_);
     if (std::holds_alternative<ycontrol::VerifyRequest>(body)) return participant_->verify();
     if (const auto* cancel = std::get_if<ycontrol::CancelTransaction>(&body)) {
         participant_->cancel(cancel->transactionId);
@@ -190,12 +190,12 @@ void Host::handle(const ycontrol::Body& body, const std::function<void(ycontrol:
         if (const auto* rpc = std::get_if<ycontrol::RpcRequest>(&body)) {
             serveCall(
                 callbacks_, schema_,
-                {rpc->caller, fmt::format("/{}:{}", rpc->module, rpc->name), {}, rpc->input},
+                {rpc->caller, fmt::format("/{}:{}", rpc->module, rpc->name), {}, rpc->input}, link,
                 [&](std::string output) {
                     reply(ycontrol::RpcResponse{rpc->caller.transactionId, {std::move(output)}});
                 });
         } else if (const auto* action = std::get_if<ycontrol::ActionRequest>(&body)) {
-            serveCall(callbacks_, schema_, *action, [&](std::string output) {
+            serveCall(callbacks_, schema_, *action, link, [&](std::string output) {
                 reply(ycontrol::ActionResponse{action->caller.transactionId, {std::move(output)}});
             });
         } else {

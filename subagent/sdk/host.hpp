@@ -25,6 +25,8 @@ public:
     virtual void requestDifferences() {}
     /// Follows each callback of a request. Between those of a read, it may serve a transaction.
     virtual void progress(std::size_t /*done*/, std::size_t /*total*/) {}
+    /// The same from inside a callback, where nothing else may be served.
+    virtual void showLife() {}
 };
 
 struct Module::State {
@@ -104,9 +106,10 @@ private:
 /// These serve get-request, and rpc-request or action-request. They throw what a callback throws.
 [[nodiscard]] ycontrol::GetResponse serveGet(const Callbacks& callbacks,
                                              const model::SchemaPtr& schema,
-                                             const ycontrol::GetRequest& request, Link& link);
+                                             const ycontrol::GetRequest& request, Link& link,
+                                             const Participant& participant);
 void serveCall(const Callbacks& callbacks, const model::SchemaPtr& schema,
-               const ycontrol::ActionRequest& request,
+               const ycontrol::ActionRequest& request, Link& link,
                const std::function<void(std::string output)>& reply);
 
 }  // namespace backplane::sil

@@ -140,42 +140,57 @@ void Participant::run(Phase phase, unsigned lastWave) {
     const auto batch = open_;
     for (auto& done = batch->done(phase); done < batch->steps && batch->waveOf(done) <= lastWave;
          ++done) {
+        const auto isBelowRefused = [&] {
+            return batch->frame->context.replay && done < batch->edits.size() &&
+                   !batch->frame->context.validateOnly && !refusals_.empty() &&
+                   batch->edits[done]->value.update && refusals_.cover(batch->edits[done]->path);
+        };
+        bool isRefused = isBelowRefused();
         try {
-            batch->call(done, phase);
+            if (!isRefused) batch->call(done, phase);
         } catch (...) {
-            if (!leaveOut(done, phase)) throw;
+            if (!mayGoOnWithout(done)) throw;
+            isRefused = true;
         }
+        if (isRefused) leaveOut(done, phase);
         handlers_.progress(done + 1, batch->steps);
     }
 }
 
-/// Lets a replay go on without the edit that has just thrown, and without those below it. A delete
-/// cannot be left out, since the hardware would keep what running does not have.
-bool Participant::leaveOut(std::size_t step, Phase phase) {
-    auto& batch = *open_;
-    const auto& context = batch.frame->context;
-    if (!skipsRefused || !context.replay || context.validateOnly || step >= batch.edits.size())
+/// Notes the edit that has just thrown in a replay. A delete cannot be left out, since the
+/// hardware would keep what running does not have.
+bool Participant::mayGoOnWithout(std::size_t step) {
+    const auto& context = open_->frame->context;
+    if (!skipsRefused || !context.replay || context.validateOnly || step >= open_->edits.size() ||
+        !open_->edits[step]->value.update)
         return false;
-    const auto& refused = *batch.edits[step];
-    if (!refused.value.update || !refusals_.add(refused.path, currentError().message)) return false;
-    log::warning("the replay leaves out {}: {}", refused.path.text(), currentError().message);
-    batch.failedAt = SIZE_MAX;
-    const auto& steps = refused.path.steps;
-    const auto isAtOrBelow = [&](const Edit::State& edit) {
-        return std::ranges::mismatch(steps, edit.path.steps).in1 == steps.end();
-    };
-    for (auto later = batch.edits.size(); later-- > step;) {
-        auto& edit = *batch.edits[later];
-        if (edit.isLeftOut || !isAtOrBelow(edit)) continue;
-        const auto undoing = phase == Phase::Commit && !batch.has(later, Phase::Rollback) &&
-                                     batch.has(later, Phase::Apply)
-                                 ? reversed(batch, std::span(&batch.edits[later], 1), 0)
-                                 : nullptr;
-        if (phase == Phase::Commit) batch.call(later, Phase::Rollback);
-        for (std::size_t i = 0; undoing && i < undoing->steps; ++i) undoing->call(i, Phase::Apply);
-        edit.isLeftOut = true;
-    }
+    const auto& path = open_->edits[step]->path;
+    const auto reason = currentError().message;
+    refusals_.add(path, reason);
+    log::warning("the replay leaves out {}: {}", path.text(), reason);
+    open_->failedAt = SIZE_MAX;
     return true;
+}
+
+void Participant::leaveOut(std::size_t step, Phase phase) {
+    auto& batch = *open_;
+    if (phase == Phase::Commit && batch.has(step, Phase::Rollback)) {
+        batch.call(step, Phase::Rollback);
+    } else if (phase == Phase::Commit && batch.has(step, Phase::Apply)) {
+        const auto undoing = reversed(batch, std::span(&batch.edits[step], 1), 0);
+        for (std::size_t i = 0; i < undoing->steps; ++i) undoing->call(i, Phase::Apply);
+    }
+    batch.edits[step]->isLeftOut = true;
+}
+
+bool Participant::lacks(model::Path read) const {
+    const auto isConfigured = [&](const model::SchemaNode& node) {
+        return node.kind == model::Kind::List && callbacks_.share.takesEditsOf(node) &&
+               !callbacks_.share.getters.contains(&node);
+    };
+    while (!read.steps.empty() && !isConfigured(*read.target())) read.steps.pop_back();
+    return !read.steps.empty() && mirror_.tree().schema == schema_ &&
+           (read.find(mirror_.tree().root) == nullptr || refusals_.cover(read));
 }
 
 void Participant::commit() {

@@ -39,6 +39,9 @@ public:
     [[nodiscard]] bool canResume() const { return knowledge_ == Knowledge::Exact; }
     [[nodiscard]] bool holdsConfiguration() const { return mirror_.holdsMoreThanDefaults(); }
 
+    /// True if a read is about a configured entry that it has deleted, or never programmed.
+    [[nodiscard]] bool lacks(model::Path read) const;
+
     bool reverseDeletes = false;
     bool skipsRefused = false;
 
@@ -60,7 +63,8 @@ private:
     std::vector<EditPtr> replayEdits(const std::shared_ptr<Frame>& frame,
                                      std::vector<EditPtr> loads);
     void run(Phase phase, unsigned lastWave = UINT_MAX);
-    bool leaveOut(std::size_t step, Phase phase);
+    bool mayGoOnWithout(std::size_t step);
+    void leaveOut(std::size_t step, Phase phase);
     void commit();
     ycontrol::Body fail(bool waits);
     [[nodiscard]] std::shared_ptr<Batch> reversed(const Batch& batch,

@@ -1,12 +1,16 @@
 #include "subagent/sdk/refusals.hpp"
 
+#include "base/error.hpp"
+
 namespace backplane::sil {
 
-bool Refusals::add(const model::Path& path, std::string reason) {
+void Refusals::add(const model::Path& path, std::string reason) {
     constexpr std::size_t maxRefused = 10'000;
-    if (reasons_.size() == maxRefused) return false;
+    if (reasons_.size() == maxRefused) {
+        throw base::Error("too-big", "a replay may leave out " + std::to_string(maxRefused) +
+                                         " entries, and one more was refused: " + reason);
+    }
     reasons_.emplace(path.text(), std::move(reason));
-    return true;
 }
 
 bool Refusals::cover(model::Path path) const {

@@ -9,8 +9,8 @@ namespace backplane::sil {
 /// The entries that a replay has left out because the card refused them, each with all below it.
 class Refusals {
 public:
-    /// False if there are too many.
-    bool add(const model::Path& path, std::string reason);
+    /// Throws if there are too many.
+    void add(const model::Path& path, std::string reason);
     void clear() { reasons_.clear(); }
     [[nodiscard]] bool empty() const { return reasons_.empty(); }
     /// True if the path is one of them, or lies below one.

@@ -3,6 +3,7 @@
 
 #include "base/text.hpp"
 #include "model/tree/bind.hpp"
+#include "subagent/sdk/host.hpp"
 #include "subagent/sdk/json_check.hpp"
 #include "subagent/sdk/json_xml.hpp"
 #include "subagent/sdk/request_state.hpp"
@@ -129,6 +130,7 @@ std::size_t Get::limit() const {
 void Get::add(const Json& value, Check check) const {
     auto& result = stateOf<Get>(state_).result;
     const auto& target = *state_->path.target();
+    if (stateOf<Get>(state_).request != nullptr) stateOf<Get>(state_).link->showLife();
     if (value.is_null()) return;
     if (check == Check::Here) requireFit(state_->path, target, value);
     const auto& schema = *state_->frame->schema;

@@ -6,6 +6,8 @@
 
 namespace backplane::sil {
 
+class Link;
+
 /// What the requests of one message share. Their nodes hang from ancestors in `skeleton`.
 struct Frame {
     Frame(model::SchemaPtr compiled, Context asking)
@@ -47,6 +49,7 @@ struct Edit::State : Request::State {
 struct Get::State : Request::State {
     const ycontrol::GetRequest* request = nullptr;  ///< Null once the callback has returned.
     std::vector<Key> after{};
+    Link* link = nullptr;
     ycontrol::GetResult result{};
 
     [[nodiscard]] const ycontrol::GetRequest& asked() const;

@@ -46,7 +46,8 @@ void setParentKeys(model::Path& path, const ycontrol::Strings& keys) {
 }  // namespace
 
 ycontrol::GetResponse serveGet(const Callbacks& callbacks, const model::SchemaPtr& schema,
-                               const ycontrol::GetRequest& request, Link& link) {
+                               const ycontrol::GetRequest& request, Link& link,
+                               const Participant& participant) {
     const model::SchemaNode* target = nullptr;
     const auto& getter = handlerFor(callbacks.getters, schema, request.path, target);
     const bool withConfig = request.flags.find("config") != std::string::npos;
@@ -55,11 +56,13 @@ ycontrol::GetResponse serveGet(const Callbacks& callbacks, const model::SchemaPt
     auto path = ycontrol::pathFromKeys(*target, request.keys);
     const auto after = takeLastKeys(path.steps.back(), request);
     const auto read = [&] {
-        const auto state = std::make_shared<Get::State>(Get::State{{frame, path}, &request, after});
+        const auto state =
+            std::make_shared<Get::State>(Get::State{{frame, path}, &request, after, &link});
         try {
             getter(Get(state));
         } catch (...) {
             state->request = nullptr;
+            if (participant.lacks(path)) return ycontrol::GetResult();
             throw currentError(path.text());
         }
         state->request = nullptr;
@@ -78,7 +81,7 @@ ycontrol::GetResponse serveGet(const Callbacks& callbacks, const model::SchemaPt
 }
 
 void serveCall(const Callbacks& callbacks, const model::SchemaPtr& schema,
-               const ycontrol::ActionRequest& request,
+               const ycontrol::ActionRequest& request, Link& link,
                const std::function<void(std::string)>& reply) {
     const model::SchemaNode* target = nullptr;
     const auto& handlers = handlerFor(callbacks.calls, schema, request.path, target);
@@ -93,6 +96,7 @@ void serveCall(const Callbacks& callbacks, const model::SchemaPtr& schema,
     const std::shared_ptr<void> clearSlot(nullptr, [&](void*) { state->slot.reset(); });
     try {
         if (handlers.validate) handlers.validate(call);
+        link.showLife();
         if (handlers.invoke) handlers.invoke(call);
     } catch (...) {
         throw currentError(state->path.text());

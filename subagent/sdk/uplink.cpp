@@ -114,17 +114,21 @@ void Uplink::serveWaiting() {
     if (!reads_.empty()) serveLater();
 }
 
-void Uplink::progress(std::size_t done, std::size_t total) {
+void Uplink::report(std::size_t done, std::size_t total) {
     if (serving_.empty()) return;
     const auto now = base::Clock::now();
-    const auto& current = *serving_.back();
     if (interval_ && now - lastReport_ >= *interval_) {
         lastReport_ = now;
         send(MessageType::SubsysEvent,
-             ycontrol::Progress{current.id, std::uint32_t(done), std::uint32_t(total)});
+             ycontrol::Progress{serving_.back()->id, std::uint32_t(done), std::uint32_t(total)});
     }
-    if (now - lastPoll_ < pollInterval) return;
-    poll();
+    if (now - lastPoll_ >= pollInterval) poll();
+}
+
+void Uplink::progress(std::size_t done, std::size_t total) {
+    report(done, total);
+    if (serving_.empty()) return;
+    const auto& current = *serving_.back();
     while (current.as<ycontrol::GetRequest>() != nullptr && !others_.empty() &&
            mayInterruptRead(others_[0]))
         serve(others_);

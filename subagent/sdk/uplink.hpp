@@ -25,7 +25,9 @@ public:
                        std::optional<ycontrol::Message::Sender> sender = {}, std::uint32_t id = 0);
     /// Blocks for the answer to a request. Nothing if the server is silent for `limit`.
     std::optional<ycontrol::Message> await(std::uint32_t id, base::Duration limit);
-    /// Call it between callbacks. During a read, it serves the steps of transactions that wait.
+    /// Tells the server of progress on the current request, if it is time to.
+    void report(std::size_t done, std::size_t total);
+    /// The same between callbacks. During a read, it serves the steps of transactions that wait.
     void progress(std::size_t done, std::size_t total);
 
     /// The server is paced, and wants to hear of progress this often.

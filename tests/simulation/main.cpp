@@ -164,8 +164,11 @@ private:
         for (auto& card : cards_) std::tie(card.slowness, card.workTime) = std::pair(700ms, 6s);
         for (int i = 0; i < 12; ++i) supervisor_.read();
         supervisor_.call("/simulated:work");
+        // One that expires does not wait for a busy card, and has it replayed.
+        supervisor_.makesConfirmedCommits = false;
         work(12);
         for (int seconds = 0; !supervisor_.isIdle() && seconds < 300; ++seconds) world_.runFor(1s);
+        supervisor_.makesConfirmedCommits = true;
         if (!supervisor_.isIdle()) world_.violate("a request is never answered");
         if (supervisor_.changesOfState != before)
             world_.violate("a card that was only busy changed its state");

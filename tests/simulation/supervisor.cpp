@@ -212,7 +212,8 @@ Task<> Supervisor::writeOnce() {
         if (!changes.empty()) {
             Write first{client_, EditCandidate{edit}};
             co_await engine.write(std::move(first));
-            if (world().chance(40)) commit.confirmed = {1 + world().below(3)};
+            if (makesConfirmedCommits && world().chance(40))
+                commit.confirmed = {1 + world().below(3)};
         }
         request.goal = commit;
     }

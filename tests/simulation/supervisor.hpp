@@ -38,6 +38,7 @@ public:
     server::Options options;
     Mortal process;
     Disk disk{process};
+    bool makesConfirmedCommits = true;
     std::size_t commits = 0;
     std::size_t changesOfState = 0;
     std::size_t mismatches = 0;  ///< Answers of `verify`.

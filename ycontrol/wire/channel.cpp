@@ -9,6 +9,7 @@ namespace backplane::ycontrol {
 namespace {
 
 constexpr std::size_t pieceBytes = std::size_t(32) << 10U;
+constexpr std::size_t smallestPieceBytes = pieceBytes / 16;
 constexpr std::size_t windowBytes = 8 * pieceBytes;
 
 bool continuesCharacter(char byte) { return (static_cast<unsigned char>(byte) & 0xC0U) == 0x80U; }
@@ -24,7 +25,7 @@ bool Channel::send(std::string frame) {
 
 std::string Channel::nextPiece() {
     auto& first = queue_.front();
-    auto end = std::min(first.size(), sentOfFirst_ + pieceBytes);
+    auto end = std::min(first.size(), sentOfFirst_ + (isQuick_ ? pieceBytes : smallestPieceBytes));
     // At most three bytes back, so that text that is not UTF-8 cannot stop the queue.
     for (int i = 0; i < 3 && end < first.size() && continuesCharacter(first[end]); ++i) --end;
     const bool more = end < first.size();
@@ -41,6 +42,7 @@ std::string Channel::nextPiece() {
 bool Channel::pump() {
     while (!isBroken_ && !queue_.empty() && underWay_ < windowBytes) {
         auto frame = nextPiece();
+        if (underWay_ < pieceBytes) creditDueSince_ = base::Clock::now();
         underWay_ += frame.size();
         isBroken_ = !send_(std::move(frame));
     }
@@ -62,6 +64,8 @@ bool Channel::receive(std::string_view frame, Message& message, const model::Lim
     }
     if (const auto* credit = message.as<Credit>()) {
         owed_ -= frame.size();
+        const auto now = base::Clock::now();
+        isQuick_ = now - std::exchange(creditDueSince_, now) < std::chrono::milliseconds(250);
         underWay_ -= std::min<std::size_t>(underWay_, credit->bytes);
         pump();
         return false;

@@ -3,6 +3,7 @@
 #include <deque>
 #include <functional>
 
+#include "base/loop.hpp"
 #include "ycontrol/wire/messages.hpp"
 
 namespace backplane::ycontrol {
@@ -44,6 +45,8 @@ private:
     Send send_;
     bool isPaced_ = false;
     bool isBroken_ = false;  ///< A frame was lost, so that nothing may follow it.
+    bool isQuick_ = false;   ///< Credit comes soon, so a large piece holds up no heartbeat.
+    base::Clock::time_point creditDueSince_{};
     std::deque<std::string> queue_;
     std::size_t sentOfFirst_ = 0;
     std::size_t waiting_ = 0;

@@ -6,14 +6,16 @@ import signal
 from support import rack
 from support.chassis import card, chassis, port
 from support.cli import backplane
-from support.client import RpcError, filtered, values
-from support.lab import QUICK, free_port, refusal, wait_for
+from support.client import RpcError, edit_config, filtered, values
+from support.lab import MODELS, QUICK, free_port, refusal, wait_for
 from support.narrow_link import NarrowLink
 from support.recorder import Recorder
 from support.zones import NS, ZONE, ZONES, net, zone
 
 SHORT = ("--subsys-timeout", "2")
-PORT = "/example-chassis:chassis/card/port"
+CARD = "/example-chassis:chassis/card"
+PORT = CARD + "/port"
+CENSUS = f"<census {NS}><about>x</about></census>"
 
 
 def zones(count):
@@ -116,11 +118,94 @@ def test_a_long_call_changes_no_state(lab):
     agent = Recorder(lab, "a", edits=[ZONE], calls=["/zones:census"])
     agent.when("invoke", until=str(lab.folder / "go"))
     with refusal("operation-failed", "a did not answer"):
-        admin.rpc(f"<census {NS}><about>x</about></census>")
+        admin.rpc(CENSUS)
     (lab.folder / "go").touch()
     wait_for(lambda: agent.has_seen("post-reply"))
     admin.edit(zones(1))
     assert_never_doubted(lab, "a")
+
+
+def test_a_phase_waits_for_a_read_that_began_after_the_one_before(lab):
+    admin = lab.server("--subsys-timeout", "1")
+    admin.edit(ports(1))
+    agent = slow_reporter(lab, until=str(lab.folder / "read"))
+    other = Recorder(lab, "other", edits=[PORT])
+    other.take()
+    other.when("validate", until=str(lab.folder / "validate"))
+    writer = lab.client()
+    writer.start(edit_config(ports(2)))
+    wait_for(lambda: other.take("validate") != [])
+    admin.start(f"<get>{filtered(chassis())}</get>")
+    wait_for(lambda: agent.has_seen("get"))
+    (lab.folder / "validate").touch()
+    with refusal("operation-failed", "a did not answer a read"):
+        admin.reply()
+    with refusal("operation-failed", "still busy with a read"):
+        lab.act_on("a", "replay")
+    (lab.folder / "read").touch()
+    writer.reply()
+    assert_never_doubted(lab, "a")
+
+
+def test_a_long_step_after_a_reply_changes_no_state(lab):
+    admin = lab.server(*SHORT, modules=[ZONES])
+    agent = Recorder(lab, "a", edits=[ZONE], calls=["/zones:census"])
+    agent.when("post-reply", until=str(lab.folder / "go"))
+    admin.rpc(CENSUS)
+    with refusal("operation-failed", "busy with the end of census"):
+        admin.edit(zones(1))
+    (lab.folder / "go").touch()
+    wait_for(lambda: agent.has_seen("validate"))
+    assert_never_doubted(lab, "a")
+
+
+def test_a_call_that_failed_in_the_queue_never_runs(lab):
+    admin = lab.server(*SHORT, modules=[ZONES])
+    agent = Recorder(lab, "a", edits=[ZONE], calls=["/zones:census"])
+    agent.when("invoke", until=str(lab.folder / "go"))
+    admin.start(CENSUS)
+    wait_for(lambda: agent.has_seen("invoke"))
+    with refusal("operation-failed", "it was not asked"):
+        lab.client().rpc(CENSUS)
+    with refusal("operation-failed", "may still run"):
+        admin.reply()
+    (lab.folder / "go").touch()
+    wait_for(lambda: agent.has_seen("post-reply"))
+    admin.edit(zones(1))
+    assert agent.names().count("invoke") == 1
+
+
+def test_a_port_that_goes_during_a_read_does_not_fail_it(lab):
+    admin = lab.server()
+    admin.edit(ports(20))
+    agent = slow_reporter(lab, sleep=0.1)
+    agent.when({"call": "get", "path": f"{CARD}[slot='1']/port[name='p19']/state"}, fail="gone")
+    reader = lab.client()
+    reader.start(f"<get>{filtered(chassis())}</get>")
+    wait_for(lambda: agent.has_seen("get"))
+    admin.edit(chassis(card(1, port("p19", attributes='nc:operation="delete"'))))
+    assert len(values(reader.reply(), "oper-status")) == 19
+
+
+def test_each_entry_of_a_slow_list_is_progress(lab):
+    admin = lab.server("--subsys-timeout", "1", modules=[MODELS / "sensors.yang"])
+    rack.host(
+        lab,
+        "import time, backplane\nsil = backplane.Sil()\n@sil.get('/sensors:plant/probe')\n"
+        "def read(get):\n    for n in range(20):\n        time.sleep(0.1)\n"
+        "        yield {'row': 1, 'column': n}\n",
+    )
+    assert len(values(admin.get(), "probe/column")) == 20
+
+
+def test_a_card_joins_over_a_link_that_is_slower_than_a_piece_for_each_heartbeat(lab):
+    number = free_port()
+    beat = ("--heartbeat-interval", "0.1", "--heartbeat-timeout", "0.5")
+    lab.server("--ycontrol", f"tcp://127.0.0.1:{number}", *beat)
+    link = NarrowLink(number, 50_000)
+    lab.clients.append(link)
+    lab.agent("far", "--library", "chassis", *beat, bus=link.endpoint)
+    assert lab.status("far", "replays") == "1"
 
 
 def test_a_replay_a_change_and_a_read_cross_a_narrow_link(lab):
@@ -168,7 +253,7 @@ def test_a_card_that_dies_behind_a_burst_of_events_takes_no_server_with_it(lab):
     burst = {"path": "/zones:alarm", "content": {"text": "hot"}, "times": 5000}
     agent.when("post-reply", until=str(lab.folder / "go"), notify=[burst])
     admin.subscribe()
-    admin.rpc(f"<census {NS}><about>x</about></census>")
+    admin.rpc(CENSUS)
     (lab.folder / "go").touch()
     admin.event("alarm")
     lab.processes["server"].send_signal(signal.SIGSTOP)
