@@ -70,6 +70,12 @@ void Database::execute(const std::string& sql) {
 }
 
 void Database::trust() {
+    // A process that died before its sync may have left a commit that a power cut would take back.
+    sqlite3_file* log = nullptr;
+    sqlite3_file_control(handle_.get(), nullptr, SQLITE_FCNTL_JOURNAL_POINTER, &log);
+    if (log != nullptr && log->pMethods != nullptr &&
+        log->pMethods->xSync(log, SQLITE_SYNC_FULL) != SQLITE_OK)
+        throw base::Error("operation-failed", "cannot sync the store's write-ahead log");
     sqlite3_db_config(handle_.get(), SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, nullptr);
 }
 

@@ -45,7 +45,7 @@ public:
 
     void execute(const std::string& sql);
     [[nodiscard]] Statement prepare(const char* sql) { return {handle_.get(), sql}; }
-    /// Until this is called, closing leaves the write-ahead log as it was found.
+    /// Syncs the write-ahead log. Until this is called, closing leaves that as it was found.
     void trust();
 
 private:
