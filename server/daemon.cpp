@@ -80,8 +80,9 @@ private:
                 listeners_.push_back(listenOnSsh(sessions_, passwords_));
             if (options_.tlsPort != 0) listeners_.push_back(listenOnTls(sessions_, tls_));
             if (options_.restconfPort != 0)
-                listeners_.push_back(http::listen(runtime_, options_, tls_, passwords_,
-                                                  web::site(options_, engine_, metrics)));
+                listeners_.push_back(
+                    http::listen(runtime_, options_, tls_, passwords_,
+                                 web::site(runtime_.slices, options_, engine_, metrics)));
             if (!options_.socket.empty()) listeners_.push_back(listenOnUnixSocket(sessions_));
             if (listeners_.empty())
                 log::warning("no client can connect without --socket, --port or --restconf-port");

@@ -47,7 +47,7 @@ std::optional<Failure> obstacle(Server& server, const Words& wanted) {
 /// A card without scopes owns all that its callbacks cover.
 std::string ownedBy(const model::Node& card) {
     Words scopes;
-    for (const auto& scope : entriesOf(&card, "scope")) scopes.push_back(scope.value());
+    for (const auto& scope : entriesOf(&card, "scope")) scopes.emplace_back(scope.value());
     if (scopes.empty()) {
         for (const auto& entry : entriesOf(&card, "registration")) {
             const auto& path = entry.childValue("path");
@@ -86,8 +86,9 @@ void status(Server& server, const Invocation& given) {
     if (printEncoded(*root, given)) return;
     std::vector<Words> rows;
     for (const auto& card : entriesOf(root->child("subsystems"), "subsystem"))
-        rows.push_back({card.key(0), card.childValue("state"), localTime(card.childValue("since")),
-                        card.childValue("replays"), ownedBy(card), noteOn(card)});
+        rows.push_back({card.childValue("id"), card.childValue("state"),
+                        localTime(card.childValue("since")), card.childValue("replays"),
+                        ownedBy(card), noteOn(card)});
     std::ranges::sort(rows, [](const Words& a, const Words& b) {
         return strverscmp(a[0].c_str(), b[0].c_str()) < 0;
     });

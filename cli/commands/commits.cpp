@@ -82,7 +82,8 @@ void dryRun(Server& server, const Invocation& given) {
 std::string cardsOf(const Node& commit) {
     Words names;
     for (const auto& card : entriesOf(&commit, "subsystem"))
-        names.push_back(card.key(0) + (card.child("absent") != nullptr ? "(absent)" : ""));
+        names.push_back(card.childValue("id") +
+                        (card.child("absent") != nullptr ? "(absent)" : ""));
     return names.size() > cardsNamed ? fmt::format("{} cards", names.size())
                                      : base::join(names, ",");
 }
@@ -90,7 +91,7 @@ std::string cardsOf(const Node& commit) {
 void listCommits(const Node* history) {
     std::vector<Words> rows{{"ID", "TIME", "USER", "VIA", "TOOK", "CARDS", "COMMENT"}};
     for (const auto& commit : entriesOf(history, "commit")) {
-        rows.push_back({commit.key(0), localTime(commit.childValue("time")),
+        rows.push_back({commit.childValue("id"), localTime(commit.childValue("time")),
                         commit.childValue("user"), commit.childValue("protocol"),
                         milliseconds(commit.childValue("duration")), cardsOf(commit),
                         commit.childValue("comment")});
@@ -107,7 +108,7 @@ void showCommit(Server& server, const Invocation& given) {
     for (const auto& commit : entriesOf(root->child("history"), "commit")) {
         std::vector<Words> rows{{"CARD", "VALIDATE", "APPLY", "COMMIT"}};
         for (const auto& card : entriesOf(&commit, "subsystem")) {
-            auto& row = rows.emplace_back(Words{card.key(0)});
+            auto& row = rows.emplace_back(Words{card.childValue("id")});
             for (const char* phase : {"validate", "apply", "commit"})
                 row.push_back(card.child("absent") != nullptr
                                   ? "absent"

@@ -56,8 +56,8 @@ Node& addInstance(Node& parent, const SchemaNode& schema) {
             holder = &addInstance(*holder, target->ancestor(holder->schema().depth + 1));
         const auto& value = *entry.first(*key);
         if (holder->first(*target) == nullptr) {
-            holder->insert(std::make_unique<Node>(*target, holder,
-                                                  model::Value{value.value(), value.valueKind()}));
+            holder->insert(
+                std::make_unique<Node>(*target, holder, value.value(), value.valueKind()));
         }
     }
     return entry;

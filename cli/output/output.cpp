@@ -54,10 +54,10 @@ std::string withoutControls(std::string_view text, bool isJson) {
 
 }  // namespace
 
-std::string shown(const std::string& value) {
+std::string shown(std::string_view value) {
     if (!value.empty() && value.find_first_of(" \"\\") == std::string::npos &&
         base::printable(value) == value)
-        return value;
+        return std::string(value);
     std::string text;
     base::appendJsonString(text, value);
     return base::printable(text);

@@ -13,7 +13,7 @@ void printData(const model::Node& node, const Invocation& given);
 /// The same for a notification, whose JSON or XML is not indented.
 void printEvent(const model::Node& root, base::Time time, const Invocation& given);
 /// A value for people: in quotes, with escapes, unless it is one plain word.
-[[nodiscard]] std::string shown(const std::string& value);
+[[nodiscard]] std::string shown(std::string_view value);
 /// A date-and-time in the local zone, to the second.
 [[nodiscard]] std::string localTime(std::string_view text);
 

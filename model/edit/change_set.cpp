@@ -4,64 +4,102 @@
 
 namespace backplane::model {
 
+ChangeSet ChangeSet::part(std::size_t first, std::size_t end) const {
+    auto part = *this;
+    part.first_ = first_ + first;
+    if (end != SIZE_MAX) part.end_ = first_ + end;
+    return part;
+}
+
+Change& ChangeSet::record(Action action, Node& node) {
+    auto& changes = log_->changes;
+    auto& change = changes.emplace_back(
+        Change{&node, nullptr, &log_->layer, std::uint32_t(changes.size()), action});
+    node.hook(change);
+    seek(size());
+    const auto& parent = *node.parent();
+    if (auto* footprint = parent.footprint()) {
+        const auto& schema = node.schema();
+        node.noteNeeded();
+        footprint->write(Footprint::item(&parent, schema.id, node.keyHash()));
+        footprint->write(Footprint::item(&parent, UINT32_MAX));
+        // Two changes to one list commute, unless its order is data.
+        const auto run = Footprint::item(&parent, schema.id);
+        schema.userOrdered ? footprint->hold(run) : footprint->write(run);
+    }
+    return change;
+}
+
 Node& ChangeSet::attach(NodePtr node, Node* before) {
-    auto& attached = *node;
-    tree_.index.adopt(attached);
-    record({Action::Attach, &attached, before, std::move(node)});
+    auto& parent = *node->parent();
+    return attach(parent, std::move(node), before);
+}
+
+Node& ChangeSet::attach(Node& parent, NodePtr node, Node* before) {
+    auto& attached = parent.insert(std::move(node), before);
+    record(Action::Attach, attached);
+    tree().index.adopt(attached);
     return attached;
 }
 
-void ChangeSet::detach(Node& node) { record({Action::Detach, &node, nullptr, nullptr}); }
+void ChangeSet::detach(Node& node) { record(Action::Detach, node); }
+
+void ChangeSet::detachAll(const Node& parent, const SchemaNode& child) {
+    for (auto& node : parent.all(child)) detach(node);
+}
 
 void ChangeSet::move(Node& node, Node* before) {
-    if (before != &node && before != node.next()) record({Action::Move, &node, before, nullptr});
-}
-
-void ChangeSet::record(Change change) {
-    changes_.push_back(std::move(change));
-    seek(changes_.size());
-}
-
-void ChangeSet::toggle(Change& change) {
-    auto& parent = *change.node->parent();
-    if (change.owned) {
-        parent.insert(std::move(change.owned), change.next);
-        return;
-    }
-    auto* target = std::exchange(change.next, change.node->next());
-    change.owned = parent.remove(*change.node);
-    if (change.action == Action::Move) parent.insert(std::move(change.owned), target);
+    if (before == &node || before == node.next()) return;
+    auto standIn = std::make_unique<Node>(node.schema(), node.parent());
+    standIn->isStandIn_ = true;
+    auto& placed = node.parent()->insert(std::move(standIn), before);
+    placed.changes_ = &record(Action::Move, node);
+    placed.changes_->standIn = &placed;
 }
 
 void ChangeSet::seek(std::size_t count) {
-    while (applied_ < count) toggle(changes_[applied_++]);
-    while (applied_ > count) toggle(changes_[--applied_]);
+    // At its end, a set that grows shows what others add to it too.
+    const auto applied = count == size() ? end_ : first_ + count;
+    if (!log_->layer.isShared) log_->layer.applied = applied;
+    if (currentView.draft == &log_->layer) currentView.applied = applied;
 }
 
-void ChangeSet::truncate(std::size_t count) {
-    seek(std::min(count, applied_));
-    release(std::min(count, changes_.size()));
-}
+void ChangeSet::truncate(std::size_t count) { log_->undo(first_ + count); }
 
-void ChangeSet::append(ChangeSet& later) {
-    std::ranges::move(later.changes_, std::back_inserter(changes_));
-    applied_ = changes_.size();
-    later.changes_.clear();
-    later.applied_ = 0;
+void ChangeSet::Log::undo(std::size_t kept) {
+    while (changes.size() > kept) {
+        const auto& change = changes.back();
+        auto& node = *change.node;
+        node.unhook(change);
+        NodePtr gone;
+        if (change.action == Action::Move) node.parent()->remove(*change.standIn);
+        if (change.action == Action::Attach) gone = node.parent()->remove(node);
+        changes.pop_back();
+        if (gone) tree.index.forget(*gone);
+        base::breathe();
+    }
 }
 
 void ChangeSet::commit() {
-    seek(changes_.size());
-    release(0);
-    applied_ = 0;
-}
-
-void ChangeSet::release(std::size_t first) {
-    for (const auto& change : std::span(changes_).subspan(first)) {
-        if (change.owned) tree_.index.forget(*change.owned);
+    std::vector<NodePtr> gone;
+    for (auto& changes = log_->changes; !changes.empty(); changes.pop_front()) {
+        base::breathe();
+        const auto& change = changes.front();
+        auto& node = *change.node;
+        auto& parent = *node.parent();
+        node.unhook(change);
+        if (change.action == Action::Detach) gone.push_back(parent.remove(node));
+        if (change.action != Action::Move) continue;
+        auto& slot = *parent.slotOf(node.schema());
+        node.linkOut(slot);
+        node.linkIn(slot, change.standIn);
+        parent.remove(*change.standIn);
     }
-    changes_.resize(first);
-    if (first == 0) changes_.shrink_to_fit();
+    for (const auto& node : gone) tree().index.forget(*node);
+    for (auto& node : gone) {
+        node.reset();
+        base::breathe();
+    }
 }
 
 }  // namespace backplane::model

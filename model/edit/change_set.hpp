@@ -1,6 +1,7 @@
 #pragma once
 
-#include <vector>
+#include <algorithm>
+#include <deque>
 
 #include "model/dependencies/value_index.hpp"
 
@@ -24,50 +25,64 @@ struct Tree {
     Node root;
 };
 
-/// An ordered, invertible list of changes, applied in place. It can be stepped back and forth
-/// for as long as the tree is otherwise as it was. What is not committed is undone at the end.
+/// An ordered, invertible list of changes, made in place. What is not committed is undone when
+/// its last copy goes. Sets on one tree go in the reverse order of their making, unless they are
+/// shared.
 class ChangeSet {
 public:
-    enum class Action : std::uint8_t { Attach, Detach, Move };
+    using Action = Change::Action;
+    /// Only a view that names it sees it, so several can be open on one tree.
+    struct Shared {};
 
-    struct Change {
-        Action action;
-        Node* node;
-        Node* next;     ///< Where the node goes when this change is next applied or undone.
-        NodePtr owned;  ///< The node, while this change keeps it out of the tree.
-    };
+    explicit ChangeSet(Tree& tree) : log_(std::make_shared<Log>(tree, false)) {}
+    ChangeSet(Tree& tree, Shared /*tag*/) : log_(std::make_shared<Log>(tree, true)) {}
 
-    explicit ChangeSet(Tree& tree) : tree_(tree) {}
-    ChangeSet(const ChangeSet&) = delete;
-    ChangeSet& operator=(const ChangeSet&) = delete;
-    ~ChangeSet() { truncate(0); }
-
-    [[nodiscard]] Tree& tree() const { return tree_; }
-    [[nodiscard]] const std::vector<Change>& changes() const { return changes_; }
-    [[nodiscard]] std::size_t size() const { return changes_.size(); }
+    [[nodiscard]] Tree& tree() const { return log_->tree; }
+    [[nodiscard]] const Change& operator[](std::size_t index) const {
+        return log_->changes[first_ + index];
+    }
+    [[nodiscard]] std::size_t size() const { return std::min(log_->changes.size(), end_) - first_; }
+    /// Some of the same changes, as a set that counts from `first`. Without an end, it can grow.
+    [[nodiscard]] ChangeSet part(std::size_t first, std::size_t end = SIZE_MAX) const;
 
     /// Links a node to the parent that it names, in front of `before` or last.
     Node& attach(NodePtr node, Node* before = nullptr);
+    Node& attach(Node& parent, NodePtr node, Node* before = nullptr);
     void detach(Node& node);
+    /// Detaches every instance of a child.
+    void detachAll(const Node& parent, const SchemaNode& child);
     void move(Node& node, Node* before);
 
-    /// Makes the tree show the first `count` changes and no others.
+    /// Shows the first `count` changes and no others, at no cost. A shared set must be the draft of
+    /// the current view.
     void seek(std::size_t count);
     /// Undoes and drops all changes after the first `count`.
     void truncate(std::size_t count);
-    /// Takes over the changes of a set that was made on top of this one. Both must be applied.
-    void append(ChangeSet& later);
-    /// Applies every change for good.
+    /// A view of a shared set, with all of its changes, on top of that version.
+    [[nodiscard]] View viewOn(std::uint64_t version) const { return {version, &log_->layer, end_}; }
+    /// Shows a shared set in every view from this version on.
+    void publish(std::uint64_t version) { log_->layer.version = version; }
+    /// Makes every change part of the tree. No view that lacks one of them may be left.
     void commit();
 
 private:
-    void record(Change change);
-    static void toggle(Change& change);
-    void release(std::size_t first);
+    struct Log {
+        Log(Tree& changed, bool isShared) : tree(changed), layer{isShared} {}
+        Log(const Log&) = delete;
+        Log& operator=(const Log&) = delete;
+        ~Log() { undo(0); }
+        void undo(std::size_t kept);
 
-    Tree& tree_;
-    std::vector<Change> changes_;
-    std::size_t applied_ = 0;
+        Tree& tree;
+        Layer layer;
+        std::deque<Change> changes;
+    };
+
+    Change& record(Action action, Node& node);
+
+    std::shared_ptr<Log> log_;
+    std::size_t first_ = 0;
+    std::size_t end_ = SIZE_MAX;
 };
 
 }  // namespace backplane::model

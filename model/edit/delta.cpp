@@ -28,6 +28,7 @@ void arrange(std::vector<Delta>& children) {
     ordered.reserve(children.size());
     std::vector<const Node*> heads;
     for (auto& child : children) {
+        base::breathe();
         if (isPlaced(child)) {
             placed.emplace(child.after, &child);
             heads.push_back(child.after);
@@ -38,11 +39,12 @@ void arrange(std::vector<Delta>& children) {
     for (const auto* entry : heads) {
         if (placed.contains(entry->previous())) continue;
         const auto start = ordered.size();
-        for (; placed.contains(entry); entry = entry->next())
+        for (; placed.contains(entry); entry = entry->next(), base::breathe())
             ordered.push_back(std::move(*placed.at(entry)));
         for (auto& delta : std::span(ordered).subspan(start)) delta.tail = entry == nullptr;
     }
-    std::ranges::stable_sort(ordered, {}, [](const Delta& child) { return child.schema().id; });
+    const auto idOf = [](const Delta& child) { return child.schema().id; };
+    if (!std::ranges::is_sorted(ordered, {}, idOf)) std::ranges::stable_sort(ordered, {}, idOf);
     children = std::move(ordered);
 }
 
@@ -91,11 +93,11 @@ public:
           target_(changes.size() - source_) {}
 
     Delta run() {
+        const Untracked untracked;
         const auto& root = changes_.tree().root;
         changes_.seek(target_);
-        const auto& all = changes_.changes();
-        for (std::size_t i = 0; i < all.size(); ++i)
-            note(all[source_ == 0 ? i : all.size() - 1 - i]);
+        const auto size = changes_.size();
+        for (std::size_t i = 0; i < size; ++i) note(changes_[source_ == 0 ? i : size - 1 - i]);
         survey(root);
         if (!dirty_.empty() || !shifted_.empty()) lookBack();
         return build(root);
@@ -120,7 +122,8 @@ private:
         return found;
     }
 
-    void note(const ChangeSet::Change& change) {
+    void note(const Change& change) {
+        base::breathe();
         auto& entry = touch(*change.node);
         using Action = ChangeSet::Action;
         if (!std::exchange(entry.isDirect, true)) {
@@ -131,6 +134,7 @@ private:
     /// Pairs removed nodes with their replacements, and lists what needs the earlier state.
     void survey(const Node& parent) {
         for (const auto* child : touches_.at(&parent).children) {
+            base::breathe();
             auto& entry = touches_.at(child);
             if (!entry.wasLinked) continue;
             if (child->isLinked()) {
@@ -160,6 +164,7 @@ private:
         std::vector<Touch*> stretch;
         for (const auto* node : shifted_) {
             if (!node->isLinked()) node = touches_.at(node).twin;
+            base::breathe();
             if (seen.contains(node)) continue;
             while (isDirect(node->previous())) node = node->previous();
             const auto* anchor = node->previous();
@@ -197,6 +202,7 @@ private:
         Delta delta{&parent, &parent};
         const auto found = touches_.find(&parent);
         for (const auto* child : found->second.children) {
+            base::breathe();
             const auto& entry = touches_.at(child);
             const auto* before = entry.copy ? entry.copy.get() : child;
             if (!entry.wasLinked) {
@@ -235,12 +241,12 @@ Delta Delta::between(const Node& before, const Node& after) {
     forEachChild(before, [&](const Node& child) {
         if (after.findSame(child) == nullptr) children.push_back({&child});
     });
-    for (const auto& run : after.runs()) {
+    for (const auto run : after.runs()) {
         const auto start = children.size();
         const auto* firstBefore = before.first(run.first->schema());
         const auto* expected = firstBefore;
         bool inOrder = true;
-        for (const auto& child : Node::Instances{run.first}) {
+        for (const auto& child : run) {
             const auto* old = before.findSame(child);
             children.push_back(old != nullptr ? between(*old, child) : Delta{nullptr, &child});
             if (old != nullptr) inOrder &= std::exchange(expected, old->next()) == old;

@@ -28,6 +28,7 @@ std::string placementOf(const Delta& delta) {
 }
 
 void write(std::string& out, const Delta& delta, const Module* context) {
+    base::breathe();
     const auto& node = delta.node();
     const bool isGone = delta.after == nullptr || node.isDefault();
     if (isGone && (delta.before == nullptr || !delta.before->isExplicit())) return;

@@ -112,7 +112,7 @@ void requireOneCase(const Node& node) { requireOneCaseIn(node, node.schema()); }
 std::vector<NodePtr> implicitNodes(const Node& parent, const SchemaNode& schema) {
     std::vector<NodePtr> nodes;
     for (const auto& value : schema.defaults)
-        nodes.push_back(std::make_unique<Node>(schema, &parent, value, true));
+        nodes.push_back(std::make_unique<Node>(schema, &parent, value.text, value.kind, true));
     if (schema.isStructural())
         addPlainDefaults(*nodes.emplace_back(std::make_unique<Node>(schema, &parent)));
     return nodes;
@@ -283,20 +283,21 @@ void Editor::editElement(Node& parent, const Element& element, EditOperation inh
 void Editor::edit(Node& parent, NodePtr named, const Request& request) {
     const auto& schema = named->schema();
     auto* existing = parent.findSame(*named);
-    const bool exists = existing != nullptr && existing->isExplicit();
     const auto operation = request.operation;
+    // Asked only where it matters, since for a container the answer depends on all its children.
+    const auto exists = [&] { return existing != nullptr && existing->isExplicit(); };
     if (options_.guard && building_ == 0) options_.guard(*named, operation);
-    if (operation == EditOperation::Create && exists) {
+    if (operation == EditOperation::Create && exists()) {
         throw Error("data-exists", schema.name + " exists already, so it cannot be created")
             .at(pathOf(*named));
     }
     const bool isLevel =
         operation == EditOperation::None && !schema.isTerminal() && !schema.isStructural();
-    if (!exists && (operation == EditOperation::Delete || isLevel)) {
+    if ((operation == EditOperation::Delete || isLevel) && !exists()) {
         throw Error("data-missing", schema.name + " does not exist").at(pathOf(*named));
     }
     if (removes(operation)) {
-        if (exists) unlink(*existing);
+        if (exists()) unlink(*existing);
     } else if (operation != EditOperation::None || !schema.isTerminal()) {
         write(parent, std::move(named), existing, request);
     }
@@ -304,16 +305,15 @@ void Editor::edit(Node& parent, NodePtr named, const Request& request) {
 
 void Editor::write(Node& parent, NodePtr named, Node* existing, const Request& request) {
     const auto& schema = named->schema();
-    if (auto* first = parent.first(schema);
-        schema.kind == Kind::LeafList && first != nullptr && first->isDefault()) {
-        while (auto* entry = parent.first(schema)) unlink(*entry);
+    if (auto* entry = schema.kind == Kind::LeafList && !schema.defaults.empty()
+                          ? parent.first(schema)
+                          : nullptr;
+        entry != nullptr && entry->isDefault()) {
+        while (entry != nullptr) unlink(*std::exchange(entry, entry->next()));
         existing = nullptr;
     }
     const bool isPlaced = request.placement.where != Where::Unspecified;
-    auto* before = isPlaced              ? successor(parent, *named, request.placement)
-                   : existing != nullptr ? existing->next()
-                                         : nullptr;
-    if (existing != nullptr && before == existing) before = existing->next();
+    auto* before = isPlaced ? successor(parent, *named, request.placement) : existing;
     const bool stays =
         existing != nullptr &&
         (schema.isTerminal() ? !existing->isDefault() && existing->value() == named->value()
@@ -326,11 +326,13 @@ void Editor::write(Node& parent, NodePtr named, Node* existing, const Request& r
     };
     if (stays) {
         if (isPlaced && building_ == 0) changes_.move(*existing, before);
-        if (isPlaced && building_ != 0) parent.insert(parent.remove(*existing), before);
+        if (isPlaced && building_ != 0 && before != existing)
+            parent.insert(parent.remove(*existing), before);
         const auto linked = links_;
         fill(*existing);
         const bool isWritten = request.operation != EditOperation::None || links_ != linked;
-        if (isWritten && existing->isExplicit()) noteCase(*existing);
+        if (isWritten && schema.owner->kind == Kind::Case && existing->isExplicit())
+            noteCase(*existing);
         return;
     }
     if (existing != nullptr && building_ != 0 && schema.kind == Kind::Leaf &&
@@ -345,8 +347,9 @@ void Editor::write(Node& parent, NodePtr named, Node* existing, const Request& r
     requireOneCase(*named);
     if (existing == nullptr && !named->isExplicit()) return;
     addPlainDefaults(*named);
+    const auto& node = link(std::move(named), before);
     if (existing != nullptr) unlink(*existing);
-    if (const auto& node = link(std::move(named), before); node.isExplicit()) noteCase(node);
+    if (schema.owner->kind == Kind::Case && node.isExplicit()) noteCase(node);
 }
 
 Node* Editor::successor(const Node& parent, const Node& named, const Placement& placement) const {
@@ -402,9 +405,7 @@ void Editor::switchCases() {
             if (written.contains({parent, other}) && hasWrittenNodes(*parent, *other)) {
                 base::raise(options_.report, twoCases(*parent, *branch, *other));
             }
-            for (const auto* child : other->children) {
-                while (auto* node = parent->first(*child)) changes_.detach(*node);
-            }
+            for (const auto* child : other->children) changes_.detachAll(*parent, *child);
         }
     }
 }

@@ -28,6 +28,7 @@ public:
 
     void run() {
         for (scan(); !queue_.empty(); scan()) {
+            base::breathe();
             const auto lowest = queue_.begin();
             const auto place = lowest->second.back();
             lowest->second.pop_back();
@@ -56,8 +57,9 @@ private:
     void scan() {
         std::unordered_set<Place, PlaceHash> swept;
         for (; seen_ < changes_.size(); ++seen_) {
-            const auto& change = changes_.changes()[seen_];
+            const auto& change = changes_[seen_];
             const auto& node = *change.node;
+            base::breathe();
             enqueue(*node.parent(), node.schema());
             enqueueChoices(node);
             if (change.action == ChangeSet::Action::Attach) enqueueBelow(node);
@@ -106,7 +108,7 @@ private:
     /// True if the edit wrote the node, or anything that is still inside it.
     bool wasWritten(const Node& node) {
         for (; from_ < edited_; ++from_) {
-            const auto& change = changes_.changes()[from_];
+            const auto& change = changes_[from_];
             if (change.action != ChangeSet::Action::Attach) continue;
             written_.insert(change.node);
             if (!change.node->isExplicit()) continue;
@@ -138,10 +140,10 @@ private:
             for (auto& node : implicitNodes(parent, child)) changes_.attach(std::move(node));
             return;
         }
-        while (auto* node = parent.first(child)) {
-            if (condition != nullptr && wasWritten(*node))
-                base::raise(report_, notAllowedNow(*node, *condition));
-            changes_.detach(*node);
+        for (auto& node : parent.all(child)) {
+            if (condition != nullptr && wasWritten(node))
+                base::raise(report_, notAllowedNow(node, *condition));
+            changes_.detach(node);
         }
     }
 
@@ -220,7 +222,7 @@ std::vector<ValueIndex::Cursor> joinedLeafs(const Tree& tree, const std::vector<
     std::vector<ValueIndex::Cursor> cursors;
     cursors.reserve(joins.size() + 1);
     for (const auto& join : joins) {
-        const auto& value = changed.ancestor(join.key->depth - 1).first(*join.key)->value();
+        const auto value = changed.ancestor(join.key->depth - 1).first(*join.key)->value();
         cursors.push_back(tree.index.find(*join.leaf, value, scope));
     }
     return cursors;

@@ -14,7 +14,7 @@ void StoredPasswords::note(const Node* stored, const Element& element) {
     const auto& schema = stored->schema();
     if (schema.isTerminal()) {
         if (schema.kind == Kind::Leaf && schema.isPassword())
-            values_.emplace(&element, Value{stored->value(), stored->valueKind()});
+            values_.emplace(&element, Value{std::string(stored->value()), stored->valueKind()});
         return;
     }
     if (!schema.holdsPassword) return;
@@ -39,17 +39,17 @@ const Value* StoredPasswords::at(const Element& element) const {
 
 /// Masks stand for the entries of a leaf-list only if there is one for each.
 void StoredPasswords::noteMaskedEntries(const Node& parent, const Element& element) {
-    for (const auto& run : parent.runs()) {
-        const auto& schema = run.first->schema();
+    for (const auto* child : parent.schema().children) {
+        const auto& schema = *child;
         if (schema.kind != Kind::LeafList || !schema.isPassword()) continue;
         std::vector<const Element*> masks;
-        for (const auto& child : element.children()) {
-            if (child.name == schema.name && isMask(schema, child)) masks.push_back(&child);
+        for (const auto& given : element.children()) {
+            if (given.name == schema.name && isMask(schema, given)) masks.push_back(&given);
         }
         if (masks.size() != parent.count(schema)) continue;
         auto mask = masks.begin();
         for (const auto& entry : parent.all(schema))
-            values_.emplace(*mask++, Value{entry.value(), entry.valueKind()});
+            values_.emplace(*mask++, Value{std::string(entry.value()), entry.valueKind()});
     }
 }
 

@@ -1,7 +1,9 @@
 #include "model/query/selection.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
-#include <unordered_set>
+#include <cmath>
 
 #include "base/error.hpp"
 #include "base/text.hpp"
@@ -71,16 +73,26 @@ Selection* descendTo(Selection& root, const SchemaNode& target) {
     return at;
 }
 
-/// Narrows by the literal keys along a plain path, where nothing else in it looks outside.
+std::optional<Value> literalOf(const KeyTest& test) {
+    const auto& given = *test.value;
+    if (test.key->usesPrefixes) return std::nullopt;
+    if (given.op == Op::Literal) return tryParseValue(*test.key, given.text);
+    const bool isInteger = given.op == Op::Number && given.number < 1e15 &&
+                           given.number == std::floor(given.number) &&
+                           test.key->types.size() == 1 &&
+                           test.key->types[0].name.find("int") != std::string_view::npos;
+    return isInteger ? tryParseValue(*test.key, std::to_string(std::int64_t(given.number)))
+                     : std::nullopt;
+}
+
+/// Narrows by the literal values along a plain path, where nothing else in it looks outside.
 void narrow(Selection& root, const Expr& path) {
     auto* at = &root;
     for (const auto& step : path.steps) {
         if (step.axis != Axis::Child || at->whole || at->children.size() != 1) return;
         at = at->children.data();
-        for (const auto& test : keyTests(step, *at->schema)) {
-            if (test.value->op != Op::Literal || test.key->usesPrefixes) continue;
-            if (const auto value = tryParseValue(*test.key, test.value->text))
-                at->matches.emplace_back(test.key, value->text);
+        for (const auto& test : keyTests(step, *at->schema, true)) {
+            if (const auto value = literalOf(test)) at->matches.emplace_back(test.key, value->text);
         }
     }
 }
@@ -97,6 +109,16 @@ bool staysBelow(const Expr& expr, bool isTop) {
 }
 
 }  // namespace
+
+void FilterBudget::spend(std::size_t steps) {
+    base::breathe();
+    if ((spent_ += steps) <= steps_) return;
+    throw base::Error(
+        "resource-denied",
+        fmt::format("the subtree filter takes more than {} steps (--max-xpath-steps); "
+                    "give the keys of the entries that it names",
+                    steps_));
+}
 
 Selection Selection::fromSubtree(const SchemaNode& root, const Element& filter) {
     auto selection = compile(root, filter).value_or(Selection{&root});
@@ -137,6 +159,27 @@ Selection Selection::covering(const XPath& xpath) {
     return root;
 }
 
+bool Selection::isPlainAbove(const XPath& xpath, const SchemaNode& list) {
+    const auto& path = xpath.syntax();
+    if (path.op != Op::Path || !path.args.empty() || path.steps.size() > list.depth) return false;
+    unsigned depth = 0;
+    return std::ranges::all_of(path.steps, [&](const AxisStep& step) {
+        const auto& node = list.ancestor(++depth);
+        const auto tests = keyTests(step, node);
+        const auto isExact = [](const KeyTest& test) {
+            const auto value = literalOf(test);
+            return value && base::trim(value->text) == value->text &&
+                   (test.value->op == Op::Number || value->text == test.value->text);
+        };
+        return step.axis == Axis::Child && step.test == AxisStep::Test::Name &&
+               step.matches(node) && node.parent->named(node.name).size() == 1 &&
+               tests.size() == step.predicates.size() && std::ranges::all_of(tests, isExact) &&
+               std::ranges::all_of(step.predicates,
+                                   [](const Expr& test) { return test.op == Op::Equal; }) &&
+               (&node != &list || tests.empty());
+    });
+}
+
 std::optional<Keys> Selection::fixedKeys() const {
     if (schema->keys.empty()) return std::nullopt;
     Keys keys;
@@ -174,10 +217,15 @@ bool Selection::holds(const Node& node, const Match& match, const Visible& visib
     return false;
 }
 
-void Selection::pick(const Node& node, const Visible& visible, Picks& picks) const {
-    if (!std::ranges::all_of(matches,
-                             [&](const Match& match) { return holds(node, match, visible); }))
-        return;
+bool Selection::holdsAll(const Node& node, const Visible& visible) const {
+    return std::ranges::all_of(matches,
+                               [&](const Match& match) { return holds(node, match, visible); });
+}
+
+void Selection::pick(const Node& node, const Visible& visible, Picks& picks,
+                     FilterBudget& budget) const {
+    budget.spend(1 + matches.size() + children.size());
+    if (!holdsAll(node, visible)) return;
     if (whole) {
         picks.add(node);
         return;
@@ -189,7 +237,7 @@ void Selection::pick(const Node& node, const Visible& visible, Picks& picks) con
     }
     for (const auto& child : children) {
         for (const auto* instance : child.candidates(node)) {
-            if (!visible || visible(*instance)) child.pick(*instance, visible, picks);
+            if (!visible || visible(*instance)) child.pick(*instance, visible, picks, budget);
         }
     }
 }

@@ -10,6 +10,18 @@
 
 namespace backplane::model {
 
+/// What a subtree filter may still spend. Each of its elements that meets a node is one step.
+class FilterBudget {
+public:
+    explicit FilterBudget(std::size_t steps) : steps_(steps) {}
+    /// Throws resource-denied at the end.
+    void spend(std::size_t steps);
+
+private:
+    std::size_t steps_;
+    std::size_t spent_ = 0;
+};
+
 /// A subtree filter (RFC 6241 section 6) with its names resolved and its values parsed.
 /// Siblings with one schema node are alternatives.
 struct Selection {
@@ -27,13 +39,18 @@ struct Selection {
     /// At least everything that the expression reads or selects.
     static Selection covering(const XPath& xpath);
 
+    /// True if the expression is a path of names, with no predicates but key tests above `list`.
+    /// Then covering() gives exactly the entries that it selects, each of them whole.
+    [[nodiscard]] static bool isPlainAbove(const XPath& xpath, const SchemaNode& list);
+
     /// The values that it gives for every key, if it does.
     [[nodiscard]] std::optional<Keys> fixedKeys() const;
     /// The instances below `parent` that may match; found by key where the keys are given.
     [[nodiscard]] NodeSet candidates(const Node& parent) const;
     [[nodiscard]] static bool holds(const Node& node, const Match& match, const Visible& visible);
+    [[nodiscard]] bool holdsAll(const Node& node, const Visible& visible) const;
     /// Adds what it selects at and below `node`, an instance of `schema`.
-    void pick(const Node& node, const Visible& visible, Picks& picks) const;
+    void pick(const Node& node, const Visible& visible, Picks& picks, FilterBudget& budget) const;
 };
 
 }  // namespace backplane::model

@@ -65,6 +65,7 @@ void Evaluator::spend(std::size_t cost) {
                                       base::inQuotes(xpath_.text()), context_.budget));
     }
     budget_ -= cost;
+    base::breathe();
 }
 
 bool Evaluator::sees(const Node& node) const { return !context_.visible || context_.visible(node); }
@@ -78,7 +79,7 @@ bool Evaluator::truth(const Result& value) {
 
 std::string Evaluator::text(const Node& node) {
     spend(1 + node.value().size() / 64);
-    auto out = context_.hidePasswords && node.schema().isPassword() ? "" : node.value();
+    std::string out(context_.hidePasswords && node.schema().isPassword() ? "" : node.value());
     if (!node.schema().isTerminal()) {
         for (const auto* child : children(node)) out += text(*child);
     }
@@ -305,11 +306,13 @@ bool Evaluator::lookUp(const AxisStep& step, const Node& parent, const SchemaNod
 NodeSet Evaluator::select(const AxisStep& step, const Node& node) {
     NodeSet out;
     if (step.axis == Axis::Child && step.test == AxisStep::Test::Name) {
-        for (const auto& run : node.runs()) {
-            const auto& schema = run.first->schema();
-            if (!step.matches(schema) || lookUp(step, node, schema, out)) continue;
-            for (const auto& child : Node::Instances{run.first}) {
-                if (sees(child)) out.push_back(&child);
+        for (const auto* named : node.schema().named(step.name)) {
+            if (!step.matches(*named) || lookUp(step, node, *named, out)) continue;
+            for (const auto* schema : {named, named->output}) {
+                for (const auto& child :
+                     Node::Instances{schema != nullptr ? node.first(*schema) : nullptr}) {
+                    if (sees(child)) out.push_back(&child);
+                }
             }
         }
         const auto* extra = context_.extra;

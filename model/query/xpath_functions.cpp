@@ -151,7 +151,8 @@ Evaluator::Result Evaluator::callOnNodes(const Expr& expr, const Focus& focus) {
         case Function::Deref: return node != nullptr ? dereference(*node) : NodeSet();
         case Function::EnumValue: return node != nullptr ? enumValue(*node) : NAN;
         case Function::BitIsSet:
-            return node != nullptr && std::ranges::count(words(node->value()), second) != 0;
+            return node != nullptr &&
+                   std::ranges::count(words(std::string(node->value())), second) != 0;
         default:
             const auto base = identity(base::trim(second));
             return std::ranges::any_of(set, [&](const Node* item) {
@@ -177,7 +178,7 @@ NodeSet Evaluator::dereference(const Node& node) {
                 syntax.steps.rbegin()[1].axis == Axis::Child &&
                 syntax.steps.rbegin()[1].predicates.empty() && context_.extra == nullptr) {
                 for (const auto* parent : inner.path(syntax, {&node}, syntax.steps.size() - 2)) {
-                    const auto* entry = parent->find(*list, std::span(&node.value(), 1));
+                    const auto* entry = parent->find(*list, node.value());
                     if (entry != nullptr && sees(*entry))
                         targets.push_back(entry->first(*type.target));
                 }
@@ -188,7 +189,7 @@ NodeSet Evaluator::dereference(const Node& node) {
             }
             budget_ = inner.budget_;
         } else if (type.name == "instance-identifier" && node.valueKind() == ValueKind::Path) {
-            const XPath path(node.value(), {xpath_.prefixes().schema});
+            const XPath path(std::string(node.value()), {xpath_.prefixes().schema});
             targets = path.select(from);
         }
     }

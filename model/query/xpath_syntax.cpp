@@ -332,7 +332,7 @@ private:
     unsigned operators_ = 0;
 };
 
-const SchemaNode* keyNamed(const Expr& expr, const SchemaNode& list) {
+const SchemaNode* keyNamed(const Expr& expr, const std::vector<const SchemaNode*>& leafs) {
     if (expr.op != Op::Path || expr.absolute || !expr.args.empty() || expr.steps.size() != 1) {
         return nullptr;
     }
@@ -340,19 +340,21 @@ const SchemaNode* keyNamed(const Expr& expr, const SchemaNode& list) {
     if (step.axis != Axis::Child || step.test != AxisStep::Test::Name || !step.predicates.empty()) {
         return nullptr;
     }
-    const auto found =
-        std::ranges::find_if(list.keys, [&](const auto* key) { return step.matches(*key); });
-    return found != list.keys.end() ? *found : nullptr;
+    const auto isNamed = [&](const auto* leaf) { return step.matches(*leaf); };
+    const auto found = std::ranges::find_if(leafs, isNamed);
+    return std::ranges::count_if(leafs, isNamed) == 1 && (*found)->kind == Kind::Leaf ? *found
+                                                                                      : nullptr;
 }
 
 /// Collects key tests, and says whether the expression holds nothing else.
-bool collectKeyTests(const Expr& expr, const SchemaNode& list, std::vector<KeyTest>& tests) {
+bool collectKeyTests(const Expr& expr, const std::vector<const SchemaNode*>& leafs,
+                     std::vector<KeyTest>& tests) {
     if (expr.op == Op::And) {
-        return collectKeyTests(expr.args[0], list, tests) &&
-               collectKeyTests(expr.args[1], list, tests);
+        return collectKeyTests(expr.args[0], leafs, tests) &&
+               collectKeyTests(expr.args[1], leafs, tests);
     }
     for (std::size_t side = 0; side < 2 && expr.op == Op::Equal; ++side) {
-        const auto* key = keyNamed(expr.args[side], list);
+        const auto* key = keyNamed(expr.args[side], leafs);
         if (key == nullptr || expr.args[1 - side].usesContext()) continue;
         tests.push_back({key, &expr.args[1 - side]});
         return true;
@@ -385,11 +387,11 @@ bool Expr::usesContext() const {
            std::ranges::any_of(args, &Expr::usesContext);
 }
 
-std::vector<KeyTest> keyTests(const AxisStep& step, const SchemaNode& list) {
+std::vector<KeyTest> keyTests(const AxisStep& step, const SchemaNode& list, bool anyLeaf) {
     std::vector<KeyTest> tests;
     for (const auto& predicate : step.predicates) {
         auto more = tests;
-        if (!collectKeyTests(predicate, list, more)) break;
+        if (!collectKeyTests(predicate, anyLeaf ? list.children : list.keys, more)) break;
         tests = std::move(more);
     }
     return tests;

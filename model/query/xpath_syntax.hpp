@@ -120,7 +120,9 @@ struct KeyTest {
 };
 
 /// The key tests that every entry selected by `step` passes, and that may be applied first.
-[[nodiscard]] std::vector<KeyTest> keyTests(const AxisStep& step, const SchemaNode& list);
+/// With `anyLeaf`, tests of the entry's other leafs count too.
+[[nodiscard]] std::vector<KeyTest> keyTests(const AxisStep& step, const SchemaNode& list,
+                                            bool anyLeaf = false);
 
 [[nodiscard]] Expr parseXPath(std::string_view text, const Prefixes& prefixes);
 

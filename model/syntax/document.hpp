@@ -7,6 +7,8 @@
 #include <string>
 #include <string_view>
 
+#include "base/breathe.hpp"
+
 namespace backplane::model {
 
 constexpr std::string_view netconfNs = "urn:ietf:params:xml:ns:netconf:base:1.0";
@@ -18,7 +20,10 @@ struct Chain {
     [[nodiscard]] Chain begin() const { return *this; }
     [[nodiscard]] Chain end() const { return {nullptr}; }
     const T& operator*() const { return *item; }
-    void operator++() { item = item->next; }
+    void operator++() {
+        item = item->next;
+        base::breathe();
+    }
     bool operator==(const Chain&) const = default;
 };
 

@@ -36,9 +36,10 @@ struct LineCounter {
 /// Builds a Document from SAX events, naming members as RFC 7951 section 4 does.
 class JsonBuilder : public nlohmann::json_sax<nlohmann::json> {
 public:
-    explicit JsonBuilder(unsigned maxDepth) : maxDepth_(maxDepth) {}
+    explicit JsonBuilder(const Limits& limits) : limits_(limits) {}
 
     Document parse(std::string_view text) {
+        bytes_ = text.size();
         nlohmann::json::sax_parse(LineCounter{text.data(), &line_},
                                   LineCounter{text.data() + text.size(), &line_}, this);
         return std::move(document_);
@@ -59,8 +60,8 @@ public:
     bool binary(binary_t& /*value*/) override { return false; }
 
     bool start_object(std::size_t /*size*/) override {
-        if (open_.size() >= maxDepth_) {
-            fail("too-big", fmt::format("objects are nested more than {} deep", maxDepth_));
+        if (open_.size() >= limits_.depth) {
+            fail("too-big", fmt::format("objects are nested more than {} deep", limits_.depth));
         }
         open_.push_back({&add(Syntax::Object)});
         return true;
@@ -123,6 +124,16 @@ private:
     }
 
     Element& add(Syntax syntax) {
+        base::breathe();
+        // No XML is denser than that, and each value takes as much memory as an element.
+        constexpr std::size_t bytesOfAValue = 4;
+        constexpr std::size_t freeValues = 100'000;
+        if (++values_ > limits_.elements)
+            fail("too-big", fmt::format("the JSON has more than {} values", limits_.elements));
+        if (limits_.elements != SIZE_MAX && values_ > freeValues + bytes_ / bytesOfAValue) {
+            fail("too-big", fmt::format("beyond {} values, JSON may have one for each {} bytes",
+                                        freeValues, bytesOfAValue));
+        }
         auto& element = document_.make(Element{});
         element.syntax = syntax;
         element.line = line_;
@@ -148,14 +159,16 @@ private:
     }
 
     Document document_;
-    unsigned maxDepth_;
+    Limits limits_;
+    std::size_t values_ = 0;
+    std::size_t bytes_ = 0;
     unsigned line_ = 1;
     std::vector<Open> open_;
 };
 
 Document Document::fromJson(std::string_view bytes, const Limits& limits) {
     const auto converted = base::fromUnicode(bytes);
-    return JsonBuilder(limits.depth).parse(converted ? *converted : bytes);
+    return JsonBuilder(limits).parse(converted ? *converted : bytes);
 }
 
 }  // namespace backplane::model

@@ -23,6 +23,7 @@ std::string_view view(const xmlChar* text) {
 /// libxml2 compares all attributes of a tag pairwise before any callback could object.
 bool hasCrowdedTag(std::string_view text, std::size_t most) {
     for (auto at = text.find('<'); at != std::string_view::npos;) {
+        base::breathe();
         const auto rest = text.substr(at);
         const char* close = rest.starts_with("<!--")        ? "-->"
                             : rest.starts_with("<![CDATA[") ? "]]>"
@@ -173,6 +174,12 @@ private:
 
     void open(std::string_view ns, std::string_view name, std::span<const xmlChar*> declarations,
               std::span<const xmlChar*> attributes) {
+        if (elements_ % 64 == 63) {
+            // Another parse may run meanwhile, and the handler is the thread's.
+            xmlSetStructuredErrorFunc(nullptr, nullptr);
+            for (int i = 0; i < 64; ++i) base::breathe();
+            xmlSetStructuredErrorFunc(this, context_->sax->serror);
+        }
         auto& element = document_.make(Element{});
         element.ns = ns;
         element.name = name;

@@ -252,10 +252,9 @@ void bindChildren(Node& node, const Element& element, const base::Report& report
 Node& mergeChild(Node& parent, NodePtr child) {
     auto* same = parent.findSame(*child);
     if (same == nullptr) return parent.insert(std::move(child));
-    while (child->runs().size() > child->schema().keys.size()) {
-        auto& first = *child->runs()[child->schema().keys.size()].first;
-        const bool isNewRun = same->first(first.schema()) == nullptr;
-        for (auto* entry = &first; entry != nullptr;) {
+    while (auto* entry = firstAfterKeys(*child)) {
+        const bool isNewRun = same->first(entry->schema()) == nullptr;
+        while (entry != nullptr) {
             auto taken = child->remove(*std::exchange(entry, entry->next()));
             isNewRun ? same->insert(std::move(taken)) : mergeChild(*same, std::move(taken));
         }

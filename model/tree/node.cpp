@@ -1,6 +1,8 @@
 #include "model/tree/node.hpp"
 
 #include <algorithm>
+#include <mutex>
+#include <unordered_set>
 #include <utility>
 
 #include "model/tree/node_index.hpp"
@@ -10,24 +12,75 @@ namespace {
 
 constexpr std::size_t longestUnhashedRun = 8;
 
-std::size_t combine(std::size_t hash, const std::string& key) {
-    return hash * 31 + std::hash<std::string>()(key);
+std::size_t combine(std::size_t hash, std::string_view key) {
+    return hash * 31 + std::hash<std::string_view>()(key);
+}
+
+bool isCounted(const SchemaNode& list) {
+    return list.minElements != 0 || list.maxElements != UINT32_MAX;
+}
+
+/// Few values are ever wanted as a std::string, which would make every node half as large again.
+struct Strings {
+    std::mutex mutex;
+    std::unordered_map<const Node*, std::string> byNode;
+};
+
+/// It is never destroyed, since a program's own statics may hold nodes.
+Strings& strings() {
+    static auto* const all = new Strings;
+    return *all;
 }
 
 }  // namespace
 
-Node::Node(const SchemaNode& schema, const Node* parent, Value value, bool isDefault)
-    : schema_(&schema),
-      parent_(const_cast<Node*>(parent)),
-      value_(std::move(value.text)),
-      kind_(value.kind),
-      isDefault_(isDefault) {}
+struct Node::LongRun {
+    Node* first;
+    NodeIndex index{};
+    std::unordered_set<const Node*> changed{};  ///< Kept only where a constraint counts the list.
+};
+
+static_assert(sizeof(void*) != 8 || sizeof(Node) == 56, "malloc fits that in 64 bytes");
+
+Node::Node(const SchemaNode& schema, const Node* parent, std::string_view text, ValueKind kind,
+           bool isDefault)
+    : schema_(&schema), parent_(const_cast<Node*>(parent)), kind_(kind), isDefault_(isDefault) {
+    if (text.size() <= payload_.size()) {
+        form_ = std::uint8_t(text.copy(payload_.data(), payload_.size()));
+    } else if (isDefault) {
+        point(borrowsText, text.data(), text.size());
+    } else {
+        auto* copy = new char[text.size()];
+        point(ownsText, copy, text.copy(copy, text.size()));
+    }
+}
 
 Node::~Node() {
-    for (const auto& run : runs_) {
-        delete run.index;
-        for (Node* node = run.first; node != nullptr;) delete std::exchange(node, node->next_);
+    for (const auto slot : slots()) {
+        for (Node* node = headOf(slot); node != nullptr;) {
+            if (node->next_ != nullptr) base::breathe();
+            delete std::exchange(node, node->next_);
+        }
+        delete longRunIn(slot);
     }
+    if (form_ == hasRuns) delete[] pointer<Slot>();
+    if (form_ == ownsText) delete[] pointer<char>();
+    if (!hasString_.load(std::memory_order_relaxed)) return;
+    const std::lock_guard lock(strings().mutex);
+    strings().byNode.erase(this);
+}
+
+const std::string& Node::valueString() const {
+    const std::lock_guard lock(strings().mutex);
+    hasString_ = true;
+    return strings().byNode.try_emplace(this, value()).first->second;
+}
+
+void Node::point(std::uint8_t form, const void* target, std::size_t count) {
+    const auto narrow = std::uint32_t(count);
+    form_ = form;
+    std::memcpy(payload_.data(), &target, sizeof target);
+    std::memcpy(payload_.data() + sizeof target, &narrow, sizeof narrow);
 }
 
 NodePtr Node::withKeys(const SchemaNode& schema, const Node* parent, const Keys& keys) {
@@ -44,7 +97,10 @@ NodePtr Node::withKeys(const SchemaNode& schema, const Node* parent, const Keys&
 
 bool Node::isExplicit() const {
     if (!schema_->isStructural()) return !isDefault_;
-    return std::ranges::any_of(runs_, [](const Run& run) { return run.first->isExplicit(); });
+    for (auto run = runs(); !run.empty(); ++run) {
+        if (run.first->isExplicit()) return true;
+    }
+    return false;
 }
 
 Node& Node::ancestor(unsigned depth) const {
@@ -55,47 +111,106 @@ Node& Node::ancestor(unsigned depth) const {
 
 bool Node::isAttached() const {
     const auto* node = this;
-    while (node->linked_) node = node->parent_;
+    while (node->isLinked()) node = node->parent_;
     return node->schema_->kind == Kind::Root;
 }
 
-std::size_t Node::runIndex(const SchemaNode& child) const {
-    if (runs_.empty() || runs_.back().first->schema_->id < child.id) return runs_.size();
-    const auto found = std::ranges::lower_bound(
-        runs_, child.id, {}, [](const Run& run) { return run.first->schema_->id; });
-    return static_cast<std::size_t>(found - runs_.begin());
+// NOLINTBEGIN(performance-no-int-to-ptr): a slot is a tagged pointer.
+Node::LongRun* Node::longRunIn(Slot slot) {
+    return (slot & 1U) != 0 ? reinterpret_cast<LongRun*>(slot - 1) : nullptr;
 }
 
-const Node::Run* Node::run(const SchemaNode& child) const {
-    const auto index = runIndex(child);
-    return index < runs_.size() && runs_[index].first->schema_ == &child ? &runs_[index] : nullptr;
+Node* Node::headOf(Slot slot) {
+    return (slot & 1U) != 0 ? longRunIn(slot)->first : reinterpret_cast<Node*>(slot);
+}
+// NOLINTEND(performance-no-int-to-ptr)
+
+void Node::setHead(Slot& slot, Node* head) {
+    auto* run = longRunIn(slot);
+    run != nullptr ? void(run->first = head) : void(slot = reinterpret_cast<Slot>(head));
+}
+
+std::size_t Node::slotIndex(const SchemaNode& child) const {
+    const auto all = slots();
+    const auto idOf = [](Slot slot) { return headOf(slot)->schema_->id; };
+    if (all.empty() || idOf(all.back()) < child.id) return all.size();
+    return std::size_t(std::ranges::lower_bound(all, child.id, {}, idOf) - all.begin());
+}
+
+Node::Slot* Node::slotOf(const SchemaNode& child) const {
+    const auto all = slots();
+    const auto index = slotIndex(child);
+    return index < all.size() && headOf(all[index])->schema_ == &child ? &all[index] : nullptr;
+}
+
+Node::Runs Node::runs() const {
+    if (currentView.footprint != nullptr && !schema_->isTerminal()) {
+        if (auto* noted = footprint()) noted->read(Footprint::item(this, UINT32_MAX));
+    }
+    Runs found{this, 0, nullptr};
+    advance(found);
+    return found;
+}
+
+void Node::advance(Runs& runs) const {
+    const auto all = slots();
+    if (runs.first != nullptr) {
+        // Runs may have come or gone while the walk was suspended.
+        const auto& last = *runs.first->schema_;
+        if (runs.index >= all.size() || headOf(all[runs.index])->schema_ != &last)
+            runs.index = slotIndex(last);
+        ++runs.index;
+    }
+    for (runs.first = nullptr; runs.index < all.size(); ++runs.index) {
+        auto* head = headOf(all[runs.index]);
+        runs.first = head->changes_ == nullptr ? head : firstSeenFrom(head);
+        if (runs.first != nullptr) return;
+    }
 }
 
 Node* Node::first(const SchemaNode& child) const {
-    const auto* found = run(child);
-    return found != nullptr ? found->first : nullptr;
+    if (currentView.footprint != nullptr && !child.isKey) {
+        if (auto* noted = footprint()) noted->read(Footprint::item(this, child.id));
+    }
+    const auto* slot = slotOf(child);
+    auto* head = slot != nullptr ? headOf(*slot) : nullptr;
+    return head == nullptr || head->changes_ == nullptr ? head : firstSeenFrom(head);
 }
 
 std::size_t Node::count(const SchemaNode& child) const {
-    const auto* found = run(child);
-    if (found == nullptr) return 0;
-    if (found->index != nullptr) return found->index->size();
+    const auto* node = first(child);
+    const auto* run = node != nullptr && isCounted(child) ? longRunIn(*slotOf(child)) : nullptr;
+    if (run != nullptr) {
+        return run->index.size() - run->changed.size() +
+               std::size_t(std::ranges::count_if(run->changed, &Node::isSeen));
+    }
     std::size_t total = 0;
-    for (const Node* node = found->first; node != nullptr; node = node->next_) ++total;
+    for (; node != nullptr; node = node->next()) ++total;
+    return total;
+}
+
+std::size_t Node::countBound(const SchemaNode& child) const {
+    const auto* slot = slotOf(child);
+    if (slot == nullptr) return 0;
+    if (const auto* run = longRunIn(*slot)) return run->index.size();
+    std::size_t total = 0;
+    for (const auto* node = headOf(*slot); node != nullptr; node = node->next_) ++total;
     return total;
 }
 
 template <class Matches>
 Node* Node::search(const SchemaNode& child, std::size_t hash, Matches matches) const {
-    const auto* found = run(child);
-    if (found == nullptr || (child.kind == Kind::List && child.keys.empty())) return nullptr;
-    if (found->index == nullptr) {
-        for (Node& node : Instances{found->first}) {
-            if (matches(node)) return &node;
-        }
-        return nullptr;
+    if (currentView.footprint != nullptr) {
+        if (auto* noted = footprint()) noted->read(Footprint::item(this, child.id, hash));
     }
-    return found->index->find(hash, matches);
+    const auto* slot = slotOf(child);
+    if (slot == nullptr || (child.kind == Kind::List && child.keys.empty())) return nullptr;
+    const auto isWanted = [&](const Node& node) { return node.isLinked() && matches(node); };
+    if (const auto* run = longRunIn(*slot)) return run->index.find(hash, isWanted);
+    for (auto* node = headOf(*slot); node != nullptr; node = node->next_) {
+        if (!node->isStandIn_ && isWanted(*node)) return node;
+    }
+    return nullptr;
 }
 
 Node* Node::find(const SchemaNode& child, std::span<const std::string> keys) const {
@@ -110,34 +225,39 @@ Node* Node::find(const SchemaNode& child, std::span<const std::string> keys) con
     });
 }
 
+Node* Node::find(const SchemaNode& child, std::string_view soleKey) const {
+    return search(child, combine(0, soleKey),
+                  [&](const Node& node) { return node.key(0) == soleKey; });
+}
+
 Node* Node::findSame(const Node& other) const {
     return search(*other.schema_, other.keyHash(),
                   [&](const Node& node) { return node.hasSameKeys(other); });
 }
 
 Node* Node::child(std::string_view name) const {
-    const auto found = std::ranges::find_if(
-        runs_, [&](const Run& run) { return run.first->schema_->name == name; });
-    return found != runs_.end() ? found->first : nullptr;
+    for (const auto run : runs()) {
+        if (run.first->schema_->name == name) return run.first;
+    }
+    return nullptr;
 }
 
-const std::string& Node::childValue(std::string_view name) const {
-    static const std::string none;
+std::string Node::childValue(std::string_view name) const {
     const auto* found = child(name);
-    return found != nullptr ? found->value_ : none;
+    return std::string(found != nullptr ? found->value() : "");
 }
 
 std::size_t Node::keyCount() const {
     return schema_->kind == Kind::LeafList ? 1 : schema_->keys.size();
 }
 
-const std::string& Node::key(std::size_t index) const {
-    return schema_->kind == Kind::LeafList ? value_ : runs_[index].first->value_;
+std::string_view Node::key(std::size_t index) const {
+    return schema_->kind == Kind::LeafList ? value() : headOf(slots()[index])->value();
 }
 
 Keys Node::keys() const {
     Keys values;
-    for (std::size_t i = 0; i < keyCount(); ++i) values.push_back(key(i));
+    for (std::size_t i = 0; i < keyCount(); ++i) values.emplace_back(key(i));
     return values;
 }
 
@@ -155,57 +275,96 @@ std::size_t Node::keyHash() const {
     return hash;
 }
 
-Node& Node::insert(NodePtr child, Node* before) {
-    const auto index = runIndex(*child->schema_);
-    const bool isFirst = index == runs_.size() || runs_[index].first->schema_ != child->schema_;
-    if (isFirst) {
-        if (runs_.empty()) runs_.reserve(std::min<std::size_t>(schema_->children.size(), 6));
-        runs_.insert(runs_.begin() + std::ptrdiff_t(index), {child.get(), nullptr});
+/// The array has room for an odd number of slots, at least three: the sizes that malloc has.
+void Node::addSlot(std::size_t index, Node& head) {
+    const auto old = slots();
+    const bool isFull = form_ != hasRuns || (old.size() >= 3 && old.size() % 2 == 1);
+    auto* grown = isFull ? new Slot[std::max<std::size_t>(old.size() + 2, 3)] : old.data();
+    std::ranges::copy_backward(old.subspan(index), grown + old.size() + 1);
+    if (isFull) {
+        std::ranges::copy(old.first(index), grown);
+        delete[] old.data();
     }
+    grown[index] = reinterpret_cast<Slot>(&head);
+    point(hasRuns, grown, old.size() + 1);
+}
+
+void Node::linkIn(Slot& slot, Node* before) {
+    auto* head = headOf(slot);
+    previous_ = std::exchange((before != nullptr ? before : head)->previous_, this);
+    next_ = before;
+    before == head ? setHead(slot, this) : void(previous_->next_ = this);
+}
+
+void Node::linkOut(Slot& slot) {
+    auto* head = headOf(slot);
+    (next_ != nullptr ? next_ : head)->previous_ = previous_;
+    this == head ? setHead(slot, next_) : void(previous_->next_ = next_);
+    next_ = nullptr;
+    previous_ = this;
+}
+
+void Node::noteChanged(bool isChanged) {
+    if (!isCounted(*schema_)) return;
+    if (auto* run = longRunIn(*parent_->slotOf(*schema_)))
+        isChanged ? void(run->changed.insert(this)) : void(run->changed.erase(this));
+}
+
+Node& Node::insert(NodePtr child, Node* before) {
+    const auto& schema = *child->schema_;
+    const auto index = slotIndex(schema);
+    const bool isFirst = index == slots().size() || headOf(slots()[index])->schema_ != &schema;
+    if (isFirst) addSlot(index, *child);
     Node& node = *child.release();
     node.parent_ = this;
-    node.linked_ = true;
+    node.isInserted_ = true;
     if (isFirst) return node;
 
-    auto& run = runs_[index];
-    Node& after = before != nullptr ? *before : *run.first;
-    node.previous_ = std::exchange(after.previous_, &node);
-    node.next_ = before;
-    (before == run.first ? run.first : node.previous_->next_) = &node;
-    if (run.index != nullptr) {
-        run.index->insert(node.keyHash(), node);
-    } else if (count(*node.schema_) > longestUnhashedRun) {
-        run.index = new NodeIndex;
-        for (Node& entry : Instances{run.first}) run.index->insert(entry.keyHash(), entry);
+    auto& slot = slots()[index];
+    // Of the versions of a leaf or a container, the newest comes first.
+    node.linkIn(slot, !schema.isMultiple() ? headOf(slot)
+                      : before != nullptr  ? before->place()
+                                           : nullptr);
+    if (node.isStandIn_ || !schema.isMultiple()) return node;
+    if (auto* run = longRunIn(slot)) {
+        run->index.insert(node.keyHash(), node);
+    } else if (countBound(schema) > longestUnhashedRun) {
+        run = new LongRun{headOf(slot)};
+        slot = reinterpret_cast<Slot>(run) + 1;
+        for (auto* entry = run->first; entry != nullptr; entry = entry->next_) {
+            if (entry->isStandIn_) continue;
+            run->index.insert(entry->keyHash(), *entry);
+            if (entry->changes_ != nullptr) entry->noteChanged(true);
+        }
     }
     return node;
 }
 
 NodePtr Node::remove(Node& child) {
-    const auto run = runs_.begin() + std::ptrdiff_t(runIndex(*child.schema_));
-    if (run->index != nullptr) run->index->erase(child.keyHash(), child);
-    (child.next_ != nullptr ? child.next_ : run->first)->previous_ = child.previous_;
-    (&child == run->first ? run->first : child.previous_->next_) = child.next_;
-    if (run->first == nullptr) {
-        delete run->index;
-        runs_.erase(run);
+    const auto all = slots();
+    const auto index = slotIndex(*child.schema_);
+    auto* run = longRunIn(all[index]);
+    if (run != nullptr && !child.isStandIn_) run->index.erase(child.keyHash(), child);
+    child.linkOut(all[index]);
+    if (headOf(all[index]) == nullptr) {
+        delete run;
+        std::ranges::copy(all.subspan(index + 1), all.begin() + std::ptrdiff_t(index));
+        point(hasRuns, all.data(), all.size() - 1);
     }
-    child.next_ = nullptr;
-    child.previous_ = &child;
-    child.linked_ = false;
+    child.isInserted_ = false;
     return NodePtr(&child);
 }
 
 Node& Node::ensure(const Node& other) {
     if (auto* found = findSame(other)) return *found;
-    auto copy = std::make_unique<Node>(*other.schema_, this, Value{other.value_, other.kind_},
-                                       other.isDefault_);
+    auto copy = std::make_unique<Node>(*other.schema_, this, other.value(), other.valueKind(),
+                                       other.isDefault());
     for (const auto* key : other.schema_->keys) copy->insert(other.first(*key)->clone(copy.get()));
     return insert(std::move(copy));
 }
 
 NodePtr Node::clone(const Node* parent) const {
-    auto copy = std::make_unique<Node>(*schema_, parent, Value{value_, kind_}, isDefault_);
+    auto copy = std::make_unique<Node>(*schema_, parent, value(), valueKind(), isDefault());
     forEachChild(*this, [&](const Node& child) { copy->insert(child.clone(copy.get())); });
     return copy;
 }
@@ -214,6 +373,13 @@ Node* firstInstance(const Node& node, const SchemaNode& target) {
     if (&node.schema() == &target) return const_cast<Node*>(&node);
     for (const Node& child : node.all(target.ancestor(node.schema().depth + 1))) {
         if (auto* found = firstInstance(child, target)) return found;
+    }
+    return nullptr;
+}
+
+Node* firstAfterKeys(const Node& node) {
+    for (const auto run : node.runs()) {
+        if (!run.first->schema().isKey) return run.first;
     }
     return nullptr;
 }

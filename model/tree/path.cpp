@@ -188,7 +188,8 @@ Path Path::of(const Node& node) {
         // An entry that is still being read may lack keys.
         for (const auto* key : at->schema().keys) {
             const auto* leaf = at->first(*key);
-            step.keys.push_back(leaf != nullptr ? std::optional(leaf->value()) : std::nullopt);
+            step.keys.push_back(leaf != nullptr ? std::optional<std::string>(leaf->value())
+                                                : std::nullopt);
         }
         if (at->schema().kind == Kind::LeafList) step.keys.emplace_back(at->value());
         path.steps.push_back(std::move(step));

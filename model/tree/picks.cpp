@@ -11,6 +11,15 @@ Picks::Entry& Picks::include(const Node& node) {
     return found;
 }
 
+void Picks::removeLast(const Node& node) {
+    entries_.at(node.parent()).children.pop_back();
+    for (NodeSet left{&node}; !left.empty();) {
+        const auto entry = entries_.extract(left.back());
+        left.pop_back();
+        left.insert(left.end(), entry.mapped().children.begin(), entry.mapped().children.end());
+    }
+}
+
 bool Picks::isWhole(const Node& node) const {
     const auto found = entries_.find(&node);
     return found != entries_.end() && found->second.whole;
@@ -23,8 +32,12 @@ NodeSet Picks::children(const Node& node) const {
     if (found == entries_.end()) return chosen;
     std::ranges::copy_if(found->second.children, std::back_inserter(chosen),
                          [](const Node* child) { return !child->schema().isKey; });
-    std::ranges::stable_sort(chosen, {}, [](const Node* child) { return child->schema().id; });
-    for (auto at = chosen.begin(); at != chosen.end();) {
+    const auto idOf = [](const Node* child) {
+        base::breathe();
+        return child->schema().id;
+    };
+    if (!std::ranges::is_sorted(chosen, {}, idOf)) std::ranges::stable_sort(chosen, {}, idOf);
+    for (auto at = chosen.begin(); at != chosen.end(); base::breathe()) {
         const auto& schema = (*at)->schema();
         const bool isAlone = at + 1 == chosen.end() || &at[1]->schema() != &schema;
         if (!schema.userOrdered || isAlone) {

@@ -11,6 +11,11 @@ class Picks {
 public:
     /// Chooses the node and all below it.
     void add(const Node& node) { include(node).whole = true; }
+    /// Chooses the node with its keys alone.
+    void addBare(const Node& node) { include(node); }
+    /// Forgets a subtree that was the last to be chosen below its parent.
+    void removeLast(const Node& node);
+    [[nodiscard]] bool has(const Node& node) const { return entries_.contains(&node); }
     [[nodiscard]] bool isWhole(const Node& node) const;
     [[nodiscard]] bool empty() const { return entries_.empty(); }
     /// The chosen children of a node that is not whole, with its keys, in order.

@@ -10,6 +10,8 @@ namespace {
 
 using namespace std::string_view_literals;
 
+constexpr std::size_t drainedBytes = std::size_t(512) << 10U;
+
 /// What a node inherits from its parent while it is printed.
 struct Level {
     const Module* module;
@@ -48,27 +50,54 @@ Level start(const Module* context, const PrintOptions& options) {
 
 bool holdsVisible(const Node& node, const Visible& visible) {
     if (!visible || !node.schema().isStructural()) return node.isExplicit();
-    for (const auto& run : node.runs()) {
-        for (const Node& child : Node::Instances{run.first}) {
+    for (const auto run : node.runs()) {
+        for (const Node& child : run) {
             if (visible(child) && holdsVisible(child, visible)) return true;
         }
     }
     return false;
 }
 
+/// Runs `print` on a node, and on the entries that follow it from outside the tree.
+template <class Print>
+void printWithFollowing(std::string& out, const Node& node, const PrintOptions& options,
+                        Print print) {
+    const auto one = [&](const Node& each) {
+        // Nothing before a node that has been printed is taken back. JSON looks at the last byte.
+        if (!print(each) || out.size() < drainedBytes || !options.drain) return;
+        auto part = std::exchange(out, std::string(1, out.back()));
+        part.pop_back();
+        out.reserve(drainedBytes + drainedBytes / 8);
+        options.drain(std::move(part));
+    };
+    one(node);
+    if (options.following && node.schema().kind == Kind::List) options.following(node, one);
+}
+
 /// Prints the children that belong in the output, and says whether the node itself then does.
 template <class Print>
-bool printChildren(const Node& node, const Level& level, const PrintOptions& options, Print print) {
+bool printChildren(std::string& out, const Node& node, const Level& level,
+                   const PrintOptions& options, Print print) {
     bool any = false;
-    const auto visit = [&](const Node& child) {
+    const auto printOne = [&](const Node& child) {
         const bool isKey = child.schema().isKey;
-        if (level.depth != 0 ? isKey || options.shows(child) : isKey && options.keysPastDepth)
-            any |= print(child) && !isKey;
+        const bool isPrinted =
+            (level.depth != 0 ? isKey || options.shows(child) : isKey && options.keysPastDepth) &&
+            print(child) && !isKey;
+        any |= isPrinted;
+        return isPrinted;
+    };
+    const auto visit = [&](const Node& child) {
+        level.depth != 0 ? printWithFollowing(out, child, options, printOne)
+                         : void(printOne(child));
     };
     if (level.whole) {
         forEachChild(node, visit);
     } else {
-        for (const auto* child : options.picks->children(node)) visit(*child);
+        for (const auto* child : options.picks->children(node)) {
+            base::breathe();
+            visit(*child);
+        }
     }
     if (any) return true;
     if (options.onlyState && node.schema().config) return false;
@@ -84,7 +113,8 @@ void appendStartTag(std::string& out, const Node& node, const Module* context) {
 
 void appendXmlValue(std::string& out, const Node& node) {
     if (node.valueKind() >= ValueKind::Identity) {
-        const auto value = withXmlPrefixes(node.schema(), node.value(), node.valueKind());
+        const auto value =
+            withXmlPrefixes(node.schema(), std::string(node.value()), node.valueKind());
         out.append(value.declarations).push_back('>');
         base::appendXmlText(out, value.text);
         return;
@@ -101,7 +131,7 @@ void appendXmlValue(std::string& out, const Node& node) {
 bool appendPlainLeaf(std::string& out, const Node& node, const Level& above,
                      const PrintOptions& options) {
     const auto& schema = node.schema();
-    const auto& value = node.value();
+    const auto value = node.value();
     std::array<char, 256> buffer;
     const auto isPlain = [](char c) {
         return c >= ' ' && c <= '~' && c != '<' && c != '>' && c != '&';
@@ -114,8 +144,8 @@ bool appendPlainLeaf(std::string& out, const Node& node, const Level& above,
         return false;
     }
     auto* end = buffer.data();
-    for (const auto part : {"<"sv, std::string_view(schema.name), ">"sv, std::string_view(value),
-                            "</"sv, std::string_view(schema.name), ">"sv}) {
+    for (const auto part : {"<"sv, std::string_view(schema.name), ">"sv, value, "</"sv,
+                            std::string_view(schema.name), ">"sv}) {
         for (const char c : part) *end++ = c;
     }
     out.append(buffer.data(), std::size_t(end - buffer.data()));
@@ -135,16 +165,25 @@ bool xml(std::string& out, const Node& node, const Level& above, const PrintOpti
     if (isTagged(node, options)) {
         out += R"( xmlns:wd="urn:ietf:params:xml:ns:netconf:default:1.0" wd:default="true")";
     }
+    if (&node == options.pageStart && !options.pageNotes.empty()) {
+        out += R"( xmlns:lpg="urn:ietf:params:xml:ns:yang:ietf-list-pagination")";
+        for (const auto& note : options.pageNotes)
+            base::appendXmlAttribute(out, "lpg:" + note.name, note.value);
+    }
     if (isHidden(node, options)) {
         out.append(">").append(passwordMask);
     } else {
         appendXmlValue(out, node);
     }
-    if (!node.schema().isTerminal() && !printChildren(node, level, options, [&](const Node& child) {
-            return xml(out, child, level, options);
-        })) {
-        out.resize(mark);
-        return false;
+    const auto printChild = [&](const Node& child) { return xml(out, child, level, options); };
+    try {
+        if (!node.schema().isTerminal() && !printChildren(out, node, level, options, printChild)) {
+            out.resize(mark);
+            return false;
+        }
+    } catch (...) {
+        closeXml(out, node);
+        throw;
     }
     closeXml(out, node);
     return true;
@@ -210,8 +249,8 @@ public:
 
     bool fill(const Node& node, const std::string& notes) {
         if (!notes.empty()) out_.append("\"@\":").append(notes);
-        const bool belongs =
-            printChildren(node, level_, options_, [&](const Node& child) { return add(child); });
+        const bool belongs = printChildren(out_, node, level_, options_,
+                                           [&](const Node& child) { return add(child); });
         close();
         return belongs;
     }
@@ -240,6 +279,11 @@ private:
                 .append(level.origin)
                 .push_back('"');
         if (isTagged(node, options_)) notes += R"(,"ietf-netconf-with-defaults:default":true)";
+        for (const auto& note : &node == options_.pageStart ? std::span(options_.pageNotes)
+                                                            : std::span<const Annotation>()) {
+            const auto* quote = note.isNumber ? "" : "\"";
+            notes += ",\"ietf-list-pagination:" + note.name + "\":" + quote + note.value + quote;
+        }
         return notes.empty() ? notes : "{" + notes.substr(1) + "}";
     }
 
@@ -315,13 +359,16 @@ void printXml(std::string& out, const Node& node, const Module* context,
 void printXmlChildren(std::string& out, const Node& node, const PrintOptions& options) {
     auto level = start(node.schema().isData() ? node.schema().module : nullptr, options);
     level.whole = level.whole || options.picks->isWhole(node);
-    printChildren(node, level, options,
+    printChildren(out, node, level, options,
                   [&](const Node& child) { return xml(out, child, level, options); });
 }
 
 void printJson(std::string& out, const NodeSet& nodes, const PrintOptions& options) {
     JsonObject object(out, start(nullptr, options), options);
-    for (const auto* node : nodes) object.add(*node);
+    for (const auto* node : nodes) {
+        base::breathe();
+        printWithFollowing(out, *node, options, [&](const Node& each) { return object.add(each); });
+    }
     object.close();
 }
 

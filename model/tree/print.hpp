@@ -14,6 +14,13 @@ enum class Defaults : std::uint8_t { Explicit, Trim, ReportAll, Tagged };
 
 [[nodiscard]] std::optional<Defaults> defaultsNamed(std::string_view name);
 
+/// One of ietf-list-pagination. Its value needs no escapes.
+struct Annotation {
+    std::string name;
+    std::string value;
+    bool isNumber = false;
+};
+
 struct PrintOptions {
     Defaults defaults = Defaults::Explicit;
     Visible visible{};
@@ -26,6 +33,15 @@ struct PrintOptions {
     bool onlyState = false;      ///< Prints configuration only where it leads to state.
     bool tagsByValue = false;    ///< Tagged also marks configuration that was set to its default.
     bool keysPastDepth = true;   ///< An entry at the last level keeps its keys.
+    /// The first entry of a page, with what is said of the page.
+    const Node* pageStart = nullptr;
+    std::vector<Annotation> pageNotes{};
+    /// Follows each list entry, and may visit more that the tree does not hold.
+    std::function<void(const Node& entry, const std::function<void(const Node&)>& visit)>
+        following{};
+    /// Takes the output so far, whenever that is large and final. If it or `following` throws, the
+    /// open XML elements are closed.
+    std::function<void(std::string part)> drain{};
 
     /// False for a node that the mode or the predicate leaves out.
     [[nodiscard]] bool shows(const Node& node) const;

@@ -67,7 +67,9 @@ Error tooFew(const Node& parent, const SchemaNode& member) {
 bool Constraints::hasInstance(const Node& node, const MemberType& type) const {
     const auto& schema = node.schema();
     if (!type.leafref) {
-        return !XPath(node.value(), {schema.module->schema}).select({&node, extra}).empty();
+        return !XPath(std::string(node.value()), {schema.module->schema})
+                    .select({&node, extra})
+                    .empty();
     }
     // State is not at hand when an operation is checked; its handler has the last word.
     if (type.target == nullptr || type.target->state) return true;
@@ -80,7 +82,7 @@ bool Constraints::hasInstance(const Node& node, const MemberType& type) const {
         *std::ranges::find(tree->rules.of(schema).references, &type, &Reference::type);
     const XPathContext context{
         .node = &node, .narrow = [&](const Node& parent, const Step& keys, NodeSet& entries) {
-            return tree->index.narrow(parent, keys, entries, type.target, &node.value());
+            return tree->index.narrow(parent, keys, entries, type.target, node.value());
         }};
     return std::ranges::any_of(
         type.leafref->selectPrefix(context, reference.scopeSteps), [&](const Node* scope) {
@@ -185,11 +187,11 @@ void Constraints::checkUnique(const Node& entry) const {
 void Constraints::checkSubtree(const Node& node) const {
     checkValue(node);
     checkChildren(node);
-    for (const auto& run : node.runs()) {
+    for (const auto run : node.runs()) {
         const auto& schema = run.first->schema();
         checkUnique(node, schema);
         if (tree != nullptr && !tree->rules.of(schema).holdsConstraint) continue;
-        for (const auto& child : Node::Instances{run.first}) checkSubtree(child);
+        for (const auto& child : run) checkSubtree(child);
     }
 }
 

@@ -32,9 +32,15 @@ public:
 private:
     void checkChanged(const Delta& delta) {
         const auto& parent = *delta.after;
-        constraints_.checkChildren(parent);
+        // A change inside a child makes no difference here, unless it can fill or empty a case.
+        const auto mayCount = [](const Delta& child) {
+            return child.before == nullptr || child.after == nullptr ||
+                   child.schema().isTerminal() || child.schema().owner->kind == Kind::Case;
+        };
+        if (std::ranges::any_of(delta.children, mayCount)) constraints_.checkChildren(parent);
         const SchemaNode* wholeList = nullptr;
         for (const auto& child : delta.children) {
+            base::breathe();
             const auto& schema = child.schema();
             const bool isInner =
                 child.before != nullptr && child.after != nullptr && !schema.isTerminal();
@@ -49,7 +55,7 @@ private:
             }
             if (schema.uniques.empty() || wholeList == &schema) continue;
             if (delta.children.size() > manyEntries &&
-                delta.children.size() * 8 > parent.count(schema)) {
+                delta.children.size() * 8 > parent.countBound(schema)) {
                 constraints_.checkUnique(parent, *(wholeList = &schema));
             } else {
                 constraints_.checkUnique(*child.after);
@@ -110,6 +116,7 @@ private:
 
     void checkReaders(const Node& node, bool isGone) {
         const auto& rules = tree_.rules.of(node.schema());
+        base::breathe();
         if (!rules.holdsAtom) return;
         for (const auto& reader : rules.valueReaders) checkReader(reader, node, false);
         for (const auto& reader : rules.conditionReaders) {

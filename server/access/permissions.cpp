@@ -19,6 +19,7 @@ constexpr std::array accessNames{"create", "read", "update", "delete", "exec"};
 constexpr unsigned everything = 31;
 constexpr unsigned writes =
     unsigned(Access::Create) | unsigned(Access::Update) | unsigned(Access::Delete);
+constexpr std::size_t maxElementsOfAReader = 500'000;
 constexpr std::size_t maxKnownUsers = 1024;
 
 unsigned accessFrom(std::string_view words) {
@@ -95,7 +96,7 @@ Permissions::Permissions(model::SchemaPtr schema, std::string user, const Node* 
     for (const auto& list : childrenNamed(nacm, "rule-list")) {
         bool applies = false;
         for (const auto& group : childrenNamed(&list, "group"))
-            applies |= groups.contains(group.value());
+            applies |= groups.contains(std::string(group.value()));
         for (const auto& rule : childrenNamed(applies ? &list : nullptr, "rule")) addRule(rule);
     }
 }
@@ -145,6 +146,16 @@ const Permissions::Verdicts& Permissions::verdictsFor(const SchemaNode& node) co
     const auto* userWrite = node.extension("yuma-ncx", "user-write");
     verdicts.writable = userWrite != nullptr ? accessFrom(userWrite->argument) : everything;
     return verdicts;
+}
+
+model::Limits Permissions::requestLimits(std::size_t depth) const {
+    model::Limits limits{unsigned(depth)};
+    const auto letsWrite = [](const Rule& rule) {
+        return rule.permit && (rule.operations & writes) != 0;
+    };
+    if (!isExempt_ && (defaults_ & writes) == 0 && std::ranges::none_of(rules_, letsWrite))
+        limits.elements = maxElementsOfAReader;
+    return limits;
 }
 
 bool Permissions::allows(const Node& node, Access access) const {
@@ -233,6 +244,7 @@ void Permissions::requireWrite(const model::Delta& change,
                                const std::vector<ycontrol::Addition>& additions) const {
     if (isExempt_ && !hasUserWrite_) return;
     for (const auto& child : change.children) {
+        base::breathe();
         if (std::ranges::any_of(additions, [&](const auto& addition) {
                 return addition.path.covers(child.node());
             }))
@@ -274,6 +286,8 @@ PermissionsPtr AccessControl::of(const Client& client) {
     if (known_.size() >= maxKnownUsers) known_.clear();
     auto& known = known_[{client.user, client.isServer()}];
     if (known) return known;
+    const base::HeldBreath held;
+    const model::ViewScope committed({});
     const auto& running = running_();
     const auto& schema = running.schema;
     const bool isExempt =

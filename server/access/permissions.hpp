@@ -19,6 +19,8 @@ public:
     Permissions(model::SchemaPtr schema, std::string user, const model::Node* nacm);
 
     [[nodiscard]] bool isExempt() const { return isExempt_; }
+    /// What a request of this user may hold. One who may write nothing has no use for a large one.
+    [[nodiscard]] model::Limits requestLimits(std::size_t depth) const;
     /// For a data node, an operation or a notification, whatever holds for its ancestors.
     [[nodiscard]] bool allows(const model::Node& node, Access access) const;
     /// Empty if the user may read everything.
@@ -84,7 +86,6 @@ public:
     AccessControl(const Options& options, std::function<const model::Tree&()> running)
         : options_(options), running_(std::move(running)) {}
 
-    /// May call `running`, which switches the datastore's tree.
     [[nodiscard]] PermissionsPtr of(const Client& client);
     void forget() { known_.clear(); }
     /// The counters of /nacm, as XML.

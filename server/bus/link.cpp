@@ -66,12 +66,12 @@ base::Duration Link::patience() const {
 bool Link::send(MessageType type, ycontrol::Body body, std::uint32_t id) {
     ++counters_.messagesSent;
     const auto* start = std::get_if<ycontrol::StartTransaction>(&body);
-    const bool hasEdits =
-        start != nullptr && (start->edits.empty() || start->edits[0].hook.type.empty());
     const bool isStart = start != nullptr;
+    if (isStart && transaction_ != start->caller.transactionId)
+        std::tie(transaction_, transactionBytes_) = std::pair(start->caller.transactionId, 0);
     if (id == 0) id = lastId_ = lastId_ % UINT32_MAX + 1;
     auto frame = ycontrol::encode({id, type, options_.serverId, subsystem_, std::move(body)});
-    if (isStart) transactionBytes_ = std::max(hasEdits ? 0 : transactionBytes_, frame.size());
+    if (isStart) transactionBytes_ = std::max(transactionBytes_, frame.size());
     if (channel.waiting() <= options_.bus.maxQueuedBytes + transactionBytes_ &&
         channel.send(std::move(frame)))
         return true;

@@ -119,7 +119,8 @@ private:
     Requests queued_;
     Requests sent_;  ///< In the order in which they went.
     std::uint32_t lastId_ = 0;
-    std::size_t transactionBytes_ = 0;  ///< The size of the last start-transaction.
+    std::string transaction_;
+    std::size_t transactionBytes_ = 0;  ///< The size of its largest start-transaction.
     std::string stalledIn_;             ///< What has timed out, until there is progress again.
     std::string aftermath_;             ///< A call's callbacks may go on after its answer.
     bool isOpen_ = false;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/text.hpp"
+#include "model/edit/change_set.hpp"
 #include "server/bus/life_cycle.hpp"
 #include "server/bus/link.hpp"
 #include "server/runtime/metrics.hpp"
@@ -8,6 +9,9 @@
 #include "ycontrol/wire/sockets.hpp"
 
 namespace backplane::server {
+
+/// A share never changes, so work in slices can hold on to one.
+using SharePtr = std::shared_ptr<const ycontrol::Share>;
 
 /// What the server knows of one sub-agent, connected or not.
 struct Subsystem : Link::Counters {
@@ -40,8 +44,11 @@ struct Subsystem : Link::Counters {
 
     std::vector<ycontrol::RegisterRequest> registered;
     bool isStored = false;  ///< The store has a registration of it.
-    ycontrol::Share share;
+    SharePtr share = std::make_shared<ycontrol::Share>();
     std::string initialConfig;  ///< Until it has been dealt with.
+
+    /// Set by the transaction that has the card. It runs `read` on running or on what is proposed.
+    std::function<void(bool proposed, const std::function<void(const model::Tree&)>& read)> look;
 
     /// What its next replay must know.
     struct {

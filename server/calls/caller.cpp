@@ -24,7 +24,7 @@ void bindMerged(Node& node, const std::vector<const model::Element*>& contents) 
         }
         Node more(node.schema(), node.parent());
         model::bindChildren(more, *content);
-        while (!more.runs().empty()) model::mergeChild(node, more.remove(*more.runs()[0].first));
+        while (auto* child = more.runs().first) model::mergeChild(node, more.remove(*child));
     }
 }
 
@@ -48,7 +48,7 @@ Standalone bindOperation(Datastore& datastore, const model::Path& path,
 
     Standalone result{std::make_unique<Node>(datastore.schema().root(), nullptr), nullptr};
     result.node = &path.ensure(*result.root);
-    while (!node->runs().empty()) result.node->insert(node->remove(*node->runs()[0].first));
+    while (auto* child = node->runs().first) result.node->insert(node->remove(*child));
     return result;
 }
 
@@ -57,7 +57,7 @@ void Caller::requireParent(const model::Path& path) {
     const Node* node = &datastore_.running().root;
     for (const auto& step : path.parent().steps) {
         const auto hasGetter = [&](const SubsystemPtr& subsystem) {
-            return subsystem->share.getters.contains(step.schema);
+            return subsystem->share->getters.contains(step.schema);
         };
         if (!step.schema->config ||
             (step.schema->kind == model::Kind::List && std::ranges::any_of(bus_.all(), hasGetter)))
@@ -75,8 +75,8 @@ std::vector<SubsystemPtr> Caller::ownersOf(const Node& input) {
     std::vector<SubsystemPtr> owners;
     bool needsConfiguration = false;
     for (const auto& subsystem : bus_.all()) {
-        if (!subsystem->share.operations.contains(&input.schema())) continue;
-        const auto verdict = subsystem->share.judgeAll(input, datastore_.running().root);
+        if (!subsystem->share->operations.contains(&input.schema())) continue;
+        const auto verdict = subsystem->share->judgeAll(input, datastore_.running().root);
         if (verdict == ycontrol::Verdict::Yes) owners.push_back(subsystem);
         needsConfiguration |= verdict == ycontrol::Verdict::Unknown;
     }

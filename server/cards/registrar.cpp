@@ -31,16 +31,17 @@ std::string registrationText(const Subsystem& subsystem) {
 }  // namespace
 
 void Registrar::rebind(Subsystem& subsystem) {
-    subsystem.share = {};
+    auto share = std::make_shared<ycontrol::Share>();
     for (const auto& request : subsystem.registered)
-        subsystem.share.add(datastore_.schema(), request, [](const Error&) {});
+        share->add(datastore_.schema(), request, [](const Error&) {});
+    subsystem.share = std::move(share);
 }
 
 void Registrar::collectSkippedLeafrefs() {
     datastore_.skippedLeafrefs.clear();
     for (const auto& subsystem : bus_.all()) {
-        datastore_.skippedLeafrefs.insert(subsystem->share.skippedLeafrefs.begin(),
-                                          subsystem->share.skippedLeafrefs.end());
+        datastore_.skippedLeafrefs.insert(subsystem->share->skippedLeafrefs.begin(),
+                                          subsystem->share->skippedLeafrefs.end());
     }
 }
 
@@ -70,7 +71,7 @@ void Registrar::judgeOrigin(Subsystem& subsystem, const Message::Sender& sender)
 }
 
 void Registrar::tellStream(const SubsystemPtr& subsystem, const std::string& stream, bool active) {
-    for (const auto& [module, callback] : subsystem->share.streamCallbacks) {
+    for (const auto& [module, callback] : subsystem->share->streamCallbacks) {
         if (!callback.allStreams &&
             stream != (callback.stream.empty() ? defaultStream : callback.stream))
             continue;
@@ -85,7 +86,7 @@ void Registrar::takeRegistration(const SubsystemPtr& subsystem, ycontrol::Regist
         throw Error("resource-denied",
                     fmt::format("a sub-agent may send {} register-requests", maxRegisterRequests));
     }
-    auto share = adds ? subsystem->share : ycontrol::Share();
+    auto share = adds ? *subsystem->share : ycontrol::Share();
     share.add(datastore_.schema(), request);
     if (request.ours) {
         const auto initial = std::exchange(request.ours->initialConfig, {});
@@ -95,18 +96,18 @@ void Registrar::takeRegistration(const SubsystemPtr& subsystem, ycontrol::Regist
     if (!adds) subsystem->registered.clear();
     subsystem->registered.push_back(request);
     const auto loadsOf = [&](const auto& of) {
-        return ycontrol::Plan::ofLoad(datastore_.running().root, of).edits.size();
+        return ycontrol::Plan::ofLoad(datastore_.running().root, of).size;
     };
     const bool hasGrown =
-        adds && subsystem->isLive() && loadsOf(share) != loadsOf(subsystem->share);
-    subsystem->share = std::move(share);
-    for (const auto& scope : subsystem->share.scopes) {
+        adds && subsystem->isLive() && loadsOf(share) != loadsOf(*subsystem->share);
+    subsystem->share = std::make_shared<ycontrol::Share>(std::move(share));
+    for (const auto& scope : subsystem->share->scopes) {
         if (const auto warning = scope.warning(); !warning.empty())
             log::warning("{}: {}", subsystem->id, warning);
     }
     if (!adds) bus_.change(subsystem, Cause::Register);
     if (hasGrown) bus_.change(subsystem, Cause::MissedCommit);
-    for (const auto& stream : subsystem->share.streams) events_.declare(stream);
+    for (const auto& stream : subsystem->share->streams) events_.declare(stream);
     collectSkippedLeafrefs();
     if (subsystem->isStored || !subsystem->isExtended) remember(*subsystem);
     onBundles(request.loaded);
@@ -138,11 +139,16 @@ void Registrar::publish(Subsystem& subsystem, const ycontrol::Notification& even
             throw Error("invalid-value", "there can be no stream " + base::inQuotes(stream));
         auto checked = bindOperation(datastore_, ycontrol::pathFromKeys(node, event.keys),
                                      {event.content.element});
-        const auto isOutside = [&](const model::Tree& tree) {
-            return subsystem.share.judgeAll(*checked.node, tree.root) == ycontrol::Verdict::No;
+        bool isOutside = true;
+        const auto judge = [&](const model::Tree& tree) {
+            const model::Untracked untracked;
+            isOutside &=
+                subsystem.share->judgeAll(*checked.node, tree.root) == ycontrol::Verdict::No;
         };
+        judge(datastore_.running());
         // While an entry changes hands, both cards may speak of it.
-        if (isOutside(datastore_.running()) && isOutside(datastore_.proposed()))
+        if (isOutside && subsystem.look) subsystem.look(true, judge);
+        if (isOutside)
             throw Error("access-denied", "it is outside the sub-agent's scope")
                 .at(model::pathOf(*checked.node));
         std::string text;
@@ -157,10 +163,14 @@ ycontrol::Body Registrar::serve(const SubsystemPtr& subsystem, const Message& me
     if (const auto* event = message.as<ycontrol::Notification>()) {
         publish(*subsystem, *event);
     } else if (const auto* read = message.as<ycontrol::HookGetRequest>()) {
-        const bool isRunning = read->isRunning || subsystem->stage == Stage::Replaying ||
-                               subsystem->stage == Stage::Overtaken;
-        return ycontrol::readForHook(isRunning ? datastore_.running() : datastore_.proposed(),
-                                     subsystem->share, read->path);
+        ycontrol::HookGetResponse response;
+        const auto answer = [&](const model::Tree& tree) {
+            response = ycontrol::readForHook(tree, *subsystem->share, read->path);
+        };
+        subsystem->look && subsystem->state() != SubsystemState::Replaying
+            ? subsystem->look(!read->isRunning, answer)
+            : answer(datastore_.running());
+        return response;
     } else if (message.as<ycontrol::ConfigRequest>() != nullptr) {
         return configFor(*subsystem, message.ours ? message.ours->fingerprint : "");
     } else if (const auto* request = message.as<ycontrol::RegisterRequest>()) {
@@ -251,7 +261,7 @@ void Registrar::open(const std::vector<std::string>& endpoints) {
             subsystem->registered.push_back(std::get<ycontrol::RegisterRequest>(message.body));
         }
         rebind(*subsystem);
-        for (const auto& stream : subsystem->share.streams) events_.declare(stream);
+        for (const auto& stream : subsystem->share->streams) events_.declare(stream);
     }
     events_.onActivity = [this](const std::string& stream, bool active) {
         for (const auto& subsystem : bus_.all()) {

@@ -27,16 +27,22 @@ base::Error unavailable(const Subsystem& subsystem) {
 /// One replay, from a snapshot that is taken between commits.
 class Replay {
 public:
-    Replay(Bus& bus, const Options& options, const model::Tree& running,
+    Replay(Bus& bus, const Options& options, const model::Schema& schema,
            const SubsystemPtr& subsystem)
         : subsystem_(subsystem),
-          isFull_(std::exchange(subsystem->next.isFull, false) || !subsystem->isExtended),
-          phases_(bus, options, *running.schema, {subsystem}, header(bus)) {
-        const auto& root = running.root;
-        edits_ = Plan::ofLoad(root, subsystem->share);
+          share_(subsystem->share),
+          isExtended_(subsystem->isExtended),
+          isFull_(std::exchange(subsystem->next.isFull, false) || !isExtended_),
+          phases_(bus, options, schema, header(bus)) {
+        phases_.admit(subsystem);
+    }
+
+    /// May run in slices.
+    void plan(const model::Node& root) {
+        edits_ = Plan::ofLoad(root, *share_,
+                              {.isExtended = isExtended_, .places = isExtended_ ? 0 : SIZE_MAX});
         for (const auto type : {HookType::Set, HookType::PostSet, HookType::Transaction}) {
-            if (isFull_)
-                hooks_.at(std::size_t(type)) = Plan::ofLoadHooks(root, subsystem->share, type);
+            if (isFull_) hooks_.at(std::size_t(type)) = Plan::ofLoadHooks(root, *share_, type);
         }
     }
 
@@ -64,16 +70,15 @@ private:
         return header;
     }
 
-    static Phases::Planner handOver(Plan& plan, bool evenIfEmpty) {
-        return [&plan, evenIfEmpty](const std::vector<SubsystemPtr>& subsystems, const auto& take) {
-            if (!subsystems.empty() && (evenIfEmpty || !plan.empty()))
-                take(subsystems[0], std::move(plan));
-        };
+    static Task<Plan> take(Plan& plan) { co_return std::move(plan); }
+
+    static Phases::Planner handOver(Plan& plan) {
+        return [&plan](const Subsystem&) { return take(plan); };
     }
 
     Task<> runHooks(HookType type) {
-        auto planner = handOver(hooks_.at(std::size_t(type)), false);
-        const auto added = co_await phases_.runHooks(std::move(planner));
+        auto planner = handOver(hooks_.at(std::size_t(type)));
+        const auto added = co_await phases_.runHooks(type, std::move(planner));
         if (!added.empty())
             log::warning("{} added edits during a replay, which were ignored", subsystem_->id);
     }
@@ -81,8 +86,8 @@ private:
     Task<> perform() {
         co_await phases_.announce(false);
         co_await runHooks(HookType::Set);
-        auto planner = handOver(edits_, true);
-        co_await phases_.validate(std::move(planner));
+        auto planner = handOver(edits_);
+        co_await phases_.validate(std::move(planner), true);
         co_await runHooks(HookType::PostSet);
         co_await phases_.complete("validate");
         co_await phases_.advance(Phases::Progress::Applied);
@@ -93,6 +98,8 @@ private:
     }
 
     SubsystemPtr subsystem_;
+    SharePtr share_;
+    bool isExtended_;
     bool isFull_;
     Phases phases_;
     Plan edits_;
@@ -130,6 +137,7 @@ Task<> Replayer::seed(Subsystem& subsystem) {
         model::settle(changes, 0);
     };
     Write request{Client::server(), EditRunning{edit, "first configuration from " + subsystem.id}};
+    request.isAlone = true;
     try {
         if (!fresh.empty()) co_await writer_.write(std::move(request), std::move(items));
     } catch (const Errors& errors) {
@@ -142,7 +150,7 @@ Task<> Replayer::seed(Subsystem& subsystem) {
 /// A server that was started on the wrong data folder must not erase a card that is at work.
 bool Replayer::wouldWipe(const Subsystem& subsystem) {
     return subsystem.next.isForeign &&
-           !ycontrol::Coverage(subsystem.share).holdsOwnData(datastore_.running().root);
+           !ycontrol::Coverage(*subsystem.share).holdsOwnData(datastore_.running().root);
 }
 
 /// Call it while no commit can change the sub-agent's share.
@@ -156,12 +164,16 @@ Task<bool> Replayer::verify(const SubsystemPtr& subsystem) {
     for (const auto& entry : held->refused)
         leftOut.push_back(model::Path::parse(datastore_.schema(), entry.path));
     subsystem->refused = held->refused;
-    co_return held->digest ==
-        ycontrol::digestOf(datastore_.running().root, subsystem->share, leftOut);
+    const auto running = datastore_.snapshot();
+    const auto share = subsystem->share;
+    std::string digest;
+    co_await runtime_.slices.run(
+        running.view(), [&] { digest = ycontrol::digestOf(running.tree->root, *share, leftOut); });
+    co_return held->digest == digest;
 }
 
 Task<> Replayer::replayInTurn(const SubsystemPtr& subsystem, unsigned move) {
-    auto turn = co_await locks_.takeTurn();
+    auto turn = co_await locks_.turns.take(Turns::card(subsystem->id));
     if (subsystem->moves != move || runtime_.isStopping) co_return;
     auto& next = subsystem->next;
     if (wouldWipe(*subsystem)) {
@@ -177,9 +189,13 @@ Task<> Replayer::replayInTurn(const SubsystemPtr& subsystem, unsigned move) {
     ++next.failures;
     subsystem->refused.clear();
     const auto epoch = subsystem->epoch;
-    Replay replay(bus_, options_, datastore_.running(), subsystem);
+    Replay replay(bus_, options_, datastore_.schema(), subsystem);
     bus_.change(subsystem, Cause::Start);
     turn.reset();
+    {
+        const auto running = datastore_.snapshot();
+        co_await runtime_.slices.run(running.view(), [&] { replay.plan(running.tree->root); });
+    }
     auto failure = co_await replay.run();
     if (!failure && subsystem->epoch == epoch && subsystem->isPaced()) {
         const bool agrees = co_await verify(subsystem);
@@ -261,7 +277,7 @@ Task<> Replayer::replayNow(SubsystemPtr subsystem) {
 
 Task<bool> Replayer::verifyNow(SubsystemPtr subsystem) {
     while (subsystem->state() == SubsystemState::Replaying) co_await subsystem->changed.wait();
-    const auto turn = co_await locks_.takeTurn();
+    const auto turn = co_await locks_.turns.take(Turns::card(subsystem->id));
     if (!subsystem->takesCommits()) throw unavailable(*subsystem);
     if (!subsystem->isPaced()) {
         throw base::Error("operation-not-supported",

@@ -57,11 +57,11 @@ std::string entryXml(const Subsystem& subsystem) {
                                       subsystem.isRequired, subsystem.replays, subsystem.timeouts,
                                       subsystem.invalidData, subsystem.droppedNotifications,
                                       subsystem.messagesSent) +
-                          replayXml(subsystem) + registrationsXml(subsystem.share));
+                          replayXml(subsystem) + registrationsXml(*subsystem.share));
 }
 
 SubsystemPtr subsystemOf(const Bus& bus, const model::Node& action) {
-    const auto& id = action.parent()->key(0);
+    const std::string id(action.parent()->key(0));
     if (auto found = bus.find(id)) return found;
     std::vector<std::string> known;
     for (const auto& subsystem : bus.all()) known.push_back(subsystem->id);

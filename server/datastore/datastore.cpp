@@ -4,116 +4,101 @@
 
 namespace backplane::server {
 
-Datastore::Datastore(TreePtr tree) { replace(std::move(tree)); }
-
 void Datastore::replace(TreePtr tree) {
-    pending_.reset();
-    candidate_.reset();
-    if (tree_) retired_.push_back(tree_->schema);
-    tree_ = std::move(tree);
-    candidate_ = std::make_unique<model::ChangeSet>(*tree_);
-    pending_ = std::make_unique<model::ChangeSet>(*tree_);
-    needsFullCheck = true;
     discardCandidate();
+    retired_.push_back(schemaPtr());
+    versions_.replace(std::move(tree));
+    needsFullCheck = true;
 }
 
-void Datastore::show(std::size_t candidateChanges) {
-    pending_->seek(0);
-    candidate_->seek(candidateChanges);
-}
-
-void Datastore::unpark() {
-    if (parked_.empty()) return;
-    show(0);
-    applyStored(*candidate_, std::exchange(parked_, {}), [](const base::Error& error) {
-        log::warning("a change in the candidate no longer applies to running: {}",
-                     error.describe());
-    });
-    candidateSize_ = candidate_->size();
-}
-
-model::Tree& Datastore::running() {
-    show(0);
-    return *tree_;
-}
-
-model::Tree& Datastore::candidate() {
-    unpark();
-    show(candidateSize_);
-    return *tree_;
-}
-
-model::Tree& Datastore::proposed() {
-    show(base_ == Target::Candidate ? candidate_->size() : 0);
-    pending_->seek(pending_->size());
-    return *tree_;
-}
-
-void Datastore::begin(Target base) {
-    if (base == Target::Candidate) unpark();
-    base_ = base;
-}
-
-void Datastore::widen() {
-    proposed();
-    candidate_->append(*pending_);
-    isWide_ = true;
-}
-
-model::ChangeSet& Datastore::changes() {
-    proposed();
-    return isWide_ ? *candidate_ : *pending_;
-}
-
-void Datastore::abort() {
-    pending_->truncate(0);
-    candidate_->truncate(candidateSize_);
-    base_.reset();
-    isWide_ = false;
-}
-
-void Datastore::keepInCandidate() {
-    widen();
-    candidateSize_ = candidate_->size();
-    touch(Target::Candidate);
-    abort();
-}
-
-void Datastore::keepInRunning() {
-    if (isWide_) {
-        changes().commit();
-        candidateAdditions.clear();
-    } else {
-        if (candidateSize_ != 0) {
-            show(0);
-            parked_ = model::Delta::forward(*candidate_).toEdit();
-            candidate_->truncate(0);
-        }
-        changes().commit();
+/// Moves the candidate to the last commit, or parks it, so that it keeps no old version alive.
+Task<> Datastore::follow() {
+    while (candidate_ && !versions_.catchUp(candidate_->base, candidate_->footprint)) {
+        const auto generation = generation_;
+        const Snapshot old{candidate_->base.tree, candidate_->base.version, candidate_,
+                           candidateSize_};
+        std::string edit;
+        co_await runtime_.slices.run(old.view(), [&] {
+            auto changes = old.draft->changes.part(0, old.changes);
+            edit = model::Delta::forward(changes).toEdit();
+        });
+        if (generation != generation_) continue;
+        if (!edit.empty()) parked_ = std::make_shared<std::string>(std::move(edit));
+        candidate_.reset();
+        candidateSize_ = 0;
+        ++generation_;
     }
-    candidateSize_ = 0;
+}
+
+Task<> Datastore::followInTurn() {
+    const auto turn = co_await rebasing_.lock();
+    co_await follow();
+}
+
+Task<Snapshot> Datastore::candidate() {
+    const auto turn = co_await rebasing_.lock();
+    co_await follow();
+    while (!candidate_) {
+        const auto fresh = versions_.draft();
+        const auto generation = generation_;
+        if (const auto edit = parked_) {
+            auto view = fresh.view();
+            std::tie(view.footprint, view.root) =
+                std::pair(&fresh.draft->footprint, &fresh.tree->root);
+            co_await runtime_.slices.run(view, [&] {
+                applyStored(fresh.draft->changes, *edit, [](const base::Error& error) {
+                    log::warning("a change in the candidate no longer applies to running: {}",
+                                 error.describe());
+                });
+            });
+        }
+        if (generation != generation_) continue;
+        candidate_ = fresh.draft;
+        candidateSize_ = candidate_->changes.size();
+        parked_.reset();
+        ++generation_;
+        // Commits that came meanwhile may conflict again, and its caller gets it from before them.
+        runtime_.tasks.spawn(followInTurn());
+    }
+    co_return Snapshot{candidate_->base.tree, candidate_->base.version, candidate_, candidateSize_};
+}
+
+bool Datastore::keepInCandidate(const Snapshot& proposed) {
+    if (proposed.draft != candidate_) return false;
+    candidateSize_ = candidate_->changes.size();
+    // What was added has not been held against the commits since.
+    candidate_->base.version = proposed.version;
+    ++generation_;
+    touch(Target::Candidate);
+    runtime_.tasks.spawn(followInTurn());
+    return true;
+}
+
+void Datastore::keepInRunning(const Snapshot& proposed, bool isCandidate) {
+    if (isCandidate) discardCandidate();
+    versions_.commit(proposed.draft);
     touch(Target::Running);
     touch(Target::Candidate);
-    abort();
+    if (candidate_) runtime_.tasks.spawn(followInTurn());
 }
 
-bool Datastore::isCandidateModified() {
-    candidate();
-    return candidateSize_ != 0 && !model::Delta::forward(*candidate_).empty();
-}
-
-std::pair<std::string, std::string> Datastore::candidateEdits() {
-    unpark();
-    auto undo = model::Delta::backward(*candidate_).toEdit();
-    return {model::Delta::forward(*candidate_).toEdit(), std::move(undo)};
+Task<bool> Datastore::isCandidateModified() {
+    const auto seen = co_await candidate();
+    bool isModified = false;
+    co_await runtime_.slices.run(seen.view(), [&] {
+        auto changes = seen.draft->changes.part(0, seen.changes);
+        isModified = !model::Delta::forward(changes).empty();
+    });
+    co_return isModified;
 }
 
 void Datastore::discardCandidate() {
+    candidate_.reset();
     candidateSize_ = 0;
-    parked_.clear();
+    parked_.reset();
+    ++generation_;
     candidateAdditions.clear();
     touch(Target::Candidate);
-    abort();
 }
 
 }  // namespace backplane::server

@@ -1,44 +1,38 @@
 #pragma once
 
 #include <array>
-#include <optional>
-#include <set>
 
 #include "base/text.hpp"
-#include "server/datastore/config_text.hpp"
+#include "server/datastore/versions.hpp"
 #include "server/service/target.hpp"
 #include "ycontrol/routing/plan.hpp"
 
 namespace backplane::server {
 
-/// Running and the candidate, in one tree. The candidate is a change set on top of running, and an
-/// open transaction is one more. Each accessor switches the tree to what it names, so a reference
-/// is good only until the next call or the next co_await.
+/// Running and the candidate, in one tree. The candidate is a draft on top of running.
 class Datastore {
 public:
-    explicit Datastore(TreePtr tree);
+    Datastore(Runtime& runtime, TreePtr tree)
+        : runtime_(runtime), versions_(runtime, std::move(tree)), rebasing_(runtime.loop) {}
 
-    [[nodiscard]] const model::Schema& schema() const { return *tree_->schema; }
-    [[nodiscard]] const model::SchemaPtr& schemaPtr() const { return tree_->schema; }
-    model::Tree& running();
-    model::Tree& candidate();
-    /// What the open transaction would lead to; running if there is none.
-    model::Tree& proposed();
+    [[nodiscard]] const model::Schema& schema() const { return *schemaPtr(); }
+    [[nodiscard]] const model::SchemaPtr& schemaPtr() const { return versions_.tree().schema; }
+    /// For short work that takes no snapshot, and so must not be suspended.
+    [[nodiscard]] const model::Tree& running() const { return versions_.tree(); }
+    [[nodiscard]] Snapshot snapshot() { return versions_.latest(); }
+    /// Running, with a new draft on top.
+    [[nodiscard]] Snapshot draft() { return versions_.draft(); }
+    /// The candidate's changes on top of the last commit. It waits for no transaction.
+    Task<Snapshot> candidate();
+    bool catchUp(Snapshot& proposed) {
+        return versions_.catchUp(proposed, proposed.draft->footprint);
+    }
 
-    /// Opens a transaction, whose edits go into changes().
-    void begin(Target base);
-    /// Makes a transaction on the candidate span the candidate's own changes, from running on.
-    void widen();
-    /// The open transaction's changes, applied.
-    model::ChangeSet& changes();
-    void abort();
-    void keepInCandidate();
-    void keepInRunning();
-
-    [[nodiscard]] bool isCandidateModified();
-    /// The edit from running to the candidate, and the one back. Not while a transaction is open.
-    [[nodiscard]] std::pair<std::string, std::string> candidateEdits();
-    /// Not while a transaction is open.
+    /// Makes all changes of what candidate() gave the candidate. False if it has been made anew.
+    [[nodiscard]] bool keepInCandidate(const Snapshot& proposed);
+    /// `isCandidate` says that the draft is the candidate's, which is then clean.
+    void keepInRunning(const Snapshot& proposed, bool isCandidate);
+    Task<bool> isCandidateModified();
     void discardCandidate();
     /// Puts a tree with another schema in running's place. The candidate must be clean.
     void replace(TreePtr tree);
@@ -54,18 +48,18 @@ public:
     std::set<const model::SchemaNode*> skippedLeafrefs;  ///< At the wish of sub-agents.
 
 private:
-    void show(std::size_t candidateChanges);
-    void unpark();
+    Task<> follow();
+    Task<> followInTurn();
 
-    TreePtr tree_;
+    Runtime& runtime_;
+    Versions versions_;
+    Mutex rebasing_;
+    std::shared_ptr<Draft> candidate_;
+    std::size_t candidateSize_ = 0;  ///< An open transaction's changes come after these.
+    /// The candidate's changes as an edit, from a commit that conflicts until they are next needed.
+    std::shared_ptr<const std::string> parked_;
+    std::uint64_t generation_ = 0;           ///< Rises when those three change.
     std::vector<model::SchemaPtr> retired_;  ///< Paths in requests under way may still point here.
-    std::unique_ptr<model::ChangeSet> candidate_;
-    std::unique_ptr<model::ChangeSet> pending_;
-    std::size_t candidateSize_ = 0;
-    /// The candidate's changes as an edit, from a commit to running until they are next needed.
-    std::string parked_;
-    std::optional<Target> base_;
-    bool isWide_ = false;
     std::array<base::Time, 3> modified_{base::now(), base::now(), base::now()};
 };
 

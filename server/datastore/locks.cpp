@@ -108,6 +108,7 @@ void Locks::requireWritable(Target target, const Client& client) const {
 void Locks::requireWritable(const model::Delta& change, const Client& client) const {
     if (partial_.empty()) return;
     for (const auto& child : change.children) {
+        base::breathe();
         const auto owner = child.empty() || child.moved
                                ? rival(child.node(), client.sessionId, child.after == nullptr)
                                : 0;

@@ -3,8 +3,8 @@
 #include <map>
 
 #include "server/datastore/datastore.hpp"
+#include "server/datastore/turns.hpp"
 #include "server/runtime/client.hpp"
-#include "server/runtime/task.hpp"
 
 namespace backplane::server {
 
@@ -16,14 +16,14 @@ struct PendingCommit {
     std::string serial;  ///< Changes with each follow-up.
 };
 
-/// Who may write: the turn, the locks of RFC 6241 section 7.5, the partial locks of RFC 5717 on
+/// Who may write: the turns, the locks of RFC 6241 section 7.5, the partial locks of RFC 5717 on
 /// running, and a pending confirmed commit.
 class Locks {
 public:
-    explicit Locks(base::Loop& loop) : turn_(loop) {}
+    explicit Locks(base::Loop& loop) : turns(loop) {}
 
-    /// Held by whoever changes the datastores, or must see them between changes.
-    Task<Mutex::Guard> takeTurn() { return turn_.lock(); }
+    /// Held by whoever must see the datastores between changes: nothing else writes meanwhile.
+    Task<Turns::Turn> takeTurn() { return turns.take(Turns::everything()); }
 
     void lock(Target target, std::uint32_t session);
     void unlock(Target target, std::uint32_t session);
@@ -45,6 +45,7 @@ public:
     /// The <locks> container of RFC 6022, or nothing.
     [[nodiscard]] std::string xml(Target target) const;
 
+    Turns turns;
     std::optional<PendingCommit> pendingCommit;
 
 private:
@@ -59,7 +60,6 @@ private:
     [[nodiscard]] std::uint32_t rival(const model::Node& node, std::uint32_t session,
                                       bool below) const;
 
-    Mutex turn_;
     std::map<Target, Lock> global_;
     std::map<std::uint32_t, Lock> partial_;
     std::uint32_t lastId_ = 0;

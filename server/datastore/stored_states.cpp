@@ -2,9 +2,9 @@
 
 namespace backplane::server {
 
-TreePtr startupTree(Store& store, Datastore& datastore) {
+TreePtr startupTree(Store& store, const model::Tree& running) {
     const auto stored = store.get(startupItem);
-    return treeFromText(datastore.schemaPtr(), stored ? *stored : configText(datastore.running()));
+    return treeFromText(running.schema, stored ? *stored : configText(running));
 }
 
 Edit editBackTo(Store& store, std::int64_t id) {

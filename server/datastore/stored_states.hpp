@@ -11,7 +11,7 @@ namespace backplane::server {
 constexpr const char* startupItem = "startup";
 
 /// Until one is stored, it is the same as running.
-[[nodiscard]] TreePtr startupTree(Store& store, Datastore& datastore);
+[[nodiscard]] TreePtr startupTree(Store& store, const model::Tree& running);
 /// Takes running back to its state after commit `id`.
 [[nodiscard]] Edit editBackTo(Store& store, std::int64_t id);
 

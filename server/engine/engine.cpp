@@ -11,7 +11,7 @@ Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins&
     : runtime_(runtime),
       store_(store),
       builtins_(builtins),
-      datastore_(loadRunning(store, options)),
+      datastore_(runtime, loadRunning(store, options)),
       catalog_(Catalog::open(store)),
       locks_(runtime.loop),
       access_(options, [this]() -> const model::Tree& { return datastore_.running(); }),
@@ -19,7 +19,7 @@ Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins&
                                        : (store.folder() / "audit.log").string()),
       bus_(runtime.loop, options),
       events_(runtime.loop, options, datastore_, access_),
-      journal_(runtime, store, datastore_, audit_, events_),
+      journal_(runtime, store, datastore_, locks_.turns, audit_, events_),
       writer_(runtime, options, store, datastore_, locks_, access_, audit_, bus_, journal_),
       commits_(runtime, store, locks_, bus_, events_, writer_),
       sessionWork_(runtime, options, store, datastore_, locks_, access_, audit_, events_, journal_,
@@ -30,7 +30,7 @@ Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins&
       registrar_(options, store, datastore_, catalog_, bus_, events_, replayer_),
       loader_(runtime, options, store, datastore_, catalog_, locks_, access_, bus_, writer_,
               registrar_, builtins),
-      history_(store, datastore_, locks_, access_, writer_, caller_, builtins) {
+      history_(runtime, store, datastore_, access_, writer_, caller_, builtins) {
     datastore_.skippedLeafrefs = storedSkippedLeafrefs(store, schema());
     provideLibrary(builtins, options, datastore_);
     provideSubsystems(builtins, bus_, registrar_, replayer_);

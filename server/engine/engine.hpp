@@ -13,14 +13,17 @@ public:
     Engine(Runtime& runtime, const Options& options, Store& store, Builtins& builtins);
     Engine(const Engine&) = delete;
     Engine& operator=(const Engine&) = delete;
-    ~Engine() override { runtime_.tasks.clear(); }
+    ~Engine() override {
+        runtime_.tasks.clear();
+        runtime_.disk.finish();
+    }
 
     void openBus(const std::vector<std::string>& endpoints) { registrar_.open(endpoints); }
     /// True once that sub-agent's first replay has ended, well or not.
     [[nodiscard]] bool hasReplayed(const std::string& subsystem) const;
     /// Reopens the audit log, and reads the bus's keys again.
     void reload();
-    /// Lets the open transaction end, and tells the sub-agents. Set Runtime::isStopping first.
+    /// Lets the open transactions end, and tells the sub-agents. Set Runtime::isStopping first.
     Task<> stop();
     [[nodiscard]] SessionService& sessionService() { return sessionWork_; }
     [[nodiscard]] std::string metricsFor(const Client& client);

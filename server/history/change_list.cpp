@@ -64,7 +64,7 @@ private:
                 if (!permissions_->canRead(*node)) continue;
                 if (auto* change = schema.isStructural() ? nullptr : find(*node)) {
                     change->*side =
-                        change->isSecret ? std::string(model::passwordMask) : node->value();
+                        std::string(change->isSecret ? model::passwordMask : node->value());
                     change->isPlaced |= schema.userOrdered && child.attribute("", "insert");
                 }
                 if (!schema.isTerminal()) collect(*node, child, side);

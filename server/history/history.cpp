@@ -18,11 +18,11 @@ using model::Node;
 
 }  // namespace
 
-History::History(Store& store, Datastore& datastore, Locks& locks, AccessControl& access,
+History::History(Runtime& runtime, Store& store, Datastore& datastore, AccessControl& access,
                  Writer& writer, Caller& caller, Builtins& builtins)
-    : store_(store),
+    : runtime_(runtime),
+      store_(store),
       datastore_(datastore),
-      locks_(locks),
       access_(access),
       writer_(writer),
       caller_(caller),
@@ -74,16 +74,26 @@ Task<std::string> History::showCommit(const Client& client, const Node& input) {
     if (!permissions->canRead(entry))
         throw Error("access-denied",
                     fmt::format("user {} lacks read access to /history", client.user));
-    co_return listChanges(datastore_.schema(), permissions,
-                          store_.commit(commitIdOf(input.childValue("id"), 0)));
+    const auto commit = store_.commit(commitIdOf(input.childValue("id"), 0));
+    const auto& schema = datastore_.schema();
+    std::string list;
+    co_await runtime_.slices.run({}, [&] { list = listChanges(schema, permissions, commit); });
+    co_return list;
 }
 
 Task<std::string> History::showCandidate(const Client& client) {
     caller_.requireExec(client,
                         model::Path::parse(datastore_.schema(), "/ietf-netconf:get-config"));
-    const auto turn = co_await locks_.takeTurn();
-    const auto [redo, undo] = datastore_.candidateEdits();
-    co_return listChanges(datastore_.schema(), access_.of(client), {0, "", redo, undo});
+    const auto candidate = co_await datastore_.candidate();
+    const auto permissions = access_.of(client);
+    std::string list;
+    co_await runtime_.slices.run(candidate.view(), [&] {
+        auto changes = candidate.draft->changes.part(0, candidate.changes);
+        Store::Commit commit{.redo = model::Delta::forward(changes).toEdit()};
+        commit.undo = model::Delta::backward(changes).toEdit();
+        list = listChanges(*candidate.tree->schema, permissions, commit);
+    });
+    co_return list;
 }
 
 Task<std::string> History::rollBack(const Client& client, const Node& input) {
@@ -92,7 +102,8 @@ Task<std::string> History::rollBack(const Client& client, const Node& input) {
                   EditRunning{editBackTo(store_, commitIdOf(id, 1)),
                               input.child("comment") != nullptr ? input.childValue("comment")
                                                                 : "rollback to commit " + id}};
-    request.precondition = [&](const Write::Running&) { std::ignore = commitIdOf(id, 1); };
+    request.isAlone = true;
+    request.precondition = [&](const model::Node&) { std::ignore = commitIdOf(id, 1); };
     co_await writer_.write(std::move(request));
     co_return "";
 }

@@ -8,8 +8,8 @@ namespace backplane::server {
 /// Serves /history and the rpcs show-commit, show-candidate, rollback and dry-run.
 class History {
 public:
-    History(Store& store, Datastore& datastore, Locks& locks, AccessControl& access, Writer& writer,
-            Caller& caller, Builtins& builtins);
+    History(Runtime& runtime, Store& store, Datastore& datastore, AccessControl& access,
+            Writer& writer, Caller& caller, Builtins& builtins);
 
 private:
     [[nodiscard]] std::int64_t commitIdOf(const std::string& text, std::int64_t spare);
@@ -18,9 +18,9 @@ private:
     Task<std::string> rollBack(const Client& client, const model::Node& input);
     Task<std::string> dryRun(const Client& client);
 
+    Runtime& runtime_;
     Store& store_;
     Datastore& datastore_;
-    Locks& locks_;
     AccessControl& access_;
     Writer& writer_;
     Caller& caller_;

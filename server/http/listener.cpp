@@ -105,6 +105,19 @@ private:
         }
     }
 
+    void writeChunk(std::string text) {
+        stream_.write(fmt::format("{:x}\r\n", text.size()));
+        stream_.write(std::move(text));
+        stream_.write("\r\n");
+    }
+
+    Task<> sendPart(const Request& request, const Response& head, std::string part) {
+        if (!std::exchange(isInBody_, true)) stream_.write(headOf(head, request, true));
+        writeChunk(std::move(part));
+        co_await drain();
+        if (stream_.hasLostPeer()) throw Gone();
+    }
+
     [[nodiscard]] Refusal tooSlow() const {
         return {408, "operation-failed",
                 fmt::format("the request did not arrive within {} s (--request-timeout)",
@@ -153,6 +166,11 @@ private:
         Response response;
         try {
             co_await read(request, parser);
+            if (request.method == "GET" && !request.isLegacy) {
+                request.sendPart = [&](const Response& head, std::string part) {
+                    return sendPart(request, head, std::move(part));
+                };
+            }
             response = co_await site_.serve(request);
         } catch (const Gone&) {
             throw;
@@ -163,8 +181,14 @@ private:
         log::debug("{} {} from {}: {}", request.method, request.path, address_, response.status);
         const bool streams = response.events && request.method == "GET";
         request.keepsAlive &= parser.isDone() && !streams;
-        stream_.write(headOf(response, request));
-        if (request.method != "HEAD") stream_.write(std::move(response.body));
+        if (std::exchange(isInBody_, false)) {
+            if (response.status != 200) throw Gone();
+            writeChunk(std::move(response.body));
+            writeChunk("");
+        } else {
+            stream_.write(headOf(response, request, bool(response.events)));
+            if (request.method != "HEAD") stream_.write(std::move(response.body));
+        }
         if (streams) co_await streamEvents(request, response);
         co_await drain();
         // Closing on unread input would reset the connection, and could lose the answer.
@@ -178,8 +202,7 @@ private:
 
     Task<> streamEvents(const Request& request, const Response& response) {
         const auto sendChunk = [&](const std::string& text) {
-            stream_.write(request.isLegacy ? text
-                                           : fmt::format("{:x}\r\n{}\r\n", text.size(), text));
+            request.isLegacy ? stream_.write(text) : writeChunk(text);
             stream_.flush();
         };
         bool isOver = false;
@@ -220,6 +243,7 @@ private:
     bool isReading_ = false;
     bool hasEnded_ = false;
     bool isAdmitted_ = false;
+    bool isInBody_ = false;  ///< A part of the current answer has been sent.
 };
 
 Task<> converse(Runtime& runtime, const Options& options, Passwords& passwords, Site site,

@@ -6,8 +6,11 @@
 
 #include "base/text.hpp"
 #include "server/runtime/client.hpp"
+#include "server/runtime/task.hpp"
 
 namespace backplane::server::http {
+
+struct Response;
 
 struct Request {
     std::string method{};
@@ -19,6 +22,9 @@ struct Request {
     Client client{};
     bool isLegacy = false;  ///< HTTP/1.0
     bool keepsAlive = false;
+    /// If set, it sends the head, once, and a part of the body. The Response then has the rest. If
+    /// that is an error, the connection is closed with the body unfinished.
+    std::function<Task<>(const Response& head, std::string part)> sendPart{};
 
     [[nodiscard]] std::optional<std::string_view> header(std::string_view name) const {
         const auto found = headers.find(name);

@@ -96,7 +96,7 @@ bool Parser::readBody(std::string& input) {
     return isDone();
 }
 
-std::string headOf(const Response& response, const Request& request) {
+std::string headOf(const Response& response, const Request& request, bool isOpenEnded) {
     auto head = fmt::format(
         "HTTP/1.1 {} {}\r\nDate: {}\r\nServer: backplaned\r\nCache-Control: "
         "no-cache\r\nX-Content-Type-Options: nosniff\r\n",
@@ -105,8 +105,8 @@ std::string headOf(const Response& response, const Request& request) {
     if (!response.type.empty()) head += "Content-Type: " + response.type + "\r\n";
     for (const auto& [name, value] : response.headers)
         head += fmt::format("{}: {}\r\n", name, value);
-    if (response.events && !request.isLegacy) head += "Transfer-Encoding: chunked\r\n";
-    if (!response.events && response.status != 204 && response.status != 304)
+    if (isOpenEnded && !request.isLegacy) head += "Transfer-Encoding: chunked\r\n";
+    if (!isOpenEnded && response.status != 204 && response.status != 304)
         head += fmt::format("Content-Length: {}\r\n", response.body.size());
     return head + (request.keepsAlive ? "\r\n" : "Connection: close\r\n\r\n");
 }

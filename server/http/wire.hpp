@@ -24,6 +24,7 @@ private:
 };
 
 /// The status line and the headers.
-[[nodiscard]] std::string headOf(const Response& response, const Request& request);
+[[nodiscard]] std::string headOf(const Response& response, const Request& request,
+                                 bool isOpenEnded);
 
 }  // namespace backplane::server::http

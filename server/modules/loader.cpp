@@ -23,7 +23,7 @@ bool isImplemented(const model::Schema& schema, const std::string& spec) {
 
 Names valuesOf(const Node& input, std::string_view name) {
     Names values;
-    for (const auto& leaf : Node::Instances{input.child(name)}) values.push_back(leaf.value());
+    for (const auto& leaf : Node::Instances{input.child(name)}) values.emplace_back(leaf.value());
     return values;
 }
 
@@ -72,8 +72,9 @@ ModuleLoader::ModuleLoader(Runtime& runtime, const Options& options, Store& stor
     };
 }
 
-void ModuleLoader::requireQuiet(bool forUnload) {
-    if (datastore_.isCandidateModified())
+Task<> ModuleLoader::requireQuiet(bool forUnload) {
+    const bool isModified = co_await datastore_.isCandidateModified();
+    if (isModified)
         throw Error("in-use", "the candidate has changes; commit or discard them first");
     if (locks_.pendingCommit) throw Error("in-use", "a confirmed commit is pending");
     if (forUnload ? locks_.any() : locks_.anyPartial())
@@ -168,9 +169,8 @@ Task<> ModuleLoader::change(Client client, CatalogChange edit) {
         const auto turn = co_await locks_.takeTurn();
         auto catalog = catalog_;
         edit(catalog);
-        requireQuiet(false);
+        co_await requireQuiet(false);
         const auto schema = co_await compile(catalog);
-        requireQuiet(false);
         switchTo(std::move(catalog), schema);
         builtins_.onSchemaChange(client);
     }
@@ -216,11 +216,11 @@ Task<std::string> ModuleLoader::unload(const Client& client, std::string name, b
         deleteOrphans(changes, changes.tree().root, *next);
     }};
     Write request{client, Prune{edit, "unload " + name}};
-    request.precondition = [&](const Write::Running&) {
+    request.precondition = [&](const model::Node&) {
         if (datastore_.schemaPtr() != old)
             throw Error("in-use", "the modules changed meanwhile; try again");
-        requireQuiet(true);
     };
+    request.prepare = [this] { return requireQuiet(true); };
     co_await writer_.write(std::move(request));
     co_await change(client, remove);
     co_return "";

@@ -15,7 +15,7 @@ public:
 private:
     using CatalogChange = std::function<void(Catalog&)>;
 
-    void requireQuiet(bool forUnload);
+    Task<> requireQuiet(bool forUnload);
     Task<> awaitSubsystems();
     void tellSubsystems(const model::Schema& old, const Catalog& oldCatalog);
     Task<model::SchemaPtr> compile(const Catalog& catalog);

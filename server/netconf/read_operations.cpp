@@ -9,9 +9,30 @@ namespace {
 
 using base::Error;
 
+// draft-ietf-netconf-list-pagination-nc-11.
+model::Page pageOf(const model::Element& parameters) {
+    std::map<std::string_view, std::optional<std::string_view>> given{
+        {"limit", {}}, {"offset", {}}, {"cursor", {}}};
+    for (const auto& parameter : parameters.children()) {
+        const auto known = given.find(parameter.name);
+        if (known == given.end()) {
+            throw badParameter("operation-not-supported", parameter.name,
+                               "list-pagination takes limit, offset and cursor, not " +
+                                   base::inQuotes(parameter.name));
+        }
+        if (std::exchange(known->second, parameter.text))
+            throw badParameter("bad-element", parameter.name,
+                               fmt::format("{} is given twice", parameter.name));
+    }
+    return model::Page::parse(given["limit"], given["offset"], given["cursor"]);
+}
+
 Read readFor(const Rpc& rpc, const std::string& fallbackDefaults) {
     Read request{rpc.client};
     request.filter = rpc.filter();
+    if (const auto* paging = rpc.find("list-pagination");
+        paging != nullptr && paging->first != nullptr)
+        request.page = pageOf(*paging);
     request.print.defaults =
         model::defaultsNamed(rpc.value("with-defaults").value_or(fallbackDefaults)).value();
     return request;
@@ -26,18 +47,24 @@ std::optional<base::Time> timeOf(const Rpc& rpc, std::string_view name) {
         fmt::format("{} is not a time such as 2026-01-31T12:00:00Z", base::inQuotes(given->text)));
 }
 
-Task<std::string> reply(Rpc& rpc, Read request, std::string body) {
+Task<std::string> reply(Rpc& rpc, Read request, std::string startTag) {
+    auto& session = rpc.session;
     if (const auto since = timeOf(rpc, "if-modified-since")) {
         const auto modified = rpc.service.versionOf(request.source).modified;
-        base::appendXmlAttribute(rpc.replyAttributes, "last-modified", base::formatTime(modified));
+        if (!rpc.envelope.attribute("", "last-modified"))
+            base::appendXmlAttribute(session.replyAttributes, "last-modified",
+                                     base::formatTime(modified));
         if (modified <= *since) co_return "<data/>";
     }
+    rpc.data = std::move(startTag);
+    if (session.settings.indent == 0)
+        request.send = [&session](std::string part) { return session.sendPart(std::move(part)); };
     const Printer print = [&](const model::Node& root, const model::PrintOptions& options) {
-        model::printXmlChildren(body, root, options);
+        const std::shared_ptr<void> close(nullptr, [&](void*) { rpc.data += "</data>"; });
+        model::printXmlChildren(rpc.data, root, options);
     };
     co_await rpc.service.read(std::move(request), print);
-    body += "</data>";
-    co_return body;
+    co_return "";
 }
 
 }  // namespace

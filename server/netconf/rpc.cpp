@@ -52,6 +52,10 @@ std::vector<std::string> namesOf(const std::vector<const model::SchemaNode*>& no
 
 void checkParameters(const Rpc& rpc) {
     for (const auto& given : rpc.operation.children()) {
+        if (given.name == "list-pagination" &&
+            rpc.schema->child(nullptr, "with-defaults") != nullptr &&
+            rpc.schema->name.starts_with("get"))
+            continue;
         const auto* known = rpc.schema->child(nullptr, given.name);
         if (known == nullptr || !known->isData()) {
             throw badParameter(

@@ -12,8 +12,9 @@ struct Rpc {
     SessionService& sessionService;
     const Client& client;
     const model::Element& operation;
+    const model::Element& envelope;
+    std::string& data;  ///< What a read has printed and not yet sent.
     const model::SchemaNode* schema = nullptr;
-    std::string replyAttributes{};
 
     [[nodiscard]] const model::Element* find(std::string_view name) const {
         return operation.child(name);
@@ -31,11 +32,14 @@ struct Rpc {
     /// The name of the identity in a <datastore>.
     [[nodiscard]] std::string datastoreOf(const model::Element& element) const;
     [[nodiscard]] Filter filter() const;
+    [[nodiscard]] Task<> inSlices(std::function<void()> work) const {
+        return session.sessions.runtime.slices.run({}, std::move(work));
+    }
 };
 
 [[nodiscard]] base::Error badParameter(std::string tag, std::string_view name, std::string message);
 
-/// Returns the content of the reply; none means <ok/>.
+/// Returns the content of the reply, after `data`; none at all means <ok/>.
 Task<std::string> execute(Rpc& rpc);
 
 using RpcHandler = Task<std::string>(Rpc& rpc);

@@ -84,9 +84,9 @@ void Session::start() {
                                base::xmlLeaf("session-id", std::to_string(client.sessionId)),
                            netconfNs)});
     timer_.start(base::seconds(sessions.options.helloTimeout), [this] {
-        sendErrors("", {Error("operation-failed",
-                              fmt::format("no hello came within {} s (--hello-timeout)",
-                                          sessions.options.helloTimeout))});
+        endReply("", errorsXml({Error("operation-failed",
+                                      fmt::format("no hello came within {} s (--hello-timeout)",
+                                                  sessions.options.helloTimeout))}));
         end("timeout");
     });
     pump();
@@ -97,17 +97,52 @@ void Session::count(std::uint32_t Counters::*counter) {
     ++(sessions.counters.*counter);
 }
 
-void Session::send(std::vector<std::string> parts) {
-    if (settings.indent != 0) parts = {model::indented(base::join(parts, ""), settings.indent)};
+void Session::sendChunk(std::vector<std::string> parts) {
     std::size_t size = 0;
     for (const auto& part : parts) size += part.size();
     stream_.write(base::frameHead(size, isChunked_));
     for (auto& part : parts) stream_.write(std::move(part));
+}
+
+void Session::send(std::vector<std::string> parts) {
+    if (settings.indent != 0) parts = {model::indented(base::join(parts, ""), settings.indent)};
+    sendChunk(std::move(parts));
     stream_.write(base::frameTail(isChunked_));
     stream_.flush();
 }
 
-void Session::sendErrors(const std::string& attributes, std::vector<Error> errors) {
+Task<> Session::sendPart(std::string part) {
+    std::vector<std::string> parts(2);
+    if (!std::exchange(isInReply_, true)) parts[0] = replyTag(replyAttributes);
+    parts[1] = std::move(part);
+    if (!*client.hasLeft) sendChunk(std::move(parts));
+    stream_.flush();
+    // Once the client has stopped, the rest is queued, so that the read lets go of its snapshot.
+    base::Timer patience(sessions.runtime.loop);
+    while (const auto left = isStalled_ || *client.hasLeft ? 0 : stream_.queued()) {
+        const auto woken = partTaken_.emplace(sessions.runtime.loop);
+        stream_.whenDrained([woken] { woken.set(); });
+        patience.start(base::seconds(sessions.options.requestTimeout), [woken] { woken.set(); });
+        std::ignore = co_await woken;
+        isStalled_ = stream_.queued() >= left;
+    }
+    if (*client.hasLeft || stream_.hasLostPeer())
+        throw Error("operation-failed", "the session has ended");
+}
+
+void Session::endReply(const std::string& attributes, std::string body) {
+    isStalled_ = false;
+    if (*client.hasLeft) return;
+    std::vector<std::string> parts(3, "</rpc-reply>");
+    parts[0] = std::exchange(isInReply_, false) ? "" : replyTag(attributes);
+    parts[1] = std::move(body);
+    send(std::move(parts));
+    replyBytes_ = stream_.queued();
+    heldBytes_ = 0;
+    for (auto& notification : std::exchange(heldBack_, {})) send({std::move(notification)});
+}
+
+std::string Session::errorsXml(std::vector<Error> errors) {
     count(&Counters::outRpcErrors);
     std::string body;
     for (auto& error : errors) {
@@ -117,15 +152,21 @@ void Session::sendErrors(const std::string& attributes, std::vector<Error> error
             error = Error("operation-failed", error.describe()).layer("rpc");
         body += base::xmlElement("rpc-error", errorXml(sessions.service.schema(), error));
     }
-    send({replyTag(attributes), body, "</rpc-reply>"});
+    return body;
 }
 
 void Session::notify(base::Time time, const model::Node& root, const model::PrintOptions& options) {
-    const auto limit = replyBytes_ + sessions.options.maxSessionQueue;
-    if (stream_.queued() > limit) return;
+    const auto isClogged = [this] {
+        return (isInReply_ ? heldBytes_
+                           : stream_.queued() - std::min(stream_.queued(), replyBytes_)) >
+               sessions.options.maxSessionQueue;
+    };
+    if (isClogged()) return;
     count(&Counters::outNotifications);
-    send({notificationXml(time, root, options)});
-    if (stream_.queued() <= limit) return;
+    auto text = notificationXml(time, root, options);
+    isInReply_ ? void(heldBytes_ += heldBack_.emplace_back(std::move(text)).size())
+               : send({std::move(text)});
+    if (!isClogged()) return;
     log::warning(
         "session {} of {} leaves its notifications unread (--max-session-queue), and is dropped",
         client.sessionId, client.user);
@@ -182,40 +223,45 @@ void Session::pump() {
         }
     } catch (const Error& error) {
         log::warning("session {} of {} ends: {}", client.sessionId, client.user, error.describe());
-        sendErrors("", {error});
+        endReply("", errorsXml({error}));
         end(hasHello_ ? "other" : "bad-hello");
     }
     isPumping_ = false;
 }
 
 Task<> Session::handle(std::shared_ptr<Session> self, std::string text) {
-    std::string attributes;
+    auto& sessions = self->sessions;
+    self->replyAttributes.clear();
+    std::string body;
     bool isRpc = false;
     try {
-        const auto document =
-            model::Document::fromXml(text, {unsigned(self->sessions.options.maxDepth)});
+        const auto limits =
+            sessions.service.permissionsOf(self->client)->requestLimits(sessions.options.maxDepth);
+        std::optional<model::Document> document;
+        co_await sessions.runtime.slices.run(
+            {}, [&] { document = model::Document::fromXml(text, limits); });
         std::string().swap(text);
-        attributes = echoedAttributes(document.root());
+        const auto& root = document.value().root();
+        self->replyAttributes = echoedAttributes(root);
         Rpc rpc{*self,
-                self->sessions.options,
-                self->sessions.service,
-                self->sessions.sessionService,
+                sessions.options,
+                sessions.service,
+                sessions.sessionService,
                 self->client,
-                operationIn(document.root())};
+                operationIn(root),
+                root,
+                body};
         isRpc = true;
         self->count(&Counters::inRpcs);
-        auto body = co_await execute(rpc);
-        std::vector<std::string> parts(3, "</rpc-reply>");
-        parts[0] =
-            replyTag(attributes +
-                     (document.root().attribute("", "last-modified") ? "" : rpc.replyAttributes));
-        parts[1] = body.empty() ? "<ok/>" : std::move(body);
-        if (!*self->client.hasLeft) self->send(std::move(parts));
+        const auto result = co_await execute(rpc);
+        body += body.empty() && result.empty() ? "<ok/>" : result;
     } catch (...) {
         if (!isRpc) self->count(&Counters::inBadRpcs);
-        if (!*self->client.hasLeft) self->sendErrors(attributes, currentErrors());
+        // What has been sent cannot be taken back, so the errors follow the data.
+        if (!self->isInReply_) body.clear();
+        if (!*self->client.hasLeft) body += self->errorsXml(currentErrors());
     }
-    self->replyBytes_ = self->stream_.queued();
+    self->endReply(self->replyAttributes, std::move(body));
     if (const auto next = std::exchange(self->afterReply, nullptr); next && !*self->client.hasLeft)
         next();
     if (*self->client.hasLeft) co_return;
@@ -231,6 +277,7 @@ void Session::end(const std::string& reason, std::uint32_t killedBy) {
     const auto id = client.sessionId;
     log::debug("session {} of {} ended: {}", id, client.user, reason);
     subscription.reset();
+    if (partTaken_) partTaken_->set();
     sessions.sessionService.release(client);
     if (reason == "bad-hello") ++sessions.badHellos;
     if (reason == "dropped" || reason == "timeout" || reason == "other") ++sessions.dropped;

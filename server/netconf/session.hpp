@@ -38,6 +38,8 @@ public:
     /// Releases what it holds at once. `reason` is a termination-reason of RFC 6470.
     void end(const std::string& reason, std::uint32_t killedBy = 0);
     void notify(base::Time time, const model::Node& root, const model::PrintOptions& options);
+    /// Sends a part of a long reply, and ends when the client has taken it.
+    Task<> sendPart(std::string part);
 
     Sessions& sessions;
     const Client client;
@@ -46,6 +48,7 @@ public:
     Counters counters;
     Settings settings;
     std::shared_ptr<void> subscription;
+    std::string replyAttributes;  ///< Of the reply to the current request.
     /// Runs once the reply to the current request is queued.
     std::function<void()> afterReply;
 
@@ -54,7 +57,9 @@ private:
     void takeHello(const std::string& text);
     static Task<> handle(std::shared_ptr<Session> self, std::string text);
     void send(std::vector<std::string> parts);
-    void sendErrors(const std::string& attributes, std::vector<base::Error> errors);
+    void sendChunk(std::vector<std::string> parts);
+    void endReply(const std::string& attributes, std::string body);
+    std::string errorsXml(std::vector<base::Error> errors);
     void count(std::uint32_t Counters::*counter);
 
     Stream stream_;
@@ -65,6 +70,11 @@ private:
     bool isBusy_ = false;
     bool isPumping_ = false;
     std::size_t replyBytes_ = 0;  ///< Of the reply that the client has yet to take.
+    bool isInReply_ = false;      ///< A part of the current reply has been sent.
+    bool isStalled_ = false;      ///< The client has stopped reading that reply.
+    std::optional<Future<>> partTaken_;
+    std::vector<std::string> heldBack_;  ///< Notifications that wait for the end of that reply.
+    std::size_t heldBytes_ = 0;
 };
 
 /// All NETCONF sessions, whatever their transport.

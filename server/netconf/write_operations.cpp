@@ -68,30 +68,39 @@ const Element& contentOf(const Rpc& rpc) {
 }
 
 /// A source as top-level elements.
-std::string sourceText(Rpc& rpc, const Element& source, bool isForFile) {
+Task<std::string> sourceText(Rpc& rpc, const Element& source, bool isForFile) {
     if (!isGiven(source)) {
         const auto mode = isForFile ? rpc.value("with-defaults") : std::nullopt;
-        return rpc.sessionService.configText(
-            rpc.client, rpc.targetOf(source),
-            model::defaultsNamed(mode.value_or("explicit")).value());
+        const auto defaults = model::defaultsNamed(mode.value_or("explicit")).value();
+        co_return co_await rpc.sessionService.configText(rpc.client, rpc.targetOf(source),
+                                                         defaults);
     }
-    const Given given(rpc, source);
-    model::Tree tree(rpc.service.schemaPtr());
-    model::settleEmpty(tree);
-    model::ChangeSet changes(tree);
-    Edit::from(given.config(), EditOperation::Replace).apply(changes, {});
+    const auto schema = rpc.service.schemaPtr();
     std::string text;
-    model::printXmlChildren(text, tree.root, {});
-    return text;
+    co_await rpc.inSlices([&] {
+        const Given given(rpc, source);
+        model::Tree tree(schema);
+        model::settleEmpty(tree);
+        model::ChangeSet changes(tree);
+        Edit::from(given.config(), EditOperation::Replace).apply(changes, {});
+        model::printXmlChildren(text, tree.root, {});
+    });
+    co_return text;
+}
+
+Task<> copySource(Rpc& rpc, const Element& source, std::optional<model::Document>& copy) {
+    const auto text = co_await sourceText(rpc, source, false);
+    co_await rpc.inSlices([&] { copy.emplace(model::Document::fromXmlFragment(text)); });
 }
 
 Task<std::string> edit(Rpc& rpc, Target target) {
     if (target == Target::Startup)
         throw badParameter("invalid-value", "target",
                            "startup cannot be edited; copy another datastore to it");
-    const Given given(rpc, contentOf(rpc));
+    std::optional<Given> given;
+    co_await rpc.inSlices([&] { given.emplace(rpc, contentOf(rpc)); });
     auto edit = Edit::from(
-        given.config(),
+        given.value().config(),
         model::editOperationNamed(rpc.value("default-operation").value_or("merge")).value());
     if (rpc.value("error-option") == "continue-on-error") edit.onError = Edit::OnError::Continue;
     const auto test = rpc.value("test-option");
@@ -123,17 +132,17 @@ Task<std::string> copyConfig(Rpc& rpc) {
     }
     if (target.name == "url") {
         const auto file = fileOf(rpc, target);
-        base::writeFile(file, fmt::format("<config xmlns=\"{}\">{}</config>\n", netconfNs,
-                                          sourceText(rpc, source, true)));
+        const auto text = co_await sourceText(rpc, source, true);
+        base::writeFile(file, fmt::format("<config xmlns=\"{}\">{}</config>\n", netconfNs, text));
         rpc.sessionService.record(rpc.client, "edit", file.string());
     } else if (rpc.targetOf(target) == Target::Startup) {
         std::optional<std::string> text;
-        if (source.name != "running") text = sourceText(rpc, source, false);
+        if (source.name != "running") text = co_await sourceText(rpc, source, false);
         co_await rpc.sessionService.replaceStartup(rpc.client, std::move(text));
     } else {
         std::optional<Given> given;
         std::optional<model::Document> copied;
-        if (isGiven(source)) given.emplace(rpc, source);
+        if (isGiven(source)) co_await rpc.inSlices([&] { given.emplace(rpc, source); });
         const Edit edit{[&](model::ChangeSet& changes, model::EditOptions options) {
             if (!given) options.guardPassword = nullptr;
             Edit::from(given ? given->config() : copied.value().root(), EditOperation::Replace)
@@ -141,10 +150,8 @@ Task<std::string> copyConfig(Rpc& rpc) {
         }};
         Write request{rpc.client, EditRunning{edit}};
         if (rpc.targetOf(target) == Target::Candidate) request.goal = EditCandidate{edit};
-        request.precondition = [&](const Write::Running&) {
-            if (!given)
-                copied.emplace(model::Document::fromXmlFragment(sourceText(rpc, source, false)));
-        };
+        request.isAlone = !given;
+        if (!given) request.prepare = [&] { return copySource(rpc, source, copied); };
         co_await rpc.service.write(std::move(request));
     }
     co_return "";
@@ -169,7 +176,8 @@ Task<std::string> validate(Rpc& rpc) {
     Write request{rpc.client, Validate{Target::Running}};
     std::optional<Given> given;
     if (isGiven(source)) {
-        request.goal = ValidateConfig{&given.emplace(rpc, source).config()};
+        co_await rpc.inSlices([&] { given.emplace(rpc, source); });
+        request.goal = ValidateConfig{&given.value().config()};
     } else if (source.name != "datastore" || rpc.datastoreOf(source) != "intended") {
         request.goal = Validate{rpc.targetOf(source)};
     }

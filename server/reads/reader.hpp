@@ -3,7 +3,7 @@
 #include "server/access/permissions.hpp"
 #include "server/bus/bus.hpp"
 #include "server/datastore/datastore.hpp"
-#include "server/reads/overlay.hpp"
+#include "server/reads/graft.hpp"
 #include "server/runtime/runtime.hpp"
 #include "server/service/builtins.hpp"
 #include "server/service/read.hpp"
@@ -27,9 +27,11 @@ public:
     Task<> read(Read request, Printer print);
 
 private:
-    void addOwnState(const Client& client, const model::Selection& selection, Overlay& overlay);
-    void filterAndPrint(const Read& request, const model::Node& root, model::PrintOptions options,
-                        const Printer& print);
+    using OwnState = std::vector<std::pair<const model::SchemaNode*, std::string>>;
+
+    [[nodiscard]] OwnState ownState(const Client& client, const model::Selection& selection);
+    Task<> readConfig(const Read& request, model::PrintOptions options, const Printer& print);
+    Task<> readState(const Read& request, model::PrintOptions options, const Printer& print);
 
     Runtime& runtime_;
     const Options& options_;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "server/reads/state_queries.hpp"
+#include "server/reads/state_fetch.hpp"
 
 namespace backplane::server {
 namespace {
@@ -11,18 +11,24 @@ using model::Kind;
 using model::Node;
 using model::SchemaNode;
 using model::Selection;
-using Owners = std::vector<SubsystemPtr>;
+using Owners = std::vector<const Source*>;
 
 /// The parts of the filter that apply at one node. Any one of them selects.
 struct Wanted {
     bool whole = false;
     std::vector<const Selection*> parts{};
 
+    /// Counted from the node that is selected whole, as a depth is. Zero if that is not sure.
+    unsigned level = 0;
+
     [[nodiscard]] Wanted below(const SchemaNode& child) const {
-        Wanted inner{whole};
+        Wanted inner{whole, {}, level != 0 ? level + 1 : 0};
         for (const auto* part : whole ? std::span<const Selection* const>() : std::span(parts)) {
-            inner.whole |= part->whole ||
-                           std::ranges::count(part->matches, &child, &Selection::Match::first) != 0;
+            const bool isMatched =
+                std::ranges::count(part->matches, &child, &Selection::Match::first) != 0;
+            inner.whole |= part->whole || isMatched;
+            if (part->whole && !isMatched && parts.size() == 1)
+                inner.level = child.depth == 1 ? 1 : 2;
             for (const auto& selection : part->children) {
                 if (selection.schema == &child) inner.parts.push_back(&selection);
             }
@@ -34,15 +40,16 @@ struct Wanted {
 
 class QueryPlanner {
 public:
-    QueryPlanner(const StateFetch& fetch, unsigned round, std::vector<Batch>& batches)
-        : isOperational_(fetch.request.state == Read::State::Operational),
+    QueryPlanner(const StateFetch& fetch, unsigned round, std::deque<Batch>& batches)
+        : isOperational_(fetch.request.state == Read::State::Operational &&
+                         !fetch.request.print.onlyState),
+          depth_(fetch.request.filter.xpath ? UINT_MAX : fetch.request.print.depth),
           round_(round),
           fetch_(fetch),
           batches_(batches) {
-        for (const auto& subsystem : fetch.bus.all()) {
-            if (!subsystem->isLive() || subsystem->share.getters.empty()) continue;
-            everyone_.push_back(subsystem);
-            getters_.insert(subsystem->share.getters.begin(), subsystem->share.getters.end());
+        for (const auto& source : fetch.sources) {
+            everyone_.push_back(&source);
+            getters_.insert(source.share->getters.begin(), source.share->getters.end());
         }
         for (const auto* getter : getters_) {
             for (const auto* node = getter; node->parent != nullptr; node = node->parent) {
@@ -60,10 +67,21 @@ public:
 
 private:
     [[nodiscard]] bool needs(const SchemaNode& node, const Wanted& wanted) const {
+        if (fetch_.request.onlyConfig && !node.config) return false;
         if (!wanted.any() || isOperational_ || node.state) return wanted.any();
         return node.holdsState && std::ranges::any_of(node.children, [&](const SchemaNode* child) {
                    return needs(*child, wanted.below(*child));
                });
+    }
+
+    /// A container at the last level is shown only if it holds something.
+    [[nodiscard]] bool isLastAndMayBeEmpty(const SchemaNode& schema, const Node* parent,
+                                           const Wanted& wanted) const {
+        const bool isWhole = wanted.whole || std::ranges::any_of(wanted.parts, &Selection::whole);
+        if (!schema.isStructural() || !isWhole || (wanted.whole ? wanted.level : 1) != depth_)
+            return false;
+        const auto* node = parent != nullptr ? parent->first(schema) : nullptr;
+        return node == nullptr || !node->isExplicit();
     }
 
     /// `node` is null for a container of state that nobody has reported yet.
@@ -74,14 +92,16 @@ private:
         for (const auto* child : route->second) {
             if (child->kind == Kind::Choice) {
                 const auto isNeeded = [&](const SchemaNode* member) {
-                    return needs(*member, wanted.below(*member));
+                    const auto inner = wanted.below(*member);
+                    return inner.level <= depth_ && needs(*member, inner);
                 };
                 if (gettersAbove == round_ && std::ranges::any_of(child->children, isNeeded))
                     ask(*child, {true}, node, owners);
                 continue;
             }
-            const auto inner = wanted.below(*child);
-            if (!needs(*child, inner)) continue;
+            auto inner = wanted.below(*child);
+            if (inner.level > depth_ || !needs(*child, inner)) continue;
+            if (isLastAndMayBeEmpty(*child, node, inner)) inner = {true};
             const bool isGetter = getters_.contains(child);
             if (isGetter && gettersAbove == round_) ask(*child, inner, node, owners);
             if (!routes_.contains(child)) continue;
@@ -97,7 +117,7 @@ private:
                  unsigned gettersAbove) {
         if (schema.extension("yumaworks-extensions", "sil-aio-get2") != nullptr) {
             std::erase_if(
-                owners, [&](const auto& owner) { return owner->share.getters.contains(&schema); });
+                owners, [&](const auto& owner) { return owner->share->getters.contains(&schema); });
         }
         if (schema.kind != Kind::List) {
             const auto* node = parent != nullptr ? parent->first(schema) : nullptr;
@@ -107,11 +127,11 @@ private:
         }
         if (parent == nullptr || schema.keys.empty()) return;
         const bool isNarrowed = std::ranges::any_of(
-            owners, [&](const auto& owner) { return owner->share.narrows(schema); });
+            owners, [&](const auto& owner) { return owner->share->narrows(schema); });
         const auto enter = [&](const Node& entry, const Wanted& own) {
             Owners admitted;
             if (isNarrowed) admitted = ownersOf(entry, owners);
-            for (const auto* key : schema.keys) keys_.push_back(entry.first(*key)->value());
+            for (const auto* key : schema.keys) keys_.emplace_back(entry.first(*key)->value());
             visit(schema, &entry, own, isNarrowed ? admitted : owners, gettersAbove);
             keys_.resize(keys_.size() - schema.keys.size());
         };
@@ -119,26 +139,30 @@ private:
             for (const auto& entry : parent->all(schema)) enter(entry, wanted);
             return;
         }
-        for (const auto& [entry, own] : matchingEntries(*parent, wanted)) enter(*entry, own);
+        for (const auto& [entry, own] : matchingEntries(*parent, wanted)) {
+            base::breathe();
+            enter(*entry, own);
+        }
     }
 
     [[nodiscard]] Owners ownersOf(const Node& entry, const Owners& candidates) const {
         const auto path = fetch_.claims.empty() ? "" : model::pathOf(entry);
         Owners owners;
         std::ranges::copy_if(candidates, std::back_inserter(owners), [&](const auto& owner) {
-            return owner->share.admits(entry) ||
-                   (!path.empty() && fetch_.claims.contains({owner.get(), path}));
+            return owner->share->admits(entry) ||
+                   (!path.empty() && fetch_.claims.contains({owner, path}));
         });
         return owners;
     }
 
     /// Matches on state cannot be judged before it is read, so they rule nothing out.
-    static std::vector<std::pair<const Node*, Wanted>> matchingEntries(const Node& parent,
-                                                                       const Wanted& wanted) {
+    [[nodiscard]] std::vector<std::pair<const Node*, Wanted>> matchingEntries(
+        const Node& parent, const Wanted& wanted) const {
         std::vector<std::pair<const Node*, Wanted>> entries;
         std::unordered_map<const Node*, std::size_t> indexes;
         for (const auto* part : wanted.parts) {
             for (const auto* entry : part->candidates(parent)) {
+                fetch_.budget.spend(1 + part->matches.size());
                 const auto mayHold = [&](const Selection::Match& match) {
                     return (match.first->state && !match.first->isKey) ||
                            Selection::holds(*entry, match, {});
@@ -165,11 +189,10 @@ private:
                                : wanted.parts;
         for (const auto* part : parts) {
             for (const auto& owner : owners) {
-                if (!owner->share.getters.contains(&target) ||
+                if (!owner->share->getters.contains(&target) ||
                     !mayOwn(*owner, target, parent, part))
                     continue;
-                const auto [entry, isNew] =
-                    indexes_.try_emplace({owner.get(), &target, part}, SIZE_MAX);
+                const auto [entry, isNew] = indexes_.try_emplace({owner, &target, part}, SIZE_MAX);
                 if (isNew) entry->second = addBatch(owner, target, part);
                 if (entry->second != SIZE_MAX) batches_[entry->second].parents.push_back({keys_});
             }
@@ -177,10 +200,10 @@ private:
     }
 
     /// Guarantee 5: a keyed read asks only the owner.
-    bool mayOwn(const Subsystem& owner, const SchemaNode& target, const Node* parent,
+    bool mayOwn(const Source& owner, const SchemaNode& target, const Node* parent,
                 const Selection* part) const {
         const auto keys =
-            part != nullptr && owner.share.narrows(target) ? part->fixedKeys() : std::nullopt;
+            part != nullptr && owner.share->narrows(target) ? part->fixedKeys() : std::nullopt;
         if (!keys) return true;
         std::vector<model::NodePtr> chain;
         for (auto depth = parent != nullptr ? target.depth : 0; depth < target.depth; ++depth) {
@@ -191,13 +214,13 @@ private:
         Node entry(target, parent != nullptr ? parent : chain.back().get());
         for (std::size_t i = 0; i < keys->size(); ++i)
             entry.insert(std::make_unique<Node>(*target.keys[i], &entry, model::Value{(*keys)[i]}));
-        return owner.share.judge(entry, root_) != ycontrol::Verdict::No;
+        return owner.share->judge(entry, root_) != ycontrol::Verdict::No;
     }
 
     /// Returns SIZE_MAX if nothing that the callback covers is wanted.
-    std::size_t addBatch(const SubsystemPtr& owner, const SchemaNode& target,
-                         const Selection* part) {
+    std::size_t addBatch(const Source* owner, const SchemaNode& target, const Selection* part) {
         Batch batch{owner, &target, {&target}, "", std::nullopt};
+        batch.hasLaterRounds = routes_.contains(&target);
         batch.step.keys.resize(target.keys.size());
         if (part != nullptr && !target.isTerminal()) {
             for (const auto& [leaf, text] : part->matches) {
@@ -219,7 +242,7 @@ private:
                     target.children, std::back_inserter(batch.select.emplace()),
                     [&](const SchemaNode* child) {
                         return !child->isKey && needs(*child, wanted.below(*child)) &&
-                               (isAllInOne || !owner->share.getters.contains(child));
+                               (isAllInOne || !owner->share->getters.contains(child));
                     });
                 if (batch.select->empty() && target.isStructural()) return SIZE_MAX;
             }
@@ -229,25 +252,25 @@ private:
     }
 
     bool isOperational_;
+    unsigned depth_;
     unsigned round_;
     const StateFetch& fetch_;
     const Node* root_ = nullptr;
     unsigned rounds_ = 0;
-    std::vector<Batch>& batches_;
+    std::deque<Batch>& batches_;
     Owners everyone_;
     std::set<const SchemaNode*> getters_;
     std::unordered_map<const SchemaNode*, std::vector<const SchemaNode*>>
         routes_;  ///< Children that lead to a getter.
-    std::map<std::tuple<const Subsystem*, const SchemaNode*, const Selection*>, std::size_t>
-        indexes_;
+    std::map<std::tuple<const Source*, const SchemaNode*, const Selection*>, std::size_t> indexes_;
     ycontrol::Strings keys_;
 };
 
 }  // namespace
 
-unsigned planQueries(const StateFetch& fetch, const Selection& selection, const Node& root,
-                     unsigned round, std::vector<Batch>& batches) {
-    return QueryPlanner(fetch, round, batches).run(selection, root);
+unsigned planQueries(const StateFetch& fetch, const Selection& selection, unsigned round,
+                     std::deque<Batch>& batches) {
+    return QueryPlanner(fetch, round, batches).run(selection, fetch.snapshot.tree->root);
 }
 
 }  // namespace backplane::server

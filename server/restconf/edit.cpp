@@ -1,5 +1,7 @@
 #include "server/restconf/edit.hpp"
 
+#include <algorithm>
+
 #include "base/text.hpp"
 #include "model/edit/settle.hpp"
 #include "model/tree/bind.hpp"
@@ -111,14 +113,18 @@ Task<http::Headers> commit(Exchange& exchange, const Path& target, Need need,
         apply(changes, options);
     };
     Write request{exchange.request.client, std::move(goal)};
+    // Every resource has the version of the whole datastore.
+    request.isAlone = std::ranges::any_of(
+        std::array{"if-match", "if-none-match", "if-unmodified-since"},
+        [&](const char* name) { return exchange.request.header(name).has_value(); });
     // write() keeps only the fields of an Error.
     std::optional<Refusal> refusal;
-    request.precondition = [&](const Write::Running& running) {
+    request.precondition = [&](const model::Node& running) {
         try {
             if (&exchange.service.schema() != &exchange.schema)
                 throw Refusal(409, "in-use", "the modules changed meanwhile; try again");
             guard();
-            checkTarget(exchange, target, need, running());
+            checkTarget(exchange, target, need, running);
         } catch (const Refusal& thrown) {
             refusal = thrown;
             throw;
@@ -145,7 +151,8 @@ Task<Response> editData(Exchange& exchange, const Resource& resource) {
     auto target = resource.path;
     std::optional<Payload> payload;
     if (operation != EditOperation::Delete) {
-        const auto& given = exchange.body();
+        const auto* body = co_await exchange.body();
+        const auto& given = *body;
         if (operation == EditOperation::Create) target = childOf(exchange, target, given);
         payload.emplace(given, target);
     }

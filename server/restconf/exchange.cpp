@@ -38,8 +38,8 @@ void requireName(const model::Element& element, std::string_view name, std::stri
                           base::inQuotes(element.name), base::inQuotes(element.ns)));
 }
 
-Exchange::Exchange(const Options& flags, Service& served, http::Request& given)
-    : options(flags), service(served), request(given), schema(served.schema()) {
+Exchange::Exchange(Slices& runner, const Options& flags, Service& served, http::Request& given)
+    : slices(runner), options(flags), service(served), request(given), schema(served.schema()) {
     for (auto& pair : base::split(request.query, '&')) {
         // Form encoders write a space as +, which only an XPath expression has a use for.
         if (pair.starts_with("filter=")) std::ranges::replace(pair, '+', ' ');
@@ -57,9 +57,11 @@ void Exchange::allowParameters(std::string_view names) const {
     const auto allowed = base::split(names, ' ');
     for (const auto& [name, value] : parameters_) {
         if (std::ranges::count(allowed, name) != 0) continue;
-        throw badRequest(fmt::format("{} of this resource takes no query parameter {}{}",
-                                     request.method, base::inQuotes(name),
-                                     base::suggest(name, allowed)));
+        const bool isOfAPage = name == "limit" || name == "offset" || name == "cursor";
+        throw Refusal(
+            400, isOfAPage ? "operation-not-supported" : "invalid-value",
+            fmt::format("{} of this resource takes no query parameter {}{}", request.method,
+                        base::inQuotes(name), base::suggest(name, allowed)));
     }
 }
 

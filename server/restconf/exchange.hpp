@@ -2,6 +2,7 @@
 
 #include "model/syntax/document.hpp"
 #include "server/http/message.hpp"
+#include "server/runtime/slices.hpp"
 #include "server/service/service.hpp"
 
 namespace backplane::server::restconf {
@@ -28,7 +29,7 @@ enum class Encoding : std::uint8_t { Json, Xml };
 /// One request being served.
 struct Exchange {
     /// Reads the query.
-    Exchange(const Options& flags, Service& served, http::Request& given);
+    Exchange(Slices& runner, const Options& flags, Service& served, http::Request& given);
 
     /// Throws unless each query parameter is among these, which are separated by spaces.
     void allowParameters(std::string_view names) const;
@@ -39,7 +40,7 @@ struct Exchange {
     [[nodiscard]] Encoding encoding() const;
     [[nodiscard]] bool hasYangPatch() const;
     /// The body's one top-level node. The text is released.
-    [[nodiscard]] const model::Element& body();
+    Task<const model::Element*> body();
     [[nodiscard]] PermissionsPtr permissions() const {
         return service.permissionsOf(request.client);
     }
@@ -47,6 +48,7 @@ struct Exchange {
     /// for.
     void requireRight(std::string_view operation) const;
 
+    Slices& slices;
     const Options& options;
     Service& service;
     http::Request& request;

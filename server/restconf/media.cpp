@@ -97,7 +97,7 @@ bool Exchange::hasYangPatch() const {
     return contentType(request).name.starts_with("application/yang-patch+");
 }
 
-const model::Element& Exchange::body() {
+Task<const model::Element*> Exchange::body() {
     auto text = std::move(request.body);
     if (base::trim(text).empty()) throw badRequest("the request needs a body");
     const auto type = contentType(request);
@@ -120,11 +120,13 @@ const model::Element& Exchange::body() {
     }
     const auto parse =
         encoding == Encoding::Xml ? model::Document::fromXml : model::Document::fromJson;
-    const auto& root = document_.emplace(parse(text, {unsigned(options.maxDepth)})).root();
-    if (encoding == Encoding::Xml) return root;
+    const auto limits = permissions()->requestLimits(options.maxDepth);
+    co_await slices.run({}, [&] { document_ = parse(text, limits); });
+    const auto& root = document_.value().root();
+    if (encoding == Encoding::Xml) co_return &root;
     if (root.first == nullptr || root.first->next != nullptr)
         throw badRequest("the body must hold exactly one node or list entry");
-    return *root.first;
+    co_return root.first;
 }
 
 Response reply(Encoding encoding, unsigned status, std::string body) {
@@ -140,6 +142,8 @@ unsigned statusOf(const base::Error& error, const http::Request& request) {
         {"in-use", 409},          {"access-denied", 403},           {"lock-denied", 409},
         {"resource-denied", 409}, {"rollback-failed", 500},         {"data-exists", 409},
         {"data-missing", 409},    {"operation-not-supported", 501}, {"partial-operation", 500}};
+    if (error.appTag == "ietf-list-pagination:offset-out-of-range") return 416;
+    if (error.appTag == "ietf-list-pagination:cursor-not-found") return 404;
     if (error.tag == "too-big") return request.isRead() ? 400 : 413;
     // A broken constraint has an app-tag (RFC 7950 section 15), and is no fault of the server's.
     if (error.tag == "operation-failed") return error.appTag.empty() ? 500 : 412;

@@ -29,7 +29,8 @@ Task<Response> invoke(Exchange& exchange, model::Path operation) {
     if (!exchange.service.canCall(schema))
         throw Refusal(501, "operation-not-supported", schema.name + " needs a NETCONF session");
     const auto text = base::trim(exchange.request.body);
-    const auto* input = text.empty() || text == "{}" ? nullptr : &exchange.body();
+    const model::Element* input = nullptr;
+    if (!text.empty() && text != "{}") input = co_await exchange.body();
     if (input != nullptr) {
         requireName(*input, "input", module.name, module.ns);
         if (input->isJson() ? input->syntax != model::Syntax::Object

@@ -74,9 +74,18 @@ private:
 
 Read readFor(const Exchange& exchange, const Resource& resource) {
     const bool isOperational = resource.state == Read::State::Operational;
-    exchange.allowParameters(isOperational ? "content depth fields with-defaults with-origin"
-                                           : "content depth fields with-defaults");
+    const auto& steps = resource.path.steps;
+    const bool isWholeList =
+        !steps.empty() && steps.back().schema->isMultiple() && !steps.back().isNarrowed();
+    exchange.allowParameters(fmt::format("content depth fields with-defaults{}{}",
+                                         isOperational ? " with-origin" : "",
+                                         isWholeList ? " limit offset cursor" : ""));
     Read read{exchange.request.client, resource.source, resource.state};
+    // draft-ietf-netconf-list-pagination-rc-10.
+    const auto limit = exchange.parameter("limit");
+    const auto offset = exchange.parameter("offset");
+    const auto cursor = exchange.parameter("cursor");
+    if (limit || offset || cursor) read.page = model::Page::parse(limit, offset, cursor);
     const auto content = exchange.parameter("content").value_or("all");
     if (content != "all" && content != "config" && content != "nonconfig")
         throw badRequest("content must be all, config or nonconfig, not " +
@@ -154,29 +163,52 @@ Task<Response> readData(Exchange& exchange, const Resource& resource) {
     const bool isVersioned = resource.state != Read::State::Operational &&
                              !request.print.onlyState &&
                              (path.steps.empty() || path.target()->config);
-    Response response;
+    const Validators validators(exchange, resource.source);
+    auto response = reply(encoding, 200, "");
+    if (isVersioned) std::ranges::copy(validators.headers, std::back_inserter(response.headers));
+    // The conditions apply only if the resource is there, which takes a read to find out.
+    std::exception_ptr failedCondition;
+    bool isKnown = false;
+    try {
+        isKnown = isVersioned && !validators.check(exchange.request, true);
+    } catch (const Refusal&) {
+        failedCondition = std::current_exception();
+    }
+    const bool needsBody = !isKnown && !failedCondition;
+    // XML can hold one entry of a list, and so must see all of them first.
+    if (const auto& sendPart = exchange.request.sendPart;
+        sendPart && needsBody &&
+        (encoding == Encoding::Json || path.steps.empty() || path.steps.back().isComplete()))
+        request.send = [&](std::string part) { return sendPart(response, std::move(part)); };
+    const bool isPaged = request.page.has_value();
+    std::string body;
     const Printer print = [&](const Node& root, PrintOptions options) {
-        if (!exchange.parameter("fields")) options.picks = nullptr;
         auto nodes = instancesOf(path, root, options.visible);
+        if (isPaged)
+            std::erase_if(nodes, [&](const Node* node) { return !options.picks->has(*node); });
+        if (!exchange.parameter("fields")) options.picks = nullptr;
         // RFC 8527 section 3.2: only /restconf/data returns a default that the mode leaves out.
         if (resource.state != Read::State::Added) {
             const PrintOptions mode{options.defaults};
             std::erase_if(nodes, [&](const Node* node) { return !mode.shows(*node); });
         }
-        auto body = path.steps.empty() ? printDatastore(encoding, root, options)
-                                       : printNodes(encoding, nodes, options);
+        if (path.steps.empty() && !needsBody) return;
+        if (needsBody)
+            body = path.steps.empty() ? printDatastore(encoding, root, options)
+                                      : printNodes(encoding, nodes, options);
         // The query narrows what is inside the target, never the target itself.
         model::PrintOptions bare{.depth = 1, .hidePasswords = true};
         bare.visible = options.visible;
         if (body.empty()) body = printNodes(encoding, nodes, bare);
+        if (body.empty() && isPaged && encoding == Encoding::Json)
+            body =
+                fmt::format(R"({{"{}:{}":[]}})", path.target()->module->name, path.target()->name);
         if (body.empty()) throw notFound("there is no data at " + path.text());
-        response = reply(encoding, 200, std::move(body));
-        if (!isVersioned) return;
-        const Validators validators(exchange, resource.source);
-        if (!validators.check(exchange.request, true)) response = {304, "", "", response.headers};
-        std::ranges::copy(validators.headers, std::back_inserter(response.headers));
     };
     co_await exchange.service.read(std::move(request), print);
+    if (failedCondition) std::rethrow_exception(failedCondition);
+    if (isKnown) co_return Response{304, "", "", response.headers};
+    response.body = std::move(body);
     co_return response;
 }
 

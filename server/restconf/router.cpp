@@ -167,8 +167,9 @@ Response serveDescription(const Exchange& exchange) {
 
 }  // namespace
 
-Task<Response> serve(const Options& flags, Service& service, http::Request& request) {
-    Exchange exchange(flags, service, request);
+Task<Response> serve(Slices& slices, const Options& flags, Service& service,
+                     http::Request& request) {
+    Exchange exchange(slices, flags, service, request);
     std::string_view path = request.path;
     if (take(path, "/restconf/data")) {
         const Resource unified{"/restconf/data", Target::Running, Read::State::Added, true};

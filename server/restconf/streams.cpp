@@ -33,9 +33,10 @@ std::string notificationJson(base::Time time, const model::Node& root,
 
 std::string capabilitiesXml() {
     std::string out;
-    for (const char* name : {"defaults:1.0?basic-mode=explicit", "depth:1.0", "fields:1.0",
-                             "filter:1.0", "replay:1.0", "with-defaults:1.0",
-                             "with-operational-defaults:1.0", "with-origin:1.0", "yang-patch:1.0"})
+    for (const char* name :
+         {"defaults:1.0?basic-mode=explicit", "cursor:1.0", "depth:1.0", "fields:1.0", "filter:1.0",
+          "limit:1.0", "offset:1.0", "replay:1.0", "with-defaults:1.0",
+          "with-operational-defaults:1.0", "with-origin:1.0", "yang-patch:1.0"})
         out += xmlLeaf("capability", fmt::format("urn:ietf:params:restconf:capability:{}", name));
     return xmlElement("capabilities", out);
 }

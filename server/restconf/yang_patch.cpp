@@ -142,7 +142,8 @@ std::string statusBody(const Exchange& exchange, const Element& patch, const Ele
 Task<Response> patchData(Exchange& exchange, const Resource& resource) {
     exchange.allowParameters("");
     const auto encoding = exchange.encoding();
-    const auto& patch = exchange.body();
+    const auto* body = co_await exchange.body();
+    const auto& patch = *body;
     const auto edits = editsOf(patch);
     const Element* failed = nullptr;
     EditRunning goal;
@@ -151,8 +152,11 @@ Task<Response> patchData(Exchange& exchange, const Resource& resource) {
         exchange.permissions()->guard(resource.path, EditOperation::Merge);
     };
     goal.edit.apply = [&](model::ChangeSet& changes, const model::EditOptions& options) {
-        for (const auto* edit : edits)
-            apply(*(failed = edit), resource, *exchange.permissions(), changes, options);
+        const auto permissions = exchange.permissions();
+        for (const auto* edit : edits) {
+            base::breathe();
+            apply(*(failed = edit), resource, *permissions, changes, options);
+        }
         failed = nullptr;
         model::settle(changes, 0);
     };

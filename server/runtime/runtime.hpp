@@ -1,6 +1,8 @@
 #pragma once
 
+#include "server/runtime/disk_thread.hpp"
 #include "server/runtime/metrics.hpp"
+#include "server/runtime/slices.hpp"
 #include "server/runtime/task.hpp"
 
 namespace backplane::server {
@@ -11,6 +13,8 @@ struct Runtime {
     base::Loop loop;
     Metrics metrics;
     bool isStopping = false;
+    Slices slices{loop};
+    DiskThread disk{loop};
     Tasks tasks{loop};
 };
 

@@ -90,6 +90,7 @@ void Stream::flush() {
             return;
         }
         // Output for a peer that is gone is dropped; the reader learns of the end.
+        hasLostPeer_ |= count < 0;
         const auto done = count < 0 ? queued_ : std::size_t(count);
         queued_ -= done;
         for (sent_ += done; !output_.empty() && sent_ >= output_.front().size();

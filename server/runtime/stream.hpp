@@ -31,6 +31,7 @@ public:
     /// Calls back once the queue is empty or the peer is gone, which may be at once.
     void whenDrained(base::Callback callback);
     [[nodiscard]] std::size_t queued() const { return queued_; }
+    [[nodiscard]] bool hasLostPeer() const { return hasLostPeer_; }
 
 private:
     /// These two return a count as read(2) does, and set errno.
@@ -44,6 +45,7 @@ private:
     std::size_t sent_ = 0;  ///< Of the first item.
     std::size_t queued_ = 0;
     bool isWaiting_ = false;
+    bool hasLostPeer_ = false;
     base::Callback drained_;
 };
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "model/query/pager.hpp"
+#include "server/runtime/task.hpp"
 #include "server/service/subscription.hpp"
 #include "server/service/target.hpp"
 
@@ -23,8 +25,14 @@ struct Read {
     bool withOrigin = false;
     std::vector<std::string> origins{};  ///< If any, configuration must derive from one of these...
     bool negateOrigins = false;          ///< ...or from none.
+    /// Of the one list that the filter leads to.
+    std::optional<model::Page> page{};
+    /// If set, it takes each large part of the printer's output but the last. The read goes on when
+    /// the task ends, and may still fail.
+    std::function<Task<>(std::string part)> send{};
 };
 
+/// Runs in slices, on one committed state.
 using Printer = std::function<void(const model::Node& root, const model::PrintOptions&)>;
 
 }  // namespace backplane::server

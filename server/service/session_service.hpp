@@ -28,8 +28,8 @@ public:
     virtual Task<> discardChanges(Client client) = 0;
     virtual Task<> cancelCommit(Client client, std::optional<std::string> persistId) = 0;
     /// What the client may read of a datastore, as top-level elements, with its passwords.
-    [[nodiscard]] virtual std::string configText(const Client& client, Target source,
-                                                 model::Defaults defaults) = 0;
+    virtual Task<std::string> configText(Client client, Target source,
+                                         model::Defaults defaults) = 0;
     /// Without `text`, running is copied.
     virtual Task<> replaceStartup(Client client, std::optional<std::string> text) = 0;
 

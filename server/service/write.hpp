@@ -4,6 +4,7 @@
 
 #include "model/edit/editor.hpp"
 #include "server/runtime/client.hpp"
+#include "server/runtime/task.hpp"
 #include "server/service/target.hpp"
 
 namespace backplane::server {
@@ -19,7 +20,7 @@ struct Edit {
     /// Applies the children of a <config>, which must outlive the write.
     static Edit from(const model::Element& config, model::EditOperation operation);
 
-    /// Runs when the write's turn comes, and again if the write must wait.
+    /// Runs in slices, and again if the write must start anew.
     std::function<void(model::ChangeSet&, const model::EditOptions&)> apply;
     OnError onError = OnError::Stop;
 };
@@ -90,9 +91,6 @@ struct Prune {
 
 /// A request to change or to check a datastore, from any protocol.
 struct Write {
-    /// Gives the root of running. With a large candidate that is work, so it is done on request.
-    using Running = std::function<const model::Node&()>;
-
     template <class... Goals>
     [[nodiscard]] bool is() const {
         return (std::holds_alternative<Goals>(goal) || ...);
@@ -109,9 +107,13 @@ struct Write {
     std::variant<EditRunning, EditCandidate, Commit, TestEdit, Validate, ValidateConfig, DryRun,
                  Revert, Prune>
         goal;
-    /// Runs in the write's turn, before the edit. It may throw.
-    std::function<void(const Running&)> precondition{};
-    /// Runs in the same turn, once the write has succeeded.
+    /// No other write is open meanwhile, as one that depends on more than data needs.
+    bool isAlone = false;
+    /// These two run before each try at the edit, and may throw. The write's outcome depends on
+    /// what the second reads of running.
+    std::function<Task<>()> prepare{};
+    std::function<void(const model::Node& running)> precondition{};
+    /// Runs once the write has succeeded, before any later commit.
     std::function<void()> onSuccess{};
 };
 

@@ -159,6 +159,7 @@ const std::string& Store::identity() {
 }
 
 std::optional<std::string> Store::get(const std::string& name) {
+    const std::lock_guard lock(mutex_);
     auto query = database_.value().prepare("SELECT checksum, value FROM items WHERE name = ?");
     if (!query.with(name).next()) return std::nullopt;
     if (query.number(0) != checksum({name, query.text(1)}))
@@ -167,6 +168,7 @@ std::optional<std::string> Store::get(const std::string& name) {
 }
 
 std::map<std::string, std::string> Store::getAll(const std::string& prefix) {
+    const std::lock_guard lock(mutex_);
     std::map<std::string, std::string> found;
     auto query = database_.value().prepare("SELECT name FROM items WHERE instr(name, ?) = 1");
     for (query.with(prefix); query.next();) {
@@ -190,6 +192,7 @@ void Store::writeItems(const Items& items) {
 }
 
 void Store::write(const std::function<void()>& work, bool isOneStatement) {
+    const std::lock_guard lock(mutex_);
     auto& database = database_.value();
     try {
         if (!isOneStatement) database.execute("BEGIN");
@@ -236,28 +239,42 @@ void Store::requireRoom(const Commit& commit, std::size_t capacity,
 
 void Store::append(Commit& commit, const Items& items) {
     commit.id = last_ + 1;
+    const Record record{commit, items};
+    writeCommits({&record, 1});
+    noteCommit(commit);
+}
+
+void Store::writeCommits(std::span<const Record> records) {
     write(
         [&] {
-            insert_.value()
-                .with(commit.id, checksum(commit), commit.info, commit.redo, commit.undo)
-                .next();
-            writeItems(items);
+            for (const auto& [commit, items] : records) {
+                insert_.value()
+                    .with(commit.id, checksum(commit), commit.info, commit.redo, commit.undo)
+                    .next();
+                writeItems(items);
+            }
         },
-        items.empty());
-    last_ = commit.id;
-    logBytes_ += commit.size();
-    configBound_ += commit.redo.size();
-    const auto mark = fmt::format("{:<20}\n", last_);
+        records.size() == 1 && records[0].items.empty());
+    const auto mark = fmt::format("{:<20}\n", records.back().commit.id);
     std::ignore = ::pwrite(mark_.get(), mark.data(), mark.size(), 0);
 }
 
+void Store::noteCommit(const Commit& commit) {
+    last_ = commit.id;
+    logBytes_ += commit.size();
+    configBound_ += commit.redo.size();
+}
+
 std::int64_t Store::firstCommit() const {
-    return std::max(first_, last_ + 1 - std::int64_t(history_));
+    return std::max(first_.load(), last_ + 1 - std::int64_t(history_));
 }
 
 Store::Commit Store::commit(std::int64_t id) {
+    const std::lock_guard lock(mutex_);
     auto query =
         database_.value().prepare("SELECT checksum, info, redo, undo FROM commits WHERE id = ?");
+    if (id < first_ && isLoaded_)
+        throw Error("invalid-value", fmt::format("commit {} has left the history", id));
     if (!query.with(id).next()) throw damaged(fmt::format("commit {} is missing", id));
     Commit commit{id, std::string(query.text(1)), std::string(query.text(2)),
                   std::string(query.text(3))};
@@ -268,9 +285,10 @@ Store::Commit Store::commit(std::int64_t id) {
 
 void Store::listCommits(std::int64_t first,
                         const std::function<void(std::int64_t, std::string_view)>& visit) {
-    auto query =
-        database_.value().prepare("SELECT id, info FROM commits WHERE id >= ? ORDER BY id");
-    for (query.with(std::max(first, firstCommit())); query.next();)
+    const std::lock_guard lock(mutex_);
+    auto query = database_.value().prepare(
+        "SELECT id, info FROM commits WHERE id BETWEEN ? AND ? ORDER BY id");
+    for (query.with(std::max(first, firstCommit()), last_); query.next();)
         visit(query.number(0), query.text(1));
 }
 
@@ -289,34 +307,46 @@ void Store::load(const std::function<void(std::string_view)>& apply) {
         apply(logged.redo);
     }
     database_.value().trust();
+    isLoaded_ = true;
 }
 
 bool Store::wantsFold() const { return logBytes_ > std::max(snapshotBytes_, smallestFoldedLog); }
 
-std::int64_t Store::oldestKept() {
-    auto oldest = last_ + 1;
+std::int64_t Store::oldestKept(std::int64_t base) {
+    auto oldest = base + 1;
     auto sizes = database_.value().prepare(
-        "SELECT id, length(redo) + length(undo) FROM commits WHERE id >= ? ORDER BY id DESC");
+        "SELECT id, length(redo) + length(undo) FROM commits WHERE id BETWEEN ? AND ? ORDER BY id "
+        "DESC");
     std::int64_t bytes = 0;
-    for (sizes.with(firstCommit()); sizes.next() && bytes < maxHistoryBytes;
-         bytes += sizes.number(1))
+    for (sizes.with(base + 1 - std::int64_t(history_), base);
+         sizes.next() && bytes < maxHistoryBytes; bytes += sizes.number(1))
         oldest = sizes.number(0);
     const auto unconfirmed = base::toNumber(get(unconfirmedItem).value_or(""));
     return unconfirmed ? std::min(oldest, std::int64_t(*unconfirmed) + 1) : oldest;
 }
 
 void Store::fold(std::string config, Items items, bool clearHistory) {
-    const auto oldest = clearHistory ? last_ + 1 : oldestKept();
-    // Even if this fails, the next attempt waits until the log has grown again.
-    logBytes_ = 0;
-    configBound_ = snapshotBytes_ = config.size();
+    beginFold();
+    noteFold(config.size());
+    writeFold(std::move(config), last_, std::move(items), clearHistory);
+}
+
+/// Even if the write fails, the next attempt waits until the log has grown again.
+void Store::noteFold(std::size_t snapshotBytes) {
+    snapshotBytes_ = snapshotBytes;
+    configBound_ = snapshotBytes + logBytes_;
+}
+
+void Store::writeFold(std::string config, std::int64_t base, Items items, bool clearHistory) {
+    const std::lock_guard lock(mutex_);
+    const auto oldest = clearHistory ? base + 1 : oldestKept(base);
     items[snapshotItem] = std::move(config);
-    items[snapshotCommitItem] = std::to_string(last_);
+    items[snapshotCommitItem] = std::to_string(base);
     write([&] {
         writeItems(items);
         database_.value().prepare("DELETE FROM commits WHERE id < ?").with(oldest).next();
     });
-    first_ = std::max(first_, oldest);
+    first_ = std::max(first_.load(), oldest);
 }
 
 }  // namespace backplane::server

@@ -1,9 +1,12 @@
 #pragma once
 
+#include <atomic>
 #include <filesystem>
 #include <functional>
 #include <map>
+#include <mutex>
 #include <optional>
+#include <span>
 
 #include "base/descriptor.hpp"
 #include "server/storage/sqlite.hpp"
@@ -12,7 +15,8 @@ namespace backplane::server {
 
 /// The data folder: a snapshot, a log of commits and named items. docs/storage.md has the format.
 /// Each write is one synced SQLite transaction, which throws an Error and changes nothing if it
-/// fails.
+/// fails. writeCommits() and writeFold() may run on another thread; calls that need the database
+/// meanwhile wait for them.
 class Store {
 public:
     static constexpr int formatVersion = 1;
@@ -30,6 +34,11 @@ public:
 
     /// An item without a value is removed.
     using Items = std::map<std::string, std::optional<std::string>>;
+
+    struct Record {
+        Commit commit;
+        Items items;
+    };
 
     /// Locks the folder, and opens the store if there is one. `history` commits outlive a fold.
     Store(const std::filesystem::path& folder, std::size_t history);
@@ -54,8 +63,15 @@ public:
     void requireRoom(const Commit& commit, std::size_t capacity,
                      const std::function<std::size_t()>& sizeBefore,
                      const std::function<std::size_t()>& sizeAfter);
+    /// True if that many bytes of edits surely leave the configuration within `capacity`.
+    [[nodiscard]] bool hasRoom(std::size_t bytes, std::size_t capacity) const {
+        return configBound_ + bytes <= capacity;
+    }
     /// Logs a commit under the next id, together with the items.
     void append(Commit& commit, const Items& items = {});
+    /// The same in two steps, for commits that have the next ids and share one sync.
+    void writeCommits(std::span<const Record> records);
+    void noteCommit(const Commit& commit);
     [[nodiscard]] Commit commit(std::int64_t id);
     /// Visits the id and info of each commit in the history from `first` on.
     void listCommits(std::int64_t first,
@@ -66,6 +82,11 @@ public:
     [[nodiscard]] bool wantsFold() const;
     /// Replaces the snapshot by `config`, which is the state after the last commit.
     void fold(std::string config, Items items = {}, bool clearHistory = false);
+    /// The same in steps, between which commits go on. `base` is the last commit at the first.
+    void beginFold() { logBytes_ = 0; }
+    void noteFold(std::size_t snapshotBytes);
+    void writeFold(std::string config, std::int64_t base, Items items = {},
+                   bool clearHistory = false);
 
     /// An Error that names the damage and the way to recover.
     [[nodiscard]] base::Error damaged(const std::string& cause) const;
@@ -79,17 +100,19 @@ private:
     void open();
     void write(const std::function<void()>& work, bool isOneStatement = false);
     void writeItems(const Items& items);
-    [[nodiscard]] std::int64_t oldestKept();
+    [[nodiscard]] std::int64_t oldestKept(std::int64_t base);
 
     std::filesystem::path folder_;
     std::size_t history_;
     std::string identity_;
     base::Descriptor lock_;
     base::Descriptor mark_;
+    std::recursive_mutex mutex_;
     std::optional<Database> database_;
     std::optional<Statement> insert_;
-    std::int64_t first_ = 1;
+    std::atomic<std::int64_t> first_ = 1;
     std::int64_t last_ = 0;
+    bool isLoaded_ = false;
     std::size_t snapshotBytes_ = 0;
     std::size_t logBytes_ = 0;
     /// No snapshot of running is larger, since each commit adds at most the text of its edit.

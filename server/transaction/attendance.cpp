@@ -11,9 +11,7 @@ using ycontrol::HookType;
 using ycontrol::Plan;
 
 bool callsHooks(const Write& request, const model::Delta& delta, const ycontrol::Share& share) {
-    const auto calls = [&](HookType type) {
-        return !Plan::ofHooks(delta, share, type, {}).empty();
-    };
+    const auto calls = [&](HookType type) { return Plan::hasHooks(delta, share, type); };
     const bool runsSetHooks = request.is<EditRunning, EditCandidate, Prune>();
     return (runsSetHooks && (calls(HookType::Set) || calls(HookType::PostSet))) ||
            (request.changesRunning() && calls(HookType::Transaction));
@@ -28,23 +26,61 @@ bool isWorthWaitingFor(const Subsystem& subsystem) {
     return subsystem.state() == SubsystemState::Replaying;
 }
 
-Absence::Absence(const Write& request, const model::Delta& delta,
-                 const std::vector<SubsystemPtr>& all, const std::vector<SubsystemPtr>& present) {
-    const auto* revert = std::get_if<Revert>(&request.goal);
-    const bool asksCards = revert == nullptr || revert->cards == Cards::Asked;
-    auto next = present.begin();
+bool Attendance::follow(const std::vector<SubsystemPtr>& all) {
+    const auto isSame = [](const Card& card, const SubsystemPtr& subsystem) {
+        return card.subsystem == subsystem && card.share == subsystem->share;
+    };
+    if (std::ranges::equal(cards_, all, isSame))
+        return !std::ranges::all_of(cards_, &Card::isSurveyed);
+    std::vector<Card> cards;
+    cards.reserve(all.size());
     for (const auto& subsystem : all) {
-        if (next != present.end() && *next == subsystem) {
-            ++next;
+        const auto* known = find(*subsystem);
+        cards.push_back(known != nullptr && isSame(*known, subsystem)
+                            ? *known
+                            : Card{subsystem, subsystem->share, hasBegun_});
+    }
+    cards_ = std::move(cards);
+    return true;
+}
+
+void Attendance::survey(const model::Delta& delta) {
+    for (auto& card : cards_) {
+        if (std::exchange(card.isSurveyed, true)) continue;
+        card.hasEdits = Plan::hasEdits(delta, *card.share);
+        card.hasHooks = callsHooks(request_, delta, *card.share);
+    }
+}
+
+const Attendance::Card* Attendance::find(const Subsystem& subsystem) const {
+    const auto found = std::ranges::lower_bound(
+        cards_, subsystem.id, {},
+        [](const Card& card) -> const std::string& { return card.subsystem->id; });
+    return found != cards_.end() && found->subsystem.get() == &subsystem ? &*found : nullptr;
+}
+
+std::vector<SubsystemPtr> Attendance::missing(const std::vector<SubsystemPtr>& present) const {
+    std::vector<SubsystemPtr> found;
+    for (const auto& card : cards_) {
+        if (card.hasEdits && !request_.is<EditCandidate>() &&
+            std::ranges::count(present, card.subsystem) == 0)
+            found.push_back(card.subsystem);
+    }
+    return found;
+}
+
+Absence Attendance::takeRoll(const std::vector<SubsystemPtr>& present) const {
+    const auto& request = request_;
+    Absence absence{missing(present)};
+    const auto* revert = std::get_if<Revert>(&request.goal);
+    if (revert != nullptr && revert->cards == Cards::NotAsked) return absence;
+    for (const auto& card : cards_) {
+        const auto& subsystem = card.subsystem;
+        if (!(card.hasHooks || (card.hasEdits && !request.is<EditCandidate>())) ||
+            std::ranges::count(present, subsystem) != 0)
             continue;
-        }
-        const auto& share = subsystem->share;
-        const bool hasEdits =
-            !request.is<EditCandidate>() && !Plan::ofChange(delta, share, {}).empty();
-        if (hasEdits) cards.push_back(subsystem);
-        if (!asksCards || (!hasEdits && !callsHooks(request, delta, share))) continue;
         if (subsystem->takesCommits() || isWorthWaitingFor(*subsystem)) {
-            awaited = subsystem;
+            absence.awaited = subsystem;
             continue;
         }
         const bool isBeingFilled = subsystem->next.isForeign ||
@@ -55,18 +91,16 @@ Absence::Absence(const Write& request, const model::Delta& delta,
                               fmt::format("{} is required and is {}; nothing was changed",
                                           subsystem->id, nameOf(subsystem->state())));
         }
-        if (!request.is<EditCandidate>()) onTrial.push_back(subsystem);
+        if (!request.is<EditCandidate>()) absence.onTrial.push_back(subsystem);
     }
+    return absence;
 }
 
-Task<> tryShare(Phases& trial, SubsystemPtr subsystem, const model::Node& proposed) {
+Task<> tryShare(Phases& trial, SubsystemPtr subsystem, Phases::Planner load) {
     const auto obstacle = subsystem->next.refusal ? subsystem->next.refusal->path : "";
-    auto plan = Plan::ofLoad(proposed, subsystem->share);
-    Phases::Planner planner = [&](const auto& /*subsystems*/, const auto& take) {
-        take(subsystem, std::move(plan));
-    };
+    trial.admit(subsystem);
     try {
-        co_await trial.validate(std::move(planner));
+        co_await trial.validate(std::move(load), true);
     } catch (const Errors& errors) {
         auto error = errors.all[0];
         if (!error.path.empty() && !obstacle.empty() && error.path != obstacle) co_return;

@@ -61,7 +61,7 @@ Task<> ConfirmedCommits::revert(Client cause, std::string event, std::function<v
                                    : "the confirmed commit was cancelled",
                 cards}};
         Writer::Items items = [] { return Store::Items{{Store::unconfirmedItem, std::nullopt}}; };
-        request.precondition = [&](const Write::Running&) {
+        request.precondition = [&](const model::Node&) {
             check();
             isDue = true;
         };
@@ -101,8 +101,8 @@ Task<> ConfirmedCommits::commit(Write request) {
     const auto client = request.client;
     const auto goal = std::get<Commit>(request.goal);
     std::int64_t base = 0;
-    request.precondition = [&, given =
-                                   std::move(request.precondition)](const Write::Running& running) {
+    request.precondition = [&,
+                            given = std::move(request.precondition)](const model::Node& running) {
         requireRight(client, goal.persistId);
         if (given) given(running);
     };

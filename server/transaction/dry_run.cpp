@@ -6,10 +6,9 @@ namespace backplane::server {
 
 void DryRunReport::addPlan(const std::string& subsystem, const ycontrol::Plan& plan,
                            const model::Schema& schema, const Permissions& permissions) {
-    constexpr std::size_t maxEdits = 1000;
     auto& entry = previews.emplace_back(Preview{subsystem, {}, "absent"});
-    for (const auto& edit : std::span(plan.edits).first(std::min(plan.edits.size(), maxEdits))) {
-        const auto keys = model::Document::fromXmlFragment(edit.keys.xml);
+    for (const auto& edit : std::span(plan.places).first(std::min(plan.places.size(), maxEdits))) {
+        const auto keys = model::Document::fromXmlFragment(edit.keys);
         auto path = ycontrol::pathFromKeys(ycontrol::resolveCallbackPath(schema, edit.path),
                                            {"", &keys.root()});
         if (path.target()->isPassword()) path.steps.back() = {path.target()};

@@ -14,6 +14,8 @@ struct Preview {
 };
 
 struct DryRunReport {
+    static constexpr std::size_t maxEdits = 1000;  ///< For each sub-agent.
+
     /// Lists the edits that the user may read. The sub-agent counts as absent until it answers.
     void addPlan(const std::string& subsystem, const ycontrol::Plan& plan,
                  const model::Schema& schema, const Permissions& permissions);

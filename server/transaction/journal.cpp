@@ -35,10 +35,56 @@ std::string describeCommit(const Write& request, const Phases& phases,
     return out;
 }
 
+Task<> Journal::append(Store::Record record, std::function<void(std::int64_t)> onStored) {
+    const Future<std::exception_ptr> done(runtime_.loop);
+    records_.push_back(std::move(record));
+    waiters_.push_back({std::move(onStored), done});
+    if (!std::exchange(isFlushing_, true)) runtime_.tasks.spawn(flush());
+    const auto failure = co_await done;
+    if (failure) std::rethrow_exception(failure);
+}
+
+Task<> Journal::flush() {
+    while (!records_.empty()) {
+        const auto records =
+            std::make_shared<std::vector<Store::Record>>(std::exchange(records_, {}));
+        const auto waiters = std::exchange(waiters_, {});
+        auto id = store_.lastCommit();
+        for (auto& record : *records) record.commit.id = ++id;
+        const auto written =
+            runtime_.disk.run([&store = store_, records] { store.writeCommits(*records); });
+        const auto failure = co_await written;
+        for (std::size_t i = 0; i < waiters.size(); ++i) {
+            waiters[i].done.set(failure);
+            if (failure) continue;
+            store_.noteCommit((*records)[i].commit);
+            waiters[i].onStored((*records)[i].commit.id);
+        }
+    }
+    isFlushing_ = false;
+    if (store_.wantsFold() && !std::exchange(isFolding_, true)) runtime_.tasks.spawn(fold());
+}
+
 Task<> Journal::fold() {
     // The client gets its reply first.
     co_await runtime_.tasks.sleep({});
-    if (store_.wantsFold()) store_.fold(configText(datastore_.running()));
+    // Only work that runs alone can change the modules, or read old commits.
+    const auto turn = co_await turns_.take(model::Footprint());
+    std::string text;
+    const auto base = store_.lastCommit();
+    store_.beginFold();
+    {
+        const auto running = datastore_.snapshot();
+        co_await runtime_.slices.run(running.view(), [&] { text = configText(*running.tree); });
+    }
+    store_.noteFold(text.size());
+    const auto written =
+        runtime_.disk.run([&store = store_, base, text = std::move(text)]() mutable {
+            store.writeFold(std::move(text), base);
+        });
+    const auto failure = co_await written;
+    isFolding_ = false;
+    if (failure) std::rethrow_exception(failure);
 }
 
 void Journal::publishChange(const Client& client, const char* datastore,
@@ -55,7 +101,6 @@ void Journal::announceCommit(const Client& client, std::int64_t id,
                              const std::vector<Touched>& touched) {
     audit_.record(client, "commit", std::to_string(id), touched);
     publishChange(client, "running", touched);
-    if (store_.wantsFold()) runtime_.tasks.spawn(fold());
 }
 
 void Journal::announceStartup(const Client& client) {

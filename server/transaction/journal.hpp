@@ -1,6 +1,7 @@
 #pragma once
 
 #include "server/access/audit.hpp"
+#include "server/datastore/turns.hpp"
 #include "server/events/events.hpp"
 #include "server/runtime/runtime.hpp"
 #include "server/service/write.hpp"
@@ -13,17 +14,31 @@ namespace backplane::server {
                                          const std::vector<SubsystemPtr>& absent,
                                          base::Duration took);
 
-/// Tells the audit log and the subscribers of a change that is stored.
+/// Stores commits, and tells the audit log and the subscribers.
 class Journal {
 public:
-    Journal(Runtime& runtime, Store& store, Datastore& datastore, AuditLog& audit, Events& events)
-        : runtime_(runtime), store_(store), datastore_(datastore), audit_(audit), events_(events) {}
+    Journal(Runtime& runtime, Store& store, Datastore& datastore, Turns& turns, AuditLog& audit,
+            Events& events)
+        : runtime_(runtime),
+          store_(store),
+          datastore_(datastore),
+          turns_(turns),
+          audit_(audit),
+          events_(events) {}
 
-    /// Also folds the store's log, if it is time.
+    /// Commits that come during one sync share the next. `onStored` gets the id, in the order of
+    /// ids, and must not throw. Folds the store's log, if it is time.
+    Task<> append(Store::Record record, std::function<void(std::int64_t)> onStored);
     void announceCommit(const Client& client, std::int64_t id, const std::vector<Touched>& touched);
     void announceStartup(const Client& client);
 
 private:
+    struct Waiter {
+        std::function<void(std::int64_t)> onStored;
+        Future<std::exception_ptr> done;
+    };
+
+    Task<> flush();
     Task<> fold();
     void publishChange(const Client& client, const char* datastore,
                        const std::vector<Touched>& touched);
@@ -31,8 +46,13 @@ private:
     Runtime& runtime_;
     Store& store_;
     Datastore& datastore_;
+    Turns& turns_;
     AuditLog& audit_;
     Events& events_;
+    std::vector<Store::Record> records_;  ///< For the next sync, each with its waiter.
+    std::vector<Waiter> waiters_;
+    bool isFlushing_ = false;
+    bool isFolding_ = false;
 };
 
 }  // namespace backplane::server

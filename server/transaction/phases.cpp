@@ -10,6 +10,8 @@ namespace {
 
 using base::Error;
 using ycontrol::SystemCallbacks;
+using ycontrol::UndoPart;
+using ycontrol::undoStep;
 
 constexpr std::array phaseNames{"", "validate", "apply", "commit"};
 
@@ -23,7 +25,7 @@ unsigned soleWave(const std::vector<unsigned>& waves) {
 std::string placeOf(const model::Schema& schema, const Phases::Member& member,
                     const ycontrol::Failure& failure) {
     if (!failure.index || *failure.index == 0 || *failure.index > member.places.size()) return "";
-    const auto& [path, keys] = member.places[*failure.index - 1];
+    const auto& [operation, path, keys] = member.places[*failure.index - 1];
     const auto document = model::Document::fromXmlFragment(keys);
     return ycontrol::pathFromKeys(ycontrol::resolveCallbackPath(schema, path),
                                   {"", &document.root()})
@@ -32,14 +34,11 @@ std::string placeOf(const model::Schema& schema, const Phases::Member& member,
 
 }  // namespace
 
-Phases::Phases(Bus& bus, const Options& options, const model::Schema& schema,
-               std::vector<SubsystemPtr> audience, ycontrol::StartTransaction header)
-    : bus_(bus), options_(options), schema_(schema), header_(std::move(header)) {
-    audience_.reserve(audience.size());
-    for (auto& subsystem : audience) {
-        const auto epoch = subsystem->epoch;
-        audience_.emplace_back(std::move(subsystem), epoch);
-    }
+void Phases::admit(const SubsystemPtr& subsystem) {
+    const auto idOf = [](const auto& entry) -> const std::string& { return entry.first->id; };
+    audience_.emplace(std::ranges::lower_bound(audience_, subsystem->id, {}, idOf), subsystem,
+                      subsystem->epoch);
+    if (!header_.validate) subsystem->link->setInTransaction(true);
 }
 
 std::vector<SubsystemPtr> Phases::audience() const {
@@ -54,7 +53,7 @@ std::vector<SubsystemPtr> Phases::audience() const {
 std::vector<Phases::Member> Phases::listeners(bool SystemCallbacks::*flag) const {
     std::vector<Member> found;
     for (const auto& [subsystem, epoch] : audience_) {
-        if (subsystem->share.system.*flag && subsystem->epoch == epoch)
+        if (subsystem->share->system.*flag && subsystem->epoch == epoch)
             found.push_back({subsystem, epoch});
     }
     return found;
@@ -72,22 +71,11 @@ void Phases::ask(Member& member, ycontrol::Body body, std::string what) {
     }
 }
 
-Phases::Member Phases::memberFor(const SubsystemPtr& subsystem, ycontrol::Plan plan,
-                                 ycontrol::StartTransaction& message) {
-    Member member{subsystem, subsystem->epoch, Progress::None, std::move(plan.waves)};
+void Phases::takePlan(Member& member, ycontrol::Plan plan, ycontrol::StartTransaction& message) {
+    member.waves = std::move(plan.waves);
     if (member.waves.empty()) member.waves.push_back(ycontrol::defaultWave);
-    for (auto& edit : subsystem->isExtended ? std::span<ycontrol::Edit>() : std::span(plan.edits)) {
-        member.places.emplace_back(edit.path, edit.keys.xml);
-        edit.ours.reset();
-    }
-    message.edits = std::move(plan.edits);
-    return member;
-}
-
-void Phases::start(std::vector<Member>& members, const SubsystemPtr& subsystem, ycontrol::Plan plan,
-                   ycontrol::StartTransaction message, std::string what) {
-    auto& member = members.emplace_back(memberFor(subsystem, std::move(plan), message));
-    ask(member, std::move(message), std::move(what));
+    member.places = std::move(plan.places);
+    message.encodedEdits = std::move(plan.xml);
 }
 
 void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
@@ -158,26 +146,24 @@ Task<> Phases::announce(bool isRollback) {
     co_await collect(asked, Progress::None);
 }
 
-Task<Phases::Added> Phases::runHooks(Planner planner) {
-    std::vector<SubsystemPtr> hooked;
-    for (const auto& [subsystem, epoch] : audience_) {
-        if (!subsystem->share.hooks.empty() && subsystem->epoch == epoch)
-            hooked.push_back(subsystem);
+Task<Phases::Added> Phases::runHooks(ycontrol::HookType type, Planner planner) {
+    std::vector<Member> asked;
+    for (const auto& entry : audience_) {
+        Member member{entry.first, entry.second};
+        if (member.subsystem->share->hooks.empty() || !member.isWithUs()) continue;
+        auto plan = co_await planner(*member.subsystem);
+        if (plan.empty()) continue;
+        auto message = header_;
+        message.validate = true;
+        message.loadConfig = false;
+        message.ours.reset();
+        takePlan(member, std::move(plan), message);
+        ask(asked.emplace_back(std::move(member)), std::move(message),
+            fmt::format("a {}", nameOf(type)));
     }
     Added added;
-    if (hooked.empty()) co_return added;
-    auto message = header_;
-    message.validate = true;
-    message.loadConfig = false;
-    message.ours.reset();
-    std::vector<Member> asked;
-    bool mayAdd = false;
-    planner(hooked, [&](const SubsystemPtr& subsystem, ycontrol::Plan plan) {
-        const auto type = plan.edits[0].hook.type;
-        mayAdd = type != "transaction-hook";
-        start(asked, subsystem, std::move(plan), message, "a " + type);
-    });
-    co_await collect(asked, Progress::None, mayAdd ? &added : nullptr);
+    co_await collect(asked, Progress::None,
+                     type != ycontrol::HookType::Transaction ? &added : nullptr);
     co_return added;
 }
 
@@ -190,15 +176,18 @@ void Phases::cancel() {
     }
 }
 
-Task<> Phases::validate(Planner planner) {
+Task<> Phases::validate(Planner planner, bool evenIfEmpty) {
     cancel();
-    for (const auto& member : std::exchange(members_, {})) {
-        if (member.isWithUs()) member.subsystem->link->setInTransaction(false);
+    members_.clear();
+    for (const auto& entry : audience_) {
+        Member member{entry.first, entry.second, Progress::Validated};
+        if (!member.isWithUs()) continue;
+        auto plan = co_await planner(*member.subsystem);
+        if (plan.empty() && !evenIfEmpty) continue;
+        auto message = header_;
+        takePlan(member, std::move(plan), message);
+        ask(members_.emplace_back(std::move(member)), std::move(message), "the validate phase");
     }
-    planner(audience(), [&](const SubsystemPtr& subsystem, ycontrol::Plan plan) {
-        if (!header_.validate && subsystem->link) subsystem->link->setInTransaction(true);
-        start(members_, subsystem, std::move(plan), header_, "the validate phase");
-    });
     log::debug("transaction {}: validate on {} sub-agents", id(), members_.size());
     co_await collect(members_, Progress::Validated);
 }
@@ -265,13 +254,9 @@ Task<> Phases::complete(const char* phase) {
     co_await collect(asked, Progress::None);
 }
 
-void Phases::planUndo(std::vector<Member>& asked, const Planner& reversePlanner) {
-    using ycontrol::UndoPart;
-    using ycontrol::undoStep;
-    std::vector<SubsystemPtr> committed;
+void Phases::planRollbacks(std::vector<Member>& asked) const {
     for (const auto& member : members_) {
         if (!member.isWithUs()) continue;
-        if (member.progress == Progress::Committed) committed.push_back(member.subsystem);
         if (member.progress != Progress::Applied) continue;
         // A paced sub-agent answers each step with its next.
         const bool isLed = hasWaves_ && member.subsystem->isPaced();
@@ -282,26 +267,34 @@ void Phases::planUndo(std::vector<Member>& asked, const Planner& reversePlanner)
         asked.emplace_back(Member{member.subsystem, member.epoch})
             .steps.push_back({order, message, "the rollback"});
     }
-    if (committed.empty() || !reversePlanner) return;
-    reversePlanner(committed, [&](const SubsystemPtr& subsystem, ycontrol::Plan plan) {
+}
+
+Task<> Phases::planReverses(std::vector<Member>& asked, Planner planner) const {
+    for (const auto& committed : members_) {
+        if (!committed.isWithUs() || committed.progress != Progress::Committed) continue;
+        const auto& subsystem = committed.subsystem;
+        auto plan = co_await planner(*subsystem);
+        if (plan.empty()) continue;
         auto message = header_;
         message.reverseEdit = true;
-        auto& member = asked.emplace_back(memberFor(subsystem, std::move(plan), message));
+        auto& member = asked.emplace_back(Member{subsystem, committed.epoch});
+        takePlan(member, std::move(plan), message);
         const bool isLed = hasWaves_ && subsystem->isPaced();
         if (isLed) message.ours = {false, true};
         const auto order =
             hasWaves_ && !isLed ? undoStep(UndoPart::Commit, soleWave(member.waves)) : 0;
         member.steps.push_back({order, std::move(message), "the reverse edit"});
-        if (!isLed) return;
+        if (!isLed) continue;
         schedule(member, "apply", undoStep(UndoPart::Apply, 0));
         schedule(member, "commit", undoStep(UndoPart::Commit, 0));
-    });
+    }
 }
 
 Task<std::vector<Error>> Phases::undo(Planner reversePlanner) {
     cancel();
     std::vector<Member> asked;
-    planUndo(asked, reversePlanner);
+    planRollbacks(asked);
+    if (reversePlanner) co_await planReverses(asked, std::move(reversePlanner));
     co_await runSteps(asked, Progress::None);
     for (const auto& member : asked) {
         if (!member.refusal) continue;
@@ -322,9 +315,7 @@ Task<std::vector<Error>> Phases::undo(Planner reversePlanner) {
 }
 
 void Phases::finish() {
-    for (const auto& member : members_) {
-        if (member.isWithUs()) member.subsystem->link->setInTransaction(false);
-    }
+    for (const auto& subsystem : audience()) subsystem->link->setInTransaction(false);
     for (const auto& member : listeners(&SystemCallbacks::transactionComplete))
         Bus::tell(member.subsystem, ycontrol::TransactionCompleteHook{id()});
 }

@@ -30,29 +30,29 @@ public:
         std::deque<Step> steps{};  ///< What it has yet to be asked in this phase.
         std::optional<Future<Answer>> answer{};
         std::optional<base::Error> refusal{};
-        std::array<base::Duration, 3> took{};  ///< Validate, apply and commit.
-        std::vector<std::pair<std::string, std::string>>
-            places{};  ///< Each edit's path and keys, for error-index.
+        std::array<base::Duration, 3> took{};         ///< Validate, apply and commit.
+        std::vector<ycontrol::Plan::Place> places{};  ///< For error-index.
 
         /// Nothing has ended its conversation since the transaction began.
         [[nodiscard]] bool isWithUs() const { return subsystem->epoch == epoch; }
     };
 
-    /// Hands each sub-agent's plan to the callback; empty plans are left out.
-    using Planner =
-        std::function<void(const std::vector<SubsystemPtr>&,
-                           const std::function<void(const SubsystemPtr&, ycontrol::Plan)>&)>;
+    /// Gives a sub-agent's plan. One whose plan is empty is left out.
+    using Planner = std::function<Task<ycontrol::Plan>(const Subsystem&)>;
     using Added = std::vector<std::pair<std::string, Answer>>;
 
     /// `header` is what every start-transaction says besides its edits.
     Phases(Bus& bus, const Options& options, const model::Schema& schema,
-           std::vector<SubsystemPtr> audience, ycontrol::StartTransaction header);
+           ycontrol::StartTransaction header)
+        : bus_(bus), options_(options), schema_(schema), header_(std::move(header)) {}
 
+    /// Only sub-agents that were admitted hear of the transaction.
+    void admit(const SubsystemPtr& subsystem);
     Task<> announce(bool isRollback);
     /// Returns each answer that adds edits, with its sender's id.
-    Task<Added> runHooks(Planner planner);
+    Task<Added> runHooks(ycontrol::HookType type, Planner planner);
     /// Cancels an earlier validation first.
-    Task<> validate(Planner planner);
+    Task<> validate(Planner planner, bool evenIfEmpty = false);
     Task<> advance(Progress goal);
     /// `phase` is validate, apply, commit or rollback.
     Task<> complete(const char* phase);
@@ -62,22 +62,20 @@ public:
 
     [[nodiscard]] const std::vector<Member>& members() const { return members_; }
     [[nodiscard]] const std::string& id() const { return header_.caller.transactionId; }
-    /// The sub-agents that have been in sync all along.
+    /// Those admitted that have been in sync ever since.
     [[nodiscard]] std::vector<SubsystemPtr> audience() const;
 
 private:
     [[nodiscard]] std::vector<Member> listeners(bool ycontrol::SystemCallbacks::*flag) const;
     void ask(Member& member, ycontrol::Body body, std::string what);
-    static Member memberFor(const SubsystemPtr& subsystem, ycontrol::Plan plan,
-                            ycontrol::StartTransaction& message);
-    void start(std::vector<Member>& members, const SubsystemPtr& subsystem, ycontrol::Plan plan,
-               ycontrol::StartTransaction message, std::string what);
+    static void takePlan(Member& member, ycontrol::Plan plan, ycontrol::StartTransaction& message);
     Task<> collect(std::vector<Member>& members, Progress goal, Added* added = nullptr);
     void take(Member& member, Answer answer, Progress goal, Added* added);
     void cancel();
     void schedule(Member& member, const std::string& phase, unsigned firstOrder) const;
     Task<> runSteps(std::vector<Member>& members, Progress goal);
-    void planUndo(std::vector<Member>& asked, const Planner& reversePlanner);
+    void planRollbacks(std::vector<Member>& asked) const;
+    Task<> planReverses(std::vector<Member>& asked, Planner planner) const;
 
     Bus& bus_;
     const Options& options_;

@@ -20,23 +20,29 @@ std::string selectXml(const model::XPath& xpath) {
 
 }  // namespace
 
+Task<Turns::Turn> SessionWork::turnFor(Target target) {
+    return locks_.turns.take(target == Target::Candidate ? Turns::candidate()
+                                                         : Turns::everything());
+}
+
 // RFC 6241 section 7.5.
 Task<> SessionWork::lock(Client client, Target target) {
-    const auto turn = co_await locks_.takeTurn();
+    const auto turn = co_await turnFor(target);
     if (const auto& pending = locks_.pendingCommit;
         target == Target::Running && pending && pending->owner.sessionId != client.sessionId) {
         throw lockDenied("a confirmed commit of another session is pending",
                          *pending->owner.hasLeft ? 0 : pending->owner.sessionId);
     }
-    if (target == Target::Candidate && locks_.holder(target) == 0 &&
-        datastore_.isCandidateModified()) {
-        throw lockDenied("the candidate has changes; commit or discard them first", 0);
+    if (target == Target::Candidate && locks_.holder(target) == 0) {
+        const bool isModified = co_await datastore_.isCandidateModified();
+        if (isModified)
+            throw lockDenied("the candidate has changes; commit or discard them first", 0);
     }
     if (!*client.hasLeft) locks_.lock(target, client.sessionId);
 }
 
 Task<> SessionWork::unlock(Client client, Target target) {
-    const auto turn = co_await locks_.takeTurn();
+    const auto turn = co_await turnFor(target);
     locks_.unlock(target, client.sessionId);
     if (target == Target::Candidate) datastore_.discardCandidate();
 }
@@ -48,15 +54,18 @@ Task<SessionService::PartialLock> SessionWork::lockNodes(Client client,
     if (locks_.pendingCommit)
         throw Error("in-use", "a confirmed commit is pending").app("outstanding-confirmed-commit");
     const auto visible = access_.of(client)->visible();
-    const model::XPathContext context{&datastore_.running().root, nullptr, visible,
-                                      options_.maxXPathSteps, true};
+    const auto running = datastore_.snapshot();
+    const model::XPathContext context{&running.tree->root, nullptr, visible, options_.maxXPathSteps,
+                                      true};
     model::NodeSet nodes;
     std::vector<std::string> texts;
     for (const auto& select : selects->children()) {
         const model::XPath xpath(std::string(base::trim(select.text)),
                                  model::Prefixes::at(datastore_.schema(), &select));
         try {
-            std::ranges::copy(xpath.select(context), std::back_inserter(nodes));
+            co_await runtime_.slices.run(running.view(), [&] {
+                std::ranges::copy(xpath.select(context), std::back_inserter(nodes));
+            });
         } catch (Error& error) {
             if (error.tag == "invalid-value") error.appTag = "not-a-node-set";
             throw;
@@ -72,35 +81,45 @@ Task<SessionService::PartialLock> SessionWork::lockNodes(Client client,
 }
 
 Task<> SessionWork::discardChanges(Client client) {
-    const auto turn = co_await locks_.takeTurn();
+    const auto turn = co_await turnFor(Target::Candidate);
     locks_.requireWritable(Target::Candidate, client);
-    if (datastore_.isCandidateModified()) audit_.record(client, "discard", "candidate");
+    const bool isModified = co_await datastore_.isCandidateModified();
+    if (isModified) audit_.record(client, "discard", "candidate");
     datastore_.discardCandidate();
 }
 
 // RFC 8341 section 3.2.6.
-std::string SessionWork::configText(const Client& client, Target source, model::Defaults defaults) {
+Task<std::string> SessionWork::configText(Client client, Target source, model::Defaults defaults) {
     const model::PrintOptions options{defaults, access_.of(client)->visible()};
-    const auto startup = source == Target::Startup ? startupTree(store_, datastore_) : nullptr;
-    const auto& tree = startup                     ? *startup
-                       : source == Target::Running ? datastore_.running()
-                                                   : datastore_.candidate();
+    auto seen = datastore_.snapshot();
+    if (source == Target::Candidate) seen = co_await datastore_.candidate();
     std::string text;
-    model::printXmlChildren(text, tree.root, options);
-    return text;
+    co_await runtime_.slices.run(seen.view(), [&] {
+        const auto startup = source == Target::Startup ? startupTree(store_, *seen.tree) : nullptr;
+        model::printXmlChildren(text, (startup ? *startup : *seen.tree).root, options);
+    });
+    co_return text;
 }
 
 // The same section lets whoever may call copy-config copy running.
 Task<> SessionWork::replaceStartup(Client client, std::optional<std::string> text) {
     const auto turn = co_await locks_.takeTurn();
     locks_.requireWritable(Target::Startup, client);
-    if (text) {
-        const auto tree = treeFromText(datastore_.schemaPtr(), *text);
-        if (!text->empty()) model::Validator(datastore_.skippedLeafrefs).checkAll(*tree);
-        const auto old = startupTree(store_, datastore_);
-        access_.of(client)->requireWrite(model::Delta::between(old->root, tree->root), {});
-    }
-    store_.put({{startupItem, text ? *text : server::configText(datastore_.running())}});
+    const auto running = datastore_.snapshot();
+    const auto permissions = access_.of(client);
+    const model::Validator validator(datastore_.skippedLeafrefs);
+    co_await runtime_.slices.run(running.view(), [&] {
+        if (!text) return void(text = server::configText(*running.tree));
+        const auto tree = treeFromText(running.tree->schema, *text);
+        if (!text->empty()) validator.checkAll(*tree);
+        const auto old = startupTree(store_, *running.tree);
+        permissions->requireWrite(model::Delta::between(old->root, tree->root), {});
+    });
+    const auto written = runtime_.disk.run([&store = store_, text = std::move(text)] {
+        store.put({{startupItem, text}});
+    });
+    const auto failure = co_await written;
+    if (failure) std::rethrow_exception(failure);
     datastore_.touch(Target::Startup);
     journal_.announceStartup(client);
 }
@@ -108,7 +127,7 @@ Task<> SessionWork::replaceStartup(Client client, std::optional<std::string> tex
 // RFC 6241 section 8.3.5.2: changes made under a lock do not outlive it. The lock holds until
 // they are gone, so that no commit that is already waiting can take them.
 Task<> SessionWork::discardAndRelease(std::uint32_t session) {
-    const auto turn = co_await locks_.takeTurn();
+    const auto turn = co_await turnFor(Target::Candidate);
     if (locks_.holder(Target::Candidate) == session) datastore_.discardCandidate();
     locks_.release(session);
 }

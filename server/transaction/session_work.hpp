@@ -27,8 +27,7 @@ public:
     Task<SessionService::PartialLock> lockNodes(Client client,
                                                 const model::Element* selects) override;
     Task<> discardChanges(Client client) override;
-    [[nodiscard]] std::string configText(const Client& client, Target source,
-                                         model::Defaults defaults) override;
+    Task<std::string> configText(Client client, Target source, model::Defaults defaults) override;
     Task<> replaceStartup(Client client, std::optional<std::string> text) override;
     void release(const Client& client) override;
     Task<> awaitEarlierWrites() override;
@@ -47,6 +46,7 @@ public:
     }
 
 private:
+    Task<Turns::Turn> turnFor(Target target);
     Task<> discardAndRelease(std::uint32_t session);
 
     Runtime& runtime_;

@@ -5,7 +5,7 @@
 
 namespace backplane::server {
 
-/// Runs writes, one at a time: guarantee 1 of docs/architecture.md.
+/// Runs writes: guarantee 1 of docs/architecture.md.
 class Writer {
 public:
     /// Gives what is stored in one step with the commit.
@@ -29,7 +29,8 @@ public:
 private:
     class Transaction;
 
-    Task<> attempt(const Write& request, const Items& items);
+    void requireWanted(const Write& request) const;
+    Task<SubsystemPtr> attempt(const Write& request, const Items& items);
 
     Runtime& runtime_;
     const Options& options_;
@@ -40,6 +41,7 @@ private:
     AuditLog& audit_;
     Bus& bus_;
     Journal& journal_;
+    std::size_t openBytes_ = 0;  ///< Of the edits of commits that are under way.
 };
 
 }  // namespace backplane::server

@@ -15,10 +15,10 @@ constexpr std::size_t maxNamed = 10;
 
 class Search {
 public:
-    explicit Search(const std::vector<SubsystemPtr>& subsystems) : subsystems_(subsystems) {
-        for (const auto& subsystem : subsystems) {
-            for (const auto* list : subsystem->share.narrowed) {
-                if (divided_.contains(list) || !subsystem->share.takesEditsOf(*list)) continue;
+    explicit Search(const std::vector<Attendance::Card>& cards) : cards_(cards) {
+        for (const auto& card : cards) {
+            for (const auto* list : card.share->narrowed) {
+                if (divided_.contains(list) || !card.share->takesEditsOf(*list)) continue;
                 divided_.insert(list);
                 for (const auto* at = list; at != nullptr; at = at->parent) routes_.insert(at);
             }
@@ -26,6 +26,7 @@ public:
     }
 
     void visit(const Delta& delta) {
+        base::breathe();
         if (delta.after == nullptr || !routes_.contains(&delta.schema())) return;
         if (delta.before == nullptr) return visit(*delta.after);
         if (!check(*delta.after)) return;
@@ -38,9 +39,9 @@ public:
 private:
     void visit(const Node& node) {
         if (!check(node)) return;
-        for (const auto& run : node.runs()) {
+        for (const auto run : node.runs()) {
             if (!routes_.contains(&run.first->schema())) continue;
-            for (const auto& child : Node::Instances{run.first}) visit(child);
+            for (const auto& child : run) visit(child);
         }
     }
 
@@ -50,16 +51,16 @@ private:
         if (!divided_.contains(&list)) return true;
         written.insert(&list);
         // Neighbours mostly have one owner, so the search starts at the last.
-        for (std::size_t tried = 0; tried < subsystems_.size(); ++tried) {
-            const auto& share = subsystems_[last_]->share;
+        for (std::size_t tried = 0; tried < cards_.size(); ++tried) {
+            const auto& share = *cards_[last_].share;
             if (share.admitsAll(node) && share.takesEditsOf(list)) return true;
-            last_ = (last_ + 1) % subsystems_.size();
+            last_ = (last_ + 1) % cards_.size();
         }
         unowned.push_back(&node);
         return false;
     }
 
-    const std::vector<SubsystemPtr>& subsystems_;
+    const std::vector<Attendance::Card>& cards_;
     std::set<const SchemaNode*> divided_;
     std::set<const SchemaNode*> routes_;
     std::size_t last_ = 0;
@@ -68,9 +69,9 @@ private:
 }  // namespace
 
 std::vector<std::string> unownedEntries(const Delta& delta,
-                                        const std::vector<SubsystemPtr>& subsystems,
+                                        const std::vector<Attendance::Card>& cards,
                                         const std::function<bool(const model::Path&)>& visible) {
-    Search search(subsystems);
+    Search search(cards);
     search.visit(delta);
     std::erase_if(search.unowned,
                   [&](const Node* entry) { return !visible(model::Path::of(*entry)); });
@@ -81,14 +82,14 @@ std::vector<std::string> unownedEntries(const Delta& delta,
     if (search.unowned.size() > named)
         warnings.push_back(
             fmt::format("{} more entries have no owner", search.unowned.size() - named));
-    for (const auto& subsystem : subsystems) {
-        for (const auto& scope : subsystem->share.scopes) {
+    for (const auto& card : cards) {
+        for (const auto& scope : card.share->scopes) {
             const auto isWritten = [&](const auto& step) {
                 return search.written.contains(step.schema);
             };
             const auto warning = std::ranges::any_of(scope.steps, isWritten) ? scope.warning() : "";
             if (!warning.empty() && warnings.size() <= 2 * maxNamed)
-                warnings.push_back(subsystem->id + ": " + warning);
+                warnings.push_back(card.subsystem->id + ": " + warning);
         }
     }
     return warnings;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "model/edit/delta.hpp"
-#include "server/bus/subsystem.hpp"
+#include "server/transaction/attendance.hpp"
 
 namespace backplane::server {
 
@@ -9,7 +9,7 @@ namespace backplane::server {
 /// of scopes that may be the reason. It names only entries that are `visible`, and at most ten.
 /// While the tree shows the later state.
 [[nodiscard]] std::vector<std::string> unownedEntries(
-    const model::Delta& delta, const std::vector<SubsystemPtr>& subsystems,
+    const model::Delta& delta, const std::vector<Attendance::Card>& cards,
     const std::function<bool(const model::Path&)>& visible);
 
 }  // namespace backplane::server

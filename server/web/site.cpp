@@ -23,21 +23,21 @@ std::optional<http::Response> pageFile(std::string_view path) {
                             "'self'; img-src data:; frame-ancestors 'none'"}}};
 }
 
-Task<http::Response> serve(const Options& options, Service& service, const MetricsText& metrics,
-                           http::Request& request) {
+Task<http::Response> serve(Slices& slices, const Options& options, Service& service,
+                           const MetricsText& metrics, http::Request& request) {
     auto response = pageFile(request.path);
     if (request.path == "/metrics")
         response = {200, "text/plain; version=0.0.4; charset=utf-8", metrics(request.client)};
-    if (!response) co_return co_await restconf::serve(options, service, request);
+    if (!response) co_return co_await restconf::serve(slices, options, service, request);
     co_return http::checkMethod(request, "GET, HEAD").value_or(std::move(*response));
 }
 
 }  // namespace
 
-http::Site site(const Options& options, Service& service, MetricsText metrics) {
+http::Site site(Slices& slices, const Options& options, Service& service, MetricsText metrics) {
     return {
         [&, metrics = std::move(metrics)](http::Request& request) {
-            return serve(options, service, metrics, request);
+            return serve(slices, options, service, metrics, request);
         },
         [&](const http::Request& request) { return restconf::refuse(service.schema(), request); }};
 }

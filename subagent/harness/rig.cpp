@@ -115,12 +115,10 @@ Plan Rig::plan(std::optional<HookType> hook, bool forward) {
     auto& changes = changes_.value();
     const auto delta = forward ? model::Delta::forward(changes) : model::Delta::backward(changes);
     if (forward && !hook) model::Validator(share().skippedLeafrefs).checkAll(tree);
-    const ycontrol::PlanOptions options{false, false, true, &additions_};
-    auto planned = hook ? Plan::ofHooks(delta, share(), *hook, options)
-                        : Plan::ofChange(delta, share(), options);
-    changes.seek(forward ? 0 : changes.size());
-    planned.addCurrentValues(share());
-    return planned;
+    const ycontrol::PlanOptions options{
+        .additions = &additions_, .changes = &changes, .isBackward = !forward};
+    return hook ? Plan::ofHooks(delta, share(), *hook, options)
+                : Plan::ofChange(delta, share(), options);
 }
 
 /// Returns true if the hooks added edits.
@@ -128,7 +126,7 @@ bool Rig::runHooks(ycontrol::StartTransaction message, Plan calls) {
     if (calls.empty()) return false;
     message.validate = true;
     message.loadConfig = false;
-    message.edits = std::move(calls.edits);
+    message.encodedEdits = std::move(calls.xml);
     const auto answer = exchange(std::move(message));
     const auto& added = answer.as<ycontrol::TransactionResponse>()->addedEdits;
     for (const auto& edit : added) {
@@ -142,7 +140,7 @@ void Rig::runPhases(const ycontrol::StartTransaction& header, const Planner& pla
     const auto& id = header.caller.transactionId;
     const auto validate = [&] {
         auto message = header;
-        message.edits = planner(std::nullopt).edits;
+        message.encodedEdits = planner(std::nullopt).xml;
         exchange(std::move(message));
     };
     const auto complete = [&](const char* phase) {
@@ -178,7 +176,7 @@ void Rig::undo(ycontrol::StartTransaction message, bool hasCommitted) {
     exchange(ycontrol::ContinueTransaction{message.caller.transactionId, "rollback"});
     if (!hasCommitted || !changes_) return;
     message.reverseEdit = true;
-    message.edits = plan(std::nullopt, false).edits;
+    message.encodedEdits = plan(std::nullopt, false).xml;
     exchange(std::move(message));
 }
 

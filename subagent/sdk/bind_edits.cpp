@@ -56,7 +56,8 @@ std::vector<EditPtr> bindEdits(const std::shared_ptr<Frame>& frame,
         state.value = bindChange(parent, edit, edit.update ? edit.update : edit.newValue);
         if (edit.update) state.written = bindValue(parent, edit.newValue);
         const auto& node = state.value.update ? *state.value.update : *state.value.current;
-        if (target->kind == model::Kind::LeafList) state.path.steps.back().keys = {node.value()};
+        if (target->kind == model::Kind::LeafList)
+            state.path.steps.back().keys = {std::string(node.value())};
         for (const auto& child : edit.childEdits)
             state.children.push_back(bindChange(node, child, child.newValue));
         state.priority = edit.vars ? edit.vars->priority.value_or(ycontrol::defaultPriority)
@@ -70,11 +71,10 @@ std::vector<EditPtr> bindEdits(const std::shared_ptr<Frame>& frame,
     return bound;
 }
 
-std::vector<EditPtr> bindPlanned(const std::shared_ptr<Frame>& frame,
-                                 std::vector<ycontrol::Edit> edits) {
+std::vector<EditPtr> bindPlanned(const std::shared_ptr<Frame>& frame, ycontrol::Plan plan) {
     ycontrol::Message sent;
     sent.subsysId = "self";
-    sent.body.emplace<ycontrol::StartTransaction>().edits = std::move(edits);
+    sent.body.emplace<ycontrol::StartTransaction>().encodedEdits = std::move(plan.xml);
     ycontrol::Message received;
     decode(encode(sent), received);
     return bindEdits(frame, received.as<ycontrol::StartTransaction>()->edits);

@@ -23,7 +23,7 @@ const model::PrintOptions& withDefaults() {
 const std::string& Data::name() const { return node_ ? node_->schema().name : nothing(); }
 const std::string& Data::module() const { return node_ ? node_->schema().module->name : nothing(); }
 std::string Data::path() const { return node_ ? model::pathOf(*node_) : ""; }
-const std::string& Data::text() const { return node_ ? node_->value() : nothing(); }
+const std::string& Data::text() const { return node_ ? node_->valueString() : nothing(); }
 
 Data Data::operator[](std::string_view path) const {
     if (!node_) return {};

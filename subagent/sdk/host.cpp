@@ -88,6 +88,7 @@ void Host::becomeReady() {
 }
 
 void Host::linkLost() {
+    pages_.clear();
     if (participant_) participant_->abandon();
     for (const auto& stream : std::set(activeStreams_)) tellStream(stream, false);
 }
@@ -148,8 +149,12 @@ ycontrol::Body Host::answer(const ycontrol::Body& body) {
     }
     if (const auto* next = std::get_if<ycontrol::ContinueTransaction>(&body))
         return participant_->advance(*next);
-    if (const auto* get = std::get_if<ycontrol::GetRequest>(&body))
-        return serveGet(callbacks_, schema_, *get, link, *participant_);
+    if (const auto* get = std::get_if<ycontrol::GetRequest>(&body)) {
+        if (get->ours && get->ours->rest) return pages_.next(*get);
+        auto response = serveGet(callbacks_, schema_, *get, link, *participant_);
+        if (get->ours && get->ours->paged) pages_.cut(response);
+        return response;
+    }
     if (std::holds_alternative<ycontrol::VerifyRequest>(body)) return participant_->verify();
     if (const auto* cancel = std::get_if<ycontrol::CancelTransaction>(&body)) {
         participant_->cancel(cancel->transactionId);

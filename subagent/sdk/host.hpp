@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "base/loop.hpp"
+#include "subagent/sdk/pages.hpp"
 #include "subagent/sdk/participant.hpp"
 
 namespace backplane::sil {
@@ -97,6 +98,7 @@ private:
     std::list<Module> modules_;
     Callbacks callbacks_;
     std::optional<Participant> participant_;
+    Pages pages_;
     std::string replayedFrom_;
     Context transaction_;
     std::set<std::string> activeStreams_;

@@ -4,7 +4,6 @@
 
 #include "model/tree/bind.hpp"
 #include "model/tree/print.hpp"
-#include "ycontrol/routing/plan.hpp"
 
 namespace backplane::sil {
 namespace {
@@ -28,9 +27,11 @@ private:
         auto* node = path.find(changes_.tree().root);
         if (node == nullptr) return;
         // Ancestors that were only there to hold it go with it.
-        while (isScaffold(*node->parent()) &&
-               node->parent()->runs().size() == node->parent()->schema().keys.size() + 1 &&
-               node->next() == nullptr && node->previous() == nullptr) {
+        const auto isOther = [&](const Node& child) {
+            return &child != node && !child.schema().isKey;
+        };
+        while (isScaffold(*node->parent()) && node->next() == nullptr &&
+               !model::anyChild(*node->parent(), isOther)) {
             node = node->parent();
         }
         changes_.detach(*node);
@@ -79,9 +80,9 @@ private:
     /// of a value when it holds only what other callbacks cover, so it is emptied in place.
     void prune(Node& node, const Node* value) {
         std::vector<Node*> gone;
-        for (const auto& run : node.runs()) {
+        for (const auto run : node.runs()) {
             if (share_.styleOf(run.first->schema()) != nullptr) continue;
-            for (auto& child : Node::Instances{run.first}) {
+            for (auto& child : run) {
                 if (value == nullptr || value->findSame(child) == nullptr) gone.push_back(&child);
             }
         }
@@ -135,23 +136,21 @@ void Mirror::record(std::span<const EditPtr> edits, const ycontrol::Share& share
     changes.commit();
 }
 
-std::vector<ycontrol::Edit> Mirror::reverse(std::span<const EditPtr> edits,
-                                            const ycontrol::Share& share, bool reverseDeletes) {
+ycontrol::Plan Mirror::reverse(std::span<const EditPtr> edits, const ycontrol::Share& share,
+                               bool reverseDeletes) {
     model::ChangeSet changes(*tree_);
     Recorder(changes, share).record(edits);
-    const auto delta = model::Delta::backward(changes);
-    auto plan = ycontrol::Plan::ofChange(delta, share, {reverseDeletes, true});
-    changes.seek(changes.size());
-    plan.addCurrentValues(share);
-    return std::move(plan.edits);
+    return ycontrol::Plan::ofChange(model::Delta::backward(changes), share,
+                                    {.reverseDeletes = reverseDeletes,
+                                     .asMerges = true,
+                                     .changes = &changes,
+                                     .isBackward = true});
 }
 
-std::vector<ycontrol::Edit> Mirror::differences(const Mirror& wanted, const ycontrol::Share& share,
-                                                bool reverseDeletes) const {
-    const auto delta = model::Delta::between(tree_->root, wanted.tree_->root);
-    auto plan = ycontrol::Plan::ofChange(delta, share, {reverseDeletes, true});
-    plan.addCurrentValues(share);
-    return std::move(plan.edits);
+ycontrol::Plan Mirror::differences(const Mirror& wanted, const ycontrol::Share& share,
+                                   bool reverseDeletes) const {
+    return ycontrol::Plan::ofChange(model::Delta::between(tree_->root, wanted.tree_->root), share,
+                                    {reverseDeletes, true});
 }
 
 }  // namespace backplane::sil

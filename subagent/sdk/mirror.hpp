@@ -4,7 +4,7 @@
 
 #include "model/edit/change_set.hpp"
 #include "subagent/sdk/request_state.hpp"
-#include "ycontrol/routing/share.hpp"
+#include "ycontrol/routing/plan.hpp"
 
 namespace backplane::sil {
 
@@ -18,13 +18,11 @@ public:
     [[nodiscard]] Mirror under(model::SchemaPtr schema) const;
     void record(std::span<const EditPtr> edits, const ycontrol::Share& share);
     /// The edits that would undo these, had they been recorded.
-    [[nodiscard]] std::vector<ycontrol::Edit> reverse(std::span<const EditPtr> edits,
-                                                      const ycontrol::Share& share,
-                                                      bool reverseDeletes);
+    [[nodiscard]] ycontrol::Plan reverse(std::span<const EditPtr> edits,
+                                         const ycontrol::Share& share, bool reverseDeletes);
     /// The edits that lead from here to `wanted`, which has the same schema.
-    [[nodiscard]] std::vector<ycontrol::Edit> differences(const Mirror& wanted,
-                                                          const ycontrol::Share& share,
-                                                          bool reverseDeletes) const;
+    [[nodiscard]] ycontrol::Plan differences(const Mirror& wanted, const ycontrol::Share& share,
+                                             bool reverseDeletes) const;
     [[nodiscard]] const model::Tree& tree() const { return *tree_; }
     [[nodiscard]] bool empty() const { return tree_->root.runs().empty(); }
     [[nodiscard]] bool holdsMoreThanDefaults() const;

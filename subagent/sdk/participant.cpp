@@ -33,13 +33,14 @@ void Participant::followSchema(const Context& context, std::span<const EditPtr> 
         Mirror wanted(schema_);
         wanted.record(loads, callbacks_.share);
         const Callbacks earlier(*old, callbacks_.libraries, {});
-        auto deletes = mirror_.differences(wanted.under(old), earlier.share, reverseDeletes);
-        std::erase_if(deletes, [](const auto& edit) { return edit.operation != "delete"; });
         const auto frame = std::make_shared<Frame>(old, context);
+        auto deletes = bindPlanned(
+            frame, mirror_.differences(wanted.under(old), earlier.share, reverseDeletes));
+        std::erase_if(deletes, [](const EditPtr& edit) { return edit->value.update != nullptr; });
         Participant leaver(earlier, old, {[] {}, handlers_.progress, [] {}});
         leaver.reverseDeletes = reverseDeletes;
-        leaver.open_ = std::make_shared<Batch>(
-            earlier, frame, bindPlanned(frame, std::move(deletes)), earlier.changes.size());
+        leaver.open_ =
+            std::make_shared<Batch>(earlier, frame, std::move(deletes), earlier.changes.size());
         std::swap(leaver.mirror_, mirror_);
         const std::shared_ptr<void> giveBack(nullptr, [&](void*) {
             if (!leaver.abandon()) doubt();

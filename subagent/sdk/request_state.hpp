@@ -2,7 +2,7 @@
 
 #include "backplane/request.hpp"
 #include "model/tree/path.hpp"
-#include "ycontrol/wire/messages.hpp"
+#include "ycontrol/routing/plan.hpp"
 
 namespace backplane::sil {
 
@@ -73,6 +73,6 @@ Data dataOf(const std::shared_ptr<Owner>& owner, const model::Node* node) {
                                              const std::vector<ycontrol::Edit>& edits);
 /// The same for edits that were planned in this process.
 [[nodiscard]] std::vector<EditPtr> bindPlanned(const std::shared_ptr<Frame>& frame,
-                                               std::vector<ycontrol::Edit> edits);
+                                               ycontrol::Plan plan);
 
 }  // namespace backplane::sil

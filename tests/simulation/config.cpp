@@ -12,7 +12,7 @@ Config Config::of(const model::Node& root) {
     Config config;
     model::forEachChild(root, [&](const model::Node& entry) {
         if (entry.schema().module->name != "simulated") return;
-        const int id = std::stoi(entry.key(0));
+        const int id = std::stoi(entry.childValue("id"));
         if (entry.schema().name == "rule") return config.rules.push_back(id);
         config.entries[{entry.schema().name, id}] =
             entry.childValue("slot") + entry.childValue("value");

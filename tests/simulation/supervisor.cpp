@@ -71,7 +71,7 @@ void Supervisor::start() {
         engine.openBus({});
         Subscription events{client_};
         events.deliver = [this](base::Time, const model::Node& root, const model::PrintOptions&) {
-            hear(*root.runs()[0].first);
+            hear(*root.runs().first);
         };
         server_->subscription = engine.subscribe(std::move(events));
     } catch (const base::Error& error) {
@@ -149,9 +149,9 @@ Task<> Supervisor::counted(Task<> request) {
 
 void Supervisor::audit(bool isStrict) {
     if (!isUp()) return;
-    Write request{client_, Validate{Target::Running}};
-    request.precondition = [this, isStrict](const Write::Running& running) {
-        check(Config::of(running()), isStrict);
+    Write request{client_, Validate{Target::Running}, true};
+    request.precondition = [this, isStrict](const model::Node& running) {
+        check(Config::of(running), isStrict);
     };
     spawn(server_->engine.write(std::move(request)));
 }
@@ -170,8 +170,8 @@ Task<> Supervisor::send(Write request, std::vector<Change> changes) {
     const bool isConfirmed = isCommit && commit->confirmed;
     Config proposed;
     bool hasCommitted = false;
-    request.precondition = [&](const Write::Running& running) {
-        check(Config::of(running()), false);
+    request.precondition = [&](const model::Node& running) {
+        check(Config::of(running), false);
         proposed = model_;
         for (const auto& change : changes) change.applyTo(proposed);
         if (isUp()) afterRestart_.assign(isConfirmed || (base_ && !isCommit) ? 0 : 1, proposed);
@@ -230,7 +230,7 @@ Task<> Supervisor::readOnce() {
         for (const auto& [name, shown] : before) {
             const bool wasLive = isUp() && shown.state != "down" && shown.state != "registering" &&
                                  !shown.wire->isCut;
-            if (wasLive && root.find(*path.target(), std::span(&name, 1)) == nullptr)
+            if (wasLive && root.find(*path.target(), name) == nullptr)
                 world().violate("a read succeeded without the state of " + name);
         }
     };

@@ -1,17 +1,15 @@
 #include "tests/simulation/world.hpp"
 
-#include <cxxabi.h>
-
-#include <cstring>
 #include <deque>
 #include <utility>
 
+#include "base/breathe.hpp"
 #include "base/log.hpp"
+#include "server/runtime/disk_thread.hpp"
 
 namespace backplane::simulation {
 namespace {
 
-constexpr std::size_t stackBytes = std::size_t(512) << 10U;
 World* current = nullptr;
 
 }  // namespace
@@ -30,9 +28,10 @@ void World::runFor(Duration time) {
     while (!events.empty() && events.begin()->first <= end) {
         const auto event = events.extract(events.begin());
         now = std::max(now, event.key());
+        base::breathsLeft = 1 + below(chance(30) ? 16 : base::breathsBetweenChecks);
         event.mapped()();
     }
-    now = end;
+    now = std::max(now, end);
 }
 
 void World::violate(const std::string& what) {
@@ -49,36 +48,16 @@ void Fiber::wake() {
 void Fiber::block(std::optional<Duration> limit) {
     if (limit) world().after(*limit, [self = shared_from_this()] { self->wake(); });
     const log::InTransaction none("");
-    swapcontext(&own_, &outer_);
-}
-
-void Fiber::enter() {
-    auto* self = world().running;
-    std::exchange(self->body_, nullptr)();
-    self->isDone_ = true;
+    stack_.value().suspend();
 }
 
 void Fiber::resume() {
     isWoken_ = false;
     if (isDone_) return;
-    if (!stack_) {
-        stack_.reset(new char[stackBytes]);
-        getcontext(&own_);
-        own_.uc_stack = {stack_.get(), 0, stackBytes};
-        own_.uc_link = &outer_;
-        makecontext(&own_, enter, 0);
-    }
-    // A fiber may block inside a catch, and the runtime keeps that record for each thread.
-    const auto exchangeExceptions = [this] {
-        const auto own = exceptions_;
-        std::memcpy(exceptions_.data(), abi::__cxa_get_globals(), sizeof own);
-        std::memcpy(abi::__cxa_get_globals(), own.data(), sizeof own);
-    };
     world().running = this;
-    exchangeExceptions();
-    swapcontext(&outer_, &own_);
-    exchangeExceptions();
+    stack_ ? stack_->resume() : stack_.emplace().start(std::move(body_));
     world().running = nullptr;
+    isDone_ = !stack_->isUnderWay();
     if (isDone_) stack_.reset();
 }
 
@@ -88,7 +67,14 @@ namespace backplane::base {
 
 using simulation::world;
 
-Clock::time_point Clock::now() { return world().now; }
+/// Time passes within a slice of the server's work, so that the slice ends at its next breath.
+Clock::time_point Clock::now() {
+    if (onBreath != nullptr && breathsLeft == breathsBetweenChecks) {
+        world().now += std::chrono::milliseconds(1);
+        breathsLeft = 1 + world().below(64);
+    }
+    return world().now;
+}
 
 /// The server's loop is the world's own. One that a fiber makes runs in that fiber.
 struct Loop::State {
@@ -165,3 +151,41 @@ void Watch::whenReadable(Callback /*callback*/) {}
 void Watch::whenWritable(Callback /*callback*/) {}
 
 }  // namespace backplane::base
+
+namespace backplane::server {
+
+using simulation::world;
+
+/// Each piece of work starts after a while, and its end is heard of after another.
+struct DiskThread::State {
+    base::Clock::time_point free{};
+    std::shared_ptr<base::Loop*> loop;
+};
+
+DiskThread::DiskThread(base::Loop& loop)
+    : state_(std::make_unique<State>(State{{}, std::make_shared<base::Loop*>(&loop)})) {}
+DiskThread::~DiskThread() = default;
+
+Future<std::exception_ptr> DiskThread::run(std::function<void()> work) {
+    using namespace std::chrono_literals;
+    Future<std::exception_ptr> done(**state_->loop);
+    const auto start = std::max(state_->free, world().now) + world().upTo(5ms);
+    state_->free = start + world().upTo(world().chance(90) ? 5ms : 200ms);
+    const auto failure = std::make_shared<std::exception_ptr>();
+    const std::weak_ptr alive = state_->loop;
+    world().after(start - world().now, [=, work = std::move(work)] {
+        try {
+            if (!alive.expired()) work();
+        } catch (...) {
+            *failure = std::current_exception();
+        }
+    });
+    world().after(state_->free - world().now, [=] {
+        if (!alive.expired()) done.set(*failure);
+    });
+    return done;
+}
+
+void DiskThread::finish() { state_->loop.reset(); }
+
+}  // namespace backplane::server

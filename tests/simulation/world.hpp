@@ -1,13 +1,12 @@
 #pragma once
 
-#include <ucontext.h>
-
 #include <array>
 #include <map>
 #include <optional>
 #include <random>
 #include <string>
 
+#include "base/fiber.hpp"
 #include "base/loop.hpp"
 
 namespace backplane::simulation {
@@ -28,13 +27,9 @@ public:
 
 private:
     void resume();
-    static void enter();
 
     base::Callback body_;
-    ucontext_t own_{};
-    ucontext_t outer_{};
-    std::unique_ptr<char[]> stack_;
-    std::array<void*, 2> exceptions_{};  ///< The runtime's record of those being handled.
+    std::optional<base::Fiber> stack_;
     bool isDone_ = false;
     bool isWoken_ = false;
 };

@@ -16,24 +16,20 @@ bool Coverage::covers(const Node& child) const {
 }
 
 bool Coverage::hasValue(const Node& node) const {
-    return !node.schema().isStructural() ||
-           std::ranges::any_of(node.runs(), [&](const Node::Run& run) {
-               if (share_.styleOf(run.first->schema()) != nullptr) return false;
-               for (const auto& child : Node::Instances{run.first}) {
-                   if (share_.admits(child) && hasValue(child)) return true;
-               }
-               return false;
-           });
+    if (!node.schema().isStructural()) return true;
+    for (const auto run : node.runs()) {
+        if (share_.styleOf(run.first->schema()) != nullptr) continue;
+        for (const auto& child : run) {
+            if (share_.admits(child) && hasValue(child)) return true;
+        }
+    }
+    return false;
 }
 
 bool Coverage::exists(const Node& node) const {
-    return !node.schema().isStructural() ||
-           std::ranges::any_of(node.runs(), [&](const Node::Run& run) {
-               for (const auto& child : Node::Instances{run.first}) {
-                   if (share_.admits(child) && exists(child)) return true;
-               }
-               return false;
-           });
+    return !node.schema().isStructural() || model::anyChild(node, [&](const Node& child) {
+        return share_.admits(child) && exists(child);
+    });
 }
 
 bool Coverage::holdsOwnData(const Node& root) const {
@@ -79,9 +75,9 @@ bool Coverage::differs(const Delta& delta) const {
 
 void Coverage::append(std::string& out, const Node& node, const model::Module* context) const {
     model::openXml(out, node, context);
-    for (const auto& run : node.runs()) {
+    for (const auto run : node.runs()) {
         if (share_.styleOf(run.first->schema()) != nullptr) continue;
-        for (const auto& child : Node::Instances{run.first}) {
+        for (const auto& child : run) {
             if (share_.admits(child) && hasValue(child)) append(out, child, node.schema().module);
         }
     }
@@ -89,10 +85,10 @@ void Coverage::append(std::string& out, const Node& node, const model::Module* c
 }
 
 std::string Coverage::xml(const Node& node) const {
-    thread_local std::string buffer;
-    buffer.clear();
-    append(buffer, node, nullptr);
-    return buffer.size() < 4096 ? buffer : std::move(buffer);
+    std::string out;
+    out.reserve(256);
+    append(out, node, nullptr);
+    return out;
 }
 
 void Coverage::appendChanged(std::string& out, const Delta& delta,

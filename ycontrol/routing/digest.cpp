@@ -19,7 +19,7 @@ std::uint64_t hashed(std::uint64_t hash, std::string_view text) {
 
 struct Summer {
     void visit(const Node& node, std::uint64_t above, bool isCovered) {
-        for (const auto& run : node.runs()) {
+        for (const auto run : node.runs()) {
             const auto& schema = run.first->schema();
             if (schema.isKey || (!isCovered && !share.editRoutes.contains(&schema))) continue;
             const bool covers = isCovered || share.styleOf(schema) != nullptr;
@@ -27,7 +27,7 @@ struct Summer {
                 schema.module == node.schema().module ? above : hashed(above, schema.module->name),
                 schema.name);
             std::uint64_t previous = 0;
-            for (const auto& child : Node::Instances{run.first}) {
+            for (const auto& child : run) {
                 if (!share.admits(child) || (!leftOut.empty() && leftOut.contains(&child)))
                     continue;
                 auto own = hashed(kind, child.value());

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "ycontrol/routing/coverage.hpp"
+
 namespace backplane::ycontrol {
 namespace {
 
@@ -73,10 +75,9 @@ void addAsSeen(std::vector<Delta>& out, const Delta& delta, const Node& old, con
 
 /// Of the scopes that lead to the entry's list, those that admit it.
 Scopes admitting(const Scopes& scopes, const Delta& entry, bool earlier) {
-    const auto valueOf = [&](const SchemaNode& leaf) -> const std::string* {
-        const auto* found = earlier && !leaf.isKey ? earlierLeaf(entry, leaf)
-                                                   : model::firstInstance(*entry.after, leaf);
-        return found != nullptr ? &found->value() : nullptr;
+    const auto valueOf = [&](const SchemaNode& leaf) -> const Node* {
+        return earlier && !leaf.isKey ? earlierLeaf(entry, leaf)
+                                      : model::firstInstance(*entry.after, leaf);
     };
     Scopes kept;
     for (const auto* scope : scopes) {
@@ -133,6 +134,22 @@ std::shared_ptr<const Delta> withHandovers(const Delta& delta, const Share& shar
     for (const auto& scope : share.scopes) scopes.push_back(&scope);
     auto result = rewrite(delta, share, scopes);
     return result ? std::make_shared<Delta>(std::move(*result)) : nullptr;
+}
+
+Earlier::Earlier(const PlanOptions& options, const Share& share, bool isRewritten)
+    : options_(options), share_(share), isRewritten_(isRewritten) {
+    if (auto* changes = options.changes) changes->seek(options.isBackward ? changes->size() : 0);
+}
+
+Earlier::~Earlier() {
+    if (auto* changes = options_.changes) changes->seek(options_.isBackward ? 0 : changes->size());
+}
+
+const Node* Earlier::find(const Node* before) const {
+    // The copy of an entry that was handed over does not keep the order of its lists.
+    if (before != nullptr && isRewritten_)
+        before = model::Path::of(*before).find(before->ancestor(0));
+    return before != nullptr && Coverage(share_).exists(*before) ? before : nullptr;
 }
 
 }  // namespace backplane::ycontrol

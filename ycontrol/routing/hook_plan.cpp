@@ -15,10 +15,13 @@ using model::Node;
 class HookPlanner {
 public:
     HookPlanner(const Share& share, const Share::HookPoint& hook, const PlanOptions& options,
-                Plan& plan)
-        : share_(share), hook_(hook), options_(options), plan_(plan) {}
+                Plan* plan, bool hasHandovers)
+        : share_(share), hook_(hook), options_(options), plan_(plan), hasHandovers_(hasHandovers) {}
+
+    bool hasCalls = false;
 
     void visit(const Delta& delta) {
+        base::breathe();
         if (!delta.schema().contains(*hook_.node) || !share_.admits(delta.node())) return;
         if (delta.before == nullptr || delta.after == nullptr) {
             whole(delta.node(), delta.after != nullptr ? "create" : "delete");
@@ -61,41 +64,59 @@ private:
     }
 
     void add(const Node* before, const Node* after, std::string_view operation) {
-        auto& edit = plan_.edits.emplace_back();
-        edit.id = std::uint32_t(plan_.edits.size());
+        hasCalls = true;
+        if (plan_ == nullptr) return;
+        Edit edit;
         edit.operation = operation;
         edit.path = hook_.node->prefixedPath();
         edit.hook = {edit.path, hook_.subtree ? "subtree" : "node",
                      std::string(nameOf(hook_.type))};
         edit.keys.xml = keysXml(after != nullptr ? *after : *before);
         if (after != nullptr) edit.newValue.xml = subtreeXml(*after, share_, hook_.subtree);
-        plan_.earlier.push_back({before});
+        if (const Earlier earlier(options_, share_, hasHandovers_);
+            const auto* old = earlier.find(before))
+            edit.currentValue.xml = subtreeXml(*old, share_, hook_.subtree);
+        plan_->add(edit, options_);
     }
 
     const Share& share_;
     const Share::HookPoint& hook_;
     const PlanOptions& options_;
-    Plan& plan_;
+    Plan* plan_;  ///< Null if the only question is whether there are calls.
+    bool hasHandovers_;
 };
+
+bool planHooks(const Delta& delta, const Share& share, HookType type, const PlanOptions& options,
+               Plan* plan) {
+    if (std::ranges::count(share.hooks, type, &Share::HookPoint::type) == 0) return false;
+    const auto handovers = withHandovers(delta, share);
+    bool hasCalls = false;
+    for (const auto& hook : share.hooks) {
+        HookPlanner planner(share, hook, options, plan, handovers != nullptr);
+        if (hook.type == type) planner.visit(handovers ? *handovers : delta);
+        hasCalls |= planner.hasCalls;
+    }
+    return hasCalls;
+}
 
 }  // namespace
 
 Plan Plan::ofHooks(const Delta& delta, const Share& share, HookType type,
                    const PlanOptions& options) {
     Plan plan;
-    if (!share.hooks.empty()) plan.handovers = withHandovers(delta, share);
-    for (const auto& hook : share.hooks) {
-        if (hook.type == type)
-            HookPlanner(share, hook, options, plan).visit(plan.handovers ? *plan.handovers : delta);
-    }
+    planHooks(delta, share, type, options, &plan);
     return plan;
+}
+
+bool Plan::hasHooks(const Delta& delta, const Share& share, HookType type) {
+    return planHooks(delta, share, type, {}, nullptr);
 }
 
 Plan Plan::ofLoadHooks(const Node& root, const Share& share, HookType type) {
     Plan plan;
     const PlanOptions options;
     for (const auto& hook : share.hooks) {
-        if (hook.type == type) HookPlanner(share, hook, options, plan).whole(root, "load");
+        if (hook.type == type) HookPlanner(share, hook, options, &plan, false).whole(root, "load");
     }
     return plan;
 }

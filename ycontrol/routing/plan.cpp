@@ -53,9 +53,19 @@ public:
     Scheduler(const Share& share, const PlanOptions& options, const char* createName)
         : share_(share), options_(options), coverage_(share), createName_(createName) {}
 
+    /// Stops at the first call.
+    [[nodiscard]] bool hasCalls(const Delta& delta) {
+        isProbe_ = true;
+        Calls calls;
+        changedChildren(delta, calls);
+        return hasCall_;
+    }
+
     /// Deletes inside a node that leaves the value of a callback above go to `orphans`.
     void changedChildren(const Delta& delta, Calls& out, Calls* orphans = nullptr) const {
         for (const auto* child : coverage_.ordered(delta)) {
+            if (isProbe_ && hasCall_) return;
+            base::breathe();
             if (!share_.editRoutes.contains(&child->schema())) continue;
             if (child->before == nullptr) {
                 created(*child->after, child, out);
@@ -104,6 +114,7 @@ private:
     [[nodiscard]] Call callOf(const Delta* source, const Node* before, const Node* after,
                               const char* operation, bool isDelete) const {
         const auto& schema = (after != nullptr ? after : before)->schema();
+        hasCall_ = true;
         return {source, before, after, operation, priorityOf(schema), waveOf(schema, isDelete)};
     }
 
@@ -131,9 +142,10 @@ private:
 
     template <class Visit>
     void forEachRouted(const Node& node, const Visit& visit) const {
-        for (const auto& run : node.runs()) {
+        for (const auto run : node.runs()) {
             if (!share_.editRoutes.contains(&run.first->schema())) continue;
-            for (const auto& child : Node::Instances{run.first}) {
+            for (const auto& child : run) {
+                if (isProbe_ && hasCall_) return;
                 if (share_.admits(child)) visit(child);
             }
         }
@@ -210,16 +222,17 @@ private:
     Coverage coverage_;
     const char* createName_;
     mutable Nest nest_;
+    bool isProbe_ = false;
+    mutable bool hasCall_ = false;
 };
 
 /// Turns calls into edits.
 class EditWriter {
 public:
-    EditWriter(const Share& share, const PlanOptions& options)
-        : share_(share), options_(options), coverage_(share) {}
+    EditWriter(const Share& share, const PlanOptions& options, bool hasHandovers)
+        : share_(share), options_(options), coverage_(share), hasHandovers_(hasHandovers) {}
 
     Plan write(const Calls& calls) && {
-        plan_.edits.reserve(calls.size());
         for (const auto& call : calls) {
             wave_ = call.wave;
             add(call);
@@ -255,11 +268,9 @@ private:
         const auto& delta = call.source != nullptr ? *call.source : whole;
         const auto& schema = delta.schema();
         const bool skipped = isAdded(delta, true);
-        if (skipped && !options_.keepSkipped) return;
-        auto& edit = plan_.edits.emplace_back();
-        auto& earlier = plan_.earlier.emplace_back();
-        if (call.before != nullptr) earlier.push_back(call.before);
-        edit.id = std::uint32_t(plan_.edits.size());
+        if (skipped && !options_.isExtended) return;
+        base::breathe();
+        Edit edit;
         edit.operation = call.operation;
         if (std::exchange(lastSchema_, &schema) != &schema) lastPath_ = schema.prefixedPath();
         edit.path = lastPath_;
@@ -272,17 +283,33 @@ private:
         if (wave_ != (plan_.waves.empty() ? defaultWave : plan_.waves.back()))
             edit.ours = Edit::Extras{skipped, wave_};
         if (plan_.waves.empty() || plan_.waves.back() != wave_) plan_.waves.push_back(wave_);
-        if (call.after == nullptr) return;
-        const auto style = *share_.styleOf(schema);
-        const bool isMerge = edit.operation == "merge" && !schema.isTerminal();
+        model::NodeSet earlier;
+        if (call.after != nullptr) addValues(delta, edit, earlier);
+        if (call.before != nullptr) addCurrentValues(*call.before, earlier, edit);
+        plan_.add(edit, options_);
+    }
+
+    void addValues(const Delta& delta, Edit& edit, model::NodeSet& earlier) const {
+        const auto style = *share_.styleOf(delta.schema());
+        const bool isMerge = edit.operation == "merge" && !delta.schema().isTerminal();
         (isMerge && style == EditStyle::Edit3 ? edit.update : edit.newValue).xml =
-            coverage_.xml(*call.after);
+            coverage_.xml(*delta.after);
         if (isMerge && style == EditStyle::Edit3) edit.newValue.xml = coverage_.changedXml(delta);
         if (isMerge && style == EditStyle::Edit2) addChildEdits(delta, edit, earlier);
     }
 
-    void addChildEdits(const Delta& delta, Edit& edit, std::vector<const Node*>& earlier) const {
-        earlier.resize(1);
+    /// `children` has the earlier node of each child edit.
+    void addCurrentValues(const Node& before, const model::NodeSet& children, Edit& edit) const {
+        const Earlier earlier(options_, share_, hasHandovers_);
+        const auto write = [&](const Node* node, Any& value) {
+            if (const auto* found = earlier.find(node)) value.xml = coverage_.xml(*found);
+        };
+        write(&before, edit.currentValue);
+        for (std::size_t i = 0; i < children.size(); ++i)
+            write(children[i], edit.childEdits[i].currentValue);
+    }
+
+    void addChildEdits(const Delta& delta, Edit& edit, model::NodeSet& earlier) const {
         const auto add = [&](const Delta& child) {
             if (!coverage_.covers(child.node()) || !coverage_.differs(child)) return;
             const bool isNew = child.before == nullptr && !child.schema().isStructural();
@@ -307,6 +334,7 @@ private:
     const Share& share_;
     const PlanOptions& options_;
     Coverage coverage_;
+    bool hasHandovers_;
     Plan plan_;
     unsigned wave_ = defaultWave;
     const SchemaNode* lastSchema_ = nullptr;
@@ -338,36 +366,30 @@ Plan Plan::ofChange(const Delta& delta, const Share& share, const PlanOptions& o
     const auto handovers = withHandovers(delta, share);
     scheduler.changedChildren(handovers ? *handovers : delta, calls);
     Scheduler::sort(calls);
-    auto plan = EditWriter(share, options).write(calls);
-    plan.handovers = handovers;
-    return plan;
+    return EditWriter(share, options, handovers != nullptr).write(calls);
 }
 
-Plan Plan::ofLoad(const Node& root, const Share& share) {
+bool Plan::hasEdits(const Delta& delta, const Share& share) {
+    if (share.edits.empty()) return false;
     const PlanOptions options;
+    const auto handovers = withHandovers(delta, share);
+    return Scheduler(share, options, "create").hasCalls(handovers ? *handovers : delta);
+}
+
+Plan Plan::ofLoad(const Node& root, const Share& share, const PlanOptions& options) {
     const Scheduler scheduler(share, options, "load");
     Calls calls;
     scheduler.createdChildren(root, calls);
     Scheduler::sort(calls);
-    return EditWriter(share, options).write(calls);
+    return EditWriter(share, options, false).write(calls);
 }
 
-void Plan::addCurrentValues(const Share& share) {
-    const Coverage coverage(share);
-    for (std::size_t i = 0; i < earlier.size(); ++i) {
-        auto& edit = edits[i];
-        for (std::size_t j = 0; j < earlier[i].size(); ++j) {
-            const auto* node = earlier[i][j];
-            // The copy of an entry that was handed over does not keep the order of its lists.
-            if (node != nullptr && handovers) node = model::Path::of(*node).find(node->ancestor(0));
-            if (node == nullptr || !coverage.exists(*node)) continue;
-            (j == 0 ? edit.currentValue : edit.childEdits[j - 1].currentValue).xml =
-                edit.hook.type.empty() ? coverage.xml(*node)
-                                       : subtreeXml(*node, share, edit.hook.format == "subtree");
-        }
-    }
-    earlier = {};
-    handovers.reset();
+void Plan::add(Edit& edit, const PlanOptions& options) {
+    edit.id = ++size;
+    if (!options.isExtended) edit.ours.reset();
+    appendEncoded(xml, edit);
+    if (places.size() < options.places)
+        places.push_back({edit.operation, edit.path, edit.keys.xml});
 }
 
 std::string subtreeXml(const Node& node, const Share& share, bool deep) {
@@ -375,9 +397,9 @@ std::string subtreeXml(const Node& node, const Share& share, bool deep) {
                                 [&](const Node& child) { return share.admits(child); }};
     std::string out;
     model::openXml(out, node, nullptr);
-    for (const auto& run : node.runs()) {
+    for (const auto run : node.runs()) {
         if (!deep && !run.first->schema().isTerminal()) continue;
-        for (const auto& child : Node::Instances{run.first}) {
+        for (const auto& child : run) {
             if (share.admits(child)) model::printXml(out, child, node.schema().module, options);
         }
     }

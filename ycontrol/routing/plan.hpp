@@ -25,31 +25,43 @@ struct Nesting {
 struct PlanOptions {
     bool reverseDeletes = false;  ///< Deletes go from the highest priority number down.
     bool asMerges = false;        ///< A node that was written afresh counts as changed in place.
-    bool keepSkipped = false;     ///< Edits without callbacks are kept and marked, not dropped.
+    /// The sub-agent takes backplane-bus. Edits without callbacks are then marked, not dropped.
+    bool isExtended = true;
     const std::vector<Addition>* additions = nullptr;
     const Nesting* nesting = nullptr;
+    /// Where the delta came from, unless it compares two trees. It must show the later state.
+    model::ChangeSet* changes = nullptr;
+    bool isBackward = false;
+    std::size_t places = 0;  ///< How many edits to note in Plan::places.
 };
 
 /// The edits that one sub-agent gets for one change, in the order in which they must run.
 struct Plan {
-    /// While the tree shows the later state.
+    struct Place {
+        std::string operation;
+        std::string path;
+        std::string keys;
+    };
+
     static Plan ofChange(const model::Delta& delta, const Share& share, const PlanOptions& options);
     static Plan ofHooks(const model::Delta& delta, const Share& share, HookType type,
                         const PlanOptions& options);
     /// The whole share, as `load` edits or as calls of one kind of hook.
-    static Plan ofLoad(const model::Node& root, const Share& share);
+    static Plan ofLoad(const model::Node& root, const Share& share,
+                       const PlanOptions& options = {});
     static Plan ofLoadHooks(const model::Node& root, const Share& share, HookType type);
+    /// True if the plan of that change would have an edit, or a call of that hook.
+    static bool hasEdits(const model::Delta& delta, const Share& share);
+    static bool hasHooks(const model::Delta& delta, const Share& share, HookType type);
 
-    /// Fills in each `curval`, while the tree shows the earlier state and the Delta still lives.
-    void addCurrentValues(const Share& share);
-    [[nodiscard]] bool empty() const { return edits.empty(); }
+    [[nodiscard]] bool empty() const { return size == 0; }
+    /// Numbers and writes one more edit.
+    void add(Edit& edit, const PlanOptions& options);
 
-    std::vector<Edit> edits;
+    std::string xml;  ///< For StartTransaction::encodedEdits.
+    std::uint32_t size = 0;
     std::vector<unsigned> waves;  ///< Those that its edits are in, in rising order.
-
-    /// Where an edit's earlier value comes from: its own first, then those of its child edits.
-    std::vector<std::vector<const model::Node*>> earlier;
-    std::shared_ptr<const model::Delta> handovers;  ///< Some of those are copies that it owns.
+    std::vector<Place> places;
 };
 
 /// The node with all of the share below it, or only with its own leafs.

@@ -200,9 +200,8 @@ const EntryTest* findStar(const EntryTest& test) {
 }  // namespace
 
 // As in XPath, a comparison with an absent leaf is false, and a function takes it for empty.
-bool EntryTest::holds(const std::string* value) const {
-    static const std::string none;
-    const auto& subject = value != nullptr ? *value : none;
+bool EntryTest::holds(const model::Node* value) const {
+    const std::string subject(value != nullptr ? value->value() : "");
     if (op == Op::Call) return pattern ? pattern->matches(subject) : subject.starts_with(text);
     if (value == nullptr) return false;
     switch (op) {

@@ -15,10 +15,10 @@ enum class Verdict : std::uint8_t { No, Unknown, Yes };
 
 /// A predicate on one list entry. It reads only leafs of that entry.
 struct EntryTest {
-    /// `valueOf` gives a leaf's value, null if it is absent, or nothing if that is unknown.
+    /// `valueOf` gives the node of a leaf, null if it is absent, or nothing if that is unknown.
     template <class ValueOf>
     [[nodiscard]] Verdict judge(const ValueOf& valueOf) const;
-    [[nodiscard]] bool holds(const std::string* value) const;
+    [[nodiscard]] bool holds(const model::Node* value) const;
 
     model::Op op;  ///< And, Or, a comparison, or Call.
     model::Function function = model::Function::Not;
@@ -50,7 +50,7 @@ struct Scope {
 template <class ValueOf>
 Verdict EntryTest::judge(const ValueOf& valueOf) const {
     if (leaf != nullptr) {
-        const std::optional<const std::string*> value = valueOf(*leaf);
+        const std::optional<const model::Node*> value = valueOf(*leaf);
         return !value ? Verdict::Unknown : holds(*value) ? Verdict::Yes : Verdict::No;
     }
     const auto first = parts[0].judge(valueOf);

@@ -124,12 +124,12 @@ const Node* twinIn(const Node& root, const Node& node) {
 }
 
 Verdict judgeEntry(const EntryTest& test, const Node& entry, const Node* running) {
-    return test.judge([&](const SchemaNode& leaf) -> std::optional<const std::string*> {
+    return test.judge([&](const SchemaNode& leaf) -> std::optional<const Node*> {
         const bool isElsewhere =
             running != nullptr && leaf.config && !leaf.isKey && &leaf != &entry.schema();
         const auto* holder = isElsewhere ? twinIn(*running, entry) : &entry;
         const auto* found = holder != nullptr ? model::firstInstance(*holder, leaf) : nullptr;
-        if (found != nullptr) return &found->value();
+        if (found != nullptr) return found;
         if (holder == nullptr || leaf.state) return std::nullopt;
         return nullptr;
     });

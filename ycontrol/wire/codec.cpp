@@ -129,6 +129,10 @@ public:
     void nested(std::string_view name, const T& item, std::string_view ns = {}) {
         open(name, ns);
         layout(*this, item);
+        if constexpr (std::is_same_v<T, StartTransaction>) {
+            out.reserve(out.size() + item.encodedEdits.size() + 1024);
+            out += item.encodedEdits;
+        }
         close(name);
     }
 
@@ -268,6 +272,12 @@ std::string encode(const Message& message) {
     writer.ours(message.ours);
     writer.close("ycontrol");
     return std::move(writer.out);
+}
+
+void appendEncoded(std::string& out, const Edit& edit) {
+    Writer writer{std::move(out)};
+    writer.nested("edit", edit);
+    out = std::move(writer.out);
 }
 
 void decode(std::string_view frame, Message& message, const model::Limits& limits) {

@@ -225,7 +225,12 @@ void layout(auto& io, Is<SelectNode> auto& m) {
 
 void layout(auto& io, Is<GetRequest::Select> auto& m) { io.list("select-node", m.nodes); }
 void layout(auto& io, Is<GetRequest::Parent> auto& m) { io.texts("key", m.keys); }
-void layout(auto& io, Is<GetRequest::Extras> auto& m) { io.list("parent", m.parents); }
+void layout(auto& io, Is<GetRequest::Extras> auto& m) {
+    io.list("parent", m.parents);
+    io.flag("paged", m.paged);
+    io.leaf("rest", m.rest);
+    io.flag("drop", m.drop);
+}
 
 void layout(auto& io, Is<GetRequest> auto& m) {
     layout(io, m.caller);
@@ -253,7 +258,15 @@ void layout(auto& io, Is<GetResult> auto& m) {
     io.list("entry", m.entries);
 }
 
-void layout(auto& io, Is<GetResponse::Extras> auto& m) { io.list("result", m.results); }
+void layout(auto& io, Is<GetResponse::Rest> auto& m) {
+    io.required("result", m.result);
+    io.required("id", m.id);
+}
+
+void layout(auto& io, Is<GetResponse::Extras> auto& m) {
+    io.list("result", m.results);
+    io.list("rest", m.rests);
+}
 
 void layout(auto& io, Is<GetResponse> auto& m) {
     io.required("transaction-id", m.transactionId);

@@ -199,6 +199,7 @@ struct StartTransaction {
     bool isHookValidate = false;
     std::vector<Edit> edits{};
     std::optional<Extras> ours{};
+    std::string encodedEdits{};  ///< More to send, from appendEncoded(). They arrive as `edits`.
 };
 
 struct ContinueTransaction {
@@ -248,6 +249,9 @@ struct GetRequest {
     };
     struct Extras {
         std::vector<Parent> parents{};
+        bool paged = false;  ///< The end of a long list may wait in the sub-agent.
+        Number rest{};       ///< Asks for the next page of such an end, and calls nothing.
+        bool drop = false;   ///< That end is not wanted.
     };
 
     Caller caller{};
@@ -276,8 +280,13 @@ struct GetResult {
 };
 
 struct GetResponse {
+    struct Rest {
+        std::uint32_t result = 0;  ///< Which one goes on, counted from 0.
+        std::uint32_t id = 0;
+    };
     struct Extras {
         std::vector<GetResult> results{};
+        std::vector<Rest> rests{};
     };
 
     std::string transactionId{};
@@ -426,6 +435,7 @@ struct Message {
 /// The element name of the body: `ok`, `error`, `start-transaction` and so on.
 [[nodiscard]] std::string_view nameOf(const Body& body);
 [[nodiscard]] std::string encode(const Message& message);
+void appendEncoded(std::string& out, const Edit& edit);
 /// Throws an Error that names the fault. By then `message` holds as much of the envelope as was
 /// read. Limits are for what comes from a sub-agent.
 void decode(std::string_view frame, Message& message,

@@ -171,6 +171,6 @@ def test_ten_thousand_ports_cost_a_few_messages_and_a_keyed_read_one(lab):
             int(lab.status(f"card{n + 1}", "messages-sent")) - sent for n, sent in enumerate(before)
         ]
 
-    assert cost(chassis()) == (10_000, [2, 2])
+    assert cost(chassis()) == (10_000, [11, 11])
     assert cost(chassis(card(2, port("p7")))) == (1, [0, 1])
     assert cost(chassis("<card><port><mtu/></port></card>")) == (0, [0, 0])

@@ -32,7 +32,7 @@ std::vector<std::string> movedBy(const std::string& edit) {
     std::vector<std::string> moved;
     for (const auto& top : Delta::forward(changes).children) {
         for (const auto& entry : top.children) {
-            if (entry.moved) moved.push_back(entry.node().key(0));
+            if (entry.moved) moved.emplace_back(entry.node().key(0));
         }
     }
     return moved;

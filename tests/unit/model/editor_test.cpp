@@ -170,21 +170,46 @@ TEST(Settle, AWhenSeesTheDefaultCaseThatAnotherWhenBringsBack) {
     EXPECT_EQ(store.values("/fallback[extra]/simple"), "1");
 }
 
-TEST(ChangeSet, AnAppendedSetIsSteppedAndUndoneWithTheFirst) {
+TEST(ChangeSet, ShowsAnyPrefixAndIsUndoneAtItsEnd) {
     Store store({"test-structure"});
     {
-        ChangeSet first(store.tree);
-        applyEdit(first, box("<search>x</search>"));
-        const auto mark = first.size();
-        ChangeSet second(store.tree);
-        applyEdit(second, box(R"(<search insert="first">y</search>)"));
-        first.append(second);
-        first.seek(mark);
+        ChangeSet changes(store.tree);
+        applyEdit(changes, box("<search>x</search>"));
+        const auto mark = changes.size();
+        applyEdit(changes, box(R"(<search insert="first">y</search>)"));
+        changes.seek(mark);
         EXPECT_EQ(store.values("/box/search"), "x");
-        first.seek(first.size());
+        changes.seek(changes.size());
         EXPECT_EQ(store.values("/box/search"), "y x");
     }
     EXPECT_EQ(store.values("/box/search"), "b a");
+}
+
+TEST(ChangeSet, EachViewSeesItsOwnDraftAndTheCommitsUpToItsVersion) {
+    Store store({"test-structure"});
+    ChangeSet start(store.tree);
+    applyEdit(start, box("<search>x</search><search>y</search>"));
+    start.commit();
+    ChangeSet moves(store.tree, ChangeSet::Shared{});
+    ChangeSet removes(store.tree, ChangeSet::Shared{});
+    const auto seen = [&](const View& view) {
+        const ViewScope scope(view);
+        return store.values("/box/search");
+    };
+    for (auto [changes, edit] : {std::pair(&moves, R"(<search insert="first">y</search>)"),
+                                 std::pair(&removes, R"(<search operation="delete">y</search>)")}) {
+        const ViewScope scope(changes->viewOn(0));
+        applyEdit(*changes, box(edit));
+    }
+    EXPECT_EQ(seen({}), "x y");
+    EXPECT_EQ(seen(moves.viewOn(0)), "y x");
+    EXPECT_EQ(seen(removes.viewOn(0)), "x");
+    removes.truncate(0);
+    moves.publish(1);
+    EXPECT_EQ(seen({0}), "x y");
+    EXPECT_EQ(seen({1}), "y x");
+    moves.commit();
+    EXPECT_EQ(seen({}), "y x");
 }
 
 }  // namespace

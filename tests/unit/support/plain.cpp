@@ -66,8 +66,8 @@ void appendListing(std::string& out, const Plain& node) {
 }  // namespace
 
 Plain Plain::of(const Node& node) {
-    Plain plain{&node.schema(), {node.value(), node.valueKind()}, {}, node.isDefault()};
-    plain.children.reserve(node.runs().size());
+    Plain plain{
+        &node.schema(), {std::string(node.value()), node.valueKind()}, {}, node.isDefault()};
     forEachChild(node, [&](const Node& child) { plain.children.push_back(of(child)); });
     return plain;
 }

@@ -66,7 +66,7 @@ base::Error Store::refusal(const std::string& edit) {
 std::string Store::values(const std::string& expression) const {
     std::vector<std::string> found;
     for (const auto* node : XPath(expression, {tree.schema.get()}).select({&tree.root})) {
-        found.push_back(node->value());
+        found.emplace_back(node->value());
     }
     return base::join(found, " ");
 }

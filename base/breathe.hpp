@@ -1,0 +1,31 @@
+#pragma once
+
+namespace backplane::base {
+
+inline constexpr unsigned breathsBetweenChecks = 256;
+inline thread_local constinit unsigned breathsLeft = breathsBetweenChecks;
+using BreathHook = void (*)();
+/// Set while work runs in slices. It may suspend the thread's current fiber.
+inline thread_local constinit BreathHook onBreath = nullptr;
+
+/// Long loops call this, and every walk along a list of nodes or elements does. Where the work runs
+/// in slices, others may run before it returns; anywhere else it does nothing.
+inline void breathe() {
+    if (--breathsLeft != 0) return;
+    breathsLeft = breathsBetweenChecks;
+    if (onBreath != nullptr) onBreath();
+}
+
+/// Nobody else runs while this lives.
+class HeldBreath {
+public:
+    HeldBreath() { onBreath = nullptr; }
+    HeldBreath(const HeldBreath&) = delete;
+    HeldBreath& operator=(const HeldBreath&) = delete;
+    ~HeldBreath() { onBreath = outer_; }
+
+private:
+    BreathHook outer_ = onBreath;
+};
+
+}  // namespace backplane::base
