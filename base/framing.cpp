@@ -78,6 +78,7 @@ std::optional<std::string> Deframer::nextChunked() {
         chunkLeft_ = toNumber(word).value_or(0);
         if (chunkLeft_ == 0 || word[0] == '0') throw badChunk(rest);
         requireRoom(message_.size() + chunkLeft_);
+        if (message_.empty()) message_.reserve(chunkLeft_);
     }
 }
 

@@ -65,16 +65,28 @@ base::Duration Link::patience() const {
 
 bool Link::send(MessageType type, ycontrol::Body body, std::uint32_t id) {
     ++counters_.messagesSent;
-    const auto* start = std::get_if<ycontrol::StartTransaction>(&body);
-    const bool isStart = start != nullptr;
-    if (isStart && transaction_ != start->caller.transactionId)
-        std::tie(transaction_, transactionBytes_) = std::pair(start->caller.transactionId, 0);
+    auto* start = std::get_if<ycontrol::StartTransaction>(&body);
+    if (start != nullptr) {
+        if (transaction_ != start->caller.transactionId)
+            std::tie(transaction_, transactionBytes_) = std::pair(start->caller.transactionId, 0);
+        std::size_t bytes = 0;
+        for (const auto& part : start->encodedEdits) bytes += part.size();
+        transactionBytes_ = std::max(transactionBytes_, bytes);
+    }
     if (id == 0) id = lastId_ = lastId_ % UINT32_MAX + 1;
-    auto frame = ycontrol::encode({id, type, options_.serverId, subsystem_, std::move(body)});
-    if (isStart) transactionBytes_ = std::max(transactionBytes_, frame.size());
-    if (channel.waiting() <= options_.bus.maxQueuedBytes + transactionBytes_ &&
-        channel.send(std::move(frame)))
-        return true;
+    const auto sendOne = [&](MessageType kind, ycontrol::Body content) {
+        return channel.send(
+            ycontrol::encode({id, kind, options_.serverId, subsystem_, std::move(content)}));
+    };
+    bool isSent = channel.waiting() <= options_.bus.maxQueuedBytes + transactionBytes_ * 9 / 8;
+    if (start != nullptr && channel.isPaced() && start->encodedEdits.size() > 1) {
+        for (auto& part : std::exchange(start->encodedEdits, {})) {
+            ycontrol::EditsAhead ahead{transaction_};
+            ahead.encodedEdits.push_back(std::move(part));
+            isSent = isSent && sendOne(MessageType::ServerEvent, std::move(ahead));
+        }
+    }
+    if (isSent && sendOne(type, std::move(body))) return true;
     handlers_.doubted(unreachable);
     return false;
 }

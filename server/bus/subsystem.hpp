@@ -5,7 +5,7 @@
 #include "server/bus/life_cycle.hpp"
 #include "server/bus/link.hpp"
 #include "server/runtime/metrics.hpp"
-#include "ycontrol/routing/share.hpp"
+#include "ycontrol/routing/plan.hpp"
 #include "ycontrol/wire/sockets.hpp"
 
 namespace backplane::server {
@@ -22,6 +22,11 @@ struct Subsystem : Link::Counters {
     [[nodiscard]] bool isPaced() const { return link && link->channel.isPaced(); }
     [[nodiscard]] bool takesCommits() const {
         return stage == Stage::InSync || stage == Stage::Degraded;
+    }
+    /// How it wants its plans written.
+    [[nodiscard]] ycontrol::PlanOptions planOptions() const {
+        return {
+            .isExtended = isExtended, .isPaced = isPaced(), .places = isExtended ? 0 : SIZE_MAX};
     }
     /// Reads and calls go to it, if need be after its replay.
     [[nodiscard]] bool isLive() const { return stage >= Stage::Due; }

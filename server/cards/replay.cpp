@@ -31,18 +31,18 @@ public:
            const SubsystemPtr& subsystem)
         : subsystem_(subsystem),
           share_(subsystem->share),
-          isExtended_(subsystem->isExtended),
-          isFull_(std::exchange(subsystem->next.isFull, false) || !isExtended_),
+          options_(subsystem->planOptions()),
+          isFull_(std::exchange(subsystem->next.isFull, false) || !subsystem->isExtended),
           phases_(bus, options, schema, header(bus)) {
         phases_.admit(subsystem);
     }
 
     /// May run in slices.
     void plan(const model::Node& root) {
-        edits_ = Plan::ofLoad(root, *share_,
-                              {.isExtended = isExtended_, .places = isExtended_ ? 0 : SIZE_MAX});
+        edits_ = Plan::ofLoad(root, *share_, options_);
         for (const auto type : {HookType::Set, HookType::PostSet, HookType::Transaction}) {
-            if (isFull_) hooks_.at(std::size_t(type)) = Plan::ofLoadHooks(root, *share_, type);
+            if (isFull_)
+                hooks_.at(std::size_t(type)) = Plan::ofLoadHooks(root, *share_, type, options_);
         }
     }
 
@@ -99,7 +99,7 @@ private:
 
     SubsystemPtr subsystem_;
     SharePtr share_;
-    bool isExtended_;
+    ycontrol::PlanOptions options_;
     bool isFull_;
     Phases phases_;
     Plan edits_;

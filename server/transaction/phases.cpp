@@ -75,7 +75,7 @@ void Phases::takePlan(Member& member, ycontrol::Plan plan, ycontrol::StartTransa
     member.waves = std::move(plan.waves);
     if (member.waves.empty()) member.waves.push_back(ycontrol::defaultWave);
     member.places = std::move(plan.places);
-    message.encodedEdits = std::move(plan.xml);
+    message.encodedEdits = std::move(plan.parts);
 }
 
 void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {

@@ -241,8 +241,7 @@ private:
 
     Task<Plan> planTrial(const Subsystem& subsystem) {
         const auto share = subsystem.share;
-        const ycontrol::PlanOptions options{.isExtended = subsystem.isExtended,
-                                            .places = subsystem.isExtended ? 0 : SIZE_MAX};
+        const auto options = subsystem.planOptions();
         Plan plan;
         co_await proposal_.describe(
             [&] { plan = Plan::ofLoad(proposal_.tree().root, *share, options); });
@@ -275,16 +274,13 @@ private:
         const auto* card = attendance_.find(subsystem);
         if (card == nullptr || !(hook ? card->hasHooks : card->hasEdits)) co_return made;
         const bool isShown = !hook && !isBackward && dryRun() != nullptr;
-        const ycontrol::PlanOptions options{writer_.options_.reverseDeletes,
-                                            false,
-                                            subsystem.isExtended,
-                                            additions_.empty() ? nullptr : &additions_,
-                                            nesting_ ? &*nesting_ : nullptr,
-                                            &proposal_.changes(),
-                                            isBackward,
-                                            !subsystem.isExtended ? SIZE_MAX
-                                            : isShown             ? DryRunReport::maxEdits
-                                                                  : 0};
+        auto options = subsystem.planOptions();
+        options.reverseDeletes = writer_.options_.reverseDeletes;
+        options.additions = additions_.empty() ? nullptr : &additions_;
+        options.nesting = nesting_ ? &*nesting_ : nullptr;
+        options.changes = &proposal_.changes();
+        options.isBackward = isBackward;
+        if (isShown) options.places = std::max(options.places, DryRunReport::maxEdits);
         co_await proposal_.describe([&] {
             if (isBackward && backward_.empty()) backward_ = Delta::backward(proposal_.changes());
             if (isBackward) proposal_.changes().seek(0);

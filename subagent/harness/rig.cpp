@@ -126,7 +126,7 @@ bool Rig::runHooks(ycontrol::StartTransaction message, Plan calls) {
     if (calls.empty()) return false;
     message.validate = true;
     message.loadConfig = false;
-    message.encodedEdits = std::move(calls.xml);
+    message.encodedEdits = std::move(calls.parts);
     const auto answer = exchange(std::move(message));
     const auto& added = answer.as<ycontrol::TransactionResponse>()->addedEdits;
     for (const auto& edit : added) {
@@ -140,7 +140,7 @@ void Rig::runPhases(const ycontrol::StartTransaction& header, const Planner& pla
     const auto& id = header.caller.transactionId;
     const auto validate = [&] {
         auto message = header;
-        message.encodedEdits = planner(std::nullopt).xml;
+        message.encodedEdits = planner(std::nullopt).parts;
         exchange(std::move(message));
     };
     const auto complete = [&](const char* phase) {
@@ -176,7 +176,7 @@ void Rig::undo(ycontrol::StartTransaction message, bool hasCommitted) {
     exchange(ycontrol::ContinueTransaction{message.caller.transactionId, "rollback"});
     if (!hasCommitted || !changes_) return;
     message.reverseEdit = true;
-    message.encodedEdits = plan(std::nullopt, false).xml;
+    message.encodedEdits = plan(std::nullopt, false).parts;
     exchange(std::move(message));
 }
 

@@ -1,5 +1,3 @@
-#include <map>
-
 #include "model/tree/bind.hpp"
 #include "subagent/sdk/request_state.hpp"
 #include "ycontrol/routing/share.hpp"
@@ -41,43 +39,50 @@ Edit::State::Value bindChange(const model::Node& parent, const auto& edit,
 
 }  // namespace
 
-std::vector<EditPtr> bindEdits(const std::shared_ptr<Frame>& frame,
-                               const std::vector<ycontrol::Edit>& edits) {
-    std::vector<EditPtr> bound;
-    std::map<std::string, const model::SchemaNode*> targets;
-    auto wave = ycontrol::defaultWave;
-    for (const auto& edit : edits) {
-        auto& target = targets[edit.path];
-        if (target == nullptr) target = &ycontrol::resolveCallbackPath(*frame->schema, edit.path);
-        auto& state = *bound.emplace_back(std::make_shared<Edit::State>());
-        state.frame = frame;
-        state.path = ycontrol::pathFromKeys(*target, edit.keys);
-        const auto& parent = state.path.parent().ensure(frame->skeleton);
-        state.value = bindChange(parent, edit, edit.update ? edit.update : edit.newValue);
-        if (edit.update) state.written = bindValue(parent, edit.newValue);
-        const auto& node = state.value.update ? *state.value.update : *state.value.current;
-        if (target->kind == model::Kind::LeafList)
-            state.path.steps.back().keys = {std::string(node.value())};
-        for (const auto& child : edit.childEdits)
-            state.children.push_back(bindChange(node, child, child.newValue));
-        state.priority = edit.vars ? edit.vars->priority.value_or(ycontrol::defaultPriority)
-                                   : ycontrol::defaultPriority;
-        state.added = edit.hook.addedEdit;
-        if (edit.ours && edit.ours->wave)
-            wave = std::min(*edit.ours->wave, ycontrol::waveCount - 1);
-        state.wave = wave;
-        state.skipped = edit.ours && edit.ours->skipCallback;
+void EditBinder::add(const ycontrol::Edit& edit) {
+    const auto* last = edits.empty() ? nullptr : edits.back().get();
+    if (last == nullptr && (edit.path.empty() || edit.operation.empty()))
+        throw base::Error("malformed-message", "the first edit lacks its path or its operation");
+    const auto bound = std::make_shared<Edit::State>();
+    auto& state = *bound;
+    state.frame = frame;
+    const auto* target = edit.path.empty() ? last->path.target() : targets_[edit.path];
+    if (target == nullptr)
+        target = targets_[edit.path] = &ycontrol::resolveCallbackPath(*frame->schema, edit.path);
+    const bool isNeighbour = edit.path.empty() && !edit.keys;
+    state.path = isNeighbour ? last->path : ycontrol::pathFromKeys(*target, edit.keys);
+    if (!isNeighbour) parent_ = &state.path.parent().ensure(frame->skeleton);
+    state.value = bindChange(*parent_, edit, edit.update ? edit.update : edit.newValue);
+    if (edit.operation.empty()) state.value.operation = last->value.operation;
+    if (edit.update) state.written = bindValue(*parent_, edit.newValue);
+    const auto& node = state.value.update ? *state.value.update : *state.value.current;
+    if (auto& keys = state.path.steps.back().keys;
+        isNeighbour || target->kind == model::Kind::LeafList) {
+        keys.resize(node.keyCount());
+        for (std::size_t i = 0; i < keys.size(); ++i) keys[i] = node.key(i);
     }
-    return bound;
+    for (const auto& child : edit.childEdits)
+        state.children.push_back(bindChange(node, child, child.newValue));
+    state.priority = edit.vars ? edit.vars->priority.value_or(ycontrol::defaultPriority)
+                               : ycontrol::defaultPriority;
+    state.added = edit.hook.addedEdit;
+    if (last != nullptr) state.wave = last->wave;
+    if (edit.ours && edit.ours->wave)
+        state.wave = std::min(*edit.ours->wave, ycontrol::waveCount - 1);
+    state.skipped = edit.ours && edit.ours->skipCallback;
+    if (last == nullptr) hookType = edit.hook.type;
+    edits.push_back(bound);
 }
 
 std::vector<EditPtr> bindPlanned(const std::shared_ptr<Frame>& frame, ycontrol::Plan plan) {
     ycontrol::Message sent;
     sent.subsysId = "self";
-    sent.body.emplace<ycontrol::StartTransaction>().encodedEdits = std::move(plan.xml);
+    sent.body.emplace<ycontrol::StartTransaction>().encodedEdits = std::move(plan.parts);
     ycontrol::Message received;
     decode(encode(sent), received);
-    return bindEdits(frame, received.as<ycontrol::StartTransaction>()->edits);
+    EditBinder binder(frame);
+    for (const auto& edit : received.as<ycontrol::StartTransaction>()->edits) binder.add(edit);
+    return std::move(binder.edits);
 }
 
 }  // namespace backplane::sil

@@ -24,6 +24,7 @@ const std::string& Data::name() const { return node_ ? node_->schema().name : no
 const std::string& Data::module() const { return node_ ? node_->schema().module->name : nothing(); }
 std::string Data::path() const { return node_ ? model::pathOf(*node_) : ""; }
 const std::string& Data::text() const { return node_ ? node_->valueString() : nothing(); }
+std::string_view Data::view() const { return node_ ? node_->value() : ""; }
 
 Data Data::operator[](std::string_view path) const {
     if (!node_) return {};

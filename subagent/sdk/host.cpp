@@ -89,6 +89,8 @@ void Host::becomeReady() {
 
 void Host::linkLost() {
     pages_.clear();
+    ahead_.reset();
+    failureAhead_ = nullptr;
     if (participant_) participant_->abandon();
     for (const auto& stream : std::set(activeStreams_)) tellStream(stream, false);
 }
@@ -115,15 +117,33 @@ void Host::addEdit(ycontrol::AddedEdit edit) {
     added_->push_back(std::move(edit));
 }
 
-ycontrol::Body Host::runHooks(const ycontrol::StartTransaction& request) {
-    const auto edits =
-        bindEdits(std::make_shared<Frame>(schema_, contextOf(request)), request.edits);
+void Host::takeAhead(const ycontrol::EditsAhead& ahead) {
+    if (!ahead_) ahead_.emplace(std::make_shared<Frame>(schema_, Context()));
+    try {
+        for (const auto& edit : ahead.edits) ahead_->add(edit);
+    } catch (const base::Error&) {
+        if (!failureAhead_) failureAhead_ = std::current_exception();
+    }
+}
+
+EditBinder Host::bind(const ycontrol::StartTransaction& request) {
+    auto bound =
+        ahead_ ? std::move(*ahead_) : EditBinder(std::make_shared<Frame>(schema_, Context()));
+    ahead_.reset();
+    if (failureAhead_) std::rethrow_exception(std::exchange(failureAhead_, nullptr));
+    for (const auto& edit : request.edits) bound.add(edit);
+    bound.frame->context = contextOf(request, !bound.hookType.empty());
+    return bound;
+}
+
+ycontrol::Body Host::runHooks(const ycontrol::StartTransaction& request, const EditBinder& bound) {
+    const auto& edits = bound.edits;
     ycontrol::TransactionResponse response{request.caller.transactionId};
     for (std::size_t i = 0; i < edits.size(); ++i) {
         for (auto [entry, end] = callbacks_.hooks.equal_range(edits[i]->path.target());
              entry != end; ++entry) {
             const auto& hook = *entry->second;
-            if (nameOf(hook.type) != request.edits[i].hook.type) continue;
+            if (nameOf(hook.type) != bound.hookType) continue;
             if (hook.type != ycontrol::HookType::Transaction) added_.emplace();
             try {
                 hook.hook(Edit(edits[i]));
@@ -144,8 +164,9 @@ ycontrol::Body Host::runHooks(const ycontrol::StartTransaction& request) {
 ycontrol::Body Host::answer(const ycontrol::Body& body) {
     if (!participant_) throw base::Error("operation-failed", "the schemas have not arrived yet");
     if (const auto* start = std::get_if<ycontrol::StartTransaction>(&body)) {
-        if (!start->edits.empty() && !start->edits[0].hook.type.empty()) return runHooks(*start);
-        return participant_->start(*start);
+        auto bound = bind(*start);
+        return bound.hookType.empty() ? participant_->start(*start, std::move(bound))
+                                      : runHooks(*start, bound);
     }
     if (const auto* next = std::get_if<ycontrol::ContinueTransaction>(&body))
         return participant_->advance(*next);
@@ -156,7 +177,9 @@ ycontrol::Body Host::answer(const ycontrol::Body& body) {
         return response;
     }
     if (std::holds_alternative<ycontrol::VerifyRequest>(body)) return participant_->verify();
-    if (const auto* cancel = std::get_if<ycontrol::CancelTransaction>(&body)) {
+    if (const auto* ahead = std::get_if<ycontrol::EditsAhead>(&body)) {
+        takeAhead(*ahead);
+    } else if (const auto* cancel = std::get_if<ycontrol::CancelTransaction>(&body)) {
         participant_->cancel(cancel->transactionId);
     } else if (const auto* begin = std::get_if<ycontrol::TransactionStartHook>(&body)) {
         transaction_ = contextOf(begin->caller, begin->isRunning ? "running" : "candidate");

@@ -88,7 +88,9 @@ private:
     void index();
     void becomeReady();
     void runStage(Stage stage, const Context& context);
-    ycontrol::Body runHooks(const ycontrol::StartTransaction& request);
+    void takeAhead(const ycontrol::EditsAhead& ahead);
+    EditBinder bind(const ycontrol::StartTransaction& request);
+    ycontrol::Body runHooks(const ycontrol::StartTransaction& request, const EditBinder& bound);
     ycontrol::Body answer(const ycontrol::Body& body);
     void tellStream(const std::string& stream, bool active);
 
@@ -99,6 +101,8 @@ private:
     Callbacks callbacks_;
     std::optional<Participant> participant_;
     Pages pages_;
+    std::optional<EditBinder> ahead_;  ///< The edits of the next start-transaction, so far.
+    std::exception_ptr failureAhead_;
     std::string replayedFrom_;
     Context transaction_;
     std::set<std::string> activeStreams_;

@@ -16,9 +16,11 @@ public:
     Recorder(model::ChangeSet& changes, const ycontrol::Share& share)
         : changes_(changes), share_(share) {}
 
-    void record(std::span<const EditPtr> edits) {
+    void record(std::span<const EditPtr> edits, bool consumes = false) {
         for (const auto& edit : edits) {
-            if (!edit->isLeftOut) edit->value.update ? write(edit->value) : erase(edit->path);
+            if (edit->isLeftOut) continue;
+            edit->value.update ? write(edit->value, consumes && edit.use_count() == 1)
+                               : erase(edit->path);
         }
     }
 
@@ -53,9 +55,11 @@ private:
                    : changes_.attach(Node::withKeys(other.schema(), &parent, other.keys()));
     }
 
-    void write(const Edit::State::Value& value) {
+    void write(Edit::State::Value& value, bool consumes) {
         auto& parent = ensure(*value.update->parent());
-        auto& node = assign(parent, *value.update);
+        auto& node = consumes && parent.findSame(*value.update) == nullptr
+                         ? changes_.attach(parent, std::move(value.update))
+                         : assign(parent, *value.update);
         if (value.where == Position::Where::Unchanged) return;
         const auto* anchor = value.anchor ? parent.findSame(*value.anchor) : nullptr;
         changes_.move(node, value.where == Position::Where::First ? parent.first(node.schema())
@@ -133,6 +137,12 @@ Mirror Mirror::under(model::SchemaPtr schema) const {
 void Mirror::record(std::span<const EditPtr> edits, const ycontrol::Share& share) {
     model::ChangeSet changes(*tree_);
     Recorder(changes, share).record(edits);
+    changes.commit();
+}
+
+void Mirror::consume(std::span<const EditPtr> edits, const ycontrol::Share& share) {
+    model::ChangeSet changes(*tree_);
+    Recorder(changes, share).record(edits, true);
     changes.commit();
 }
 

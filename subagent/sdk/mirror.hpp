@@ -17,6 +17,8 @@ public:
     /// What of it is configuration under another schema.
     [[nodiscard]] Mirror under(model::SchemaPtr schema) const;
     void record(std::span<const EditPtr> edits, const ycontrol::Share& share);
+    /// The same, but it takes the values out of edits that nobody else holds.
+    void consume(std::span<const EditPtr> edits, const ycontrol::Share& share);
     /// The edits that would undo these, had they been recorded.
     [[nodiscard]] ycontrol::Plan reverse(std::span<const EditPtr> edits,
                                          const ycontrol::Share& share, bool reverseDeletes);

@@ -12,9 +12,8 @@ Context contextOf(const ycontrol::Caller& caller, std::string target) {
     return {caller.transactionId, caller.user, caller.address, std::move(target)};
 }
 
-Context contextOf(const ycontrol::StartTransaction& request) {
+Context contextOf(const ycontrol::StartTransaction& request, bool isHook) {
     auto context = contextOf(request.caller, request.target);
-    const bool isHook = !request.edits.empty() && !request.edits[0].hook.type.empty();
     context.validateOnly = isHook ? request.isHookValidate : request.validate;
     context.reverse = request.reverseEdit;
     context.replay = request.loadConfig || request.isHookLoad;
@@ -72,12 +71,12 @@ std::vector<EditPtr> Participant::replayEdits(const std::shared_ptr<Frame>& fram
     return edits;
 }
 
-ycontrol::Body Participant::start(const ycontrol::StartTransaction& request) {
+ycontrol::Body Participant::start(const ycontrol::StartTransaction& request, EditBinder bound) {
     abandon();
     transaction_ = request.caller.transactionId;
     try {
-        const auto frame = std::make_shared<Frame>(schema_, contextOf(request));
-        auto edits = bindEdits(frame, request.edits);
+        const auto& frame = bound.frame;
+        auto edits = std::move(bound.edits);
         const bool isReplay = request.loadConfig && !request.validate;
         if (isReplay && mirror_.tree().schema != schema_) followSchema(frame->context, edits);
         isFullReplay_ = isReplay && !(canResume() && request.ours && request.ours->differencesOnly);
@@ -195,7 +194,7 @@ bool Participant::lacks(model::Path read) const {
 }
 
 void Participant::commit() {
-    mirror_.record(open_->edits, callbacks_.share);
+    mirror_.consume(open_->edits, callbacks_.share);
     const auto batch = std::move(open_);
     log::info("committed {} edits", batch->edits.size());
     if (isFullReplay_) {

@@ -23,7 +23,7 @@ public:
         : callbacks_(callbacks), schema_(schema), mirror_(schema), handlers_(std::move(handlers)) {}
 
     /// Each returns the answer.
-    ycontrol::Body start(const ycontrol::StartTransaction& request);
+    ycontrol::Body start(const ycontrol::StartTransaction& request, EditBinder bound);
     ycontrol::Body advance(const ycontrol::ContinueTransaction& request);
     [[nodiscard]] ycontrol::VerifyResponse verify() const;
     void cancel(const std::string& transactionId);
@@ -87,6 +87,6 @@ private:
 };
 
 [[nodiscard]] Context contextOf(const ycontrol::Caller& caller, std::string target = "");
-[[nodiscard]] Context contextOf(const ycontrol::StartTransaction& request);
+[[nodiscard]] Context contextOf(const ycontrol::StartTransaction& request, bool isHook);
 
 }  // namespace backplane::sil

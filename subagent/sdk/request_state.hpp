@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+
 #include "backplane/request.hpp"
 #include "model/tree/path.hpp"
 #include "ycontrol/routing/plan.hpp"
@@ -68,10 +70,24 @@ Data dataOf(const std::shared_ptr<Owner>& owner, const model::Node* node) {
     return node != nullptr ? Data({owner, node}) : Data();
 }
 
-/// The edits of a received message.
-[[nodiscard]] std::vector<EditPtr> bindEdits(const std::shared_ptr<Frame>& frame,
-                                             const std::vector<ycontrol::Edit>& edits);
-/// The same for edits that were planned in this process.
+/// Turns the edits of one start-transaction into nodes, in as many parts as they come in.
+class EditBinder {
+public:
+    explicit EditBinder(std::shared_ptr<Frame> shared) : frame(std::move(shared)) {}
+
+    /// Throws an Error if the edit does not fit the schema.
+    void add(const ycontrol::Edit& edit);
+
+    std::shared_ptr<Frame> frame;
+    std::vector<EditPtr> edits;
+    std::string hookType;  ///< If they are calls of a hook.
+
+private:
+    std::map<std::string, const model::SchemaNode*> targets_;
+    const model::Node* parent_ = nullptr;  ///< That of the last edit.
+};
+
+/// Edits that were planned in this process.
 [[nodiscard]] std::vector<EditPtr> bindPlanned(const std::shared_ptr<Frame>& frame,
                                                ycontrol::Plan plan);
 

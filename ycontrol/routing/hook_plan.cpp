@@ -66,17 +66,15 @@ private:
     void add(const Node* before, const Node* after, std::string_view operation) {
         hasCalls = true;
         if (plan_ == nullptr) return;
-        Edit edit;
+        EditsAhead::Entry edit;
         edit.operation = operation;
-        edit.path = hook_.node->prefixedPath();
-        edit.hook = {edit.path, hook_.subtree ? "subtree" : "node",
+        edit.hook = {hook_.node->prefixedPath(), hook_.subtree ? "subtree" : "node",
                      std::string(nameOf(hook_.type))};
-        edit.keys.xml = keysXml(after != nullptr ? *after : *before);
         if (after != nullptr) edit.newValue.xml = subtreeXml(*after, share_, hook_.subtree);
         if (const Earlier earlier(options_, share_, hasHandovers_);
             const auto* old = earlier.find(before))
             edit.currentValue.xml = subtreeXml(*old, share_, hook_.subtree);
-        plan_->add(edit, options_);
+        plan_->add(edit, after != nullptr ? *after : *before, options_);
     }
 
     const Share& share_;
@@ -112,9 +110,9 @@ bool Plan::hasHooks(const Delta& delta, const Share& share, HookType type) {
     return planHooks(delta, share, type, {}, nullptr);
 }
 
-Plan Plan::ofLoadHooks(const Node& root, const Share& share, HookType type) {
+Plan Plan::ofLoadHooks(const Node& root, const Share& share, HookType type,
+                       const PlanOptions& options) {
     Plan plan;
-    const PlanOptions options;
     for (const auto& hook : share.hooks) {
         if (hook.type == type) HookPlanner(share, hook, options, &plan, false).whole(root, "load");
     }

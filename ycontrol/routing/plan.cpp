@@ -266,16 +266,12 @@ private:
     void addOwn(const Call& call) {
         const Delta whole{call.before, call.after, false, true};
         const auto& delta = call.source != nullptr ? *call.source : whole;
-        const auto& schema = delta.schema();
         const bool skipped = isAdded(delta, true);
         if (skipped && !options_.isExtended) return;
         base::breathe();
-        Edit edit;
+        EditsAhead::Entry edit;
         edit.operation = call.operation;
-        if (std::exchange(lastSchema_, &schema) != &schema) lastPath_ = schema.prefixedPath();
-        edit.path = lastPath_;
         edit.hook.addedEdit = isAdded(delta, false);
-        edit.keys.xml = keysXml(delta.node());
         edit.vars = coverage_.placement(delta);
         if (call.priority != defaultPriority)
             (edit.vars ? *edit.vars : edit.vars.emplace()).priority = call.priority;
@@ -286,7 +282,7 @@ private:
         model::NodeSet earlier;
         if (call.after != nullptr) addValues(delta, edit, earlier);
         if (call.before != nullptr) addCurrentValues(*call.before, earlier, edit);
-        plan_.add(edit, options_);
+        plan_.add(edit, delta.node(), options_);
     }
 
     void addValues(const Delta& delta, Edit& edit, model::NodeSet& earlier) const {
@@ -337,8 +333,6 @@ private:
     bool hasHandovers_;
     Plan plan_;
     unsigned wave_ = defaultWave;
-    const SchemaNode* lastSchema_ = nullptr;
-    std::string lastPath_;
 };
 
 }  // namespace
@@ -384,12 +378,28 @@ Plan Plan::ofLoad(const Node& root, const Share& share, const PlanOptions& optio
     return EditWriter(share, options, false).write(calls);
 }
 
-void Plan::add(Edit& edit, const PlanOptions& options) {
+void Plan::add(EditsAhead::Entry& edit, const Node& node, const PlanOptions& options) {
+    // A part should fit in one piece, with its envelope and one more edit.
+    constexpr std::size_t partBytes = std::size_t(28) << 10U;
+    if (parts.empty() || parts.back().size() >= partBytes)
+        parts.emplace_back().reserve(parts.size() > 1 ? partBytes + partBytes / 8 : 512);
+    const bool isShort = options.isPaced && parts.size() > 1;
+    const bool isSameKind = isShort && &last_->schema() == &node.schema();
     edit.id = ++size;
-    if (!options.isExtended) edit.ours.reset();
-    appendEncoded(xml, edit);
+    if (!isSameKind) edit.path = node.schema().prefixedPath();
+    if (!isSameKind || last_->parent() != node.parent() || places.size() < options.places)
+        edit.keys.xml = keysXml(node);
     if (places.size() < options.places)
-        places.push_back({edit.operation, edit.path, edit.keys.xml});
+        places.push_back({edit.operation, node.schema().prefixedPath(), edit.keys.xml});
+    if (isShort && edit.operation == lastOperation_) {
+        edit.operation.clear();
+    } else {
+        lastOperation_ = edit.operation;
+    }
+    last_ = &node;
+    if (!options.isExtended) edit.ours.reset();
+    isShort ? appendEncoded(parts.back(), edit)
+            : appendEncoded(parts.back(), static_cast<Edit&>(edit));
 }
 
 std::string subtreeXml(const Node& node, const Share& share, bool deep) {

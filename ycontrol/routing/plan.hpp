@@ -32,6 +32,7 @@ struct PlanOptions {
     /// Where the delta came from, unless it compares two trees. It must show the later state.
     model::ChangeSet* changes = nullptr;
     bool isBackward = false;
+    bool isPaced = false;    ///< A large plan goes as edits-ahead.
     std::size_t places = 0;  ///< How many edits to note in Plan::places.
 };
 
@@ -49,19 +50,25 @@ struct Plan {
     /// The whole share, as `load` edits or as calls of one kind of hook.
     static Plan ofLoad(const model::Node& root, const Share& share,
                        const PlanOptions& options = {});
-    static Plan ofLoadHooks(const model::Node& root, const Share& share, HookType type);
+    static Plan ofLoadHooks(const model::Node& root, const Share& share, HookType type,
+                            const PlanOptions& options = {});
     /// True if the plan of that change would have an edit, or a call of that hook.
     static bool hasEdits(const model::Delta& delta, const Share& share);
     static bool hasHooks(const model::Delta& delta, const Share& share, HookType type);
 
     [[nodiscard]] bool empty() const { return size == 0; }
-    /// Numbers and writes one more edit.
-    void add(Edit& edit, const PlanOptions& options);
+    /// Numbers and writes one more edit, about that node.
+    void add(EditsAhead::Entry& edit, const model::Node& node, const PlanOptions& options);
 
-    std::string xml;  ///< For StartTransaction::encodedEdits.
+    /// For StartTransaction::encodedEdits. If there are several, a paced sub-agent gets each ahead.
+    std::vector<std::string> parts;
     std::uint32_t size = 0;
     std::vector<unsigned> waves;  ///< Those that its edits are in, in rising order.
     std::vector<Place> places;
+
+private:
+    const model::Node* last_ = nullptr;
+    std::string lastOperation_;
 };
 
 /// The node with all of the share below it, or only with its own leafs.

@@ -223,6 +223,7 @@ std::string keysXml(const Node& node) {
 
 model::Path pathFromKeys(const SchemaNode& target, const Any& keys) {
     model::Path path;
+    path.steps.reserve(target.depth);
     const auto* given = keys.content();
     for (unsigned depth = 1; depth <= target.depth; ++depth) {
         auto& step = path.steps.emplace_back(model::Step{&target.ancestor(depth)});

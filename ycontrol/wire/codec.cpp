@@ -53,10 +53,11 @@ constexpr std::array bodyNames{"ok"sv,
                                "credit"sv,
                                "progress"sv,
                                "verify-request"sv,
-                               "verify-response"sv};
+                               "verify-response"sv,
+                               "edits-ahead"sv};
 static_assert(bodyNames.size() == std::variant_size_v<Body>);
 constexpr std::size_t shutdownIndex = 2;
-constexpr std::size_t firstOfOurs = bodyNames.size() - 5;
+constexpr std::size_t firstOfOurs = bodyNames.size() - 6;
 
 class Writer {
 public:
@@ -129,15 +130,23 @@ public:
     void nested(std::string_view name, const T& item, std::string_view ns = {}) {
         open(name, ns);
         layout(*this, item);
-        if constexpr (std::is_same_v<T, StartTransaction>) {
-            out.reserve(out.size() + item.encodedEdits.size() + 1024);
-            out += item.encodedEdits;
+        if constexpr (requires { item.encodedEdits; }) {
+            auto size = out.size() + 1024;
+            for (const auto& part : item.encodedEdits) size += part.size();
+            if (!item.encodedEdits.empty()) out.reserve(size);
+            for (const auto& part : item.encodedEdits) out += part;
         }
         close(name);
     }
 
     std::string out;
 };
+
+void appendEdit(std::string& out, const auto& edit) {
+    Writer writer{std::move(out)};
+    writer.nested("edit", edit);
+    out = std::move(writer.out);
+}
 
 /// Takes nodes in any order, and passes over those that it does not know.
 class Reader {
@@ -274,11 +283,9 @@ std::string encode(const Message& message) {
     return std::move(writer.out);
 }
 
-void appendEncoded(std::string& out, const Edit& edit) {
-    Writer writer{std::move(out)};
-    writer.nested("edit", edit);
-    out = std::move(writer.out);
-}
+void appendEncoded(std::string& out, const Edit& edit) { appendEdit(out, edit); }
+
+void appendEncoded(std::string& out, const EditsAhead::Entry& edit) { appendEdit(out, edit); }
 
 void decode(std::string_view frame, Message& message, const model::Limits& limits) {
     message.document = std::make_shared<model::Document>(model::Document::fromXml(frame, limits));

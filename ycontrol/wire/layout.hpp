@@ -155,10 +155,7 @@ void layout(auto& io, Is<Edit::Extras> auto& m) {
     io.leaf("wave", m.wave);
 }
 
-void layout(auto& io, Is<Edit> auto& m) {
-    io.required("id", m.id);
-    io.oneOf("operation", m.operation, editOperations, true);
-    io.required("path", m.path);
+void layoutOfChange(auto& io, auto& m) {
     layout(io, m.hook);
     io.group("editvars", m.vars);
     io.any("newval", m.newValue);
@@ -167,6 +164,24 @@ void layout(auto& io, Is<Edit> auto& m) {
     io.any("keys", m.keys);
     io.list("child-edit", m.childEdits);
     io.ours(m.ours);
+}
+
+void layout(auto& io, Is<Edit> auto& m) {
+    io.required("id", m.id);
+    io.oneOf("operation", m.operation, editOperations, true);
+    io.required("path", m.path);
+    layoutOfChange(io, m);
+}
+
+void layout(auto& io, Is<EditsAhead::Entry> auto& m) {
+    io.oneOf("operation", m.operation, editOperations);
+    io.leaf("path", m.path);
+    layoutOfChange(io, m);
+}
+
+void layout(auto& io, Is<EditsAhead> auto& m) {
+    io.required("transaction-id", m.transactionId);
+    io.list("edit", m.edits);
 }
 
 void layout(auto& io, Is<StartTransaction::Extras> auto& m) {

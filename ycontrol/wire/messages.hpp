@@ -199,7 +199,18 @@ struct StartTransaction {
     bool isHookValidate = false;
     std::vector<Edit> edits{};
     std::optional<Extras> ours{};
-    std::string encodedEdits{};  ///< More to send, from appendEncoded(). They arrive as `edits`.
+    /// More to send, from appendEncoded(), in parts. They arrive as `edits`.
+    std::vector<std::string> encodedEdits{};
+};
+
+/// Some of the edits of the start-transaction that follows, so that a paced sub-agent can take them
+/// in as they come. An edit leaves out what the one before it has said.
+struct EditsAhead {
+    struct Entry : Edit {};
+
+    std::string transactionId{};
+    std::vector<Entry> edits{};
+    std::vector<std::string> encodedEdits{};
 };
 
 struct ContinueTransaction {
@@ -396,7 +407,8 @@ using Body =
                  TriggerReplay, LoadEvent, BundleLoadEvent, GetRequest, GetResponse, Notification,
                  RpcRequest, RpcResponse, ActionRequest, ActionResponse, TransactionStartHook,
                  TransactionCompleteHook, HookGetRequest, HookGetResponse, StreamCallbackEvent,
-                 CommitCompletenessHook, Piece, Credit, Progress, VerifyRequest, VerifyResponse>;
+                 CommitCompletenessHook, Piece, Credit, Progress, VerifyRequest, VerifyResponse,
+                 EditsAhead>;
 
 enum class MessageType : std::uint8_t {
     ServerEvent,
@@ -436,6 +448,7 @@ struct Message {
 [[nodiscard]] std::string_view nameOf(const Body& body);
 [[nodiscard]] std::string encode(const Message& message);
 void appendEncoded(std::string& out, const Edit& edit);
+void appendEncoded(std::string& out, const EditsAhead::Entry& edit);
 /// Throws an Error that names the fault. By then `message` holds as much of the envelope as was
 /// read. Limits are for what comes from a sub-agent.
 void decode(std::string_view frame, Message& message,

@@ -40,6 +40,8 @@ public:
     [[nodiscard]] std::string path() const;
     /// A leaf's value in canonical form. An identity reads "module:name".
     [[nodiscard]] const std::string& text() const;
+    /// The same without a copy. It lives as long as this does.
+    [[nodiscard]] std::string_view view() const;
 
     /// The first node at the path, or none. A name that the schema lacks throws an Error.
     [[nodiscard]] Data operator[](std::string_view path) const;
@@ -52,7 +54,7 @@ public:
     template <class T>
     [[nodiscard]] T as() const {
         if (!node_) throw Error("there is no value to read");
-        const auto& value = text();
+        const auto value = view();
         if constexpr (std::is_same_v<T, bool>) {
             return value != "false";
         } else if constexpr (std::is_arithmetic_v<T>) {
@@ -60,8 +62,10 @@ public:
             const auto read = std::from_chars(value.data(), value.data() + value.size(), number);
             if (read.ec == std::errc() && read.ptr == value.data() + value.size()) return number;
             throw Error(path() + " does not fit the type that it is read as");
-        } else {
+        } else if constexpr (std::is_same_v<T, std::string>) {
             return T(value);
+        } else {
+            return T(text());
         }
     }
 
