@@ -72,7 +72,7 @@ std::string noteOn(const model::Node& card) {
 
 /// A notification may lie below the entries that it is about.
 void bindEvent(const model::Schema& modules, model::Node& parent, const model::Element& element) {
-    const auto* schema = parent.schema().child(modules.moduleOf(element), element.name);
+    const auto* schema = parent.schema().child(modules.moduleOf(element), element.name());
     if (schema == nullptr || schema->isKey) return;
     auto& node = parent.insert(model::bindIdentity(parent, *schema, element));
     if (schema->kind == model::Kind::Notification) return bindReply(node, element);
@@ -139,7 +139,7 @@ void watch(Server& server, const Invocation& given) {
             if (message.root().child("netconf-capability-change") != nullptr) server.refresh();
             model::Node root(server.schema().root(), nullptr);
             for (const auto& child : message.root().children()) {
-                if (child.name != "eventTime") bindEvent(server.schema(), root, child);
+                if (child.name() != "eventTime") bindEvent(server.schema(), root, child);
             }
             printEvent(root,
                        base::parseTime(message.root().childText("eventTime")).value_or(base::now()),

@@ -37,7 +37,7 @@ model::Path configPath(Server& server, const std::string& text) {
 
 bool hasAttributes(const model::Element& element) {
     for (const auto& child : element.children()) {
-        if (child.attributes != nullptr || hasAttributes(child)) return true;
+        if (child.attributes() != nullptr || hasAttributes(child)) return true;
     }
     return false;
 }

@@ -12,7 +12,7 @@ Output::Output(const model::Schema& schema, model::Path operation, const model::
     operation.steps.back().schema = operation.target()->output;
     node = &operation.ensure(*root);
     if (content.first != nullptr &&
-        (content.first->name != "ok" || content.first->ns != model::netconfNs))
+        (content.first->name() != "ok" || content.first->ns() != model::netconfNs))
         bindReply(*node, content);
 }
 

@@ -43,10 +43,10 @@ Words disabledIn(const Element& entry, const model::ModuleSet& modules) {
     };
     add(entry);
     for (const auto& part : entry.children()) {
-        if (part.name == "submodule") add(part);
+        if (part.name() == "submodule") add(part);
     }
     for (const auto& feature : entry.children()) {
-        if (feature.name == "feature") std::erase(features, feature.text);
+        if (feature.name() == "feature") std::erase(features, feature.text());
     }
     return features;
 }
@@ -57,9 +57,9 @@ void bindReply(model::Node& node, const Element& element) {
     for (const auto& child : element.children()) {
         const auto& schema = model::resolveElement(node, child);
         if (schema.isKey) continue;
-        auto& bound = node.insert(schema.isPassword() && child.text == model::passwordMask
+        auto& bound = node.insert(schema.isPassword() && child.text() == model::passwordMask
                                       ? std::make_unique<model::Node>(
-                                            schema, &node, model::Value{std::string(child.text)})
+                                            schema, &node, model::Value{std::string(child.text())})
                                       : model::bindIdentity(node, schema, child));
         if (!schema.isTerminal()) bindReply(bound, child);
     }
@@ -143,7 +143,7 @@ void Server::download(const Element& listed) {
         if (entry.first == nullptr) continue;
         add(entry);
         for (const auto& part : entry.children()) {
-            if (part.name == "submodule") add(part);
+            if (part.name() == "submodule") add(part);
         }
     }
     for (std::span<model::ModuleFile> rest = modules.files; !rest.empty();) {
@@ -156,7 +156,7 @@ void Server::download(const Element& listed) {
         for (auto& file : some) file.text = session().receive().root().childText("data");
     }
     for (const auto& entry : listed.children()) {
-        if (entry.name != "module") continue;
+        if (entry.name() != "module") continue;
         modules.implemented.push_back({std::string(entry.childText("name")),
                                        std::string(entry.childText("revision")),
                                        disabledIn(entry, modules)});

@@ -19,7 +19,7 @@ constexpr double closeSeconds = 1;
 void requireNoError(const Element& reply) {
     Words lines;
     for (const auto& error : reply.children()) {
-        if (error.name != "rpc-error") continue;
+        if (error.name() != "rpc-error") continue;
         const auto path = error.childText("error-path");
         lines.push_back(
             fmt::format("{} ({})", error.childText("error-message"), error.childText("error-tag")));
@@ -37,7 +37,7 @@ Session::Session(const Address& address)
     : where_(address.host.empty() ? address.socket : address.host),
       timeout_(std::min(address.timeout, helloSeconds)),
       transport_(address.host.empty() ? openSocket(address.socket) : openSsh(address)) {
-    if (receive().root().name != "hello")
+    if (receive().root().name() != "hello")
         throw Failure(Unreachable, where_ + " does not speak NETCONF");
     transmit(base::xmlElement("hello",
                               "<capabilities><capability>urn:ietf:params:netconf:base:1.1</"
@@ -103,7 +103,7 @@ model::Document Session::receive(Progress* progress, bool waitsForever) {
     for (;;) {
         if (const auto text = deframer_.next()) {
             auto document = model::Document::fromXml(*text, model::noLimits);
-            if (document.root().name == "rpc-reply" && unanswered_ != 0) --unanswered_;
+            if (document.root().name() == "rpc-reply" && unanswered_ != 0) --unanswered_;
             requireNoError(document.root());
             return document;
         }

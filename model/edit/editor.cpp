@@ -70,7 +70,7 @@ void requireConfig(const Node& parent, const SchemaNode& schema) {
 }
 
 void refuseAttributes(const Node& parent, const SchemaNode& schema, const Element& element) {
-    for (const auto& attribute : Chain<Attribute>{element.attributes}) {
+    for (const auto& attribute : Chain<Attribute>{element.attributes()}) {
         if (attribute.name != "operation" && attribute.name != "insert") continue;
         throw badAttribute(Node(schema, &parent), std::string(attribute.name),
                            fmt::format("only NETCONF takes the attribute {}", attribute.name),
@@ -232,11 +232,11 @@ void Editor::editChildren(Node& parent, const Element& element, EditOperation in
 
 void Editor::editElement(Node& parent, const Element& element, EditOperation inherited) {
     const auto& schema = resolveElement(parent, element);
-    if (schema.isKey && element.attributes == nullptr) return;
+    if (schema.isKey && element.attributes() == nullptr) return;
     requireConfig(parent, schema);
     if (options_.refusesAttributes) refuseAttributes(parent, schema, element);
     // Ignoring such an attribute would turn a delete into a merge.
-    for (const auto& attribute : Chain<Attribute>{element.attributes}) {
+    for (const auto& attribute : Chain<Attribute>{element.attributes()}) {
         const auto wanted = attribute.name == "operation" ? netconfNs
                             : attribute.name == "insert"  ? yangNs
                                                           : attribute.ns;
@@ -262,7 +262,7 @@ void Editor::editElement(Node& parent, const Element& element, EditOperation inh
                      ? std::make_unique<Node>(schema, &parent)
                      : identify(parent, schema, element, operation);
     const auto placement =
-        element.attributes != nullptr ? placementOf(element, *named) : Placement();
+        element.attributes() != nullptr ? placementOf(element, *named) : Placement();
     // RFC 6243 section 4.5.2: this attribute returns a node to its default.
     if (const auto reset = element.attribute(defaultNs, "default");
         reset == "true" || reset == "1") {

@@ -6,7 +6,7 @@
 namespace backplane::model {
 
 bool isMask(const SchemaNode& schema, const Element& element) {
-    return schema.isPassword() && element.text == passwordMask;
+    return schema.isPassword() && element.text() == passwordMask;
 }
 
 void StoredPasswords::note(const Node* stored, const Element& element) {
@@ -44,7 +44,7 @@ void StoredPasswords::noteMaskedEntries(const Node& parent, const Element& eleme
         if (schema.kind != Kind::LeafList || !schema.isPassword()) continue;
         std::vector<const Element*> masks;
         for (const auto& given : element.children()) {
-            if (given.name == schema.name && isMask(schema, given)) masks.push_back(&given);
+            if (given.name() == schema.name && isMask(schema, given)) masks.push_back(&given);
         }
         if (masks.size() != parent.count(schema)) continue;
         auto mask = masks.begin();

@@ -15,12 +15,12 @@ namespace {
 
 /// RFC 6241 section 6.2.1: an element without a namespace matches in all of them.
 std::vector<const SchemaNode*> nodesNamed(const SchemaNode& parent, const Element& element) {
-    const bool anyModule = element.ns.empty() || element.ns == netconfNs;
+    const bool anyModule = element.ns().empty() || element.ns() == netconfNs;
     std::vector<const SchemaNode*> found;
     // Section 6.2.2: YANG data has no attributes, so an attribute match selects nothing.
-    if (element.attributes != nullptr) return found;
-    for (const auto* node : parent.named(element.name)) {
-        if (node->kind != Kind::Choice && (anyModule || node->module->ns == element.ns))
+    if (element.attributes() != nullptr) return found;
+    for (const auto* node : parent.named(element.name())) {
+        if (node->kind != Kind::Choice && (anyModule || node->module->ns == element.ns()))
             found.push_back(node);
     }
     return found;
@@ -28,10 +28,10 @@ std::vector<const SchemaNode*> nodesNamed(const SchemaNode& parent, const Elemen
 
 std::optional<std::string> matchValue(const SchemaNode& leaf, const Element& element) {
     try {
-        if (!leaf.types.empty()) return parseValue(leaf, element.text, &element).text;
+        if (!leaf.types.empty()) return parseValue(leaf, element.text(), &element).text;
     } catch (const base::Error&) {
-        return tryParseValue(leaf, base::trim(element.text))
-            .value_or(Value{std::string(element.text)})
+        return tryParseValue(leaf, base::trim(element.text()))
+            .value_or(Value{std::string(element.text())})
             .text;
     }
     return std::nullopt;
@@ -43,7 +43,7 @@ std::optional<Selection> compile(const SchemaNode& schema, const Element& elemen
     if (schema.kind == Kind::Any) return selection;
     for (const auto& child : element.children()) {
         const auto named = nodesNamed(schema, child);
-        if (child.first != nullptr || base::trim(child.text).empty()) {
+        if (child.first != nullptr || base::trim(child.text()).empty()) {
             selection.whole = false;
             for (const auto* node : named) {
                 if (auto below = compile(*node, child))

@@ -28,7 +28,7 @@ bool holdsOnlyIntegers(const SchemaNode& leaf) {
 
 Prefixes Prefixes::at(const Schema& schema, const Element* source) {
     Prefixes prefixes{&schema};
-    for (const auto& item : Chain<Namespace>{source != nullptr ? source->scope : nullptr}) {
+    for (const auto& item : Chain<Namespace>{source != nullptr ? source->scope() : nullptr}) {
         if (!item.prefix.empty())
             prefixes.declared.emplace(item.prefix, schema.moduleByNamespace(item.uri));
     }

@@ -39,7 +39,7 @@ const Module* Schema::moduleByQualifier(std::string_view qualifier) const {
 }
 
 const Module* Schema::moduleOf(const Element& element) const {
-    return element.isJson() ? module(element.ns) : moduleByNamespace(element.ns);
+    return element.isJson() ? module(element.ns()) : moduleByNamespace(element.ns());
 }
 
 bool Schema::isDerived(std::string_view identity, std::string_view base) const {

@@ -30,7 +30,7 @@ public:
         entries_.push_back({});  // libyang keeps an array's length just before its first item.
         const auto* unprefixed = schema.moduleByNamespace(source.resolve("").value_or(""));
         entries_.push_back({nullptr, (unprefixed != nullptr ? unprefixed : leaf.module)->compiled});
-        for (const auto& declared : Chain<Namespace>{source.scope}) {
+        for (const auto& declared : Chain<Namespace>{source.scope()}) {
             const auto* module = schema.moduleByNamespace(declared.uri);
             if (module == nullptr || declared.prefix.empty()) continue;
             if (source.resolve(declared.prefix) != declared.uri) continue;
@@ -129,7 +129,7 @@ std::uint32_t hintsFor(Syntax syntax) {
 }
 
 Value readAs(const SchemaNode& leaf, std::string_view text, const Element* source) {
-    const auto syntax = source != nullptr ? source->syntax : Syntax::String;
+    const auto syntax = source != nullptr ? source->syntax() : Syntax::String;
     const auto* type = typeOf(leaf);
     std::optional<PrefixTable> table;
     if (leaf.usesPrefixes && syntax == Syntax::Xml) table.emplace(leaf, *source, text);
@@ -195,7 +195,7 @@ ValueKind kindOf(const lysc_type& type) {
 }
 
 Value parseValue(const SchemaNode& leaf, std::string_view text, const Element* source) {
-    const auto syntax = source != nullptr ? source->syntax : Syntax::String;
+    const auto syntax = source != nullptr ? source->syntax() : Syntax::String;
     if (syntax != Syntax::Xml && base::findBadCharacter(text) != std::string_view::npos) {
         throw Error("invalid-value", "the value holds a control character or is not UTF-8");
     }

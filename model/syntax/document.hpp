@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <memory_resource>
@@ -45,21 +46,40 @@ struct Attribute {
 /// How an element was written: as XML, or as which kind of JSON value.
 enum class Syntax : std::uint8_t { Xml, Object, String, Number, Boolean, Null };
 
+/// What many elements of a document have in common.
+struct Tag {
+    std::string_view ns{};
+    std::string_view name{};
+    const Attribute* attributes = nullptr;
+    const Namespace* scope = nullptr;
+    Syntax syntax = Syntax::Xml;
+    bool inArray = false;
+};
+
+inline constexpr Tag noTag;
+
 /// An XML element or a JSON member, before any schema is applied. A JSON array becomes one
 /// element per item. Text that follows a child element becomes a child without a name.
 struct Element {
-    std::string_view ns;  ///< The namespace; in JSON, the module's name.
-    std::string_view name;
-    std::string_view text;
+    const Tag* tag = &noTag;
     const Element* first = nullptr;
     const Element* next = nullptr;
-    const Attribute* attributes = nullptr;
-    const Namespace* scope = nullptr;
+    const char* textStart = nullptr;
+    std::uint32_t textSize = 0;
     std::uint32_t line = 0;
-    Syntax syntax = Syntax::Xml;
-    bool inArray = false;
 
-    [[nodiscard]] bool isJson() const { return syntax != Syntax::Xml; }
+    /// The namespace; in JSON, the module's name.
+    [[nodiscard]] std::string_view ns() const { return tag->ns; }
+    [[nodiscard]] std::string_view name() const { return tag->name; }
+    [[nodiscard]] std::string_view text() const { return {textStart, textSize}; }
+    [[nodiscard]] const Attribute* attributes() const { return tag->attributes; }
+    [[nodiscard]] const Namespace* scope() const { return tag->scope; }
+    [[nodiscard]] Syntax syntax() const { return tag->syntax; }
+    [[nodiscard]] bool inArray() const { return tag->inArray; }
+    /// It must outlive the element. Throws if it has 4 GiB.
+    void setText(std::string_view kept);
+
+    [[nodiscard]] bool isJson() const { return syntax() != Syntax::Xml; }
     [[nodiscard]] Chain<Element> children() const { return {first}; }
     /// The first child with this local name, in any namespace.
     [[nodiscard]] const Element* child(std::string_view localName) const;
@@ -105,6 +125,11 @@ private:
     T& make(T item) {
         return *new (arena_->allocate(sizeof(T), alignof(T))) T(item);
     }
+    /// The tags that were made last, by a hash of their addresses.
+    using Tags = std::array<const Tag*, 256>;
+
+    /// One that is the same as `tag`, whose texts live as long as the document.
+    const Tag* share(const Tag& tag, Tags& known);
     std::string_view keep(std::string_view text) {
         if (text.empty()) return {};
         auto* copy = static_cast<char*>(arena_->allocate(text.size(), 1));

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 #include <set>
+#include <unordered_set>
 #include <vector>
 
 #include "base/error.hpp"
@@ -72,16 +73,18 @@ public:
     }
     bool key(string_t& text) override {
         auto& object = open_.back();
-        const auto member = document_.keep(text);
+        const auto known = names_.find(text);
+        const auto member =
+            known != names_.end() ? *known : *names_.insert(document_.keep(text)).first;
         if (!object.members.insert(member).second) {
             fail("malformed-message", fmt::format("member {} appears twice", base::inQuotes(text)));
         }
         const auto colon = member.starts_with('@') ? std::string_view::npos : member.find(':');
         object.module =
-            colon == std::string_view::npos ? object.element->ns : member.substr(0, colon);
+            colon == std::string_view::npos ? object.element->ns() : member.substr(0, colon);
         object.name = member.substr(colon + 1);
         // Ignoring these would turn a delete or a move into a merge.
-        if (object.element->name.starts_with('@') &&
+        if (object.element->name().starts_with('@') &&
             (object.name == "operation" || object.name == "insert")) {
             fail("unknown-attribute",
                  fmt::format("the annotation {} is not taken in JSON; use XML or YANG Patch",
@@ -135,30 +138,31 @@ private:
                                         freeValues, bytesOfAValue));
         }
         auto& element = document_.make(Element{});
-        element.syntax = syntax;
         element.line = line_;
         if (open_.empty()) {
             if (syntax != Syntax::Object) fail("malformed-message", "the JSON is not an object");
+            element.tag = document_.share({.syntax = syntax}, tags_);
             document_.root_ = &element;
             return element;
         }
         auto& parent = open_.back();
-        element.ns = parent.module;
-        element.name = parent.name;
-        element.inArray = parent.inArray;
+        element.tag = document_.share(
+            {parent.module, parent.name, nullptr, nullptr, syntax, parent.inArray}, tags_);
         // Annotations (RFC 7952) say nothing that is stored.
-        if (element.name.starts_with('@')) return element;
+        if (parent.name.starts_with('@')) return element;
         (parent.last != nullptr ? parent.last->next : parent.element->first) = &element;
         parent.last = &element;
         return element;
     }
 
     bool scalar(Syntax syntax, std::string_view text) {
-        add(syntax).text = document_.keep(text);
+        add(syntax).setText(document_.keep(text));
         return true;
     }
 
     Document document_;
+    Document::Tags tags_{};
+    std::unordered_set<std::string_view> names_;
     Limits limits_;
     std::size_t values_ = 0;
     std::size_t bytes_ = 0;

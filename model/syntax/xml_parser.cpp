@@ -161,11 +161,12 @@ private:
 
     void flushText(bool closing) {
         const auto& current = open_.back();
+        if (text_.size() > UINT32_MAX) return stop("too-big", "a value has 4 GiB or more");
         if (current.last == nullptr && (closing || !base::trim(text_).empty())) {
-            current.element->text = document_.keep(text_);
+            current.element->setText(document_.keep(text_));
         } else if (!base::trim(text_).empty()) {
             auto& loose = document_.make(Element{});
-            loose.text = document_.keep(text_);
+            loose.setText(document_.keep(text_));
             loose.line = line();
             append(loose);
         }
@@ -181,28 +182,28 @@ private:
             xmlSetStructuredErrorFunc(this, context_->sax->serror);
         }
         auto& element = document_.make(Element{});
-        element.ns = ns;
-        element.name = name;
+        Tag tag{ns, name};
         element.line = line();
         if (open_.empty()) {
             document_.root_ = &element;
         } else {
             flushText(false);
-            element.scope = open_.back().element->scope;
+            tag.scope = open_.back().element->scope();
             append(element);
         }
         for (std::size_t i = 0; i < declarations.size(); i += 2) {
-            element.scope = &document_.make(
-                Namespace{view(declarations[i]), view(declarations[i + 1]), element.scope});
+            tag.scope = &document_.make(
+                Namespace{view(declarations[i]), view(declarations[i + 1]), tag.scope});
         }
         for (std::size_t i = attributes.size(); i != 0; i -= 5) {
             const auto field = attributes.subspan(i - 5, 5);
             const std::string_view value(reinterpret_cast<const char*>(field[3]),
                                          std::size_t(field[4] - field[3]));
-            element.attributes =
+            tag.attributes =
                 &document_.make(Attribute{view(field[2]), view(field[1]), view(field[0]),
-                                          document_.keep(value), element.attributes});
+                                          document_.keep(value), tag.attributes});
         }
+        element.tag = document_.share(tag, tags_);
         open_.push_back({&element, nullptr});
         if (open_.size() > limits_.depth) {
             stop("too-big", fmt::format("elements are nested more than {} deep", limits_.depth));
@@ -215,6 +216,7 @@ private:
     }
 
     Document document_;
+    Document::Tags tags_{};
     Limits limits_;
     unsigned skipped_ = 0;
     std::size_t elements_ = 0;

@@ -45,7 +45,7 @@ Value readValue(const Node& parent, const SchemaNode& schema, const Element& ele
     }
     checkShape(parent, schema, element);
     try {
-        return parseValue(schema, element.text, &element);
+        return parseValue(schema, element.text(), &element);
     } catch (Error& error) {
         throw located(std::move(error).with("bad-element", schema.name), pathOf(parent, schema),
                       element);
@@ -65,47 +65,47 @@ void writeContent(std::string& out, const Schema& schema, const Element& element
 
 void writeElement(std::string& out, const Schema& schema, const Element& element,
                   const Namespace* known, std::optional<std::string_view> contextNs) {
-    auto ns = element.ns;
+    auto ns = element.ns();
     if (element.isJson()) {
-        const auto* module = schema.module(element.ns);
-        if (!isNameOfXml(element.name) || module == nullptr) {
+        const auto* module = schema.module(element.ns());
+        if (!isNameOfXml(element.name()) || module == nullptr) {
             throw located({"invalid-value",
                            fmt::format("member {} of anydata needs a YANG name in a loaded module",
-                                       base::inQuotes(element.name))},
+                                       base::inQuotes(element.name()))},
                           "", element);
         }
         ns = module->ns;
     }
-    out.append("<").append(element.name);
+    out.append("<").append(element.name());
     if (ns != contextNs) base::appendXmlAttribute(out, "xmlns", ns);
     // Values may use any prefix in scope, so each that appears below is declared again.
     std::string body;
-    for (const auto& attribute : Chain<Attribute>{element.attributes}) {
+    for (const auto& attribute : Chain<Attribute>{element.attributes()}) {
         base::appendXmlAttribute(body,
                                  fmt::format("{}{}{}", attribute.prefix,
                                              attribute.prefix.empty() ? "" : ":", attribute.name),
                                  attribute.value);
     }
     body += '>';
-    writeContent(body, schema, element, element.scope, ns);
+    writeContent(body, schema, element, element.scope(), ns);
     std::set<std::string_view> declared{""};
-    for (const auto* item = element.scope; item != known && item != nullptr; item = item->next) {
+    for (const auto* item = element.scope(); item != known && item != nullptr; item = item->next) {
         if (declared.insert(item->prefix).second &&
             body.find(fmt::format("{}:", item->prefix)) != std::string::npos) {
             base::appendXmlAttribute(out, fmt::format("xmlns:{}", item->prefix), item->uri);
         }
     }
-    out.append(body).append("</").append(element.name).append(">");
+    out.append(body).append("</").append(element.name()).append(">");
 }
 
 void writeContent(std::string& out, const Schema& schema, const Element& element,
                   const Namespace* known, std::optional<std::string_view> contextNs) {
-    if (element.isJson() && base::findBadCharacter(element.text) != std::string_view::npos)
+    if (element.isJson() && base::findBadCharacter(element.text()) != std::string_view::npos)
         throw located({"invalid-value", "a value holds a control character"}, "", element);
-    base::appendXmlText(out, element.text);
+    base::appendXmlText(out, element.text());
     for (const auto& child : element.children()) {
-        if (child.name.empty() && !child.isJson()) {
-            base::appendXmlText(out, child.text);
+        if (child.name().empty() && !child.isJson()) {
+            base::appendXmlText(out, child.text());
         } else {
             writeElement(out, schema, child, known, contextNs);
         }
@@ -114,11 +114,11 @@ void writeContent(std::string& out, const Schema& schema, const Element& element
 
 bool isWrapper(const Element& element) {
     const bool named =
-        element.name == "config" || element.name == "data" || element.name == "rpc-reply";
-    return named && (element.ns.empty() || element.ns == netconfNs ||
-                     element.ns == "ietf-restconf" || element.ns == "ietf-netconf" ||
-                     element.ns == "urn:ietf:params:xml:ns:yang:ietf-restconf" ||
-                     element.ns == "urn:ietf:params:xml:ns:yang:ietf-netconf-nmda");
+        element.name() == "config" || element.name() == "data" || element.name() == "rpc-reply";
+    return named && (element.ns().empty() || element.ns() == netconfNs ||
+                     element.ns() == "ietf-restconf" || element.ns() == "ietf-netconf" ||
+                     element.ns() == "urn:ietf:params:xml:ns:yang:ietf-restconf" ||
+                     element.ns() == "urn:ietf:params:xml:ns:yang:ietf-netconf-nmda");
 }
 
 /// Several top-level elements are not one XML document, so they are given a root.
@@ -152,51 +152,55 @@ Document parseConfig(std::string_view bytes) {
 
 const SchemaNode& resolveElement(const Node& parent, const Element& element) {
     const auto& above = parent.schema();
-    const auto namesakes = above.named(element.name);
+    const auto namesakes = above.named(element.name());
     for (const auto* node : namesakes) {
         const auto& module = *node->module;
-        if (node->isData() && element.ns == (element.isJson() ? module.name : module.ns))
+        if (node->isData() && element.ns() == (element.isJson() ? module.name : module.ns))
             return *node;
     }
     const auto where = above.kind == Kind::Root ? "at the top level" : "in " + above.name;
-    if (element.name.empty()) {
-        throw located({"bad-element", fmt::format("text {} is not allowed {}",
-                                                  base::inQuotes(base::trim(element.text)), where)},
-                      pathOf(parent), element);
+    if (element.name().empty()) {
+        throw located(
+            {"bad-element", fmt::format("text {} is not allowed {}",
+                                        base::inQuotes(base::trim(element.text())), where)},
+            pathOf(parent), element);
     }
     const auto* namesake = !namesakes.empty() && namesakes[0]->isData() ? namesakes[0] : nullptr;
-    auto message = fmt::format("the schema has no node {} {}", base::inQuotes(element.name), where);
+    auto message =
+        fmt::format("the schema has no node {} {}", base::inQuotes(element.name()), where);
     if (namesake == nullptr) {
-        message += suggestChild(above, element.name);
+        message += suggestChild(above, element.name());
     } else {
         message += element.isJson()
                        ? fmt::format("; write {}:{}", namesake->module->name, namesake->name)
-                       : fmt::format(" in namespace {}; use {}", base::inQuotes(element.ns),
+                       : fmt::format(" in namespace {}; use {}", base::inQuotes(element.ns()),
                                      namesake->module->ns);
     }
-    Error error = Error("unknown-element", message).with("bad-element", std::string(element.name));
+    Error error =
+        Error("unknown-element", message).with("bad-element", std::string(element.name()));
     const auto* any = above.owned.empty() ? above.module : above.owned[0]->module;
-    if (!element.isJson() && !element.ns.empty() && element.ns != netconfNs && any != nullptr &&
+    if (!element.isJson() && !element.ns().empty() && element.ns() != netconfNs && any != nullptr &&
         any->schema->moduleOf(element) == nullptr) {
         error.tag = "unknown-namespace";
         error.message = fmt::format("no loaded module has namespace {}, used by {}",
-                                    base::inQuotes(element.ns), base::inQuotes(element.name));
-        error.info.push_back({"bad-namespace", std::string(element.ns)});
+                                    base::inQuotes(element.ns()), base::inQuotes(element.name()));
+        error.info.push_back({"bad-namespace", std::string(element.ns())});
     }
     throw located(std::move(error), above.kind == Kind::Root ? "" : pathOf(parent), element);
 }
 
 void checkShape(const Node& parent, const SchemaNode& schema, const Element& element) {
     if (schema.kind == Kind::Any) return;
-    if (element.inArray && !schema.isMultiple() && element.syntax != Syntax::Null) {
+    if (element.inArray() && !schema.isMultiple() && element.syntax() != Syntax::Null) {
         throw badElement(parent, schema, element,
                          schema.name + " is not a list, so it takes no array");
     }
     if (schema.isTerminal()) {
-        if (element.first == nullptr && element.syntax != Syntax::Object) return;
+        if (element.first == nullptr && element.syntax() != Syntax::Object) return;
         throw badElement(parent, schema, element, schema.name + " takes a value, not child nodes");
     }
-    if (element.isJson() ? element.syntax != Syntax::Object : !base::trim(element.text).empty()) {
+    if (element.isJson() ? element.syntax() != Syntax::Object
+                         : !base::trim(element.text()).empty()) {
         throw badElement(parent, schema, element, schema.name + " takes child nodes, not a value");
     }
 }
@@ -208,7 +212,7 @@ NodePtr bindIdentity(const Node& parent, const SchemaNode& schema, const Element
     auto node = std::make_unique<Node>(schema, &parent);
     for (const auto* key : schema.keys) {
         for (const auto& child : element.children()) {
-            if (child.name != key->name || &resolveElement(*node, child) != key) continue;
+            if (child.name() != key->name || &resolveElement(*node, child) != key) continue;
             if (node->first(*key) != nullptr)
                 throw badElement(*node, *key, child, "key " + key->name + " is given twice");
             node->insert(std::make_unique<Node>(*key, node.get(), readValue(*node, *key, child)));
@@ -278,9 +282,9 @@ ConfigText::ConfigText(std::string_view bytes)
            isWrapper(*config_.first)) {
         config_ = Element(*config_.first);
     }
-    if (!base::trim(config_.text).empty()) {
+    if (!base::trim(config_.text()).empty()) {
         throw located({"bad-element", fmt::format("text {} is not configuration",
-                                                  base::inQuotes(base::trim(config_.text)))},
+                                                  base::inQuotes(base::trim(config_.text())))},
                       "", config_);
     }
 }

@@ -193,27 +193,28 @@ bool xml(std::string& out, const Node& node, const Level& above, const PrintOpti
 void anyAsJson(std::string& out, const Element& element, const Schema& schema,
                std::string_view contextNs) {
     if (element.first == nullptr) {
-        base::appendJsonString(out, element.text);
+        base::appendJsonString(out, element.text());
         return;
     }
     std::vector<std::vector<const Element*>> groups;
     std::map<std::pair<std::string_view, std::string_view>, std::size_t> indexes;
     for (const auto& child : element.children()) {
-        if (child.name.empty()) continue;
-        const auto [entry, isNew] = indexes.try_emplace({child.ns, child.name}, groups.size());
+        if (child.name().empty()) continue;
+        const auto [entry, isNew] = indexes.try_emplace({child.ns(), child.name()}, groups.size());
         (isNew ? groups.emplace_back() : groups[entry->second]).push_back(&child);
     }
     out += '{';
     for (const auto& group : groups) {
         const auto& first = *group[0];
-        const auto* module = first.ns != contextNs ? schema.moduleByNamespace(first.ns) : nullptr;
+        const auto* module =
+            first.ns() != contextNs ? schema.moduleByNamespace(first.ns()) : nullptr;
         if (&group != groups.data()) out += ',';
         base::appendJsonString(
-            out, (module != nullptr ? module->name + ":" : "") + std::string(first.name));
+            out, (module != nullptr ? module->name + ":" : "") + std::string(first.name()));
         out += group.size() > 1 ? ":[" : ":";
         for (const auto* item : group) {
             if (item != &first) out += ',';
-            anyAsJson(out, *item, schema, first.ns);
+            anyAsJson(out, *item, schema, first.ns());
         }
         if (group.size() > 1) out += ']';
     }

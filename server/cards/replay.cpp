@@ -132,7 +132,7 @@ Task<> Replayer::seed(Subsystem& subsystem) {
             model::Element config;
             top.next = nullptr;
             config.first = &top;
-            if (!used.contains(top.ns)) model::Editor(changes).apply(config);
+            if (!used.contains(top.ns())) model::Editor(changes).apply(config);
         }
         model::settle(changes, 0);
     };

@@ -101,7 +101,7 @@ model::ModuleSet modulesFromText(std::string_view text) {
         const std::string name(item.childText("name"));
         const std::string revision(item.childText("revision"));
         if (const auto* source = item.child("text")) {
-            modules.files.push_back({name, revision, std::string(source->text)});
+            modules.files.push_back({name, revision, std::string(source->text())});
         } else {
             modules.implemented.push_back({name, revision,
                                            base::split(item.childText("disabled-features"), ' '),

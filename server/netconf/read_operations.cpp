@@ -14,15 +14,15 @@ model::Page pageOf(const model::Element& parameters) {
     std::map<std::string_view, std::optional<std::string_view>> given{
         {"limit", {}}, {"offset", {}}, {"cursor", {}}};
     for (const auto& parameter : parameters.children()) {
-        const auto known = given.find(parameter.name);
+        const auto known = given.find(parameter.name());
         if (known == given.end()) {
-            throw badParameter("operation-not-supported", parameter.name,
+            throw badParameter("operation-not-supported", parameter.name(),
                                "list-pagination takes limit, offset and cursor, not " +
-                                   base::inQuotes(parameter.name));
+                                   base::inQuotes(parameter.name()));
         }
-        if (std::exchange(known->second, parameter.text))
-            throw badParameter("bad-element", parameter.name,
-                               fmt::format("{} is given twice", parameter.name));
+        if (std::exchange(known->second, parameter.text()))
+            throw badParameter("bad-element", parameter.name(),
+                               fmt::format("{} is given twice", parameter.name()));
     }
     return model::Page::parse(given["limit"], given["offset"], given["cursor"]);
 }
@@ -40,11 +40,11 @@ Read readFor(const Rpc& rpc, const std::string& fallbackDefaults) {
 
 std::optional<base::Time> timeOf(const Rpc& rpc, std::string_view name) {
     const auto* given = rpc.find(name);
-    const auto time = given != nullptr ? base::parseTime(base::trim(given->text)) : std::nullopt;
+    const auto time = given != nullptr ? base::parseTime(base::trim(given->text())) : std::nullopt;
     if (given == nullptr || time) return time;
-    throw badParameter(
-        "bad-element", name,
-        fmt::format("{} is not a time such as 2026-01-31T12:00:00Z", base::inQuotes(given->text)));
+    throw badParameter("bad-element", name,
+                       fmt::format("{} is not a time such as 2026-01-31T12:00:00Z",
+                                   base::inQuotes(given->text())));
 }
 
 Task<std::string> reply(Rpc& rpc, Read request, std::string startTag) {
@@ -109,7 +109,7 @@ Task<std::string> getData(Rpc& rpc) {
 // RFC 6022 section 3.1.
 Task<std::string> getSchema(Rpc& rpc) {
     co_return schemaReply(rpc.service.schema(),
-                          std::string(base::trim(rpc.need("identifier").text)),
+                          std::string(base::trim(rpc.need("identifier").text())),
                           rpc.operation.childText("version"), rpc.operation.childText("format"));
 }
 

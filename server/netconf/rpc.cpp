@@ -52,20 +52,20 @@ std::vector<std::string> namesOf(const std::vector<const model::SchemaNode*>& no
 
 void checkParameters(const Rpc& rpc) {
     for (const auto& given : rpc.operation.children()) {
-        if (given.name == "list-pagination" &&
+        if (given.name() == "list-pagination" &&
             rpc.schema->child(nullptr, "with-defaults") != nullptr &&
             rpc.schema->name.starts_with("get"))
             continue;
-        const auto* known = rpc.schema->child(nullptr, given.name);
+        const auto* known = rpc.schema->child(nullptr, given.name());
         if (known == nullptr || !known->isData()) {
             throw badParameter(
-                "unknown-element", given.name,
+                "unknown-element", given.name(),
                 fmt::format("{} has no parameter {}{}", rpc.schema->name,
-                            base::inQuotes(given.name),
-                            base::suggest(given.name, namesOf(rpc.schema->children))));
+                            base::inQuotes(given.name()),
+                            base::suggest(given.name(), namesOf(rpc.schema->children))));
         }
-        if (!known->isMultiple() && rpc.find(given.name) != &given)
-            throw badParameter("bad-element", given.name, known->name + " is given twice");
+        if (!known->isMultiple() && rpc.find(given.name()) != &given)
+            throw badParameter("bad-element", given.name(), known->name + " is given twice");
     }
 }
 
@@ -74,19 +74,19 @@ const Element& findAction(const model::Node& parent, const Element& container, m
     const Element* next = nullptr;
     for (const auto& child : container.children()) {
         const auto* known = parent.schema().child(
-            path.steps.empty() ? nullptr : parent.schema().module, child.name);
+            path.steps.empty() ? nullptr : parent.schema().module, child.name());
         if (known != nullptr && known->isKey) continue;
         if (next != nullptr)
-            throw badParameter("bad-element", child.name,
+            throw badParameter("bad-element", child.name(),
                                "an action request must lead to one action alone");
         next = &child;
     }
     if (next == nullptr)
-        throw badParameter("missing-element", container.name, "the request names no action");
+        throw badParameter("missing-element", container.name(), "the request names no action");
     for (const auto* action : path.steps.empty() ? std::span<const model::SchemaNode* const>()
                                                  : std::span(parent.schema().operations)) {
-        if (action->kind != model::Kind::Operation || action->name != next->name ||
-            action->module->ns != next->ns)
+        if (action->kind != model::Kind::Operation || action->name != next->name() ||
+            action->module->ns != next->ns())
             continue;
         path.steps.push_back({action});
         return *next;
@@ -122,9 +122,9 @@ std::vector<std::string> Rpc::values(std::string_view name) const {
     std::vector<std::string> found;
     for (const auto& given : operation.children()) {
         try {
-            if (given.name == name)
+            if (given.name() == name)
                 found.push_back(
-                    model::parseValue(*schema->child(nullptr, name), given.text, &given).text);
+                    model::parseValue(*schema->child(nullptr, name), given.text(), &given).text);
         } catch (const Error& error) {
             throw badParameter("invalid-value", name, fmt::format("{}: {}", name, error.message));
         }
@@ -142,8 +142,8 @@ const Element& Rpc::choice(std::string_view name, std::string_view allowed) cons
     if (chosen == nullptr || chosen->next != nullptr)
         throw badParameter("missing-element", name,
                            fmt::format("{} must hold one of: {}", name, allowed));
-    if (std::ranges::count(base::split(allowed, ' '), chosen->name) != 0) return *chosen;
-    throw badParameter("invalid-value", chosen->name,
+    if (std::ranges::count(base::split(allowed, ' '), chosen->name()) != 0) return *chosen;
+    throw badParameter("invalid-value", chosen->name(),
                        fmt::format("the {} of {} must be one of: {}", name, schema->name, allowed));
 }
 
@@ -153,7 +153,7 @@ std::string Rpc::datastoreOf(const Element& element) const {
                             .child(service.schema().module("ietf-netconf-nmda"), "get-data")
                             ->child(nullptr, "datastore");
     try {
-        const auto identity = model::parseValue(leaf, element.text, &element).text;
+        const auto identity = model::parseValue(leaf, element.text(), &element).text;
         return identity.substr(identity.find(':') + 1);
     } catch (const Error& error) {
         throw badParameter("invalid-value", "datastore", error.message);
@@ -161,11 +161,11 @@ std::string Rpc::datastoreOf(const Element& element) const {
 }
 
 Target Rpc::targetOf(const Element& named) const {
-    const auto name = named.name == "datastore" ? datastoreOf(named) : std::string(named.name);
+    const auto name = named.name() == "datastore" ? datastoreOf(named) : std::string(named.name());
     if (name == "running") return Target::Running;
     if (name == "candidate") return Target::Candidate;
     if (name == "startup" && options.withStartup) return Target::Startup;
-    throw badParameter("invalid-value", named.name,
+    throw badParameter("invalid-value", named.name(),
                        name == "startup" ? "there is no startup datastore: running persists by "
                                            "itself, unless the server has --with-startup"
                                          : fmt::format("{} does not apply to the datastore {}",
@@ -180,12 +180,12 @@ Filter Rpc::filter() const {
         if (given != nullptr)
             throw badParameter("bad-element", "xpath-filter",
                                "give a subtree filter or an XPath filter, not both");
-        parsed.xpath.emplace(std::string(xpath->text), model::Prefixes::at(modules, xpath));
+        parsed.xpath.emplace(std::string(xpath->text()), model::Prefixes::at(modules, xpath));
     }
     if (given == nullptr) return parsed;
     const auto attribute = [&](std::string_view name) {
         const auto found = given->attribute(netconfNs, name);
-        return found ? found : given->attribute(given->ns, name);
+        return found ? found : given->attribute(given->ns(), name);
     };
     const auto select = attribute("select");
     const auto type = attribute("type").value_or(select ? "xpath" : "subtree");
@@ -208,25 +208,26 @@ Task<std::string> execute(Rpc& rpc) {
     const auto& schema = rpc.service.schema();
     const auto& operation = rpc.operation;
     model::Path path;
-    if (operation.name == "action" && operation.ns == "urn:ietf:params:xml:ns:yang:1") {
+    if (operation.name() == "action" && operation.ns() == "urn:ietf:params:xml:ns:yang:1") {
         const auto& input = findAction(model::Node(schema.root(), nullptr), operation, path);
         return callModelled(rpc, std::move(path), input);
     }
-    const auto* module = schema.moduleByNamespace(operation.ns.empty() ? netconfNs : operation.ns);
-    rpc.schema = module != nullptr ? schema.root().child(module, operation.name) : nullptr;
+    const auto* module =
+        schema.moduleByNamespace(operation.ns().empty() ? netconfNs : operation.ns());
+    rpc.schema = module != nullptr ? schema.root().child(module, operation.name()) : nullptr;
     if (rpc.schema == nullptr || rpc.schema->kind != model::Kind::Operation) {
-        const auto* namesake = schema.root().child(nullptr, operation.name);
+        const auto* namesake = schema.root().child(nullptr, operation.name());
         const auto hint = namesake != nullptr && namesake->kind == model::Kind::Operation
                               ? "; use namespace " + namesake->module->ns
-                              : base::suggest(operation.name, namesOf(schema.root().operations));
+                              : base::suggest(operation.name(), namesOf(schema.root().operations));
         throw badParameter(
-            "operation-not-supported", operation.name,
+            "operation-not-supported", operation.name(),
             fmt::format("there is no operation {} in namespace {}{}",
-                        base::inQuotes(operation.name), base::inQuotes(operation.ns), hint));
+                        base::inQuotes(operation.name()), base::inQuotes(operation.ns()), hint));
     }
     path.steps.push_back({rpc.schema});
     const auto* own = std::ranges::find_if(operations, [&](const Operation& item) {
-        return item.name == operation.name && item.module == module->name;
+        return item.name == operation.name() && item.module == module->name;
     });
     if (own == operations.end()) return callModelled(rpc, std::move(path), operation);
     if (own->handler != closeSession) rpc.service.requireExec(rpc.client, path);

@@ -23,11 +23,11 @@ constexpr int requestsPerTurn = 16;
 std::string echoedAttributes(const Element& rpc) {
     std::string out;
     std::set<std::string_view> declared{"", "xml"};
-    for (const auto& scope : model::Chain<model::Namespace>{rpc.scope}) {
+    for (const auto& scope : model::Chain<model::Namespace>{rpc.scope()}) {
         if (declared.insert(scope.prefix).second)
             base::appendXmlAttribute(out, fmt::format("xmlns:{}", scope.prefix), scope.uri);
     }
-    for (const auto& attribute : model::Chain<model::Attribute>{rpc.attributes}) {
+    for (const auto& attribute : model::Chain<model::Attribute>{rpc.attributes()}) {
         base::appendXmlAttribute(out,
                                  attribute.prefix.empty()
                                      ? std::string(attribute.name)
@@ -38,11 +38,11 @@ std::string echoedAttributes(const Element& rpc) {
 }
 
 const Element& operationIn(const Element& rpc) {
-    if (rpc.name != "rpc" || (rpc.ns != netconfNs && !rpc.ns.empty())) {
+    if (rpc.name() != "rpc" || (rpc.ns() != netconfNs && !rpc.ns().empty())) {
         throw Error("unknown-element", fmt::format("expected rpc in namespace {}, not {}",
-                                                   netconfNs, base::inQuotes(rpc.name)))
+                                                   netconfNs, base::inQuotes(rpc.name())))
             .layer("rpc")
-            .with("bad-element", std::string(rpc.name));
+            .with("bad-element", std::string(rpc.name()));
     }
     if (!rpc.attribute(netconfNs, "message-id")) {
         throw Error("missing-attribute", "rpc needs the attribute message-id")
@@ -57,7 +57,7 @@ const Element& operationIn(const Element& rpc) {
     if (rpc.first->next == nullptr) return *rpc.first;
     throw Error("unknown-element", "rpc holds more than one operation")
         .layer("rpc")
-        .with("bad-element", std::string(rpc.first->next->name));
+        .with("bad-element", std::string(rpc.first->next->name()));
 }
 
 std::string replyTag(const std::string& attributes) {
@@ -176,14 +176,14 @@ void Session::notify(base::Time time, const model::Node& root, const model::Prin
 void Session::takeHello(const std::string& text) {
     const auto document = model::Document::fromXml(text, {unsigned(sessions.options.maxDepth)});
     const auto& hello = document.root();
-    const auto* list = hello.name == "hello" ? hello.child("capabilities") : nullptr;
+    const auto* list = hello.name() == "hello" ? hello.child("capabilities") : nullptr;
     if (list == nullptr)
         throw Error("malformed-message", "the first message must be a hello with capabilities");
     if (hello.child("session-id") != nullptr)
         throw Error("malformed-message", "a client's hello must not have a session-id");
     std::set<std::string_view> offered;
     for (const auto& capability : list->children())
-        offered.insert(base::trim(capability.text.substr(0, capability.text.find('?'))));
+        offered.insert(base::trim(capability.text().substr(0, capability.text().find('?'))));
     // Old clients give the namespace in place of the capability.
     if (!offered.contains(base11) && !offered.contains(base10) && !offered.contains(netconfNs)) {
         throw Error("malformed-message",

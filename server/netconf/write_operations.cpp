@@ -17,7 +17,7 @@ fs::path fileOf(const Rpc& rpc, const Element& url) {
     if (rpc.options.urlDir.empty())
         throw badParameter("operation-not-supported", "url",
                            "URLs are off; the server needs --url-dir");
-    const auto text = base::trim(url.text);
+    const auto text = base::trim(url.text());
     const auto folder = fs::weakly_canonical(rpc.options.urlDir);
     auto rest = text.starts_with("file:") ? text.substr(5) : "";
     if (rest.starts_with("//localhost/")) rest.remove_prefix(11);
@@ -39,7 +39,7 @@ fs::path fileOf(const Rpc& rpc, const Element& url) {
 class Given {
 public:
     Given(const Rpc& rpc, const Element& element) : config_(&element) {
-        if (element.name != "url") return;
+        if (element.name() != "url") return;
         const auto file = fileOf(rpc, element);
         if (!is_regular_file(file))
             throw badParameter("invalid-value", "url",
@@ -58,7 +58,7 @@ private:
     const Element* config_;
 };
 
-bool isGiven(const Element& source) { return source.name == "config" || source.name == "url"; }
+bool isGiven(const Element& source) { return source.name() == "config" || source.name() == "url"; }
 
 const Element& contentOf(const Rpc& rpc) {
     if (rpc.find("url") == nullptr) return rpc.need("config");
@@ -126,18 +126,18 @@ Task<std::string> editData(Rpc& rpc) { return edit(rpc, rpc.targetOf(rpc.need("d
 Task<std::string> copyConfig(Rpc& rpc) {
     const auto& target = rpc.choice("target", "running candidate startup url");
     const auto& source = rpc.choice("source", "running candidate startup url config");
-    if (source.name == target.name &&
-        (source.name != "url" || fileOf(rpc, source) == fileOf(rpc, target))) {
+    if (source.name() == target.name() &&
+        (source.name() != "url" || fileOf(rpc, source) == fileOf(rpc, target))) {
         throw badParameter("invalid-value", "target", "the source and the target are the same");
     }
-    if (target.name == "url") {
+    if (target.name() == "url") {
         const auto file = fileOf(rpc, target);
         const auto text = co_await sourceText(rpc, source, true);
         base::writeFile(file, fmt::format("<config xmlns=\"{}\">{}</config>\n", netconfNs, text));
         rpc.sessionService.record(rpc.client, "edit", file.string());
     } else if (rpc.targetOf(target) == Target::Startup) {
         std::optional<std::string> text;
-        if (source.name != "running") text = co_await sourceText(rpc, source, false);
+        if (source.name() != "running") text = co_await sourceText(rpc, source, false);
         co_await rpc.sessionService.replaceStartup(rpc.client, std::move(text));
     } else {
         std::optional<Given> given;
@@ -159,7 +159,7 @@ Task<std::string> copyConfig(Rpc& rpc) {
 
 Task<std::string> deleteConfig(Rpc& rpc) {
     const auto& target = rpc.choice("target", "startup url");
-    if (target.name == "url") {
+    if (target.name() == "url") {
         const auto file = fileOf(rpc, target);
         if (!is_regular_file(file) || !fs::remove(file))
             throw badParameter("invalid-value", "url",
@@ -178,7 +178,7 @@ Task<std::string> validate(Rpc& rpc) {
     if (isGiven(source)) {
         co_await rpc.inSlices([&] { given.emplace(rpc, source); });
         request.goal = ValidateConfig{&given.value().config()};
-    } else if (source.name != "datastore" || rpc.datastoreOf(source) != "intended") {
+    } else if (source.name() != "datastore" || rpc.datastoreOf(source) != "intended") {
         request.goal = Validate{rpc.targetOf(source)};
     }
     co_await rpc.service.write(std::move(request));

@@ -24,7 +24,7 @@ model::NodePtr entryFrom(const Node& parent, const SchemaNode& list,
             entry.values.element != nullptr ? entry.values.element->child(key->name) : nullptr;
         for (const auto& given :
              model::Chain<Element>{found == nullptr ? entry.keys.content() : nullptr}) {
-            if (given.name == key->name) found = &given;
+            if (given.name() == key->name) found = &given;
         }
         if (found == nullptr)
             throw Error("missing-element", "an entry lacks its key " + key->name)

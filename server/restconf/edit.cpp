@@ -49,30 +49,36 @@ Payload::Payload(const Element& given, const Path& target,
                  std::optional<std::string_view> inherited) {
     if (target.steps.empty()) {
         requireName(copies_.emplace_back(given), "data", "ietf-restconf", restconfNs);
-        if (given.isJson() ? given.syntax != model::Syntax::Object
-                           : !base::trim(given.text).empty())
+        if (given.isJson() ? given.syntax() != model::Syntax::Object
+                           : !base::trim(given.text()).empty())
             throw badRequest("data takes child nodes, not a value");
         return;
     }
     const auto& schema = *target.target();
-    auto& top =
-        given.ns == inherited ? copy(given, given.ns, *schema.module) : copies_.emplace_back(given);
+    auto& top = given.ns() == inherited ? copy(given, given.ns(), *schema.module)
+                                        : copies_.emplace_back(given);
     requireName(top, schema.name, schema.module->name, schema.module->ns);
     keys_ = target.steps.back().values();
     for (std::size_t i = 0; i < schema.keys.size(); ++i) {
         const auto& key = *schema.keys[i];
         bool isGiven = false;
         for (const auto& child : top.children())
-            isGiven |= child.name == key.name && (child.ns == top.ns || child.ns.empty());
-        if (!isGiven)
-            top.first = &copies_.emplace_back(
-                Element{key.module->ns, key.name, keys_[i], nullptr, top.first});
+            isGiven |= child.name() == key.name && (child.ns() == top.ns() || child.ns().empty());
+        if (isGiven) continue;
+        auto& added = copies_.emplace_back(
+            Element{&tags_.emplace_back(model::Tag{key.module->ns, key.name}), nullptr, top.first});
+        added.setText(keys_[i]);
+        top.first = &added;
     }
 }
 
 Element& Payload::copy(const Element& element, std::string_view from, const model::Module& module) {
     auto& made = copies_.emplace_back(element);
-    if (made.ns == from) made.ns = made.isJson() ? module.name : module.ns;
+    if (made.ns() == from) {
+        auto& tag = tags_.emplace_back(*made.tag);
+        tag.ns = made.isJson() ? module.name : module.ns;
+        made.tag = &tag;
+    }
     const auto** link = &made.first;
     for (const auto& child : element.children()) {
         auto& copied = copy(child, from, module);

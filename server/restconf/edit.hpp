@@ -24,6 +24,7 @@ private:
 
     model::Keys keys_;
     std::deque<model::Element> copies_;
+    std::deque<model::Tag> tags_;
 };
 
 /// `point` is the path of an entry, from `base` on.

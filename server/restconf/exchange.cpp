@@ -28,14 +28,15 @@ Refusal notFound(std::string message) { return {404, "invalid-value", std::move(
 
 void requireName(const model::Element& element, std::string_view name, std::string_view module,
                  std::string_view ns) {
-    if (element.name == name && element.ns == (element.isJson() ? module : ns)) return;
+    if (element.name() == name && element.ns() == (element.isJson() ? module : ns)) return;
     throw badRequest(
         element.isJson()
-            ? fmt::format("expected the member \"{}:{}\", not {}", module, name,
-                          base::inQuotes(fmt::format("{}{}{}", element.ns,
-                                                     element.ns.empty() ? "" : ":", element.name)))
+            ? fmt::format(
+                  "expected the member \"{}:{}\", not {}", module, name,
+                  base::inQuotes(fmt::format("{}{}{}", element.ns(),
+                                             element.ns().empty() ? "" : ":", element.name())))
             : fmt::format("expected <{}> in namespace {}, not {} in {}", name, ns,
-                          base::inQuotes(element.name), base::inQuotes(element.ns)));
+                          base::inQuotes(element.name()), base::inQuotes(element.ns())));
 }
 
 Exchange::Exchange(Slices& runner, const Options& flags, Service& served, http::Request& given)

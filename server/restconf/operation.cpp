@@ -33,8 +33,8 @@ Task<Response> invoke(Exchange& exchange, model::Path operation) {
     if (!text.empty() && text != "{}") input = co_await exchange.body();
     if (input != nullptr) {
         requireName(*input, "input", module.name, module.ns);
-        if (input->isJson() ? input->syntax != model::Syntax::Object
-                            : !base::trim(input->text).empty())
+        if (input->isJson() ? input->syntax() != model::Syntax::Object
+                            : !base::trim(input->text()).empty())
             throw badRequest("input takes child nodes, not a value");
     }
     const auto output =

@@ -23,17 +23,18 @@ constexpr std::size_t maxCommentLength = 1024;
 void checkMembers(const Element& element, std::string_view required, std::string_view optional) {
     const auto known = base::split(fmt::format("{} {}", required, optional), ' ');
     for (const auto& child : element.children()) {
-        if (std::ranges::count(known, child.name) == 0)
-            throw Refusal(400, "unknown-element",
-                          fmt::format("{} has no {}{}", element.name, base::inQuotes(child.name),
-                                      base::suggest(child.name, known)));
-        if (child.name != "edit" && element.child(child.name) != &child)
+        if (std::ranges::count(known, child.name()) == 0)
+            throw Refusal(
+                400, "unknown-element",
+                fmt::format("{} has no {}{}", element.name(), base::inQuotes(child.name()),
+                            base::suggest(child.name(), known)));
+        if (child.name() != "edit" && element.child(child.name()) != &child)
             throw Refusal(400, "bad-element",
-                          fmt::format("{} has {} twice", element.name, child.name));
+                          fmt::format("{} has {} twice", element.name(), child.name()));
     }
     for (const auto& name : base::split(required, ' ')) {
         if (element.child(name) == nullptr)
-            throw Refusal(400, "missing-element", fmt::format("{} needs {}", element.name, name));
+            throw Refusal(400, "missing-element", fmt::format("{} needs {}", element.name(), name));
     }
 }
 
@@ -43,7 +44,7 @@ std::vector<const Element*> editsOf(const Element& patch) {
     std::vector<const Element*> edits;
     std::set<std::string_view> ids;
     for (const auto& edit : patch.children()) {
-        if (edit.name != "edit") continue;
+        if (edit.name() != "edit") continue;
         checkMembers(edit, "edit-id operation target", "point where value");
         if (!ids.insert(edit.childText("edit-id")).second)
             throw badRequest("two edits have the id " + base::inQuotes(edit.childText("edit-id")));
@@ -103,7 +104,7 @@ void apply(const Element& edit, const Resource& resource, const Permissions& per
         throw badRequest(
             fmt::format("{} needs a value that holds one {}", name, target.target()->name));
     std::optional<Payload> payload;
-    if (needsValue) payload.emplace(*value->first, target, value->ns);
+    if (needsValue) payload.emplace(*value->first, target, value->ns());
     const bool isMissing = isMove && target.find(changes.tree().root) == nullptr;
     // Deleting what is not there gives the right error.
     model::Editor(changes, options)

@@ -60,7 +60,7 @@ Task<SessionService::PartialLock> SessionWork::lockNodes(Client client,
     model::NodeSet nodes;
     std::vector<std::string> texts;
     for (const auto& select : selects->children()) {
-        const model::XPath xpath(std::string(base::trim(select.text)),
+        const model::XPath xpath(std::string(base::trim(select.text())),
                                  model::Prefixes::at(datastore_.schema(), &select));
         try {
             co_await runtime_.slices.run(running.view(), [&] {

@@ -28,7 +28,7 @@ std::vector<Key> takeLastKeys(model::Step& step, const ycontrol::GetRequest& req
         last.push_back({step.schema->name, name, *value});
         bool isFixed = false;
         for (const auto& key : request.keys.element->children()) {
-            if (key.name == name)
+            if (key.name() == name)
                 isFixed = key.attribute(ycontrol::attributesNs, "fixed-value") == "true";
         }
         if (!isFixed) value.reset();

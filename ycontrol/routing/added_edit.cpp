@@ -72,7 +72,7 @@ Addition applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added) {
         throw Error("data-missing", "the entry to move does not exist").at(target.text());
     }
     const auto* data = isMove ? nullptr : added.edit.content();
-    if (data != nullptr && (data->name != target.target()->name || data->next != nullptr)) {
+    if (data != nullptr && (data->name() != target.target()->name || data->next != nullptr)) {
         throw Error("invalid-value", fmt::format("the edit must hold one {}, the node at its path",
                                                  target.target()->name));
     }

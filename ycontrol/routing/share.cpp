@@ -229,14 +229,14 @@ model::Path pathFromKeys(const SchemaNode& target, const Any& keys) {
         auto& step = path.steps.emplace_back(model::Step{&target.ancestor(depth)});
         for (const auto* key : step.schema->keys) {
             auto& value = step.keys.emplace_back();
-            if (given == nullptr || given->name != key->name) continue;
-            value = model::parseValue(*key, given->text, given).text;
+            if (given == nullptr || given->name() != key->name) continue;
+            value = model::parseValue(*key, given->text(), given).text;
             given = given->next;
         }
     }
     if (given != nullptr) {
         throw Error("invalid-value", fmt::format("{} is not the next key of {}",
-                                                 base::inQuotes(given->name), target.path()));
+                                                 base::inQuotes(given->name()), target.path()));
     }
     return path;
 }

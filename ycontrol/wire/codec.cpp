@@ -153,13 +153,13 @@ class Reader {
 public:
     explicit Reader(const Element& element) : element_(element) {}
 
-    void text(std::string_view name, std::string& value) const { value = need(name).text; }
+    void text(std::string_view name, std::string& value) const { value = need(name).text(); }
     void markup(std::string_view name, std::string& value) const { text(name, value); }
     void required(std::string_view name, std::string& value) const {
-        value = base::trim(need(name).text);
+        value = base::trim(need(name).text());
     }
     void required(std::string_view name, std::uint32_t& value) const {
-        const auto number = base::toNumber(base::trim(need(name).text));
+        const auto number = base::toNumber(base::trim(need(name).text()));
         if (!number || *number > UINT32_MAX) throw fault(name, "is not a number of 32 bits");
         value = std::uint32_t(*number);
     }
@@ -190,7 +190,7 @@ public:
     }
     void texts(std::string_view name, Strings& values) const {
         for (const auto& child : element_.children()) {
-            if (child.name == name) values.emplace_back(child.text);
+            if (child.name() == name) values.emplace_back(child.text());
         }
     }
     void list(std::string_view name, Strings& values) const {
@@ -200,7 +200,7 @@ public:
     template <class T>
     void list(std::string_view name, std::vector<T>& items) const {
         for (const auto& child : element_.children()) {
-            if (child.name == name) read(child, items.emplace_back());
+            if (child.name() == name) read(child, items.emplace_back());
         }
     }
     template <class T>
@@ -218,7 +218,7 @@ public:
     }
 
     [[nodiscard]] Error fault(std::string_view name, std::string_view cause) const {
-        return {"malformed-message", fmt::format("{} in {} {}", name, element_.name, cause)};
+        return {"malformed-message", fmt::format("{} in {} {}", name, element_.name(), cause)};
     }
 
     [[nodiscard]] const Element& need(std::string_view name) const {
@@ -233,11 +233,11 @@ private:
 
 template <std::size_t... Index>
 void readBody(const Element& element, Body& body, std::index_sequence<Index...> /*all*/) {
-    if (!((bodyNames[Index] == element.name &&
+    if (!((bodyNames[Index] == element.name() &&
            (Reader::read(element, body.emplace<Index>()), true)) ||
           ...)) {
         throw Error("operation-not-supported",
-                    "there is no message " + base::inQuotes(element.name));
+                    "there is no message " + base::inQuotes(element.name()));
     }
 }
 
@@ -290,7 +290,7 @@ void appendEncoded(std::string& out, const EditsAhead::Entry& edit) { appendEdit
 void decode(std::string_view frame, Message& message, const model::Limits& limits) {
     message.document = std::make_shared<model::Document>(model::Document::fromXml(frame, limits));
     const auto& root = message.document->root();
-    if (root.name != "ycontrol" || root.ns != envelopeNs) {
+    if (root.name() != "ycontrol" || root.ns() != envelopeNs) {
         throw Error("malformed-message",
                     fmt::format("the root is not ycontrol in namespace {}", envelopeNs));
     }
