@@ -22,7 +22,9 @@ Change& ChangeSet::record(Action action, Node& node) {
         const auto& schema = node.schema();
         node.noteNeeded();
         footprint->write(Footprint::item(&parent, schema.id, node.keyHash()));
-        footprint->write(Footprint::item(&parent, UINT32_MAX));
+        footprint->write(Footprint::item(&parent, Node::anyChild));
+        for (const auto* above = &parent; above->schema().isStructural(); above = above->parent())
+            footprint->write(Footprint::item(above, Node::anyDescendant));
         // Two changes to one list commute, unless its order is data.
         const auto run = Footprint::item(&parent, schema.id);
         schema.userOrdered ? footprint->hold(run) : footprint->write(run);
@@ -49,6 +51,8 @@ void ChangeSet::detachAll(const Node& parent, const SchemaNode& child) {
 }
 
 void ChangeSet::move(Node& node, Node* before) {
+    // Even a move that changes nothing depends on the order.
+    node.parent()->noteRead(node.schema().id);
     if (before == &node || before == node.next()) return;
     auto standIn = std::make_unique<Node>(node.schema(), node.parent());
     standIn->isStandIn_ = true;

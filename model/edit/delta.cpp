@@ -237,6 +237,7 @@ Delta Delta::backward(ChangeSet& changes) { return Reducer(changes, false).run()
 
 Delta Delta::between(const Node& before, const Node& after) {
     Delta delta{&before, &after};
+    if (before.isFolded() && after.isFolded()) return delta;
     auto& children = delta.children;
     forEachChild(before, [&](const Node& child) {
         if (after.findSame(child) == nullptr) children.push_back({&child});

@@ -109,24 +109,6 @@ std::optional<Where> whereNamed(std::string_view name) {
 
 void requireOneCase(const Node& node) { requireOneCaseIn(node, node.schema()); }
 
-std::vector<NodePtr> implicitNodes(const Node& parent, const SchemaNode& schema) {
-    std::vector<NodePtr> nodes;
-    for (const auto& value : schema.defaults)
-        nodes.push_back(std::make_unique<Node>(schema, &parent, value.text, value.kind, true));
-    if (schema.isStructural())
-        addPlainDefaults(*nodes.emplace_back(std::make_unique<Node>(schema, &parent)));
-    return nodes;
-}
-
-void addPlainDefaults(Node& node) {
-    for (const auto* child : node.schema().members) {
-        if (child->state || !child->isImplicit() || !child->conditions.empty() ||
-            node.first(*child) != nullptr)
-            continue;
-        for (auto& added : implicitNodes(node, *child)) node.insert(std::move(added));
-    }
-}
-
 NodePtr Editor::identify(const Node& parent, const SchemaNode& schema, const Element& element,
                          EditOperation operation) {
     if (options_.trusted || !schema.isPassword() || !schema.isTerminal())
@@ -187,7 +169,7 @@ void Editor::applyAt(const Path& target, const Element* data, EditOperation oper
         auto* node = parent->find(*step.schema, step.values());
         if (node == nullptr) {
             auto made = Node::withKeys(*step.schema, parent, step.values());
-            addPlainDefaults(*made);
+            made->addPlainDefaults();
             node = removes(operation) ? absent.emplace_back(std::move(made)).get()
                                       : &link(std::move(made), nullptr);
         }
@@ -346,7 +328,7 @@ void Editor::write(Node& parent, NodePtr named, Node* existing, const Request& r
     --building_;
     requireOneCase(*named);
     if (existing == nullptr && !named->isExplicit()) return;
-    addPlainDefaults(*named);
+    named->addPlainDefaults();
     const auto& node = link(std::move(named), before);
     if (existing != nullptr) unlink(*existing);
     if (schema.owner->kind == Kind::Case && node.isExplicit()) noteCase(node);

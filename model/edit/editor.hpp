@@ -79,10 +79,6 @@ private:
     StoredPasswords passwords_;
 };
 
-/// Adds the defaults and containers that depend on no `when` and no choice, to an unlinked node.
-void addPlainDefaults(Node& node);
-/// What `schema` puts below `parent` when nothing is written.
-[[nodiscard]] std::vector<NodePtr> implicitNodes(const Node& parent, const SchemaNode& schema);
 /// Throws a bad-element Error if the node's children come from two cases of one choice.
 void requireOneCase(const Node& node);
 

@@ -79,7 +79,7 @@ private:
 
     void enqueueBelow(const Node& node) {
         const auto& rules = tree_.rules.of(node.schema());
-        if (!rules.holdsConditional) return;
+        if (!rules.holdsConditional || tree_.rules.ignores(node)) return;
         for (const auto* child : rules.conditionalChildren) {
             if (child->isImplicit() || node.first(*child) != nullptr) enqueue(node, *child);
         }
@@ -88,7 +88,7 @@ private:
 
     void enqueueReaders(const Node& node, std::unordered_set<Place, PlaceHash>& swept) {
         const auto& rules = tree_.rules.of(node.schema());
-        if (!rules.holdsConditionAtom) return;
+        if (!rules.holdsConditionAtom || tree_.rules.ignores(node)) return;
         for (const auto& reader : rules.conditionReaders) {
             const auto& top = node.ancestor(reader.top);
             if (!top.isAttached()) continue;
@@ -137,7 +137,7 @@ private:
                 .at(pathOf(parent, child));
         }
         if (first == nullptr) {
-            for (auto& node : implicitNodes(parent, child)) changes_.attach(std::move(node));
+            for (auto& node : Node::implicit(child, parent)) changes_.attach(std::move(node));
             return;
         }
         for (auto& node : parent.all(child)) {

@@ -13,7 +13,8 @@ void Element::setText(std::string_view kept) {
 
 const Tag* Document::share(const Tag& tag, Tags& known) {
     const auto hash =
-        (reinterpret_cast<std::uintptr_t>(tag.name.data()) + std::uint64_t(tag.syntax)) *
+        (reinterpret_cast<std::uintptr_t>(tag.name.data()) +
+         reinterpret_cast<std::uintptr_t>(tag.scope) * 3 + std::uint64_t(tag.syntax)) *
         0x9E3779B97F4A7C15U;
     auto& last = known.at(hash >> 56U);
     const auto isSame = [](std::string_view one, std::string_view other) {

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
 #include <span>
 #include <vector>
 
@@ -192,8 +193,12 @@ private:
             append(element);
         }
         for (std::size_t i = 0; i < declarations.size(); i += 2) {
-            tag.scope = &document_.make(
-                Namespace{view(declarations[i]), view(declarations[i + 1]), tag.scope});
+            // Each entry of a list declares the same again, and one record serves them all.
+            auto& known = scopes_[{tag.scope, declarations[i], declarations[i + 1]}];
+            if (known == nullptr)
+                known = &document_.make(
+                    Namespace{view(declarations[i]), view(declarations[i + 1]), tag.scope});
+            tag.scope = known;
         }
         for (std::size_t i = attributes.size(); i != 0; i -= 5) {
             const auto field = attributes.subspan(i - 5, 5);
@@ -217,6 +222,8 @@ private:
 
     Document document_;
     Document::Tags tags_{};
+    std::map<std::tuple<const Namespace*, const xmlChar*, const xmlChar*>, const Namespace*>
+        scopes_;
     Limits limits_;
     unsigned skipped_ = 0;
     std::size_t elements_ = 0;

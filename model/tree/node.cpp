@@ -95,8 +95,31 @@ NodePtr Node::withKeys(const SchemaNode& schema, const Node* parent, const Keys&
     return node;
 }
 
+std::vector<NodePtr> Node::implicit(const SchemaNode& schema, const Node& parent) {
+    std::vector<NodePtr> nodes;
+    for (const auto& value : schema.defaults)
+        nodes.push_back(std::make_unique<Node>(schema, &parent, value.text, value.kind, true));
+    if (schema.isStructural())
+        nodes.emplace_back(std::make_unique<Node>(schema, &parent))->isFolded_ = true;
+    return nodes;
+}
+
+void Node::addPlainDefaults() {
+    isFolded_ = false;
+    for (const auto* child : schema_->members) {
+        if (child->state || !child->isImplicit() || !child->conditions.empty() ||
+            slotOf(*child) != nullptr)
+            continue;
+        for (auto& added : implicit(*child, *this)) insert(std::move(added));
+    }
+}
+
 bool Node::isExplicit() const {
     if (!schema_->isStructural()) return !isDefault_;
+    if (isFolded_) {
+        noteRead(anyDescendant);
+        return false;
+    }
     for (auto run = runs(); !run.empty(); ++run) {
         if (run.first->isExplicit()) return true;
     }
@@ -144,9 +167,8 @@ Node::Slot* Node::slotOf(const SchemaNode& child) const {
 }
 
 Node::Runs Node::runs() const {
-    if (currentView.footprint != nullptr && !schema_->isTerminal()) {
-        if (auto* noted = footprint()) noted->read(Footprint::item(this, UINT32_MAX));
-    }
+    if (!schema_->isTerminal()) noteRead(anyChild);
+    unfold();
     Runs found{this, 0, nullptr};
     advance(found);
     return found;
@@ -169,9 +191,8 @@ void Node::advance(Runs& runs) const {
 }
 
 Node* Node::first(const SchemaNode& child) const {
-    if (currentView.footprint != nullptr && !child.isKey) {
-        if (auto* noted = footprint()) noted->read(Footprint::item(this, child.id));
-    }
+    if (!child.isKey) noteRead(child.id);
+    unfold();
     const auto* slot = slotOf(child);
     auto* head = slot != nullptr ? headOf(*slot) : nullptr;
     return head == nullptr || head->changes_ == nullptr ? head : firstSeenFrom(head);
@@ -200,9 +221,8 @@ std::size_t Node::countBound(const SchemaNode& child) const {
 
 template <class Matches>
 Node* Node::search(const SchemaNode& child, std::size_t hash, Matches matches) const {
-    if (currentView.footprint != nullptr) {
-        if (auto* noted = footprint()) noted->read(Footprint::item(this, child.id, hash));
-    }
+    noteRead(child.id, hash);
+    unfold();
     const auto* slot = slotOf(child);
     if (slot == nullptr || (child.kind == Kind::List && child.keys.empty())) return nullptr;
     const auto isWanted = [&](const Node& node) { return node.isLinked() && matches(node); };
@@ -311,6 +331,7 @@ void Node::noteChanged(bool isChanged) {
 }
 
 Node& Node::insert(NodePtr child, Node* before) {
+    unfold();
     const auto& schema = *child->schema_;
     const auto index = slotIndex(schema);
     const bool isFirst = index == slots().size() || headOf(slots()[index])->schema_ != &schema;
@@ -365,7 +386,9 @@ Node& Node::ensure(const Node& other) {
 
 NodePtr Node::clone(const Node* parent) const {
     auto copy = std::make_unique<Node>(*schema_, parent, value(), valueKind(), isDefault());
-    forEachChild(*this, [&](const Node& child) { copy->insert(child.clone(copy.get())); });
+    copy->isFolded_ = isFolded_;
+    if (!isFolded_)
+        forEachChild(*this, [&](const Node& child) { copy->insert(child.clone(copy.get())); });
     return copy;
 }
 

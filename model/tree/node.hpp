@@ -66,6 +66,8 @@ public:
     Node& operator=(const Node&) = delete;
     ~Node();
 
+    /// What `schema` puts below `parent` when nothing is written.
+    static std::vector<NodePtr> implicit(const SchemaNode& schema, const Node& parent);
     /// A container, or a list or leaf-list entry with the given keys.
     static NodePtr withKeys(const SchemaNode& schema, const Node* parent, const Keys& keys);
 
@@ -81,6 +83,10 @@ public:
     [[nodiscard]] bool isDefault() const { return isDefault_; }
     /// False for defaults, and for containers without presence that hold nothing else.
     [[nodiscard]] bool isExplicit() const;
+
+    /// A container in which nothing was ever written is one node, until something looks inside.
+    /// Most of a published model's nodes are of this kind.
+    [[nodiscard]] bool isFolded() const { return isFolded_; }
 
     /// A node that was removed still knows its parent.
     [[nodiscard]] Node* parent() const { return parent_; }
@@ -118,12 +124,14 @@ public:
     [[nodiscard]] bool hasSameKeys(const Node& other) const;
     [[nodiscard]] std::size_t keyHash() const;
 
-    /// These three change the tree in every view. A shared one changes through change sets alone.
+    /// These four change the tree in every view. A shared one changes through change sets alone.
     /// Links a child in front of `before`, or last. A list entry must have its keys already.
     Node& insert(NodePtr child, Node* before = nullptr);
     NodePtr remove(Node& child);
     /// The child that is the same as `other`, created with its keys alone if there is none.
     Node& ensure(const Node& other);
+    /// Adds the defaults and containers that depend on no `when` and no choice.
+    void addPlainDefaults();
     [[nodiscard]] NodePtr clone(const Node* parent) const;
 
     /// True in a subtree that is unlinked, or that no commit has yet made part of its tree.
@@ -139,6 +147,9 @@ private:
     /// The first node of a run, or with the lowest bit set, a LongRun.
     using Slot = std::uintptr_t;
 
+    // What a footprint may name below a node, besides the children of one schema node.
+    static constexpr std::uint32_t anyChild = UINT32_MAX;
+    static constexpr std::uint32_t anyDescendant = UINT32_MAX - 1;  ///< Through containers alone.
     // Forms other than a value's length.
     static constexpr std::uint8_t ownsText = 253;
     static constexpr std::uint8_t borrowsText = 254;
@@ -165,6 +176,13 @@ private:
     static void setHead(Slot& slot, Node* head);
     [[nodiscard]] std::size_t slotIndex(const SchemaNode& child) const;
     [[nodiscard]] Slot* slotOf(const SchemaNode& child) const;
+    void unfold() const {
+        if (isFolded_) const_cast<Node*>(this)->addPlainDefaults();
+    }
+    void noteRead(std::uint32_t kind, std::size_t key = 0) const {
+        if (auto* noted = currentView.footprint != nullptr ? footprint() : nullptr)
+            noted->read(Footprint::item(this, kind, key));
+    }
     void addSlot(std::size_t index, Node& head);
     void advance(Runs& runs) const;
     template <class Matches>
@@ -198,6 +216,21 @@ private:
     bool isDefault_ : 1;
     bool isInserted_ : 1 = false;
     bool isStandIn_ : 1 = false;
+    bool isFolded_ : 1 = false;
+};
+
+/// A node to look into for a moment. For one that is folded it is a copy, so that it stays so.
+class Glance {
+public:
+    explicit Glance(const Node& node)
+        : copy_(node.isFolded() ? node.clone(node.parent()) : nullptr),
+          node_(copy_ ? *copy_ : node) {}
+    const Node& operator*() const { return node_; }
+    const Node* operator->() const { return &node_; }
+
+private:
+    NodePtr copy_;
+    const Node& node_;
 };
 
 /// Calls `visit` on each child, in order.

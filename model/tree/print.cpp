@@ -49,7 +49,7 @@ Level start(const Module* context, const PrintOptions& options) {
 }
 
 bool holdsVisible(const Node& node, const Visible& visible) {
-    if (!visible || !node.schema().isStructural()) return node.isExplicit();
+    if (!visible || !node.schema().isStructural() || node.isFolded()) return node.isExplicit();
     for (const auto run : node.runs()) {
         for (const Node& child : run) {
             if (visible(child) && holdsVisible(child, visible)) return true;
@@ -92,7 +92,8 @@ bool printChildren(std::string& out, const Node& node, const Level& level,
                          : void(printOne(child));
     };
     if (level.whole) {
-        forEachChild(node, visit);
+        if (!node.isFolded() || options.defaults >= Defaults::ReportAll)
+            forEachChild(*Glance(node), visit);
     } else {
         for (const auto* child : options.picks->children(node)) {
             base::breathe();

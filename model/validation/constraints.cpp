@@ -185,6 +185,7 @@ void Constraints::checkUnique(const Node& entry) const {
 }
 
 void Constraints::checkSubtree(const Node& node) const {
+    if (tree != nullptr && tree->rules.ignores(node)) return;
     checkValue(node);
     checkChildren(node);
     for (const auto run : node.runs()) {

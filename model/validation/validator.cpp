@@ -117,7 +117,7 @@ private:
     void checkReaders(const Node& node, bool isGone) {
         const auto& rules = tree_.rules.of(node.schema());
         base::breathe();
-        if (!rules.holdsAtom) return;
+        if (!rules.holdsAtom || tree_.rules.ignores(node)) return;
         for (const auto& reader : rules.valueReaders) checkReader(reader, node, false);
         for (const auto& reader : rules.conditionReaders) {
             if (isRequired(*reader.owner)) checkReader(reader, node, true);
@@ -141,7 +141,7 @@ void addDefaults(Node& node, const Node& top) {
     for (const auto* child : node.schema().children) {
         if (node.first(*child) == nullptr && child->isImplicit() && isCaseActive(node, *child) &&
             falseCondition({&node, &top}, *child) == nullptr) {
-            for (auto& added : implicitNodes(node, *child)) node.insert(std::move(added));
+            for (auto& added : Node::implicit(*child, node)) node.insert(std::move(added));
         }
         for (auto& instance : node.all(*child)) addDefaults(instance, top);
     }

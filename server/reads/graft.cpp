@@ -33,7 +33,7 @@ Node& Graft::add(Node& parent, model::NodePtr child, bool mayRepeat) {
 
 std::string_view Graft::originOf(const Node& node) const {
     if (node.schema().isKey) return originOf(*node.parent());
-    const bool isForeign = node.isUncommitted();
+    const bool isForeign = node.isUncommitted() && node.isExplicit();
     for (const auto* at = &node; at != nullptr; at = isForeign ? at->parent() : nullptr) {
         if (const auto found = origins_.find(at); found != origins_.end()) return found->second;
     }

@@ -17,7 +17,7 @@ bool Coverage::covers(const Node& child) const {
 
 bool Coverage::hasValue(const Node& node) const {
     if (!node.schema().isStructural()) return true;
-    for (const auto run : node.runs()) {
+    for (const model::Glance glance(node); const auto run : glance->runs()) {
         if (share_.styleOf(run.first->schema()) != nullptr) continue;
         for (const auto& child : run) {
             if (share_.admits(child) && hasValue(child)) return true;
@@ -27,9 +27,10 @@ bool Coverage::hasValue(const Node& node) const {
 }
 
 bool Coverage::exists(const Node& node) const {
-    return !node.schema().isStructural() || model::anyChild(node, [&](const Node& child) {
-        return share_.admits(child) && exists(child);
-    });
+    return !node.schema().isStructural() ||
+           model::anyChild(*model::Glance(node), [&](const Node& child) {
+               return share_.admits(child) && exists(child);
+           });
 }
 
 bool Coverage::holdsOwnData(const Node& root) const {
@@ -75,7 +76,7 @@ bool Coverage::differs(const Delta& delta) const {
 
 void Coverage::append(std::string& out, const Node& node, const model::Module* context) const {
     model::openXml(out, node, context);
-    for (const auto run : node.runs()) {
+    for (const model::Glance glance(node); const auto run : glance->runs()) {
         if (share_.styleOf(run.first->schema()) != nullptr) continue;
         for (const auto& child : run) {
             if (share_.admits(child) && hasValue(child)) append(out, child, node.schema().module);

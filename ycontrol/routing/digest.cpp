@@ -19,7 +19,7 @@ std::uint64_t hashed(std::uint64_t hash, std::string_view text) {
 
 struct Summer {
     void visit(const Node& node, std::uint64_t above, bool isCovered) {
-        for (const auto run : node.runs()) {
+        for (const model::Glance glance(node); const auto run : glance->runs()) {
             const auto& schema = run.first->schema();
             if (schema.isKey || (!isCovered && !share.editRoutes.contains(&schema))) continue;
             const bool covers = isCovered || share.styleOf(schema) != nullptr;
