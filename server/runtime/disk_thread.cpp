@@ -9,30 +9,44 @@ namespace backplane::server {
 struct DiskThread::State {
     explicit State(base::Loop& owner) : loop(owner) {}
 
+    struct Job {
+        std::function<void()> work;
+        Future<std::exception_ptr> done;
+        bool isSmall;
+    };
+
+    std::exception_ptr perform(Job& job) {
+        const auto start = base::Clock::now();
+        std::exception_ptr failure;
+        try {
+            std::exchange(job.work, nullptr)();
+        } catch (...) {
+            failure = std::current_exception();
+        }
+        if (job.isSmall) isQuick = base::Clock::now() - start < std::chrono::milliseconds(2);
+        return failure;
+    }
+
     void serve() {
         std::unique_lock lock(mutex);
         for (;;) {
             changed.wait(lock, [this] { return isEnding || !queue.empty(); });
             if (queue.empty()) return;
-            auto [work, done] = std::move(queue.front());
-            queue.pop_front();
+            auto& job = queue.front();
             lock.unlock();
-            std::exception_ptr failure;
-            try {
-                std::exchange(work, nullptr)();
-            } catch (...) {
-                failure = std::current_exception();
-            }
-            loop.post(
-                [done = std::move(done), failure = std::move(failure)] { done.set(failure); });
+            auto failure = perform(job);
             lock.lock();
+            loop.post(
+                [done = std::move(job.done), failure = std::move(failure)] { done.set(failure); });
+            queue.pop_front();
         }
     }
 
     base::Loop& loop;
     std::mutex mutex;
     std::condition_variable changed;
-    std::deque<std::pair<std::function<void()>, Future<std::exception_ptr>>> queue;
+    std::deque<Job> queue;
+    bool isQuick = false;  ///< Whoever performs a job has it alone.
     bool isEnding = false;
     std::thread thread;
 };
@@ -41,12 +55,16 @@ DiskThread::DiskThread(base::Loop& loop) : state_(std::make_unique<State>(loop))
 
 DiskThread::~DiskThread() { finish(); }
 
-Future<std::exception_ptr> DiskThread::run(std::function<void()> work) {
-    Future<std::exception_ptr> done(state_->loop);
-    {
-        const std::lock_guard lock(state_->mutex);
-        state_->queue.emplace_back(std::move(work), done);
+Future<std::exception_ptr> DiskThread::run(std::function<void()> work, bool isSmall) {
+    const Future<std::exception_ptr> done(state_->loop);
+    State::Job job{std::move(work), done, isSmall};
+    std::unique_lock lock(state_->mutex);
+    if (isSmall && state_->queue.empty() && state_->isQuick) {
+        done.set(state_->perform(job));
+        return done;
     }
+    state_->queue.push_back(std::move(job));
+    lock.unlock();
     if (!state_->thread.joinable()) state_->thread = std::thread([this] { state_->serve(); });
     state_->changed.notify_one();
     return done;

@@ -12,8 +12,10 @@ public:
     DiskThread& operator=(const DiskThread&) = delete;
     ~DiskThread();
 
-    /// The answer is what it threw, or null. The work must own its data.
-    Future<std::exception_ptr> run(std::function<void()> work);
+    /// The answer is what it threw, or null. The work must own its data. While the disk
+    /// answers as soon as a slice ends, work that `isSmall` runs in place, which spares two
+    /// wake-ups.
+    Future<std::exception_ptr> run(std::function<void()> work, bool isSmall = false);
     /// Blocks until all work has ended.
     void finish();
 

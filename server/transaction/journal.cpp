@@ -1,6 +1,7 @@
 #include "server/transaction/journal.hpp"
 
 #include <fmt/core.h>
+#include <malloc.h>
 
 #include "base/escape.hpp"
 
@@ -9,6 +10,8 @@ namespace {
 
 using base::xmlElement;
 using base::xmlLeaf;
+
+constexpr std::size_t smallCommitBytes = 16384;
 
 std::string microseconds(const char* name, base::Duration duration) {
     return fmt::format("<{0}>{1}</{0}>", name,
@@ -50,9 +53,13 @@ Task<> Journal::flush() {
             std::make_shared<std::vector<Store::Record>>(std::exchange(records_, {}));
         const auto waiters = std::exchange(waiters_, {});
         auto id = store_.lastCommit();
-        for (auto& record : *records) record.commit.id = ++id;
-        const auto written =
-            runtime_.disk.run([&store = store_, records] { store.writeCommits(*records); });
+        bool isSmall = true;
+        for (auto& [commit, items] : *records) {
+            commit.id = ++id;
+            isSmall &= commit.size() < smallCommitBytes && items.empty();
+        }
+        const auto written = runtime_.disk.run(
+            [&store = store_, records] { store.writeCommits(*records); }, isSmall);
         const auto failure = co_await written;
         for (std::size_t i = 0; i < waiters.size(); ++i) {
             waiters[i].done.set(failure);
@@ -81,6 +88,8 @@ Task<> Journal::fold() {
     const auto written =
         runtime_.disk.run([&store = store_, base, text = std::move(text)]() mutable {
             store.writeFold(std::move(text), base);
+            // A fold follows large work, whose memory glibc would keep.
+            ::malloc_trim(0);
         });
     const auto failure = co_await written;
     isFolding_ = false;
