@@ -174,6 +174,7 @@ void layout(auto& io, Is<Edit> auto& m) {
 }
 
 void layout(auto& io, Is<EditsAhead::Entry> auto& m) {
+    io.leaf("id", m.givenId);
     io.oneOf("operation", m.operation, editOperations);
     io.leaf("path", m.path);
     layoutOfChange(io, m);

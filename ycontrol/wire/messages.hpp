@@ -206,7 +206,9 @@ struct StartTransaction {
 /// Some of the edits of the start-transaction that follows, so that a paced sub-agent can take them
 /// in as they come. An edit leaves out what the one before it has said.
 struct EditsAhead {
-    struct Entry : Edit {};
+    struct Entry : Edit {
+        Number givenId{};  ///< Those of the first part are written as for start-transaction.
+    };
 
     std::string transactionId{};
     std::vector<Entry> edits{};
