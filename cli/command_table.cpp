@@ -23,8 +23,8 @@ constexpr auto any = SIZE_MAX;
 
 constexpr auto table = std::to_array<Command>({
     {"status", "", 0, 0, "", "Shows each card's state and last error", status},
-    {"get", "[PATH]", 0, 1, "--running --candidate --defaults", "Shows configuration and state",
-     get, Takes::Data},
+    {"get", "[PATH]", 0, 1, "--running --candidate --defaults --limit --offset --cursor",
+     "Shows configuration and state", get, Takes::Data},
     {"set", "PATH [VALUE|NAME=VALUE|JSON]...", 1, any, "--running --comment",
      "Changes the candidate", set, Takes::Config},
     {"delete", "PATH...", 1, any, "--running --comment", "Deletes from the candidate", remove,
@@ -92,6 +92,9 @@ void describe(Flags& flags, Invocation& given) {
     flags.text("--comment", "TEXT", given.comment, "Kept with the commit in the history");
     flags.number("--count", given.count, 1, 1'000'000'000,
                  "history: the latest N, not 20. watch: ends after N");
+    flags.text("--limit", "N", given.limit, "get: shows at most so many entries of a list");
+    flags.text("--offset", "N", given.offset, "get: skips so many entries of a list");
+    flags.text("--cursor", "TEXT", given.cursor, "get: starts where an earlier --limit ended");
     flags.text("--since", "TIME", given.since, "watch: starts with a replay from then on");
     flags.choice("--lang", {"cpp", "python"}, given.language, "new: the language");
     flags.text("--out", "DIR", given.folder, "new: the folder; by default the module's name");

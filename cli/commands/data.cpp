@@ -57,6 +57,25 @@ std::string readConfig(const model::Schema& schema, const std::string& file) {
     }
 }
 
+void getPage(Server& server, const Invocation& given, const model::Path& path, Source source,
+             bool withDefaults) {
+    const auto* list = path.target();
+    if (list == nullptr || !list->isMultiple() || path.steps.back().isNarrowed() ||
+        !std::ranges::all_of(path.parent().steps, &model::Step::isComplete))
+        throw Failure(
+            BadUsage,
+            "--limit, --offset and --cursor need the path of one list, with the keys above it");
+    std::string paging;
+    for (const auto& [name, value] :
+         {std::pair("limit", given.limit), {"offset", given.offset}, {"cursor", given.cursor}})
+        paging += value.empty() ? "" : base::xmlLeaf(name, value);
+    std::string next;
+    const auto subtree =
+        enclosed(path.parent(), base::xmlElement(list->name, "", list->module->ns));
+    printData(*server.readPage(subtree, source, withDefaults, paging, next), given);
+    if (!next.empty()) std::cerr << "There is more: --cursor " << base::printable(next) << "\n";
+}
+
 }  // namespace
 
 void get(Server& server, const Invocation& given) {
@@ -66,11 +85,13 @@ void get(Server& server, const Invocation& given) {
     const auto* target = path.target();
     if (target != nullptr && !target->config && !target->state)
         throw Failure(BadUsage, path.text() + " is not data");
-    const auto root = server.read(target != nullptr ? path.text() : "",
-                                  given.running     ? Source::Running
-                                  : given.candidate ? Source::Candidate
-                                                    : Source::WithState,
-                                  given.defaults || (target != nullptr && target->isTerminal()));
+    const auto source = given.running     ? Source::Running
+                        : given.candidate ? Source::Candidate
+                                          : Source::WithState;
+    const bool withDefaults = given.defaults || (target != nullptr && target->isTerminal());
+    if (!(given.limit + given.offset + given.cursor).empty())
+        return getPage(server, given, path, source, withDefaults);
+    const auto root = server.read(target != nullptr ? path.text() : "", source, withDefaults);
     const bool namesOne =
         target != nullptr && (target->isTerminal() || target->presence ||
                               std::ranges::any_of(path.steps, &model::Step::isNarrowed));

@@ -88,23 +88,41 @@ model::Document Server::ask(std::string_view operation, const std::string& label
     }
 }
 
-model::NodePtr Server::read(const std::string& filter, Source source, bool withDefaults) {
+model::Document Server::get(std::string parameters, Source source, bool withDefaults) {
+    if (withDefaults)
+        parameters += xmlElement("with-defaults", "report-all",
+                                 "urn:ietf:params:xml:ns:yang:ietf-netconf-with-defaults");
+    return ask(source == Source::WithState
+                   ? xmlElement("get", parameters)
+                   : xmlElement("get-config",
+                                xmlElement("source", source == Source::Running ? "<running/>"
+                                                                               : "<candidate/>") +
+                                    parameters),
+               "reading");
+}
+
+model::NodePtr Server::dataIn(const model::Document& reply) {
     auto root = std::make_unique<model::Node>(schema().root(), nullptr);
-    const auto parameters =
-        filterOf(filter) +
-        (withDefaults ? xmlElement("with-defaults", "report-all",
-                                   "urn:ietf:params:xml:ns:yang:ietf-netconf-with-defaults")
-                      : "");
-    const auto reply = ask(
-        source == Source::WithState
-            ? xmlElement("get", parameters)
-            : xmlElement(
-                  "get-config",
-                  xmlElement("source", source == Source::Running ? "<running/>" : "<candidate/>") +
-                      parameters),
-        "reading");
     if (const auto* data = reply.root().child("data")) bindReply(*root, *data);
     return root;
+}
+
+model::NodePtr Server::read(const std::string& filter, Source source, bool withDefaults) {
+    return dataIn(get(filterOf(filter), source, withDefaults));
+}
+
+model::NodePtr Server::readPage(const std::string& subtree, Source source, bool withDefaults,
+                                const std::string& paging, std::string& next) {
+    const std::string ns = "urn:ietf:params:xml:ns:yang:ietf-list-pagination";
+    const auto reply =
+        get(xmlElement("filter", subtree) + xmlElement("list-pagination", paging, ns + "-nc"),
+            source, withDefaults);
+    // The first entry has the annotations, and is the first child after its parent's keys.
+    for (const auto* at = reply.root().child("data"); at != nullptr && next.empty();) {
+        next = at->attribute(ns, "next").value_or("");
+        at = at->first != nullptr ? at->first : at->next;
+    }
+    return dataIn(reply);
 }
 
 std::map<std::string, std::string> Server::cards() {

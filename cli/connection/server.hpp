@@ -17,6 +17,11 @@ public:
     /// Returns a root. An empty XPath filter selects everything.
     [[nodiscard]] model::NodePtr read(const std::string& filter, Source source = Source::WithState,
                                       bool withDefaults = false);
+    /// The same for a part of a list. `paging` is the content of list-pagination, and `next` gets
+    /// the cursor of the entries behind.
+    [[nodiscard]] model::NodePtr readPage(const std::string& subtree, Source source,
+                                          bool withDefaults, const std::string& paging,
+                                          std::string& next);
     /// The ids of the cards, with their states. It needs no schemas.
     [[nodiscard]] std::map<std::string, std::string> cards();
     [[nodiscard]] const model::Schema& schema();
@@ -27,6 +32,8 @@ public:
 
 private:
     Session& session();
+    model::Document get(std::string parameters, Source source, bool withDefaults);
+    model::NodePtr dataIn(const model::Document& reply);
     void download(const model::Element& listed);
 
     std::optional<Session> session_;

@@ -110,6 +110,7 @@ void addValues(Node& root, const Path& path, std::span<const std::string> words)
 }
 
 std::string enclosed(const Path& path, const std::string& content, std::string_view attributes) {
+    if (path.steps.empty()) return content;
     Node root(path.target()->module->schema->root(), nullptr);
     std::string before;
     std::string after;

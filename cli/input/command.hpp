@@ -54,6 +54,7 @@ struct Invocation {
     bool running = false, candidate = false, defaults = false;
     bool replace = false, dryRun = false;
     std::string confirm, comment, since;
+    std::string limit, offset, cursor;
     std::size_t count = 0;
     std::string language = "cpp", folder;
     Words modules, modpath, features, subtrees;
