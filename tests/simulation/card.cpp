@@ -100,7 +100,8 @@ void Card::program(const sil::Edit& edit) {
     if (key.first != "rule") {
         if (edit.deleted()) return void(hardware.entries.erase(key));
         loaded_.entries[key] = hardware.entries[key] =
-            (key.first == "link" ? edit.update().get("slot") : "") + edit.update().get("value");
+            (key.first == "link" ? edit.update().find("slot").value_or("") : "") +
+            edit.update().find("value").value_or("");
         return;
     }
     using Where = sil::Position::Where;
@@ -138,13 +139,17 @@ void Card::host(sil::Module& module, const std::shared_ptr<Mortal>& process) {
     if (role == Role::Routes) {
         module.onEdit("/simulated:rule", handlers, sil::EditStyle::Edit2);
         handlers.validate = [=, this, &module](const sil::Edit& edit) {
-            if (enter(*process, &edit)) std::ignore = module.readAll("/simulated:rule");
+            if (enter(*process, &edit))
+                std::ignore =
+                    module.readAll(world().chance(70) ? "/simulated:rule" : "/simulated:link");
         };
+        handlers.apply = handlers.validate;
         module.onEdit("/simulated:route", handlers);
         module.onRpc("/simulated:work",
                      {.invoke = [=, this](const sil::Call&) { pass(*process, workTime); }});
-        module.onStage(sil::Stage::CommitComplete,
-                       [=, this](const sil::Context&) { enter(*process); });
+        if (hearsEveryCommit)
+            module.onStage(sil::Stage::CommitComplete,
+                           [=, this](const sil::Context&) { enter(*process); });
     }
     if (role == Role::Marks) {
         module.onChange({"/simulated:mark", "/simulated:route"},

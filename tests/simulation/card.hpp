@@ -14,7 +14,7 @@ public:
     enum class Role : std::uint8_t {
         HookedLinks,   ///< The links of slot 0, with hooks that write marks.
         SmallerLinks,  ///< Those of slot 1, with --replay-refused skip. At times it lacks link 7.
-        Routes,        ///< Routes and rules, an rpc, and a read of running in validate.
+        Routes,        ///< Routes and rules, an rpc, and reads from its callbacks.
         Marks,         ///< Marks and routes, in one whole-change callback.
     };
 
@@ -41,6 +41,7 @@ public:
     unsigned failsIn = 0;  ///< That callback throws.
     unsigned hangsIn = 0;
     bool lacksALink = false;
+    bool hearsEveryCommit = false;
 
 private:
     void host(sil::Module& module, const std::shared_ptr<Mortal>& process);

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <set>
 
 #include "tests/simulation/world.hpp"
 
@@ -11,7 +12,7 @@ namespace backplane::simulation {
 Config Config::of(const model::Node& root) {
     Config config;
     model::forEachChild(root, [&](const model::Node& entry) {
-        if (entry.schema().module->name != "simulated") return;
+        if (entry.schema().module->name != "simulated" || entry.schema().state) return;
         const int id = std::stoi(entry.childValue("id"));
         if (entry.schema().name == "rule") return config.rules.push_back(id);
         config.entries[{entry.schema().name, id}] =
@@ -40,25 +41,49 @@ Config Config::narrowed() const {
         const auto& [key, value] = entry;
         return (key.first == "link" && key.second > 5) || (key.first == "route" && value > "5");
     });
+    if (!rest.isValid()) std::erase(rest.rules, 0);
     return rest;
 }
 
-bool Config::hasDanglingRoute() const {
-    return std::ranges::any_of(entries, [this](const auto& entry) {
-        return entry.first.first == "route" && !entries.contains({"link", std::stoi(entry.second)});
-    });
+bool Config::isValid() const {
+    std::array<int, 2> inSlot{};
+    std::set<std::string> values;
+    std::size_t links = 0;
+    for (const auto& [key, value] : entries) {
+        if (key.first == "route" && !entries.contains({"link", std::stoi(value)})) return false;
+        if (key.first != "link") continue;
+        ++links;
+        const auto start = std::min(value.find('v'), value.size());
+        if (start != 0) ++inSlot.at(std::size_t(value[0] - '0'));
+        if (start != value.size() && !values.insert(value.substr(start)).second) return false;
+    }
+    return links <= 6 && (std::ranges::count(rules, 0) == 0 || inSlot[1] <= inSlot[0] + 1);
+}
+
+Config Config::with(const std::vector<Change>& changes) const {
+    auto next = *this;
+    for (const auto& [key, value] : changes) {
+        if (key.first != "rule") {
+            value.empty() ? void(next.entries.erase(key)) : void(next.entries[key] = value);
+            continue;
+        }
+        std::erase(next.rules, key.second);
+        if (!value.empty())
+            next.rules.insert(value == "first" ? next.rules.begin() : next.rules.end(), key.second);
+    }
+    return next;
 }
 
 Change::Change() {
     auto& chance = world();
     key.first = std::array{"link", "link", "link", "route", "rule"}.at(chance.below(5));
     key.second = int(chance.below(key.first == "link" ? 8 : 3));
-    if (chance.chance(key.first == "link" ? 20 : 45)) return;
+    if (chance.chance(key.first == "link" ? 30 : 45)) return;
     if (key.first == "rule") value = chance.chance(50) ? "first" : "last";
     if (key.first == "route") value = std::to_string(chance.below(8));
     if (key.first != "link") return;
     value = std::to_string(chance.below(2));
-    value += "v" + std::to_string(chance.below(1000));
+    value += "v" + std::to_string(chance.below(20));
     // Large enough for pieces, and now and then for more than a window.
     if (chance.below(400) == 0) value.append(chance.below(300'000), 'x');
 }
@@ -76,15 +101,6 @@ std::string Change::xml() const {
         R"(<{0} xmlns="urn:test:simulated" xmlns:nc="urn:ietf:params:xml:ns:netconf:base:1.0" )"
         R"(xmlns:yang="urn:ietf:params:xml:ns:yang:1" {1}><id>{2}</id>{3}</{0}>)",
         key.first, attribute, key.second, content);
-}
-
-void Change::applyTo(Config& config) const {
-    if (key.first != "rule")
-        return value.empty() ? void(config.entries.erase(key)) : void(config.entries[key] = value);
-    std::erase(config.rules, key.second);
-    if (!value.empty())
-        config.rules.insert(value == "first" ? config.rules.begin() : config.rules.end(),
-                            key.second);
 }
 
 }  // namespace backplane::simulation

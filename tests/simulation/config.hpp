@@ -8,6 +8,8 @@
 
 namespace backplane::simulation {
 
+struct Change;
+
 /// A configuration of simulated.yang, or a part of one. It shares no code with the product's.
 struct Config {
     /// An entry's list and id.
@@ -19,7 +21,9 @@ struct Config {
     [[nodiscard]] Config withoutMarks() const;
     /// What the narrow modules have a place for.
     [[nodiscard]] Config narrowed() const;
-    [[nodiscard]] bool hasDanglingRoute() const;
+    /// By the leafref, the unique, the max-elements and the must.
+    [[nodiscard]] bool isValid() const;
+    [[nodiscard]] Config with(const std::vector<Change>& changes) const;
     bool operator==(const Config&) const = default;
 
     std::map<Key, std::string> entries;  ///< A link's value starts with its slot.
@@ -30,7 +34,6 @@ struct Config {
 struct Change {
     Change();
     [[nodiscard]] std::string xml() const;
-    void applyTo(Config& config) const;
 
     Config::Key key;
     std::string value;  ///< Empty for a delete. For a rule, first or last.

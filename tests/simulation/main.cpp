@@ -25,6 +25,8 @@ public:
         : world_(seed), supervisor_(folder, cards_), faults_(faults) {
         for (int role = 0; role < 4; ++role) cards_.emplace_back(Card::Role(role));
         if (world_.chance(25)) supervisor_.options.required = {anyCard().name};
+        const bool hasListener = world_.chance(25);
+        for (auto& card : cards_) card.hearsEveryCommit = hasListener;
         supervisor_.options.reverseDeletes = world_.chance(50);
     }
 
@@ -33,7 +35,7 @@ public:
             revive(100);
             for (int i = 0; i < faultsInARound; ++i) {
                 ++faults_[causeFault()];
-                work(1 + world_.below(4));
+                work(1 + world_.below(2));
                 revive(60);
             }
             converge();
@@ -46,7 +48,7 @@ public:
     }
 
     [[nodiscard]] const World& result() const { return world_; }
-    [[nodiscard]] std::size_t commits() const { return supervisor_.commits; }
+    [[nodiscard]] const Supervisor& supervisor() const { return supervisor_; }
 
 private:
     Card& anyCard() { return *std::next(cards_.begin(), world_.below(cards_.size())); }
@@ -68,7 +70,7 @@ private:
 
     void work(unsigned steps) {
         for (; steps > 0; --steps) {
-            supervisor_.write();
+            for (auto writers = 1 + world_.below(3); writers > 0; --writers) supervisor_.write();
             if (world_.chance(20)) supervisor_.read();
             if (world_.chance(3)) supervisor_.call("/simulated:work");
             world_.runFor(world_.upTo(world_.chance(85) ? 150ms : 2s));
@@ -188,13 +190,15 @@ int simulate(std::size_t firstSeed, std::size_t seeds) {
                     std::filesystem::is_directory("/dev/shm") ? "/dev/shm" : "/tmp", ::getpid());
     Counts faults;
     std::size_t commits = 0;
+    std::size_t overtaken = 0;
     std::uint64_t trace = 0;
     for (auto seed = firstSeed; seed < firstSeed + seeds; ++seed) {
         const std::shared_ptr<void> tidy(nullptr,
                                          [&](void*) { std::filesystem::remove_all(folder); });
         Run run(std::uint32_t(seed), folder, faults);
         run.run();
-        commits += run.commits();
+        commits += run.supervisor().commits;
+        overtaken += run.supervisor().overtaken;
         trace ^= run.result().trace;
         if (run.result().violation.empty()) continue;
         fmt::print("seed {} fails {}\n", seed, run.result().violation);
@@ -205,8 +209,10 @@ int simulate(std::size_t firstSeed, std::size_t seeds) {
         fmt::print("{:>9} {}\n", count, kind);
         total += count;
     }
-    fmt::print("{} faults and {} commits in {} seeds, with no violation; trace {:016x}\n", total,
-               commits, seeds, trace);
+    fmt::print(
+        "{} faults and {} commits ({} beside others) in {} seeds, with no violation; trace "
+        "{:016x}\n",
+        total, commits, overtaken, seeds, trace);
     return 0;
 }
 

@@ -59,13 +59,11 @@ void Supervisor::start() {
     server_.reset();
     if (world().chance(50)) disk.losePower();
     options.deviations.assign(isNarrow_ ? 1 : 0, TEST_MODELS "/simulated-narrow.yang");
-    afterRestart_.push_back(std::exchange(base_, std::nullopt).value_or(model_));
+    ledger_.expectRestart(isNarrow_);
     shown_.clear();
     openRequests_ = 0;
-    isWriting_ = process.isDead = false;
+    process.isDead = false;
     const bool isDiskFailing = disk.failsIn != 0;
-    for (const auto& config : isNarrow_ ? afterRestart_ : std::vector<Config>())
-        afterRestart_.push_back(config.narrowed());
     try {
         auto& engine = server_.emplace(options).engine;
         engine.openBus({});
@@ -77,23 +75,29 @@ void Supervisor::start() {
     } catch (const base::Error& error) {
         if (isUp() && !isDiskFailing)
             world().violate("the server does not start: " + error.message);
-        model_ = afterRestart_.back();
         return crash(0);
     }
-    const auto adopt = [this](const model::Node& root, const model::PrintOptions&) {
-        model_ = Config::of(root).withoutMarks();
-        if (std::ranges::count(std::exchange(afterRestart_, {}), model_) == 0)
-            world().violate("a restart found " + model_.text());
+    Write look{client_, Validate{Target::Running}};
+    look.precondition = [this](const model::Node& root) {
+        root_ = &root;
+        lastCommit_ = server_->engine.versionOf(Target::Running).lastCommit;
+        if (isUp()) ledger_.restarted(running());
     };
-    server_->runtime.tasks.spawn(server_->engine.read({client_}, adopt));
+    spawn(server_->engine.write(std::move(look)));
+}
+
+Config Supervisor::running() const {
+    const model::ViewScope committed({});
+    return Config::of(*root_);
 }
 
 void Supervisor::hear(const model::Node& event) {
     if (!isUp()) return;
     if (event.schema().name == "netconf-confirmed-commit") {
         const auto& what = event.childValue("confirm-event");
-        if (what == "timeout" || what == "cancel")
-            model_ = std::exchange(base_, std::nullopt).value();
+        if (what != "timeout" && what != "cancel") return;
+        lastCommit_ = server_->engine.versionOf(Target::Running).lastCommit;
+        ledger_.wentBack(running());
     }
     if (event.schema().name != "subsystem-state-changed") return;
     auto& card = *std::ranges::find(cards_, event.childValue("id"), &Card::name);
@@ -113,9 +117,7 @@ bool Supervisor::takesCommits(const Card& card) const {
 
 void Supervisor::check(const Config& running, bool isStrict) {
     if (!isUp()) return;
-    if (running.withoutMarks() != model_)
-        world().violate("running is " + running.text() + ", but the replies said " + model_.text());
-    if (running.hasDanglingRoute()) world().violate("running is invalid: " + running.text());
+    ledger_.read(running, ledger_.now());
     for (const auto& card : cards_) {
         if (!takesCommits(card)) continue;
         const auto& shown = shown_.at(card.name);
@@ -157,30 +159,29 @@ void Supervisor::audit(bool isStrict) {
 }
 
 void Supervisor::write() {
-    if (isUp() && !std::exchange(isWriting_, true)) spawn(writeOnce());
+    if (isUp() && ledger_.open.size() < 3) spawn(writeOnce());
 }
 
 void Supervisor::read() { spawn(readOnce()); }
 void Supervisor::call(const std::string& path) { spawn(callOnce(path)); }
 
-/// The model follows at the commit point, and the reply must agree with whether that was reached.
-Task<> Supervisor::send(Write request, std::vector<Change> changes) {
+/// The ledger follows at the commit point, and the reply must agree with whether that was reached.
+Task<> Supervisor::send(Write request, const Ledger::Open& write) {
     const auto* commit = std::get_if<Commit>(&request.goal);
     const bool isCommit = commit != nullptr;
     const bool isConfirmed = isCommit && commit->confirmed;
-    Config proposed;
-    bool hasCommitted = false;
-    request.precondition = [&](const model::Node& running) {
-        check(Config::of(running), false);
-        proposed = model_;
-        for (const auto& change : changes) change.applyTo(proposed);
-        if (isUp()) afterRestart_.assign(isConfirmed || (base_ && !isCommit) ? 0 : 1, proposed);
-    };
+    bool hasSucceeded = false;
+    std::size_t triedAt = 0;
+    request.precondition = [&](const model::Node&) { triedAt = ledger_.now(); };
     request.onSuccess = [&] {
-        hasCommitted = true;
+        hasSucceeded = true;
         if (!isUp()) return;
-        if (isCommit) base_ = isConfirmed ? std::optional(model_) : std::nullopt;
-        model_ = proposed;
+        if (isCommit && (!isConfirmed || !ledger_.base))
+            ledger_.base = isConfirmed ? std::optional(ledger_.last()) : std::nullopt;
+        const auto id = server_->engine.versionOf(Target::Running).lastCommit;
+        if (std::exchange(lastCommit_, id) == id) return ledger_.changedNothing(write);
+        overtaken += triedAt != ledger_.now() ? 1 : 0;
+        ledger_.commit(write, running());
         ++commits;
     };
     bool isOk = true;
@@ -189,44 +190,74 @@ Task<> Supervisor::send(Write request, std::vector<Change> changes) {
     } catch (const Errors& errors) {
         log::info("a writer was told: {}", errors.what());
         isOk = false;
+        const auto& error = errors.all[0];
+        const bool isOfTheModel =
+            !error.appTag.empty() && error.message.find("card") == std::string::npos;
+        if (isUp() && isOfTheModel) ledger_.brokeAConstraint(write);
+        if (isUp() && !isOfTheModel && error.tag != "invalid-value" &&
+            error.message.find("card") == std::string::npos &&
+            error.message.find("store") == std::string::npos)
+            world().violate("a writer was told: " + error.message);
     }
-    if (isOk != hasCommitted) world().violate("the reply does not agree with the commit");
-    if (isUp()) afterRestart_.clear();
+    if (isOk != hasSucceeded) world().violate("the reply does not agree with the commit");
+}
+
+Task<> Supervisor::writeByCandidate(Ledger::Open& write, const Edit& edit) {
+    auto& engine = server_->engine;
+    co_await engine.sessionService().discardChanges(client_);
+    Commit commit;
+    write.confirms = ledger_.base.has_value();
+    if (write.confirms) {
+        write.changes.clear();
+    } else {
+        Write first{client_, EditCandidate{edit}};
+        co_await engine.write(std::move(first));
+        if (world().chance(30)) co_await server_->runtime.tasks.sleep(world().upTo(200ms));
+        if (makesConfirmedCommits && world().chance(40)) commit.confirmed = {1 + world().below(3)};
+    }
+    Write request{client_, commit};
+    co_await send(std::move(request), write);
 }
 
 Task<> Supervisor::writeOnce() {
-    const std::shared_ptr<void> done(nullptr, [this](void*) { isWriting_ = false; });
-    auto& engine = server_->engine;
-    std::vector<Change> changes(1 + world().below(3));
+    if (ledger_.base && world().chance(10))
+        co_return co_await server_->engine.sessionService().cancelCommit(client_, std::nullopt);
+    std::vector<Change> changes(world().chance(60) ? 1 : 2 + world().below(2));
+    const bool isByCandidate =
+        world().chance(20) && std::ranges::none_of(ledger_.open, &Ledger::Open::isByCandidate);
+    if (isByCandidate)
+        std::erase_if(changes, [](const Change& change) { return change.key.first == "rule"; });
     std::string xml;
     for (const auto& change : changes) xml += change.xml();
+    const auto write =
+        ledger_.open.insert(ledger_.open.end(), {std::move(changes), ledger_.now(), isByCandidate});
+    // One that a dead server has not answered may still turn up in the store.
+    const std::shared_ptr<void> answered(nullptr, [&](void*) {
+        if (isUp()) ledger_.open.erase(write);
+    });
     const auto document = model::Document::fromXmlFragment(xml);
     const auto edit = Edit::from(document.root(), model::EditOperation::Merge);
     Write request{client_, EditRunning{edit}};
-    if (base_ && world().chance(10))
-        co_return co_await engine.sessionService().cancelCommit(client_, std::nullopt);
-    if (world().chance(20)) {
-        co_await engine.sessionService().discardChanges(client_);
-        Commit commit;
-        if (base_) changes.clear();
-        if (!changes.empty()) {
-            Write first{client_, EditCandidate{edit}};
-            co_await engine.write(std::move(first));
-            if (makesConfirmedCommits && world().chance(40))
-                commit.confirmed = {1 + world().below(3)};
-        }
-        request.goal = commit;
-    }
-    co_await send(std::move(request), std::move(changes));
+    auto writing =
+        isByCandidate ? writeByCandidate(*write, edit) : send(std::move(request), *write);
+    co_await writing;
+    if (world().chance(20)) audit(false);
 }
 
 Task<> Supervisor::readOnce() {
     const auto before = shown_;
     const auto& schema = server_->engine.schema();
-    Read request{client_, Target::Running, Read::State::Added};
+    const auto since = ledger_.now();
+    const bool wantsState = world().chance(60);
+    Read request{client_, Target::Running, wantsState ? Read::State::Added : Read::State::None};
     const auto path = model::Path::parse(schema, "/simulated:reporter");
     request.filter.subtree = model::Selection::fromPath(schema, path);
     const Printer print = [&](const model::Node& root, const model::PrintOptions&) {
+        const auto seen = Config::of(root);
+        if (isUp()) ledger_.read(seen, since);
+        Slices::await(server_->runtime.tasks.sleep(world().upTo(500ms)));
+        if (Config::of(root) != seen) world().violate("a slow read saw two states");
+        if (!wantsState) return;
         for (const auto& [name, shown] : before) {
             const bool wasLive = isUp() && shown.state != "down" && shown.state != "registering" &&
                                  !shown.wire->isCut;

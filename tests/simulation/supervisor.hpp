@@ -5,10 +5,11 @@
 #include "server/engine/engine.hpp"
 #include "tests/simulation/card.hpp"
 #include "tests/simulation/disk.hpp"
+#include "tests/simulation/ledger.hpp"
 
 namespace backplane::simulation {
 
-/// The real engine with its clients. It holds running against a model of what the replies said,
+/// The real engine with its clients. It holds every outcome against a ledger,
 /// and each card that is shown as in sync against running.
 class Supervisor {
 public:
@@ -25,14 +26,14 @@ public:
     void upgrade();
     [[nodiscard]] bool isUp() const { return !process.isDead; }
 
-    // Each of these starts a client's request. One write is open at a time.
+    // Each of these starts a client's request. Up to three writes are open at a time.
     void write();
     void read();
     void call(const std::string& path);
     /// Checks everything between two commits. If `isStrict`, no card has an excuse.
     void audit(bool isStrict);
 
-    [[nodiscard]] bool isIdle() const { return openRequests_ == 0 && !base_; }
+    [[nodiscard]] bool isIdle() const { return openRequests_ == 0 && !ledger_.base; }
     [[nodiscard]] bool takesCommits(const Card& card) const;
 
     server::Options options;
@@ -40,6 +41,7 @@ public:
     Disk disk{process};
     bool makesConfirmedCommits = true;
     std::size_t commits = 0;
+    std::size_t overtaken = 0;  ///< Commits that were under way while another was stored.
     std::size_t changesOfState = 0;
     std::size_t mismatches = 0;  ///< Answers of `verify`.
 
@@ -64,7 +66,9 @@ private:
     void check(const Config& running, bool isStrict);
     void spawn(server::Task<> request);
     server::Task<> counted(server::Task<> request);
-    server::Task<> send(server::Write request, std::vector<Change> changes);
+    [[nodiscard]] Config running() const;
+    server::Task<> send(server::Write request, const Ledger::Open& write);
+    server::Task<> writeByCandidate(Ledger::Open& write, const server::Edit& edit);
     server::Task<> writeOnce();
     server::Task<> readOnce();
     server::Task<> callOnce(std::string path);
@@ -73,11 +77,10 @@ private:
     std::optional<Server> server_;
     server::Client client_{"operator", "", "netconf", 1};
     std::map<std::string, Shown> shown_;
-    Config model_;
-    std::optional<Config> base_;        ///< While a confirmed commit is pending.
-    std::vector<Config> afterRestart_;  ///< What a restart may find besides.
+    Ledger ledger_;
+    const model::Node* root_ = nullptr;
+    std::int64_t lastCommit_ = 0;
     std::size_t openRequests_ = 0;
-    bool isWriting_ = false;
     bool isNarrow_ = false;
 };
 

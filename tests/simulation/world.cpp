@@ -16,7 +16,10 @@ World* current = nullptr;
 
 World& world() { return *current; }
 
-World::World(std::uint32_t seed) : random(seed) { current = this; }
+World::World(std::uint32_t seed) : random(seed) {
+    current = this;
+    base::breathsLeft = base::breathsBetweenChecks - 1;
+}
 
 World::~World() {
     events.clear();
@@ -166,7 +169,7 @@ DiskThread::DiskThread(base::Loop& loop)
     : state_(std::make_unique<State>(State{{}, std::make_shared<base::Loop*>(&loop)})) {}
 DiskThread::~DiskThread() = default;
 
-Future<std::exception_ptr> DiskThread::run(std::function<void()> work) {
+Future<std::exception_ptr> DiskThread::run(std::function<void()> work, bool /*isSmall*/) {
     using namespace std::chrono_literals;
     Future<std::exception_ptr> done(**state_->loop);
     const auto start = std::max(state_->free, world().now) + world().upTo(5ms);

@@ -1,12 +1,8 @@
-import pytest
-
 from support.lab import BIN, IS_SANITIZED, run
-
-pytestmark = pytest.mark.skipif(IS_SANITIZED, reason="sanitizers do not follow switched stacks")
 
 
 def test_a_short_simulation_finds_no_violation():
-    assert "10000 faults" in run(BIN / "simulation", "--seeds", 50)
+    assert "no violation" in run(BIN / "simulation", "--seeds", 3 if IS_SANITIZED else 50)
 
 
 def test_a_seed_decides_all_that_happens():
