@@ -3,15 +3,17 @@
 import argparse
 import contextlib
 import socket
+from pathlib import Path
 
+import busy
 import netconfd
 from shapes import LIFE_CYCLES, SHAPES, bound
-from timing import CARDS, Ports, change, elapsed, floor, megabytes, sample, timed
+from timing import CARDS, Ports, change, elapsed, floor, megabytes, new_lab, sample, show, timed
 
 from support.chassis import card, chassis, set_mtu
 from support.client import Client, filtered
 from support.https import Https
-from support.lab import BUILD, ROOT, USER, Lab
+from support.lab import BUILD, ROOT, USER
 from support.recorder import Recorder
 from support.wrapped import LINK, WRAPPED, link, links
 
@@ -22,17 +24,6 @@ NACM = f"""<nacm xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-acm">
 <rule><name>a</name><path>/example-chassis:chassis/card[slot='9']</path><action>deny</action></rule>
 <rule><name>b</name><module-name>example-chassis</module-name><action>permit</action></rule>
 </rule-list></nacm>"""
-
-
-def new_lab():
-    return contextlib.closing(Lab())
-
-
-def show(subject, figures):
-    for name, value in figures.items():
-        text = f"{value[0]} (p99 {value[1]})" if isinstance(value, tuple) else value
-        print(f"{subject:36} {name:26} {text}", flush=True)
-    return figures
 
 
 def backplane(count):
@@ -212,9 +203,10 @@ def plot(series, file):
 
 
 def main():
-    parts = ["ports", "netconfd", "shapes", "wrapped", "cards", "languages", "restconf", "million"]
+    parts = ["ports", "netconfd", "shapes", "wrapped", "cards", "languages", "restconf"]
+    parts += ["busy", "million"]
     parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
-    parser.add_argument("--only", action="append", choices=[*parts, "models"])
+    parser.add_argument("--only", action="append", choices=[*parts, "models", "none"])
     parser.add_argument(
         "--other",
         action="append",
@@ -222,6 +214,8 @@ def main():
         metavar="unix:PATH|HOST:PORT",
         help="a running server with example-chassis, whose /chassis is erased",
     )
+    parser.add_argument("--against", type=Path, metavar="BUILD", help="another build's folder")
+    parser.add_argument("--openconfig", type=Path, metavar="DIR", help="OpenConfig's modules")
     parser.add_argument("--plot", metavar="FILE")
     parser.add_argument("flags", nargs="*", help="after --: backplaned's, for --only models")
     options = parser.parse_args()
@@ -244,6 +238,14 @@ def main():
         languages()
     if "restconf" in wanted:
         restconf()
+    if "busy" in wanted:
+        busy.writers()
+        busy.hang()
+        busy.bystanders()
+    if options.against:
+        busy.against(options.against)
+    if options.openconfig:
+        busy.openconfig(options.openconfig)
     if "million" in wanted:
         series["Backplane"][1_000_000] = backplane(1_000_000)
     if options.plot:

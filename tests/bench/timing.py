@@ -1,5 +1,6 @@
 """Times requests, in milliseconds from the first byte sent to the last byte received."""
 
+import contextlib
 import multiprocessing
 import os
 import random
@@ -10,8 +11,20 @@ import zmq
 
 from support.chassis import card, chassis, port
 from support.client import edit_config, filtered
+from support.lab import Lab
 
 CARDS = (1, 2, 3, 4)
+
+
+def new_lab():
+    return contextlib.closing(Lab())
+
+
+def show(subject, figures):
+    for name, value in figures.items():
+        text = f"{value[0]} (p99 {value[1]})" if isinstance(value, tuple) else value
+        print(f"{subject:36} {name:26} {text}", flush=True)
+    return figures
 
 
 def elapsed(action):
