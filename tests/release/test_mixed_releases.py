@@ -29,7 +29,7 @@ def start_card(lab, slot, agent, library):
     "server, agent, library", [("new", "old", "old"), ("new", "new", "old"), ("old", "new", "new")]
 )
 def test_a_card_joins_commits_is_undone_and_is_replayed(lab, server, agent, library):
-    lab.programs = BUILDS[server] / "bin"
+    lab.build = BUILDS[server]
     admin = lab.server(*QUICK)
     admin.edit(chassis(card(1, *(port(f"p{n}") for n in range(3000)))))
     start_card(lab, 1, agent, library)
@@ -60,13 +60,13 @@ def test_a_card_joins_commits_is_undone_and_is_replayed(lab, server, agent, libr
 
 @pytest.mark.parametrize("agent", ["old", "new"])
 def test_an_upgrade_of_the_server_keeps_the_store_and_touches_no_hardware(lab, agent):
-    lab.programs = BUILDS["old"] / "bin"
+    lab.build = BUILDS["old"]
     admin = lab.server()
     start_card(lab, 1, agent, "old")
     admin.edit(set_mtu(2000, 1))
     before = card_state(admin, 1, "edits-committed")
     lab.stop("server")
-    lab.programs = BUILD / "bin"
+    lab.build = BUILD
     admin = lab.server()
     lab.wait_state("card1", "in-sync")
     assert card_state(admin, 1, "edits-committed") == before

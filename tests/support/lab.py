@@ -71,7 +71,7 @@ class Lab:
         self.data = self.folder / "data"
         self.socket = self.folder / "netconf.sock"
         self.bus = f"ipc://{self.folder}/bus.sock"
-        self.programs = BIN
+        self.build = BUILD
         self.processes = {}
         self.clients = []
         self.admin = None
@@ -103,7 +103,7 @@ class Lab:
 
     def server_command(self, *flags, modules=(CHASSIS,), superuser=USER):
         command = [
-            self.programs / "backplaned",
+            self.build / "bin" / "backplaned",
             "--data-dir",
             self.data,
             "--socket",
@@ -145,7 +145,7 @@ class Lab:
 
     def agent(self, name, *flags, wait=True, env=None, bus=None):
         command = [
-            BIN / "backplane-agent",
+            self.build / "bin" / "backplane-agent",
             "--subsys-id",
             name,
             "--ycontrol",
@@ -163,7 +163,7 @@ class Lab:
             self.agent(
                 f"card{slot}",
                 "--library",
-                SIL / "libchassis.so",
+                self.build / "lib" / "sil" / "libchassis.so",
                 "--own",
                 f"/example-chassis:chassis/card[slot='{slot}']",
                 wait=False,

@@ -1,0 +1,195 @@
+"""Writes that share nothing go at once, and the others take turns without an error."""
+
+import pytest
+
+from support.client import RpcError, edit_config, values
+from support.lab import MODELS, refusal, wait_for
+from support.recorder import Recorder
+
+NS = 'xmlns="urn:test:simulated"'
+LINK = "/simulated:link"
+REMOVE = 'nc:operation="remove"'
+
+
+def link(number, slot, value=None):
+    return f"<link {NS}><id>{number}</id><slot>{slot}</slot><value>{value or number}</value></link>"
+
+
+def route(number, target):
+    return f"<route {NS}><id>{number}</id><value>{target}</value></route>"
+
+
+def rule(number):
+    return f"<rule {NS}><id>{number}</id></rule>"
+
+
+@pytest.fixture
+def limit():
+    """A list's limit is an input of each new entry, so that creates take turns."""
+    return ""
+
+
+@pytest.fixture
+def model(lab, limit):
+    text = (MODELS / "simulated.yang").read_text()
+    (lab.folder / "simulated.yang").write_text(text.replace("max-elements 6;", limit))
+    return lab.folder / "simulated.yang"
+
+
+@pytest.fixture
+def cards(lab, model):
+    lab.server(modules=[model]).edit(link(1, 0))
+    return [
+        Recorder(lab, f"card{slot}", "--own", f"{LINK}[slot={slot}]", edits=[LINK])
+        for slot in (0, 1)
+    ]
+
+
+def hold(lab, card, config, phase="commit", target="running"):
+    """Starts a write that stays in a callback until release()."""
+    card.take()
+    card.when(phase, once=True, until=str(lab.folder / "go"))
+    writer = lab.client()
+    writer.start(edit_config(config, target))
+    wait_for(lambda: card.has_seen(phase))
+    return writer
+
+
+def release(lab):
+    (lab.folder / "go").touch()
+
+
+def start(lab, config):
+    """Returns once the server has taken the request up."""
+    writer = lab.client()
+    writer.start(edit_config(config))
+    state = '<netconf-state xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring">'
+    session = f"<sessions><session><session-id>{writer.id}</session-id></session></sessions>"
+    wait_for(lambda: values(lab.admin.get(f"{state}{session}</netconf-state>"), "in-rpcs"), ["1"])
+    return writer
+
+
+def test_a_card_in_a_commit_holds_up_nothing_that_does_not_need_it(lab, model, cards):
+    admin = lab.admin
+    held = hold(lab, cards[0], link(2, 0))
+    admin.edit(link(3, 1))
+    admin.edit(link(4, 1), "candidate")
+    assert values(admin.rpc('<show-candidate xmlns="urn:backplane:server"/>'), "path")
+    admin.rpc("<commit/>")
+    lab.act_on("card1", "replay")
+    assert values(admin.get_config(), "link/id") == ["1", "3", "4"]
+    release(lab)
+    held.reply()
+    history = admin.get('<history xmlns="urn:backplane:server"/>')
+    assert values(history, "commit/subsystem/id") == ["card1", "card1", "card0"]
+    lab.kill("server")
+    stored = lab.server(modules=[model]).get_config()
+    assert sorted(values(stored, "link/id")) == ["1", "2", "3", "4"]
+
+
+@pytest.mark.parametrize(
+    "limit, before, first, second, broken",
+    [
+        ("", "", f"<link {NS} {REMOVE}><id>1</id></link>", route(0, 1), "instance-required"),
+        ("", "", link(2, 0, "same"), link(3, 1, "same"), "data-not-unique"),
+        (
+            "max-elements 6;",
+            "".join(link(n, 0) for n in (2, 3, 4, 5)),
+            link(6, 0),
+            link(7, 1),
+            "too-many-elements",
+        ),
+        (
+            "",
+            rule(0) + link(2, 1),
+            f"<link {NS} {REMOVE}><id>1</id></link>",
+            link(3, 1),
+            "must-violation",
+        ),
+    ],
+)
+@pytest.mark.parametrize("first_fails", [False, True])
+def test_of_two_edits_that_are_not_valid_together_one_is_kept(
+    lab, cards, before, first, second, broken, first_fails
+):
+    lab.admin.edit(before)
+    held = hold(lab, cards[0], first, "apply")
+    if first_fails:
+        cards[0].when("commit", once=True, fail="no")
+    waiting = start(lab, second)
+    release(lab)
+    winner, loser = (waiting, held) if first_fails else (held, waiting)
+    winner.reply()
+    with pytest.raises(RpcError) as refused:
+        loser.reply()
+    assert first_fails or refused.value.app_tag == broken
+
+
+def test_a_write_that_waits_for_two_cards_is_not_passed_by_later_ones(lab, cards):
+    held = hold(lab, cards[0], link(2, 0))
+    both = start(lab, link(3, 0) + link(4, 1))
+    later = start(lab, link(5, 1))
+    release(lab)
+    for writer in (held, both, later):
+        writer.reply()
+    assert [path for _, path in cards[1].commits()] == [f"{LINK}[id='{n}']" for n in (4, 5)]
+
+
+def test_what_a_callback_reads_is_not_changed_behind_its_back(lab, cards):
+    reader = Recorder(lab, "reader", edits=["/simulated:route"])
+    reader.when("validate", read=[[f"{LINK}[id='2']", "proposed"]])
+    held = hold(lab, cards[1], link(2, 1))
+    waiting = start(lab, route(0, 1))
+    wait_for(lambda: reader.has_seen("validate"))
+    release(lab)
+    held.reply()
+    waiting.reply()
+    calls = reader.take("validate", "commit")
+    assert [call["call"] for call in calls] == ["validate", "validate", "commit"]
+    assert [bool(call["read"][0]) for call in calls[:2]] == [False, True]
+
+
+def test_a_hook_that_reaches_a_busy_card_waits_for_it(lab, cards):
+    hooked = Recorder(lab, "hooked", hooks=[{"type": "set", "path": "/simulated:mark"}])
+    hooked.when("set-hook", add=[{"path": f"{LINK}[id='5']", "value": {"slot": 0}}])
+    held = hold(lab, cards[0], link(2, 0))
+    waiting = start(lab, f"<mark {NS}><id>1</id></mark>")
+    wait_for(lambda: hooked.has_seen("set-hook"))
+    release(lab)
+    held.reply()
+    waiting.reply()
+    assert [call["call"] for call in cards[0].take()] == ["validate", "apply", "commit"] * 2
+
+
+def test_a_lock_waits_for_open_writes_and_holds_for_later_ones(lab, cards):
+    held = hold(lab, cards[0], link(2, 0))
+    locker = lab.client()
+    locker.start("<lock><target><running/></target></lock>")
+    late = start(lab, link(3, 1))
+    release(lab)
+    held.reply()
+    locker.reply()
+    with refusal("in-use"):
+        late.reply()
+
+
+def test_the_candidate_follows_commits_also_while_a_card_validates_its_edit(lab, cards):
+    lab.admin.edit(link(2, 1, "mine"), "candidate")
+    held = hold(lab, cards[0], link(3, 0), "validate", "candidate")
+    lab.admin.edit(link(2, 1, "theirs") + link(4, 1))
+    assert sorted(values(lab.admin.get_config(source="candidate"), "value")) == ["1", "4", "mine"]
+    release(lab)
+    held.reply()
+    lab.admin.rpc("<commit/>")
+    assert sorted(values(lab.admin.get_config(), "value")) == ["1", "3", "4", "mine"]
+
+
+def test_many_writers_of_one_leaf_all_get_their_turn(lab, cards):
+    writers = [lab.client() for _ in range(30)]
+    for n, writer in enumerate(writers):
+        writer.start(edit_config(link(1, n % 2, f"v{n}")))
+    for writer in writers:
+        writer.reply()
+    for card in cards:
+        assert values(lab.act_on(card.name, "verify"), "matches") == ["true"]
+    assert values(lab.admin.get('<history xmlns="urn:backplane:server"/>'), "last-commit") == ["31"]
