@@ -66,6 +66,9 @@ public:
     Node& operator=(const Node&) = delete;
     ~Node();
 
+    static void* operator new(std::size_t size);
+    static void operator delete(void* memory);
+
     /// What `schema` puts below `parent` when nothing is written.
     static std::vector<NodePtr> implicit(const SchemaNode& schema, const Node& parent);
     /// A container, or a list or leaf-list entry with the given keys.

@@ -18,12 +18,11 @@ Task<> report(Task<> task, Future<std::exception_ptr> done) {
 
 struct Tasks::Root {
     struct promise_type {
-        promise_type(Tasks& tasks, Task<>& /*task*/) : owner(tasks) {
-            owner.running_.insert(address());
-        }
+        promise_type(Tasks& tasks, Task<>& /*task*/)
+            : owner(tasks), place(owner.running_.insert(owner.running_.end(), address())) {}
         promise_type(const promise_type&) = delete;
         promise_type& operator=(const promise_type&) = delete;
-        ~promise_type() { owner.running_.erase(address()); }
+        ~promise_type() { owner.running_.erase(place); }
 
         void* address() {
             return std::coroutine_handle<promise_type>::from_promise(*this).address();
@@ -35,6 +34,7 @@ struct Tasks::Root {
         void unhandled_exception() { std::terminate(); }
 
         Tasks& owner;
+        std::list<void*>::iterator place;
     };
 };
 
@@ -49,7 +49,7 @@ Tasks::Root Tasks::run(Tasks& /*owner*/, Task<> task) {
 void Tasks::spawn(Task<> task) { run(*this, std::move(task)); }
 
 void Tasks::clear() {
-    while (!running_.empty()) std::coroutine_handle<>::from_address(*running_.begin()).destroy();
+    while (!running_.empty()) std::coroutine_handle<>::from_address(running_.back()).destroy();
 }
 
 Task<> Tasks::all(std::vector<Task<>> tasks) {

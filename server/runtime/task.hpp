@@ -6,9 +6,9 @@
 #include <coroutine>
 #include <deque>
 #include <exception>
+#include <list>
 #include <memory>
 #include <optional>
-#include <unordered_set>
 #include <utility>
 #include <variant>
 
@@ -102,7 +102,7 @@ private:
     std::shared_ptr<State> state_;
 };
 
-/// Runs tasks that nobody awaits directly, and destroys those unfinished at the end.
+/// Runs tasks that nobody awaits directly, and destroys those unfinished at the end, newest first.
 class Tasks {
 public:
     explicit Tasks(base::Loop& loop) : loop_(loop) {}
@@ -122,7 +122,7 @@ private:
     static Root run(Tasks& owner, Task<> task);
 
     base::Loop& loop_;
-    std::unordered_set<void*> running_;
+    std::list<void*> running_;
 };
 
 /// Lets one coroutine at a time through, in the order of arrival.
