@@ -27,13 +27,12 @@ base::Error unavailable(const Subsystem& subsystem) {
 /// One replay, from a snapshot that is taken between commits.
 class Replay {
 public:
-    Replay(Bus& bus, const Options& options, const model::Schema& schema,
-           const SubsystemPtr& subsystem)
+    Replay(Bus& bus, const model::Schema& schema, const SubsystemPtr& subsystem)
         : subsystem_(subsystem),
           share_(subsystem->share),
           options_(subsystem->planOptions()),
           isFull_(std::exchange(subsystem->next.isFull, false) || !subsystem->isExtended),
-          phases_(bus, options, schema, header(bus)) {
+          phases_(bus, schema, header(bus)) {
         phases_.admit(subsystem);
     }
 
@@ -189,7 +188,7 @@ Task<> Replayer::replayInTurn(const SubsystemPtr& subsystem, unsigned move) {
     ++next.failures;
     subsystem->refused.clear();
     const auto epoch = subsystem->epoch;
-    Replay replay(bus_, options_, datastore_.schema(), subsystem);
+    Replay replay(bus_, datastore_.schema(), subsystem);
     bus_.change(subsystem, Cause::Start);
     turn.reset();
     {

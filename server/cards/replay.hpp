@@ -1,16 +1,15 @@
 #pragma once
 
-#include "server/transaction/transaction.hpp"
+#include "server/transaction/writer.hpp"
 
 namespace backplane::server {
 
 /// Brings a sub-agent back to its share of running: guarantees 2 and 3.
 class Replayer {
 public:
-    Replayer(Runtime& runtime, const Options& options, Store& store, Datastore& datastore,
-             Locks& locks, Bus& bus, Writer& writer)
+    Replayer(Runtime& runtime, Store& store, Datastore& datastore, Locks& locks, Bus& bus,
+             Writer& writer)
         : runtime_(runtime),
-          options_(options),
           store_(store),
           datastore_(datastore),
           locks_(locks),
@@ -35,7 +34,6 @@ private:
     Task<> probe(SubsystemPtr subsystem);
 
     Runtime& runtime_;
-    const Options& options_;
     Store& store_;
     Datastore& datastore_;
     Locks& locks_;

@@ -26,7 +26,7 @@ Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins&
                    commits_),
       reader_(runtime, options, store, datastore_, access_, bus_, builtins),
       caller_(datastore_, access_, audit_, bus_, builtins),
-      replayer_(runtime, options, store, datastore_, locks_, bus_, writer_),
+      replayer_(runtime, store, datastore_, locks_, bus_, writer_),
       registrar_(options, store, datastore_, catalog_, bus_, events_, replayer_),
       loader_(runtime, options, store, datastore_, catalog_, locks_, access_, bus_, writer_,
               registrar_, builtins),

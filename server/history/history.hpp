@@ -1,7 +1,7 @@
 #pragma once
 
 #include "server/calls/caller.hpp"
-#include "server/transaction/transaction.hpp"
+#include "server/transaction/writer.hpp"
 
 namespace backplane::server {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "server/transaction/transaction.hpp"
+#include "server/transaction/writer.hpp"
 
 namespace backplane::server {
 

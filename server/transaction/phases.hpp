@@ -42,9 +42,8 @@ public:
     using Added = std::vector<std::pair<std::string, Answer>>;
 
     /// `header` is what every start-transaction says besides its edits.
-    Phases(Bus& bus, const Options& options, const model::Schema& schema,
-           ycontrol::StartTransaction header)
-        : bus_(bus), options_(options), schema_(schema), header_(std::move(header)) {}
+    Phases(Bus& bus, const model::Schema& schema, ycontrol::StartTransaction header)
+        : bus_(bus), schema_(schema), header_(std::move(header)) {}
 
     /// Only sub-agents that were admitted hear of the transaction.
     void admit(const SubsystemPtr& subsystem);
@@ -78,7 +77,6 @@ private:
     Task<> planReverses(std::vector<Member>& asked, Planner planner) const;
 
     Bus& bus_;
-    const Options& options_;
     const model::Schema& schema_;
     ycontrol::StartTransaction header_;
     std::vector<std::pair<SubsystemPtr, unsigned>> audience_;

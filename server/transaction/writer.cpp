@@ -1,0 +1,82 @@
+#include "server/transaction/writer.hpp"
+
+#include "server/transaction/transaction.hpp"
+
+namespace backplane::server {
+namespace {
+
+using base::Error;
+
+/// A write that has had to start anew this often runs alone.
+constexpr unsigned triesBesideOthers = 4;
+
+/// What a write needs before it can be looked at.
+model::Footprint firstClaim(const Write& request) {
+    const auto* commit = std::get_if<Commit>(&request.goal);
+    const auto* edit = std::get_if<EditRunning>(&request.goal);
+    if (request.isAlone || request.is<Revert, Prune>() ||
+        (commit != nullptr && commit->confirmed) ||
+        (edit != nullptr && edit->startup == EditRunning::Startup::Follows))
+        return Turns::everything();
+    return request.target() == Target::Candidate ? Turns::candidate() : model::Footprint();
+}
+
+}  // namespace
+
+void Writer::requireWanted(const Write& request) const {
+    if (runtime_.isStopping)
+        throw Error("operation-failed", "the server is stopping; nothing was changed");
+    if (*request.client.hasLeft) throw Error("operation-failed", "the session has ended");
+}
+
+/// Returns a card whose replay must end before the write can be tried again.
+Task<SubsystemPtr> Writer::attempt(const Write& request, const Items& items) {
+    Turns::Ticket ticket(locks_.turns, firstClaim(request));
+    for (unsigned tries = 0;; ++tries) {
+        if (tries == triesBesideOthers) ticket.add(Turns::everything(), false);
+        co_await ticket.wait();
+        requireWanted(request);
+        if (request.prepare) co_await request.prepare();
+        Snapshot base;
+        if (request.target() == Target::Candidate) {
+            base = co_await datastore_.candidate();
+        } else {
+            base = datastore_.draft();
+        }
+        Transaction transaction(*this, request, items, ticket, std::move(base));
+        try {
+            co_await transaction.run();
+            co_return nullptr;
+        } catch (const Again& again) {
+            if (again.awaited) co_return again.awaited;
+        }
+    }
+}
+
+Task<> Writer::write(Write request, Items items) {
+    // With continue-on-error, errors follow a commit.
+    bool hasCommitted = false;
+    request.onSuccess = [&hasCommitted, next = std::move(request.onSuccess)] {
+        hasCommitted = true;
+        if (next) next();
+    };
+    try {
+        for (;;) {
+            const auto busy = co_await attempt(request, items);
+            if (!busy) break;
+            while (isWorthWaitingFor(*busy)) co_await busy->changed.wait();
+        }
+    } catch (...) {
+        auto errors = currentErrors();
+        const auto permissions = access_.of(request.client);
+        for (auto& error : errors) permissions->redact(error);
+        if (request.changesRunning() && !hasCommitted) ++runtime_.metrics.failedCommits;
+        if (errors[0].tag == "access-denied") {
+            ++access_.deniedWrites;
+            audit_.record(request.client, "denied", errors[0].path);
+        }
+        throw Errors(std::move(errors));
+    }
+}
+
+}  // namespace backplane::server
