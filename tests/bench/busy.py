@@ -123,7 +123,8 @@ def against(other):
                     edits.setdefault(build, []).extend(ports.edit() for _ in range(25))
     for build, peak in peaks.items():
         load, edit = (statistics.median(times[build]) for times in (loads, edits))
-        show(f"{build.name}, 100,000 ports", {"load": load, "edit": round(edit, 3), "peak MB": peak})
+        figures = {"load": load, "edit": round(edit, 3), "peak MB": peak}
+        show(f"{build.name}, 100,000 ports", figures)
 
 
 def interface(n):

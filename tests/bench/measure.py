@@ -1,7 +1,6 @@
 """Measures Backplane, beside netconfd and any other server, and prints a line for each figure."""
 
 import argparse
-import contextlib
 import socket
 from pathlib import Path
 

@@ -99,7 +99,8 @@ def bound(n):
 # Each makes, changes and deletes entry number i, beside those of bound().
 LIFE_CYCLES = {
     "link": lambda i: [
-        links(link(f"e{i}", unit(0), **more)) for more in ({}, {"mtu": 9000}, {"attributes": DELETE})
+        links(link(f"e{i}", unit(0), **more))
+        for more in ({}, {"mtu": 9000}, {"attributes": DELETE})
     ],
     "filter": lambda i: [
         wrapped("filters", acl(f"f{i}", **more))

@@ -108,7 +108,8 @@ def import_afresh(place: Path, with_helpers: bool) -> ModuleType:
     for folder in folders if with_helpers else ():
         for helper in sys.modules.keys() - _older.setdefault(folder, set(sys.modules)):
             stem = folder.joinpath(*helper.split("."))
-            if getattr(sys.modules[helper], "__file__", "") in (f"{stem}.py", f"{stem}/__init__.py"):
+            file = getattr(sys.modules[helper], "__file__", "")
+            if file in (f"{stem}.py", f"{stem}/__init__.py"):
                 del sys.modules[helper]
     sys.path += [str(folder) for folder in folders if str(folder) not in sys.path]
     if is_back_end(place):

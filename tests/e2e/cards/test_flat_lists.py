@@ -151,6 +151,7 @@ def test_a_card_that_never_sees_the_owning_leaf_is_still_undone_and_resumed(lab,
     lab.wait_state("c1", "in-sync")
     assert card.commits() == []
     lab.kill("c1")
+    lab.wait_state("c1", "down")
     client.edit(links(link("a", slot=2), link("b", unit(5), slot=1)))
     assert card.start().commits() == [("load", f"{path('b')}/unit[index='5']")]
 
@@ -162,7 +163,8 @@ def test_reads_actions_and_events_follow_the_owning_leaf(lab, client):
     for card in (one, two):
         # Each reports both, and one of its own that is not configured.
         for name in ("a", "b", f"spare-{card.name}"):
-            card.when({"call": "get", "node": LINK}, data={"name": name, "state": {"reporter": card.name}})
+            data = {"name": name, "state": {"reporter": card.name}}
+            card.when({"call": "get", "node": LINK}, data=data)
         card.when({"call": "get", "node": counters}, data={"counter": card.name})
     data = client.get(links())
     assert sorted(values(data, "link/name")) == ["a", "b", "spare-c1", "spare-c2"]

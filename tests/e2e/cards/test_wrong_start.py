@@ -109,7 +109,8 @@ def test_data_under_a_name_with_a_comment_in_it_is_not_left_behind(lab):
 
 def test_what_all_cards_share_is_not_configuration_for_one(lab):
     lab.server().edit(ONE)
-    agent = Recorder(lab, "a", "--own", f"{CARD}[slot='1']", edits=["/example-chassis:chassis", CARD])
+    edits = ["/example-chassis:chassis", CARD]
+    agent = Recorder(lab, "a", "--own", f"{CARD}[slot='1']", edits=edits)
     agent.take()
     restart_on(lab, "wrong")
     lab.wait_state("a", "out-of-sync")

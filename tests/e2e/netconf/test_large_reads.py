@@ -15,7 +15,8 @@ from support.recorder import Recorder
 
 MODULE = """module fib { namespace "urn:fib"; prefix f;
   container fib { config false;
-    list route { key n; leaf n { type uint32; } leaf hop { type string; } leaf note { type string; } }
+    list route { key n; leaf n { type uint32; }
+      leaf hop { type string; } leaf note { type string; } }
     list event { leaf n { type uint32; } } }
   leaf-list word { type string; ordered-by user; } }"""
 CARD = """import backplane
@@ -130,14 +131,16 @@ def test_pages_of_configuration_ask_the_cards_about_their_entries_alone(lab):
     names, cursor = [], ""
     for remaining in ("6", "2", None):
         data = admin.get(PORTS, page(limit=4, cursor=cursor))
-        assert len(agent.take("get")) == len(values(data, "oper-status")) == len(values(data, "port"))
+        calls = agent.take("get")
+        assert len(calls) == len(values(data, "oper-status")) == len(values(data, "port"))
         assert notes(data, "port").get("remaining") == remaining
         names, cursor = names + values(data, "port/name"), notes(data, "port")["next"]
     assert (names, cursor) == ([f"p{n}" for n in range(10)], "")
     assert values(admin.get_config(PORTS, options=page(offset=8)), "name") == ["p8", "p9"]
     assert values(admin.get_config(PORTS, options=page(offset=10)), "name") == []
     select = "/example-chassis:chassis/card/port[name != 'p1']"
-    data = admin.rpc(f'<get><filter type="xpath" select="{select}"/>{page(offset=1, limit=2)}</get>')
+    second = page(offset=1, limit=2)
+    data = admin.rpc(f'<get><filter type="xpath" select="{select}"/>{second}</get>')
     assert values(data, "port/name") == ["p2", "p3"]
 
 
@@ -227,8 +230,9 @@ def test_reads_are_answered_while_a_costly_constraint_is_checked(lab):
     )
     admin = lab.server(modules=[lab.folder / "ranks.yang"])
     writer = lab.client()
-    entries = "".join(f'<map xmlns="urn:ranks"><n>{n}</n><rank>{n}</rank></map>' for n in range(2000))
-    writer.start(f"<edit-config><target><running/></target><config>{entries}</config></edit-config>")
+    entry = '<map xmlns="urn:ranks"><n>{0}</n><rank>{0}</rank></map>'
+    config = f"<config>{''.join(map(entry.format, range(2000)))}</config>"
+    writer.start(f"<edit-config><target><running/></target>{config}</edit-config>")
     reads = []
     wait_for(lambda: reads.append(len(admin.get_config())) or reads[-1], 2000)
     assert reads.count(0) > 5 and set(reads) == {0, 2000}
