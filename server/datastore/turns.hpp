@@ -42,6 +42,8 @@ public:
     explicit Turns(base::Loop& loop) : loop_(loop) {}
 
     Task<Turn> take(model::Footprint claim);
+    /// How many hold a turn or wait for one.
+    [[nodiscard]] std::size_t size() const { return tickets_.size(); }
 
     [[nodiscard]] static model::Footprint everything();
     [[nodiscard]] static model::Footprint candidate();

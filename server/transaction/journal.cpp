@@ -53,7 +53,8 @@ Task<> Journal::flush() {
             std::make_shared<std::vector<Store::Record>>(std::exchange(records_, {}));
         const auto waiters = std::exchange(waiters_, {});
         auto id = store_.lastCommit();
-        bool isSmall = true;
+        // Other open writes go on during the sync, and may share the next.
+        bool isSmall = turns_.size() == 1;
         for (auto& [commit, items] : *records) {
             commit.id = ++id;
             isSmall &= commit.size() < smallCommitBytes && items.empty();
