@@ -116,10 +116,7 @@ void Node::addPlainDefaults() {
 
 bool Node::isExplicit() const {
     if (!schema_->isStructural()) return !isDefault_;
-    if (isFolded_) {
-        noteRead(anyDescendant);
-        return false;
-    }
+    if (isFolded()) return false;
     for (auto run = runs(); !run.empty(); ++run) {
         if (run.first->isExplicit()) return true;
     }
@@ -386,7 +383,7 @@ Node& Node::ensure(const Node& other) {
 
 NodePtr Node::clone(const Node* parent) const {
     auto copy = std::make_unique<Node>(*schema_, parent, value(), valueKind(), isDefault());
-    copy->isFolded_ = isFolded_;
+    copy->isFolded_ = isFolded();
     if (!isFolded_)
         forEachChild(*this, [&](const Node& child) { copy->insert(child.clone(copy.get())); });
     return copy;

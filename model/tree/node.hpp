@@ -89,7 +89,10 @@ public:
 
     /// A container in which nothing was ever written is one node, until something looks inside.
     /// Most of a published model's nodes are of this kind.
-    [[nodiscard]] bool isFolded() const { return isFolded_; }
+    [[nodiscard]] bool isFolded() const {
+        if (isFolded_) noteRead(anyDescendant);
+        return isFolded_;
+    }
 
     /// A node that was removed still knows its parent.
     [[nodiscard]] Node* parent() const { return parent_; }

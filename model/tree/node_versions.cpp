@@ -25,7 +25,8 @@ Node* Node::place() const {
 
 Node* Node::occupant() const {
     auto* node = isStandIn_ ? changes_->node : const_cast<Node*>(this);
-    return node->changes_ == nullptr || (node->isSeen() && node->place() == this) ? node : nullptr;
+    // The place comes first, since the newest move decides it.
+    return node->changes_ == nullptr || (node->place() == this && node->isSeen()) ? node : nullptr;
 }
 
 Node* Node::firstSeenFrom(const Node* link) {
