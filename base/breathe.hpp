@@ -1,5 +1,7 @@
 #pragma once
 
+#include "base/error.hpp"
+
 namespace backplane::base {
 
 inline constexpr unsigned breathsBetweenChecks = 256;
@@ -14,6 +16,15 @@ inline void breathe() {
     if (--breathsLeft != 0) return;
     breathsLeft = breathsBetweenChecks;
     if (onBreath != nullptr) onBreath();
+}
+
+/// Set while work that nobody waits for is run to its end.
+inline thread_local constinit bool isAbandoned = false;
+
+/// As breathe(), for work that may cost far more than its data. Throws an Error if it is abandoned.
+inline void breatheOrGiveUp() {
+    breathe();
+    if (isAbandoned) throw Error("operation-failed", "the server is stopping");
 }
 
 /// Nobody else runs while this lives.

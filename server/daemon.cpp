@@ -109,7 +109,7 @@ private:
         co_return "";
     }
 
-    /// The open transaction runs to its end. A second signal does not wait for it.
+    /// Open transactions run to their ends. A second signal does not wait for them.
     Task<> stop() {
         if (std::exchange(runtime_.isStopping, true)) runtime_.loop.stop();
         log::info("stopping");

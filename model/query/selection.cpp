@@ -111,7 +111,7 @@ bool staysBelow(const Expr& expr, bool isTop) {
 }  // namespace
 
 void FilterBudget::spend(std::size_t steps) {
-    base::breathe();
+    base::breatheOrGiveUp();
     if ((spent_ += steps) <= steps_) return;
     throw base::Error(
         "resource-denied",

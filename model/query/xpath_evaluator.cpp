@@ -65,7 +65,7 @@ void Evaluator::spend(std::size_t cost) {
                                       base::inQuotes(xpath_.text()), context_.budget));
     }
     budget_ -= cost;
-    base::breathe();
+    base::breatheOrGiveUp();
 }
 
 bool Evaluator::sees(const Node& node) const { return !context_.visible || context_.visible(node); }

@@ -1,7 +1,6 @@
 #include "server/runtime/slices.hpp"
 
 #include "base/breathe.hpp"
-#include "base/error.hpp"
 
 namespace backplane::server {
 namespace {
@@ -29,9 +28,11 @@ struct Slices::Job {
         auto* outer = std::exchange(current, this);
         const auto outerBreath =
             std::exchange(base::onBreath, isEnding ? nullptr : Slices::breathe);
+        const bool wasAbandoned = std::exchange(base::isAbandoned, isEnding);
         end = base::Clock::now() + sliceTime;
         body ? fiber->start(std::move(body)) : fiber->resume();
         view = model::currentView;
+        base::isAbandoned = wasAbandoned;
         base::onBreath = outerBreath;
         current = outer;
     }
@@ -56,7 +57,7 @@ void Slices::await(Task<> task) {
         job.awaited.emplace(std::move(task));
         job.fiber->suspend();
     }
-    if (job.isEnding) throw base::Error("operation-failed", "the server is stopping");
+    if (job.isEnding) base::breatheOrGiveUp();
     if (job.failure) std::rethrow_exception(std::exchange(job.failure, nullptr));
 }
 
