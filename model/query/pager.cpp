@@ -53,7 +53,7 @@ Page Page::parse(std::optional<std::string_view> limit, std::optional<std::strin
 Pager::Pager(Page page, const SchemaNode& list)
     : page_(std::move(page)), hasKeys_(!list.keys.empty()) {
     if (page_.cursor.empty()) return;
-    if (!hasKeys_)
+    if (!hasKeys_ && list.isMultiple())
         throw Error("operation-not-supported",
                     list.name + " has no keys, so use offset in place of cursor");
     start_ = keysOf(page_.cursor);

@@ -101,7 +101,9 @@ bool printChildren(std::string& out, const Node& node, const Level& level,
         }
     }
     if (any) return true;
-    if (options.onlyState && node.schema().config) return false;
+    const bool isOnPage =
+        options.pageStart != nullptr && &options.pageStart->schema() == &node.schema();
+    if (options.onlyState && node.schema().config) return isOnPage;
     return !node.schema().isStructural() ||
            (level.depth == 0 && holdsVisible(node, options.visible));
 }
@@ -356,6 +358,15 @@ void closeXml(std::string& out, const Node& node) {
 void printXml(std::string& out, const Node& node, const Module* context,
               const PrintOptions& options) {
     xml(out, node, start(context, options), options);
+}
+
+void printXml(std::string& out, const NodeSet& nodes, const PrintOptions& options) {
+    const auto level = start(nullptr, options);
+    for (const auto* node : nodes) {
+        base::breathe();
+        printWithFollowing(out, *node, options,
+                           [&](const Node& each) { return xml(out, each, level, options); });
+    }
 }
 
 void printXmlChildren(std::string& out, const Node& node, const PrintOptions& options) {

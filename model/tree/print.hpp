@@ -33,7 +33,7 @@ struct PrintOptions {
     bool onlyState = false;      ///< Prints configuration only where it leads to state.
     bool tagsByValue = false;    ///< Tagged also marks configuration that was set to its default.
     bool keysPastDepth = true;   ///< An entry at the last level keeps its keys.
-    /// The first entry of a page, with what is said of the page.
+    /// The first entry of a page, with what is said of the page. Each entry has at least its keys.
     const Node* pageStart = nullptr;
     std::vector<Annotation> pageNotes{};
     /// Follows each list entry, and may visit more that the tree does not hold.
@@ -50,6 +50,8 @@ struct PrintOptions {
 /// Appends one element. Its namespace is declared unless it is that of `context`.
 void printXml(std::string& out, const Node& node, const Module* context,
               const PrintOptions& options);
+/// Appends the elements of these nodes, which are in order, each with its namespace.
+void printXml(std::string& out, const NodeSet& nodes, const PrintOptions& options);
 /// Appends the elements inside `node`. Those of a root or an operation declare their namespace.
 void printXmlChildren(std::string& out, const Node& node, const PrintOptions& options);
 /// Appends the start tag, with `attributes` as they are, and the node's value.

@@ -113,7 +113,7 @@ private:
 
     Task<> sendPart(const Request& request, const Response& head, std::string part) {
         if (!std::exchange(isInBody_, true)) stream_.write(headOf(head, request, true));
-        writeChunk(std::move(part));
+        if (request.method == "GET") writeChunk(std::move(part));
         co_await drain();
         if (stream_.hasLostPeer()) throw Gone();
     }
@@ -166,7 +166,7 @@ private:
         Response response;
         try {
             co_await read(request, parser);
-            if (request.method == "GET" && !request.isLegacy) {
+            if (request.isRead() && !request.isLegacy) {
                 request.sendPart = [&](const Response& head, std::string part) {
                     return sendPart(request, head, std::move(part));
                 };
@@ -183,8 +183,10 @@ private:
         request.keepsAlive &= parser.isDone() && !streams;
         if (std::exchange(isInBody_, false)) {
             if (response.status != 200) throw Gone();
-            writeChunk(std::move(response.body));
-            writeChunk("");
+            if (request.method == "GET") {
+                writeChunk(std::move(response.body));
+                writeChunk("");
+            }
         } else {
             stream_.write(headOf(response, request, bool(response.events)));
             if (request.method != "HEAD") stream_.write(std::move(response.body));

@@ -126,6 +126,11 @@ Task<> Session::sendPart(std::string part) {
         std::ignore = co_await woken;
         isStalled_ = stream_.queued() >= left;
     }
+    if (isStalled_ && !*client.hasLeft && stream_.queued() > sessions.options.maxSessionQueue) {
+        log::warning("session {} of {} leaves a reply unread (--max-session-queue), and is dropped",
+                     client.sessionId, client.user);
+        end("dropped");
+    }
     if (*client.hasLeft || stream_.hasLostPeer())
         throw Error("operation-failed", "the session has ended");
 }

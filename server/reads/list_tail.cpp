@@ -51,6 +51,12 @@ Task<> ListTail::fetch() {
 model::NodePtr ListTail::bindNext() {
     for (;;) {
         while (entries_.empty() && (rest_ || hasMore_)) Slices::await(fetch());
+        if (entries_.empty() && conversation_.isGone()) {
+            throw base::Error("operation-failed",
+                              fmt::format("{} disconnected half way through {}",
+                                          conversation_.subsystem().id, list().name))
+                .at(model::pathOf(parent(), list()));
+        }
         if (entries_.empty()) return nullptr;
         const auto& entry = entries_.front();
         entries_ = entries_.subspan(1);
@@ -73,10 +79,7 @@ model::NodePtr ListTail::next() {
             (parent().findSame(*entry) == nullptr && given_.insert(entry->keyHash()).second))
             return entry;
     }
-    if (!conversation_.isGone()) return nullptr;
-    throw base::Error("operation-failed", fmt::format("{} disconnected half way through {}",
-                                                      conversation_.subsystem().id, list().name))
-        .at(model::pathOf(parent(), list()));
+    return nullptr;
 }
 
 }  // namespace backplane::server

@@ -26,12 +26,11 @@ public:
     [[nodiscard]] const Batch& batch() const { return conversation_.batch(); }
     [[nodiscard]] const Conversation::Parent& keys() const { return keys_; }
 
-    // These run in slices, in the read's view.
+    // These run in slices, in the read's view, and throw if the sub-agent is lost.
     [[nodiscard]] model::Node& parent();
-    /// Adds all entries to the tree. A sub-agent that disconnects is left out from there on.
+    /// Adds all entries to the tree.
     void gather();
-    /// An unlinked entry that has not come before; null at the end. Throws if the sub-agent is
-    /// lost.
+    /// An unlinked entry that has not come before; null at the end.
     [[nodiscard]] model::NodePtr next();
     model::Node& keep(model::NodePtr entry);
 

@@ -74,7 +74,7 @@ Presenter::PagedList Presenter::findPagedList() const {
 
 Selection Presenter::narrowed(const std::function<bool(const model::SchemaNode&)>& isReported) {
     auto narrow = selection;
-    if (!request_.page || request_.filter.xpath) return narrow;
+    if (!request_.page || request_.filter.xpath || !request_.origins.empty()) return narrow;
     const auto [part, parent] = findPagedList();
     const auto& list = *part->schema;
     const auto isOfRunning = [&](const Selection::Match& match) {
@@ -107,7 +107,7 @@ void Presenter::pickPage(std::list<ListTail>& tails) {
     const auto& part = *found.part;
     model::Pager pager(request_.page.value(), *part.schema);
     const auto takes = [&](const Node& entry) {
-        return shown_(entry) && part.holdsAll(entry, shown_) && pager.takes(entry);
+        return options.shows(entry) && part.holdsAll(entry, shown_) && pager.takes(entry);
     };
     const auto pick = [&](const Node& entry) {
         if (options.pageStart == nullptr) options.pageStart = &entry;
@@ -142,7 +142,7 @@ void Presenter::pickPageOfXPath() {
     model::Pager pager(page, nodes.empty() ? tree_.root.schema() : nodes[0]->schema());
     for (const auto* entry : nodes) {
         base::breathe();
-        if (!pager.takes(*entry)) continue;
+        if (!options.shows(*entry) || !pager.takes(*entry)) continue;
         if (options.pageStart == nullptr) options.pageStart = entry;
         picks_.add(*entry);
     }
@@ -171,6 +171,12 @@ void Presenter::attach(ListTail& tail) {
 
 void Presenter::print(std::list<ListTail>& tails, const Printer& printer) {
     const auto& filter = request_.filter;
+    if (!request_.origins.empty()) {
+        options.visible = [this, tagged = options](const Node& node) {
+            return (!tagged.visible || tagged.visible(node)) &&
+                   hasWantedOrigin(node, request_, tagged, *tree_.schema);
+        };
+    }
     // Only the list of a subtree filter's page is read no further than it must be.
     for (auto& tail : tails) {
         if (request_.page && (filter.xpath || findPagedList().part->schema != &tail.list()))
@@ -198,12 +204,6 @@ void Presenter::print(std::list<ListTail>& tails, const Printer& printer) {
                 visit(*next);
                 picks_.removeLast(*next);
             }
-        };
-    }
-    if (!request_.origins.empty()) {
-        options.visible = [this, tagged = options](const Node& node) {
-            return (!tagged.visible || tagged.visible(node)) &&
-                   hasWantedOrigin(node, request_, tagged, *tree_.schema);
         };
     }
     if (!request_.withOrigin) options.origin = nullptr;

@@ -41,6 +41,7 @@ Task<> StateQueries::converse(Conversation& conversation) {
                                                    : 1;
     const auto atOnce = subsystem.isExtended ? 2 : plainRequestsAtOnce;
     std::deque<Future<Answer>> asked;
+    Mutex::Guard turn;
     for (std::size_t first = 0; first < parents.size() && !conversation.isGone();
          first += perMessage) {
         for (auto next = first + asked.size() * perMessage;
@@ -50,12 +51,15 @@ Task<> StateQueries::converse(Conversation& conversation) {
                 {from, from + std::ptrdiff_t(std::min(perMessage, parents.size() - next))},
                 nullptr));
         }
+        // Each page must be cut from the same order, whichever card answers first.
+        if (fetch_.request.page && !turn) turn = co_await order_.lock();
         const auto answer = co_await asked.front();
         asked.pop_front();
         co_await fetch_.runtime.slices.run(fetch_.snapshot.view(), [&] {
             takeAnswer(conversation, first, std::min(perMessage, parents.size() - first), answer);
         });
     }
+    if (turn) co_await gatherTails();
 }
 
 /// True if each entry can be judged and printed by itself.

@@ -10,7 +10,7 @@ namespace backplane::server {
 /// that can be printed as they come.
 class StateQueries {
 public:
-    explicit StateQueries(StateFetch& fetch) : fetch_(fetch) {}
+    explicit StateQueries(StateFetch& fetch) : fetch_(fetch), order_(fetch.runtime.loop) {}
 
     /// A sub-agent that disconnects meanwhile is left out; one that is there and does not answer
     /// fails the read.
@@ -26,6 +26,7 @@ private:
     Task<> gatherTails();
 
     StateFetch& fetch_;
+    Mutex order_;
     std::deque<Batch> batches_;
     std::list<Conversation> conversations_;
     std::list<ListTail> tails_;

@@ -12,6 +12,7 @@ using http::Response;
 
 constexpr std::string_view restconfNs = "urn:ietf:params:xml:ns:yang:ietf-restconf";
 constexpr std::string_view streamFolder = "/streams/";
+constexpr std::string_view xmlListType = "application/yang-data+xml-list";
 
 enum class Encoding : std::uint8_t { Json, Xml };
 
@@ -19,6 +20,8 @@ enum class Encoding : std::uint8_t { Json, Xml };
 [[nodiscard]] std::optional<Encoding> acceptedEncoding(const http::Request& request);
 /// False if the Accept header rules this type out.
 [[nodiscard]] bool accepts(const http::Request& request, std::string_view type);
+/// True if the Accept header asks for this very type.
+[[nodiscard]] bool names(const http::Request& request, std::string_view type);
 [[nodiscard]] Response reply(Encoding encoding, unsigned status, std::string body);
 /// The status that RFC 8040 section 7 gives an error.
 [[nodiscard]] unsigned statusOf(const base::Error& error, const http::Request& request);

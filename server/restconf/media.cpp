@@ -12,6 +12,7 @@ namespace {
 
 constexpr const char* jsonType = "application/yang-data+json";
 constexpr const char* xmlType = "application/yang-data+xml";
+constexpr int exactRange = 4;
 
 struct MediaType {
     explicit MediaType(std::string_view text) {
@@ -29,7 +30,8 @@ struct MediaType {
                             name.starts_with("application/yang-patch+");
         if (name == "application/json" || (isYang && name.ends_with("+json")))
             return Encoding::Json;
-        if (name == "application/xml" || name == "text/xml" || (isYang && name.ends_with("+xml")))
+        if (name == "application/xml" || name == "text/xml" || name == xmlListType ||
+            (isYang && name.ends_with("+xml")))
             return Encoding::Xml;
         return std::nullopt;
     }
@@ -49,7 +51,7 @@ std::pair<double, int> rank(const http::Request& request, std::string_view type)
         const MediaType range(text);
         const bool isFamily = range.name.ends_with("/*") &&
                               type.starts_with(range.name.substr(0, range.name.size() - 1));
-        const int detail = range.name == type                         ? 4
+        const int detail = range.name == type                         ? exactRange
                            : encoding && range.encoding() == encoding ? 3
                            : isFamily                                 ? 2
                            : range.name == "*/*"                      ? 1
@@ -77,6 +79,11 @@ std::string fromLatin1(std::string_view bytes) {
 
 bool accepts(const http::Request& request, std::string_view type) {
     return rank(request, type).first > 0;
+}
+
+bool names(const http::Request& request, std::string_view type) {
+    const auto [quality, detail] = rank(request, type);
+    return quality > 0 && detail == exactRange;
 }
 
 std::optional<Encoding> acceptedEncoding(const http::Request& request) {

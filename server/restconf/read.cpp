@@ -72,14 +72,15 @@ private:
     std::string_view rest_;
 };
 
+bool isWholeList(const model::Path& path) {
+    return !path.steps.empty() && path.target()->isMultiple() && !path.steps.back().isNarrowed();
+}
+
 Read readFor(const Exchange& exchange, const Resource& resource) {
     const bool isOperational = resource.state == Read::State::Operational;
-    const auto& steps = resource.path.steps;
-    const bool isWholeList =
-        !steps.empty() && steps.back().schema->isMultiple() && !steps.back().isNarrowed();
     exchange.allowParameters(fmt::format("content depth fields with-defaults{}{}",
                                          isOperational ? " with-origin" : "",
-                                         isWholeList ? " limit offset cursor" : ""));
+                                         isWholeList(resource.path) ? " limit offset cursor" : ""));
     Read read{exchange.request.client, resource.source, resource.state};
     // draft-ietf-netconf-list-pagination-rc-10.
     const auto limit = exchange.parameter("limit");
@@ -143,13 +144,33 @@ std::string printDatastore(Encoding encoding, const Node& root, PrintOptions opt
 std::string printNodes(Encoding encoding, const NodeSet& nodes, const PrintOptions& options) {
     std::string body;
     if (encoding == Encoding::Json) model::printJson(body, nodes, options);
-    if (encoding == Encoding::Xml && nodes.size() > 1)
-        throw badRequest("XML can hold only one entry of " + nodes[0]->schema().name +
-                         "; give its keys, read its parent, or accept JSON");
-    if (encoding == Encoding::Xml && !nodes.empty())
+    if (encoding == Encoding::Xml && !nodes.empty()) {
+        const auto refuse = [](const Node& second) {
+            throw badRequest(fmt::format(
+                "XML can hold only one entry of {}; give its keys, or accept JSON or {}",
+                second.schema().name, xmlListType));
+        };
+        if (nodes.size() > 1) refuse(*nodes[1]);
+        if (options.following) options.following(*nodes[0], refuse);
         model::printXml(body, *nodes[0], nullptr, options);
+    }
     if (body == "{}") body.clear();
     return body;
+}
+
+std::string printXmlList(const NodeSet& nodes, const PrintOptions& options) {
+    std::string body = "<xml-list>";
+    model::printXml(body, nodes, options);
+    body += "</xml-list>";
+    return body;
+}
+
+/// A list is there, if empty, wherever the nearest entry or presence container above it is.
+bool hasPlaceFor(model::Path list, const Node& root, const model::Visible& visible) {
+    do {
+        list.steps.pop_back();
+    } while (!list.steps.empty() && list.target()->isStructural());
+    return !instancesOf(list, root, visible).empty();
 }
 
 }  // namespace
@@ -175,10 +196,10 @@ Task<Response> readData(Exchange& exchange, const Resource& resource) {
         failedCondition = std::current_exception();
     }
     const bool needsBody = !isKnown && !failedCondition;
-    // XML can hold one entry of a list, and so must see all of them first.
-    if (const auto& sendPart = exchange.request.sendPart;
-        sendPart && needsBody &&
-        (encoding == Encoding::Json || path.steps.empty() || path.steps.back().isComplete()))
+    const bool isXmlList =
+        encoding == Encoding::Xml && isWholeList(path) && names(exchange.request, xmlListType);
+    if (isXmlList) response.type = xmlListType;
+    if (const auto& sendPart = exchange.request.sendPart; sendPart && needsBody)
         request.send = [&](std::string part) { return sendPart(response, std::move(part)); };
     const bool isPaged = request.page.has_value();
     std::string body;
@@ -193,13 +214,17 @@ Task<Response> readData(Exchange& exchange, const Resource& resource) {
             std::erase_if(nodes, [&](const Node* node) { return !mode.shows(*node); });
         }
         if (path.steps.empty() && !needsBody) return;
+        const auto printAll = [&](const PrintOptions& how) {
+            return isXmlList ? printXmlList(nodes, how) : printNodes(encoding, nodes, how);
+        };
+        if (nodes.empty() && !(isPaged && hasPlaceFor(path, root, options.visible)))
+            throw notFound("there is no data at " + path.text());
         if (needsBody)
-            body = path.steps.empty() ? printDatastore(encoding, root, options)
-                                      : printNodes(encoding, nodes, options);
+            body = path.steps.empty() ? printDatastore(encoding, root, options) : printAll(options);
         // The query narrows what is inside the target, never the target itself.
         model::PrintOptions bare{.depth = 1, .hidePasswords = true};
         bare.visible = options.visible;
-        if (body.empty()) body = printNodes(encoding, nodes, bare);
+        if (body.empty()) body = printAll(bare);
         if (body.empty() && isPaged && encoding == Encoding::Json)
             body =
                 fmt::format(R"({{"{}:{}":[]}})", path.target()->module->name, path.target()->name);
