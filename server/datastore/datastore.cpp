@@ -76,9 +76,13 @@ bool Datastore::keepInCandidate(const Snapshot& proposed) {
 
 void Datastore::keepInRunning(const Snapshot& proposed, bool isCandidate) {
     if (isCandidate) discardCandidate();
-    versions_.commit(proposed.draft);
+    advance(proposed);
     touch(Target::Running);
     touch(Target::Candidate);
+}
+
+void Datastore::advance(const Snapshot& proposed) {
+    versions_.commit(proposed.draft);
     if (candidate_) runtime_.tasks.spawn(followInTurn());
 }
 

@@ -32,6 +32,8 @@ public:
     [[nodiscard]] bool keepInCandidate(const Snapshot& proposed);
     /// `isCandidate` says that the draft is the candidate's, which is then clean.
     void keepInRunning(const Snapshot& proposed, bool isCandidate);
+    /// Makes a draft the next version.
+    void advance(const Snapshot& proposed);
     Task<bool> isCandidateModified();
     void discardCandidate();
     /// Puts a tree with another schema in running's place. The candidate must be clean.

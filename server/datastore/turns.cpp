@@ -6,11 +6,13 @@ using model::Footprint;
 
 Turns::Ticket::Ticket(Turns& turns, Footprint claim)
     : turns_(turns),
+      number_(++turns.lastNumber_),
       place_(turns.tickets_.insert(turns.tickets_.end(), this)),
       claim_(std::move(claim)) {}
 
 Turns::Ticket::~Ticket() {
     turns_.tickets_.erase(place_);
+    turns_.ended_.notify();
     turns_.grant();
 }
 
@@ -57,6 +59,11 @@ Task<Turns::Turn> Turns::take(Footprint claim) {
     auto ticket = std::make_unique<Ticket>(*this, std::move(claim));
     co_await ticket->wait();
     co_return ticket;
+}
+
+Task<> Turns::awaitEarlier() {
+    const auto last = lastNumber_;
+    while (!tickets_.empty() && tickets_.front()->number_ <= last) co_await ended_.wait();
 }
 
 Footprint Turns::everything() {

@@ -31,6 +31,7 @@ public:
         [[nodiscard]] bool mayHave(const model::Footprint& claim, bool passesWaiters) const;
 
         Turns& turns_;
+        std::uint64_t number_;
         std::list<Ticket*>::iterator place_;
         model::Footprint claim_;
         std::optional<model::Footprint> denied_;
@@ -39,9 +40,11 @@ public:
     };
     using Turn = std::unique_ptr<Ticket>;
 
-    explicit Turns(base::Loop& loop) : loop_(loop) {}
+    explicit Turns(base::Loop& loop) : loop_(loop), ended_(loop) {}
 
     Task<Turn> take(model::Footprint claim);
+    /// Waits for the end of all that has come so far, and holds up nothing that comes later.
+    Task<> awaitEarlier();
     /// How many hold a turn or wait for one.
     [[nodiscard]] std::size_t size() const { return tickets_.size(); }
 
@@ -54,6 +57,8 @@ private:
 
     base::Loop& loop_;
     std::list<Ticket*> tickets_;
+    std::uint64_t lastNumber_ = 0;
+    Condition ended_;
 };
 
 }  // namespace backplane::server

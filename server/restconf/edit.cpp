@@ -119,10 +119,11 @@ Task<http::Headers> commit(Exchange& exchange, const Path& target, Need need,
         apply(changes, options);
     };
     Write request{exchange.request.client, std::move(goal)};
-    // Every resource has the version of the whole datastore.
+    // Every resource has the version of the whole datastore. A * asks only whether it exists.
     request.isAlone = std::ranges::any_of(
-        std::array{"if-match", "if-none-match", "if-unmodified-since"},
-        [&](const char* name) { return exchange.request.header(name).has_value(); });
+        std::array{"if-match", "if-none-match", "if-unmodified-since"}, [&](const char* name) {
+            return base::trim(exchange.request.header(name).value_or("*")) != "*";
+        });
     // write() keeps only the fields of an Error.
     std::optional<Refusal> refusal;
     request.precondition = [&](const model::Node& running) {

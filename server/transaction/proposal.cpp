@@ -56,7 +56,9 @@ Task<> Proposal::claim(bool isUnderWay) {
             card->look = nullptr;
         co_await ticket_.wait();
     }
-    if (changesRunning_ && !datastore_.catchUp(snapshot_)) throw Again();
+    // Even a mere check must tell a card of a change to what that card has by now.
+    const bool mustBeFresh = changesRunning_ || cardsHeld_ < cards_.size();
+    if (mustBeFresh && !datastore_.catchUp(snapshot_)) throw Again();
     for (; cardsHeld_ < cards_.size(); ++cardsHeld_)
         cards_[cardsHeld_]->look = [this](bool proposed, const auto& read) {
             look(proposed, read);
@@ -67,6 +69,8 @@ void Proposal::keepInCandidate() {
     if (!datastore_.keepInCandidate(snapshot_)) throw Again();
     unkept_.reset();
 }
+
+void Proposal::keepReads() { datastore_.advance(snapshot_); }
 
 void Proposal::keepInRunning() {
     unkept_.reset();

@@ -10,6 +10,9 @@ struct Again {
     SubsystemPtr awaited{};  ///< A card whose replay must end first.
 };
 
+/// Work that has had to start anew this often runs alone.
+constexpr unsigned triesBesideOthers = 4;
+
 /// The changes of one try at a write, with its claim on data and cards: guarantee 6.
 ///
 /// It is made on a snapshot, and notes what it reads and writes. No card hears of it before its
@@ -45,6 +48,8 @@ public:
     /// Throws Again if the candidate has been made anew meanwhile.
     void keepInCandidate();
     void keepInRunning();
+    /// For one that changes nothing: writes that have yet to claim what it has read start again.
+    void keepReads();
     /// Undoes what was not kept.
     Task<> drop();
 

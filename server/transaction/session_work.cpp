@@ -3,6 +3,7 @@
 #include "base/escape.hpp"
 #include "model/validation/validator.hpp"
 #include "server/datastore/stored_states.hpp"
+#include "server/transaction/proposal.hpp"
 
 namespace backplane::server {
 namespace {
@@ -16,6 +17,36 @@ std::string selectXml(const model::XPath& xpath) {
     }
     base::appendXmlText(text += '>', xpath.text());
     return text + "</select>";
+}
+
+struct Selected {
+    model::NodeSet nodes;
+    std::vector<std::string> texts;
+};
+
+void readAll(const model::Node& node) {
+    if (!node.isFolded()) model::forEachChild(node, readAll);
+}
+
+Selected select(const model::Element& selects, const model::XPathContext& context,
+                const model::Schema& schema) {
+    Selected selected;
+    for (const auto& given : selects.children()) {
+        const model::XPath xpath(std::string(base::trim(given.text())),
+                                 model::Prefixes::at(schema, &given));
+        try {
+            std::ranges::copy(xpath.select(context), std::back_inserter(selected.nodes));
+        } catch (Error& error) {
+            if (error.tag == "invalid-value") error.appTag = "not-a-node-set";
+            throw;
+        }
+        selected.texts.push_back(selectXml(xpath));
+    }
+    for (const auto* node : selected.nodes) {
+        node->noteNeeded();
+        readAll(*node);
+    }
+    return selected;
 }
 
 }  // namespace
@@ -42,42 +73,44 @@ Task<> SessionWork::lock(Client client, Target target) {
 }
 
 Task<> SessionWork::unlock(Client client, Target target) {
-    const auto turn = co_await turnFor(target);
+    Turns::Turn turn;
+    if (target == Target::Candidate) turn = co_await turnFor(target);
     locks_.unlock(target, client.sessionId);
     if (target == Target::Candidate) datastore_.discardCandidate();
 }
 
-// RFC 5717 section 2.4.1.
+// RFC 5717 section 2.4.1. It reads all that it locks, and so takes turns with the writes to that.
 Task<SessionService::PartialLock> SessionWork::lockNodes(Client client,
                                                          const model::Element* selects) {
-    const auto turn = co_await locks_.takeTurn();
-    if (locks_.pendingCommit)
-        throw Error("in-use", "a confirmed commit is pending").app("outstanding-confirmed-commit");
-    const auto visible = access_.of(client)->visible();
-    const auto running = datastore_.snapshot();
-    const model::XPathContext context{&running.tree->root, nullptr, visible, options_.maxXPathSteps,
-                                      true};
-    model::NodeSet nodes;
-    std::vector<std::string> texts;
-    for (const auto& select : selects->children()) {
-        const model::XPath xpath(std::string(base::trim(select.text())),
-                                 model::Prefixes::at(datastore_.schema(), &select));
+    Turns::Ticket ticket(locks_.turns, {});
+    for (unsigned tries = 0;; ++tries) {
+        if (tries == triesBesideOthers) ticket.add(Turns::everything(), false);
+        co_await ticket.wait();
+        Proposal proposal(runtime_, datastore_, ticket, datastore_.draft(), true);
+        const model::XPathContext context{&proposal.tree().root, nullptr,
+                                          access_.of(client)->visible(), options_.maxXPathSteps,
+                                          true};
+        Selected selected;
+        co_await proposal.decide(
+            [&] { selected = select(*selects, context, *proposal.tree().schema); });
         try {
-            co_await runtime_.slices.run(running.view(), [&] {
-                std::ranges::copy(xpath.select(context), std::back_inserter(nodes));
-            });
-        } catch (Error& error) {
-            if (error.tag == "invalid-value") error.appTag = "not-a-node-set";
-            throw;
+            co_await proposal.claim(false);
+        } catch (const Again&) {
+            continue;
         }
-        texts.push_back(selectXml(xpath));
+        if (locks_.pendingCommit) {
+            throw Error("in-use", "a confirmed commit is pending")
+                .app("outstanding-confirmed-commit");
+        }
+        if (selected.nodes.empty())
+            throw Error("operation-failed", "the selects match no node").app("no-matches");
+        PartialLock made;
+        if (*client.hasLeft) co_return made;
+        made.id = locks_.lockNodes(client.sessionId, std::move(selected.texts), selected.nodes);
+        for (const auto* node : selected.nodes) made.nodes.push_back(model::Path::of(*node));
+        proposal.keepReads();
+        co_return made;
     }
-    if (nodes.empty())
-        throw Error("operation-failed", "the selects match no node").app("no-matches");
-    PartialLock made;
-    if (!*client.hasLeft) made.id = locks_.lockNodes(client.sessionId, std::move(texts), nodes);
-    for (const auto* node : nodes) made.nodes.push_back(model::Path::of(*node));
-    co_return made;
 }
 
 Task<> SessionWork::discardChanges(Client client) {
@@ -141,6 +174,6 @@ void SessionWork::release(const Client& client) {
     commits_.abandon(client);
 }
 
-Task<> SessionWork::awaitEarlierWrites() { const auto turn = co_await locks_.takeTurn(); }
+Task<> SessionWork::awaitEarlierWrites() { return locks_.turns.awaitEarlier(); }
 
 }  // namespace backplane::server

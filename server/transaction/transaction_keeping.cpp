@@ -76,6 +76,11 @@ std::vector<SubsystemPtr> Writer::Transaction::present() const {
 }
 
 Task<> Writer::Transaction::keepInRunning(Store::Commit commit) {
+    Mutex::Guard startupTurn;
+    if (startupFollows()) {
+        startupTurn = co_await writer_.startupTurn_.lock();
+        co_await proposal_.claim(true);
+    }
     const auto committed = present();
     while (attendance_.follow(writer_.bus_.all()))
         co_await proposal_.decide([this] { attendance_.survey(delta_); });

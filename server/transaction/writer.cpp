@@ -7,16 +7,10 @@ namespace {
 
 using base::Error;
 
-/// A write that has had to start anew this often runs alone.
-constexpr unsigned triesBesideOthers = 4;
-
 /// What a write needs before it can be looked at.
 model::Footprint firstClaim(const Write& request) {
     const auto* commit = std::get_if<Commit>(&request.goal);
-    const auto* edit = std::get_if<EditRunning>(&request.goal);
-    if (request.isAlone || request.is<Revert, Prune>() ||
-        (commit != nullptr && commit->confirmed) ||
-        (edit != nullptr && edit->startup == EditRunning::Startup::Follows))
+    if (request.isAlone || request.is<Revert, Prune>() || (commit != nullptr && commit->confirmed))
         return Turns::everything();
     return request.target() == Target::Candidate ? Turns::candidate() : model::Footprint();
 }

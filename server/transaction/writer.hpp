@@ -21,7 +21,8 @@ public:
           access_(access),
           audit_(audit),
           bus_(bus),
-          journal_(journal) {}
+          journal_(journal),
+          startupTurn_(runtime.loop) {}
 
     /// Throws Errors that are fit for that client's eyes.
     Task<> write(Write request, Items items = {});
@@ -41,6 +42,7 @@ private:
     AuditLog& audit_;
     Bus& bus_;
     Journal& journal_;
+    Mutex startupTurn_;  ///< Held from printing startup to storing it, so that none lacks a commit.
     std::size_t openBytes_ = 0;  ///< Of the edits of commits that are under way.
 };
 
