@@ -21,7 +21,7 @@ constexpr auto idOf = [](const SubsystemPtr& subsystem) -> const std::string& {
 
 }  // namespace
 
-Bus::Bus(base::Loop& loop, const Options& options) : loop_(loop), options_(options) {
+Bus::Bus(Runtime& runtime, const Options& options) : runtime_(runtime), options_(options) {
     for (const auto& id : options.required) ensure(id)->isRequired = true;
 }
 
@@ -38,7 +38,7 @@ void Bus::open(const std::vector<std::string>& endpoints, Handlers handlers) {
                          options_.subsysKeys);
         return isKnown;
     };
-    router_.emplace(loop_, endpoints, socket, parseMode(options_.busMode),
+    router_.emplace(runtime_.loop, endpoints, socket, parseMode(options_.busMode),
                     ycontrol::Router::Handlers{
                         [this](const Peer& peer, std::string_view frame) { receive(peer, frame); },
                         [this](const std::string& route) { disconnected(route); }, admits});
@@ -68,14 +68,14 @@ SubsystemPtr Bus::find(const std::string& id) const {
 SubsystemPtr Bus::ensure(const std::string& id) {
     if (auto known = find(id)) return known;
     return *subsystems_.insert(std::ranges::lower_bound(subsystems_, id, {}, idOf),
-                               std::make_shared<Subsystem>(loop_, id));
+                               std::make_shared<Subsystem>(runtime_.loop, id));
 }
 
 void Bus::forget(const std::string& id) { std::erase(subsystems_, find(id)); }
 
 Future<Answer> Bus::ask(const SubsystemPtr& subsystem, ycontrol::Body body, std::string what) {
     if (subsystem->link) return subsystem->link->ask(std::move(body), std::move(what));
-    Future<Answer> answer(loop_);
+    Future<Answer> answer(runtime_.loop);
     answer.set({Answer::Outcome::Gone, Error("operation-failed", subsystem->id + " is down")});
     return answer;
 }
@@ -167,30 +167,55 @@ void Bus::refuse(const Peer& peer, const Message& message, const Error& error) {
 void Bus::receive(const Peer& peer, std::string_view frame) {
     const auto known = byRoute_.find(peer.route);
     const auto subsystem = known != byRoute_.end() ? known->second : nullptr;
+    if (subsystem && subsystem->link->backlog)
+        return void(subsystem->link->backlog->emplace_back(frame));
     Message message;
     try {
         if (subsystem && !subsystem->link->receive(frame, message)) return;
         if (!subsystem) decode(frame, message, {});
     } catch (const Error& error) {
-        const auto reason = fmt::format("sent a malformed message ({})", error.message);
-        const bool mayBeAnswer =
-            message.type != MessageType::SubsysEvent && message.type != MessageType::SubsysRequest;
-        // The SDK would take a refusal for a broken link, and only a read may have failed.
-        mayBeAnswer&& subsystem && subsystem->isPaced()
-            ? log::warning("{} {}", subsystem->id, reason)
-            : refuse(peer, message, error);
-        if (subsystem && mayBeAnswer && subsystem->link->failReads(reason))
-            change(subsystem, Cause::Doubt, reason);
-        return;
+        return reject(subsystem, peer, message, error);
     }
-    dispatch(peer, message);
+    if (subsystem && message.as<ycontrol::Piece>() != nullptr)
+        return runtime_.tasks.spawn(unpack(subsystem, peer, std::move(message)));
+    if (!subsystem || !subsystem->link->take(message)) dispatch(peer, message);
+}
+
+Task<> Bus::unpack(SubsystemPtr subsystem, Peer peer, Message message) {
+    const auto backlog = subsystem->link->backlog = std::make_shared<std::vector<std::string>>();
+    std::optional<Error> failure;
+    try {
+        co_await runtime_.slices.run({}, [&] { ycontrol::unpack(message, limitsOfALink); });
+    } catch (const Error& error) {
+        failure = error;
+    }
+    if (!subsystem->link || subsystem->link->backlog != backlog) co_return;
+    subsystem->link->backlog.reset();
+    if (failure) reject(subsystem, peer, message, *failure);
+    if (!failure && !subsystem->link->take(message)) dispatch(peer, message);
+    for (const auto& frame : *backlog) receive(peer, frame);
+}
+
+/// For a message that could not be read. The subsystem may be null.
+void Bus::reject(const SubsystemPtr& subsystem, const Peer& peer, const Message& message,
+                 const Error& error) {
+    const auto reason = fmt::format("sent a malformed message ({})", error.message);
+    const bool mayBeAnswer = subsystem && message.type != MessageType::SubsysEvent &&
+                             message.type != MessageType::SubsysRequest;
+    // The SDK would take a refusal for a broken link, and only a read may have failed.
+    if (mayBeAnswer && subsystem->isPaced()) {
+        log::warning("{} {}", subsystem->id, reason);
+    } else {
+        refuse(peer, message, error);
+    }
+    if (mayBeAnswer && subsystem->link->failReads(reason)) change(subsystem, Cause::Doubt, reason);
 }
 
 void Bus::wait(const Peer& peer, const Message& message) {
     auto entry = std::ranges::find_if(
         waiting_, [&](const Waiting& item) { return item.peer.route == peer.route; });
     if (entry == waiting_.end()) {
-        entry = waiting_.emplace(waiting_.end(), loop_);
+        entry = waiting_.emplace(waiting_.end(), runtime_.loop);
         entry->peer = peer;
         const auto window = options_.bus.heartbeatInterval + options_.bus.heartbeatTimeout + 0.5;
         entry->timer.start(base::seconds(window), [this, entry] {
@@ -238,7 +263,7 @@ SubsystemPtr Bus::admit(const Peer& peer, const Message& message) {
     subsystem->instance = message.ours ? message.ours->instance : "";
     byRoute_.emplace(peer.route, subsystem);
     subsystem->link = std::make_unique<Link>(
-        loop_, options_, id, *subsystem,
+        runtime_.loop, options_, id, *subsystem,
         Link::Handlers{
             [this, route = peer.route](std::string frame) {
                 return router_.value().send(route, std::move(frame));

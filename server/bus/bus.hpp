@@ -4,6 +4,7 @@
 
 #include "server/bus/subsystem.hpp"
 #include "server/flags/options.hpp"
+#include "server/runtime/runtime.hpp"
 
 namespace backplane::server {
 
@@ -18,7 +19,7 @@ public:
         std::function<void(const SubsystemPtr&, Stage before, const std::string& reason)> moved;
     };
 
-    Bus(base::Loop& loop, const Options& options);
+    Bus(Runtime& runtime, const Options& options);
     void open(const std::vector<std::string>& endpoints, Handlers handlers);
     /// Reads the keys again, and drops each sub-agent whose key is gone.
     void reloadKeys();
@@ -38,7 +39,7 @@ public:
     [[nodiscard]] std::string newTransactionId() {
         return runId_ + std::to_string(++transactions_);
     }
-    [[nodiscard]] base::Loop& loop() const { return loop_; }
+    [[nodiscard]] base::Loop& loop() const { return runtime_.loop; }
     /// Counts and logs data that breaks its schema.
     static void reportInvalid(Subsystem& subsystem, const base::Error& error);
 
@@ -52,6 +53,9 @@ private:
     };
 
     void receive(const ycontrol::Peer& peer, std::string_view frame);
+    Task<> unpack(SubsystemPtr subsystem, ycontrol::Peer peer, ycontrol::Message message);
+    void reject(const SubsystemPtr& subsystem, const ycontrol::Peer& peer,
+                const ycontrol::Message& message, const base::Error& error);
     void dispatch(const ycontrol::Peer& peer, const ycontrol::Message& message);
     SubsystemPtr admit(const ycontrol::Peer& peer, const ycontrol::Message& message);
     void wait(const ycontrol::Peer& peer, const ycontrol::Message& message);
@@ -60,7 +64,7 @@ private:
     void disconnected(const std::string& route);
     void drop(const SubsystemPtr& subsystem, const std::string& reason);
 
-    base::Loop& loop_;
+    Runtime& runtime_;
     const Options& options_;
     Handlers handlers_;
     std::vector<SubsystemPtr> subsystems_;  ///< Sorted by id.

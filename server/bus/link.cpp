@@ -13,8 +13,7 @@ using Outcome = Answer::Outcome;
 using ycontrol::MessageType;
 
 constexpr auto unreachable = "is gone, or leaves too much unread (--max-subsys-queue)";
-// A sub-agent may send back whatever it was given, however deep.
-constexpr model::Limits inputLimits{model::noLimits.depth};
+constexpr std::size_t largeFrameBytes = std::size_t(64) << 10U;
 // A paced sub-agent lets a transaction overtake its reads; any other takes them in order.
 constexpr std::size_t pacedReads = 64;
 constexpr std::size_t otherReads = 4;
@@ -148,7 +147,8 @@ void Link::watch(Requests::iterator request) {
     request->timer.start(due - base::Clock::now(), [this, request, due] {
         // If the server itself was held up, the answer may be waiting to be read.
         const auto now = base::Clock::now();
-        if (now - due > 100ms) request->deadline = std::max(request->deadline, now + 100ms);
+        if (now - due > 100ms || backlog)
+            request->deadline = std::max(request->deadline, now + 100ms);
         request->deadline > now ? watch(request) : timeOut(request);
     });
 }
@@ -194,20 +194,27 @@ void Link::noteProgress(const Request* on) {
 }
 
 bool Link::receive(std::string_view frame, ycontrol::Message& message) {
-    if (!channel.receive(frame, message, inputLimits)) {
-        noteProgress(nullptr);
-        dispatchQueued();
-    } else if (const auto* progress = message.as<ycontrol::Progress>()) {
+    if (!channel.isPaced() && frame.size() > largeFrameBytes) {
+        message.body = ycontrol::Piece{std::string(frame), false};
+        return true;
+    }
+    if (channel.receive(frame, message, limitsOfALink)) return true;
+    noteProgress(nullptr);
+    dispatchQueued();
+    return false;
+}
+
+bool Link::take(const ycontrol::Message& message) {
+    if (const auto* progress = message.as<ycontrol::Progress>()) {
         const auto request = std::ranges::find(sent_, progress->request, &Request::id);
         if (request != sent_.end())
             std::tie(request->hasStarted, request->progress) = std::pair(true, *progress);
         noteProgress(request != sent_.end() ? &*request : nullptr);
-    } else if (message.type == MessageType::SubsysResponse && message.subsysId == subsystem_) {
-        settle(message);
-    } else {
         return true;
     }
-    return false;
+    if (message.type != MessageType::SubsysResponse || message.subsysId != subsystem_) return false;
+    settle(message);
+    return true;
 }
 
 /// An answer that nobody waits for is late or repeated, and is dropped.

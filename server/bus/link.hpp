@@ -23,6 +23,9 @@ struct Answer {
     base::Duration took{};
 };
 
+/// A sub-agent may send back whatever it was given, however deep.
+constexpr model::Limits limitsOfALink{model::noLimits.depth};
+
 /// How often a paced sub-agent reports progress.
 [[nodiscard]] std::chrono::milliseconds progressInterval(const Options& options);
 
@@ -56,9 +59,10 @@ public:
     Future<Answer> ask(ycontrol::Body body, std::string what);
     /// False if it cannot be reached. Without an id, the message gets a new one.
     bool send(ycontrol::MessageType type, ycontrol::Body body, std::uint32_t id = 0);
-    /// Decodes a frame, and takes it if it is an answer or only tells of progress. Returns true if
-    /// the message is for the caller. Throws as decode() does.
+    /// As Channel::receive(). Any large frame is given as a Piece too.
     bool receive(std::string_view frame, ycontrol::Message& message);
+    /// Returns true if the message was an answer or only told of progress.
+    bool take(const ycontrol::Message& message);
 
     /// Reads and calls wait while the sub-agent is not `open` to them. Calls also wait while it has
     /// a transaction open, since a long one would hold up the next phase.
@@ -74,6 +78,8 @@ public:
     [[nodiscard]] const std::string& stalledIn() const { return stalledIn_; }
 
     ycontrol::Channel channel;
+    /// While a large message is being decoded: the frames that have come behind it.
+    std::shared_ptr<std::vector<std::string>> backlog;
 
 private:
     enum class Kind : std::uint8_t {

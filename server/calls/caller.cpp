@@ -30,13 +30,13 @@ void bindMerged(Node& node, const std::vector<const model::Element*>& contents) 
 
 }  // namespace
 
-Standalone bindOperation(Datastore& datastore, const model::Path& path,
+Standalone bindOperation(const model::Tree& running, const model::Path& path,
                          const std::vector<const model::Element*>& contents) {
     path.requireComplete();
-    if (path.target()->module->schema != &datastore.schema())
+    if (path.target()->module->schema != running.schema.get())
         throw Error("operation-failed", "the modules changed meanwhile");
     // The node hangs, unlinked, from the deepest of its ancestors that running has.
-    const Node* anchor = &datastore.running().root;
+    const Node* anchor = &running.root;
     auto step = path.steps.begin();
     for (; const auto* found = anchor->find(*step->schema, step->values()); ++step) anchor = found;
     const auto top = Node::withKeys(*step->schema, anchor, step->values());
@@ -46,10 +46,19 @@ Standalone bindOperation(Datastore& datastore, const model::Path& path,
     bindMerged(*node, contents);
     model::checkOperation(*node, *top);
 
-    Standalone result{std::make_unique<Node>(datastore.schema().root(), nullptr), nullptr};
+    Standalone result{std::make_unique<Node>(running.schema->root(), nullptr), nullptr};
     result.node = &path.ensure(*result.root);
     while (auto* child = node->runs().first) result.node->insert(node->remove(*child));
     return result;
+}
+
+Task<Standalone> Caller::bind(const model::Path& path,
+                              const std::vector<const model::Element*>& contents) {
+    const auto running = datastore_.snapshot();
+    Standalone bound;
+    co_await slices_.run(running.view(),
+                         [&] { bound = bindOperation(*running.tree, path, contents); });
+    co_return bound;
 }
 
 /// A list entry with a get callback can exist without being configured.
@@ -111,8 +120,9 @@ ycontrol::Body Caller::requestFor(const Client& client, const Node& input) {
 
 Task<Standalone> Caller::callSubsystems(const Client& client, const Node& input,
                                         const model::Path& outputPath) {
+    ycontrol::Body request;
+    co_await slices_.run({}, [&] { request = requestFor(client, input); });
     const auto owners = ownersOf(input);
-    const auto request = requestFor(client, input);
     std::vector<Future<Answer>> asked;
     asked.reserve(owners.size());
     for (const auto& owner : owners) asked.push_back(bus_.ask(owner, request, input.schema().name));
@@ -137,7 +147,7 @@ Task<Standalone> Caller::callSubsystems(const Client& client, const Node& input,
     }
     if (!errors.empty()) throw Errors(std::move(errors));
     try {
-        co_return bindOperation(datastore_, outputPath, outputs);
+        co_return co_await bind(outputPath, outputs);
     } catch (const Error& error) {
         for (const auto& owner : owners) Bus::reportInvalid(*owner, error);
         throw Error("operation-failed",
@@ -168,7 +178,7 @@ Task<Standalone> Caller::call(Client client, model::Path path, const model::Elem
     requireExec(client, path);
     requireParent(path);
     const std::vector<const model::Element*> arguments(1, input);
-    const auto checked = bindOperation(datastore_, path, arguments);
+    const auto checked = co_await bind(path, arguments);
     audit_.record(client, "call", path.text());
     const auto& schema = *path.target();
     path.steps.back().schema = schema.output;
@@ -177,11 +187,13 @@ Task<Standalone> Caller::call(Client client, model::Path path, const model::Elem
         co_return co_await callSubsystems(client, *checked.node, path);
 
     const auto output = co_await local->second(client, *checked.node);
-    const auto document = model::Document::fromXml(
-        base::xmlElement("output", output, schema.module->ns), model::noLimits);
     Standalone result{std::make_unique<Node>(schema.module->schema->root(), nullptr), nullptr};
     result.node = &path.ensure(*result.root);
-    model::bindChildren(*result.node, document.root());
+    co_await slices_.run({}, [&] {
+        const auto document = model::Document::fromXml(
+            base::xmlElement("output", output, schema.module->ns), model::noLimits);
+        model::bindChildren(*result.node, document.root());
+    });
     co_return result;
 }
 

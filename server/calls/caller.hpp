@@ -10,15 +10,20 @@ namespace backplane::server {
 
 /// Reads the children of each element, which may be null, as the content of the node at `path`.
 /// Adds defaults and checks the constraints against running, or throws an Error.
-[[nodiscard]] Standalone bindOperation(Datastore& datastore, const model::Path& path,
+[[nodiscard]] Standalone bindOperation(const model::Tree& running, const model::Path& path,
                                        const std::vector<const model::Element*>& contents);
 
 /// Runs rpcs and actions, in the server or in every sub-agent that registered them.
 class Caller {
 public:
-    Caller(Datastore& datastore, AccessControl& access, AuditLog& audit, Bus& bus,
+    Caller(Slices& slices, Datastore& datastore, AccessControl& access, AuditLog& audit, Bus& bus,
            Builtins& builtins)
-        : datastore_(datastore), access_(access), audit_(audit), bus_(bus), builtins_(builtins) {}
+        : slices_(slices),
+          datastore_(datastore),
+          access_(access),
+          audit_(audit),
+          bus_(bus),
+          builtins_(builtins) {}
 
     /// RFC 8341 section 3.4.4.
     void requireExec(const Client& client, const model::Path& path);
@@ -26,11 +31,14 @@ public:
 
 private:
     void requireParent(const model::Path& path);
+    Task<Standalone> bind(const model::Path& path,
+                          const std::vector<const model::Element*>& contents);
     std::vector<SubsystemPtr> ownersOf(const model::Node& input);
     [[nodiscard]] ycontrol::Body requestFor(const Client& client, const model::Node& input);
     Task<Standalone> callSubsystems(const Client& client, const model::Node& input,
                                     const model::Path& outputPath);
 
+    Slices& slices_;
     Datastore& datastore_;
     AccessControl& access_;
     AuditLog& audit_;

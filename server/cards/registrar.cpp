@@ -137,7 +137,7 @@ void Registrar::publish(Subsystem& subsystem, const ycontrol::Notification& even
         const auto stream = event.stream.empty() ? defaultStream : event.stream;
         if (!events_.declare(stream))
             throw Error("invalid-value", "there can be no stream " + base::inQuotes(stream));
-        auto checked = bindOperation(datastore_, ycontrol::pathFromKeys(node, event.keys),
+        auto checked = bindOperation(datastore_.running(), ycontrol::pathFromKeys(node, event.keys),
                                      {event.content.element});
         bool isOutside = true;
         const auto judge = [&](const model::Tree& tree) {

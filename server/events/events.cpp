@@ -13,7 +13,12 @@ using model::Node;
 
 constexpr std::size_t maxStreams = 64;
 constexpr std::size_t maxLogBytes = std::size_t(16) << 20U;
+constexpr std::size_t maxWaitingBytes = 2 * maxLogBytes;
 constexpr std::size_t stepsPerEvent = 1'000'000;
+
+bool carries(const std::string& stream, const std::string& eventsOf) {
+    return stream == eventsOf || stream == defaultStream;
+}
 
 /// A config-change names data, so each of its edits is shown only to who may read that data.
 model::Visible visibleIn(const Node& event, const PermissionsPtr& permissions) {
@@ -90,9 +95,9 @@ bool passes(const Filter& filter, const Node& root, const model::Schema& schema,
 
 }  // namespace
 
-Events::Events(base::Loop& loop, const Options& options, Datastore& datastore,
+Events::Events(Runtime& runtime, const Options& options, Datastore& datastore,
                AccessControl& access)
-    : loop_(loop),
+    : runtime_(runtime),
       options_(options),
       datastore_(datastore),
       access_(access),
@@ -106,11 +111,14 @@ bool Events::declare(const std::string& stream) {
     return streams_.contains(stream);
 }
 
-Events::Event Events::ownEvent(std::string_view module, std::string_view name,
-                               std::string content) const {
+Events::EventPtr Events::ownEvent(std::string_view module, std::string_view name,
+                                  std::string content) const {
     const auto& schema = datastore_.schema();
-    return {base::now(), defaultStream, schema.root().child(schema.module(module), name),
-            content.size(), std::move(content)};
+    auto event = std::make_shared<Event>(Event{base::now(), defaultStream,
+                                               schema.root().child(schema.module(module), name),
+                                               content.size(), std::move(content)});
+    event->isMarker = module == "nc-notifications";
+    return event;
 }
 
 void Events::publish(std::string_view module, std::string_view name, std::string content) {
@@ -119,25 +127,59 @@ void Events::publish(std::string_view module, std::string_view name, std::string
 
 void Events::publish(model::NodePtr root, const Node& event, base::Time time, std::string stream,
                      std::size_t bytes) {
-    add({time, std::move(stream), &event.schema(), bytes, "", std::move(root), &event});
+    add(std::make_shared<Event>(
+        Event{time, std::move(stream), &event.schema(), bytes, "", std::move(root), &event}));
 }
 
-void Events::add(Event event) {
+void Events::add(EventPtr event) {
     for (const auto& subscriber : subscribers_) {
-        if (subscriber.isActive) offer(event, subscriber.subscription);
+        if (subscriber->isActive) enqueue(subscriber, event);
+        if (!subscriber->isActive || subscriber->waitingBytes <= maxWaitingBytes) continue;
+        log::warning("a filter of {} cannot keep up with the events, so its subscription ends",
+                     subscriber->subscription.client.user);
+        complete(subscriber);
     }
-    logBytes_ += event.bytes;
+    logBytes_ += event->bytes;
     log_.push_back(std::move(event));
     for (; log_.size() > options_.notificationLog || logBytes_ > maxLogBytes; log_.pop_front())
-        logBytes_ -= log_.front().bytes;
+        logBytes_ -= log_.front()->bytes;
 }
 
-void Events::offer(Event& event, const Subscription& subscription, bool isUnconditional) {
-    if (!isUnconditional && subscription.stream != event.stream &&
-        subscription.stream != defaultStream)
-        return;
+void Events::enqueue(const SubscriberPtr& subscriber, EventPtr event) {
+    if (!event->isMarker && !carries(subscriber->subscription.stream, event->stream)) return;
+    subscriber->waitingBytes += event->bytes;
+    subscriber->waiting.push_back(std::move(event));
+    if (subscriber->waiting.size() == 1) runtime_.tasks.spawn(serve(subscriber));
+}
+
+void Events::complete(const SubscriberPtr& subscriber) {
+    deactivate(*subscriber);
+    subscriber->timer.cancel();
+    enqueue(subscriber, ownEvent("nc-notifications", "notificationComplete", ""));
+}
+
+Task<> Events::serve(SubscriberPtr subscriber) {
+    bool isOver = false;
+    co_await runtime_.slices.run({}, [&] {
+        for (auto& waiting = subscriber->waiting; !waiting.empty() && !subscriber->hasLeft;) {
+            const auto event = waiting.front();
+            offer(*event, *subscriber);
+            isOver = event->isMarker && event->kind->name == "notificationComplete";
+            subscriber->waitingBytes -= event->bytes;
+            waiting.pop_front();
+        }
+    });
+    if (isOver && !subscriber->hasLeft) subscriber->subscription.completed();
+}
+
+/// Only the filter may be suspended, since the event is shared and the subscriber may leave.
+void Events::offer(Event& event, const Subscriber& subscriber) {
+    const auto& subscription = subscriber.subscription;
     const auto& schema = *event.kind->module->schema;
+    model::PrintOptions print{model::Defaults::ReportAll};
+    print.hidePasswords = true;
     try {
+        std::optional<base::HeldBreath> held(std::in_place);
         if (!event.root) {
             const auto document = model::Document::fromXml(
                 fmt::format("<{0} xmlns=\"{1}\">{2}</{0}>", event.kind->name,
@@ -147,19 +189,20 @@ void Events::offer(Event& event, const Subscription& subscription, bool isUncond
             event.node = &event.root->insert(
                 model::bindNode(*event.root, *event.kind, document.root(), [](const Error&) {}));
         }
-        model::PrintOptions print{model::Defaults::ReportAll};
-        print.hidePasswords = true;
-        if (!isUnconditional) {
+        if (!event.isMarker) {
             const auto permissions = access_.of(subscription.client);
             if (!permissions->canRead(*event.node)) {
                 ++access_.deniedNotifications;
                 return;
             }
             print.visible = visibleIn(*event.node, permissions);
+            held.reset();
             if (!passes(subscription.filter, *event.root, schema, print.visible)) return;
+            held.emplace();
         }
-        subscription.deliver(event.time, *event.root, print);
+        if (!subscriber.hasLeft) subscription.deliver(event.time, *event.root, print);
     } catch (const Error& error) {
+        if (base::isAbandoned) return;
         log::warning("{} was not sent to {}: {}", event.kind->name, subscription.client.user,
                      error.message);
     }
@@ -181,30 +224,33 @@ void Events::check(const Subscription& subscription) const {
 }
 
 Events::Handle Events::subscribe(Subscription given) {
-    const auto entry = subscribers_.emplace(subscribers_.end(), std::move(given), loop_);
-    const auto& subscription = entry->subscription;
+    const auto subscriber = std::make_shared<Subscriber>(std::move(given), runtime_.loop);
+    const auto entry = subscribers_.insert(subscribers_.end(), subscriber);
+    const auto& subscription = subscriber->subscription;
     if (streams_[subscription.stream]++ == 0) onActivity(subscription.stream, true);
     if (const auto start = subscription.start) {
-        for (auto& event : log_) {
-            if (event.time >= *start && event.time <= subscription.stop.value_or(event.time))
-                offer(event, subscription);
-        }
-        auto done = ownEvent("nc-notifications", "replayComplete", "");
-        offer(done, subscription, true);
+        // The whole replay is one piece of work, so that it is sliced.
+        auto& waiting = subscriber->waiting;
+        std::ranges::copy_if(log_, std::back_inserter(waiting), [&](const EventPtr& event) {
+            return event->time >= *start &&
+                   event->time <= subscription.stop.value_or(event->time) &&
+                   carries(subscription.stream, event->stream);
+        });
+        for (const auto& event : waiting) subscriber->waitingBytes += event->bytes;
+        waiting.push_back(ownEvent("nc-notifications", "replayComplete", ""));
+        runtime_.tasks.spawn(serve(subscriber));
     }
     if (subscription.stop) {
         const auto left = std::clamp<std::chrono::microseconds>(*subscription.stop - base::now(),
                                                                 {}, std::chrono::years(100));
-        if (left.count() == 0) deactivate(*entry);
-        entry->timer.start(left, [this, entry] {
-            deactivate(*entry);
-            auto done = ownEvent("nc-notifications", "notificationComplete", "");
-            offer(done, entry->subscription, true);
-            std::exchange(entry->subscription.completed, nullptr)();
-        });
+        if (left.count() == 0) deactivate(*subscriber);
+        subscriber->timer.start(left, [this, entry] { complete(SubscriberPtr(*entry)); });
     }
-    return {&*entry, [this, entry](void*) {
-                deactivate(*entry);
+    return {subscriber.get(), [this, entry](void*) {
+                auto& leaving = **entry;
+                deactivate(leaving);
+                leaving.timer.cancel();
+                leaving.hasLeft = true;
                 subscribers_.erase(entry);
             }};
 }

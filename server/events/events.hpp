@@ -4,7 +4,6 @@
 #include <list>
 #include <map>
 
-#include "base/loop.hpp"
 #include "model/tree/print.hpp"
 #include "server/access/permissions.hpp"
 #include "server/datastore/datastore.hpp"
@@ -17,7 +16,7 @@ class Events {
 public:
     using Handle = std::shared_ptr<void>;
 
-    Events(base::Loop& loop, const Options& options, Datastore& datastore, AccessControl& access);
+    Events(Runtime& runtime, const Options& options, Datastore& datastore, AccessControl& access);
 
     /// False if there are too many streams already.
     bool declare(const std::string& stream);
@@ -29,7 +28,7 @@ public:
 
     /// Throws an Error if the subscription is not possible.
     void check(const Subscription& subscription) const;
-    /// Replays at once, then delivers for as long as the handle lives.
+    /// Replays, then delivers for as long as the handle lives: at once, unless its filter is slow.
     [[nodiscard]] Handle subscribe(Subscription subscription);
 
     /// The number of subscribers, by stream.
@@ -47,29 +46,39 @@ private:
         std::string content{};  ///< Read into `root` only when a subscriber needs it.
         model::NodePtr root{};
         const model::Node* node = nullptr;
+        bool isMarker = false;  ///< It tells of the subscription itself, and passes every filter.
     };
+
+    using EventPtr = std::shared_ptr<Event>;
 
     struct Subscriber {
         Subscriber(Subscription given, base::Loop& loop)
             : subscription(std::move(given)), timer(loop) {}
         Subscription subscription;
         base::Timer timer;
-        bool isActive = true;
+        std::deque<EventPtr> waiting;  ///< The first is being served.
+        std::size_t waitingBytes = 0;
+        bool isActive = true;  ///< It takes new events.
+        bool hasLeft = false;
     };
+    using SubscriberPtr = std::shared_ptr<Subscriber>;
 
-    [[nodiscard]] Event ownEvent(std::string_view module, std::string_view name,
-                                 std::string content) const;
-    void add(Event event);
-    void offer(Event& event, const Subscription& subscription, bool isUnconditional = false);
+    [[nodiscard]] EventPtr ownEvent(std::string_view module, std::string_view name,
+                                    std::string content) const;
+    void add(EventPtr event);
+    void enqueue(const SubscriberPtr& subscriber, EventPtr event);
+    void complete(const SubscriberPtr& subscriber);
+    Task<> serve(SubscriberPtr subscriber);
+    void offer(Event& event, const Subscriber& subscriber);
     void deactivate(Subscriber& subscriber);
 
-    base::Loop& loop_;
+    Runtime& runtime_;
     const Options& options_;
     Datastore& datastore_;
     AccessControl& access_;
     std::map<std::string, std::size_t> streams_;
-    std::list<Subscriber> subscribers_;
-    std::deque<Event> log_;
+    std::list<SubscriberPtr> subscribers_;
+    std::deque<EventPtr> log_;
     std::size_t logBytes_ = 0;
     base::Time created_ = base::now();
 };

@@ -101,7 +101,8 @@ Task<std::string> callModelled(Rpc& rpc, model::Path path, const Element& input)
     model::PrintOptions options;
     options.hidePasswords = true;
     std::string body;
-    model::printXmlChildren(body, *output.node, options);
+    co_await rpc.session.sessions.runtime.slices.run(
+        {}, [&] { model::printXmlChildren(body, *output.node, options); });
     co_return body;
 }
 

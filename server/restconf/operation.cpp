@@ -41,8 +41,10 @@ Task<Response> invoke(Exchange& exchange, model::Path operation) {
         co_await exchange.service.call(exchange.request.client, std::move(operation), input);
     const model::PrintOptions options{.hidePasswords = true};
     std::string content;
-    encoding == Encoding::Json ? model::printJsonChildren(content, *output.node, options, false)
-                               : model::printXmlChildren(content, *output.node, options);
+    co_await exchange.slices.run({}, [&] {
+        encoding == Encoding::Json ? model::printJsonChildren(content, *output.node, options, false)
+                                   : model::printXmlChildren(content, *output.node, options);
+    });
     if (content.empty() || content == "{}") co_return Response{204};
     co_return reply(encoding, 200,
                     encoding == Encoding::Json

@@ -23,7 +23,7 @@ struct Subscription {
     std::optional<base::Time> stop{};
     /// Gets a root whose one child leads to the notification. It must not end the subscription.
     std::function<void(base::Time, const model::Node& root, const model::PrintOptions&)> deliver{};
-    /// Called after the stop time's notificationComplete.
+    /// Called after notificationComplete: at the stop time, or if the filter cannot keep up.
     std::function<void()> completed{};
 };
 

@@ -66,6 +66,7 @@ void Uplink::take(std::string_view frame) {
     Message message;
     try {
         if (!channel_ || isBroken_ || !channel_->receive(frame, message, model::noLimits)) return;
+        ycontrol::unpack(message, model::noLimits);
     } catch (const base::Error& error) {
         log::error("a message from the server is malformed: {}", error.describe());
         isBroken_ = true;

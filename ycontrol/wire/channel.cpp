@@ -83,8 +83,16 @@ bool Channel::receive(std::string_view frame, Message& message, const model::Lim
                           fmt::format("a message has more than {} bytes (--max-bus-message-size)",
                                       maxMessageBytes_));
     }
-    decode(std::exchange(pieces_, {}), message, limits);
+    message.body = Piece{std::exchange(pieces_, {}), false};
     return true;
+}
+
+void unpack(Message& message, const model::Limits& limits) {
+    auto* whole = std::get_if<Piece>(&message.body);
+    if (whole == nullptr) return;
+    const auto text = std::move(whole->text);
+    message = {.type = MessageType::SubsysResponse};
+    decode(text, message, limits);
 }
 
 }  // namespace backplane::ycontrol

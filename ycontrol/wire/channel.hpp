@@ -30,6 +30,7 @@ public:
     /// Messages arrive in the order in which they were sent. False if the peer is gone.
     bool send(std::string frame);
     /// Decodes a frame, or throws as decode() does. Returns false if it only served the channel.
+    /// A message that came in pieces is given as one Piece, for unpack().
     bool receive(std::string_view frame, Message& message, const model::Limits& limits);
 
     /// Bytes that wait for credit.
@@ -55,5 +56,8 @@ private:
     std::string pieces_;
     bool isTooLarge_ = false;  ///< The message that is arriving.
 };
+
+/// Decodes the text of a Piece in its place, or throws as decode() does. Other messages stay.
+void unpack(Message& message, const model::Limits& limits);
 
 }  // namespace backplane::ycontrol

@@ -33,8 +33,10 @@ struct End {
         const auto frame = std::move(peer.wire.front());
         peer.wire.pop_front();
         peer.underWay -= frame.size();
-        if (Message message; channel.receive(frame, message, {}))
-            received.push_back(message.as<Failure>()->message);
+        Message message;
+        if (!channel.receive(frame, message, {})) return;
+        unpack(message, {});
+        received.push_back(message.as<Failure>()->message);
     }
 
     Channel channel;
