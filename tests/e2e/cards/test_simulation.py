@@ -6,5 +6,8 @@ def test_a_short_simulation_finds_no_violation():
 
 
 def test_a_seed_decides_all_that_happens():
-    first, again, other = (run(BIN / "simulation", "--seed", seed) for seed in (60, 60, 61))
-    assert first == again and first.split()[-1] != other.split()[-1]
+    def trace(*flags):
+        return int(run(BIN / "simulation", *flags).split()[-1], 16)
+
+    first, second = trace("--seed", 60), trace("--seed", 61)
+    assert first != second and trace("--seed", 60, "--seeds", 2) == first ^ second

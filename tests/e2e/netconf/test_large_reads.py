@@ -4,13 +4,14 @@ import json
 import signal
 
 import pytest
+from lxml import etree
 
 from support import rack
 from support.chassis import card, chassis, port
 from support.cli import backplane
 from support.client import RpcError, filtered, find_all, values
-from support.https import JSON, Https
-from support.lab import CHASSIS, refusal, wait_for
+from support.https import JSON, XML, Https
+from support.lab import CHASSIS, IS_SANITIZED, refusal, wait_for
 from support.recorder import Recorder
 
 MODULE = """module fib { namespace "urn:fib"; prefix f;
@@ -123,6 +124,64 @@ def test_restconf_streams_a_table_and_breaks_off_if_its_card_dies(lab):
         begun.json()
 
 
+def test_a_table_that_is_held_whole_is_not_cut_in_silence(lab):
+    admin = lab.server(modules=modules(lab))
+    agent = Recorder(lab, "card", gets=["/fib:fib/route"])
+    agent.when("get", once=True, data={"n": 1, "hop": "a"}, more=True)
+    agent.when({"call": "get", "after": "1"}, until=str(lab.folder / "never"))
+    admin.start("""<get><filter type="xpath" select="/fib:fib/route[hop='a']"/></get>""")
+    wait_for(lambda: any("after" in call for call in agent.peek()))
+    lab.kill("card")
+    with refusal("operation-failed", "card disconnected half way through route"):
+        admin.reply()
+
+
+def test_a_client_that_stops_reading_is_dropped_past_its_queue(lab):
+    flags = ("--request-timeout", "0.2", "--max-session-queue", "1000000")
+    admin = lab.server(*flags, modules=modules(lab))
+    rack.host(lab, CARD % 40_000)
+    start_unread(lab.client(), f"<get>{filtered(fib())}</get>")
+    wait_for(lambda: "leaves a reply unread (--max-session-queue)" in lab.log("server"))
+    assert len(values(admin.get(fib("<event/>")), "n")) == 5
+
+
+def test_restconf_gives_a_list_in_xml_under_its_own_media_type(lab):
+    https = Https(lab, modules=modules(lab))
+    rack.host(lab, CARD % 5000)
+    for query, count in (("", 5000), ("?limit=2", 2), ("?offset=5000", 0)):
+        answer = https.ask("GET", ROUTES + query, 200, Accept=XML + "-list")
+        root = etree.fromstring(answer.content)
+        assert answer.headers["Content-Type"] == XML + "-list"
+        assert (root.tag, len(root.findall("{urn:fib}route"))) == ("xml-list", count)
+    assert "xml-list" in https.ask("GET", ROUTES, 400, Accept=XML).text
+    assert https.ask("HEAD", ROUTES, 200).headers["Transfer-Encoding"] == "chunked"
+    https.ask("GET", "example-chassis:chassis/card=7/port?limit=1", 404)
+
+
+def test_pages_of_a_list_that_two_cards_report_have_one_order(lab):
+    admin = lab.server(modules=modules(lab))
+    first, second = (Recorder(lab, name, gets=["/fib:fib/route"]) for name in "ab")
+    first.when("get", data={"n": 1}, until=str(lab.folder / "go"))
+    second.when("get", data={"n": 2})
+    reader = lab.client()
+    reader.start(f"<get>{filtered(fib())}{page(limit=1)}</get>")
+    wait_for(lambda: second.has_seen("get"))
+    admin.get_config()
+    (lab.folder / "go").touch()
+    assert values(reader.reply(), "route/n") == ["1"]
+
+
+def test_a_page_keeps_its_cursor_though_its_first_entry_has_no_state(lab):
+    https = Https(lab)
+    lab.admin.edit(ports(4))
+    entries = https.read("example-chassis:chassis/card=1/port?limit=2&content=nonconfig")
+    first, second = entries["example-chassis:port"]
+    assert (first["@"]["ietf-list-pagination:remaining"], second) == (2, {"name": "p1"})
+    nothing = '<filter type="xpath" select="/example-chassis:chassis/vlan"/>'
+    with refusal("invalid-value", "no entry for the cursor"):
+        lab.admin.rpc(f"<get>{nothing}{page(cursor='31.')}</get>")
+
+
 def test_pages_of_configuration_ask_the_cards_about_their_entries_alone(lab):
     admin = lab.server()
     admin.edit(ports(10))
@@ -230,11 +289,32 @@ def test_reads_are_answered_while_a_costly_constraint_is_checked(lab):
     )
     admin = lab.server(modules=[lab.folder / "ranks.yang"])
     writer = lab.client()
+    count = 400 if IS_SANITIZED else 2000
     entry = '<map xmlns="urn:ranks"><n>{0}</n><rank>{0}</rank></map>'
-    config = f"<config>{''.join(map(entry.format, range(2000)))}</config>"
+    config = f"<config>{''.join(map(entry.format, range(count)))}</config>"
     writer.start(f"<edit-config><target><running/></target>{config}</edit-config>")
     reads = []
-    wait_for(lambda: reads.append(len(admin.get_config())) or reads[-1], 2000)
-    assert reads.count(0) > 5 and set(reads) == {0, 2000}
+    wait_for(lambda: reads.append(len(admin.get_config())) or reads[-1], count)
+    assert reads.count(0) > 5 and set(reads) == {0, count}
     with pytest.raises(RpcError):
         admin.edit('<map xmlns="urn:ranks"><n>5</n><rank>6</rank></map>')
+
+
+def test_a_costly_filter_of_events_holds_up_nobody_and_keeps_their_order(lab):
+    admin, listener = lab.server(), lab.client()
+    listener.subscribe('<filter type="xpath" select="count(//*[count(//*[//*]) > 0]) > 0"/>')
+    for mtu in range(1000, 1003):
+        admin.edit(ports(12, f"<mtu>{mtu}</mtu>"))
+    admin.edit(chassis("<name>last</name>"))
+    events = [listener.event("netconf-config-change") for _ in range(4)]
+    assert [len(values(event, "edit")) for event in events[1:]] == [12, 12, 1]
+    listener.close()
+    admin.edit(ports(12, "<mtu>2000</mtu>"))
+
+
+def test_a_stop_gives_up_costly_reads(lab):
+    admin = lab.server("--max-xpath-steps", "1000000000")
+    admin.edit(ports(2000))
+    lab.client().start('<get><filter type="xpath" select="//*[//*[//*[//*[.=1]]]]"/></get>')
+    admin.get_config(chassis("<name/>"))
+    assert lab.stop("server") == 0
