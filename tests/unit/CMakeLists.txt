@@ -10,3 +10,4 @@ target_link_libraries(unit-tests PRIVATE ycontrol GTest::gtest_main PkgConfig::Y
 target_compile_options(unit-tests PRIVATE -O1)
 file(GLOB_RECURSE examples *_test.cpp)
 set_source_files_properties(${examples} PROPERTIES COMPILE_OPTIONS -O0)
+target_link_options(unit-tests PRIVATE LINKER:--wrap=_Znwm)

@@ -4,24 +4,20 @@
 #include <fmt/core.h>
 #include <gtest/gtest.h>
 
-#include <cstdlib>
-
 #include "tests/unit/support/store.hpp"
 
 namespace {
 thread_local std::size_t allocations = 0;
 }
 
-void* operator new(std::size_t size) {
+// CMakeLists.txt sends each call of operator new here.
+void* allocate(std::size_t size) asm("__real__Znwm");
+void* countAndAllocate(std::size_t size) asm("__wrap__Znwm");
+
+void* countAndAllocate(std::size_t size) {
     ++allocations;
-    if (void* memory = std::malloc(size)) return memory;
-    throw std::bad_alloc();
+    return allocate(size);
 }
-void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
-    return std::malloc(size);
-}
-void operator delete(void* memory) noexcept { std::free(memory); }
-void operator delete(void* memory, std::size_t /*size*/) noexcept { std::free(memory); }
 
 namespace backplane::test {
 namespace {
