@@ -1,5 +1,6 @@
 """Cards divide one flat list by predicates."""
 
+import os
 import random
 
 import pytest
@@ -78,7 +79,7 @@ def test_each_predicate_takes_its_entries_in_edits_and_in_replays(lab, client):
 def test_a_bad_predicate_ends_the_agent_with_its_cause(lab, client, predicate, words):
     card = Recorder(lab, "c", "--own", LINK + predicate, start=False, edits=[LINK])
     command = [BIN / "backplane-agent", "--subsys-id", "c", "--ycontrol", lab.bus, *card.flags]
-    assert words in run(*command, "--library", LIBRARY, env=card.env, status=1)
+    assert words in run(*command, "--library", LIBRARY, env=os.environ | card.env, status=1)
 
 
 def test_an_entry_changes_hands_in_one_transaction(lab, client):
