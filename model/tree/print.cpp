@@ -50,12 +50,8 @@ Level start(const Module* context, const PrintOptions& options) {
 
 bool holdsVisible(const Node& node, const Visible& visible) {
     if (!visible || !node.schema().isStructural() || node.isFolded()) return node.isExplicit();
-    for (const auto run : node.runs()) {
-        for (const Node& child : run) {
-            if (visible(child) && holdsVisible(child, visible)) return true;
-        }
-    }
-    return false;
+    return anyChild(
+        node, [&](const Node& child) { return visible(child) && holdsVisible(child, visible); });
 }
 
 /// Runs `print` on a node, and on the entries that follow it from outside the tree.

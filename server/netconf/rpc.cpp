@@ -101,8 +101,7 @@ Task<std::string> callModelled(Rpc& rpc, model::Path path, const Element& input)
     model::PrintOptions options;
     options.hidePasswords = true;
     std::string body;
-    co_await rpc.session.sessions.runtime.slices.run(
-        {}, [&] { model::printXmlChildren(body, *output.node, options); });
+    co_await rpc.inSlices([&] { model::printXmlChildren(body, *output.node, options); });
     co_return body;
 }
 

@@ -5,7 +5,7 @@
 namespace backplane::server {
 namespace {
 
-/// An answer is decoded in one go, so it should take a millisecond or two.
+/// An answer is held whole while it is decoded.
 constexpr std::size_t parentsPerMessage = 500;
 // One that cannot report its progress within a batch must answer each within the time limit.
 constexpr std::size_t unpacedParentsPerMessage = 64;
