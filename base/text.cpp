@@ -82,6 +82,12 @@ std::optional<std::uint64_t> toNumber(std::string_view text) {
     return number;
 }
 
+std::string lowerCase(std::string_view text) {
+    std::string lower(text);
+    for (char& c : lower) c = c >= 'A' && c <= 'Z' ? char(c - 'A' + 'a') : c;
+    return lower;
+}
+
 bool isName(std::string_view text) {
     const auto starts = [](char c) {
         return c == '_' || (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
@@ -224,8 +230,23 @@ std::string formatTime(Time time) {
                        (time - whole).count());
 }
 
+bool isRealDate(std::string_view text) {
+    constexpr unsigned none = 10'000;
+    const auto field = [&](std::size_t at, std::size_t size) {
+        const auto digits = text.substr(std::min(at, text.size()), size);
+        return unsigned(digits.size() == size ? toNumber(digits).value_or(none) : none);
+    };
+    const auto isTime = [&](std::size_t at) { return field(at, 2) < 24 && field(at + 3, 2) < 60; };
+    if (std::max({field(0, 4), field(5, 2), field(8, 2)}) == none) return false;
+    const auto offset = text.find_first_of("+-", 10);
+    return (std::chrono::year(int(field(0, 4))) / int(field(5, 2)) / int(field(8, 2))).ok() &&
+           (text.find('T') != 10 || (isTime(11) && field(17, 2) <= 60)) &&
+           (offset == std::string_view::npos || isTime(offset + 1));
+}
+
 std::optional<Time> parseTime(std::string_view text) {
     const std::string whole(trim(text));
+    if (!isRealDate(whole)) return std::nullopt;
     std::tm parts{};
     const char* end = strptime(whole.c_str(), "%Y-%m-%dT%H:%M:%S", &parts);
     if (end == nullptr) return std::nullopt;

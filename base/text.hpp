@@ -17,6 +17,8 @@ using Time = std::chrono::time_point<std::chrono::system_clock, std::chrono::mic
 [[nodiscard]] std::vector<std::string> split(std::string_view text, char separator);
 [[nodiscard]] std::string join(const std::vector<std::string>& parts, std::string_view separator);
 [[nodiscard]] std::optional<std::uint64_t> toNumber(std::string_view text);
+/// Changes ASCII letters alone.
+[[nodiscard]] std::string lowerCase(std::string_view text);
 /// A YANG identifier of at most 64 characters.
 [[nodiscard]] bool isName(std::string_view text);
 
@@ -44,6 +46,9 @@ using Time = std::chrono::time_point<std::chrono::system_clock, std::chrono::mic
 [[nodiscard]] std::string randomToken();
 
 [[nodiscard]] Time now();
+/// True if the day at the start of the text exists, and so do its time and its offset, if it has
+/// them: RFC 3339 section 5.7.
+[[nodiscard]] bool isRealDate(std::string_view text);
 /// RFC 3339, in UTC.
 [[nodiscard]] std::string formatTime(Time time);
 [[nodiscard]] std::optional<Time> parseTime(std::string_view text);

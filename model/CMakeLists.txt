@@ -1,4 +1,5 @@
 pkg_check_modules(YANG REQUIRED IMPORTED_TARGET libyang)
+pkg_check_modules(CRYPT REQUIRED IMPORTED_TARGET libcrypt)
 find_package(LibXml2 REQUIRED)
 find_package(ZLIB REQUIRED)
 
@@ -8,4 +9,4 @@ add_library(model STATIC ${sources})
 backplane_embed(model built_in_modules ${modules})
 target_link_libraries(model
   PUBLIC base
-  PRIVATE PkgConfig::YANG LibXml2::LibXml2 nlohmann_json::nlohmann_json ZLIB::ZLIB)
+  PRIVATE PkgConfig::YANG PkgConfig::CRYPT LibXml2::LibXml2 nlohmann_json::nlohmann_json ZLIB::ZLIB)

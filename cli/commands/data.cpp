@@ -8,6 +8,8 @@
 #include "cli/commands/operations.hpp"
 #include "cli/input/arguments.hpp"
 #include "cli/output/output.hpp"
+#include "model/edit/directions.hpp"
+#include "model/tree/anydata.hpp"
 #include "model/tree/bind.hpp"
 #include "model/tree/print.hpp"
 
@@ -42,6 +44,25 @@ bool hasAttributes(const model::Element& element) {
     return false;
 }
 
+/// Says in XML what the members of a JSON object say, with their repeats for the server to judge.
+void appendAsXml(std::string& out, const model::Node& parent, const model::Element& object) {
+    for (const auto& member : object.children()) {
+        const auto& schema = model::resolveElement(parent, member);
+        model::checkAttributes(parent, schema, member, false);
+        if (schema.isKey || model::isNoInstance(schema, member)) continue;
+        const auto node = bindShown(parent, schema, member);
+        const auto* tag =
+            R"( xmlns:wd="urn:ietf:params:xml:ns:netconf:default:1.0" wd:default="true")";
+        model::openXml(out, *node, parent.schema().module,
+                       model::markOf(*node) + (model::isTaggedAsDefault(member) ? tag : ""));
+        if (!schema.isTerminal()) {
+            model::printXmlChildren(out, *node, model::losslessly);
+            appendAsXml(out, *node, member);
+        }
+        model::closeXml(out, *node);
+    }
+}
+
 /// The file as the content of a <config>.
 std::string readConfig(const model::Schema& schema, const std::string& file) {
     const auto bytes = file == "-" ? std::string(std::istreambuf_iterator<char>(std::cin), {})
@@ -50,8 +71,14 @@ std::string readConfig(const model::Schema& schema, const std::string& file) {
         const model::ConfigText text(bytes);
         // Only here can a mistake get its line. A node to be deleted need not have a valid value.
         model::Node root(schema.root(), nullptr);
+        model::refuseOperations(text.config());
+        if (text.config().isJson()) {
+            std::string xml;
+            appendAsXml(xml, root, text.config());
+            return xml;
+        }
         if (!hasAttributes(text.config())) bindReply(root, text.config());
-        return model::contentAsXml(schema, text.config());
+        return model::contentAsXml(text.config());
     } catch (const base::Error& error) {
         throw Failure(Refused, file + ": " + error.describe());
     }
@@ -105,7 +132,7 @@ void set(Server& server, const Invocation& given) {
     model::Node root(server.schema().root(), nullptr);
     addValues(root, path, std::span(given.words).subspan(1));
     std::string config;
-    model::printXmlChildren(config, root, {});
+    model::printXmlChildren(config, root, model::losslessly);
     if (config.empty())
         throw Failure(BadUsage, path.target()->name + " needs something to hold, as NAME=VALUE");
     edit(server, given, config, "setting");

@@ -40,7 +40,7 @@ void call(Server& server, const Invocation& given) {
     model::Node root(server.schema().root(), nullptr);
     addValues(root, path, std::span(given.words).subspan(1));
     std::string input;
-    model::printXmlChildren(input, *path.find(root), {});
+    model::printXmlChildren(input, *path.find(root), model::losslessly);
     printData(*invoke(server, path, input, path.target()->name).node, given);
 }
 

@@ -6,6 +6,7 @@
 #include <iostream>
 
 #include "base/escape.hpp"
+#include "model/edit/stored_passwords.hpp"
 #include "model/loading/compiler.hpp"
 #include "model/syntax/yang_text.hpp"
 #include "model/tree/bind.hpp"
@@ -53,14 +54,18 @@ Words disabledIn(const Element& entry, const model::ModuleSet& modules) {
 
 }  // namespace
 
+model::NodePtr bindShown(const model::Node& parent, const model::SchemaNode& schema,
+                         const Element& element) {
+    return model::isMask(schema, element)
+               ? std::make_unique<model::Node>(schema, &parent, model::passwordMask)
+               : model::bindIdentity(parent, schema, element);
+}
+
 void bindReply(model::Node& node, const Element& element) {
     for (const auto& child : element.children()) {
         const auto& schema = model::resolveElement(node, child);
-        if (schema.isKey) continue;
-        auto& bound = node.insert(schema.isPassword() && child.text() == model::passwordMask
-                                      ? std::make_unique<model::Node>(
-                                            schema, &node, model::Value{std::string(child.text())})
-                                      : model::bindIdentity(node, schema, child));
+        if (schema.isKey || model::isNoInstance(schema, child)) continue;
+        auto& bound = node.insert(bindShown(node, schema, child));
         if (!schema.isTerminal()) bindReply(bound, child);
     }
 }
@@ -180,6 +185,7 @@ void Server::download(const Element& listed) {
                                        disabledIn(entry, modules)});
     }
     schema_ = model::compileSchema(std::move(modules));
+    schema_->legacy = model::Legacy::everything();
 }
 
 void Server::refresh() {

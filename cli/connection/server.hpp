@@ -42,6 +42,9 @@ private:
     std::string contentId_;
 };
 
+/// As model::bindIdentity(), but a password may be its mask.
+[[nodiscard]] model::NodePtr bindShown(const model::Node& parent, const model::SchemaNode& schema,
+                                       const model::Element& element);
 /// Adds the children of a reply's element. A masked password is taken as it is.
 void bindReply(model::Node& node, const model::Element& element);
 

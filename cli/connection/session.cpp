@@ -6,6 +6,7 @@
 
 #include "base/escape.hpp"
 #include "base/loop.hpp"
+#include "model/schema/value.hpp"
 
 namespace backplane::cli {
 namespace {
@@ -39,10 +40,12 @@ Session::Session(const Address& address)
       transport_(address.host.empty() ? openSocket(address.socket) : openSsh(address)) {
     if (receive().root().name() != "hello")
         throw Failure(Unreachable, where_ + " does not speak NETCONF");
-    transmit(base::xmlElement("hello",
-                              "<capabilities><capability>urn:ietf:params:netconf:base:1.1</"
-                              "capability></capabilities>",
-                              model::netconfNs),
+    transmit(base::xmlElement(
+                 "hello",
+                 base::xmlElement("capabilities",
+                                  base::xmlLeaf("capability", "urn:ietf:params:netconf:base:1.1") +
+                                      base::xmlLeaf("capability", model::marksNs)),
+                 model::netconfNs),
              false, nullptr);
     deframer_.setChunked(true);
     timeout_ = address.timeout;

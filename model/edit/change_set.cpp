@@ -71,6 +71,7 @@ void ChangeSet::seek(std::size_t count) {
 void ChangeSet::truncate(std::size_t count) { log_->undo(first_ + count); }
 
 void ChangeSet::Log::undo(std::size_t kept) {
+    repeated.clear();
     while (changes.size() > kept) {
         const auto& change = changes.back();
         auto& node = *change.node;
@@ -86,6 +87,7 @@ void ChangeSet::Log::undo(std::size_t kept) {
 
 void ChangeSet::commit() {
     std::vector<NodePtr> gone;
+    log_->repeated.clear();
     for (auto& changes = log_->changes; !changes.empty(); changes.pop_front()) {
         base::breathe();
         const auto& change = changes.front();

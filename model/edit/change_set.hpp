@@ -53,6 +53,12 @@ public:
     void detachAll(const Node& parent, const SchemaNode& child);
     void move(Node& node, Node* before);
 
+    /// Notes a node that an edit has given as it is. That changes nothing, but its `when` must
+    /// hold.
+    void noteRepeated(const Node& node) { log_->repeated.push_back(&node); }
+    /// Those noted since the last call.
+    [[nodiscard]] NodeSet takeRepeated() { return std::exchange(log_->repeated, {}); }
+
     /// Shows the first `count` changes and no others, at no cost. A shared set must be the draft of
     /// the current view.
     void seek(std::size_t count);
@@ -76,6 +82,7 @@ private:
         Tree& tree;
         Layer layer;
         std::deque<Change> changes;
+        NodeSet repeated;
     };
 
     Change& record(Action action, Node& node);

@@ -16,8 +16,20 @@ bool isPlaced(const Delta& delta) {
 bool isChange(const Delta& delta) {
     if (delta.before == nullptr || delta.after == nullptr || delta.moved || !delta.empty())
         return true;
-    return delta.before->value() != delta.after->value() ||
+    return !delta.before->hasSameValue(*delta.after) ||
            delta.before->isDefault() != delta.after->isDefault();
+}
+
+/// The child of `parent` that stands for `node`. An entry whose key has changed its type is
+/// another.
+const Node* twinOf(const Node& node, const Node& parent) {
+    const auto* same = parent.findSame(node);
+    if (same == nullptr || (node.schema().kind == Kind::LeafList && !same->hasSameValue(node)))
+        return nullptr;
+    for (const auto* key : node.schema().keys) {
+        if (key->isUnion && !same->first(*key)->hasSameValue(*node.first(*key))) return nullptr;
+    }
+    return same;
 }
 
 /// Drops what did not change, and puts the rest in the order that Delta promises.
@@ -141,7 +153,7 @@ private:
                 survey(*child);
             } else {
                 if (!entry.children.empty()) dirty_.push_back(child);
-                entry.twin = parent.findSame(*child);
+                entry.twin = twinOf(*child, parent);
                 if (entry.twin != nullptr) touches_.at(entry.twin).twin = child;
             }
             if (entry.isDirect && child->schema().isMultiple() &&
@@ -240,7 +252,7 @@ Delta Delta::between(const Node& before, const Node& after) {
     if (before.isFolded() && after.isFolded()) return delta;
     auto& children = delta.children;
     forEachChild(before, [&](const Node& child) {
-        if (after.findSame(child) == nullptr) children.push_back({&child});
+        if (twinOf(child, after) == nullptr) children.push_back({&child});
     });
     for (const auto run : after.runs()) {
         const auto start = children.size();
@@ -248,7 +260,7 @@ Delta Delta::between(const Node& before, const Node& after) {
         const auto* expected = firstBefore;
         bool inOrder = true;
         for (const auto& child : run) {
-            const auto* old = before.findSame(child);
+            const auto* old = twinOf(child, before);
             children.push_back(old != nullptr ? between(*old, child) : Delta{nullptr, &child});
             if (old != nullptr) inOrder &= std::exchange(expected, old->next()) == old;
         }

@@ -33,10 +33,11 @@ void write(std::string& out, const Delta& delta, const Module* context) {
     const bool isGone = delta.after == nullptr || node.isDefault();
     if (isGone && (delta.before == nullptr || !delta.before->isExplicit())) return;
     if (!isGone && delta.before == nullptr && !node.isExplicit()) return;
-    openXml(out, node, context, isGone ? R"( operation="remove")" : placementOf(delta));
+    openXml(out, node, context,
+            isGone ? R"( operation="remove")" : placementOf(delta) + markOf(node));
     const auto* module = node.schema().module;
     if (!isGone && delta.before == nullptr) {
-        printXmlChildren(out, node, {});
+        printXmlChildren(out, node, losslessly);
     } else {
         for (const auto* key : node.schema().keys) printXml(out, *node.first(*key), module, {});
         for (const auto& child : delta.children) write(out, child, module);

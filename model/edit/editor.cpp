@@ -3,28 +3,15 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <array>
 
 #include "base/text.hpp"
+#include "model/schema/password_hash.hpp"
 #include "model/tree/bind.hpp"
 
 namespace backplane::model {
 namespace {
 
 using base::Error;
-
-using namespace std::string_view_literals;
-
-constexpr auto yangNs = "urn:ietf:params:xml:ns:yang:1"sv;
-constexpr auto defaultNs = "urn:ietf:params:xml:ns:netconf:default:1.0"sv;
-
-Error badAttribute(const Node& named, std::string attribute, std::string message,
-                   std::string tag = "bad-attribute") {
-    return Error(std::move(tag), std::move(message))
-        .at(pathOf(named))
-        .with("bad-attribute", std::move(attribute))
-        .with("bad-element", named.schema().name);
-}
 
 Error twoCases(const Node& parent, const SchemaNode& one, const SchemaNode& other) {
     return Error("bad-element", fmt::format("cases {} and {} of choice {} are both given; keep one",
@@ -33,33 +20,24 @@ Error twoCases(const Node& parent, const SchemaNode& one, const SchemaNode& othe
         .with("bad-element", one.owner->name);
 }
 
-Placement placementOf(const Element& element, const Node& named) {
-    const auto insert = element.attribute(yangNs, "insert");
-    if (!insert) return {};
-    const auto where = whereNamed(base::trim(*insert));
-    if (!where) throw badAttribute(named, "insert", "insert must be first, last, before or after");
-    const auto& schema = named.schema();
-    if (*where < Where::Before || !schema.isMultiple()) return {*where};
-    const std::string name = schema.kind == Kind::List ? "key" : "value";
-    const auto anchor = element.attribute(yangNs, name);
-    if (!anchor) {
-        throw badAttribute(named, name,
-                           fmt::format("insert {} needs the attribute {}", *insert, name),
-                           "missing-attribute");
-    }
-    try {
-        if (schema.kind == Kind::LeafList)
-            return {*where, {parseValue(schema, *anchor, &element).text}};
-        const auto step = Path::parseKeys(schema, *anchor, &element);
-        if (step.isComplete()) return {*where, step.values()};
-    } catch (const Error& error) {
-        throw badAttribute(named, name, error.message);
-    }
-    throw badAttribute(named, name, "the attribute must give every key of " + schema.name);
+Error givenTwice(const Node& named, std::string_view how) {
+    return Error("bad-element", fmt::format("{} is given twice{}", named.schema().name, how))
+        .at(shownPathOf(named))
+        .with("bad-element", named.schema().name);
 }
 
-bool removes(EditOperation operation) {
-    return operation == EditOperation::Delete || operation == EditOperation::Remove;
+/// RFC 6243 section 4.5.2: the tag returns a node to its default.
+EditOperation resetting(const Node& named, const Node* existing, EditOperation operation) {
+    if (removes(operation) || operation == EditOperation::None)
+        throw Error("invalid-value", "the attribute default goes with create, merge or replace")
+            .at(pathOf(named));
+    if (std::ranges::count(named.schema().defaults, named.value(), &Value::text) == 0) {
+        throw Error("invalid-value", "the value is marked as default but is not the default")
+            .at(pathOf(named));
+    }
+    return operation == EditOperation::Create && existing != nullptr && existing->isExplicit()
+               ? operation
+               : EditOperation::Remove;
 }
 
 void requireConfig(const Node& parent, const SchemaNode& schema) {
@@ -67,15 +45,6 @@ void requireConfig(const Node& parent, const SchemaNode& schema) {
     throw Error("invalid-value", schema.name + " is not configuration, so it cannot be edited")
         .at(pathOf(parent, schema))
         .with("bad-element", schema.name);
-}
-
-void refuseAttributes(const Node& parent, const SchemaNode& schema, const Element& element) {
-    for (const auto& attribute : Chain<Attribute>{element.attributes()}) {
-        if (attribute.name != "operation" && attribute.name != "insert") continue;
-        throw badAttribute(Node(schema, &parent), std::string(attribute.name),
-                           fmt::format("only NETCONF takes the attribute {}", attribute.name),
-                           "unknown-attribute");
-    }
 }
 
 void requireOneCaseIn(const Node& node, const SchemaNode& owner) {
@@ -93,55 +62,87 @@ void requireOneCaseIn(const Node& node, const SchemaNode& owner) {
 
 }  // namespace
 
-std::optional<EditOperation> editOperationNamed(std::string_view name) {
-    constexpr std::array names{"merge"sv,  "replace"sv, "create"sv,
-                               "delete"sv, "remove"sv,  "none"sv};
-    const auto* found = std::ranges::find(names, name);
-    return found != names.end() ? std::optional(EditOperation(found - names.begin()))
-                                : std::nullopt;
-}
-
-std::optional<Where> whereNamed(std::string_view name) {
-    constexpr std::array names{"first"sv, "last"sv, "before"sv, "after"sv};
-    const auto* found = std::ranges::find(names, name);
-    return found != names.end() ? std::optional(Where(found - names.begin() + 1)) : std::nullopt;
-}
-
 void requireOneCase(const Node& node) { requireOneCaseIn(node, node.schema()); }
 
 NodePtr Editor::identify(const Node& parent, const SchemaNode& schema, const Element& element,
                          EditOperation operation) {
-    if (options_.trusted || !schema.isPassword() || !schema.isTerminal())
+    const bool isSecret = isMask(schema, element) || isClearText(schema, element.text());
+    if (options_.trusted || !schema.isTerminal() || (!isSecret && !schema.isPassword()))
         return bindIdentity(parent, schema, element);
-    const auto* stored = passwords_.at(element);
-    if (stored != nullptr && isMask(schema, element) && !removes(operation))
-        return std::make_unique<Node>(schema, &parent, *stored);
-    if (options_.guardPassword && !removes(operation))
-        options_.guardPassword(Node(schema, &parent), stored != nullptr);
-    if (!isMask(schema, element)) return bindIdentity(parent, schema, element);
-    throw Error("invalid-value", fmt::format("{} is the mask that reads show, and no password is "
-                                             "stored for it to stand for; give the real one",
-                                             passwordMask))
+    if (!removes(operation)) return identifyPassword(parent, schema, element);
+    if (!isSecret) return bindIdentity(parent, schema, element);
+    throw Error("invalid-value", "name the entry to delete by the value that is stored")
         .at(pathOf(parent, schema));
 }
 
+NodePtr Editor::identifyPassword(const Node& parent, const SchemaNode& schema,
+                                 const Element& element) {
+    const auto* stored = passwords_.at(element);
+    if (stored != nullptr && isMask(schema, element))
+        return std::make_unique<Node>(schema, &parent, *stored);
+    if (options_.guardPassword) options_.guardPassword(Node(schema, &parent), stored != nullptr);
+    if (isMask(schema, element)) {
+        throw Error("invalid-value",
+                    fmt::format("{} is the mask that reads show, and no password is stored for it "
+                                "to stand for; give the real one",
+                                passwordMask))
+            .at(pathOf(parent, schema));
+    }
+    auto named = bindIdentity(parent, schema, element);
+    try {
+        if (!isClearText(schema, named->value())) return named;
+        return std::make_unique<Node>(
+            schema, &parent,
+            hashPassword(schema, named->value(), stored != nullptr ? stored->text : ""));
+    } catch (Error& error) {
+        throw std::move(error).at(pathOf(parent, schema));
+    }
+}
+
+/// Holds a new node, or its keys, to what no type can say.
+void Editor::checkValues(const Node& named) {
+    const auto& schema = named.schema();
+    for (const auto* key : schema.keys) checkValues(*named.first(*key));
+    if (isClearText(schema, named.value())) {
+        throw Error("invalid-value", schema.name + " names its entry, so it takes only a hash")
+            .at(pathOf(*named.parent()->parent(), *schema.parent));
+    }
+    const auto& keeps = changes_.tree().schema->legacy.keeps;
+    if (!keeps || schema.types.empty() || schema.anyString || !keeps(named.value()) ||
+        std::ranges::any_of(schema.types, [](const auto& type) { return type.leafref != nullptr; }))
+        return;
+    const auto path = Path::of(named);
+    changes_.seek(start_);
+    const auto* stored = path.find(changes_.tree().root);
+    changes_.seek(changes_.size());
+    if (stored != nullptr && stored->value() == named.value()) return;
+    throw Error("invalid-value",
+                fmt::format("{} stays only where an earlier release stored it; {}",
+                            base::inQuotes(named.value()),
+                            schema.isHexadecimal ? "write it in lower case" : "it is no date"))
+        .at(path.text());
+}
+
 void Editor::apply(const Element& config, EditOperation defaultOperation) {
-    if (!options_.trusted) passwords_.note(&changes_.tree().root, config);
-    if (defaultOperation == EditOperation::Replace) {
+    if (!options_.trusted) {
+        refuseOperations(config);
+        passwords_.note(&changes_.tree().root, config);
+    }
+    if (options_.isWhole || defaultOperation == EditOperation::Replace) {
         replaceAll(config);
     } else {
-        editChildren(changes_.tree().root, config, defaultOperation);
+        editChildren(changes_.tree().root, {&config, defaultOperation});
     }
     switchCases();
 }
 
 void Editor::replaceAll(const Element& config) {
     auto& root = changes_.tree().root;
-    // A top-level node with an operation of its own still acts on what is there.
+    // In an edit, a top-level node with an operation of its own still acts on what is there.
     std::set<const SchemaNode*> kept;
     for (const auto& child : config.children()) {
         const auto operation = child.attribute(netconfNs, "operation");
-        if (operation && base::trim(*operation) != "replace")
+        if (!options_.isWhole && operation && base::trim(*operation) != "replace")
             kept.insert(&resolveElement(root, child));
     }
     std::vector<Node*> old;
@@ -149,7 +150,7 @@ void Editor::replaceAll(const Element& config) {
     for (auto* node : old) {
         if (!kept.contains(&node->schema())) changes_.detach(*node);
     }
-    editChildren(root, config, EditOperation::Replace);
+    editChildren(root, {&config, EditOperation::Replace});
 }
 
 void Editor::applyAt(const Path& target, const Element* data, EditOperation operation,
@@ -169,6 +170,7 @@ void Editor::applyAt(const Path& target, const Element* data, EditOperation oper
         auto* node = parent->find(*step.schema, step.values());
         if (node == nullptr) {
             auto made = Node::withKeys(*step.schema, parent, step.values());
+            if (!removes(operation)) checkValues(*made);
             made->addPlainDefaults();
             node = removes(operation) ? absent.emplace_back(std::move(made)).get()
                                       : &link(std::move(made), nullptr);
@@ -179,7 +181,7 @@ void Editor::applyAt(const Path& target, const Element* data, EditOperation oper
     const auto& step = target.steps.back();
     const auto& schema = *step.schema;
     requireConfig(*parent, schema);
-    if (options_.refusesAttributes && data != nullptr) refuseAttributes(*parent, schema, *data);
+    if (data != nullptr) checkAttributes(*parent, schema, *data, !options_.refusesAttributes);
     auto named = data != nullptr ? identify(*parent, schema, *data, operation)
                                  : Node::withKeys(schema, parent, step.values());
     if (!step.matches(*named) ||
@@ -199,11 +201,11 @@ void Editor::applyAt(const Path& target, const Element* data, EditOperation oper
     switchCases();
 }
 
-void Editor::editChildren(Node& parent, const Element& element, EditOperation inherited) {
-    for (const auto& child : element.children()) {
+void Editor::editChildren(Node& parent, const Request& above) {
+    for (const auto& child : above.element->children()) {
         const auto depth = building_;
         try {
-            editElement(parent, child, inherited);
+            editElement(parent, child, above);
         } catch (Error& error) {
             building_ = depth;
             if (error.line == 0) error.line = child.line;
@@ -212,63 +214,44 @@ void Editor::editChildren(Node& parent, const Element& element, EditOperation in
     }
 }
 
-void Editor::editElement(Node& parent, const Element& element, EditOperation inherited) {
+void Editor::editElement(Node& parent, const Element& element, const Request& above) {
     const auto& schema = resolveElement(parent, element);
-    if (schema.isKey && element.attributes() == nullptr) return;
+    const bool hasAttributes = element.attributes() != nullptr;
+    if (schema.isKey && !hasAttributes) return;
     requireConfig(parent, schema);
-    if (options_.refusesAttributes) refuseAttributes(parent, schema, element);
-    // Ignoring such an attribute would turn a delete into a merge.
-    for (const auto& attribute : Chain<Attribute>{element.attributes()}) {
-        const auto wanted = attribute.name == "operation" ? netconfNs
-                            : attribute.name == "insert"  ? yangNs
-                                                          : attribute.ns;
-        if (attribute.ns.empty() || attribute.ns == wanted) continue;
-        throw badAttribute(Node(schema, &parent), std::string(attribute.name),
-                           fmt::format("{} belongs in namespace {}", attribute.name, wanted),
-                           "unknown-attribute");
-    }
-    auto operation = inherited;
-    if (const auto name = element.attribute(netconfNs, "operation")) {
-        const auto parsed = editOperationNamed(base::trim(*name));
-        if (!parsed || parsed == EditOperation::None || (schema.isKey && removes(*parsed))) {
-            throw badAttribute(Node(schema, &parent), "operation",
-                               schema.isKey
-                                   ? "a key goes only with its entry"
-                                   : "operation must be merge, replace, create, delete or remove");
-        }
-        operation = *parsed;
-    }
-    if (schema.isKey) return;
-    const bool needsValue = !removes(operation) && operation != EditOperation::None;
+    if (hasAttributes) checkAttributes(parent, schema, element, !options_.refusesAttributes);
+    const auto own = hasAttributes ? operationOf(parent, schema, element) : std::nullopt;
+    if (schema.isKey || isNoInstance(schema, element)) return;
+    const bool isCreated = above.operation == EditOperation::Create;
+    Request request{&element, own.value_or(isCreated ? EditOperation::Merge : above.operation)};
+    request.isInNewContent =
+        !options_.trusted && !removes(request.operation) &&
+        (options_.isWhole || (!own && (above.isInNewContent || isCreated ||
+                                       above.operation == EditOperation::Replace)));
+    const bool needsValue = !removes(request.operation) && request.operation != EditOperation::None;
     auto named = schema.isTerminal() && !schema.isMultiple() && !needsValue
                      ? std::make_unique<Node>(schema, &parent)
-                     : identify(parent, schema, element, operation);
-    const auto placement =
-        element.attributes() != nullptr ? placementOf(element, *named) : Placement();
-    // RFC 6243 section 4.5.2: this attribute returns a node to its default.
-    if (const auto reset = element.attribute(defaultNs, "default");
-        reset == "true" || reset == "1") {
-        if (!needsValue)
-            throw Error("invalid-value", "the attribute default goes with create, merge or replace")
-                .at(pathOf(*named));
-        if (std::ranges::count(schema.defaults, named->value(), &Value::text) == 0) {
-            throw Error("invalid-value", "the value is marked as default but is not the default")
-                .at(pathOf(*named));
-        }
-        const auto* existing = parent.findSame(*named);
-        if (operation != EditOperation::Create || existing == nullptr || !existing->isExplicit())
-            operation = EditOperation::Remove;
-    }
-    edit(parent, std::move(named), {&element, operation, placement});
+                     : identify(parent, schema, element, request.operation);
+    if (hasAttributes) request.placement = placementOf(element, *named);
+    edit(parent, std::move(named), std::move(request));
 }
 
-void Editor::edit(Node& parent, NodePtr named, const Request& request) {
+void Editor::edit(Node& parent, NodePtr named, Request request) {
     const auto& schema = named->schema();
     auto* existing = parent.findSame(*named);
-    const auto operation = request.operation;
+    auto& operation = request.operation;
+    const auto* element = request.element;
+    if (element != nullptr && element->attributes() != nullptr && isTaggedAsDefault(*element))
+        operation = resetting(*named, existing, operation);
     // Asked only where it matters, since for a container the answer depends on all its children.
     const auto exists = [&] { return existing != nullptr && existing->isExplicit(); };
     if (options_.guard && building_ == 0) options_.guard(*named, operation);
+    // Two parts of one container lose nothing when they are joined.
+    if (request.isInNewContent && exists()) {
+        if (schema.isMultiple()) throw givenTwice(*named, "");
+        if (!existing->hasSameValue(*named)) throw givenTwice(*named, ", with different values");
+        operation = EditOperation::Merge;
+    }
     if (operation == EditOperation::Create && exists()) {
         throw Error("data-exists", schema.name + " exists already, so it cannot be created")
             .at(pathOf(*named));
@@ -285,6 +268,15 @@ void Editor::edit(Node& parent, NodePtr named, const Request& request) {
     }
 }
 
+/// False for a node that only leads to the nodes that the edit is about.
+bool Editor::isItsOwnEdit(const Request& request, const SchemaNode& schema) {
+    if (request.operation == EditOperation::None || schema.isStructural()) return false;
+    const auto* beyondKeys = request.element != nullptr ? request.element->first : nullptr;
+    for (auto keys = schema.keys.size(); keys != 0 && beyondKeys != nullptr; --keys)
+        beyondKeys = beyondKeys->next;
+    return schema.isTerminal() || beyondKeys == nullptr;
+}
+
 void Editor::write(Node& parent, NodePtr named, Node* existing, const Request& request) {
     const auto& schema = named->schema();
     if (auto* entry = schema.kind == Kind::LeafList && !schema.defaults.empty()
@@ -294,19 +286,25 @@ void Editor::write(Node& parent, NodePtr named, Node* existing, const Request& r
         while (entry != nullptr) unlink(*std::exchange(entry, entry->next()));
         existing = nullptr;
     }
+    const bool isKnownEntry = schema.kind == Kind::LeafList && existing != nullptr &&
+                              request.operation != EditOperation::Replace;
+    if (isKnownEntry && request.element != nullptr && request.element->isJson() &&
+        !existing->hasSameValue(*named))
+        throw givenTwice(*named, ": two entries cannot differ by their type alone");
     const bool isPlaced = request.placement.where != Where::Unspecified;
     auto* before = isPlaced ? successor(parent, *named, request.placement) : existing;
-    const bool stays =
-        existing != nullptr &&
-        (schema.isTerminal() ? !existing->isDefault() && existing->value() == named->value()
-                             : request.operation != EditOperation::Replace);
+    const bool stays = existing != nullptr &&
+                       (schema.isTerminal() ? isKnownEntry || (!existing->isDefault() &&
+                                                               existing->hasSameValue(*named))
+                                            : request.operation != EditOperation::Replace);
     const auto fill = [&](Node& node) {
-        if (schema.isTerminal() || request.element == nullptr) return;
-        editChildren(
-            node, *request.element,
-            request.operation == EditOperation::Create ? EditOperation::Merge : request.operation);
+        if (!schema.isTerminal() && request.element != nullptr) editChildren(node, request);
     };
     if (stays) {
+        if (!options_.trusted && building_ == 0 && isItsOwnEdit(request, schema)) {
+            changes_.noteRepeated(*existing);
+            ++links_;
+        }
         if (isPlaced && building_ == 0) changes_.move(*existing, before);
         if (isPlaced && building_ != 0 && before != existing)
             parent.insert(parent.remove(*existing), before);
@@ -317,12 +315,9 @@ void Editor::write(Node& parent, NodePtr named, Node* existing, const Request& r
             noteCase(*existing);
         return;
     }
-    if (existing != nullptr && building_ != 0 && schema.kind == Kind::Leaf &&
-        !existing->isDefault()) {
-        throw Error("bad-element", schema.name + " is given twice, with different values")
-            .at(pathOf(*named))
-            .with("bad-element", schema.name);
-    }
+    if (existing != nullptr && building_ != 0 && schema.isTerminal() && !existing->isDefault())
+        throw givenTwice(*named, ", with different values");
+    if (!options_.trusted) checkValues(*named);
     ++building_;
     fill(*named);
     --building_;
@@ -338,7 +333,8 @@ Node* Editor::successor(const Node& parent, const Node& named, const Placement& 
     const auto& schema = named.schema();
     if (!schema.userOrdered && !options_.trusted) {
         throw badAttribute(named, "insert",
-                           schema.name + " is not ordered by the user, so insert does not apply");
+                           schema.name + " is not ordered by the user, so insert does not apply",
+                           "unknown-attribute");
     }
     if (placement.where < Where::Before)
         return placement.where == Where::First ? parent.first(schema) : nullptr;

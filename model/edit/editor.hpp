@@ -6,22 +6,11 @@
 
 #include "base/error.hpp"
 #include "model/edit/change_set.hpp"
+#include "model/edit/directions.hpp"
 #include "model/edit/stored_passwords.hpp"
 #include "model/tree/path.hpp"
 
 namespace backplane::model {
-
-enum class EditOperation : std::uint8_t { Merge, Replace, Create, Delete, Remove, None };
-enum class Where : std::uint8_t { Unspecified, First, Last, Before, After };
-
-[[nodiscard]] std::optional<EditOperation> editOperationNamed(std::string_view name);
-[[nodiscard]] std::optional<Where> whereNamed(std::string_view name);
-
-/// Where an entry of a user-ordered list goes.
-struct Placement {
-    Where where = Where::Unspecified;
-    Keys anchor{};
-};
 
 struct EditOptions {
     /// For edits that Delta wrote: any list can be placed, and a missing anchor means last.
@@ -34,10 +23,13 @@ struct EditOptions {
     std::function<void(const Node& named, bool isStored)> guardPassword{};
     /// The data may not name an operation or a place of its own.
     bool refusesAttributes = false;
+    /// The data is a whole configuration, as of copy-config: it takes the place of all there is.
+    bool isWhole = false;
 };
 
 /// Applies edits (RFC 6241 section 7.2, RFC 7950 section 7) to a tree, through a change set.
 /// A password that is given as its mask keeps its value, so what was read can be written back.
+/// What is created or replaced may give each entry once.
 /// After an Error, the caller truncates the set. Defaults and `when` are left to settle().
 class Editor {
 public:
@@ -55,15 +47,20 @@ private:
     struct Request {
         const Element* element;
         EditOperation operation;
-        Placement placement;
+        Placement placement{};
+        bool isInNewContent = false;  ///< If the node is there, this same edit has given it.
     };
 
     NodePtr identify(const Node& parent, const SchemaNode& schema, const Element& element,
                      EditOperation operation);
-    void editChildren(Node& parent, const Element& element, EditOperation inherited);
-    void editElement(Node& parent, const Element& element, EditOperation inherited);
-    void edit(Node& parent, NodePtr named, const Request& request);
+    NodePtr identifyPassword(const Node& parent, const SchemaNode& schema, const Element& element);
+    void checkValues(const Node& named);
+    /// `above` is the request for `parent`.
+    void editChildren(Node& parent, const Request& above);
+    void editElement(Node& parent, const Element& element, const Request& above);
+    void edit(Node& parent, NodePtr named, Request request);
     void write(Node& parent, NodePtr named, Node* existing, const Request& request);
+    static bool isItsOwnEdit(const Request& request, const SchemaNode& schema);
     void replaceAll(const Element& config);
     Node* successor(const Node& parent, const Node& named, const Placement& placement) const;
     Node& link(NodePtr node, Node* before);
@@ -73,8 +70,9 @@ private:
 
     ChangeSet& changes_;
     EditOptions options_;
+    std::size_t start_ = changes_.size();
     unsigned building_ = 0;  ///< Above zero inside a subtree that is not in the tree yet.
-    std::size_t links_ = 0;  ///< Counts the nodes written.
+    std::size_t links_ = 0;  ///< Counts the nodes written, changed or not.
     std::set<std::pair<const Node*, const SchemaNode*>> writtenCases_;
     StoredPasswords passwords_;
 };

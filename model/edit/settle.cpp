@@ -18,10 +18,12 @@ constexpr unsigned maxFlips = 16;
 
 class Settler {
 public:
-    Settler(ChangeSet& changes, std::size_t from, const base::Report& report)
+    Settler(ChangeSet& changes, std::size_t from, const base::Report& report, Spares spares = {})
         : changes_(changes),
           tree_(changes.tree()),
           report_(report),
+          spares_(std::move(spares)),
+          repeated_(changes.takeRepeated()),
           from_(from),
           seen_(from),
           edited_(changes.size()) {}
@@ -115,6 +117,9 @@ private:
             const auto* at = change.node;
             while (at->isLinked() && writtenInside_.insert(at->parent()).second) at = at->parent();
         }
+        for (const auto* at : std::exchange(repeated_, {})) {
+            while (at->isLinked() && writtenInside_.insert(at).second) at = at->parent();
+        }
         if (writtenInside_.contains(&node)) return true;
         for (const auto* at = &node; at != nullptr; at = at->parent()) {
             if (written_.contains(at)) return node.isExplicit();
@@ -130,6 +135,7 @@ private:
         const auto* condition =
             isChosen ? falseCondition(tree_.index.contextAt(parent), child) : nullptr;
         if ((isChosen && condition == nullptr) == (first != nullptr)) return;
+        if (isExplicit && spares_ && spares_(*first)) return;
         if (!child.conditions.empty() && ++flips_[{&parent, &child}] > maxFlips) {
             throw base::Error(
                 "operation-failed",
@@ -150,6 +156,8 @@ private:
     ChangeSet& changes_;
     const Tree& tree_;
     const base::Report& report_;
+    Spares spares_;
+    NodeSet repeated_;
     std::size_t from_;
     std::size_t seen_;
     std::size_t edited_;
@@ -162,8 +170,9 @@ private:
 
 }  // namespace
 
-void settle(ChangeSet& changes, std::size_t from, const base::Report& report) {
-    Settler(changes, from, report).run();
+void settle(ChangeSet& changes, std::size_t from, const base::Report& report,
+            const Spares& spares) {
+    Settler(changes, from, report, spares).run();
 }
 
 void settleEmpty(Tree& tree) {

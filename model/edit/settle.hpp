@@ -7,10 +7,14 @@
 
 namespace backplane::model {
 
+/// Says whether a node that was written stays, though its `when` is false.
+using Spares = std::function<bool(const Node&)>;
+
 /// Follows the changes from number `from` on with those that YANG implies: defaults come and go,
-/// and nodes whose `when` turned false are deleted. A node that those same changes wrote is
-/// reported as an unknown-element Error as well.
-void settle(ChangeSet& changes, std::size_t from, const base::Report& report = {});
+/// and nodes whose `when` turned false are deleted. A node that the edit itself gave is reported
+/// as an unknown-element Error as well.
+void settle(ChangeSet& changes, std::size_t from, const base::Report& report = {},
+            const Spares& spares = {});
 /// Gives a new, empty tree its defaults.
 void settleEmpty(Tree& tree);
 

@@ -13,8 +13,8 @@ void StoredPasswords::note(const Node* stored, const Element& element) {
     if (stored == nullptr) return;
     const auto& schema = stored->schema();
     if (schema.isTerminal()) {
-        if (schema.kind == Kind::Leaf && schema.isPassword())
-            values_.emplace(&element, Value{std::string(stored->value()), stored->valueKind()});
+        if (schema.kind == Kind::Leaf && (schema.isPassword() || schema.isHashed))
+            values_.emplace(&element, stored->typedValue());
         return;
     }
     if (!schema.holdsPassword) return;
@@ -48,8 +48,7 @@ void StoredPasswords::noteMaskedEntries(const Node& parent, const Element& eleme
         }
         if (masks.size() != parent.count(schema)) continue;
         auto mask = masks.begin();
-        for (const auto& entry : parent.all(schema))
-            values_.emplace(*mask++, Value{std::string(entry.value()), entry.valueKind()});
+        for (const auto& entry : parent.all(schema)) values_.emplace(*mask++, entry.typedValue());
     }
 }
 

@@ -7,7 +7,8 @@
 
 namespace backplane::model {
 
-/// The values that a tree held where an edit gives a password, for its masks to stand for.
+/// The values that a tree held where an edit gives a password: for its masks to stand for, and for
+/// its clear texts to be compared with.
 class StoredPasswords {
 public:
     /// `element` is the edit of `stored`. Call it first, since a replace takes the old values away.

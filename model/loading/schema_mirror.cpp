@@ -9,6 +9,7 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
+#include "model/loading/type_plugins.hpp"
 #include "model/query/xpath_analysis.hpp"
 #include "model/schema/libyang.hpp"
 
@@ -53,7 +54,8 @@ bool isAbstract(const lysc_node& node) {
 
 class Mirror {
 public:
-    Mirror(const Schema& schema, SchemaNode& root) : schema_(schema), root_(root) {}
+    Mirror(const Schema& schema, SchemaNode& root)
+        : schema_(schema), root_(root), plugins_(schema) {}
 
     void run() {
         root_.config = true;
@@ -84,6 +86,8 @@ private:
         node.description = orEmpty(source.dsc);
         node.module = schema_.module(source.module->name);
         node.compiled = &source;
+        // For the plug-ins of types.
+        const_cast<lysc_node&>(source).priv = &schema_.legacy;
         node.parent = &parent;
         node.owner = &owner;
         node.id = ++lastId_;
@@ -132,7 +136,7 @@ private:
         }
         addDetails(source, node);
         owner.holdsState |= node.holdsState;
-        node.holdsPassword |= node.isPassword();
+        node.holdsPassword |= node.isPassword() || node.isHashed;
         owner.holdsPassword |= node.holdsPassword;
     }
 
@@ -185,22 +189,28 @@ private:
                as<lysc_type_str>(&type).patterns == nullptr;
     }
 
-    static bool usesPrefixes(const lysc_type& type) {
-        if (type.basetype == LY_TYPE_LEAFREF)
-            return usesPrefixes(*as<lysc_type_leafref>(&type).realtype);
-        if (type.basetype != LY_TYPE_UNION) return model::kindOf(type) >= ValueKind::Identity;
-        return std::ranges::any_of(items(as<lysc_type_union>(&type).types),
-                                   [](const auto* member) { return usesPrefixes(*member); });
+    /// Looks through leafrefs and unions.
+    void noteTraits(SchemaNode& node, const lysc_type& given) const {
+        const auto& type = realType(given);
+        if (type.basetype == LY_TYPE_UNION) {
+            node.isUnion = true;
+            for (const auto* member : items(as<lysc_type_union>(&type).types))
+                noteTraits(node, *member);
+            return;
+        }
+        plugins_.complete(type);
+        node.usesPrefixes |= hasPrefixes(model::kindOf(type));
+        node.isHashed |= plugins_.originOf(type) == TypePlugins::Typedef::CryptHash;
+        node.isHexadecimal |= plugins_.originOf(type) == TypePlugins::Typedef::Hexadecimal;
     }
 
     void addType(SchemaNode& node, const lysc_type& type) {
+        if (node.types.empty()) noteTraits(node, type);
         if (type.basetype == LY_TYPE_UNION) {
             for (const auto* member : items(as<lysc_type_union>(&type).types))
                 addType(node, *member);
             return;
         }
-        completePlugin(schema_, type);
-        node.usesPrefixes |= usesPrefixes(type);
         auto& member = node.types.emplace_back();
         member.compiled = &type;
         member.name = typeNames.at(type.basetype);
@@ -219,6 +229,8 @@ private:
         while (value->realtype->basetype == LY_TYPE_UNION) value = &value->subvalue->value;
         node.defaults.push_back({lyd_value_get_canonical(node.compiled->module->ctx, value),
                                  model::kindOf(*value->realtype)});
+        auto& added = node.defaults.back();
+        if (node.isHexadecimal) added = tryParseValue(node, added.text).value_or(added);
     }
 
     std::shared_ptr<const XPath> compile(const SchemaNode& node, const lyxp_expr* expression,
@@ -297,6 +309,7 @@ private:
 
     const Schema& schema_;
     SchemaNode& root_;
+    TypePlugins plugins_;
     std::uint32_t lastId_ = 0;
     std::unordered_map<const lysc_node*, const SchemaNode*> mirrors_;
     std::map<std::tuple<std::string_view, const Module*, decltype(Prefixes::declared)>,

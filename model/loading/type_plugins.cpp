@@ -1,4 +1,4 @@
-// What the types of RFC 9911 need beyond libyang's plug-ins.
+#include "model/loading/type_plugins.hpp"
 
 #include <arpa/inet.h>
 
@@ -7,67 +7,138 @@
 #include <cstring>
 
 #include "base/text.hpp"
-#include "model/loading/schema_mirror.hpp"
 #include "model/schema/libyang.hpp"
 
 namespace backplane::model {
 namespace {
 
-/// A plug-in like `base`, which gets each text through `Prepare` first.
-template <std::string (*Prepare)(std::string)>
-lyplg_type* preparing(const lyplg_type& base) {
-    static const auto store = base.store;
+using Typedef = TypePlugins::Typedef;
+
+constexpr auto typedefs = std::to_array<std::tuple<std::string_view, std::string_view, Typedef>>({
+    {"ietf-yang-types", "phys-address", Typedef::Hexadecimal},
+    {"ietf-yang-types", "mac-address", Typedef::Hexadecimal},
+    {"ietf-yang-types", "hex-string", Typedef::Hexadecimal},
+    {"ietf-yang-types", "uuid", Typedef::Hexadecimal},
+    {"ietf-yang-types", "date-and-time", Typedef::Date},
+    {"ietf-yang-types", "date", Typedef::Date},
+    {"openconfig-yang-types", "date-and-time", Typedef::Date},
+    {"openconfig-yang-types", "date", Typedef::Date},
+    {"ietf-inet-types", "ipv6-address-and-prefix", Typedef::Ipv6AddressAndPrefix},
+    {"iana-crypt-hash", "crypt-hash", Typedef::CryptHash},
+});
+
+/// Makes a text canonical, or returns what is wrong with it.
+using Rule = const char* (*)(std::string& text, const Legacy& legacy);
+
+const char* lowerCase(std::string& text, const Legacy& legacy) {
+    auto lower = base::lowerCase(text);
+    if (lower != text && !(legacy.keeps && legacy.keeps(text))) text = std::move(lower);
+    return nullptr;
+}
+
+const char* realDate(std::string& text, const Legacy& legacy) {
+    return base::isRealDate(text) || (legacy.keeps && legacy.keeps(text))
+               ? nullptr
+               : "is not a date that exists, in the form of RFC 3339";
+}
+
+// RFC 7950 section 9.3.1.
+const char* withDigits(std::string& text, const Legacy& /*legacy*/) {
+    auto rest = base::trim(text);
+    if (rest.starts_with('+') || rest.starts_with('-')) rest.remove_prefix(1);
+    const auto isDigit = [](char c) { return c >= '0' && c <= '9'; };
+    return !rest.empty() && isDigit(rest.front()) && isDigit(rest.back())
+               ? nullptr
+               : "is not a decimal number, which starts and ends with a digit";
+}
+
+// RFC 5952 section 4.
+const char* canonicalAddress(std::string& text, const Legacy& /*legacy*/) {
+    const auto slash = std::min(text.find('/'), text.size());
+    in6_addr address{};
+    std::array<char, INET6_ADDRSTRLEN> written{};
+    if (inet_pton(AF_INET6, text.substr(0, slash).c_str(), &address) == 1)
+        text.replace(0, slash, inet_ntop(AF_INET6, &address, written.data(), written.size()));
+    return nullptr;
+}
+
+/// A plug-in like `original`, which gets each text through the rule first. There is one for each
+/// pair of arguments, so a rule that serves two plug-ins needs two numbers.
+template <Rule Apply, int Number = 0>
+lyplg_type* withRule(const lyplg_type& original) {
+    static const auto store = original.store;
     static auto plugin = [&] {
-        auto copy = base;
+        auto copy = original;
         copy.store = [](const ly_ctx* context, const lysc_type* type, const void* value,
-                        std::size_t size, std::uint32_t options, auto... rest) {
-            auto text = Prepare({static_cast<const char*>(value), size});
+                        std::size_t size, std::uint32_t options, LY_VALUE_FORMAT format,
+                        void* prefixes, std::uint32_t hints, const lysc_node* node,
+                        lyd_value* stored, lys_glob_unres* unresolved, ly_err_item** error) {
+            const std::string written(static_cast<const char*>(value), size);
             if ((options & LYPLG_TYPE_STORE_DYNAMIC) != 0) std::free(const_cast<void*>(value));
-            size = text.size();
-            // The plug-in for dates reads a time zone, even past the end of a text without one.
-            text.append(8, '\0');
-            return store(context, type, text.data(), size, options & ~LYPLG_TYPE_STORE_DYNAMIC,
-                         rest...);
+            const auto attempt = [&](std::string text) {
+                const auto length = text.size();
+                // The plug-in for dates reads a time zone, even past the end of a text without one.
+                text.append(8, '\0');
+                return store(context, type, text.data(), length,
+                             options & ~LYPLG_TYPE_STORE_DYNAMIC, format, prefixes, hints, node,
+                             stored, unresolved, error);
+            };
+            // While modules are compiled, their defaults are taken as they are.
+            if (node == nullptr || node->priv == nullptr) return attempt(written);
+            auto text = written;
+            if (const char* fault = Apply(text, *static_cast<const Legacy*>(node->priv))) {
+                return ly_err_new(error, LY_EVALID, LYVE_DATA, nullptr, nullptr, "%s %s",
+                                  base::inQuotes(written).c_str(), fault);
+            }
+            const auto result = attempt(text);
+            if (result == LY_SUCCESS || text == written) return result;
+            // A derived type's pattern may rule out the canonical form.
+            ly_err_free(std::exchange(*error, nullptr));
+            return attempt(written);
         };
         return copy;
     }();
     return &plugin;
 }
 
-std::string unchanged(std::string text) { return text; }
-
-// RFC 5952 section 4.
-std::string withCanonicalAddress(std::string text) {
-    const auto slash = std::min(text.find('/'), text.size());
-    in6_addr address{};
-    std::array<char, INET6_ADDRSTRLEN> written{};
-    if (inet_pton(AF_INET6, text.substr(0, slash).c_str(), &address) != 1) return text;
-    return text.replace(0, slash, inet_ntop(AF_INET6, &address, written.data(), written.size()));
-}
-
-/// A string type shares its first pattern with the typedef that it derives from.
-bool derivesFrom(const lysc_type& type, const Module& module, std::string_view name) {
-    const auto firstPattern = [](const lysc_type* string) {
-        const auto* patterns = reinterpret_cast<const lysc_type_str*>(string)->patterns;
-        return patterns != nullptr ? patterns[0] : nullptr;
-    };
-    return std::ranges::any_of(items(module.compiled->parsed->typedefs), [&](const auto& known) {
-        const auto* base = known.type.compiled;
-        return known.name == name && base != nullptr && base->basetype == LY_TYPE_STRING &&
-               firstPattern(base) != nullptr && firstPattern(base) == firstPattern(&type);
-    });
+const lysc_pattern* firstPattern(const lysc_type* type) {
+    if (type == nullptr || type->basetype != LY_TYPE_STRING) return nullptr;
+    const auto patterns = items(as<lysc_type_str>(type).patterns);
+    return patterns.empty() ? nullptr : patterns[0];
 }
 
 }  // namespace
 
-void completePlugin(const Schema& schema, const lysc_type& type) {
-    if (type.basetype != LY_TYPE_STRING) return;
+TypePlugins::TypePlugins(const Schema& schema) {
+    for (const auto& module : schema.modules()) {
+        for (const auto& [owner, name, kind] : typedefs) {
+            if (module.name != owner) continue;
+            for (const auto& known : items(module.compiled->parsed->typedefs)) {
+                const auto* pattern = firstPattern(known.type.compiled);
+                if (known.name == name && pattern != nullptr) byPattern_.emplace(pattern, kind);
+            }
+        }
+    }
+}
+
+Typedef TypePlugins::originOf(const lysc_type& type) const {
+    const auto found = byPattern_.find(firstPattern(&type));
+    return found != byPattern_.end() ? found->second : Typedef::Other;
+}
+
+void TypePlugins::complete(const lysc_type& type) const {
     auto& plugin = const_cast<lysc_type&>(type).plugin;
-    if (std::strstr(plugin->id, "date-and-time") != nullptr) {
-        plugin = preparing<unchanged>(*plugin);
-    } else if (plugin->store == lyplg_type_store_string &&
-               derivesFrom(type, *schema.module("ietf-inet-types"), "ipv6-address-and-prefix")) {
-        plugin = preparing<withCanonicalAddress>(*plugin);
+    if (type.basetype == LY_TYPE_DEC64) {
+        plugin = withRule<withDigits>(*plugin);
+    } else if (std::strstr(plugin->id, "date-and-time") != nullptr) {
+        plugin = withRule<realDate>(*plugin);
+    } else if (plugin->store == lyplg_type_store_string) {
+        switch (originOf(type)) {
+            case Typedef::Hexadecimal: plugin = withRule<lowerCase>(*plugin); break;
+            case Typedef::Date: plugin = withRule<realDate, 1>(*plugin); break;
+            case Typedef::Ipv6AddressAndPrefix: plugin = withRule<canonicalAddress>(*plugin); break;
+            default: break;
+        }
     }
 }
 

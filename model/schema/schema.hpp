@@ -1,9 +1,11 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <string_view>
@@ -109,9 +111,12 @@ struct SchemaNode {
     const SchemaNode* defaultCase = nullptr;
 
     bool config = false;
-    bool state = false;       ///< config false, outside any operation or notification.
-    bool holdsState = false;  ///< It or something below it is state.
-    bool holdsPassword = false;
+    bool state = false;          ///< config false, outside any operation or notification.
+    bool holdsState = false;     ///< It or something below it is state.
+    bool holdsPassword = false;  ///< It or something below it is masked or hashed.
+    bool isHashed = false;       ///< Of type crypt-hash.
+    bool isHexadecimal = false;  ///< Of a type whose canonical form is in lower case.
+    bool isUnion = false;
     bool isKey = false;
     bool presence = false;
     bool mandatory = false;
@@ -164,6 +169,20 @@ struct SchemaNode {
     [[nodiscard]] std::string prefixedPath() const;
 };
 
+/// What an earlier release accepted and today's rules do not. Where it is stored, it stays.
+struct Legacy {
+    /// Says whether a value is taken as written, though its date does not exist or it has
+    /// hexadecimal digits in upper case. Empty if none is.
+    std::function<bool(std::string_view text)> keeps{};
+    /// The paths of nodes that break a constraint, which only a change near them looks at again.
+    std::set<std::string> excused{};
+
+    /// For whoever holds a server's data, and leaves it to that server to judge values.
+    static Legacy everything() {
+        return {[](std::string_view) { return true; }};
+    }
+};
+
 /// A set of modules, as compileSchema() makes it. Safe to read from any thread.
 class Schema {
 public:
@@ -192,6 +211,9 @@ public:
     /// The YANG text of a module or submodule in this schema.
     [[nodiscard]] std::optional<std::string> text(const std::string& name,
                                                   const std::string& revision) const;
+
+    /// Whoever has compiled the schema sets this, before any data is read under it.
+    mutable Legacy legacy;
 
 private:
     friend class SchemaCompiler;

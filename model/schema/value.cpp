@@ -4,6 +4,7 @@
 #include <libyang/libyang.h>
 
 #include <algorithm>
+#include <array>
 #include <cstring>
 #include <optional>
 #include <span>
@@ -21,6 +22,11 @@ namespace {
 using base::Error;
 
 constexpr int maxRereads = 4;
+constexpr auto markNames =
+    std::to_array<std::pair<Syntax, std::string_view>>({{Syntax::String, "string"},
+                                                        {Syntax::Number, "number"},
+                                                        {Syntax::Boolean, "boolean"},
+                                                        {Syntax::Empty, "empty"}});
 
 /// The prefixes in scope at an XML element, as the sized array that libyang takes.
 class PrefixTable {
@@ -123,21 +129,22 @@ std::uint32_t hintsFor(Syntax syntax) {
         case Syntax::String: return LYD_VALHINT_STRING | LYD_VALHINT_NUM64;
         case Syntax::Number: return LYD_VALHINT_DECNUM;
         case Syntax::Boolean: return LYD_VALHINT_BOOLEAN;
-        case Syntax::Null: return LYD_VALHINT_EMPTY;
+        case Syntax::Null:
+        case Syntax::Empty: return LYD_VALHINT_EMPTY;
         default: return LYD_HINT_DATA;
     }
 }
 
-Value readAs(const SchemaNode& leaf, std::string_view text, const Element* source) {
+/// `written` is the type of JSON that the text has, or Xml for none.
+Value readAs(const SchemaNode& leaf, std::string_view text, const Element* source, Syntax written) {
     const auto syntax = source != nullptr ? source->syntax() : Syntax::String;
     const auto* type = typeOf(leaf);
     std::optional<PrefixTable> table;
     if (leaf.usesPrefixes && syntax == Syntax::Xml) table.emplace(leaf, *source, text);
     void* prefixes = table ? table->data() : nullptr;
-    const Stored exact(leaf, type, text, source != nullptr ? hintsFor(syntax) : LYD_HINT_DATA,
-                       prefixes);
+    const Stored exact(leaf, type, text, hintsFor(written), prefixes);
     if (exact) return exact.value(text);
-    if (syntax == Syntax::Null)
+    if (syntax == Syntax::Null || syntax == Syntax::Empty)
         throw Error("invalid-value", "null is only for the type empty; leave the member out");
 
     // What people send besides: padding around a value that is not a string, a number in
@@ -150,23 +157,39 @@ Value readAs(const SchemaNode& leaf, std::string_view text, const Element* sourc
     throw exact.error(text);
 }
 
-/// What the value becomes on its way through XML, which is all that the store and the bus have.
-Value readBack(const SchemaNode& leaf, const Value& value) {
-    if (value.kind < ValueKind::Identity) {
+/// What the value becomes on its way through XML, with a mark of that type or with none.
+Value readBack(const SchemaNode& leaf, const Value& value, Syntax mark) {
+    if (!hasPrefixes(value.kind)) {
         const Element bare;
-        return readAs(leaf, value.text, &bare);
+        return readAs(leaf, value.text, &bare, mark);
     }
     const auto written = withXmlPrefixes(leaf, value.text, value.kind);
     std::string xml = "<v";
     base::appendXmlAttribute(xml, "xmlns", leaf.module->ns);
     const auto document = Document::fromXmlFragment(xml + written.declarations + "/>");
-    return readAs(leaf, written.text, document.root().first);
+    return readAs(leaf, written.text, document.root().first, mark);
 }
 
-bool isUnion(const lysc_type& type) {
-    return type.basetype == LY_TYPE_LEAFREF
-               ? isUnion(*reinterpret_cast<const lysc_type_leafref&>(type).realtype)
-               : type.basetype == LY_TYPE_UNION;
+/// An earlier member of a union may take the canonical text for its own, and write it differently.
+/// The value that is accepted is the one that then stays.
+Value stabilized(const SchemaNode& leaf, std::string_view text, Value value) {
+    for (int round = 0; round < maxRereads; ++round) {
+        const auto syntax = syntaxOf(value.kind);
+        auto again = readBack(leaf, value, Syntax::Xml);
+        if (again.text == value.text && syntaxOf(again.kind) == syntax) return value;
+        // A path has only the text of a key, so that must name the entry.
+        if (!leaf.isKey || again.text == value.text) again = readBack(leaf, value, syntax);
+        if (again.text == value.text) return {std::move(value.text), value.kind, true};
+        if (value.kind == ValueKind::String && value.text == text) {
+            throw Error("invalid-value",
+                        fmt::format("the string {} cannot be kept: an earlier type of the union "
+                                    "reads it as {}",
+                                    base::inQuotes(text), again.text));
+        }
+        value = std::move(again);
+    }
+    throw Error("invalid-value", fmt::format("{} cannot be kept: it changes each time it is read",
+                                             base::inQuotes(text)));
 }
 
 }  // namespace
@@ -202,24 +225,39 @@ Value parseValue(const SchemaNode& leaf, std::string_view text, const Element* s
     if (leaf.anyString && (syntax == Syntax::Xml || syntax == Syntax::String)) {
         return {std::string(text)};
     }
-    auto value = readAs(leaf, text, source);
+    auto value = readAs(leaf, text, source, source != nullptr ? syntax : Syntax::Xml);
     const bool isAsStored = syntax == Syntax::Xml && value.text == text;
-    if (value.kind != ValueKind::Path && (isAsStored || !isUnion(*typeOf(leaf)))) return value;
-    // An earlier member of a union may take the canonical text for its own, and write it
-    // differently. The value that is accepted is the one that then stays.
-    for (int round = 0; round < maxRereads; ++round) {
-        auto again = readBack(leaf, value);
-        if (again.text == value.text) return value;
-        if (value.kind == ValueKind::String && value.text == text) {
-            throw Error("invalid-value",
-                        fmt::format("the string {} cannot be kept: an earlier type of the union "
-                                    "reads it as {}",
-                                    base::inQuotes(text), again.text));
+    if (value.kind != ValueKind::Path && (isAsStored || !leaf.isUnion)) return value;
+    return stabilized(leaf, text, std::move(value));
+}
+
+Value parseValue(const SchemaNode& leaf, const Element& element) {
+    const auto mark =
+        leaf.isUnion && !element.isJson() ? element.attribute(marksNs, "type") : std::nullopt;
+    for (const auto& [syntax, name] : markNames) {
+        try {
+            if (mark == name)
+                return stabilized(leaf, element.text(),
+                                  readAs(leaf, element.text(), &element, syntax));
+        } catch (const Error&) {
+            // The type or the text has changed since it was marked.
+            break;
         }
-        value = std::move(again);
     }
-    throw Error("invalid-value", fmt::format("{} cannot be kept: it changes each time it is read",
-                                             base::inQuotes(text)));
+    return parseValue(leaf, element.text(), &element);
+}
+
+Syntax syntaxOf(ValueKind kind) {
+    return kind == ValueKind::Number    ? Syntax::Number
+           : kind == ValueKind::Boolean ? Syntax::Boolean
+           : kind == ValueKind::Empty   ? Syntax::Empty
+                                        : Syntax::String;
+}
+
+std::string typeMark(Syntax syntax) {
+    return fmt::format(
+        R"( xmlns:backplane-json="{}" backplane-json:type="{}")", marksNs,
+        std::ranges::find(markNames, syntax, &std::pair<Syntax, std::string_view>::first)->second);
 }
 
 std::optional<Value> tryParseValue(const SchemaNode& leaf, std::string_view text) {

@@ -12,19 +12,26 @@ void Element::setText(std::string_view kept) {
 }
 
 const Tag* Document::share(const Tag& tag, Tags& known) {
-    const auto hash =
-        (reinterpret_cast<std::uintptr_t>(tag.name.data()) +
-         reinterpret_cast<std::uintptr_t>(tag.scope) * 3 + std::uint64_t(tag.syntax)) *
-        0x9E3779B97F4A7C15U;
+    const auto hash = (reinterpret_cast<std::uintptr_t>(tag.name.data()) +
+                       reinterpret_cast<std::uintptr_t>(tag.scope) * 3 + std::uint64_t(tag.syntax) +
+                       (tag.isLaterItem ? 8 : 0)) *
+                      0x9E3779B97F4A7C15U;
     auto& last = known.at(hash >> 56U);
     const auto isSame = [](std::string_view one, std::string_view other) {
         return one.data() == other.data() && one.size() == other.size();
     };
     if (last == nullptr || !isSame(last->name, tag.name) || !isSame(last->ns, tag.ns) ||
         last->attributes != tag.attributes || last->scope != tag.scope ||
-        last->syntax != tag.syntax || last->inArray != tag.inArray)
+        last->syntax != tag.syntax || last->inArray != tag.inArray ||
+        last->isLaterItem != tag.isLaterItem)
         last = &make(tag);
     return last;
+}
+
+const Element* Element::nextMember() const {
+    const auto* found = next;
+    while (found != nullptr && found->tag->isLaterItem) found = found->next;
+    return found;
 }
 
 const Element* Element::child(std::string_view localName) const {

@@ -35,6 +35,7 @@ struct Namespace {
     const Namespace* next = nullptr;
 };
 
+/// In JSON, an annotation of RFC 7952.
 struct Attribute {
     std::string_view ns;
     std::string_view prefix;
@@ -44,7 +45,18 @@ struct Attribute {
 };
 
 /// How an element was written: as XML, or as which kind of JSON value.
-enum class Syntax : std::uint8_t { Xml, Object, String, Number, Boolean, Null };
+enum class Syntax : std::uint8_t {
+    Xml,
+    Object,
+    String,
+    Number,
+    Boolean,
+    Null,
+    Empty,  ///< [null] as an item of an array.
+    Array,  ///< One that has no items, or that is itself an item. Then its items are its children.
+};
+
+struct Element;
 
 /// What many elements of a document have in common.
 struct Tag {
@@ -54,6 +66,10 @@ struct Tag {
     const Namespace* scope = nullptr;
     Syntax syntax = Syntax::Xml;
     bool inArray = false;
+    bool isLaterItem = false;  ///< The element before it is of the same array.
+    bool isQualified = false;  ///< The JSON member's name has a module's in front.
+    /// An object's members that start with @. Their targets have them as attributes.
+    const Element* annotations = nullptr;
 };
 
 inline constexpr Tag noTag;
@@ -79,6 +95,9 @@ struct Element {
     /// It must outlive the element. Throws if it has 4 GiB.
     void setText(std::string_view kept);
 
+    [[nodiscard]] bool isEmptyArray() const { return syntax() == Syntax::Array && !inArray(); }
+    /// The next element that is no item of the same JSON array.
+    [[nodiscard]] const Element* nextMember() const;
     [[nodiscard]] bool isJson() const { return syntax() != Syntax::Xml; }
     [[nodiscard]] Chain<Element> children() const { return {first}; }
     /// The first child with this local name, in any namespace.
@@ -97,11 +116,13 @@ struct Limits {
     /// The densest real data has one element in about 20 bytes; this bounds a tree's memory.
     std::size_t elements = 20'000'000;
     std::size_t attributes = 1024;  ///< On one tag. It also bounds the namespaces in scope.
+    /// No XML is denser than that, and a value of JSON takes as much memory as an element.
+    std::size_t bytesOfAValue = 4;
 };
 
 /// For text that Backplane may have written, which must always be read back. No data reaches this
 /// depth: it is more than the deepest schema with the deepest anydata in it.
-constexpr Limits noLimits{4096, SIZE_MAX, SIZE_MAX};
+constexpr Limits noLimits{4096, SIZE_MAX, SIZE_MAX, 0};
 
 /// Owns a tree of elements. Parsing throws a malformed-message or too-big Error with the line.
 class Document {

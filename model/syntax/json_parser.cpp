@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <map>
 #include <nlohmann/json.hpp>
 #include <set>
 #include <unordered_set>
@@ -61,13 +62,11 @@ public:
     bool binary(binary_t& /*value*/) override { return false; }
 
     bool start_object(std::size_t /*size*/) override {
-        if (open_.size() >= limits_.depth) {
-            fail("too-big", fmt::format("objects are nested more than {} deep", limits_.depth));
-        }
-        open_.push_back({&add(Syntax::Object)});
+        enter(Syntax::Object);
         return true;
     }
     bool end_object() override {
+        if (open_.back().annotations != nullptr) annotate(open_.back());
         open_.pop_back();
         return true;
     }
@@ -79,28 +78,28 @@ public:
         if (!object.members.insert(member).second) {
             fail("malformed-message", fmt::format("member {} appears twice", base::inQuotes(text)));
         }
-        const auto colon = member.starts_with('@') ? std::string_view::npos : member.find(':');
-        object.module =
-            colon == std::string_view::npos ? object.element->ns() : member.substr(0, colon);
-        object.name = member.substr(colon + 1);
-        // Ignoring these would turn a delete or a move into a merge.
-        if (object.element->name().starts_with('@') &&
-            (object.name == "operation" || object.name == "insert")) {
-            fail("unknown-attribute",
-                 fmt::format("the annotation {} is not taken in JSON; use XML or YANG Patch",
-                             base::inQuotes(text)));
-        }
+        object.member = tagOf(member, *object.element, !member.starts_with('@'));
         return true;
     }
     bool start_array(std::size_t /*size*/) override {
-        if (open_.empty() || open_.back().inArray) {
-            fail("malformed-message", "an array must be the value of a member");
-        }
-        open_.back().inArray = true;
+        if (open_.empty()) fail("malformed-message", "the JSON is not an object");
+        if (open_.back().member.inArray) enter(Syntax::Array);
+        open_.back().member.inArray = true;
         return true;
     }
     bool end_array() override {
-        open_.back().inArray = false;
+        auto& top = open_.back();
+        if (top.element->syntax() != Syntax::Array) {
+            top.member.inArray = false;
+            if (!top.member.isLaterItem) add(Syntax::Array);
+            return true;
+        }
+        if (top.last != nullptr && top.last == top.element->first &&
+            top.last->syntax() == Syntax::Null) {
+            retag(*top.element).syntax = Syntax::Empty;
+            top.element->first = nullptr;
+        }
+        open_.pop_back();
         return true;
     }
     bool parse_error(std::size_t /*position*/, const std::string& /*token*/,
@@ -114,11 +113,65 @@ private:
     struct Open {
         Element* element;
         Element* last = nullptr;
-        std::string_view module{};
-        std::string_view name{};
-        bool inArray = false;
+        const Element* annotations = nullptr;
+        Element* lastAnnotation = nullptr;
+        Tag member{};  ///< Of the next value.
         std::set<std::string_view> members{};
     };
+
+    static Tag tagOf(std::string_view member, const Element& object, bool mayHaveModule) {
+        const auto colon = mayHaveModule ? member.find(':') : std::string_view::npos;
+        const bool isQualified = colon != std::string_view::npos;
+        return {.ns = isQualified ? member.substr(0, colon) : object.ns(),
+                .name = member.substr(colon + 1),
+                .isQualified = isQualified};
+    }
+
+    void enter(Syntax syntax) {
+        if (open_.size() >= limits_.depth) {
+            fail("too-big", fmt::format("values are nested more than {} deep", limits_.depth));
+        }
+        open_.push_back({&add(syntax)});
+    }
+
+    /// Gives an element of this document a tag of its own.
+    Tag& retag(const Element& element) {
+        auto& tag = document_.make(*element.tag);
+        const_cast<Element&>(element).tag = &tag;
+        return tag;
+    }
+
+    void addAttribute(const Element& target, Attribute attribute) {
+        attribute.next = target.attributes();
+        retag(target).attributes = &document_.make(attribute);
+    }
+
+    /// RFC 7952 section 5.2. What is no annotation may be part of anyxml, so it is not refused
+    /// here. It becomes an attribute of the object, with a name that no schema knows.
+    void annotate(const Open& object) {
+        retag(*object.element).annotations = object.annotations;
+        std::map<std::pair<std::string_view, std::string_view>, const Element*> members;
+        for (const auto& child : object.element->children())
+            members.emplace(std::pair(child.ns(), child.name()), &child);
+        const Element* target = nullptr;
+        for (const auto& notes : Chain<Element>{object.annotations}) {
+            if (notes.tag->isLaterItem) {
+                const auto* next = target != nullptr ? target->next : nullptr;
+                target = next != nullptr && next->tag->isLaterItem ? next : nullptr;
+            } else {
+                const auto named = tagOf(notes.name().substr(1), *object.element, true);
+                target = notes.name() == "@" ? object.element : members[{named.ns, named.name}];
+            }
+            if (notes.syntax() == Syntax::Null || notes.isEmptyArray()) continue;
+            if (target == nullptr || notes.syntax() != Syntax::Object) {
+                addAttribute(*object.element, {"", "", notes.name(), ""});
+                continue;
+            }
+            for (const auto& note : notes.children())
+                addAttribute(*target, {note.tag->isQualified ? note.ns() : "", "", note.name(),
+                                       note.text()});
+        }
+    }
 
     [[noreturn]] void fail(std::string tag, std::string message) const {
         base::Error error(std::move(tag), std::move(message));
@@ -128,12 +181,11 @@ private:
 
     Element& add(Syntax syntax) {
         base::breathe();
-        // No XML is denser than that, and each value takes as much memory as an element.
-        constexpr std::size_t bytesOfAValue = 4;
+        const auto bytesOfAValue = limits_.bytesOfAValue;
         constexpr std::size_t freeValues = 100'000;
         if (++values_ > limits_.elements)
             fail("too-big", fmt::format("the JSON has more than {} values", limits_.elements));
-        if (limits_.elements != SIZE_MAX && values_ > freeValues + bytes_ / bytesOfAValue) {
+        if (bytesOfAValue != 0 && values_ > freeValues + bytes_ / bytesOfAValue) {
             fail("too-big", fmt::format("beyond {} values, JSON may have one for each {} bytes",
                                         freeValues, bytesOfAValue));
         }
@@ -146,12 +198,15 @@ private:
             return element;
         }
         auto& parent = open_.back();
-        element.tag = document_.share(
-            {parent.module, parent.name, nullptr, nullptr, syntax, parent.inArray}, tags_);
-        // Annotations (RFC 7952) say nothing that is stored.
-        if (parent.name.starts_with('@')) return element;
-        (parent.last != nullptr ? parent.last->next : parent.element->first) = &element;
-        parent.last = &element;
+        auto& tag = parent.member;
+        tag.syntax = syntax;
+        element.tag = document_.share(tag, tags_);
+        tag.isLaterItem = tag.inArray;
+        const bool isAnnotation = !tag.isQualified && tag.name.starts_with('@');
+        auto*& last = isAnnotation ? parent.lastAnnotation : parent.last;
+        auto*& first = isAnnotation ? parent.annotations : parent.element->first;
+        (last != nullptr ? last->next : first) = &element;
+        last = &element;
         return element;
     }
 

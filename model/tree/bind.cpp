@@ -3,19 +3,17 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <set>
 
-#include "base/escape.hpp"
 #include "base/text.hpp"
 #include "model/schema/describe.hpp"
+#include "model/schema/password_hash.hpp"
+#include "model/tree/anydata.hpp"
 #include "model/tree/path.hpp"
 
 namespace backplane::model {
 namespace {
 
 using base::Error;
-
-constexpr unsigned maxAnydataDepth = 2000;
 
 Error located(Error error, std::string path, const Element& element) {
     error.path = std::move(path);
@@ -29,86 +27,26 @@ Error badElement(const Node& parent, const SchemaNode& schema, const Element& el
                    pathOf(parent, schema), element);
 }
 
-bool nestsDeeperThan(const Element& element, unsigned levels) {
-    for (const auto& child : element.children()) {
-        if (levels == 0 || nestsDeeperThan(child, levels - 1)) return true;
-    }
-    return false;
-}
-
 Value readValue(const Node& parent, const SchemaNode& schema, const Element& element) {
-    if (schema.kind == Kind::Any) {
-        if (!nestsDeeperThan(element, maxAnydataDepth))
-            return {contentAsXml(*schema.module->schema, element)};
-        throw located({"too-big", fmt::format("anydata nests more than {} deep", maxAnydataDepth)},
-                      pathOf(parent, schema), element);
-    }
     checkShape(parent, schema, element);
     try {
-        return parseValue(schema, element.text(), &element);
+        return schema.kind == Kind::Any ? readAnydata(schema, element)
+                                        : parseValue(schema, element);
     } catch (Error& error) {
+        // It would quote the password.
+        if (isClearText(schema, base::trim(element.text())))
+            error.message = "the password does not fit the type of " + schema.name;
         throw located(std::move(error).with("bad-element", schema.name), pathOf(parent, schema),
                       element);
     }
 }
 
-bool isNameOfXml(std::string_view name) {
-    return !name.empty() && std::isdigit(static_cast<unsigned char>(name[0])) == 0 &&
-           name[0] != '-' && name[0] != '.' && std::ranges::all_of(name, [](char c) {
-               return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || c == '-' ||
-                      c == '.';
-           });
-}
-
-void writeContent(std::string& out, const Schema& schema, const Element& element,
-                  const Namespace* known, std::optional<std::string_view> contextNs);
-
-void writeElement(std::string& out, const Schema& schema, const Element& element,
-                  const Namespace* known, std::optional<std::string_view> contextNs) {
-    auto ns = element.ns();
-    if (element.isJson()) {
-        const auto* module = schema.module(element.ns());
-        if (!isNameOfXml(element.name()) || module == nullptr) {
-            throw located({"invalid-value",
-                           fmt::format("member {} of anydata needs a YANG name in a loaded module",
-                                       base::inQuotes(element.name()))},
-                          "", element);
-        }
-        ns = module->ns;
-    }
-    out.append("<").append(element.name());
-    if (ns != contextNs) base::appendXmlAttribute(out, "xmlns", ns);
-    // Values may use any prefix in scope, so each that appears below is declared again.
-    std::string body;
+/// For the content of an operation or a notification, which keeps none.
+void refuseAnnotations(const Node& parent, const SchemaNode& schema, const Element& element) {
     for (const auto& attribute : Chain<Attribute>{element.attributes()}) {
-        base::appendXmlAttribute(body,
-                                 fmt::format("{}{}{}", attribute.prefix,
-                                             attribute.prefix.empty() ? "" : ":", attribute.name),
-                                 attribute.value);
-    }
-    body += '>';
-    writeContent(body, schema, element, element.scope(), ns);
-    std::set<std::string_view> declared{""};
-    for (const auto* item = element.scope(); item != known && item != nullptr; item = item->next) {
-        if (declared.insert(item->prefix).second &&
-            body.find(fmt::format("{}:", item->prefix)) != std::string::npos) {
-            base::appendXmlAttribute(out, fmt::format("xmlns:{}", item->prefix), item->uri);
-        }
-    }
-    out.append(body).append("</").append(element.name()).append(">");
-}
-
-void writeContent(std::string& out, const Schema& schema, const Element& element,
-                  const Namespace* known, std::optional<std::string_view> contextNs) {
-    if (element.isJson() && base::findBadCharacter(element.text()) != std::string_view::npos)
-        throw located({"invalid-value", "a value holds a control character"}, "", element);
-    base::appendXmlText(out, element.text());
-    for (const auto& child : element.children()) {
-        if (child.name().empty() && !child.isJson()) {
-            base::appendXmlText(out, child.text());
-        } else {
-            writeElement(out, schema, child, known, contextNs);
-        }
+        const auto* module = moduleOf(*schema.module->schema, element, attribute);
+        if (module != nullptr && module->ns != netconfNs && module->name != "yang")
+            throw unknownAttribute(pathOf(parent, schema), element, attribute);
     }
 }
 
@@ -195,6 +133,13 @@ void checkShape(const Node& parent, const SchemaNode& schema, const Element& ele
         throw badElement(parent, schema, element,
                          schema.name + " is not a list, so it takes no array");
     }
+    if (element.syntax() == Syntax::Array) {
+        throw badElement(
+            parent, schema, element,
+            schema.name + (!schema.isMultiple() ? " is not a list, so it takes no array"
+                           : element.inArray()  ? " takes no array as an entry"
+                                                : " needs an entry here"));
+    }
     if (schema.isTerminal()) {
         if (element.first == nullptr && element.syntax() != Syntax::Object) return;
         throw badElement(parent, schema, element, schema.name + " takes a value, not child nodes");
@@ -237,7 +182,8 @@ void bindChildren(Node& node, const Element& element, const base::Report& report
     for (const auto& child : element.children()) {
         try {
             const auto& schema = resolveElement(node, child);
-            if (schema.isKey) continue;
+            if (schema.isKey || isNoInstance(schema, child)) continue;
+            if (!schema.config && !schema.state) refuseAnnotations(node, schema, child);
             auto bound = bindNode(node, schema, child, report);
             const bool mayRepeat = schema.kind == Kind::LeafList && !schema.config;
             if (mayRepeat || node.findSame(*bound) == nullptr) {
@@ -266,10 +212,20 @@ Node& mergeChild(Node& parent, NodePtr child) {
     return *same;
 }
 
-std::string contentAsXml(const Schema& schema, const Element& element) {
-    std::string out;
-    writeContent(out, schema, element, nullptr, std::nullopt);
-    return out;
+const Module* moduleOf(const Schema& schema, const Element& element, const Attribute& attribute) {
+    return element.isJson() ? schema.module(attribute.ns) : schema.moduleByNamespace(attribute.ns);
+}
+
+Error unknownAttribute(std::string path, const Element& element, const Attribute& attribute,
+                       std::string_view cause) {
+    const std::string name(attribute.name);
+    return located(Error("unknown-attribute",
+                         fmt::format("the {} {} is not taken{}{}",
+                                     element.isJson() ? "annotation" : "attribute",
+                                     base::inQuotes(name), cause.empty() ? "" : ": ", cause))
+                       .with("bad-attribute", name)
+                       .with("bad-element", std::string(element.name())),
+                   std::move(path), element);
 }
 
 ConfigText::ConfigText(std::string_view bytes)

@@ -11,6 +11,13 @@ namespace backplane::model {
 /// Throws unless the element has the form of that kind of node.
 void checkShape(const Node& parent, const SchemaNode& schema, const Element& element);
 
+/// True for an empty JSON array of a list, and for the later items of anyxml, which the first
+/// brings.
+[[nodiscard]] inline bool isNoInstance(const SchemaNode& schema, const Element& element) {
+    return schema.kind == Kind::Any ? element.tag->isLaterItem
+                                    : element.isEmptyArray() && schema.isMultiple();
+}
+
 /// An unlinked node with its value, or with its keys and nothing else.
 [[nodiscard]] NodePtr bindIdentity(const Node& parent, const SchemaNode& schema,
                                    const Element& element);
@@ -22,8 +29,11 @@ void bindChildren(Node& node, const Element& element, const base::Report& report
 /// Links `child`, or merges it into the node that has its keys; of two values the first stays.
 Node& mergeChild(Node& parent, NodePtr child);
 
-/// A leaf's or anydata's value as XML would hold it. `schema` supplies the modules' names.
-[[nodiscard]] std::string contentAsXml(const Schema& schema, const Element& element);
+/// The loaded module that an attribute of the element belongs to, or null.
+[[nodiscard]] const Module* moduleOf(const Schema& schema, const Element& element,
+                                     const Attribute& attribute);
+[[nodiscard]] base::Error unknownAttribute(std::string path, const Element& element,
+                                           const Attribute& attribute, std::string_view cause = {});
 
 /// Reads a configuration file in XML or JSON, with or without a <config>, <data> or <rpc-reply>
 /// around it. The result's `config()` holds the top-level nodes as its children. The file may be

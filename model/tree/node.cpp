@@ -70,10 +70,11 @@ Node::~Node() {
     strings().byNode.erase(this);
 }
 
-const std::string& Node::valueString() const {
+const std::string& Node::valueString(const std::function<std::string()>& make) const {
     const std::lock_guard lock(strings().mutex);
+    if (!hasString_) strings().byNode.emplace(this, make());
     hasString_ = true;
-    return strings().byNode.try_emplace(this, value()).first->second;
+    return strings().byNode.at(this);
 }
 
 void Node::point(std::uint8_t form, const void* target, std::size_t count) {
@@ -377,12 +378,14 @@ Node& Node::ensure(const Node& other) {
     if (auto* found = findSame(other)) return *found;
     auto copy = std::make_unique<Node>(*other.schema_, this, other.value(), other.valueKind(),
                                        other.isDefault());
+    copy->needsMark_ = other.needsMark_;
     for (const auto* key : other.schema_->keys) copy->insert(other.first(*key)->clone(copy.get()));
     return insert(std::move(copy));
 }
 
 NodePtr Node::clone(const Node* parent) const {
     auto copy = std::make_unique<Node>(*schema_, parent, value(), valueKind(), isDefault());
+    copy->needsMark_ = needsMark_;
     copy->isFolded_ = isFolded();
     if (!isFolded_)
         forEachChild(*this, [&](const Node& child) { copy->insert(child.clone(copy.get())); });

@@ -61,7 +61,9 @@ public:
     Node(const SchemaNode& schema, const Node* parent, std::string_view text = {},
          ValueKind kind = ValueKind::String, bool isDefault = false);
     Node(const SchemaNode& schema, const Node* parent, const Value& value)
-        : Node(schema, parent, value.text, value.kind) {}
+        : Node(schema, parent, value.text, value.kind) {
+        needsMark_ = value.needsMark;
+    }
     Node(const Node&) = delete;
     Node& operator=(const Node&) = delete;
     ~Node();
@@ -79,9 +81,16 @@ public:
         if (form_ <= payload_.size()) return {payload_.data(), form_};
         return form_ == hasRuns ? "" : std::string_view(pointer<char>(), size());
     }
-    /// A copy of the value that lives as long as the node. Any thread may ask.
-    [[nodiscard]] const std::string& valueString() const;
+    /// A text that `make` gives once, and that lives as long as the node. Any thread may ask.
+    [[nodiscard]] const std::string& valueString(const std::function<std::string()>& make) const;
     [[nodiscard]] ValueKind valueKind() const { return kind_; }
+    [[nodiscard]] bool needsMark() const { return needsMark_; }
+    [[nodiscard]] Value typedValue() const { return {std::string(value()), kind_, needsMark_}; }
+    /// The same text, of the same member of a union.
+    [[nodiscard]] bool hasSameValue(const Node& other) const {
+        return value() == other.value() && needsMark_ == other.needsMark_ &&
+               (!needsMark_ || kind_ == other.kind_);
+    }
     /// A leaf or leaf-list entry that exists only because the schema gives it a default.
     [[nodiscard]] bool isDefault() const { return isDefault_; }
     /// False for defaults, and for containers without presence that hold nothing else.
@@ -218,7 +227,8 @@ private:
     std::array<char, 13> payload_{};
     mutable std::atomic<bool> hasString_ = false;
     std::uint8_t form_ = 0;
-    ValueKind kind_ : 4;
+    ValueKind kind_ : 3;
+    bool needsMark_ : 1 = false;
     bool isDefault_ : 1;
     bool isInserted_ : 1 = false;
     bool isStandIn_ : 1 = false;

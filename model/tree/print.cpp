@@ -4,6 +4,7 @@
 #include <array>
 
 #include "base/escape.hpp"
+#include "model/tree/anydata.hpp"
 
 namespace backplane::model {
 namespace {
@@ -23,7 +24,7 @@ struct Level {
 bool equalsDefault(const Node& node) {
     const auto& defaults = node.schema().defaults;
     return node.isDefault() || (node.schema().kind == Kind::Leaf && !defaults.empty() &&
-                                defaults[0].text == node.value());
+                                defaults[0].text == node.value() && !node.needsMark());
 }
 
 /// RFC 6243 section 2.3: what a client has set is never default data.
@@ -111,7 +112,7 @@ void appendStartTag(std::string& out, const Node& node, const Module* context) {
 }
 
 void appendXmlValue(std::string& out, const Node& node) {
-    if (node.valueKind() >= ValueKind::Identity) {
+    if (hasPrefixes(node.valueKind())) {
         const auto value =
             withXmlPrefixes(node.schema(), std::string(node.value()), node.valueKind());
         out.append(value.declarations).push_back('>');
@@ -119,7 +120,9 @@ void appendXmlValue(std::string& out, const Node& node) {
         return;
     }
     out += '>';
-    if (node.schema().kind == Kind::Any || node.valueKind() != ValueKind::String) {
+    if (node.valueKind() == ValueKind::Json) {
+        out += anydataAsXml(node.schema(), node.typedValue());
+    } else if (node.schema().kind == Kind::Any || node.valueKind() != ValueKind::String) {
         out += node.value();
     } else {
         base::appendXmlText(out, node.value());
@@ -137,7 +140,7 @@ bool appendPlainLeaf(std::string& out, const Node& node, const Level& above,
     };
     if (schema.kind != Kind::Leaf || schema.module != above.module || options.origin ||
         options.defaults == Defaults::Tagged || !schema.extensions.empty() ||
-        node.valueKind() >= ValueKind::Identity ||
+        hasPrefixes(node.valueKind()) || node.needsMark() ||
         2 * schema.name.size() + value.size() + 5 > buffer.size() ||
         !std::ranges::all_of(value, isPlain)) {
         return false;
@@ -172,6 +175,7 @@ bool xml(std::string& out, const Node& node, const Level& above, const PrintOpti
     if (isHidden(node, options)) {
         out.append(">").append(passwordMask);
     } else {
+        if (options.withMarks) out += markOf(node);
         appendXmlValue(out, node);
     }
     const auto printChild = [&](const Node& child) { return xml(out, child, level, options); };
@@ -186,38 +190,6 @@ bool xml(std::string& out, const Node& node, const Level& above, const PrintOpti
     }
     closeXml(out, node);
     return true;
-}
-
-/// Anydata has no schema, so repeated names become arrays and every value a string.
-void anyAsJson(std::string& out, const Element& element, const Schema& schema,
-               std::string_view contextNs) {
-    if (element.first == nullptr) {
-        base::appendJsonString(out, element.text());
-        return;
-    }
-    std::vector<std::vector<const Element*>> groups;
-    std::map<std::pair<std::string_view, std::string_view>, std::size_t> indexes;
-    for (const auto& child : element.children()) {
-        if (child.name().empty()) continue;
-        const auto [entry, isNew] = indexes.try_emplace({child.ns(), child.name()}, groups.size());
-        (isNew ? groups.emplace_back() : groups[entry->second]).push_back(&child);
-    }
-    out += '{';
-    for (const auto& group : groups) {
-        const auto& first = *group[0];
-        const auto* module =
-            first.ns() != contextNs ? schema.moduleByNamespace(first.ns()) : nullptr;
-        if (&group != groups.data()) out += ',';
-        base::appendJsonString(
-            out, (module != nullptr ? module->name + ":" : "") + std::string(first.name()));
-        out += group.size() > 1 ? ":[" : ":";
-        for (const auto* item : group) {
-            if (item != &first) out += ',';
-            anyAsJson(out, *item, schema, first.ns());
-        }
-        if (group.size() > 1) out += ']';
-    }
-    out += '}';
 }
 
 /// Writes the members of one JSON object.
@@ -284,6 +256,10 @@ private:
             const auto* quote = note.isNumber ? "" : "\"";
             notes += ",\"ietf-list-pagination:" + note.name + "\":" + quote + note.value + quote;
         }
+        if (options_.withMarks && node.schema().kind == Kind::Any) {
+            if (const auto mark = xmlMark(node.schema(), node.typedValue()); !mark.empty())
+                notes += "," + mark;
+        }
         return notes.empty() ? notes : "{" + notes.substr(1) + "}";
     }
 
@@ -298,14 +274,10 @@ private:
     }
 
     void value(const Node& node) {
-        const auto& module = *node.schema().module;
         if (isHidden(node, options_)) {
             base::appendJsonString(out_, passwordMask);
-        } else if (node.schema().kind == Kind::Any && node.value().empty()) {
-            out_ += "{}";
         } else if (node.schema().kind == Kind::Any) {
-            anyAsJson(out_, Document::fromXmlFragment(node.value()).root(), *module.schema,
-                      module.ns);
+            out_ += anydataAsJson(node.schema(), node.typedValue());
         } else if (node.valueKind() == ValueKind::Number ||
                    node.valueKind() == ValueKind::Boolean) {
             out_ += node.value();
@@ -338,6 +310,12 @@ bool PrintOptions::shows(const Node& node) const {
         return false;
     }
     return (!onlyState || schema.holdsState || schema.isKey) && (!visible || visible(node));
+}
+
+std::string markOf(const Node& node) {
+    return !node.needsMark()                     ? ""
+           : node.valueKind() == ValueKind::Json ? jsonMark(node.value())
+                                                 : typeMark(syntaxOf(node.valueKind()));
 }
 
 void openXml(std::string& out, const Node& node, const Module* context,

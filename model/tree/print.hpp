@@ -30,6 +30,7 @@ struct PrintOptions {
     /// Names an identity of ietf-origin for a node; it is printed where it differs from above.
     std::function<std::string_view(const Node&)> origin{};
     bool hidePasswords = false;  ///< Prints **** for a leaf marked ncx:password.
+    bool withMarks = false;      ///< Adds what Backplane needs to read each value back as it is.
     bool onlyState = false;      ///< Prints configuration only where it leads to state.
     bool tagsByValue = false;    ///< Tagged also marks configuration that was set to its default.
     bool keysPastDepth = true;   ///< An entry at the last level keeps its keys.
@@ -46,6 +47,12 @@ struct PrintOptions {
     /// False for a node that the mode or the predicate leaves out.
     [[nodiscard]] bool shows(const Node& node) const;
 };
+
+/// What was written, for Backplane itself to read.
+inline const PrintOptions losslessly{.withMarks = true};
+
+/// The attribute that a value needs to pass through XML unchanged. Most need none.
+[[nodiscard]] std::string markOf(const Node& node);
 
 /// Appends one element. Its namespace is declared unless it is that of `context`.
 void printXml(std::string& out, const Node& node, const Module* context,

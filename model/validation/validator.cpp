@@ -159,7 +159,11 @@ void checkConditions(const Node& node, const Node& top) {
 }  // namespace
 
 void Validator::checkAll(const Tree& tree, const base::Report& report) const {
-    Constraints{&tree, nullptr, &unchecked_, report}.checkSubtree(tree.root);
+    const auto unlessExcused = [&](base::Error error) {
+        if (!tree.schema->legacy.excused.contains(error.path))
+            base::raise(report, std::move(error));
+    };
+    Constraints{&tree, nullptr, &unchecked_, unlessExcused}.checkSubtree(tree.root);
 }
 
 void Validator::checkChange(const Tree& tree, const Delta& delta) const {

@@ -26,7 +26,7 @@ bool collect(const model::Delta& change, unsigned deepest, std::vector<Touched>&
                 out.push_back({exists ? "create" : "delete", model::shownPathOf(node)});
         } else if (exists) {
             const bool isLast = schema.depth >= deepest;
-            if (isLast || child.before->value() != child.after->value() ||
+            if (isLast || !child.before->hasSameValue(*child.after) ||
                 (child.moved && schema.userOrdered)) {
                 out.push_back(
                     {schema.isTerminal() ? "replace" : "merge", model::shownPathOf(*child.after)});

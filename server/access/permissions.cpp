@@ -257,7 +257,7 @@ void Permissions::requireWrite(const model::Delta& change,
         if (before != nullptr && after == nullptr && !isSideEffect(*change.after, child.schema()))
             requireWriteBelow(*before, Access::Delete);
         if (before == nullptr || after == nullptr) continue;
-        if (before->value() != after->value() || (child.moved && child.schema().userOrdered))
+        if (!before->hasSameValue(*after) || (child.moved && child.schema().userOrdered))
             requireWrite(*after, Access::Update);
         requireWrite(child, additions);
     }

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "base/escape.hpp"
+#include "model/schema/password_hash.hpp"
 #include "model/tree/bind.hpp"
 #include "model/validation/validator.hpp"
 
@@ -28,6 +29,20 @@ void bindMerged(Node& node, const std::vector<const model::Element*>& contents) 
     }
 }
 
+void hashPasswords(Node& node) {
+    std::vector<Node*> children;
+    model::forEachChild(node, [&](Node& child) { children.push_back(&child); });
+    for (auto* child : children) {
+        const auto& schema = child->schema();
+        if (schema.holdsPassword) hashPasswords(*child);
+        if (schema.isKey || !model::isClearText(schema, child->value())) continue;
+        node.insert(
+            std::make_unique<Node>(schema, &node, model::hashPassword(schema, child->value())),
+            child);
+        node.remove(*child);
+    }
+}
+
 }  // namespace
 
 Standalone bindOperation(const model::Tree& running, const model::Path& path,
@@ -45,6 +60,7 @@ Standalone bindOperation(const model::Tree& running, const model::Path& path,
         node = &node->insert(Node::withKeys(*step->schema, node, step->values()));
     bindMerged(*node, contents);
     model::checkOperation(*node, *top);
+    hashPasswords(*node);
 
     Standalone result{std::make_unique<Node>(running.schema->root(), nullptr), nullptr};
     result.node = &path.ensure(*result.root);
@@ -107,10 +123,11 @@ std::vector<SubsystemPtr> Caller::ownersOf(const Node& input) {
     return owners;
 }
 
-ycontrol::Body Caller::requestFor(const Client& client, const Node& input) {
+ycontrol::Body Caller::requestFor(const Client& client, const Node& input, bool withMarks) {
     const ycontrol::Caller caller{bus_.newTransactionId(), client.user, client.address};
     ycontrol::Any content;
-    model::printXmlChildren(content.xml, input, {model::Defaults::ReportAll});
+    model::printXmlChildren(content.xml, input,
+                            {.defaults = model::Defaults::ReportAll, .withMarks = withMarks});
     const auto& schema = input.schema();
     if (schema.depth == 1)
         return ycontrol::RpcRequest{caller, schema.module->name, schema.name, content};
@@ -121,7 +138,8 @@ ycontrol::Body Caller::requestFor(const Client& client, const Node& input) {
 Task<Standalone> Caller::callSubsystems(const Client& client, const Node& input,
                                         const model::Path& outputPath) {
     ycontrol::Body request;
-    co_await slices_.run({}, [&] { request = requestFor(client, input); });
+    const bool withMarks = std::ranges::all_of(ownersOf(input), &Subsystem::isExtended);
+    co_await slices_.run({}, [&] { request = requestFor(client, input, withMarks); });
     const auto owners = ownersOf(input);
     std::vector<Future<Answer>> asked;
     asked.reserve(owners.size());

@@ -34,7 +34,8 @@ private:
     Task<Standalone> bind(const model::Path& path,
                           const std::vector<const model::Element*>& contents);
     std::vector<SubsystemPtr> ownersOf(const model::Node& input);
-    [[nodiscard]] ycontrol::Body requestFor(const Client& client, const model::Node& input);
+    [[nodiscard]] ycontrol::Body requestFor(const Client& client, const model::Node& input,
+                                            bool withMarks);
     Task<Standalone> callSubsystems(const Client& client, const model::Node& input,
                                     const model::Path& outputPath);
 

@@ -5,7 +5,7 @@
 
 #include "base/escape.hpp"
 #include "base/log.hpp"
-#include "model/tree/bind.hpp"
+#include "model/tree/anydata.hpp"
 #include "server/calls/caller.hpp"
 #include "server/datastore/boot.hpp"
 #include "ycontrol/routing/added_edit.hpp"
@@ -90,8 +90,7 @@ void Registrar::takeRegistration(const SubsystemPtr& subsystem, ycontrol::Regist
     share.add(datastore_.schema(), request);
     if (request.ours) {
         const auto initial = std::exchange(request.ours->initialConfig, {});
-        subsystem->initialConfig =
-            initial ? model::contentAsXml(datastore_.schema(), *initial.element) : "";
+        subsystem->initialConfig = initial ? model::contentAsXml(*initial.element) : "";
     }
     if (!adds) subsystem->registered.clear();
     subsystem->registered.push_back(request);
@@ -165,7 +164,8 @@ ycontrol::Body Registrar::serve(const SubsystemPtr& subsystem, const Message& me
     } else if (const auto* read = message.as<ycontrol::HookGetRequest>()) {
         ycontrol::HookGetResponse response;
         const auto answer = [&](const model::Tree& tree) {
-            response = ycontrol::readForHook(tree, *subsystem->share, read->path);
+            response =
+                ycontrol::readForHook(tree, *subsystem->share, read->path, subsystem->isExtended);
         };
         subsystem->look && subsystem->state() != SubsystemState::Replaying
             ? subsystem->look(!read->isRunning, answer)

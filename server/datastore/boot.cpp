@@ -11,6 +11,7 @@
 #include "model/loading/compiler.hpp"
 #include "model/tree/bind.hpp"
 #include "model/validation/validator.hpp"
+#include "server/datastore/legacy.hpp"
 #include "server/runtime/client.hpp"
 
 namespace backplane::server {
@@ -18,6 +19,8 @@ namespace {
 
 using base::Error;
 using Problems = std::vector<Error>;
+
+bool sparesAll(const model::Node& /*node*/) { return true; }
 
 base::Report collectInto(Problems& problems) {
     return [&problems](Error error) { problems.push_back(std::move(error)); };
@@ -35,7 +38,8 @@ TreePtr treeFromFile(Store& store, const model::SchemaPtr& schema, const std::st
     try {
         const model::ConfigText text(bytes);
         model::ChangeSet changes(*tree);
-        model::Editor(changes, {false, collectInto(problems)}).apply(text.config());
+        model::Editor(changes, {.report = collectInto(problems), .isWhole = true})
+            .apply(text.config());
         model::settle(changes, 0, collectInto(problems));
         changes.commit();
         if (problems.empty()) validatorFor(store, *schema).checkAll(*tree, collectInto(problems));
@@ -54,10 +58,12 @@ TreePtr replayLog(Store& store, const model::SchemaPtr& current) {
     const auto modules = modulesFromText(*stored);
     auto tree = emptyTree(current && current->sources() == modules ? current
                                                                    : model::compileSchema(modules));
+    tree->schema->legacy = storedLegacy(store);
     store.load([&](std::string_view edit) {
         try {
             model::ChangeSet changes(*tree);
-            applyStored(changes, edit);
+            // A record says what it deletes, so nothing goes by today's reading of a `when`.
+            applyStored(changes, edit, {}, sparesAll);
             changes.commit();
         } catch (const Error& error) {
             throw store.damaged("a record does not apply: " + error.describe());
@@ -160,10 +166,39 @@ TreePtr carryOver(Store& store, const Options& options, const model::SchemaPtr& 
     return tree;
 }
 
+/// What the server would start with, under the schema that it was stored with. It changes nothing.
+TreePtr storedConfig(Store& store, const Options& options, const model::SchemaPtr& current) {
+    auto tree = replayLog(store, current);
+    if (model::ChangeSet changes(*tree); undoUnconfirmed(store, changes)) changes.commit();
+    const auto startup = options.withStartup ? store.get(Store::startupItem) : std::nullopt;
+    if (!startup) return tree;
+    tree = emptyTree(tree->schema);
+    model::ChangeSet changes(*tree);
+    applyStored(changes, *startup, {}, sparesAll);
+    changes.commit();
+    return tree;
+}
+
+/// With `isKept`, it first makes sure that the server will start, so that the release which wrote
+/// the store can still open it otherwise.
+void migrate(Store& store, const Options& options, const model::SchemaPtr& schema, bool isKept) {
+    if (!store.exists() || store.format() == Store::formatVersion) return;
+    auto tree = storedConfig(store, options, schema);
+    const auto stored = tree->schema;
+    const auto text = configText(*tree);
+    tree.reset();
+    const Migration migration(store, stored, text);
+    schema->legacy = migration.legacy();
+    if (isKept && stored != schema && options.runningError != "continue")
+        carryOver(store, options, schema, options.withStartup ? "startup" : "running",
+                  migration.rewritten(text));
+    migration.write(store);
+}
+
 void save(Store& store, const Catalog& catalog, const model::Tree& tree, bool asStartup) {
     auto items = catalog.items(*tree.schema);
     auto text = configText(tree);
-    items[startupItem] = asStartup ? std::optional(text) : std::nullopt;
+    items[Store::startupItem] = asStartup ? std::optional(text) : std::nullopt;
     items[Store::unconfirmedItem] = std::nullopt;
     if (store.exists()) return store.fold(std::move(text), std::move(items), true);
     items[Store::snapshotItem] = std::move(text);
@@ -190,22 +225,11 @@ model::SchemaPtr compile(Catalog& catalog, const Options& options) {
 
 }  // namespace
 
-std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store,
-                                                         const model::Schema& schema) {
-    std::set<const model::SchemaNode*> leafs;
-    const auto paths =
-        base::split(store.exists() ? store.get(skippedLeafrefsItem).value_or("") : "", '\n');
-    for (const auto* node :
-         paths.empty() ? std::span<const model::SchemaNode* const>() : std::span(schema.nodes())) {
-        if (!node->types.empty() && std::ranges::count(paths, node->path()) != 0)
-            leafs.insert(node);
-    }
-    return leafs;
-}
-
 TreePtr loadRunning(Store& store, const Options& options) {
     auto catalog = Catalog::open(store);
     const auto schema = compile(catalog, options);
+    migrate(store, options, schema, true);
+    schema->legacy = storedLegacy(store);
     const auto isBlank = [&] {
         return store.lastCommit() == 0 && store.get(Store::snapshotItem) == "";
     };
@@ -220,31 +244,30 @@ TreePtr loadRunning(Store& store, const Options& options) {
         logChange(store, changes, "undid a confirmed commit that was pending at the restart",
                   {{Store::unconfirmedItem, std::nullopt}});
     }
-    const auto startup = options.withStartup ? store.get(startupItem) : std::nullopt;
+    const auto startup = options.withStartup ? store.get(Store::startupItem) : std::nullopt;
     if (tree->schema != schema) {
         const auto text = startup ? *startup : configText(*tree);
         tree.reset();
         tree = carryOver(store, options, schema, startup ? "startup" : "running", text);
         auto items = catalog.items(*schema);
-        items[startupItem] = options.withStartup ? std::optional(configText(*tree)) : std::nullopt;
+        items[Store::startupItem] =
+            options.withStartup ? std::optional(configText(*tree)) : std::nullopt;
         store.fold(configText(*tree), std::move(items));
     } else if (startup) {
         model::ChangeSet changes(*tree);
         model::Editor(changes, {true})
             .apply(model::Document::fromXmlFragment(*startup).root(),
                    model::EditOperation::Replace);
-        model::settle(changes, 0);
+        model::settle(changes, 0, {}, sparesAll);
         logChange(store, changes, "loaded running from startup", {});
     }
+    announceLegacy(*tree);
     return tree;
 }
 
 void exportRunning(Store& store, const Options& options) {
     if (!store.exists()) throw Error("operation-failed", "nothing is stored in " + options.dataDir);
-    auto tree = replayLog(store, nullptr);
-    if (model::ChangeSet changes(*tree); undoUnconfirmed(store, changes)) changes.commit();
-    if (const auto startup = options.withStartup ? store.get(startupItem) : std::nullopt)
-        tree = treeFromText(tree->schema, *startup);
+    const auto tree = storedConfig(store, options, nullptr);
     const auto& file = options.exportFile;
     const auto text = configFile(*tree, file.ends_with(".json"));
     if (file != "-") return base::writeFile(file, text);
@@ -253,7 +276,10 @@ void exportRunning(Store& store, const Options& options) {
 
 void importRunning(Store& store, const Options& options) {
     auto catalog = Catalog::open(store);
-    const auto tree = treeFromFile(store, compile(catalog, options), options.importFile);
+    const auto schema = compile(catalog, options);
+    migrate(store, options, schema, false);
+    schema->legacy = storedLegacy(store);
+    const auto tree = treeFromFile(store, schema, options.importFile);
     if (store.exists()) {
         const auto copy = store.folder() / "running-before-import.xml";
         base::writeFile(copy, configFile(*replayLog(store, nullptr), false));

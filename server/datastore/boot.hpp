@@ -1,13 +1,9 @@
 #pragma once
 
-#include <set>
-
 #include "server/datastore/catalog.hpp"
 #include "server/datastore/stored_states.hpp"
 
 namespace backplane::server {
-
-constexpr const char* skippedLeafrefsItem = "skip-leafref";
 
 /// The running configuration with which the server starts. Creates the store if there is none,
 /// carries it over to changed modules, and undoes a commit that was never confirmed.
@@ -15,9 +11,5 @@ constexpr const char* skippedLeafrefsItem = "skip-leafref";
 /// These two need no running server, and an export needs none of the modules' files.
 void exportRunning(Store& store, const Options& options);
 void importRunning(Store& store, const Options& options);
-
-/// The leafrefs that sub-agents have asked the server not to check.
-[[nodiscard]] std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store,
-                                                                       const model::Schema& schema);
 
 }  // namespace backplane::server

@@ -2,7 +2,6 @@
 
 #include "base/escape.hpp"
 #include "model/edit/editor.hpp"
-#include "model/edit/settle.hpp"
 #include "model/tree/print.hpp"
 
 namespace backplane::server {
@@ -15,21 +14,25 @@ TreePtr emptyTree(model::SchemaPtr schema) {
 
 std::string configText(const model::Tree& tree) {
     std::string text;
-    model::printXmlChildren(text, tree.root, {});
+    model::printXmlChildren(text, tree.root, model::losslessly);
     return text;
 }
 
 std::string configFile(const model::Tree& tree, bool asJson) {
     if (!asJson) return base::xmlElement("config", configText(tree), model::netconfNs) + "\n";
     std::string text;
-    model::printJsonChildren(text, tree.root, {});
+    model::printJsonChildren(text, tree.root, model::losslessly);
     return text + "\n";
 }
 
-void applyStored(model::ChangeSet& changes, std::string_view edit, const base::Report& report) {
+void applyStored(model::ChangeSet& changes, std::string_view edit, const base::Report& report,
+                 model::Spares spares) {
+    const auto& excused = changes.tree().schema->legacy.excused;
+    if (!spares && !excused.empty())
+        spares = [&](const model::Node& node) { return excused.contains(model::pathOf(node)); };
     const auto start = changes.size();
     model::Editor(changes, {true, report}).apply(model::Document::fromXmlFragment(edit).root());
-    model::settle(changes, start, report);
+    model::settle(changes, start, report, spares);
 }
 
 TreePtr treeFromText(model::SchemaPtr schema, std::string_view text, const base::Report& report) {

@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "base/error.hpp"
-#include "model/edit/change_set.hpp"
+#include "model/edit/settle.hpp"
 
 namespace backplane::server {
 
@@ -17,8 +17,9 @@ using TreePtr = std::unique_ptr<model::Tree>;
 /// The same as a document: XML in <config>, or JSON.
 [[nodiscard]] std::string configFile(const model::Tree& tree, bool asJson);
 /// Applies and settles such text, or an edit that Delta wrote. With `report`, bad parts are left
-/// out.
-void applyStored(model::ChangeSet& changes, std::string_view edit, const base::Report& report = {});
+/// out. Without `spares`, it spares what the schema excuses.
+void applyStored(model::ChangeSet& changes, std::string_view edit, const base::Report& report = {},
+                 model::Spares spares = {});
 [[nodiscard]] TreePtr treeFromText(model::SchemaPtr schema, std::string_view text,
                                    const base::Report& report = {});
 

@@ -1,10 +1,25 @@
 #include "server/datastore/stored_states.hpp"
 
+#include <algorithm>
+
 namespace backplane::server {
 
 TreePtr startupTree(Store& store, const model::Tree& running) {
-    const auto stored = store.get(startupItem);
+    const auto stored = store.get(Store::startupItem);
     return treeFromText(running.schema, stored ? *stored : configText(running));
+}
+
+std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store,
+                                                         const model::Schema& schema) {
+    std::set<const model::SchemaNode*> leafs;
+    const auto paths =
+        base::split(store.exists() ? store.get(skippedLeafrefsItem).value_or("") : "", '\n');
+    for (const auto* node :
+         paths.empty() ? std::span<const model::SchemaNode* const>() : std::span(schema.nodes())) {
+        if (!node->types.empty() && std::ranges::count(paths, node->path()) != 0)
+            leafs.insert(node);
+    }
+    return leafs;
 }
 
 Edit editBackTo(Store& store, std::int64_t id) {

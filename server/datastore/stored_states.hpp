@@ -8,7 +8,11 @@
 
 namespace backplane::server {
 
-constexpr const char* startupItem = "startup";
+constexpr const char* skippedLeafrefsItem = "skip-leafref";
+
+/// The leafrefs that sub-agents have asked the server not to check.
+[[nodiscard]] std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store,
+                                                                       const model::Schema& schema);
 
 /// Until one is stored, it is the same as running.
 [[nodiscard]] TreePtr startupTree(Store& store, const model::Tree& running);

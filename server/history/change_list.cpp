@@ -63,8 +63,11 @@ private:
                 const auto node = model::bindIdentity(parent, schema, child);
                 if (!permissions_->canRead(*node)) continue;
                 if (auto* change = schema.isStructural() ? nullptr : find(*node)) {
-                    change->*side =
-                        std::string(change->isSecret ? model::passwordMask : node->value());
+                    const bool isQuoted = node->needsMark() && !schema.isMultiple() &&
+                                          node->valueKind() == model::ValueKind::String;
+                    change->*side = change->isSecret ? std::string(model::passwordMask)
+                                    : isQuoted       ? fmt::format("\"{}\"", node->value())
+                                                     : std::string(node->value());
                     change->isPlaced |= schema.userOrdered && child.attribute("", "insert");
                 }
                 if (!schema.isTerminal()) collect(*node, child, side);

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/log.hpp"
+#include "base/text.hpp"
 #include "server/http/login.hpp"
 #include "server/http/wire.hpp"
 
@@ -35,7 +36,8 @@ std::string originOf(const Request& request, const Options& options) {
 /// A browser sends its user's login with a request that any other site has made up.
 void requireSameSite(const Request& request) {
     const auto origin = request.header("origin");
-    if (origin && !request.isRead() && lowerCase(*origin) != lowerCase(request.client.origin))
+    if (origin && !request.isRead() &&
+        base::lowerCase(*origin) != base::lowerCase(request.client.origin))
         throw Refusal(403, "access-denied",
                       "a page from " + base::inQuotes(*origin) + " may not write to this server");
 }
@@ -148,7 +150,7 @@ private:
         deadline = Clock::now() + left;
         requireSameSite(request);
         if (const auto expectation = request.header("expect"); expectation && !request.isLegacy) {
-            if (lowerCase(*expectation) != "100-continue")
+            if (base::lowerCase(*expectation) != "100-continue")
                 throw Refusal(417, "operation-not-supported", "the only Expect is 100-continue");
             stream_.write("HTTP/1.1 100 Continue\r\n\r\n");
             stream_.flush();

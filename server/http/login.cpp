@@ -13,7 +13,7 @@ constexpr auto trust = std::chrono::seconds(10);
 /// The "user:password" of RFC 7617, or nothing.
 std::string credentialsOf(const Request& request) {
     const auto header = request.header("authorization").value_or("");
-    if (lowerCase(header.substr(0, 6)) != "basic ") return "";
+    if (base::lowerCase(header.substr(0, 6)) != "basic ") return "";
     const auto coded = base::trim(header.substr(6));
     std::string plain(coded.size(), '\0');
     const int size =

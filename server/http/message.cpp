@@ -22,13 +22,6 @@ std::optional<Response> checkMethod(const Request& request, const std::string& a
                   allow);
 }
 
-std::string lowerCase(std::string_view text) {
-    std::string lower(text);
-    std::ranges::transform(lower, lower.begin(),
-                           [](unsigned char c) { return char(std::tolower(c)); });
-    return lower;
-}
-
 std::string formatDate(base::Time time) {
     const auto seconds = std::chrono::system_clock::to_time_t(time);
     std::tm parts{};

@@ -66,7 +66,6 @@ struct Refusal : base::Error {
 /// Returns the answer if the method is OPTIONS.
 [[nodiscard]] std::optional<Response> checkMethod(const Request& request,
                                                   const std::string& allowed);
-[[nodiscard]] std::string lowerCase(std::string_view text);
 /// RFC 7231 section 7.1.1.1.
 [[nodiscard]] std::string formatDate(base::Time time);
 [[nodiscard]] std::optional<base::Time> parseDate(std::string_view text);

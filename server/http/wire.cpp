@@ -5,6 +5,8 @@
 #include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/string_body.hpp>
 
+#include "base/text.hpp"
+
 namespace backplane::server::http {
 namespace {
 
@@ -53,17 +55,17 @@ struct Parser::State {
         request.isLegacy = head.version() < 11;
         request.keepsAlive = head.keep_alive() && !request.isLegacy;
         for (const auto& field : head) {
-            auto& value = request.headers[lowerCase(view(field.name_string()))];
+            auto& value = request.headers[base::lowerCase(view(field.name_string()))];
             value.append(value.empty() ? "" : ", ").append(view(field.value()));
         }
         auto target = view(head.target());
         // RFC 7230 section 5.3.2.
-        if (lowerCase(target.substr(0, 8)) == "https://")
+        if (base::lowerCase(target.substr(0, 8)) == "https://")
             target.remove_prefix(std::min(target.find('/', 8), target.size()));
         request.path = target.substr(0, target.find('?'));
         request.query = target.substr(std::min(request.path.size() + 1, target.size()));
         if (const auto coding = request.header("transfer-encoding");
-            coding && lowerCase(*coding) != "chunked") {
+            coding && base::lowerCase(*coding) != "chunked") {
             // Nobody knows where the body ends and the next request begins.
             request.keepsAlive = false;
             throw Refusal(501, "operation-not-supported", "the only Transfer-Encoding is chunked");

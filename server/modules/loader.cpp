@@ -137,6 +137,7 @@ Task<model::SchemaPtr> ModuleLoader::compile(const Catalog& catalog) {
 /// Moves running to the schema of a changed catalog. Its data must fit.
 void ModuleLoader::switchTo(Catalog catalog, const model::SchemaPtr& schema) {
     const auto old = datastore_.schemaPtr();
+    schema->legacy = old->legacy;
     auto items = catalog.items(*schema);
     if (schema->sources() == old->sources()) {
         store_.put(items);
@@ -153,8 +154,9 @@ void ModuleLoader::switchTo(Catalog catalog, const model::SchemaPtr& schema) {
             if (top != nullptr && top->isExplicit())
                 throw Error(error.tag, "running would become invalid: " + error.describe());
         });
-        if (const auto startup = store_.get(startupItem))
-            items[startupItem] = configText(*treeFromText(schema, *startup, [](const Error&) {}));
+        if (const auto startup = store_.get(Store::startupItem))
+            items[Store::startupItem] =
+                configText(*treeFromText(schema, *startup, [](const Error&) {}));
         store_.fold(configText(*tree), std::move(items));
         datastore_.replace(std::move(tree));
         access_.forget();

@@ -57,6 +57,7 @@ Task<std::string> reply(Rpc& rpc, Read request, std::string startTag) {
         if (modified <= *since) co_return "<data/>";
     }
     rpc.data = std::move(startTag);
+    request.print.withMarks = session.takesMarks;
     if (session.settings.indent == 0)
         request.send = [&session](std::string part) { return session.sendPart(std::move(part)); };
     const Printer print = [&](const model::Node& root, const model::PrintOptions& options) {

@@ -100,6 +100,7 @@ Task<std::string> callModelled(Rpc& rpc, model::Path path, const Element& input)
     const auto output = co_await rpc.service.call(rpc.client, std::move(path), &input);
     model::PrintOptions options;
     options.hidePasswords = true;
+    options.withMarks = rpc.session.takesMarks;
     std::string body;
     co_await rpc.inSlices([&] { model::printXmlChildren(body, *output.node, options); });
     co_return body;

@@ -168,7 +168,9 @@ void Session::notify(base::Time time, const model::Node& root, const model::Prin
     };
     if (isClogged()) return;
     count(&Counters::outNotifications);
-    auto text = notificationXml(time, root, options);
+    auto how = options;
+    how.withMarks = takesMarks;
+    auto text = notificationXml(time, root, how);
     isInReply_ ? void(heldBytes_ += heldBack_.emplace_back(std::move(text)).size())
                : send({std::move(text)});
     if (!isClogged()) return;
@@ -194,6 +196,7 @@ void Session::takeHello(const std::string& text) {
         throw Error("malformed-message",
                     fmt::format("the hello offers neither {} nor {}", base10, base11));
     }
+    takesMarks = offered.contains(model::marksNs);
     isChunked_ = offered.contains(base11);
     deframer_.setChunked(isChunked_);
     hasHello_ = true;

@@ -47,6 +47,7 @@ public:
     const base::Time loginTime = base::now();
     Counters counters;
     Settings settings;
+    bool takesMarks = false;  ///< Its hello said so.
     std::shared_ptr<void> subscription;
     std::string replyAttributes;  ///< Of the reply to the current request.
     /// Runs once the reply to the current request is queued.

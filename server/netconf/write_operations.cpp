@@ -9,7 +9,6 @@ namespace {
 
 namespace fs = std::filesystem;
 using base::Error;
-using model::EditOperation;
 using model::Element;
 
 /// file:///NAME, for a file directly inside --url-dir, which may also be spelled out in full.
@@ -82,8 +81,8 @@ Task<std::string> sourceText(Rpc& rpc, const Element& source, bool isForFile) {
         model::Tree tree(schema);
         model::settleEmpty(tree);
         model::ChangeSet changes(tree);
-        Edit::from(given.config(), EditOperation::Replace).apply(changes, {});
-        model::printXmlChildren(text, tree.root, {});
+        Edit::whole(given.config()).apply(changes, {});
+        model::printXmlChildren(text, tree.root, model::losslessly);
     });
     co_return text;
 }
@@ -145,8 +144,7 @@ Task<std::string> copyConfig(Rpc& rpc) {
         if (isGiven(source)) co_await rpc.inSlices([&] { given.emplace(rpc, source); });
         const Edit edit{[&](model::ChangeSet& changes, model::EditOptions options) {
             if (!given) options.guardPassword = nullptr;
-            Edit::from(given ? given->config() : copied.value().root(), EditOperation::Replace)
-                .apply(changes, options);
+            Edit::whole(given ? given->config() : copied.value().root()).apply(changes, options);
         }};
         Write request{rpc.client, EditRunning{edit}};
         if (rpc.targetOf(target) == Target::Candidate) request.goal = EditCandidate{edit};

@@ -17,8 +17,7 @@ Node& Graft::add(Node& parent, model::NodePtr child, bool mayRepeat) {
     auto* same = mayRepeat ? nullptr : parent.findSame(*child);
     if (same == nullptr) return changes_.attach(parent, std::move(child));
     if (same->schema().isTerminal()) {
-        if (same->isUncommitted() || !confirmed_.insert(same).second ||
-            same->value() == child->value())
+        if (same->isUncommitted() || !confirmed_.insert(same).second || same->hasSameValue(*child))
             return *same;
         changes_.detach(*same);
         return changes_.attach(parent, std::move(child));

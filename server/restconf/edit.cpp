@@ -57,7 +57,8 @@ Payload::Payload(const Element& given, const Path& target,
     const auto& schema = *target.target();
     auto& top = given.ns() == inherited ? copy(given, given.ns(), *schema.module)
                                         : copies_.emplace_back(given);
-    requireName(top, schema.name, schema.module->name, schema.module->ns);
+    requireName(top, schema.name, schema.module->name, schema.module->ns,
+                schema.kind == model::Kind::Any);
     keys_ = target.steps.back().values();
     for (std::size_t i = 0; i < schema.keys.size(); ++i) {
         const auto& key = *schema.keys[i];

@@ -27,7 +27,9 @@ Refusal badRequest(std::string message) { return {400, "invalid-value", std::mov
 Refusal notFound(std::string message) { return {404, "invalid-value", std::move(message)}; }
 
 void requireName(const model::Element& element, std::string_view name, std::string_view module,
-                 std::string_view ns) {
+                 std::string_view ns, bool takesArray) {
+    if (!takesArray && (element.isEmptyArray() || element.nextMember() != element.next))
+        throw badRequest("the body must hold exactly one node or list entry");
     if (element.name() == name && element.ns() == (element.isJson() ? module : ns)) return;
     throw badRequest(
         element.isJson()

@@ -66,7 +66,7 @@ private:
 [[nodiscard]] Refusal notFound(std::string message);
 /// Throws unless the element has this name, in this module.
 void requireName(const model::Element& element, std::string_view name, std::string_view module,
-                 std::string_view ns);
+                 std::string_view ns, bool takesArray = false);
 
 /// A datastore, or a node in one.
 struct Resource {

@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "base/escape.hpp"
+#include "base/text.hpp"
+#include "model/tree/bind.hpp"
 #include "server/restconf/exchange.hpp"
 #include "server/restconf/restconf.hpp"
 #include "server/service/error_text.hpp"
@@ -16,7 +18,7 @@ constexpr int exactRange = 4;
 
 struct MediaType {
     explicit MediaType(std::string_view text) {
-        for (const auto& part : base::split(http::lowerCase(text), ';')) {
+        for (const auto& part : base::split(base::lowerCase(text), ';')) {
             const auto item = base::trim(part);
             if (name.empty()) name = item;
             if (item.starts_with("q=")) quality = std::strtod(item.data() + 2, nullptr);
@@ -114,7 +116,7 @@ Task<const model::Element*> Exchange::body() {
                       std::string("the Content-Type must be ") + jsonType + " or " + xmlType +
                           ", not " + base::inQuotes(type.name));
     }
-    if (http::lowerCase(request.header("content-encoding").value_or("identity")) != "identity")
+    if (base::lowerCase(request.header("content-encoding").value_or("identity")) != "identity")
         throw Refusal(415, "invalid-value", "the body must not be compressed");
     if (type.charset == "iso-8859-1") {
         if (text.substr(0, text.starts_with("<?xml") ? text.find("?>") : 0).find("encoding") ==
@@ -131,8 +133,11 @@ Task<const model::Element*> Exchange::body() {
     co_await slices.run({}, [&] { document_ = parse(text, limits); });
     const auto& root = document_.value().root();
     if (encoding == Encoding::Xml) co_return &root;
-    if (root.first == nullptr || root.first->next != nullptr)
+    if (root.first == nullptr || root.first->nextMember() != nullptr)
         throw badRequest("the body must hold exactly one node or list entry");
+    // What is wrong beside the member must not be lost with its object.
+    if (const auto* stray = root.attributes())
+        throw model::unknownAttribute("", *root.first, *stray, "the body has no such node");
     co_return root.first;
 }
 

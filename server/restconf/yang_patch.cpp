@@ -44,7 +44,7 @@ std::vector<const Element*> editsOf(const Element& patch) {
     std::vector<const Element*> edits;
     std::set<std::string_view> ids;
     for (const auto& edit : patch.children()) {
-        if (edit.name() != "edit") continue;
+        if (edit.name() != "edit" || edit.isEmptyArray()) continue;
         checkMembers(edit, "edit-id operation target", "point where value");
         if (!ids.insert(edit.childText("edit-id")).second)
             throw badRequest("two edits have the id " + base::inQuotes(edit.childText("edit-id")));
@@ -100,7 +100,7 @@ void apply(const Element& edit, const Resource& resource, const Permissions& per
         !isMove && operation != EditOperation::Delete && operation != EditOperation::Remove;
     if (!needsValue && value != nullptr) throw badRequest(fmt::format("{} takes no value", name));
     if (needsValue &&
-        (value == nullptr || value->first == nullptr || value->first->next != nullptr))
+        (value == nullptr || value->first == nullptr || value->first->nextMember() != nullptr))
         throw badRequest(
             fmt::format("{} needs a value that holds one {}", name, target.target()->name));
     std::optional<Payload> payload;

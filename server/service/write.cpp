@@ -11,6 +11,13 @@ Edit Edit::from(const model::Element& config, model::EditOperation operation) {
     }};
 }
 
+Edit Edit::whole(const model::Element& config) {
+    return {[&config](model::ChangeSet& changes, model::EditOptions options) {
+        options.isWhole = true;
+        from(config, model::EditOperation::Replace).apply(changes, options);
+    }};
+}
+
 Target Write::target() const {
     if (const auto* validate = std::get_if<Validate>(&goal)) return validate->target;
     const auto* test = std::get_if<TestEdit>(&goal);

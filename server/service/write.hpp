@@ -19,6 +19,8 @@ struct Edit {
 
     /// Applies the children of a <config>, which must outlive the write.
     static Edit from(const model::Element& config, model::EditOperation operation);
+    /// The same for a configuration that takes the place of all there is.
+    static Edit whole(const model::Element& config);
 
     /// Runs in slices, and again if the write must start anew.
     std::function<void(model::ChangeSet&, const model::EditOptions&)> apply;

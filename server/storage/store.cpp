@@ -20,6 +20,7 @@ constexpr int applicationId = 0x42504C4E;  // "BPLN"
 constexpr std::size_t smallestFoldedLog = std::size_t(1) << 20U;
 constexpr std::int64_t maxHistoryBytes = std::int64_t(64) << 20U;
 constexpr const char* databaseName = "running.db";
+constexpr const char* draftName = "running.db.new";
 constexpr const char* identityItem = "identity";
 constexpr const char* markName = "last-commit";
 
@@ -40,6 +41,26 @@ std::int64_t checksum(const Store::Commit& commit) {
 std::int64_t numberFrom(Database& database, const char* sql) {
     auto query = database.prepare(sql);
     return query.next() ? query.number(0) : 0;
+}
+
+void writeItems(Database& database, const Store::Items& items) {
+    for (const auto& [name, value] : items) {
+        if (value) {
+            database.prepare("REPLACE INTO items VALUES (?, ?, ?)")
+                .with(name, checksum({name, *value}), *value)
+                .next();
+        } else {
+            database.prepare("DELETE FROM items WHERE name = ?").with(name).next();
+        }
+    }
+}
+
+void copySynced(const fs::path& from, const fs::path& to) {
+    std::error_code failure;
+    fs::copy_file(from, to, fs::copy_options::overwrite_existing, failure);
+    if (failure) errno = failure.value();
+    const base::Descriptor copy(failure ? -1 : ::open(to.c_str(), O_RDONLY | O_CLOEXEC));
+    if (!copy || ::fsync(copy.get()) != 0) throw base::systemError("cannot write " + to.string());
 }
 
 }  // namespace
@@ -77,7 +98,7 @@ Error Store::damaged(const std::string& cause) const {
 }
 
 void Store::open() {
-    std::int64_t version = 0;
+    auto& version = format_;
     try {
         auto& database = database_.emplace(folder_ / databaseName, false);
         // SQLite would make an empty file into a new database, and delete its log.
@@ -126,7 +147,7 @@ void Store::open() {
 }
 
 void Store::create(const Items& items) {
-    const auto draft = folder_ / "running.db.new";
+    const auto draft = folder_ / draftName;
     fs::remove(draft);
     auto& database = database_.emplace(draft, true);
     database.execute(
@@ -138,14 +159,67 @@ void Store::create(const Items& items) {
             "CREATE TABLE items (name TEXT PRIMARY KEY, checksum INTEGER, value TEXT);"
             "CREATE TABLE commits (id INTEGER PRIMARY KEY, checksum INTEGER, info TEXT, redo TEXT, "
             "undo TEXT)");
-        writeItems(items);
+        writeItems(database_.value(), items);
     });
+    adopt(draft);
+    configBound_ = snapshotBytes_ = items.at(snapshotItem).value_or("").size();
+}
+
+void Store::adopt(const fs::path& draft) {
+    insert_.reset();
     database_.reset();
     fs::rename(draft, folder_ / databaseName);
     base::syncFolderOf(folder_ / databaseName);
     open();
     database_->trust();
-    configBound_ = snapshotBytes_ = items.at(snapshotItem).value_or("").size();
+}
+
+void Store::forEachText(const std::function<void(std::string_view)>& visit) {
+    for (const auto* name : {snapshotItem, startupItem}) visit(get(name).value_or(""));
+    for (auto edits = database_.value().prepare("SELECT redo, undo FROM commits"); edits.next();) {
+        visit(edits.text(0));
+        visit(edits.text(1));
+    }
+}
+
+fs::path Store::upgrade(const std::function<std::string(std::string)>& rewrite,
+                        const Items& items) {
+    auto original = folder_ / fmt::format("running-format-{}.db", format_);
+    const auto draft = folder_ / draftName;
+    try {
+        database_.value().execute("PRAGMA wal_checkpoint(TRUNCATE)");
+        copySynced(folder_ / databaseName, original);
+        for (const auto* suffix : {"-wal", "-journal"}) fs::remove(draft.string() + suffix);
+        copySynced(original, draft);
+        Database made(draft, false);
+        made.execute(
+            "PRAGMA locking_mode=EXCLUSIVE; PRAGMA journal_mode=OFF; PRAGMA synchronous=FULL; "
+            "PRAGMA temp_store=MEMORY; BEGIN");
+        writeItems(made, items);
+        for (const auto* name : {snapshotItem, startupItem}) {
+            if (auto text = get(name)) writeItems(made, {{name, rewrite(std::move(*text))}});
+        }
+        auto update =
+            made.prepare("UPDATE commits SET checksum = ?, redo = ?, undo = ? WHERE id = ?");
+        for (auto rows = database_->prepare("SELECT id, info, redo, undo, checksum FROM commits");
+             rows.next();) {
+            Commit row{rows.number(0), std::string(rows.text(1)), std::string(rows.text(2)),
+                       std::string(rows.text(3))};
+            // Damage must stay as plain to see as it was.
+            if (checksum(row) != rows.number(4)) continue;
+            for (auto* edit : {&row.redo, &row.undo}) *edit = rewrite(std::move(*edit));
+            update.with(checksum(row), row.redo, row.undo, row.id).next();
+        }
+        // No free page may keep what was rewritten.
+        made.execute(fmt::format("PRAGMA user_version={}; COMMIT; VACUUM", formatVersion));
+    } catch (const Error& error) {
+        fs::remove(draft);
+        throw Error(error.tag,
+                    fmt::format("cannot move the store in {} to format {}: {}; it is as it was",
+                                folder_.string(), formatVersion, error.message));
+    }
+    adopt(draft);
+    return original;
 }
 
 const std::string& Store::identity() {
@@ -178,19 +252,6 @@ std::map<std::string, std::string> Store::getAll(const std::string& prefix) {
     return found;
 }
 
-void Store::writeItems(const Items& items) {
-    for (const auto& [name, value] : items) {
-        if (value) {
-            database_.value()
-                .prepare("REPLACE INTO items VALUES (?, ?, ?)")
-                .with(name, checksum({name, *value}), *value)
-                .next();
-        } else {
-            database_.value().prepare("DELETE FROM items WHERE name = ?").with(name).next();
-        }
-    }
-}
-
 void Store::write(const std::function<void()>& work, bool isOneStatement) {
     const std::lock_guard lock(mutex_);
     auto& database = database_.value();
@@ -202,7 +263,7 @@ void Store::write(const std::function<void()>& work, bool isOneStatement) {
         // A write whose sync failed may still be whole in the log, where a restart would find it.
         // The next write lands on top of it.
         for (const auto& sql :
-             {std::string("ROLLBACK"), fmt::format("PRAGMA user_version={}", formatVersion)}) {
+             {std::string("ROLLBACK"), fmt::format("PRAGMA user_version={}", format_)}) {
             try {
                 database.execute(sql);
             } catch (const Error& again) {
@@ -215,7 +276,7 @@ void Store::write(const std::function<void()>& work, bool isOneStatement) {
 }
 
 void Store::put(const Items& items) {
-    write([&] { writeItems(items); });
+    write([&] { writeItems(database_.value(), items); });
 }
 
 void Store::requireRoom(const Commit& commit, std::size_t capacity,
@@ -251,7 +312,7 @@ void Store::writeCommits(std::span<const Record> records) {
                 insert_.value()
                     .with(commit.id, checksum(commit), commit.info, commit.redo, commit.undo)
                     .next();
-                writeItems(items);
+                writeItems(database_.value(), items);
             }
         },
         records.size() == 1 && records[0].items.empty());
@@ -298,6 +359,7 @@ void Store::load(const std::function<void(std::string_view)>& apply) {
         const auto snapshot = get(snapshotItem);
         if (!snapshot || !base) throw damaged("the snapshot is missing");
         configBound_ = snapshotBytes_ = snapshot->size();
+        logBytes_ = 0;
         apply(*snapshot);
     }
     for (auto id = std::int64_t(*base) + 1; id <= last_; ++id) {
@@ -343,7 +405,7 @@ void Store::writeFold(std::string config, std::int64_t base, Items items, bool c
     items[snapshotItem] = std::move(config);
     items[snapshotCommitItem] = std::to_string(base);
     write([&] {
-        writeItems(items);
+        writeItems(database_.value(), items);
         database_.value().prepare("DELETE FROM commits WHERE id < ?").with(oldest).next();
     });
     first_ = std::max(first_.load(), oldest);

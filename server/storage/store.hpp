@@ -19,7 +19,7 @@ namespace backplane::server {
 /// meanwhile wait for them.
 class Store {
 public:
-    static constexpr int formatVersion = 1;
+    static constexpr int formatVersion = 2;
     /// SQLite takes rows of 1,000,000,000 bytes.
     static constexpr std::size_t maxRecordBytes = std::size_t(953) << 20U;
 
@@ -47,6 +47,14 @@ public:
     /// Makes the store appear in one step.
     void create(const Items& items);
     [[nodiscard]] const std::filesystem::path& folder() const { return folder_; }
+
+    [[nodiscard]] std::int64_t format() const { return format_; }
+    /// Visits every configuration and edit that it holds.
+    void forEachText(const std::function<void(std::string_view)>& visit);
+    /// Moves to today's format in one step, with those texts rewritten and the items added.
+    /// Returns the file in which the original stays.
+    std::filesystem::path upgrade(const std::function<std::string(std::string)>& rewrite,
+                                  const Items& items);
 
     /// Tells this store from any other but its copies. It is made at the first call.
     [[nodiscard]] const std::string& identity();
@@ -76,7 +84,7 @@ public:
     /// Visits the id and info of each commit in the history from `first` on.
     void listCommits(std::int64_t first,
                      const std::function<void(std::int64_t, std::string_view)>& visit);
-    /// Visits the snapshot and then each later commit's edit. Call it once, before any append().
+    /// Visits the snapshot and then each later commit's edit. Call it before any append().
     void load(const std::function<void(std::string_view edit)>& apply);
 
     [[nodiscard]] bool wantsFold() const;
@@ -92,6 +100,7 @@ public:
     [[nodiscard]] base::Error damaged(const std::string& cause) const;
 
     static constexpr const char* snapshotItem = "snapshot";
+    static constexpr const char* startupItem = "startup";
     static constexpr const char* snapshotCommitItem = "snapshot-commit";
     /// The commit to which running returns unless a confirmed commit is confirmed.
     static constexpr const char* unconfirmedItem = "unconfirmed";
@@ -99,11 +108,13 @@ public:
 private:
     void open();
     void write(const std::function<void()>& work, bool isOneStatement = false);
-    void writeItems(const Items& items);
+    /// Puts a database that was made beside the store in its place.
+    void adopt(const std::filesystem::path& draft);
     [[nodiscard]] std::int64_t oldestKept(std::int64_t base);
 
     std::filesystem::path folder_;
     std::size_t history_;
+    std::int64_t format_ = formatVersion;
     std::string identity_;
     base::Descriptor lock_;
     base::Descriptor mark_;

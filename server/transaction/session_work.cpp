@@ -123,7 +123,8 @@ Task<> SessionWork::discardChanges(Client client) {
 
 // RFC 8341 section 3.2.6.
 Task<std::string> SessionWork::configText(Client client, Target source, model::Defaults defaults) {
-    const model::PrintOptions options{defaults, access_.of(client)->visible()};
+    const model::PrintOptions options{
+        .defaults = defaults, .visible = access_.of(client)->visible(), .withMarks = true};
     auto seen = datastore_.snapshot();
     if (source == Target::Candidate) seen = co_await datastore_.candidate();
     std::string text;
@@ -149,7 +150,7 @@ Task<> SessionWork::replaceStartup(Client client, std::optional<std::string> tex
         permissions->requireWrite(model::Delta::between(old->root, tree->root), {});
     });
     const auto written = runtime_.disk.run([&store = store_, text = std::move(text)] {
-        store.put({{startupItem, text}});
+        store.put({{Store::startupItem, text}});
     });
     const auto failure = co_await written;
     if (failure) std::rethrow_exception(failure);

@@ -89,7 +89,7 @@ Task<> Writer::Transaction::keepInRunning(Store::Commit commit) {
     Store::Record stored{std::move(commit), items()};
     if (startupFollows())
         co_await proposal_.describe(
-            [&] { stored.items[startupItem] = configText(proposal_.tree()); });
+            [&] { stored.items[Store::startupItem] = configText(proposal_.tree()); });
     co_await proposal_.claim(true);
     std::function<void(std::int64_t)> onStored = [&](std::int64_t id) { publish(id, committed); };
     co_await writer_.journal_.append(std::move(stored), std::move(onStored));

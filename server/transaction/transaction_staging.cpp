@@ -55,11 +55,8 @@ Task<> Writer::Transaction::stage() {
 
 void Writer::Transaction::applyEdit() {
     auto& changes = proposal_.changes();
-    if (const auto* own = std::get_if<ValidateConfig>(&request_.goal)) {
-        // Running goes first, so that no operation attribute can probe it.
-        model::Editor(changes).apply({}, model::EditOperation::Replace);
-        return Edit::from(*own->config, model::EditOperation::Replace).apply(changes, {});
-    }
+    if (const auto* own = std::get_if<ValidateConfig>(&request_.goal))
+        return Edit::whole(*own->config).apply(changes, {});
     const auto* edit = request_.edit();
     if (edit == nullptr) return;
     model::EditOptions options;

@@ -115,7 +115,8 @@ Json Harness::call(const std::string& path, const Json& input) {
         const auto answer = withContent(tree, parsed, &given.root(), [&](const Node& checked) {
             ycontrol::ActionRequest request{
                 state_->newCaller(), target->prefixedPath(), {ycontrol::keysXml(checked)}};
-            model::printXmlChildren(request.input.xml, checked, {model::Defaults::ReportAll});
+            model::printXmlChildren(request.input.xml, checked,
+                                    {.defaults = model::Defaults::ReportAll, .withMarks = true});
             return state_->exchange(std::move(request));
         });
         parsed.steps.back().schema = target->output;

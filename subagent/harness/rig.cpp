@@ -75,7 +75,7 @@ ycontrol::Message Rig::exchange(ycontrol::Body body) {
 
 ycontrol::Message Rig::ask(ycontrol::HookGetRequest request) {
     if (changes_) changes_->seek(request.isRunning ? 0 : changes_->size());
-    return asReceived(ycontrol::readForHook(tree, share(), request.path));
+    return asReceived(ycontrol::readForHook(tree, share(), request.path, true));
 }
 
 void Rig::notify(ycontrol::Notification notification) {

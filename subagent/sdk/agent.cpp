@@ -142,8 +142,10 @@ private:
             uplink_.pace(std::chrono::milliseconds(*interval));
         if (config.profile) timeout_ = std::chrono::seconds(config.profile->timeout.value_or(30));
         auto schema = host_->schema();
-        if (!schema || !config.ours->modules.implemented.empty())
+        if (!schema || !config.ours->modules.implemented.empty()) {
             schema = model::compileSchema(config.ours->modules);
+            schema->legacy = model::Legacy::everything();
+        }
         const auto interval = config.ours->progressInterval;
         if (skipsRefused && !interval)
             log::warning("this server is too old to show a degraded card, so nothing is skipped");

@@ -1,6 +1,7 @@
 #include <nlohmann/json.hpp>
 
 #include "base/text.hpp"
+#include "model/tree/anydata.hpp"
 #include "model/tree/print.hpp"
 #include "subagent/sdk/json_xml.hpp"
 #include "subagent/sdk/request_state.hpp"
@@ -23,8 +24,19 @@ const model::PrintOptions& withDefaults() {
 const std::string& Data::name() const { return node_ ? node_->schema().name : nothing(); }
 const std::string& Data::module() const { return node_ ? node_->schema().module->name : nothing(); }
 std::string Data::path() const { return node_ ? model::pathOf(*node_) : ""; }
-const std::string& Data::text() const { return node_ ? node_->valueString() : nothing(); }
-std::string_view Data::view() const { return node_ ? node_->value() : ""; }
+
+const std::string& Data::text() const {
+    if (!node_) return nothing();
+    return node_->valueString([&] {
+        return node_->schema().kind == model::Kind::Any
+                   ? model::anydataAsXml(node_->schema(), node_->typedValue())
+                   : std::string(node_->value());
+    });
+}
+
+std::string_view Data::view() const {
+    return node_ && node_->valueKind() != model::ValueKind::Json ? node_->value() : text();
+}
 
 Data Data::operator[](std::string_view path) const {
     if (!node_) return {};

@@ -76,7 +76,8 @@ void check(const SchemaNode& node, const Json& value) {
     const bool isEmptyLeaf =
         node.kind == Kind::Leaf && value.is_array() && value.size() == 1 && value[0].is_null();
     if (!value.is_array() || !(node.isMultiple() || isEmptyLeaf)) return checkOne(node, value);
-    for (const auto& item : value) checkOne(node, item);
+    for (const auto& item : value)
+        checkOne(node, node.isTerminal() && item == Json::array({nullptr}) ? item[0] : item);
 }
 
 }  // namespace

@@ -5,7 +5,9 @@
 
 #include "base/escape.hpp"
 #include "base/text.hpp"
+#include "model/tree/anydata.hpp"
 #include "model/tree/path.hpp"
+#include "model/tree/print.hpp"
 
 namespace backplane::sil {
 namespace {
@@ -14,7 +16,7 @@ using model::SchemaNode;
 
 constexpr unsigned maxDepth = 256;
 
-/// An element's name, with its schema node unless it is unknown or inside anydata.
+/// An element's name, with its schema node unless it is unknown.
 struct Name {
     std::string_view local;
     const model::Module* module;
@@ -24,10 +26,47 @@ struct Name {
 void appendMembers(std::string& out, const model::Schema& schema, const Name& parent,
                    const Json& object, const model::Module* context, unsigned depth);
 
-void appendElement(std::string& out, const model::Schema& schema, const Name& name,
-                   const Json& value, const model::Module* context, unsigned depth) {
+void requireDepth(unsigned depth) {
     if (depth > maxDepth)
         throw Error("the data is nested more than " + std::to_string(maxDepth) + " deep");
+}
+
+void requireDepthBelow(const Json& value, unsigned depth) {
+    requireDepth(depth);
+    if (!value.is_structured()) return;
+    for (const auto& inner : value) requireDepthBelow(inner, depth + 1);
+}
+
+void appendAnydata(std::string& out, const SchemaNode& node, const Json& value,
+                   const model::Module* context) {
+    try {
+        const auto text = value.dump(-1, ' ', false, Json::error_handler_t::replace);
+        model::printXml(out, model::Node(node, nullptr, model::readAnydata(node, text)), context,
+                        model::losslessly);
+    } catch (const base::Error& error) {
+        throw Error(node.path() + ": " + error.message);
+    }
+}
+
+/// Nothing for a string that no type of another kind could take.
+std::string markFor(const SchemaNode& leaf, const Json& value) {
+    if (!leaf.isUnion || value.is_object()) return "";
+    if (value.is_null()) return model::typeMark(model::Syntax::Empty);
+    if (value.is_boolean()) return model::typeMark(model::Syntax::Boolean);
+    if (value.is_number()) return model::typeMark(model::Syntax::Number);
+    const auto text = base::trim(value.get_ref<const std::string&>());
+    const bool isAmbiguous = text.find_first_not_of("+-0123456789") == std::string_view::npos ||
+                             text == "true" || text == "false";
+    return isAmbiguous ? model::typeMark(model::Syntax::String) : "";
+}
+
+void appendElement(std::string& out, const model::Schema& schema, const Name& name,
+                   const Json& value, const model::Module* context, unsigned depth) {
+    requireDepth(depth);
+    if (name.node != nullptr && name.node->kind == model::Kind::Any) {
+        requireDepthBelow(value, depth);
+        return appendAnydata(out, *name.node, value, context);
+    }
     if (value.is_array()) {
         for (const auto& item : value) appendElement(out, schema, name, item, context, depth + 1);
         return;
@@ -37,6 +76,7 @@ void appendElement(std::string& out, const model::Schema& schema, const Name& na
     if (isFlag && !value.get<bool>()) return;
     out.append(1, '<').append(name.local);
     if (name.module != context) base::appendXmlAttribute(out, "xmlns", name.module->ns);
+    if (name.node != nullptr) out += markFor(*name.node, value);
     out += '>';
     if (value.is_object()) {
         appendMembers(out, schema, name, value, name.module, depth + 1);

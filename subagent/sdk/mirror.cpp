@@ -69,7 +69,7 @@ private:
 
     Node& assign(Node& parent, const Node& value) {
         auto* node = parent.findSame(value);
-        if (node != nullptr && node->value() != value.value())
+        if (node != nullptr && !value.schema().isKey && !node->hasSameValue(value))
             changes_.detach(*std::exchange(node, nullptr));
         if (node == nullptr) return changes_.attach(value.clone(&parent));
         prune(*node, &value);
@@ -125,7 +125,7 @@ bool Mirror::holdsMoreThanDefaults() const { return isMoreThanDefaults(tree_->ro
 
 Mirror Mirror::under(model::SchemaPtr schema) const {
     std::string text;
-    model::printXmlChildren(text, tree_->root, {});
+    model::printXmlChildren(text, tree_->root, model::losslessly);
     Mirror other(std::move(schema));
     auto& tree = *other.tree_;
     model::bindChildren(tree.root, model::Document::fromXmlFragment(text).root(),

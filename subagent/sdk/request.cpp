@@ -20,9 +20,10 @@ Position positionOf(const std::shared_ptr<Request::State>& owner, const Edit::St
     return {value.where, dataOf(owner, value.anchor.get()), value.moved};
 }
 
-std::string xmlOfAll(const Data& data, std::string_view path) {
+/// Each encoding shows something that the other may lose.
+std::string textOfAll(const Data& data, std::string_view path) {
     std::string out;
-    for (const auto& entry : data.all(path)) out += entry.xml();
+    for (const auto& entry : data.all(path)) out += entry.xml() + entry.json().dump();
     return out;
 }
 
@@ -90,7 +91,7 @@ Position Edit::position() const { return positionOf(state_, stateOf<Edit>(state_
 unsigned Edit::priority() const { return stateOf<Edit>(state_).priority; }
 bool Edit::addedByHook() const { return stateOf<Edit>(state_).added; }
 bool Edit::changed(std::string_view path) const {
-    return xmlOfAll(current(), path) != xmlOfAll(update(), path);
+    return textOfAll(current(), path) != textOfAll(update(), path);
 }
 
 Data Edit::written() const {

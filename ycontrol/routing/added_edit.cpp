@@ -34,9 +34,9 @@ model::Placement placementOf(const AddedEdit& added, const model::Schema& schema
 }
 
 void appendInstances(std::string& out, const model::Node& node, const model::Selection& selection,
-                     const Share& share) {
+                     const Share& share, bool withMarks) {
     if (selection.whole) {
-        out += subtreeXml(node, share);
+        out += subtreeXml(node, share, withMarks);
         return;
     }
     const auto& below = selection.children[0];
@@ -45,7 +45,7 @@ void appendInstances(std::string& out, const model::Node& node, const model::Sel
             return model::Selection::holds(*child, match, {});
         };
         if (share.admits(*child) && std::ranges::all_of(below.matches, holds))
-            appendInstances(out, *child, below, share);
+            appendInstances(out, *child, below, share, withMarks);
     }
 }
 
@@ -82,7 +82,8 @@ Addition applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added) {
     return addition;
 }
 
-HookGetResponse readForHook(const model::Tree& tree, const Share& share, const std::string& path) {
+HookGetResponse readForHook(const model::Tree& tree, const Share& share, const std::string& path,
+                            bool withMarks) {
     const auto parsed = model::Path::parse(*tree.schema, path);
     if (parsed.steps.empty() || !parsed.target()->config || !parsed.target()->isData()) {
         throw Error("invalid-value",
@@ -91,7 +92,7 @@ HookGetResponse readForHook(const model::Tree& tree, const Share& share, const s
     parsed.parent().requireComplete();
     HookGetResponse response;
     appendInstances(response.value.xml, tree.root, model::Selection::fromPath(*tree.schema, parsed),
-                    share);
+                    share, withMarks);
     return response;
 }
 

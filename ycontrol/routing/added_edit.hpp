@@ -10,6 +10,6 @@ Addition applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added);
 
 /// The answer to hook-get-request: every instance of the path, with defaults, within the share.
 [[nodiscard]] HookGetResponse readForHook(const model::Tree& tree, const Share& share,
-                                          const std::string& path);
+                                          const std::string& path, bool withMarks);
 
 }  // namespace backplane::ycontrol

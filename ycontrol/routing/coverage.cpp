@@ -69,13 +69,17 @@ bool Coverage::reaches(const Node& node) const {
 
 bool Coverage::differs(const Delta& delta) const {
     if (delta.before == nullptr || delta.after == nullptr) return hasValue(delta.node());
-    if (isUserMove(delta) || delta.before->value() != delta.after->value()) return true;
+    if (isUserMove(delta) || !delta.before->hasSameValue(*delta.after)) return true;
     return std::ranges::any_of(
         delta.children, [&](const Delta& child) { return covers(child.node()) && differs(child); });
 }
 
+void Coverage::open(std::string& out, const Node& node, const model::Module* context) const {
+    model::openXml(out, node, context, withMarks_ ? model::markOf(node) : "");
+}
+
 void Coverage::append(std::string& out, const Node& node, const model::Module* context) const {
-    model::openXml(out, node, context);
+    open(out, node, context);
     for (const model::Glance glance(node); const auto run : glance->runs()) {
         if (share_.styleOf(run.first->schema()) != nullptr) continue;
         for (const auto& child : run) {
@@ -99,7 +103,7 @@ void Coverage::appendChanged(std::string& out, const Delta& delta,
         append(out, node, context);
         return;
     }
-    model::openXml(out, node, context);
+    open(out, node, context);
     for (const auto* key : node.schema().keys) append(out, *node.first(*key), node.schema().module);
     for (const auto& child : delta.children) {
         if (child.after != nullptr && covers(*child.after) && differs(child))
@@ -127,7 +131,7 @@ std::optional<EditVars> Coverage::placement(const Delta& delta) const {
     const bool isList = schema.kind == model::Kind::List;
     vars.insertMode = isList ? "key" : "value";
     vars.insertStr = isList ? model::keyPredicates(*previous) : previous->value();
-    model::openXml(vars.insertVal.xml, *previous, nullptr);
+    open(vars.insertVal.xml, *previous, nullptr);
     for (const auto* key : schema.keys)
         append(vars.insertVal.xml, *previous->first(*key), schema.module);
     model::closeXml(vars.insertVal.xml, *previous);

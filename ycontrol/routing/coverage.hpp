@@ -9,7 +9,9 @@ namespace backplane::ycontrol {
 /// callback or the edge of the share.
 class Coverage {
 public:
-    explicit Coverage(const Share& share) : share_(share) {}
+    /// `withMarks` is for a sub-agent that takes backplane-bus.
+    explicit Coverage(const Share& share, bool withMarks = false)
+        : share_(share), withMarks_(withMarks) {}
 
     /// True if the child is part of its parent's value.
     [[nodiscard]] bool covers(const model::Node& child) const;
@@ -34,11 +36,13 @@ public:
 private:
     /// True if a callback gets something written at or below the node.
     [[nodiscard]] bool reaches(const model::Node& node) const;
+    void open(std::string& out, const model::Node& node, const model::Module* context) const;
     void append(std::string& out, const model::Node& node, const model::Module* context) const;
     void appendChanged(std::string& out, const model::Delta& delta,
                        const model::Module* context) const;
 
     const Share& share_;
+    bool withMarks_;
 };
 
 [[nodiscard]] bool isUserMove(const model::Delta& delta);

@@ -58,7 +58,7 @@ private:
         if (!share_.admits(delta.node()) || isAdded(delta.node())) return false;
         if (!isTop && !hook_.subtree && !delta.schema().isTerminal()) return false;
         return delta.before == nullptr || delta.after == nullptr || isUserMove(delta) ||
-               delta.before->value() != delta.after->value() ||
+               !delta.before->hasSameValue(*delta.after) ||
                std::ranges::any_of(delta.children,
                                    [&](const Delta& child) { return fires(child, false); });
     }
@@ -70,10 +70,11 @@ private:
         edit.operation = operation;
         edit.hook = {hook_.node->prefixedPath(), hook_.subtree ? "subtree" : "node",
                      std::string(nameOf(hook_.type))};
-        if (after != nullptr) edit.newValue.xml = subtreeXml(*after, share_, hook_.subtree);
+        if (after != nullptr)
+            edit.newValue.xml = subtreeXml(*after, share_, options_.isExtended, hook_.subtree);
         if (const Earlier earlier(options_, share_, hasHandovers_);
             const auto* old = earlier.find(before))
-            edit.currentValue.xml = subtreeXml(*old, share_, hook_.subtree);
+            edit.currentValue.xml = subtreeXml(*old, share_, options_.isExtended, hook_.subtree);
         plan_->add(edit, after != nullptr ? *after : *before, options_);
     }
 

@@ -51,7 +51,10 @@ struct Nest {
 class Scheduler {
 public:
     Scheduler(const Share& share, const PlanOptions& options, const char* createName)
-        : share_(share), options_(options), coverage_(share), createName_(createName) {}
+        : share_(share),
+          options_(options),
+          coverage_(share, options.isExtended),
+          createName_(createName) {}
 
     /// Stops at the first call.
     [[nodiscard]] bool hasCalls(const Delta& delta) {
@@ -230,7 +233,10 @@ private:
 class EditWriter {
 public:
     EditWriter(const Share& share, const PlanOptions& options, bool hasHandovers)
-        : share_(share), options_(options), coverage_(share), hasHandovers_(hasHandovers) {}
+        : share_(share),
+          options_(options),
+          coverage_(share, options.isExtended),
+          hasHandovers_(hasHandovers) {}
 
     Plan write(const Calls& calls) && {
         for (const auto& call : calls) {
@@ -402,11 +408,12 @@ void Plan::add(EditsAhead::Entry& edit, const Node& node, const PlanOptions& opt
             : appendEncoded(parts.back(), static_cast<Edit&>(edit));
 }
 
-std::string subtreeXml(const Node& node, const Share& share, bool deep) {
+std::string subtreeXml(const Node& node, const Share& share, bool withMarks, bool deep) {
     model::PrintOptions options{model::Defaults::ReportAll,
                                 [&](const Node& child) { return share.admits(child); }};
+    options.withMarks = withMarks;
     std::string out;
-    model::openXml(out, node, nullptr);
+    model::openXml(out, node, nullptr, withMarks ? model::markOf(node) : "");
     for (const auto run : node.runs()) {
         if (!deep && !run.first->schema().isTerminal()) continue;
         for (const auto& child : run) {

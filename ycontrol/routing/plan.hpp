@@ -72,6 +72,7 @@ private:
 };
 
 /// The node with all of the share below it, or only with its own leafs.
-[[nodiscard]] std::string subtreeXml(const model::Node& node, const Share& share, bool deep = true);
+[[nodiscard]] std::string subtreeXml(const model::Node& node, const Share& share, bool withMarks,
+                                     bool deep = true);
 
 }  // namespace backplane::ycontrol

@@ -201,12 +201,23 @@ const EntryTest* findStar(const EntryTest& test) {
 
 // As in XPath, a comparison with an absent leaf is false, and a function takes it for empty.
 bool EntryTest::holds(const model::Node* value) const {
-    const std::string subject(value != nullptr ? value->value() : "");
-    if (op == Op::Call) return pattern ? pattern->matches(subject) : subject.starts_with(text);
+    std::string subject(value != nullptr ? value->value() : "");
+    // Whichever case the scope or the server's release writes such digits in, they are the same.
+    const auto plain = [&](const std::string& given) {
+        return leaf->isHexadecimal ? base::lowerCase(given) : given;
+    };
+    subject = plain(subject);
+    if (op == Op::Call && !pattern) return subject.starts_with(plain(text));
+    if (op == Op::Call) {
+        if (pattern.value().matches(subject)) return true;
+        std::ranges::transform(subject, subject.begin(),
+                               [](unsigned char c) { return std::toupper(c); });
+        return leaf->isHexadecimal && pattern.value().matches(subject);
+    }
     if (value == nullptr) return false;
     switch (op) {
-        case Op::Equal: return subject == text;
-        case Op::NotEqual: return subject != text;
+        case Op::Equal: return subject == plain(text);
+        case Op::NotEqual: return subject != plain(text);
         case Op::Less: return numberIn(subject) < number;
         case Op::LessEqual: return numberIn(subject) <= number;
         case Op::Greater: return numberIn(subject) > number;

@@ -85,7 +85,7 @@ def test_load_takes_operations_and_names_the_line_of_a_mistake(lab, cli):
     assert re.search("edit: line 3: .*did you mean max-mtu", cli("load", file, status=1))
     card = {"slot": 3, "@": {"ietf-netconf:operation": "delete"}}
     file.write_text(json.dumps({"example-chassis:chassis": {"card": [card]}}))
-    assert "is not taken in JSON" in cli("load", file, status=1)
+    assert "JSON has none" in cli("load", file, status=1)
     assert 'starts with "// note"' in cli("load", "-", input="// note\n{}", status=1)
     nothing = '{"example-chassis:chassis": {"name": null}}'
     assert "leave the member out" in cli("load", "-", input=nothing, status=1)

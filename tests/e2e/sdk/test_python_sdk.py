@@ -116,6 +116,7 @@ def test_hooks_stages_and_events_run_in_order(lab):
     seen = len(lab.log("card"))
     client.edit(rack(outlet(3)))
     assert values(client.get_config(), "label") == ["outlet 3"]
+    wait_for(lambda: "@transaction-complete" in lab.log("card")[seen:])
     assert lab.stop("card") == 0
     before, after = (
         [line.split("@")[1] for line in part.splitlines() if "@" in line]

@@ -112,5 +112,5 @@ def test_a_newer_format_is_refused_by_name(lab):
     lab.server()
     lab.stop("server")
     with contextlib.closing(sqlite3.connect(lab.data / "running.db")) as database:
-        database.execute("PRAGMA user_version = 2")
-    assert "format version 2" in lab.failed_server()
+        database.execute("PRAGMA user_version = 3")
+    assert "format version 3" in lab.failed_server()

@@ -95,7 +95,7 @@ TEST(Errors, BadPayloadsGetTheTagsOfSection831) {
     EXPECT_EQ(store.refusal(box("<step><note>a</note></step>")).tag, "missing-element");
     EXPECT_EQ(store.refusal(box("<other/>")).tag, "unknown-element");
     EXPECT_EQ(store.refusal(transport("<size>1</size><local/>")).tag, "bad-element");
-    EXPECT_EQ(store.refusal(box(R"(<level insert="first">1</level>)")).tag, "bad-attribute");
+    EXPECT_EQ(store.refusal(box(R"(<level insert="first">1</level>)")).tag, "unknown-attribute");
 }
 
 TEST(Editor, ADefaultCanBeCreatedButNotDeleted) {

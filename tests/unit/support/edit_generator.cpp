@@ -17,7 +17,8 @@ constexpr std::size_t manyValues = 12;
 std::vector<Value> valuesOf(const Schema& schema, const SchemaNode& leaf) {
     static const auto words = base::split(
         "a b c'<& 1 2 3 4 5 6 7 8 9 10 11 12 true false 1280 1500 9000 192.0.2.1 192.0.2.2 "
-        "2001:db8::1 2001:db8::2 192.0.2.0/24 198.51.100.0/24 00:00:5e:00:53:01 $0$word",
+        "2001:db8::1 2001:db8::2 192.0.2.0/24 198.51.100.0/24 00:00:5e:00:53:01 "
+        "$1$salt$qJH7.N4xYta3aEG/dfqo/0",
         ' ');
     std::vector<Value> values;
     const auto offer = [&](const std::vector<std::string>& texts, std::size_t limit) {

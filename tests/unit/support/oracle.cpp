@@ -48,6 +48,9 @@ void write(Plain& parent, const Plain& edit, EditOperation operation, std::size_
         siblings.erase(siblings.begin() + std::ptrdiff_t(old));
         if (place > old) --place;
     }
+    // RFC 7950 section 8.3.1 holds for whatever is in the payload, changed or not.
+    node.written |= operation != EditOperation::None && !schema.isStructural() &&
+                    edit.children.size() == schema.keys.size();
     applyChildren(node, edit,
                   operation == EditOperation::Create ? EditOperation::Merge : operation);
     node.written |= std::ranges::any_of(node.children, &Plain::written);

@@ -39,7 +39,7 @@ void appendXml(std::string& out, const Plain& node) {
     if (schema.module != schema.parent->module)
         base::appendXmlAttribute(out, "xmlns", schema.module->ns);
     appendAttributes(out, node);
-    if (node.value.kind >= ValueKind::Identity) {
+    if (hasPrefixes(node.value.kind)) {
         const auto value = withXmlPrefixes(schema, node.value.text, node.value.kind);
         base::appendXmlText(out.append(value.declarations).append(">"), value.text);
     } else if (schema.kind == Kind::Any) {

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "base/text.hpp"
+#include "model/tree/anydata.hpp"
 #include "model/tree/bind.hpp"
 #include "tests/unit/support/libyang_tree.hpp"
 #include "tests/unit/support/store.hpp"
@@ -106,9 +107,8 @@ std::string describe(Message& message) {
         std::visit(
             [&]<class T>(T* value) {
                 if constexpr (std::is_same_v<T, Any>) {
-                    out += value->element != nullptr
-                               ? model::contentAsXml(*protocol(), *value->element)
-                               : value->xml;
+                    out += value->element != nullptr ? model::contentAsXml(*value->element)
+                                                     : value->xml;
                 } else {
                     out += testing::PrintToString(*value);
                 }
