@@ -56,7 +56,13 @@ private:
             for (const auto* deviation : items(compiled->deviated_by)) {
                 if (!isHidden(deviation->name)) module.deviations.emplace_back(deviation->name);
             }
+            const auto addImports = [&](auto* imports) {
+                for (const auto& import : items(imports))
+                    module.imports.emplace(import.name, import.prefix);
+            };
+            addImports(compiled->parsed->imports);
             for (const auto& include : items(compiled->parsed->includes)) {
+                addImports(include.submodule->imports);
                 const auto revisions = items(include.submodule->revs);
                 module.submodules.emplace_back(include.name,
                                                revisions.empty() ? "" : revisions[0].date);

@@ -12,6 +12,7 @@
 #include "model/loading/type_plugins.hpp"
 #include "model/query/xpath_analysis.hpp"
 #include "model/schema/libyang.hpp"
+#include "model/tree/path.hpp"
 
 namespace backplane::model {
 namespace {
@@ -52,6 +53,21 @@ bool isAbstract(const lysc_node& node) {
     });
 }
 
+/// RFC 8341's node-instance-identifier. libyang wants all keys of a list or none, and has no $USER.
+constexpr Notation rulePaths{
+    [](const SchemaNode& leaf, std::string_view text, const Element* source) {
+        return Value{Path::parseRule(*leaf.module->schema, text, source).text(), ValueKind::Path};
+    },
+    [](const SchemaNode& leaf, const std::string& canonical) {
+        return Path::parseRule(*leaf.module->schema, canonical).xml();
+    }};
+
+bool readsDatastore(const XPath& test, const SchemaNode& context) {
+    return std::ranges::any_of(dependenciesOf(test, context), [](const Dependency& read) {
+        return read.atom->config || read.atom->state;
+    });
+}
+
 class Mirror {
 public:
     Mirror(const Schema& schema, SchemaNode& root)
@@ -70,6 +86,7 @@ public:
             if (module.implemented) annotate(module);
         }
         link(root_);
+        noteOutsideReads(root_);
     }
 
 private:
@@ -211,6 +228,8 @@ private:
                 addType(node, *member);
             return;
         }
+        if (!node.isUnion && orEmpty(type.plugin->id).find("node-instance") != std::string::npos)
+            node.notation = &rulePaths;
         auto& member = node.types.emplace_back();
         member.compiled = &type;
         member.name = typeNames.at(type.basetype);
@@ -259,6 +278,18 @@ private:
             if (!targets.empty()) type.target = targets[0].atom;
         }
         for (const auto& child : node.owned) link(*child);
+    }
+
+    static void noteOutsideReads(SchemaNode& node) {
+        for (const auto& child : node.owned) noteOutsideReads(*child);
+        if (node.config || node.state) return;
+        auto& reads = node.readsDatastore;
+        for (auto& must : node.musts)
+            reads |= must.readsDatastore = readsDatastore(*must.test, node);
+        for (auto& when : node.conditions)
+            reads |= when.readsDatastore = readsDatastore(*when.test, contextOf(when, node));
+        reads |= std::ranges::any_of(node.types, &MemberType::refersToDatastore);
+        for (const auto& child : node.owned) reads |= child->readsDatastore;
     }
 
     static SchemaNode* mutableOf(const SchemaNode* node) { return const_cast<SchemaNode*>(node); }

@@ -7,15 +7,19 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
+#include "model/query/content_filter.hpp"
 #include "model/query/xpath_analysis.hpp"
 #include "model/query/xpath_syntax.hpp"
+#include "model/tree/anydata.hpp"
 
 namespace backplane::model {
 namespace {
 
-/// RFC 6241 section 6.2.1: an element without a namespace matches in all of them.
+constexpr std::size_t maxAlternatives = 64;
+constexpr std::size_t maxCopiedElements = 1024;
+
 std::vector<const SchemaNode*> nodesNamed(const SchemaNode& parent, const Element& element) {
-    const bool anyModule = element.ns().empty() || element.ns() == netconfNs;
+    const bool anyModule = hasAnyNamespace(element);
     std::vector<const SchemaNode*> found;
     // Section 6.2.2: YANG data has no attributes, so an attribute match selects nothing.
     if (element.attributes() != nullptr) return found;
@@ -34,33 +38,66 @@ std::optional<std::string> matchValue(const SchemaNode& leaf, const Element& ele
             .value_or(Value{std::string(element.text())})
             .text;
     }
-    return std::nullopt;
+    return leaf.kind == Kind::Any ? std::optional(contentAsXml(element)) : std::nullopt;
 }
 
-/// Returns nothing if the element can select nothing.
-std::optional<Selection> compile(const SchemaNode& schema, const Element& element) {
-    Selection selection{&schema, true};
-    if (schema.kind == Kind::Any) return selection;
-    for (const auto& child : element.children()) {
-        const auto named = nodesNamed(schema, child);
-        if (child.first != nullptr || base::trim(child.text()).empty()) {
-            selection.whole = false;
-            for (const auto* node : named) {
-                if (auto below = compile(*node, child))
-                    selection.children.push_back(std::move(*below));
-            }
-            continue;
-        }
-        const auto value = named.empty() ? std::nullopt : matchValue(*named[0], child);
-        if (value && schema.kind == Kind::Root) {
-            selection.children.push_back({named[0], true, {{named[0], *value}}});
-        } else if (value) {
-            selection.matches.emplace_back(named[0], *value);
-        } else if (schema.kind != Kind::Root) {
-            return std::nullopt;
+using Matches = std::vector<Selection::Match>;
+
+/// Adds a content match to each alternative. One that names leafs of several modules multiplies
+/// them.
+void require(std::vector<Matches>& alternatives, const SchemaNode& parent, const Element& element) {
+    std::vector<Matches> next;
+    const auto leafs = nodesNamed(parent, element);
+    for (const auto* leaf : leafs) {
+        const auto value = matchValue(*leaf, element);
+        for (auto& known : value ? std::span(alternatives) : std::span<Matches>()) {
+            leaf == leafs.back() ? next.push_back(std::move(known)) : next.push_back(known);
+            next.back().emplace_back(leaf, *value);
         }
     }
-    return selection;
+    if (next.size() > maxAlternatives) {
+        throw base::Error("too-big",
+                          fmt::format("the filter's leafs without a namespace can be read "
+                                      "in more than {} ways",
+                                      maxAlternatives));
+    }
+    alternatives = std::move(next);
+}
+
+std::size_t sizeOf(const Selection& selection) {
+    std::size_t size = 1 + selection.matches.size();
+    for (const auto& child : selection.children) size += sizeOf(child);
+    return size;
+}
+
+/// Adds what the element can select, which may be nothing.
+void compile(const SchemaNode& schema, const Element& element, std::vector<Selection>& out) {
+    Selection selection{&schema, true};
+    if (schema.kind == Kind::Any) {
+        if (element.first != nullptr)
+            selection.inside =
+                std::make_shared<Document>(Document::fromXmlFragment(contentAsXml(element)));
+        return out.push_back(std::move(selection));
+    }
+    std::vector<Matches> alternatives(1);
+    for (const auto& child : element.children()) {
+        if (isContentMatch(child)) {
+            require(alternatives, schema, child);
+            continue;
+        }
+        selection.whole = false;
+        for (const auto* node : nodesNamed(schema, child))
+            compile(*node, child, selection.children);
+    }
+    if (alternatives.empty()) return;
+    // Copies of copies would grow with each level.
+    if (alternatives.size() > 1 && alternatives.size() * sizeOf(selection) > maxCopiedElements)
+        throw base::Error("too-big",
+                          "the filter's leafs without a namespace can be read in too many ways");
+    for (auto& matches : std::span(alternatives).subspan(1))
+        out.emplace_back(selection).matches = std::move(matches);
+    selection.matches = std::move(alternatives[0]);
+    out.push_back(std::move(selection));
 }
 
 Selection* descendTo(Selection& root, const SchemaNode& target) {
@@ -120,9 +157,41 @@ void FilterBudget::spend(std::size_t steps) {
                     steps_));
 }
 
+bool hasAnyNamespace(const Element& element) {
+    return element.ns().empty() || element.ns() == netconfNs;
+}
+
+bool isContentMatch(const Element& element) {
+    return element.first == nullptr && !base::trim(element.text()).empty();
+}
+
+// RFC 6241 section 6.3: the top-level elements of one namespace are siblings.
 Selection Selection::fromSubtree(const SchemaNode& root, const Element& filter) {
-    auto selection = compile(root, filter).value_or(Selection{&root});
-    selection.whole = false;
+    std::map<std::string_view, std::vector<Matches>> conditions;
+    const auto conditionsOf = [&](const Element& element) -> auto& {
+        return conditions.try_emplace(hasAnyNamespace(element) ? "" : element.ns(), 1)
+            .first->second;
+    };
+    std::size_t count = 0;
+    for (const auto& child : filter.children()) {
+        if (!isContentMatch(child) || child.name().empty()) continue;
+        if (++count > maxAlternatives)
+            throw base::Error(
+                "too-big", fmt::format("a filter may match {} top-level leafs", maxAlternatives));
+        require(conditionsOf(child), root, child);
+    }
+    Selection selection{&root};
+    for (const auto& child : filter.children()) {
+        std::vector<Selection> own;
+        for (const auto* node : nodesNamed(root, child)) {
+            const auto value = isContentMatch(child) ? matchValue(*node, child) : std::nullopt;
+            if (value) own.push_back({node, true, {{node, *value}}});
+            if (!isContentMatch(child)) compile(*node, child, own);
+        }
+        for (const auto& matches : conditionsOf(child)) {
+            for (const auto& part : own) selection.children.emplace_back(part).beside = matches;
+        }
+    }
     return selection;
 }
 
@@ -157,6 +226,27 @@ Selection Selection::covering(const XPath& xpath) {
     if (syntax.op == Op::Path && syntax.args.empty() && staysBelow(syntax, true))
         narrow(root, syntax);
     return root;
+}
+
+bool Selection::include(std::span<const Step> steps) {
+    if (whole) return false;
+    if (steps.empty())
+        return whole = schema->isTerminal() || (schema->isStructural() && children.empty());
+    const auto& step = steps[0];
+    Matches keys;
+    // Many keys are better served by one read of the list.
+    const bool isCrowded = std::size_t(std::ranges::count(children, step.schema,
+                                                          &Selection::schema)) >= maxAlternatives;
+    for (std::size_t i = 0; i < step.schema->keys.size() && i < step.keys.size() && !isCrowded;
+         ++i) {
+        if (const auto& key = step.keys[i]) keys.emplace_back(step.schema->keys[i], *key);
+    }
+    const auto same = std::ranges::find_if(children, [&](const Selection& child) {
+        return child.schema == step.schema && child.matches == keys;
+    });
+    if (same != children.end()) return same->include(steps.subspan(1));
+    children.emplace_back(Selection{step.schema, false, std::move(keys)}).include(steps.subspan(1));
+    return true;
 }
 
 bool Selection::isPlainAbove(const XPath& xpath, const SchemaNode& list) {
@@ -219,13 +309,20 @@ bool Selection::holds(const Node& node, const Match& match, const Visible& visib
 
 bool Selection::holdsAll(const Node& node, const Visible& visible) const {
     return std::ranges::all_of(matches,
-                               [&](const Match& match) { return holds(node, match, visible); });
+                               [&](const Match& match) { return holds(node, match, visible); }) &&
+           std::ranges::all_of(
+               beside, [&](const Match& match) { return holds(*node.parent(), match, visible); });
 }
 
 void Selection::pick(const Node& node, const Visible& visible, Picks& picks,
                      FilterBudget& budget) const {
     budget.spend(1 + matches.size() + children.size());
     if (!holdsAll(node, visible)) return;
+    if (inside && !schema->isPassword()) {
+        return picks.addInside(node, [&](Picks::Inside& any) {
+            return chooseContent(inside->root(), any.content.root(), any.chosen, budget);
+        });
+    }
     if (whole) {
         picks.add(node);
         return;

@@ -22,6 +22,10 @@ private:
     std::size_t spent_ = 0;
 };
 
+/// For an element of a filter: RFC 6241 sections 6.2.1 and 6.2.5.
+[[nodiscard]] bool hasAnyNamespace(const Element& element);
+[[nodiscard]] bool isContentMatch(const Element& element);
+
 /// A subtree filter (RFC 6241 section 6) with its names resolved and its values parsed.
 /// Siblings with one schema node are alternatives.
 struct Selection {
@@ -31,6 +35,8 @@ struct Selection {
     bool whole = false;
     std::vector<Match> matches{};  ///< Children's values, or a leaf's own, that must all be there.
     std::vector<Selection> children{};
+    std::vector<Match> beside{};  ///< At the top level: values of its siblings that must be there.
+    std::shared_ptr<const Document> inside{};  ///< For anydata: the filter on its content.
 
     static Selection all(const Schema& schema) { return {&schema.root(), true}; }
     /// From the children of a <filter>. `root` may also be the parent of a notification.
@@ -38,6 +44,10 @@ struct Selection {
     static Selection fromPath(const Schema& schema, const Path& path);
     /// At least everything that the expression reads or selects.
     static Selection covering(const XPath& xpath);
+
+    /// Makes it select at least the instances of a path below its own node: all of a leaf, and of
+    /// anything else that it exists. False if it did so already.
+    bool include(std::span<const Step> steps);
 
     /// True if the expression is a path of names, with no predicates but key tests above `list`.
     /// Then covering() gives exactly the entries that it selects, each of them whole.

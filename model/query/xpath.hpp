@@ -44,7 +44,8 @@ public:
     XPath(std::string text, Prefixes prefixes);
 
     [[nodiscard]] bool test(const XPathContext& context) const;
-    /// In document order. Throws an Error if the result is not a node set.
+    /// In document order, with a leaf in place of its text. Throws an Error if the result is not a
+    /// node set.
     [[nodiscard]] NodeSet select(const XPathContext& context) const;
     /// What the first `steps` steps of a location path select.
     [[nodiscard]] NodeSet selectPrefix(const XPathContext& context, std::size_t steps) const;

@@ -16,6 +16,7 @@ constexpr std::array readNoText{Function::Count,     Function::Not,  Function::B
 struct Reach {
     Dependency at;
     bool own = false;
+    bool isText = false;  ///< It is the text below that leaf.
     bool operator==(const Reach&) const = default;
 };
 
@@ -79,13 +80,42 @@ private:
 
     [[nodiscard]] Reach root() const { return {{&current_.at.atom->ancestor(0), 0}, true}; }
 
-    [[nodiscard]] Reaches along(const AxisStep& step, Reach from) const {
-        Reaches out;
+    [[nodiscard]] Reaches along(const AxisStep& step, const Reach& from) const {
         const auto axis = step.axis;
-        if (axis == Axis::Self || axis == Axis::DescendantOrSelf || axis == Axis::AncestorOrSelf ||
-            step.test == AxisStep::Test::Text) {
-            out.push_back(from);
+        Reaches out;
+        if (from.isText) {
+            if (axis == Axis::Self || axis == Axis::DescendantOrSelf ||
+                axis == Axis::AncestorOrSelf)
+                out.push_back(from);
+            const auto rest = axis == Axis::Parent     ? Axis::Self
+                              : axis == Axis::Ancestor ? Axis::AncestorOrSelf
+                                                       : axis;
+            if (rest != axis || axis == Axis::AncestorOrSelf || axis == Axis::Following ||
+                axis == Axis::Preceding)
+                addElements(rest, {from.at, from.own}, out);
+        } else {
+            addElements(axis, from, out);
         }
+        const bool wantsText =
+            step.test == AxisStep::Test::Text || step.test == AxisStep::Test::Node;
+        if (wantsText && (axis == Axis::Descendant || axis == Axis::DescendantOrSelf ||
+                          axis == Axis::Following || axis == Axis::Preceding)) {
+            for (const auto& leaf : Reaches(out)) addText(leaf, out);
+        }
+        if (wantsText && (axis == Axis::Child || axis == Axis::Descendant)) addText(from, out);
+        std::erase_if(out, [&](const Reach& reach) {
+            return reach.isText ? !wantsText : !step.matches(*reach.at.atom);
+        });
+        return out;
+    }
+
+    static void addText(const Reach& leaf, Reaches& out) {
+        if (!leaf.isText && !leaf.at.atom->types.empty()) out.push_back({leaf.at, leaf.own, true});
+    }
+
+    void addElements(Axis axis, Reach from, Reaches& out) const {
+        if (axis == Axis::Self || axis == Axis::DescendantOrSelf || axis == Axis::AncestorOrSelf)
+            out.push_back(from);
         const bool hasParent = from.at.atom->parent != nullptr;
         if (axis == Axis::Child) down(from, out);
         if (axis == Axis::Descendant || axis == Axis::DescendantOrSelf) descend(from, out);
@@ -97,11 +127,6 @@ private:
                from.at.atom->parent != nullptr) {
             out.push_back(from = up(from));
         }
-        std::erase_if(out, [&](const Reach& reach) {
-            return step.test == AxisStep::Test::Text ? !reach.at.atom->isTerminal()
-                                                     : !step.matches(*reach.at.atom);
-        });
-        return out;
     }
 
     /// The one leaf that a plain path from current() names, if that is what `expr` is.
@@ -123,7 +148,9 @@ private:
     }
 
     static void dedupe(Reaches& reaches) {
-        std::ranges::sort(reaches, {}, [](const Reach& reach) { return rankOf(reach.at); });
+        std::ranges::sort(reaches, {}, [](const Reach& reach) {
+            return std::tuple(rankOf(reach.at), reach.isText);
+        });
         reaches.erase(std::unique(reaches.begin(), reaches.end()), reaches.end());
     }
 

@@ -38,7 +38,15 @@ Prefixes Prefixes::at(const Schema& schema, const Element* source) {
 const Module* Prefixes::find(std::string_view prefix) const {
     const auto found = declared.find(prefix);
     if (found != declared.end()) return found->second;
-    return prefix.empty() ? unprefixed : schema->moduleByQualifier(prefix);
+    if (prefix.empty()) return unprefixed;
+    // libyang lists only the prefixes that stand in the expression's own text.
+    if (const auto* home = unprefixed != nullptr ? find("") : nullptr) {
+        if (home->ownPrefix == prefix) return home;
+        for (const auto& [name, imported] : home->imports) {
+            if (imported == prefix) return schema->module(name);
+        }
+    }
+    return schema->moduleByQualifier(prefix);
 }
 
 XPath::XPath(std::string text, Prefixes prefixes)
@@ -51,7 +59,11 @@ bool XPath::test(const XPathContext& context) const {
 }
 
 NodeSet XPath::select(const XPathContext& context) const {
-    return Evaluator(*this, context).nodes(*syntax_, {context.node});
+    Evaluator evaluator(*this, context);
+    auto set = evaluator.nodes(*syntax_, {context.node});
+    for (auto& node : set) node = Evaluator::isText(*node) ? node->parent() : node;
+    set.erase(std::unique(set.begin(), set.end()), set.end());
+    return set;
 }
 
 NodeSet XPath::selectPrefix(const XPathContext& context, std::size_t steps) const {
@@ -79,11 +91,40 @@ bool Evaluator::truth(const Result& value) {
 
 std::string Evaluator::text(const Node& node) {
     spend(1 + node.value().size() / 64);
-    std::string out(context_.hidePasswords && node.schema().isPassword() ? "" : node.value());
+    if (context_.hidePasswords && node.schema().isPassword() && node.schema().isTerminal())
+        return "";
+    if (node.valueKind() == ValueKind::Identity) return withPrefix(node.value());
+    std::string out(node.value());
     if (!node.schema().isTerminal()) {
         for (const auto* child : children(node)) out += text(*child);
     }
     return out;
+}
+
+std::string Evaluator::comparable(const Node& node) {
+    if (node.valueKind() != ValueKind::Identity || node.schema().isPassword()) return text(node);
+    spend();
+    return std::string(node.value());
+}
+
+// RFC 7950 section 9.10.3. That is about a module's expressions, so a filter sees the module's
+// name.
+std::string Evaluator::withPrefix(std::string_view identity) const {
+    const auto& prefixes = xpath_.prefixes();
+    const auto colon = identity.find(':');
+    const auto* module = prefixes.schema->module(identity.substr(0, colon));
+    if (prefixes.unprefixed == nullptr || module == nullptr) return std::string(identity);
+    const auto with = [&](std::string_view prefix) {
+        return fmt::format("{}{}", prefix, identity.substr(colon));
+    };
+    for (const auto& [prefix, declared] : prefixes.declared) {
+        if (declared == module && !prefix.empty()) return with(prefix);
+    }
+    const auto* home = prefixes.find("");
+    if (module == home) return with(module->ownPrefix);
+    if (const auto found = home->imports.find(module->name); found != home->imports.end())
+        return with(found->second);
+    return with(prefixes.find(module->prefix) == module ? module->prefix : module->name);
 }
 
 std::string Evaluator::text(const Result& value) {
@@ -169,12 +210,13 @@ bool Evaluator::compare(Op op, const Result& left, const Result& right) {
     const SchemaNode* typed = nullptr;
     Result wanted = others == nullptr ? right : Result();
     return std::ranges::any_of(*set, [&](const Node* node) {
-        const Result value = text(*node);
+        const Result value = comparable(*node);
         if (others != nullptr) {
             return std::ranges::any_of(*others, [&](const Node* other) {
-                return compareScalars(op, value, text(*other));
+                return compareScalars(op, value, comparable(*other));
             });
         }
+        if (literal != nullptr && node->needsMark()) return compareScalars(op, value, right);
         if (literal != nullptr && std::exchange(typed, &node->schema()) != &node->schema()) {
             wanted = canonical(*typed, *literal);
         }
@@ -293,7 +335,7 @@ bool Evaluator::lookUp(const AxisStep& step, const Node& parent, const SchemaNod
                        ? set->size() == 1
                        : std::holds_alternative<double>(value) && holdsOnlyIntegers(*key) &&
                              std::abs(std::get<double>(value)) < 1e15) {
-            known = text(value);
+            known = set != nullptr ? comparable(*set->front()) : text(value);
         }
     }
     if (!wanted.isComplete())
@@ -303,7 +345,34 @@ bool Evaluator::lookUp(const AxisStep& step, const Node& parent, const SchemaNod
     return true;
 }
 
-NodeSet Evaluator::select(const AxisStep& step, const Node& node) {
+/// Null if it is no leaf, or is empty.
+const Node* Evaluator::textBelow(const Node& leaf) {
+    const auto& schema = leaf.schema();
+    const auto value = schema.types.empty() ? "" : text(leaf);
+    if (value.empty()) return nullptr;
+    auto& kind = textKinds_[&schema];
+    std::tie(kind.kind, kind.module, kind.depth) =
+        std::tuple(Kind::Leaf, schema.module, schema.depth + 1);
+    return &texts_.try_emplace(&leaf, kind, &leaf, std::string_view(value)).first->second;
+}
+
+/// Adds the text nodes that lie along an axis to its elements.
+NodeSet Evaluator::withTexts(Axis axis, const Node& from, const NodeSet& elements) {
+    NodeSet out;
+    const auto addText = [&](const Node& leaf) {
+        if (const auto* below = textBelow(leaf)) out.push_back(below);
+    };
+    if (axis == Axis::Child || axis == Axis::Descendant) addText(from);
+    for (const auto* element : elements) {
+        if (axis == Axis::Preceding) addText(*element);
+        out.push_back(element);
+        if (axis == Axis::Descendant || axis == Axis::DescendantOrSelf || axis == Axis::Following)
+            addText(*element);
+    }
+    return out;
+}
+
+NodeSet Evaluator::select(const AxisStep& step, const Node& node, bool needsTexts) {
     NodeSet out;
     if (step.axis == Axis::Child && step.test == AxisStep::Test::Name) {
         for (const auto* named : node.schema().named(step.name)) {
@@ -318,13 +387,14 @@ NodeSet Evaluator::select(const AxisStep& step, const Node& node) {
         const auto* extra = context_.extra;
         if (extra != nullptr && extra->parent() == &node && step.matches(extra->schema()))
             out.push_back(extra);
-    } else if (step.test == AxisStep::Test::Text) {
-        // A leaf stands for its own text node.
-        out = along(step.axis == Axis::Child ? Axis::Self : step.axis, node);
-        std::erase_if(out, [](const Node* found) { return found->value().empty(); });
     } else {
+        const bool wantsText =
+            step.test == AxisStep::Test::Text || step.test == AxisStep::Test::Node;
         out = along(step.axis, node);
-        std::erase_if(out, [&](const Node* found) { return !step.matches(found->schema()); });
+        if (wantsText && needsTexts) out = withTexts(step.axis, node, out);
+        std::erase_if(out, [&](const Node* found) {
+            return isText(*found) ? !wantsText : !step.matches(found->schema());
+        });
     }
     spend(1 + out.size());
     filter(out, step.predicates);
@@ -350,15 +420,18 @@ NodeSet Evaluator::path(const Expr& expr, const Focus& focus, std::size_t steps)
                       : NodeSet{expr.absolute ? &focus.node->ancestor(0) : focus.node};
     filter(set, expr.predicates);
     for (const auto& step : std::span(expr.steps).first(steps)) {
+        // Nothing lies below a text, so `//name` need make none.
+        const bool needsTexts = &step == &expr.steps.back() || !step.predicates.empty() ||
+                                std::next(&step)->axis != Axis::Child;
         if (set.size() == 1 && step.axis == Axis::Parent && step.test == AxisStep::Test::Node &&
             step.predicates.empty() && set[0]->parent() != nullptr) {
             set[0] = set[0]->parent();
         } else if (set.size() == 1) {
-            set = select(step, *set[0]);
+            set = select(step, *set[0], needsTexts);
         } else {
             NodeSet next;
             for (const auto* node : set)
-                std::ranges::copy(select(step, *node), std::back_inserter(next));
+                std::ranges::copy(select(step, *node, needsTexts), std::back_inserter(next));
             if (hasOneDepth(set) &&
                 (step.axis <= Axis::DescendantOrSelf || step.axis == Axis::Parent)) {
                 next.erase(std::unique(next.begin(), next.end()), next.end());

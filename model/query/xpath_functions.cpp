@@ -135,7 +135,10 @@ Evaluator::Result Evaluator::callOnText(const Expr& expr, const Focus& focus) {
 
 Evaluator::Result Evaluator::callOnNodes(const Expr& expr, const Focus& focus) {
     const auto set = nodes(expr.args[0], focus);
-    const auto* node = set.empty() || set[0]->schema().kind == Kind::Root ? nullptr : set[0];
+    const auto* node = set.empty() || set[0]->schema().name.empty() ? nullptr : set[0];
+    if (node != nullptr && expr.function >= Function::Deref && context_.hidePasswords &&
+        node->schema().isPassword())
+        node = nullptr;
     const auto second = expr.args.size() > 1 ? text(evaluate(expr.args[1], focus)) : "";
     switch (expr.function) {
         case Function::Count: return double(set.size());
@@ -151,7 +154,7 @@ Evaluator::Result Evaluator::callOnNodes(const Expr& expr, const Focus& focus) {
         case Function::Deref: return node != nullptr ? dereference(*node) : NodeSet();
         case Function::EnumValue: return node != nullptr ? enumValue(*node) : NAN;
         case Function::BitIsSet:
-            return node != nullptr &&
+            return node != nullptr && isOfBits(node->schema(), node->value()) &&
                    std::ranges::count(words(std::string(node->value())), second) != 0;
         default:
             const auto base = identity(base::trim(second));

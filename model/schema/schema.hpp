@@ -42,6 +42,7 @@ struct Module {
     std::vector<std::string> features;    ///< Those enabled.
     std::vector<std::string> deviations;  ///< Names of the modules that deviate this one.
     std::vector<std::pair<std::string, std::string>> submodules;  ///< Name and revision.
+    std::map<std::string_view, std::string_view> imports;  ///< The prefix for each module's name.
 };
 
 enum class Kind : std::uint8_t {
@@ -70,11 +71,13 @@ struct Must {
     std::shared_ptr<const XPath> test;
     std::string_view message;
     std::string_view appTag;
+    bool readsDatastore = false;  ///< Known only inside an operation or a notification.
 };
 
 struct Condition {
     std::shared_ptr<const XPath> test;
-    bool onParent = false;  ///< RFC 7950 section 7.21.5: the context is the parent data node.
+    bool onParent = false;        ///< RFC 7950 section 7.21.5: the context is the parent data node.
+    bool readsDatastore = false;  ///< As in Must.
 };
 
 /// A leaf's type, or one member of its union.
@@ -86,6 +89,8 @@ struct MemberType {
     bool requireInstance = false;
     bool isEnumeration = false;  ///< It, or the type of the leaf that it leads to.
 
+    /// It needs an instance, which may be one of configuration or of state.
+    [[nodiscard]] bool refersToDatastore() const;
     /// The names and values of an enumeration.
     [[nodiscard]] std::map<std::string_view, std::int32_t> enums() const;
 };
@@ -117,6 +122,8 @@ struct SchemaNode {
     bool isHashed = false;       ///< Of type crypt-hash.
     bool isHexadecimal = false;  ///< Of a type whose canonical form is in lower case.
     bool isUnion = false;
+    /// In an operation or a notification: a constraint at or below it looks outside that.
+    bool readsDatastore = false;
     bool isKey = false;
     bool presence = false;
     bool mandatory = false;
@@ -126,6 +133,7 @@ struct SchemaNode {
     std::uint32_t minElements = 0;
     std::uint32_t maxElements = UINT32_MAX;
 
+    const Notation* notation = nullptr;
     std::vector<MemberType> types;
     std::vector<Value> defaults;
     std::vector<Must> musts;
@@ -168,6 +176,11 @@ struct SchemaNode {
     /// With a prefix on every step: /ch:chassis/ch:card
     [[nodiscard]] std::string prefixedPath() const;
 };
+
+/// The context node of one of the node's conditions.
+[[nodiscard]] inline const SchemaNode& contextOf(const Condition& when, const SchemaNode& node) {
+    return when.onParent || !node.isData() ? *node.parent : node;
+}
 
 /// What an earlier release accepted and today's rules do not. Where it is stored, it stays.
 struct Legacy {

@@ -46,4 +46,9 @@ std::string SchemaNode::prefixedPath() const {
     return parent == nullptr ? "" : parent->prefixedPath() + "/" + module->prefix + ":" + name;
 }
 
+bool MemberType::refersToDatastore() const {
+    return requireInstance &&
+           (!leafref || (target != nullptr && (target->config || target->state)));
+}
+
 }  // namespace backplane::model

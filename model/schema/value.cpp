@@ -154,6 +154,7 @@ Value readAs(const SchemaNode& leaf, std::string_view text, const Element* sourc
         const Stored lenient(leaf, type, bare, LYD_HINT_DATA, scope);
         if (lenient && !lenient.isPlainString()) return lenient.value(bare);
     }
+    if (leaf.notation != nullptr) return leaf.notation->read(leaf, bare, source);
     throw exact.error(text);
 }
 
@@ -265,6 +266,13 @@ std::optional<Value> tryParseValue(const SchemaNode& leaf, std::string_view text
     return stored ? std::optional(stored.value(text)) : std::nullopt;
 }
 
+bool isOfBits(const SchemaNode& leaf, std::string_view canonical) {
+    if (leaf.types.empty()) return false;
+    if (!leaf.isUnion) return realType(*typeOf(leaf)).basetype == LY_TYPE_BITS;
+    const Stored stored(leaf, typeOf(leaf), canonical);
+    return stored && stored.resolved().realtype->basetype == LY_TYPE_BITS;
+}
+
 bool fitsMember(const SchemaNode& leaf, const MemberType& member, std::string_view canonical) {
     return static_cast<bool>(Stored(leaf, member.compiled, canonical));
 }
@@ -296,6 +304,8 @@ PrefixedValue withXmlPrefixes(const SchemaNode& leaf, const std::string& canonic
                                      module->ns);
         }
         ly_set_erase(&used, nullptr);
+    } else if (leaf.notation != nullptr) {
+        return leaf.notation->write(leaf, canonical);
     }
     return value;
 }

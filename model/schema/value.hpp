@@ -52,6 +52,8 @@ constexpr std::string_view marksNs = "urn:backplane:json";
 [[nodiscard]] Value parseValue(const SchemaNode& leaf, const Element& element);
 /// The same for text with module names, without leniency, where failure is no error.
 [[nodiscard]] std::optional<Value> tryParseValue(const SchemaNode& leaf, std::string_view text);
+/// True if the value is of the built-in type bits, also through a union or a leafref.
+[[nodiscard]] bool isOfBits(const SchemaNode& leaf, std::string_view canonical);
 [[nodiscard]] bool fitsMember(const SchemaNode& leaf, const MemberType& member,
                               std::string_view canonical);
 
@@ -64,6 +66,12 @@ constexpr std::string_view marksNs = "urn:backplane:json";
 struct PrefixedValue {
     std::string text;
     std::string declarations;
+};
+
+/// Reads and writes the values of a type of which libyang knows only a part.
+struct Notation {
+    Value (*read)(const SchemaNode& leaf, std::string_view text, const Element* source);
+    PrefixedValue (*write)(const SchemaNode& leaf, const std::string& canonical);
 };
 
 [[nodiscard]] PrefixedValue withXmlPrefixes(const SchemaNode& leaf, const std::string& canonical,

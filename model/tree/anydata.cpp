@@ -26,10 +26,10 @@ bool nestsDeeperThan(const Element& element, unsigned levels) {
 }
 
 void copyContent(std::string& out, const Element& element, const Namespace* known,
-                 std::optional<std::string_view> contextNs);
+                 std::optional<std::string_view> contextNs, const std::set<const Element*>* only);
 
 void copyElement(std::string& out, const Element& element, const Namespace* known,
-                 std::optional<std::string_view> contextNs) {
+                 std::optional<std::string_view> contextNs, const std::set<const Element*>* only) {
     out.append("<").append(element.name());
     if (element.ns() != contextNs) base::appendXmlAttribute(out, "xmlns", element.ns());
     // Values may use any prefix in scope, so each that appears below is declared again.
@@ -41,7 +41,7 @@ void copyElement(std::string& out, const Element& element, const Namespace* know
                                  attribute.value);
     }
     body += '>';
-    copyContent(body, element, element.scope(), element.ns());
+    copyContent(body, element, element.scope(), element.ns(), only);
     std::set<std::string_view> declared{""};
     for (const auto* item = element.scope(); item != known && item != nullptr; item = item->next) {
         if (declared.insert(item->prefix).second &&
@@ -53,11 +53,12 @@ void copyElement(std::string& out, const Element& element, const Namespace* know
 }
 
 void copyContent(std::string& out, const Element& element, const Namespace* known,
-                 std::optional<std::string_view> contextNs) {
+                 std::optional<std::string_view> contextNs, const std::set<const Element*>* only) {
     base::appendXmlText(out, element.text());
     for (const auto& child : element.children()) {
+        if (only != nullptr && !only->contains(&child)) continue;
         child.name().empty() ? base::appendXmlText(out, child.text())
-                             : copyElement(out, child, known, contextNs);
+                             : copyElement(out, child, known, contextNs, only);
     }
 }
 
@@ -274,9 +275,9 @@ std::string xmlMark(const SchemaNode& node, const Value& content) {
     return out;
 }
 
-std::string contentAsXml(const Element& element) {
+std::string contentAsXml(const Element& element, const std::set<const Element*>* only) {
     std::string out;
-    copyContent(out, element, nullptr, std::nullopt);
+    copyContent(out, element, nullptr, std::nullopt, only);
     return out;
 }
 

@@ -20,7 +20,9 @@ namespace backplane::model {
 /// The annotation that does the reverse. Empty if the JSON is enough.
 [[nodiscard]] std::string xmlMark(const SchemaNode& node, const Value& content);
 
-/// The text and the children of an XML element, with the prefixes that they use.
-[[nodiscard]] std::string contentAsXml(const Element& element);
+/// The text and the children of an XML element, with the prefixes that they use. With `only`, other
+/// elements are left out.
+[[nodiscard]] std::string contentAsXml(const Element& element,
+                                       const std::set<const Element*>* only = nullptr);
 
 }  // namespace backplane::model

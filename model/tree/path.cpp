@@ -21,6 +21,10 @@ const SchemaNode& keyLeaf(const SchemaNode& schema, std::size_t index) {
     return schema.kind == Kind::LeafList ? schema : *schema.keys[index];
 }
 
+std::string keyLiteral(std::string_view key) {
+    return key == userVariable ? "$USER" : xpathLiteral(key);
+}
+
 class Parser {
 public:
     Parser(const Schema& schema, std::string_view text, const Element* source)
@@ -43,6 +47,8 @@ public:
         if (!base::trim(rest_).empty()) expect("[");
         return result;
     }
+
+    bool takesUser = false;
 
 private:
     [[noreturn]] void fail(const std::string& cause) const {
@@ -129,6 +135,11 @@ private:
             auto& key = step.keys[std::size_t(index)];
             if (key) fail(fmt::format("key {} is given twice", leaf.name));
             expect("=");
+            if (takesUser && take("$USER")) {
+                key = userVariable;
+                expect("]");
+                continue;
+            }
             const auto text = literal();
             try {
                 const bool isXml = source_ != nullptr && !source_->isJson();
@@ -174,6 +185,12 @@ Keys Step::values() const {
 
 Path Path::parse(const Schema& schema, std::string_view text, const Element* source) {
     return Parser(schema, text, source).path();
+}
+
+Path Path::parseRule(const Schema& schema, std::string_view text, const Element* source) {
+    Parser parser(schema, text, source);
+    parser.takesUser = true;
+    return parser.path();
 }
 
 Step Path::parseKeys(const SchemaNode& list, std::string_view text, const Element* source) {
@@ -247,7 +264,7 @@ std::string Path::text() const {
             const auto& key = keys[i];
             if (!key) continue;
             const auto& name = schema->kind == Kind::LeafList ? "." : schema->keys[i]->name;
-            out += fmt::format("[{}={}]", name, xpathLiteral(*key));
+            out += fmt::format("[{}={}]", name, keyLiteral(*key));
         }
     }
     return out.empty() ? "/" : out;
@@ -269,14 +286,15 @@ PrefixedValue Path::xml() const {
             if (!key) continue;
             const auto& leaf = keyLeaf(*schema, i);
             auto value = *key;
-            if (leaf.usesPrefixes && parseValue(leaf, value).kind == ValueKind::Identity) {
+            if (leaf.usesPrefixes && value != userVariable &&
+                parseValue(leaf, value).kind == ValueKind::Identity) {
                 const auto colon = value.find(':');
                 value = qualify(*leaf.module->schema->module(value.substr(0, colon)),
                                 value.substr(colon + 1));
             }
             out.text +=
                 fmt::format("[{}={}]", &leaf == schema ? "." : qualify(*leaf.module, leaf.name),
-                            xpathLiteral(value));
+                            keyLiteral(value));
         }
     }
     if (out.text.empty()) out.text = "/";

@@ -9,6 +9,9 @@
 
 namespace backplane::model {
 
+/// Stands for $USER as a key. No value has such a character.
+constexpr std::string_view userVariable = "\x01";
+
 /// One step of a path. Keys that are not given match any entry.
 struct Step {
     const SchemaNode* schema = nullptr;
@@ -28,6 +31,9 @@ public:
     /// Takes module names or prefixes, needed only where a name is ambiguous, and the prefixes in
     /// scope at `source`. A key with both kinds of quote is written with concat().
     static Path parse(const Schema& schema, std::string_view text, const Element* source = nullptr);
+    /// The same for the path of an access rule, where a key may be $USER.
+    static Path parseRule(const Schema& schema, std::string_view text,
+                          const Element* source = nullptr);
     /// Parses `[key='value']...` for one list.
     static Step parseKeys(const SchemaNode& list, std::string_view text, const Element* source);
     static Path of(const Node& node);

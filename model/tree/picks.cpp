@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "model/tree/anydata.hpp"
+
 namespace backplane::model {
 
 Picks::Entry& Picks::include(const Node& node) {
@@ -11,10 +13,28 @@ Picks::Entry& Picks::include(const Node& node) {
     return found;
 }
 
+void Picks::addInside(const Node& node, const std::function<bool(Inside&)>& choose) {
+    if (!insides_.contains(&node)) {
+        insides_.emplace(
+            &node,
+            Inside{Document::fromXmlFragment(anydataAsXml(node.schema(), node.typedValue()))});
+    }
+    if (choose(insides_.at(&node))) include(node);
+    if (!has(node)) insides_.erase(&node);
+}
+
+std::string Picks::contentOf(const Node& node) const {
+    const auto found = insides_.find(&node);
+    return found != insides_.end()
+               ? contentAsXml(found->second.content.root(), &found->second.chosen)
+               : "";
+}
+
 void Picks::removeLast(const Node& node) {
     entries_.at(node.parent()).children.pop_back();
     for (NodeSet left{&node}; !left.empty();) {
         const auto entry = entries_.extract(left.back());
+        insides_.erase(left.back());
         left.pop_back();
         left.insert(left.end(), entry.mapped().children.begin(), entry.mapped().children.end());
     }

@@ -174,6 +174,8 @@ bool xml(std::string& out, const Node& node, const Level& above, const PrintOpti
     }
     if (isHidden(node, options)) {
         out.append(">").append(passwordMask);
+    } else if (node.schema().kind == Kind::Any && !level.whole) {
+        out.append(">").append(options.picks->contentOf(node));
     } else {
         if (options.withMarks) out += markOf(node);
         appendXmlValue(out, node);

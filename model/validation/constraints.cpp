@@ -66,15 +66,14 @@ Error tooFew(const Node& parent, const SchemaNode& member) {
 
 bool Constraints::hasInstance(const Node& node, const MemberType& type) const {
     const auto& schema = node.schema();
-    if (!type.leafref) {
+    if (around != nullptr && !around->judges(type)) return true;
+    if (!type.leafref)
         return !XPath(std::string(node.value()), {schema.module->schema})
-                    .select({&node, extra})
+                    .select(contextAt(node))
                     .empty();
-    }
-    // State is not at hand when an operation is checked; its handler has the last word.
-    if (type.target == nullptr || type.target->state) return true;
+    if (type.target == nullptr || (tree != nullptr && type.target->state)) return true;
     if (tree == nullptr) {
-        return std::ranges::any_of(type.leafref->select({&node, extra}), [&](const Node* target) {
+        return std::ranges::any_of(type.leafref->select(contextAt(node)), [&](const Node* target) {
             return target->value() == node.value();
         });
     }
@@ -91,13 +90,14 @@ bool Constraints::hasInstance(const Node& node, const MemberType& type) const {
 }
 
 XPathContext Constraints::contextAt(const Node& node) const {
-    return tree != nullptr ? tree->index.contextAt(node) : XPathContext{&node, extra};
+    return tree != nullptr ? tree->index.contextAt(node) : around->contextAt(node);
 }
 
 void Constraints::checkValue(const Node& node) const {
     const auto& schema = node.schema();
     for (const auto& must : schema.musts) {
-        if (must.test->test(contextAt(node))) continue;
+        if ((around != nullptr && !around->judges(must)) || must.test->test(contextAt(node)))
+            continue;
         base::raise(report,
                     Error("operation-failed", !must.message.empty()
                                                   ? std::string(must.message)
@@ -148,6 +148,7 @@ void Constraints::checkMembers(const Node& node, const SchemaNode& owner) const 
                             .at(pathOf(node, *member)));
         }
         if (isRequired(*member) && count < std::max(member->minElements, 1U) &&
+            (around == nullptr || around->judgesConditions(*member)) &&
             falseCondition(contextAt(node), *member) == nullptr) {
             base::raise(report, tooFew(node, *member));
         }

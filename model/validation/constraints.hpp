@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <set>
 
 #include "base/error.hpp"
@@ -7,10 +8,40 @@
 
 namespace backplane::model {
 
+/// What lies around an operation or a notification, for its constraints to read.
+struct Surroundings {
+    /// Which constraints are judged. Each includes those before it.
+    enum class Reach : std::uint8_t {
+        Content,     ///< Those that read only the message itself.
+        Conditions,  ///< Every `must` and `when`.
+        References,  ///< Leafrefs and instance identifiers too.
+    };
+
+    Reach reach = Reach::References;
+    Visible visible{};
+    /// True for state that nobody reports, so that no leafref to it can be judged.
+    std::function<bool(const SchemaNode&)> isUnknown{};
+    /// The message's node, or else the highest of its ancestors that the tree lacks.
+    const Node* top = nullptr;
+
+    [[nodiscard]] XPathContext contextAt(const Node& node) const { return {&node, top, visible}; }
+    [[nodiscard]] bool judges(const auto& constraint) const {
+        return reach != Reach::Content || !constraint.readsDatastore;
+    }
+    [[nodiscard]] bool judgesConditions(const SchemaNode& node) const {
+        return std::ranges::all_of(node.conditions, [&](const auto& when) { return judges(when); });
+    }
+    [[nodiscard]] bool judges(const MemberType& type) const {
+        return !type.refersToDatastore() ||
+               (reach == Reach::References &&
+                !(isUnknown && type.leafref && isUnknown(*type.target)));
+    }
+};
+
 /// Checks the constraints of single nodes. What needs checking is for the Validator to decide.
 struct Constraints {
-    const Tree* tree = nullptr;   ///< Null for an operation, whose nodes have no index.
-    const Node* extra = nullptr;  ///< As in XPath.
+    const Tree* tree = nullptr;            ///< Null for an operation, whose nodes have no index.
+    const Surroundings* around = nullptr;  ///< Only for an operation.
     const std::set<const SchemaNode*>* unchecked = nullptr;
     base::Report report{};
 
@@ -23,11 +54,12 @@ struct Constraints {
     /// `unique` between one entry and the others.
     void checkUnique(const Node& entry) const;
     void checkSubtree(const Node& node) const;
+    /// True if what a leafref or an instance identifier names is there.
+    [[nodiscard]] bool hasInstance(const Node& node, const MemberType& type) const;
 
 private:
     void checkMembers(const Node& node, const SchemaNode& owner) const;
     [[nodiscard]] XPathContext contextAt(const Node& node) const;
-    [[nodiscard]] bool hasInstance(const Node& node, const MemberType& type) const;
 };
 
 }  // namespace backplane::model

@@ -4,7 +4,6 @@
 #include <unordered_set>
 
 #include "base/log.hpp"
-#include "model/edit/editor.hpp"
 #include "model/edit/settle.hpp"
 #include "model/validation/constraints.hpp"
 
@@ -136,26 +135,6 @@ private:
     std::set<std::pair<const Node*, const Node*>> referred_;  ///< A search's first leaf, and scope.
 };
 
-void addDefaults(Node& node, const Node& top) {
-    requireOneCase(node);
-    for (const auto* child : node.schema().children) {
-        if (node.first(*child) == nullptr && child->isImplicit() && isCaseActive(node, *child) &&
-            falseCondition({&node, &top}, *child) == nullptr) {
-            for (auto& added : Node::implicit(*child, node)) node.insert(std::move(added));
-        }
-        for (auto& instance : node.all(*child)) addDefaults(instance, top);
-    }
-}
-
-void checkConditions(const Node& node, const Node& top) {
-    forEachChild(node, [&](const Node& child) {
-        const auto* condition =
-            child.isExplicit() ? falseCondition({&node, &top}, child.schema()) : nullptr;
-        if (condition != nullptr) throw notAllowedNow(child, *condition);
-        checkConditions(child, top);
-    });
-}
-
 }  // namespace
 
 void Validator::checkAll(const Tree& tree, const base::Report& report) const {
@@ -169,12 +148,6 @@ void Validator::checkAll(const Tree& tree, const base::Report& report) const {
 void Validator::checkChange(const Tree& tree, const Delta& delta) const {
     const Constraints constraints{&tree, nullptr, &unchecked_};
     ChangeCheck(constraints).run(delta);
-}
-
-void checkOperation(Node& operation, const Node& top) {
-    addDefaults(operation, top);
-    checkConditions(operation, top);
-    Constraints{nullptr, &top}.checkSubtree(operation);
 }
 
 }  // namespace backplane::model

@@ -22,8 +22,4 @@ private:
     std::set<const SchemaNode*> unchecked_;
 };
 
-/// Completes and checks the content of an rpc, action or notification. `top` is that node or an
-/// ancestor: the highest that is not linked into the configuration that constraints may read.
-void checkOperation(Node& operation, const Node& top);
-
 }  // namespace backplane::model

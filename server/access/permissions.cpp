@@ -55,6 +55,36 @@ bool isSideEffect(const Node& parent, const SchemaNode& deleted) {
     return model::falseCondition({&parent}, deleted) != nullptr;
 }
 
+/// Replaces $USER. False if the name is no value of such a key, so that the path names nothing.
+bool putUser(model::Path& path, const std::string& user) {
+    for (auto& [schema, keys] : path.steps) {
+        for (std::size_t i = 0; i < keys.size(); ++i) {
+            if (keys[i] != model::userVariable) continue;
+            auto value =
+                model::tryParseValue(schema->keys.empty() ? *schema : *schema->keys[i], user);
+            if (!value) return false;
+            keys[i] = std::move(value->text);
+        }
+    }
+    return true;
+}
+
+/// Whether a rule's keys take the instances at and below a path, where open keys stand for any.
+ycontrol::Verdict overlap(const model::Path& rule, const model::Path& path) {
+    auto verdict = ycontrol::Verdict::Yes;
+    for (std::size_t depth = 0; depth < rule.steps.size(); ++depth) {
+        const auto& wanted = rule.steps[depth].keys;
+        for (std::size_t i = 0; i < wanted.size(); ++i) {
+            const bool isGiven = depth < path.steps.size() && i < path.steps[depth].keys.size() &&
+                                 path.steps[depth].keys[i];
+            if (wanted[i] && !isGiven) verdict = ycontrol::Verdict::Unknown;
+            if (wanted[i] && isGiven && wanted[i] != path.steps[depth].keys[i])
+                return ycontrol::Verdict::No;
+        }
+    }
+    return verdict;
+}
+
 /// Stand-ins for the nodes along a path. Keys that it lacks are empty.
 std::vector<model::NodePtr> nodesAlong(const model::Schema& schema, const model::Path& path) {
     std::vector<model::NodePtr> nodes;
@@ -112,12 +142,13 @@ void Permissions::addRule(const Node& rule) {
     if (const auto* path = rule.child("path")) {
         parsed.type = Rule::Type::Data;
         try {
-            parsed.path = model::Path::parse(*schema_, path->value());
+            parsed.path = model::Path::parseRule(*schema_, path->value());
         } catch (const base::Error&) {
             // A path that cannot be read permits nothing, and denies whatever its rule could.
             if (parsed.permit) return;
             parsed.path.emplace();
         }
+        if (!putUser(*parsed.path, user_)) return;
     }
     rules_.push_back(std::move(parsed));
 }
@@ -189,6 +220,40 @@ bool Permissions::canRead(const Node& node) const {
 
 bool Permissions::canRead(const model::Path& path) const {
     return isExempt_ || canRead(*nodesAlong(*schema_, path).back());
+}
+
+/// For every instance of `node` that lies on the way to the path, or at it, or below it.
+bool Permissions::readsAll(const model::Path& path, const SchemaNode& node) const {
+    const auto& verdicts = verdictsFor(node);
+    bool isRead = (verdicts.defaults & unsigned(Access::Read)) != 0;
+    for (const auto* rule : verdicts.rules) {
+        const auto applies = rule->path ? overlap(*rule->path, path) : ycontrol::Verdict::Yes;
+        if ((rule->operations & unsigned(Access::Read)) == 0 || applies == ycontrol::Verdict::No)
+            continue;
+        if (!rule->permit) return false;
+        isRead |= applies == ycontrol::Verdict::Yes;
+        if (applies == ycontrol::Verdict::Yes) break;
+    }
+    return isRead && std::ranges::all_of(node.children, [&](const SchemaNode* child) {
+               const bool isAside = node.depth < path.steps.size() &&
+                                    child != path.steps[node.depth].schema && !child->isKey;
+               return isAside || readsAll(path, *child);
+           });
+}
+
+bool Permissions::mayHear(const std::string& path, const ycontrol::Share& share) const {
+    const auto readsAllAt = [&](const std::string& text) {
+        try {
+            const auto parsed = model::Path::parse(*schema_, text);
+            return !parsed.steps.empty() && readsAll(parsed, *parsed.steps[0].schema);
+        } catch (const base::Error&) {
+            return false;
+        }
+    };
+    return isExempt_ || (!path.empty() ? readsAllAt(path)
+                                       : std::ranges::all_of(share.edits, [&](const auto& edit) {
+                                             return readsAllAt(edit.first->path());
+                                         }));
 }
 
 void Permissions::require(const Node& node, Access access) const {
@@ -276,7 +341,8 @@ void Permissions::redact(base::Error& error) const {
         return item.isPath && !canRead(model::Path::parse(*schema_, item.value));
     };
     std::erase_if(error.info, isHidden);
-    if (path.steps.empty() || !path.target()->config || canRead(path)) return;
+    if (path.steps.empty() || (!path.target()->config && !path.target()->state) || canRead(path))
+        return;
     while (!canRead(path)) path = path.parent();
     error = base::Error(error.tag, "the request conflicts with data that this user cannot read")
                 .at(path.text());

@@ -29,6 +29,10 @@ public:
     [[nodiscard]] bool canRead(const model::Node& node) const;
     [[nodiscard]] bool canRead(const model::Path& path) const;
 
+    /// A card's words may quote anything at the path that they are about, and without one, anything
+    /// in its share. True if the user can read all of that.
+    [[nodiscard]] bool mayHear(const std::string& path, const ycontrol::Share& share) const;
+
     /// These throw access-denied.
     void require(const model::Node& node, Access access) const;
     /// Refuses early where success or failure would show what the user cannot read.
@@ -65,6 +69,7 @@ private:
 
     void addRule(const model::Node& rule);
     const Verdicts& verdictsFor(const model::SchemaNode& node) const;
+    [[nodiscard]] bool readsAll(const model::Path& path, const model::SchemaNode& below) const;
     [[nodiscard]] bool sees(const model::Node& node) const;
     void requireWrite(const model::Node& node, Access access) const;
     void requireWriteBelow(const model::Node& node, Access access) const;

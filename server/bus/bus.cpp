@@ -84,7 +84,8 @@ void Bus::tell(const SubsystemPtr& subsystem, ycontrol::Body body) {
     if (subsystem->link) subsystem->link->send(MessageType::ServerEvent, std::move(body));
 }
 
-void Bus::change(const SubsystemPtr& subsystem, Cause cause, const std::string& reason) {
+void Bus::change(const SubsystemPtr& subsystem, Cause cause, const Complaint& why) {
+    const auto& reason = why.summary;
     const auto before = subsystem->stage;
     const auto stage = stageAfter(before, cause);
     if (!stage) return;
@@ -102,35 +103,35 @@ void Bus::change(const SubsystemPtr& subsystem, Cause cause, const std::string& 
     if (*stage == Stage::Down) subsystem->link.reset();
     // The first reason is the cause; probes that go unanswered add nothing to it.
     const bool isNews = !reason.empty() && (before != Stage::Doubted || *stage != before);
-    if (isNews) subsystem->lastError = subsystem->id + " " + reason;
+    if (isNews) subsystem->lastError = {subsystem->id + " " + reason, why.detail, why.path};
     if (stateOf(before) != subsystem->state()) {
         subsystem->since = base::now();
         log::write(reason.empty() ? log::Level::Info : log::Level::Warning,
                    fmt::format("{} is {}{}{}", subsystem->id, nameOf(subsystem->state()),
-                               reason.empty() ? "" : ": it ", reason));
+                               reason.empty() ? "" : ": it ", why.text()));
     }
     subsystem->changed.notify();
-    handlers_.moved(subsystem, before, isNews ? subsystem->lastError : "");
+    handlers_.moved(subsystem, before, isNews);
     // One that failed its replay still answers reads and calls, which helps to mend it.
     if (subsystem->link)
         subsystem->link->setOpen(subsystem->takesCommits() || subsystem->stage >= Stage::Refused);
 }
 
-void Bus::reportInvalid(Subsystem& subsystem, const Error& error) {
+void Bus::reportInvalid(Subsystem& subsystem, const Error& error, std::string_view what) {
     // A card that is wrong about every port must not drown the log.
     constexpr std::uint64_t alwaysLogged = 100;
     if (++subsystem.invalidData > alwaysLogged && !std::has_single_bit(subsystem.invalidData))
         return;
-    log::warning("{} sent data that was left out: {}{}{}", subsystem.id, error.path,
+    log::warning("{} sent {}: {}{}{}", subsystem.id, what, error.path,
                  error.path.empty() ? "" : ": ", error.message);
 }
 
 void Bus::drop(const SubsystemPtr& subsystem, const std::string& reason) {
     byRoute_.erase(std::exchange(subsystem->peer.route, ""));
     // A sub-agent that gives up says why, and that is more use than that it then left.
-    const auto said = subsystem->stage < Stage::Due ? subsystem->lastError : "";
-    change(subsystem, Cause::Disconnect, reason);
-    if (said.starts_with(subsystem->id + " reports: ")) subsystem->lastError = said;
+    const auto said = subsystem->stage < Stage::Due ? subsystem->lastError : Complaint();
+    change(subsystem, Cause::Disconnect, {reason});
+    if (said.summary == subsystem->id + " reports") subsystem->lastError = said;
     if (subsystem->registered.empty() && !subsystem->isRequired) forget(subsystem->id);
 }
 
@@ -155,7 +156,7 @@ void Bus::refuse(const Peer& peer, const Message& message, const Error& error) {
     const auto id = message.subsysId.empty() ? "unknown" : message.subsysId;
     log::warning("refused a message from {} at {}: {}", id, peer.address, error.describe());
     if (const auto known = byRoute_.find(peer.route); known != byRoute_.end())
-        known->second->lastError = id + " was refused: " + error.describe();
+        known->second->lastError = {id + " was refused", ": " + error.describe(), error.path};
     if (message.type == MessageType::BusError) return;
     router_.value().send(
         peer.route,
@@ -199,16 +200,16 @@ Task<> Bus::unpack(SubsystemPtr subsystem, Peer peer, Message message) {
 /// For a message that could not be read. The subsystem may be null.
 void Bus::reject(const SubsystemPtr& subsystem, const Peer& peer, const Message& message,
                  const Error& error) {
-    const auto reason = fmt::format("sent a malformed message ({})", error.message);
+    const Complaint why{"sent a malformed message", fmt::format(" ({})", error.message)};
     const bool mayBeAnswer = subsystem && message.type != MessageType::SubsysEvent &&
                              message.type != MessageType::SubsysRequest;
     // The SDK would take a refusal for a broken link, and only a read may have failed.
     if (mayBeAnswer && subsystem->isPaced()) {
-        log::warning("{} {}", subsystem->id, reason);
+        log::warning("{} {}", subsystem->id, why.text());
     } else {
         refuse(peer, message, error);
     }
-    if (mayBeAnswer && subsystem->link->failReads(reason)) change(subsystem, Cause::Doubt, reason);
+    if (mayBeAnswer && subsystem->link->failReads(why.text())) change(subsystem, Cause::Doubt, why);
 }
 
 void Bus::wait(const Peer& peer, const Message& message) {
@@ -268,7 +269,7 @@ SubsystemPtr Bus::admit(const Peer& peer, const Message& message) {
             [this, route = peer.route](std::string frame) {
                 return router_.value().send(route, std::move(frame));
             },
-            [this, id](const std::string& reason) { change(find(id), Cause::Doubt, reason); }});
+            [this, id](const std::string& reason) { change(find(id), Cause::Doubt, {reason}); }});
     if (message.ours && message.ours->paced) subsystem->link->channel.pace();
     change(subsystem, Cause::Connect);
     return subsystem;
@@ -280,9 +281,9 @@ void Bus::dispatch(const Peer& peer, const Message& message) {
         if (!subsystem) return;
         if (const auto* failure = message.as<ycontrol::Failure>();
             failure != nullptr && message.type == MessageType::BusError) {
-            subsystem->lastError =
-                subsystem->id + " reports: " + base::printable(failure->message.substr(0, 1000));
-            return log::warning("{}", subsystem->lastError);
+            subsystem->lastError = {subsystem->id + " reports",
+                                    ": " + base::printable(failure->message.substr(0, 1000))};
+            return log::warning("{}", subsystem->lastError.text());
         }
         if (message.type != MessageType::SubsysRequest &&
             message.type != MessageType::SubsysEvent) {

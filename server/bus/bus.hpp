@@ -16,7 +16,7 @@ public:
         /// A request or an event. For a request, the result or the Error thrown is the answer.
         std::function<ycontrol::Body(const SubsystemPtr&, const ycontrol::Message&)> message;
         /// Follows each change of stage.
-        std::function<void(const SubsystemPtr&, Stage before, const std::string& reason)> moved;
+        std::function<void(const SubsystemPtr&, Stage before, bool hasNewError)> moved;
     };
 
     Bus(Runtime& runtime, const Options& options);
@@ -32,16 +32,17 @@ public:
     /// As Link::ask(), also for a sub-agent that is down.
     Future<Answer> ask(const SubsystemPtr& subsystem, ycontrol::Body body, std::string what);
     static void tell(const SubsystemPtr& subsystem, ycontrol::Body body);
-    /// Moves a sub-agent through its life cycle. `reason` completes "it ...", and becomes its last
+    /// Moves a sub-agent through its life cycle. `why` completes "it ...", and becomes its last
     /// error. Where its link or its trust is lost, its part in every transaction ends.
-    void change(const SubsystemPtr& subsystem, Cause cause, const std::string& reason = "");
+    void change(const SubsystemPtr& subsystem, Cause cause, const Complaint& why = {});
     /// Unique, also across restarts.
     [[nodiscard]] std::string newTransactionId() {
         return runId_ + std::to_string(++transactions_);
     }
     [[nodiscard]] base::Loop& loop() const { return runtime_.loop; }
     /// Counts and logs data that breaks its schema.
-    static void reportInvalid(Subsystem& subsystem, const base::Error& error);
+    static void reportInvalid(Subsystem& subsystem, const base::Error& error,
+                              std::string_view what = "data that was left out");
 
 private:
     /// A newcomer whose id is taken. It waits until the holder has shown whether it is alive.

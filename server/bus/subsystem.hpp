@@ -2,6 +2,7 @@
 
 #include "base/text.hpp"
 #include "model/edit/change_set.hpp"
+#include "server/access/permissions.hpp"
 #include "server/bus/life_cycle.hpp"
 #include "server/bus/link.hpp"
 #include "server/runtime/metrics.hpp"
@@ -12,6 +13,15 @@ namespace backplane::server {
 
 /// A share never changes, so work in slices can hold on to one.
 using SharePtr = std::shared_ptr<const ycontrol::Share>;
+
+/// Why a sub-agent was dropped, refused or put in doubt.
+struct Complaint {
+    std::string summary{};  ///< It names no data.
+    std::string detail{};   ///< Follows the summary, and may quote the card.
+    std::string path{};     ///< What the detail is about, if that is known.
+
+    [[nodiscard]] std::string text() const { return summary + detail; }
+};
 
 /// What the server knows of one sub-agent, connected or not.
 struct Subsystem : Link::Counters {
@@ -28,6 +38,9 @@ struct Subsystem : Link::Counters {
         return {
             .isExtended = isExtended, .isPaced = isPaced(), .places = isExtended ? 0 : SIZE_MAX};
     }
+    [[nodiscard]] std::string lastErrorFor(const Permissions& permissions) const {
+        return permissions.mayHear(lastError.path, *share) ? lastError.text() : lastError.summary;
+    }
     /// Reads and calls go to it, if need be after its replay.
     [[nodiscard]] bool isLive() const { return stage >= Stage::Due; }
 
@@ -35,7 +48,7 @@ struct Subsystem : Link::Counters {
     Stage stage = Stage::Down;
     unsigned moves = 0;  ///< Counts changes of stage. What was begun for an earlier one is void.
     base::Time since = base::now();
-    std::string lastError;
+    Complaint lastError;
     bool isRequired = false;
     Condition changed;
 
@@ -70,6 +83,7 @@ struct Subsystem : Link::Counters {
     std::uint64_t droppedNotifications = 0;
     base::Clock::time_point rateWindow{};
     std::size_t notificationsInWindow = 0;
+    bool hasEventOnTrial = false;  ///< One of its events is being held against operational.
 };
 
 using SubsystemPtr = std::shared_ptr<Subsystem>;

@@ -5,95 +5,12 @@
 #include <algorithm>
 
 #include "base/escape.hpp"
-#include "model/schema/password_hash.hpp"
 #include "model/tree/bind.hpp"
-#include "model/validation/validator.hpp"
 
 namespace backplane::server {
-namespace {
-
 using base::Error;
 using model::Node;
-
-/// Where several sub-agents answer, lists are joined and the first value of a leaf stays.
-void bindMerged(Node& node, const std::vector<const model::Element*>& contents) {
-    for (const auto* content : contents) {
-        if (content == nullptr) continue;
-        if (node.runs().empty()) {
-            model::bindChildren(node, *content);
-            continue;
-        }
-        Node more(node.schema(), node.parent());
-        model::bindChildren(more, *content);
-        while (auto* child = more.runs().first) model::mergeChild(node, more.remove(*child));
-    }
-}
-
-void hashPasswords(Node& node) {
-    std::vector<Node*> children;
-    model::forEachChild(node, [&](Node& child) { children.push_back(&child); });
-    for (auto* child : children) {
-        const auto& schema = child->schema();
-        if (schema.holdsPassword) hashPasswords(*child);
-        if (schema.isKey || !model::isClearText(schema, child->value())) continue;
-        node.insert(
-            std::make_unique<Node>(schema, &node, model::hashPassword(schema, child->value())),
-            child);
-        node.remove(*child);
-    }
-}
-
-}  // namespace
-
-Standalone bindOperation(const model::Tree& running, const model::Path& path,
-                         const std::vector<const model::Element*>& contents) {
-    path.requireComplete();
-    if (path.target()->module->schema != running.schema.get())
-        throw Error("operation-failed", "the modules changed meanwhile");
-    // The node hangs, unlinked, from the deepest of its ancestors that running has.
-    const Node* anchor = &running.root;
-    auto step = path.steps.begin();
-    for (; const auto* found = anchor->find(*step->schema, step->values()); ++step) anchor = found;
-    const auto top = Node::withKeys(*step->schema, anchor, step->values());
-    auto* node = top.get();
-    while (++step != path.steps.end())
-        node = &node->insert(Node::withKeys(*step->schema, node, step->values()));
-    bindMerged(*node, contents);
-    model::checkOperation(*node, *top);
-    hashPasswords(*node);
-
-    Standalone result{std::make_unique<Node>(running.schema->root(), nullptr), nullptr};
-    result.node = &path.ensure(*result.root);
-    while (auto* child = node->runs().first) result.node->insert(node->remove(*child));
-    return result;
-}
-
-Task<Standalone> Caller::bind(const model::Path& path,
-                              const std::vector<const model::Element*>& contents) {
-    const auto running = datastore_.snapshot();
-    Standalone bound;
-    co_await slices_.run(running.view(),
-                         [&] { bound = bindOperation(*running.tree, path, contents); });
-    co_return bound;
-}
-
-/// A list entry with a get callback can exist without being configured.
-void Caller::requireParent(const model::Path& path) {
-    const Node* node = &datastore_.running().root;
-    for (const auto& step : path.parent().steps) {
-        const auto hasGetter = [&](const SubsystemPtr& subsystem) {
-            return subsystem->share->getters.contains(step.schema);
-        };
-        if (!step.schema->config ||
-            (step.schema->kind == model::Kind::List && std::ranges::any_of(bus_.all(), hasGetter)))
-            return;
-        node = node->find(*step.schema, step.values());
-        if (node == nullptr)
-            throw Error("data-missing",
-                        step.schema->name + " does not exist, so its action cannot run")
-                .at(path.parent().text());
-    }
-}
+using Reach = model::Surroundings::Reach;
 
 /// Guarantee 4: an operation that needs an absent sub-agent fails at once.
 std::vector<SubsystemPtr> Caller::ownersOf(const Node& input) {
@@ -165,8 +82,8 @@ Task<Standalone> Caller::callSubsystems(const Client& client, const Node& input,
     }
     if (!errors.empty()) throw Errors(std::move(errors));
     try {
-        co_return co_await bind(outputPath, outputs);
-    } catch (const Error& error) {
+        co_return co_await judge_.check(outputPath, outputs, Reach::References);
+    } catch (const Misfit& error) {
         for (const auto& owner : owners) Bus::reportInvalid(*owner, error);
         throw Error("operation-failed",
                     fmt::format("the output from {} does not fit the schema: {}",
@@ -191,12 +108,40 @@ void Caller::requireExec(const Client& client, const model::Path& path) {
     }
 }
 
+/// An absent owner is the better error than data that is missing for its absence, and one that is
+/// being replayed is about to have its configuration.
+Task<> Caller::awaitOwners(const model::Path& path) {
+    Node root(path.target()->ancestor(0), nullptr);
+    const auto& input = path.ensure(root);
+    for (const auto& owner : ownersOf(input)) {
+        while (owner->state() == SubsystemState::Replaying) co_await owner->changed.wait();
+    }
+    std::ignore = ownersOf(input);
+}
+
+Task<Standalone> Caller::checkInput(const Client& client, const model::Path& path,
+                                    const model::Element* input) {
+    const Judge::Contents arguments(1, input);
+    try {
+        const bool isLocal = builtins_.handlers.contains(path.target()->path());
+        const auto parent = isLocal ? std::nullopt : judge_.unconfiguredParent(path);
+        if (!isLocal && (parent || path.target()->readsDatastore)) {
+            std::ignore = co_await judge_.check(path, arguments, Reach::Content);
+            co_await awaitOwners(path);
+        }
+        if (parent) co_await judge_.requireReported(*parent);
+        co_return co_await judge_.check(path, arguments, Reach::References);
+    } catch (Error& error) {
+        // The reads for it were the server's own.
+        access_.of(client)->redact(error);
+        throw;
+    }
+}
+
 Task<Standalone> Caller::call(Client client, model::Path path, const model::Element* input) {
     path.requireComplete();
     requireExec(client, path);
-    requireParent(path);
-    const std::vector<const model::Element*> arguments(1, input);
-    const auto checked = co_await bind(path, arguments);
+    const auto checked = co_await checkInput(client, path, input);
     audit_.record(client, "call", path.text());
     const auto& schema = *path.target();
     path.steps.back().schema = schema.output;

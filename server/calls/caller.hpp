@@ -2,37 +2,34 @@
 
 #include "server/access/audit.hpp"
 #include "server/bus/bus.hpp"
+#include "server/calls/judge.hpp"
 #include "server/datastore/datastore.hpp"
 #include "server/service/builtins.hpp"
 #include "server/service/service.hpp"
 
 namespace backplane::server {
 
-/// Reads the children of each element, which may be null, as the content of the node at `path`.
-/// Adds defaults and checks the constraints against running, or throws an Error.
-[[nodiscard]] Standalone bindOperation(const model::Tree& running, const model::Path& path,
-                                       const std::vector<const model::Element*>& contents);
-
 /// Runs rpcs and actions, in the server or in every sub-agent that registered them.
 class Caller {
 public:
     Caller(Slices& slices, Datastore& datastore, AccessControl& access, AuditLog& audit, Bus& bus,
-           Builtins& builtins)
+           Builtins& builtins, Judge& judge)
         : slices_(slices),
           datastore_(datastore),
           access_(access),
           audit_(audit),
           bus_(bus),
-          builtins_(builtins) {}
+          builtins_(builtins),
+          judge_(judge) {}
 
     /// RFC 8341 section 3.4.4.
     void requireExec(const Client& client, const model::Path& path);
     Task<Standalone> call(Client client, model::Path path, const model::Element* input);
 
 private:
-    void requireParent(const model::Path& path);
-    Task<Standalone> bind(const model::Path& path,
-                          const std::vector<const model::Element*>& contents);
+    Task<> awaitOwners(const model::Path& path);
+    Task<Standalone> checkInput(const Client& client, const model::Path& path,
+                                const model::Element* input);
     std::vector<SubsystemPtr> ownersOf(const model::Node& input);
     [[nodiscard]] ycontrol::Body requestFor(const Client& client, const model::Node& input,
                                             bool withMarks);
@@ -45,6 +42,7 @@ private:
     AuditLog& audit_;
     Bus& bus_;
     Builtins& builtins_;
+    Judge& judge_;
 };
 
 }  // namespace backplane::server

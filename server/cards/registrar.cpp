@@ -3,10 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "base/escape.hpp"
 #include "base/log.hpp"
 #include "model/tree/anydata.hpp"
-#include "server/calls/caller.hpp"
 #include "server/datastore/boot.hpp"
 #include "ycontrol/routing/added_edit.hpp"
 
@@ -112,55 +110,9 @@ void Registrar::takeRegistration(const SubsystemPtr& subsystem, ycontrol::Regist
     onBundles(request.loaded);
 }
 
-void Registrar::publish(Subsystem& subsystem, const ycontrol::Notification& event) {
-    const auto now = base::Clock::now();
-    if (now - subsystem.rateWindow >= std::chrono::seconds(1))
-        std::tie(subsystem.rateWindow, subsystem.notificationsInWindow) = std::pair(now, 0);
-    if (++subsystem.notificationsInWindow > options_.maxNotificationRate) {
-        if (subsystem.notificationsInWindow == options_.maxNotificationRate + 1) {
-            log::warning("{} sends more than {} notifications a second; the rest are dropped",
-                         subsystem.id, options_.maxNotificationRate);
-        }
-        ++subsystem.droppedNotifications;
-        return;
-    }
-    try {
-        const auto& node = ycontrol::resolveCallbackPath(
-            datastore_.schema(),
-            !event.path.empty() ? event.path : "/" + event.module + ":" + event.name);
-        if (node.kind != model::Kind::Notification)
-            throw Error("invalid-value", node.path() + " is not a notification");
-        const auto time = base::parseTime(event.time);
-        if (!time)
-            throw Error("invalid-value", base::inQuotes(event.time) + " is not a date and time");
-        const auto stream = event.stream.empty() ? defaultStream : event.stream;
-        if (!events_.declare(stream))
-            throw Error("invalid-value", "there can be no stream " + base::inQuotes(stream));
-        auto checked = bindOperation(datastore_.running(), ycontrol::pathFromKeys(node, event.keys),
-                                     {event.content.element});
-        bool isOutside = true;
-        const auto judge = [&](const model::Tree& tree) {
-            const model::Untracked untracked;
-            isOutside &=
-                subsystem.share->judgeAll(*checked.node, tree.root) == ycontrol::Verdict::No;
-        };
-        judge(datastore_.running());
-        // While an entry changes hands, both cards may speak of it.
-        if (isOutside && subsystem.look) subsystem.look(true, judge);
-        if (isOutside)
-            throw Error("access-denied", "it is outside the sub-agent's scope")
-                .at(model::pathOf(*checked.node));
-        std::string text;
-        model::printXml(text, *checked.node, nullptr, {});
-        events_.publish(std::move(checked.root), *checked.node, *time, stream, text.size());
-    } catch (const Error& error) {
-        Bus::reportInvalid(subsystem, error);
-    }
-}
-
 ycontrol::Body Registrar::serve(const SubsystemPtr& subsystem, const Message& message) {
-    if (const auto* event = message.as<ycontrol::Notification>()) {
-        publish(*subsystem, *event);
+    if (message.as<ycontrol::Notification>() != nullptr) {
+        cardEvents_.take(subsystem, message);
     } else if (const auto* read = message.as<ycontrol::HookGetRequest>()) {
         ycontrol::HookGetResponse response;
         const auto answer = [&](const model::Tree& tree) {
@@ -268,15 +220,9 @@ void Registrar::open(const std::vector<std::string>& endpoints) {
             if (subsystem->isLive()) tellStream(subsystem, stream, active);
         }
     };
-    const auto moved = [this](const SubsystemPtr& subsystem, Stage before,
-                              const std::string& reason) {
+    const auto moved = [this](const SubsystemPtr& subsystem, Stage before, bool hasNewError) {
         if (subsystem->takesCommits() && !subsystem->isStored) remember(*subsystem);
-        if (stateOf(before) != subsystem->state()) {
-            events_.publish("backplane-subsystems", "subsystem-state-changed",
-                            base::xmlLeaf("id", subsystem->id) +
-                                base::xmlLeaf("state", nameOf(subsystem->state())) +
-                                (reason.empty() ? "" : base::xmlLeaf("reason", reason)));
-        }
+        if (stateOf(before) != subsystem->state()) cardEvents_.announce(*subsystem, hasNewError);
         replayer_.follow(subsystem);
     };
     bus_.open(endpoints, {[this](const SubsystemPtr& subsystem, const Message& message) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "server/cards/card_events.hpp"
 #include "server/cards/replay.hpp"
 #include "server/datastore/catalog.hpp"
 
@@ -9,13 +10,14 @@ namespace backplane::server {
 class Registrar {
 public:
     Registrar(const Options& options, Store& store, Datastore& datastore, Catalog& catalog,
-              Bus& bus, Events& events, Replayer& replayer)
+              Bus& bus, Events& events, CardEvents& cardEvents, Replayer& replayer)
         : options_(options),
           store_(store),
           datastore_(datastore),
           catalog_(catalog),
           bus_(bus),
           events_(events),
+          cardEvents_(cardEvents),
           replayer_(replayer) {}
 
     /// What config-response says, for a sub-agent that holds the schemas with this fingerprint.
@@ -39,7 +41,6 @@ private:
     void judgeOrigin(Subsystem& subsystem, const ycontrol::Message::Sender& sender);
     void tellStream(const SubsystemPtr& subsystem, const std::string& stream, bool active);
     void takeRegistration(const SubsystemPtr& subsystem, ycontrol::RegisterRequest request);
-    void publish(Subsystem& subsystem, const ycontrol::Notification& event);
     [[nodiscard]] ycontrol::Body serve(const SubsystemPtr& subsystem,
                                        const ycontrol::Message& message);
 
@@ -49,6 +50,7 @@ private:
     Catalog& catalog_;
     Bus& bus_;
     Events& events_;
+    CardEvents& cardEvents_;
     Replayer& replayer_;
 };
 

@@ -178,10 +178,10 @@ Task<> Replayer::replayInTurn(const SubsystemPtr& subsystem, unsigned move) {
     if (wouldWipe(*subsystem)) {
         bus_.change(
             subsystem, Cause::Hold,
-            fmt::format("holds configuration from another store, and the one in {} has none for "
-                        "it; correct --data-dir, load its configuration, or empty it with: "
-                        "backplane replay {}",
-                        store_.folder().string(), subsystem->id));
+            {fmt::format("holds configuration from another store, and the one in {} has none for "
+                         "it; correct --data-dir, load its configuration, or empty it with: "
+                         "backplane replay {}",
+                         store_.folder().string(), subsystem->id)});
         co_return;
     }
     next.isForeign = false;
@@ -208,14 +208,15 @@ Task<> Replayer::replayInTurn(const SubsystemPtr& subsystem, unsigned move) {
     next.refusal = failure;
     if (failure)
         co_return bus_.change(subsystem, Cause::Refuse,
-                              "refused its replay: " + failure->describe());
+                              {"refused its replay", ": " + failure->describe(), failure->path});
     ++subsystem->replays;
     next.failures = 0;
     const auto& refused = subsystem->refused;
     if (refused.empty()) co_return bus_.change(subsystem, Cause::Verified);
-    bus_.change(subsystem, Cause::VerifiedInPart,
-                fmt::format("refused {} of its entries, such as {}: {}", refused.size(),
-                            refused[0].path, refused[0].reason));
+    bus_.change(
+        subsystem, Cause::VerifiedInPart,
+        {fmt::format("refused {} of its entries", refused.size()),
+         fmt::format(", such as {}: {}", refused[0].path, refused[0].reason), refused[0].path});
 }
 
 Task<> Replayer::replay(SubsystemPtr subsystem) {
@@ -234,7 +235,7 @@ Task<> Replayer::replay(SubsystemPtr subsystem) {
     } catch (...) {
         if (subsystem->epoch == epoch)
             bus_.change(subsystem, Cause::Doubt,
-                        "could not be replayed: " + currentErrors()[0].message);
+                        {"could not be replayed", ": " + currentErrors()[0].message});
     }
 }
 
@@ -270,8 +271,6 @@ Task<> Replayer::replayNow(SubsystemPtr subsystem) {
     subsystem->next.isFull = true;
     bus_.change(subsystem, Cause::Wish);
     while (subsystem->state() == SubsystemState::Replaying) co_await subsystem->changed.wait();
-    if (subsystem->stage != Stage::InSync)
-        throw base::Error("operation-failed", subsystem->lastError);
 }
 
 Task<bool> Replayer::verifyNow(SubsystemPtr subsystem) {
@@ -284,7 +283,7 @@ Task<bool> Replayer::verifyNow(SubsystemPtr subsystem) {
     }
     const bool agrees = co_await verify(subsystem);
     subsystem->next.isFull |= !agrees;
-    if (!agrees) bus_.change(subsystem, Cause::Doubt, "has not committed exactly its share");
+    if (!agrees) bus_.change(subsystem, Cause::Doubt, {"has not committed exactly its share"});
     co_return agrees;
 }
 

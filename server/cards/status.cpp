@@ -26,7 +26,7 @@ std::string registrationsXml(const ycontrol::Share& share) {
     return out;
 }
 
-std::string replayXml(const Subsystem& subsystem) {
+std::string replayXml(const Subsystem& subsystem, const Permissions& permissions) {
     const bool isReplaying =
         subsystem.stage == Stage::Replaying || subsystem.stage == Stage::Overtaken;
     if (const auto progress = isReplaying ? subsystem.link->progress() : std::nullopt) {
@@ -36,12 +36,14 @@ std::string replayXml(const Subsystem& subsystem) {
     }
     std::string out;
     if (subsystem.stage != Stage::Degraded) return out;
-    for (const auto& [path, reason] : subsystem.refused)
-        out += xmlElement("refused", xmlLeaf("path", path) + xmlLeaf("reason", reason));
+    for (const auto& [path, reason] : subsystem.refused) {
+        if (permissions.mayHear(path, *subsystem.share))
+            out += xmlElement("refused", xmlLeaf("path", path) + xmlLeaf("reason", reason));
+    }
     return out;
 }
 
-std::string entryXml(const Subsystem& subsystem) {
+std::string entryXml(const Subsystem& subsystem, const Permissions& permissions) {
     const auto optional = [](const char* name, const std::string& value) {
         return value.empty() ? "" : xmlLeaf(name, value);
     };
@@ -49,7 +51,7 @@ std::string entryXml(const Subsystem& subsystem) {
                       xmlLeaf("id", subsystem.id) + xmlLeaf("state", nameOf(subsystem.state())) +
                           xmlLeaf("since", base::formatTime(subsystem.since)) +
                           optional("address", subsystem.peer.address) +
-                          optional("last-error", subsystem.lastError) +
+                          optional("last-error", subsystem.lastErrorFor(permissions)) +
                           fmt::format("<required>{}</required><replays>{}</replays><timeouts>{}</"
                                       "timeouts><invalid-data>{}</invalid-data>"
                                       "<dropped-notifications>{}</"
@@ -57,7 +59,7 @@ std::string entryXml(const Subsystem& subsystem) {
                                       subsystem.isRequired, subsystem.replays, subsystem.timeouts,
                                       subsystem.invalidData, subsystem.droppedNotifications,
                                       subsystem.messagesSent) +
-                          replayXml(subsystem) + registrationsXml(*subsystem.share));
+                          replayXml(subsystem, permissions) + registrationsXml(*subsystem.share));
 }
 
 SubsystemPtr subsystemOf(const Bus& bus, const model::Node& action) {
@@ -69,8 +71,10 @@ SubsystemPtr subsystemOf(const Bus& bus, const model::Node& action) {
                       "there is no sub-agent " + base::inQuotes(id) + base::suggest(id, known));
 }
 
-Task<std::string> replay(Replayer& replayer, SubsystemPtr subsystem) {
+Task<std::string> replay(Replayer& replayer, SubsystemPtr subsystem, PermissionsPtr permissions) {
     co_await replayer.replayNow(subsystem);
+    if (subsystem->stage != Stage::InSync)
+        throw base::Error("operation-failed", subsystem->lastErrorFor(*permissions));
     co_return "";
 }
 
@@ -86,9 +90,10 @@ Task<std::string> forget(Registrar& registrar, SubsystemPtr subsystem) {
 
 }  // namespace
 
-void provideSubsystems(Builtins& builtins, Bus& bus, Registrar& registrar, Replayer& replayer) {
+void provideSubsystems(Builtins& builtins, AccessControl& access, Bus& bus, Registrar& registrar,
+                       Replayer& replayer) {
     builtins.providers["/backplane-subsystems:subsystems"] = [&](const model::Selection& selection,
-                                                                 const Client&) {
+                                                                 const Client& client) {
         std::string out;
         for (const auto& subsystem : bus.all()) {
             const auto wants = [&](const model::Selection& entry) {
@@ -96,13 +101,13 @@ void provideSubsystems(Builtins& builtins, Bus& bus, Registrar& registrar, Repla
                 return !keys || base::trim((*keys)[0]) == subsystem->id;
             };
             if (selection.whole || std::ranges::any_of(selection.children, wants))
-                out += entryXml(*subsystem);
+                out += entryXml(*subsystem, *access.of(client));
         }
         return out;
     };
     builtins.handlers["/backplane-subsystems:subsystems/subsystem/replay"] =
-        [&](const Client&, const model::Node& input) {
-            return replay(replayer, subsystemOf(bus, input));
+        [&](const Client& client, const model::Node& input) {
+            return replay(replayer, subsystemOf(bus, input), access.of(client));
         };
     builtins.handlers["/backplane-subsystems:subsystems/subsystem/verify"] =
         [&](const Client&, const model::Node& input) {

@@ -6,6 +6,7 @@
 namespace backplane::server {
 
 /// Adds /subsystems and its actions.
-void provideSubsystems(Builtins& builtins, Bus& bus, Registrar& registrar, Replayer& replayer);
+void provideSubsystems(Builtins& builtins, AccessControl& access, Bus& bus, Registrar& registrar,
+                       Replayer& replayer);
 
 }  // namespace backplane::server

@@ -130,7 +130,7 @@ void Locks::prune(const model::Tree& running) {
     }
 }
 
-std::string Locks::xml(Target target) const {
+std::string Locks::xml(Target target, const Permissions& permissions) const {
     const auto common = [](const Lock& lock) {
         return xmlLeaf("locked-by-session", std::to_string(lock.session)) +
                xmlLeaf("locked-time", base::formatTime(lock.since));
@@ -141,8 +141,11 @@ std::string Locks::xml(Target target) const {
     for (const auto& [id, lock] : partial_) {
         if (target != Target::Running) break;
         auto content = xmlLeaf("lock-id", std::to_string(id)) + common(lock);
-        for (const auto& select : lock.selects) content += select;
-        for (const auto& [text, path] : lock.nodes) content += xmlLeaf("locked-node", text);
+        bool readsAll = true;
+        for (const auto& [text, path] : lock.nodes)
+            permissions.canRead(path) ? void(content += xmlLeaf("locked-node", text))
+                                      : void(readsAll = false);
+        if (readsAll) content += base::join(lock.selects, "");
         out += base::xmlElement("partial-lock", content);
     }
     return out.empty() ? out : base::xmlElement("locks", out);

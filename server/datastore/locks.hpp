@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "server/access/permissions.hpp"
 #include "server/datastore/datastore.hpp"
 #include "server/datastore/turns.hpp"
 #include "server/runtime/client.hpp"
@@ -43,7 +44,7 @@ public:
     /// Takes deleted nodes out of their partial locks.
     void prune(const model::Tree& running);
     /// The <locks> container of RFC 6022, or nothing.
-    [[nodiscard]] std::string xml(Target target) const;
+    [[nodiscard]] std::string xml(Target target, const Permissions& permissions) const;
 
     Turns turns;
     std::optional<PendingCommit> pendingCommit;

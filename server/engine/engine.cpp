@@ -25,15 +25,17 @@ Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins&
       sessionWork_(runtime, options, store, datastore_, locks_, access_, audit_, events_, journal_,
                    commits_),
       reader_(runtime, options, store, datastore_, access_, bus_, builtins),
-      caller_(runtime.slices, datastore_, access_, audit_, bus_, builtins),
+      judge_(runtime.slices, datastore_, bus_, builtins, reader_),
+      caller_(runtime.slices, datastore_, access_, audit_, bus_, builtins, judge_),
+      cardEvents_(runtime, options, datastore_, events_, judge_),
       replayer_(runtime, store, datastore_, locks_, bus_, writer_),
-      registrar_(options, store, datastore_, catalog_, bus_, events_, replayer_),
+      registrar_(options, store, datastore_, catalog_, bus_, events_, cardEvents_, replayer_),
       loader_(runtime, options, store, datastore_, catalog_, locks_, access_, bus_, writer_,
               registrar_, builtins),
       history_(runtime, store, datastore_, access_, writer_, caller_, builtins) {
     datastore_.skippedLeafrefs = storedSkippedLeafrefs(store, schema());
     provideLibrary(builtins, options, datastore_);
-    provideSubsystems(builtins, bus_, registrar_, replayer_);
+    provideSubsystems(builtins, access_, bus_, registrar_, replayer_);
     builtins.providers["/ietf-netconf-acm:nacm"] = [this](const model::Selection&, const Client&) {
         return access_.stateXml();
     };

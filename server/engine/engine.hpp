@@ -74,7 +74,9 @@ private:
     ConfirmedCommits commits_;
     SessionWork sessionWork_;
     Reader reader_;
+    Judge judge_;
     Caller caller_;
+    CardEvents cardEvents_;
     Replayer replayer_;
     Registrar registrar_;
     ModuleLoader loader_;

@@ -20,16 +20,6 @@ bool carries(const std::string& stream, const std::string& eventsOf) {
     return stream == eventsOf || stream == defaultStream;
 }
 
-/// A config-change names data, so each of its edits is shown only to who may read that data.
-model::Visible visibleIn(const Node& event, const PermissionsPtr& permissions) {
-    if (permissions->isExempt() || event.schema().name != "netconf-config-change") return {};
-    return [permissions](const Node& node) {
-        const auto* target = node.schema().name == "edit" ? node.child("target") : nullptr;
-        return target == nullptr || permissions->canRead(model::Path::parse(
-                                        *node.schema().module->schema, target->value()));
-    };
-}
-
 /// Filters keep the schema nodes of the day they were made, so later ones are matched by name.
 model::Selection rebased(const model::Selection& old, const model::SchemaNode& node,
                          const model::Schema& schema) {
@@ -121,8 +111,11 @@ Events::EventPtr Events::ownEvent(std::string_view module, std::string_view name
     return event;
 }
 
-void Events::publish(std::string_view module, std::string_view name, std::string content) {
-    add(ownEvent(module, name, std::move(content)));
+void Events::publish(std::string_view module, std::string_view name, std::string content,
+                     Shows shows) {
+    auto event = ownEvent(module, name, std::move(content));
+    event->shows = std::move(shows);
+    add(std::move(event));
 }
 
 void Events::publish(model::NodePtr root, const Node& event, base::Time time, std::string stream,
@@ -195,7 +188,10 @@ void Events::offer(Event& event, const Subscriber& subscriber) {
                 ++access_.deniedNotifications;
                 return;
             }
-            print.visible = visibleIn(*event.node, permissions);
+            if (event.shows && !permissions->isExempt())
+                print.visible = [&event, permissions](const Node& node) {
+                    return event.shows(*permissions, node);
+                };
             held.reset();
             if (!passes(subscription.filter, *event.root, schema, print.visible)) return;
             held.emplace();

@@ -15,13 +15,16 @@ namespace backplane::server {
 class Events {
 public:
     using Handle = std::shared_ptr<void>;
+    /// Says whether a user may see a node of an event that speaks of data.
+    using Shows = std::function<bool(const Permissions&, const model::Node&)>;
 
     Events(Runtime& runtime, const Options& options, Datastore& datastore, AccessControl& access);
 
     /// False if there are too many streams already.
     bool declare(const std::string& stream);
     /// Publishes a notification of the server's own, whose content is XML.
-    void publish(std::string_view module, std::string_view name, std::string content);
+    void publish(std::string_view module, std::string_view name, std::string content,
+                 Shows shows = {});
     /// `root` holds a checked notification below its ancestors.
     void publish(model::NodePtr root, const model::Node& event, base::Time time, std::string stream,
                  std::size_t bytes);
@@ -46,6 +49,7 @@ private:
         std::string content{};  ///< Read into `root` only when a subscriber needs it.
         model::NodePtr root{};
         const model::Node* node = nullptr;
+        Shows shows{};
         bool isMarker = false;  ///< It tells of the subscription itself, and passes every filter.
     };
 

@@ -35,30 +35,44 @@ private:
     std::string name_;
 };
 
-void addSubsystems(Exposition& out, const std::vector<SubsystemPtr>& subsystems) {
+/// A figure is shown to whoever may read it in the datastore.
+using Readable = std::function<bool(const std::string& path)>;
+
+void addSubsystems(Exposition& out, const std::vector<SubsystemPtr>& all, const Readable& canRead) {
     const auto label = [](const SubsystemPtr& subsystem) {
         return "subsystem=\"" + subsystem->id + '"';
     };
+    const auto showing = [&](const char* leaf) {
+        auto shown = all;
+        std::erase_if(shown, [&](const SubsystemPtr& subsystem) {
+            return !canRead(fmt::format("/backplane-subsystems:subsystems/subsystem[id={}]/{}",
+                                        model::xpathLiteral(subsystem->id), leaf));
+        });
+        return shown;
+    };
     out.family("subsystem_state", "gauge", "1 for the state that the sub-agent is in.");
-    for (const auto& subsystem : subsystems) {
+    for (const auto& subsystem : showing("state")) {
         for (int state = 0; state <= int(SubsystemState::OutOfSync); ++state)
             out.sample(
                 int(int(subsystem->state()) == state),
                 fmt::format("{},state=\"{}\"", label(subsystem), nameOf(SubsystemState(state))));
     }
-    const auto counter = [&](const char* name, const char* help, std::uint64_t Subsystem::*count) {
+    const auto counter = [&](const char* name, const char* leaf, const char* help,
+                             std::uint64_t Subsystem::*count) {
         out.family(name, "counter", help);
-        for (const auto& subsystem : subsystems) out.sample((*subsystem).*count, label(subsystem));
+        for (const auto& subsystem : showing(leaf))
+            out.sample((*subsystem).*count, label(subsystem));
     };
-    counter("replays_total", "Replays that succeeded.", &Subsystem::replays);
-    counter("timeouts_total", "Requests that the sub-agent did not answer in time.",
+    counter("replays_total", "replays", "Replays that succeeded.", &Subsystem::replays);
+    counter("timeouts_total", "timeouts", "Requests that the sub-agent did not answer in time.",
             &Subsystem::timeouts);
-    counter("invalid_data_total", "Values that did not fit the schema.", &Subsystem::invalidData);
-    counter("dropped_notifications_total", "Notifications that were dropped.",
-            &Subsystem::droppedNotifications);
+    counter("invalid_data_total", "invalid-data", "Values that did not fit the schema.",
+            &Subsystem::invalidData);
+    counter("dropped_notifications_total", "dropped-notifications",
+            "Notifications that were dropped.", &Subsystem::droppedNotifications);
     out.family("phase_duration_seconds", "histogram",
                "A sub-agent's time for one phase, replays included.");
-    for (const auto& subsystem : subsystems) {
+    for (const auto& subsystem : showing("id")) {
         std::size_t index = 0;
         for (const char* phase : {"validate", "apply", "commit"})
             out.histogram(subsystem->phaseTimes.at(index++),
@@ -68,30 +82,33 @@ void addSubsystems(Exposition& out, const std::vector<SubsystemPtr>& subsystems)
 
 }  // namespace
 
-std::string metricsText(const Metrics& metrics, std::vector<SubsystemPtr> subsystems,
+std::string metricsText(const Metrics& metrics, const std::vector<SubsystemPtr>& subsystems,
                         const model::Schema& schema, const Permissions& permissions) {
+    const Readable canRead = [&](const std::string& path) {
+        return permissions.isExempt() || permissions.canRead(model::Path::parse(schema, path));
+    };
     Exposition out;
-    out.family("commits_total", "counter", "Writes to running.");
-    out.sample(metrics.commits.count, R"(result="committed")");
-    out.sample(metrics.failedCommits, R"(result="failed")");
-    out.family("commit_duration_seconds", "histogram",
-               "From the start of a transaction to its synced write.")
-        .histogram(metrics.commits);
-    out.family("netconf_sessions", "gauge", "Open NETCONF sessions.").sample(metrics.openSessions);
-    out.family("netconf_sessions_total", "counter", "NETCONF sessions that were opened.")
-        .sample(metrics.sessions);
+    if (canRead("/backplane-server:history/last-commit")) {
+        out.family("commits_total", "counter", "Writes to running.");
+        out.sample(metrics.commits.count, R"(result="committed")");
+        out.sample(metrics.failedCommits, R"(result="failed")");
+        out.family("commit_duration_seconds", "histogram",
+                   "From the start of a transaction to its synced write.")
+            .histogram(metrics.commits);
+    }
+    if (canRead("/ietf-netconf-monitoring:netconf-state/sessions"))
+        out.family("netconf_sessions", "gauge", "Open NETCONF sessions.")
+            .sample(metrics.openSessions);
+    if (canRead("/ietf-netconf-monitoring:netconf-state/statistics/in-sessions")) {
+        out.family("netconf_sessions_total", "counter", "NETCONF sessions that were opened.")
+            .sample(metrics.sessions);
+    }
     out.family("https_connections", "gauge", "Open HTTPS connections.")
         .sample(metrics.httpConnections);
     out.family("https_requests_total", "counter", "HTTPS requests, by status.");
     for (const auto& [status, count] : metrics.httpRequests)
         out.sample(count, fmt::format("code=\"{}\"", status));
-
-    auto entry = model::Path::parse(schema, "/backplane-subsystems:subsystems/subsystem");
-    std::erase_if(subsystems, [&](const SubsystemPtr& subsystem) {
-        entry.steps.back().keys = {subsystem->id};
-        return !permissions.canRead(entry);
-    });
-    addSubsystems(out, subsystems);
+    addSubsystems(out, subsystems, canRead);
     return std::move(out.text);
 }
 

@@ -6,7 +6,8 @@
 namespace backplane::server {
 
 /// In Prometheus's text format, less the sub-agents that the user may not read.
-[[nodiscard]] std::string metricsText(const Metrics& metrics, std::vector<SubsystemPtr> subsystems,
+[[nodiscard]] std::string metricsText(const Metrics& metrics,
+                                      const std::vector<SubsystemPtr>& subsystems,
                                       const model::Schema& schema, const Permissions& permissions);
 
 }  // namespace backplane::server

@@ -33,18 +33,18 @@ std::string schemasXml(const model::Schema& schema) {
     return out;
 }
 
-std::string netconfState(const Sessions& sessions) {
+std::string netconfState(const Sessions& sessions, const Client& client) {
     std::string capabilities;
     for (const auto& capability : sessions.capabilities)
         capabilities += xmlLeaf("capability", capability);
     std::string datastores;
     for (const auto target : datastoresOf(sessions.options)) {
-        datastores +=
-            xmlElement("datastore",
-                       xmlLeaf("name", nameOf(target)) + sessions.sessionService.locksXml(target) +
-                           xmlElement("last-modified",
-                                      base::formatTime(sessions.service.versionOf(target).modified),
-                                      "http://netconfcentral.org/ns/yuma-time-filter"));
+        datastores += xmlElement(
+            "datastore",
+            xmlLeaf("name", nameOf(target)) + sessions.sessionService.locksXml(target, client) +
+                xmlElement("last-modified",
+                           base::formatTime(sessions.service.versionOf(target).modified),
+                           "http://netconfcentral.org/ns/yuma-time-filter"));
     }
     std::string open;
     for (const auto& [id, session] : sessions.live) {
@@ -115,7 +115,9 @@ std::vector<std::string> capabilitiesOf(const Options& options, const model::Sch
 void provideMonitoring(Builtins& builtins, Sessions& sessions) {
     using model::Selection;
     builtins.providers["/ietf-netconf-monitoring:netconf-state"] =
-        [&sessions](const Selection&, const Client&) { return netconfState(sessions); };
+        [&sessions](const Selection&, const Client& client) {
+            return netconfState(sessions, client);
+        };
     builtins.providers["/nc-notifications:netconf"] = [&sessions](const Selection&, const Client&) {
         return streamsXml(sessions.service);
     };

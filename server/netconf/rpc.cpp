@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 
+#include "model/edit/directions.hpp"
 #include "model/tree/bind.hpp"
 
 namespace backplane::server {
@@ -50,7 +51,36 @@ std::vector<std::string> namesOf(const std::vector<const model::SchemaNode*>& no
     return names;
 }
 
+/// Holds a parameter, and those inside it, to their types. Which of them go together is for the
+/// operation to say.
+void checkType(const model::SchemaNode& schema, const Element& given) {
+    model::refuseOperations(given);
+    if (schema.kind == model::Kind::Any) return;
+    const auto refuse = [&](const char* tag, const std::string& cause) {
+        throw badParameter(tag, given.name(), fmt::format("{}: {}", given.name(), cause));
+    };
+    if (!schema.isTerminal()) {
+        if (!base::trim(given.text()).empty())
+            refuse("bad-element", "it takes an element, not text");
+        for (const auto& child : given.children()) {
+            const auto* known = schema.child(nullptr, child.name());
+            if (known != nullptr && known->isData()) checkType(*known, child);
+        }
+        return;
+    }
+    if (given.first != nullptr) refuse("bad-element", "it takes no elements");
+    try {
+        std::ignore = model::parseValue(schema, given.text(), &given);
+    } catch (const Error& error) {
+        // RFC 5277 section 2.1.1 has its own tag for a bad time. Clients write the format of
+        // get-schema with any prefix or none, and that operation judges it by its name.
+        if (schema.name != "format")
+            refuse(schema.name.ends_with("Time") ? "bad-element" : "invalid-value", error.message);
+    }
+}
+
 void checkParameters(const Rpc& rpc) {
+    model::refuseOperations(rpc.operation);
     for (const auto& given : rpc.operation.children()) {
         if (given.name() == "list-pagination" &&
             rpc.schema->child(nullptr, "with-defaults") != nullptr &&
@@ -66,6 +96,7 @@ void checkParameters(const Rpc& rpc) {
         }
         if (!known->isMultiple() && rpc.find(given.name()) != &given)
             throw badParameter("bad-element", given.name(), known->name + " is given twice");
+        checkType(*known, given);
     }
 }
 

@@ -207,6 +207,10 @@ void Conversation::takeSiblings(Node& parent, const ycontrol::GetResult& result)
     model::bindChildren(given, *result.one.values.element, report_);
     keepOneCase(given, given.schema(), result.activeCase);
     prune(given);
+    for (const auto* branch : target.members) {
+        if (model::hasWrittenNodes(given, *branch))
+            fetch_.settler.setActiveCase(parent, target, branch->name);
+    }
     for (const auto* child : target.kind == Kind::Choice ? target.children : std::vector{&target}) {
         const bool isFirst = !Graft::hasReported(parent, *child);
         while (auto* node = child->isKey ? nullptr : given.first(*child)) {
@@ -228,8 +232,11 @@ model::NodePtr Conversation::bindEntry(const Node& parent, const ycontrol::GetEn
     try {
         auto node = entryFrom(parent, *batch_.target, entry);
         if (last != nullptr) *last = node->keys();
+        // A callback may ignore the keys, and another question may be about this entry.
+        if (!batch_.step.matches(*node)) return nullptr;
         if (entry.values) model::bindChildren(*node, *entry.values.element, report_);
         prune(*node);
+        fetch_.settler.settleLate(*node);
         if (mayReport(*node)) return node;
     } catch (const Error& error) {
         report_(error);
@@ -247,6 +254,8 @@ void Conversation::take(const Parent& keys, const ycontrol::GetResult& result,
                         std::optional<model::Keys>& last) {
     const auto& target = *batch_.target;
     const bool hasOne = result.one.keys || result.one.values;
+    if (target.kind == Kind::Choice && !result.activeCase.empty())
+        fetch_.settler.setActiveCase(parentNode(keys), target, result.activeCase);
     if (!hasOne && result.entries.empty()) return;
     auto& parent = parentNode(keys);
     if (target.isTerminal() || target.kind == Kind::Choice) {

@@ -6,6 +6,7 @@
 #include "base/log.hpp"
 #include "model/tree/bind.hpp"
 #include "server/datastore/stored_states.hpp"
+#include "server/reads/applied.hpp"
 #include "server/reads/presenter.hpp"
 #include "server/reads/state_queries.hpp"
 
@@ -49,17 +50,25 @@ Task<> Reader::readConfig(const Read& request, model::PrintOptions options, cons
 Task<> Reader::readState(const Read& request, model::PrintOptions options, const Printer& print) {
     const auto seen = datastore_.draft();
     Graft graft(seen.draft->changes);
+    if (!rules_ || rules_->schema != seen.tree->schema)
+        rules_ = std::make_shared<StateRules>(seen.tree->schema);
+    const auto rules = rules_;
+    const bool isOperational = request.state == Read::State::Operational;
+    StateSettler settler(*rules, graft, isOperational);
+    Applied applied(graft);
     if (request.withOrigin || !request.origins.empty())
-        options.origin = [&](const Node& node) { return graft.originOf(node); };
-    if (request.onlyConfig) {
-        options.visible = [visible = options.visible](const Node& node) {
-            return node.schema().config && (!visible || visible(node));
+        options.origin = [&](const Node& node) { return graft.originOf(node, applied.has(node)); };
+    if (isOperational || request.onlyConfig) {
+        options.visible = [&, visible = options.visible](const Node& node) {
+            return (node.schema().config || !request.onlyConfig) && (!visible || visible(node)) &&
+                   (!isOperational || applied.shows(node));
         };
     }
     model::FilterBudget budget(options_.maxXPathSteps);
     Presenter presenter(request, *seen.tree, std::move(options), budget, options_.maxXPathSteps);
     std::optional<Selection> paged;
     if (request.page) {
+        if (isOperational) applied.follow(bus_);
         const auto isReported = [this](const model::SchemaNode& node) {
             return std::ranges::any_of(bus_.all(), [&](const SubsystemPtr& subsystem) {
                 return subsystem->share->getters.contains(&node);
@@ -67,9 +76,10 @@ Task<> Reader::readState(const Read& request, model::PrintOptions options, const
         };
         co_await runtime_.slices.run(seen.view(), [&] { paged = presenter.narrowed(isReported); });
     }
-    StateFetch fetch{runtime_, options_, bus_, request, seen, graft, budget};
+    StateFetch fetch{runtime_, options_, bus_, request, seen, graft, settler, budget};
     StateQueries queries(fetch);
-    co_await queries.run(paged ? *paged : presenter.selection);
+    co_await queries.run(paged ? *paged : presenter.selection, *rules);
+    if (isOperational) applied.follow(bus_);
     if (datastore_.schemaPtr() != seen.tree->schema)
         throw base::Error("operation-failed", "the modules changed during this read; try again");
     const auto own = ownState(request.client, presenter.selection);
@@ -95,11 +105,17 @@ Task<> Reader::read(Read request, Printer print) {
     }
     auto options = request.print;
     options.hidePasswords = true;
-    options.visible = access_.of(request.client)->visible();
+    const auto permissions = access_.of(request.client);
+    options.visible = permissions->visible();
     auto reading = request.state == Read::State::None
                        ? readConfig(request, std::move(options), print)
                        : readState(request, std::move(options), print);
-    co_await reading;
+    try {
+        co_await reading;
+    } catch (base::Error& error) {
+        permissions->redact(error);
+        throw;
+    }
 }
 
 }  // namespace backplane::server

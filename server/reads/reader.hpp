@@ -3,7 +3,7 @@
 #include "server/access/permissions.hpp"
 #include "server/bus/bus.hpp"
 #include "server/datastore/datastore.hpp"
-#include "server/reads/graft.hpp"
+#include "server/reads/state_rules.hpp"
 #include "server/runtime/runtime.hpp"
 #include "server/service/builtins.hpp"
 #include "server/service/read.hpp"
@@ -40,6 +40,7 @@ private:
     AccessControl& access_;
     Bus& bus_;
     Builtins& builtins_;
+    std::shared_ptr<StateRules> rules_;  ///< Of the schema that was last read.
 };
 
 }  // namespace backplane::server

@@ -2,7 +2,7 @@
 
 #include "server/bus/bus.hpp"
 #include "server/datastore/versions.hpp"
-#include "server/reads/graft.hpp"
+#include "server/reads/state_settler.hpp"
 #include "server/service/read.hpp"
 
 // Asks sub-agents for state. A node whose parent entries come from another get callback must wait
@@ -24,6 +24,7 @@ struct StateFetch {
     const Read& request;
     const Snapshot& snapshot;
     Graft& graft;
+    StateSettler& settler;
     model::FilterBudget& budget;
     std::vector<Source> sources{};
     std::size_t entries = 0;

@@ -74,6 +74,11 @@ private:
                });
     }
 
+    [[nodiscard]] bool isWithinDepth(const Wanted& wanted) const {
+        fetch_.settler.isCutShort |= wanted.level > depth_;
+        return wanted.level <= depth_;
+    }
+
     /// A container at the last level is shown only if it holds something.
     [[nodiscard]] bool isLastAndMayBeEmpty(const SchemaNode& schema, const Node* parent,
                                            const Wanted& wanted) const {
@@ -93,14 +98,14 @@ private:
             if (child->kind == Kind::Choice) {
                 const auto isNeeded = [&](const SchemaNode* member) {
                     const auto inner = wanted.below(*member);
-                    return inner.level <= depth_ && needs(*member, inner);
+                    return needs(*member, inner) && isWithinDepth(inner);
                 };
                 if (gettersAbove == round_ && std::ranges::any_of(child->children, isNeeded))
                     ask(*child, {true}, node, owners);
                 continue;
             }
             auto inner = wanted.below(*child);
-            if (inner.level > depth_ || !needs(*child, inner)) continue;
+            if (!needs(*child, inner) || !isWithinDepth(inner)) continue;
             if (isLastAndMayBeEmpty(*child, node, inner)) inner = {true};
             const bool isGetter = getters_.contains(child);
             if (isGetter && gettersAbove == round_) ask(*child, inner, node, owners);
@@ -178,16 +183,36 @@ private:
         return entries;
     }
 
+    /// The parts to ask about, of which no two take one entry: its lists without keys would come
+    /// twice. Null asks for everything.
+    std::vector<const Selection*> questionsFor(const Wanted& wanted) {
+        if (wanted.whole) return {nullptr};
+        if (wanted.parts.size() == 1) return wanted.parts;
+        std::vector<const Selection*> parts;
+        std::map<model::Keys, std::size_t> places;
+        for (const auto* part : wanted.parts) {
+            const auto keys = part->fixedKeys();
+            if (!keys ||
+                std::ranges::any_of(*keys, [](const auto& key) { return base::trim(key) != key; }))
+                return {nullptr};
+            const auto [place, isNew] = places.try_emplace(*keys, parts.size());
+            if (isNew) {
+                parts.push_back(part);
+                continue;
+            }
+            auto& whole =
+                wholeEntries_.try_emplace({part->schema, *keys}, Selection{part->schema, true})
+                    .first->second;
+            for (auto i = whole.matches.size(); i < keys->size(); ++i)
+                whole.matches.emplace_back(part->schema->keys[i], (*keys)[i]);
+            parts[place->second] = &whole;
+        }
+        return parts;
+    }
+
     void ask(const SchemaNode& target, const Wanted& wanted, const Node* parent,
              const Owners& owners) {
-        const bool byKey =
-            !wanted.whole && std::ranges::all_of(wanted.parts, [](const Selection* part) {
-                return part->fixedKeys().has_value();
-            });
-        const auto parts = wanted.whole || (wanted.parts.size() > 1 && !byKey)
-                               ? std::vector<const Selection*>{nullptr}
-                               : wanted.parts;
-        for (const auto* part : parts) {
+        for (const auto* part : questionsFor(wanted)) {
             for (const auto& owner : owners) {
                 if (!owner->share->getters.contains(&target) ||
                     !mayOwn(*owner, target, parent, part))
@@ -224,6 +249,7 @@ private:
         batch.step.keys.resize(target.keys.size());
         if (part != nullptr && !target.isTerminal()) {
             for (const auto& [leaf, text] : part->matches) {
+                if (leaf->kind == Kind::Any) continue;
                 const auto value = model::tryParseValue(*leaf, text);
                 if (!value) return SIZE_MAX;
                 // The filter takes padding as optional, which a sub-agent would not.
@@ -231,7 +257,8 @@ private:
                 if (leaf->isKey)
                     batch.step.keys[std::size_t(std::ranges::find(target.keys, leaf) -
                                                 target.keys.begin())] = text;
-                if (!leaf->isKey && leaf->state)
+                // A card that leaves a default out would take that for a mismatch.
+                if (!leaf->isKey && leaf->state && leaf->defaults.empty())
                     model::printXml(batch.matches, Node(*leaf, nullptr, *value), nullptr, {});
             }
             const Wanted wanted{false, {part}};
@@ -263,6 +290,7 @@ private:
     std::unordered_map<const SchemaNode*, std::vector<const SchemaNode*>>
         routes_;  ///< Children that lead to a getter.
     std::map<std::tuple<const Source*, const SchemaNode*, const Selection*>, std::size_t> indexes_;
+    std::map<std::pair<const SchemaNode*, model::Keys>, Selection> wholeEntries_;
     ycontrol::Strings keys_;
 };
 

@@ -89,12 +89,19 @@ Task<> StateQueries::gatherTails() {
     co_await fetch_.runtime.tasks.all(std::move(tasks));
 }
 
-Task<> StateQueries::run(const model::Selection& selection) {
+Task<> StateQueries::run(const model::Selection& wanted, StateRules& rules) {
+    auto& settler = fetch_.settler;
     for (const auto& subsystem : fetch_.bus.all()) {
-        if (subsystem->isLive() && !subsystem->share->getters.empty())
-            fetch_.sources.push_back({subsystem, subsystem->share});
+        const auto& getters = subsystem->share->getters;
+        settler.getters.insert(getters.begin(), getters.end());
+        if (!subsystem->isLive() || getters.empty()) continue;
+        fetch_.sources.push_back({subsystem, subsystem->share});
+        settler.asked.insert(getters.begin(), getters.end());
     }
-    for (unsigned round = 0, rounds = 1; round < rounds && !fetch_.sources.empty(); ++round) {
+    if (fetch_.sources.empty()) co_return;
+    model::Selection selection;
+    co_await fetch_.runtime.slices.run({}, [&] { rules.widen(selection = wanted); });
+    for (unsigned round = 0, rounds = 1; round < rounds; ++round) {
         const auto known = batches_.size();
         co_await fetch_.runtime.slices.run(fetch_.snapshot.view(), [&] {
             rounds = planQueries(fetch_, selection, round, batches_);
@@ -105,6 +112,13 @@ Task<> StateQueries::run(const model::Selection& selection) {
         co_await fetch_.runtime.tasks.all(std::move(tasks));
         co_await gatherTails();
     }
+    co_await fetch_.runtime.slices.run(fetch_.snapshot.view(), [&] {
+        // A parent that is taken out could no longer be found.
+        for (auto& tail : tails_) std::ignore = tail.parent();
+        settler.settleAll(fetch_.snapshot.tree->root);
+        tails_.remove_if(
+            [&](ListTail& tail) { return settler.hasRuledOut(tail.parent(), tail.list()); });
+    });
 }
 
 }  // namespace backplane::server

@@ -14,7 +14,7 @@ public:
 
     /// A sub-agent that disconnects meanwhile is left out; one that is there and does not answer
     /// fails the read.
-    Task<> run(const model::Selection& selection);
+    Task<> run(const model::Selection& wanted, StateRules& rules);
 
     [[nodiscard]] std::list<ListTail>& tails() { return tails_; }
 

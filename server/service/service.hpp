@@ -1,5 +1,6 @@
 #pragma once
 
+#include "model/validation/message.hpp"
 #include "server/access/permissions.hpp"
 #include "server/runtime/task.hpp"
 #include "server/service/read.hpp"
@@ -7,11 +8,7 @@
 
 namespace backplane::server {
 
-/// An operation's input or output, or a notification, below the ancestors that name its place.
-struct Standalone {
-    model::NodePtr root;
-    model::Node* node;
-};
+using model::Standalone;
 
 /// How a protocol reads, writes, calls and subscribes. Each call runs on the loop's thread, applies
 /// the client's access rights, and throws an Error or Errors that are fit for that client's eyes.

@@ -23,7 +23,7 @@ public:
     virtual Task<PartialLock> lockNodes(Client client, const model::Element* selects) = 0;
     virtual void unlockNodes(const Client& client, std::uint32_t id) = 0;
     /// The <locks> container of RFC 6022, or nothing.
-    [[nodiscard]] virtual std::string locksXml(Target target) const = 0;
+    [[nodiscard]] virtual std::string locksXml(Target target, const Client& client) const = 0;
 
     virtual Task<> discardChanges(Client client) = 0;
     virtual Task<> cancelCommit(Client client, std::optional<std::string> persistId) = 0;

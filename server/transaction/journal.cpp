@@ -104,7 +104,13 @@ void Journal::publishChange(const Client& client, const char* datastore,
         content += xmlElement(
             "edit", (path != "/" ? xmlLeaf("target", path) : "") + xmlLeaf("operation", operation));
     }
-    events_.publish("ietf-netconf-notifications", "netconf-config-change", std::move(content));
+    const auto shows = [](const Permissions& permissions, const model::Node& node) {
+        const auto* target = node.schema().name == "edit" ? node.child("target") : nullptr;
+        return target == nullptr || permissions.canRead(model::Path::parse(
+                                        *node.schema().module->schema, target->value()));
+    };
+    events_.publish("ietf-netconf-notifications", "netconf-config-change", std::move(content),
+                    shows);
 }
 
 void Journal::announceCommit(const Client& client, std::int64_t id,

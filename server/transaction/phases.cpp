@@ -67,7 +67,7 @@ void Phases::ask(Member& member, ycontrol::Body body, std::string what) {
         member.answer.emplace(bus_.loop())
             .set({Answer::Outcome::Lost,
                   Error("operation-failed",
-                        fmt::format("{}, before {}", member.subsystem->lastError, what))});
+                        fmt::format("{}, before {}", member.subsystem->lastError.summary, what))});
     }
 }
 
@@ -88,7 +88,7 @@ void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
         const auto reason = fits ? "added an edit outside a Set Hook or Post Set Hook"
                                  : fmt::format("gave the wrong answer {}", nameOf(message.body));
         answer.error.emplace("operation-failed", member.subsystem->id + " " + reason);
-        if (member.isWithUs()) bus_.change(member.subsystem, Cause::Doubt, reason);
+        if (member.isWithUs()) bus_.change(member.subsystem, Cause::Doubt, {reason});
     }
     if (response != nullptr && response->ours && response->ours->next && member.isWithUs()) {
         const auto next = *response->ours->next;
@@ -117,7 +117,7 @@ void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
             "rollback-failed",
             member.subsystem->id + " could not undo its own work, and will be replayed");
         member.subsystem->next.isFull = true;
-        bus_.change(member.subsystem, Cause::Doubt, "could not undo its own work");
+        bus_.change(member.subsystem, Cause::Doubt, {"could not undo its own work"});
     }
     if (addsEdits && added != nullptr && !answer.error)
         added->emplace_back(member.subsystem->id, std::move(answer));
@@ -298,12 +298,13 @@ Task<std::vector<Error>> Phases::undo(Planner reversePlanner) {
     co_await runSteps(asked, Progress::None);
     for (const auto& member : asked) {
         if (!member.refusal) continue;
-        undoErrors_.emplace_back("rollback-failed",
-                                 member.refusal->message + "; it will be replayed");
+        undoErrors_
+            .emplace_back("rollback-failed", member.refusal->message + "; it will be replayed")
+            .path = member.refusal->path;
         member.subsystem->next.isFull = true;
         if (member.isWithUs())
             bus_.change(member.subsystem, Cause::Doubt,
-                        "failed to undo: " + member.refusal->message);
+                        {"failed to undo", ": " + member.refusal->message, member.refusal->path});
     }
     try {
         if (hasApplied_) co_await complete("rollback");

@@ -34,7 +34,9 @@ public:
     void unlockNodes(const Client& client, std::uint32_t id) override {
         locks_.unlockNodes(client.sessionId, id);
     }
-    [[nodiscard]] std::string locksXml(Target target) const override { return locks_.xml(target); }
+    [[nodiscard]] std::string locksXml(Target target, const Client& client) const override {
+        return locks_.xml(target, *access_.of(client));
+    }
     Task<> cancelCommit(Client client, std::optional<std::string> persistId) override {
         return commits_.cancel(std::move(client), std::move(persistId));
     }

@@ -67,7 +67,14 @@ Task<> Writer::Transaction::tryOnRequiredCards() {
         message.validate = message.loadConfig = true;
         Phases trial(writer_.bus_, datastore_.schema(), std::move(message));
         Phases::Planner load = [this](const Subsystem& card) { return planTrial(card); };
-        co_await tryShare(trial, subsystem, std::move(load));
+        try {
+            co_await tryShare(trial, subsystem, std::move(load));
+        } catch (const base::Error& error) {
+            // The card was shown its whole share, and not only this edit.
+            if (permissions_->mayHear(error.path, *subsystem->share)) throw;
+            throw base::Error(error.tag,
+                              subsystem->id + " is required, and would still be out of sync");
+        }
     }
 }
 

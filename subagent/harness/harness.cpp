@@ -6,7 +6,7 @@
 #include "model/edit/settle.hpp"
 #include "model/tree/bind.hpp"
 #include "model/tree/print.hpp"
-#include "model/validation/validator.hpp"
+#include "model/validation/message.hpp"
 #include "subagent/harness/rig.hpp"
 #include "subagent/sdk/json_xml.hpp"
 #include "subagent/sdk/libraries.hpp"
@@ -31,16 +31,20 @@ void requireOneCaseBelow(const Node& node) {
     model::forEachChild(node, requireOneCaseBelow);
 }
 
-/// Checks an operation's or a notification's content, and hands it to `use` with its defaults.
-template <class Use>
-auto withContent(const model::Tree& tree, const model::Path& path, const model::Element* content,
-                 const Use& use) {
-    path.requireComplete();
-    const auto root = tree.root.clone(nullptr);
-    Node node(*path.target(), &path.parent().ensure(*root));
-    if (content != nullptr) model::bindChildren(node, *content);
-    model::checkOperation(node, node);
-    return use(node);
+/// Checks the content of an operation or a notification as the server does, and adds its defaults.
+model::Standalone checked(Rig& rig, const model::Path& path, const model::Element* content) {
+    model::Surroundings around;
+    around.isUnknown = [&](const model::SchemaNode& node) {
+        return node.state && !rig.share().reports(node);
+    };
+    const auto root = rig.tree.root.clone(nullptr);
+    if (path.target()->kind == model::Kind::Notification) {
+        around.reach = model::Surroundings::Reach::Content;
+    } else {
+        for (const auto& needed : model::Message(*root, path, {content}, around).needs())
+            addState(rig, *root, needed);
+    }
+    return model::Message(*root, path, {content}, around).check();
 }
 
 }  // namespace
@@ -112,16 +116,15 @@ Json Harness::call(const std::string& path, const Json& input) {
             throw Error(path + " is not an rpc or an action");
         const auto given =
             model::Document::fromXmlFragment(membersAsXml(*tree.schema, *target, input));
-        const auto answer = withContent(tree, parsed, &given.root(), [&](const Node& checked) {
-            ycontrol::ActionRequest request{
-                state_->newCaller(), target->prefixedPath(), {ycontrol::keysXml(checked)}};
-            model::printXmlChildren(request.input.xml, checked,
-                                    {.defaults = model::Defaults::ReportAll, .withMarks = true});
-            return state_->exchange(std::move(request));
-        });
+        const auto arguments = checked(*state_, parsed, &given.root());
+        ycontrol::ActionRequest request{
+            state_->newCaller(), target->prefixedPath(), {ycontrol::keysXml(*arguments.node)}};
+        model::printXmlChildren(request.input.xml, *arguments.node,
+                                {.defaults = model::Defaults::ReportAll, .withMarks = true});
+        const auto answer = state_->exchange(std::move(request));
         parsed.steps.back().schema = target->output;
-        return withContent(tree, parsed, answer.as<ycontrol::ActionResponse>()->output.element,
-                           jsonOf);
+        return jsonOf(
+            *checked(*state_, parsed, answer.as<ycontrol::ActionResponse>()->output.element).node);
     });
 }
 
@@ -136,7 +139,7 @@ std::vector<Harness::Event> Harness::takeEvents() {
                 event.path.empty() ? fmt::format("/{}:{}", event.module, event.name) : event.path);
             const auto path = ycontrol::pathFromKeys(target, event.keys);
             events.push_back({path.text(), event.stream,
-                              withContent(state_->tree, path, event.content.element, jsonOf)});
+                              jsonOf(*checked(*state_, path, event.content.element).node)});
         }
         return events;
     });

@@ -198,6 +198,10 @@ bool Share::takesEditsOf(const SchemaNode& node) const {
     return editRoutes.contains(&node);
 }
 
+bool Share::reports(const SchemaNode& node) const {
+    return getters.contains(&node) || (node.owner != nullptr && reports(*node.owner));
+}
+
 const EditStyle* Share::styleOf(const SchemaNode& node) const {
     const auto found = edits.find(&node);
     return found != edits.end() ? &found->second : nullptr;

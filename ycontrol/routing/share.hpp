@@ -46,6 +46,8 @@ struct Share {
     }
     /// True if an edit callback lies at, above or below the node.
     [[nodiscard]] bool takesEditsOf(const model::SchemaNode& node) const;
+    /// True if a get callback lies at or above the node.
+    [[nodiscard]] bool reports(const model::SchemaNode& node) const;
     [[nodiscard]] const EditStyle* styleOf(const model::SchemaNode& node) const;
 
     std::unordered_map<const model::SchemaNode*, EditStyle> edits;
