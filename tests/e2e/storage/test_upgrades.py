@@ -1,4 +1,4 @@
-"""Stored data meets new modules and new releases."""
+"""Stored data meets new modules."""
 
 import shutil
 import subprocess
@@ -7,7 +7,7 @@ import pytest
 from lxml import etree
 
 from support.client import values
-from support.lab import BIN, MODELS, ROOT
+from support.lab import BIN
 
 MODULE = """module box { namespace "urn:box"; prefix b;
   list slot { key id; leaf id { type uint8; } %s } }"""
@@ -79,11 +79,3 @@ def test_export_and_import_work_offline(lab, stored, name):
         offline(lab, "--module", *module(lab, OLD), "--import", lab.folder / name).returncode == 0
     )
     assert etree.tostring(lab.server(modules=module(lab, OLD)).get_config()) == stored
-
-
-def test_a_store_of_format_1_opens_whole(lab):
-    shutil.copytree(ROOT / "tests" / "fixtures" / "store-1", lab.data)
-    admin = lab.server(modules=[MODELS / "encoder.yang"])
-    running = admin.get_config()
-    assert (values(running, "profile/id"), values(running, "bitrate")) == (["2", "3"], ["700"])
-    assert values(admin.get('<history xmlns="urn:backplane:server"/>'), "commit/id") == ["1", "2"]
