@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "base/text.hpp"
+#include "model/edit/legacy.hpp"
 #include "model/schema/password_hash.hpp"
 #include "model/tree/bind.hpp"
 
@@ -91,6 +92,10 @@ NodePtr Editor::identifyPassword(const Node& parent, const SchemaNode& schema,
     auto named = bindIdentity(parent, schema, element);
     try {
         if (!isClearText(schema, named->value())) return named;
+        for (const auto& entry : parent.all(schema)) {
+            if (schema.isMultiple() && isHashOf(entry.value(), named->value()))
+                return std::make_unique<Node>(schema, &parent, entry.typedValue());
+        }
         return std::make_unique<Node>(
             schema, &parent,
             hashPassword(schema, named->value(), stored != nullptr ? stored->text : ""));
@@ -107,15 +112,22 @@ void Editor::checkValues(const Node& named) {
         throw Error("invalid-value", schema.name + " names its entry, so it takes only a hash")
             .at(pathOf(*named.parent()->parent(), *schema.parent));
     }
-    const auto& keeps = changes_.tree().schema->legacy.keeps;
-    if (!keeps || schema.types.empty() || schema.anyString || !keeps(named.value()) ||
-        std::ranges::any_of(schema.types, [](const auto& type) { return type.leafref != nullptr; }))
-        return;
+    if (options_.takesLegacy) return;
+    const auto* twin = keptTwinOf(named);
+    const bool isReference =
+        hasPrefixes(named.valueKind()) ||
+        std::ranges::any_of(schema.types, [](const auto& type) { return type.leafref != nullptr; });
+    if (twin == nullptr && (isReference || !isLegacy(named))) return;
     const auto path = Path::of(named);
     changes_.seek(start_);
     const auto* stored = path.find(changes_.tree().root);
     changes_.seek(changes_.size());
     if (stored != nullptr && stored->value() == named.value()) return;
+    if (twin != nullptr) {
+        throw Error("data-exists", "an earlier release stored this entry as " + shownPathOf(*twin) +
+                                       "; name it so, or delete it first")
+            .at(path.text());
+    }
     throw Error("invalid-value",
                 fmt::format("{} stays only where an earlier release stored it; {}",
                             base::inQuotes(named.value()),

@@ -25,6 +25,8 @@ struct EditOptions {
     bool refusesAttributes = false;
     /// The data is a whole configuration, as of copy-config: it takes the place of all there is.
     bool isWhole = false;
+    /// A value that the schema's Legacy keeps may stand anywhere, as the tree starts empty.
+    bool takesLegacy = false;
 };
 
 /// Applies edits (RFC 6241 section 7.2, RFC 7950 section 7) to a tree, through a change set.

@@ -9,6 +9,7 @@
 
 #include "base/text.hpp"
 #include "model/edit/editor.hpp"
+#include "model/edit/legacy.hpp"
 #include "model/tree/path.hpp"
 
 namespace backplane::model {
@@ -135,7 +136,7 @@ private:
         const auto* condition =
             isChosen ? falseCondition(tree_.index.contextAt(parent), child) : nullptr;
         if ((isChosen && condition == nullptr) == (first != nullptr)) return;
-        if (isExplicit && spares_ && spares_(*first)) return;
+        if (isExplicit && (isExcused(*first) || (spares_ && spares_(*first)))) return;
         if (!child.conditions.empty() && ++flips_[{&parent, &child}] > maxFlips) {
             throw base::Error(
                 "operation-failed",

@@ -99,6 +99,7 @@ private:
     SchemaNode& create(const lysc_node& source, SchemaNode& owner, SchemaNode& parent) {
         auto& node = *owner.owned.emplace_back(std::make_unique<SchemaNode>());
         node.kind = kindOf(source);
+        node.isAnyxml = source.nodetype == LYS_ANYXML;
         node.name = source.name;
         node.description = orEmpty(source.dsc);
         node.module = schema_.module(source.module->name);

@@ -32,12 +32,12 @@ using Rule = const char* (*)(std::string& text, const Legacy& legacy);
 
 const char* lowerCase(std::string& text, const Legacy& legacy) {
     auto lower = base::lowerCase(text);
-    if (lower != text && !(legacy.keeps && legacy.keeps(text))) text = std::move(lower);
+    if (lower != text && !legacy.takes(text)) text = std::move(lower);
     return nullptr;
 }
 
 const char* realDate(std::string& text, const Legacy& legacy) {
-    return base::isRealDate(text) || (legacy.keeps && legacy.keeps(text))
+    return base::isRealDate(text) || legacy.takes(text)
                ? nullptr
                : "is not a date that exists, in the form of RFC 3339";
 }

@@ -26,6 +26,14 @@ std::string hashed(const std::string& password, const char* setting) {
 
 }  // namespace
 
+bool isHashOf(std::string_view hash, std::string_view clearText) {
+    // A client chose the rounds of a stored hash, and they can take an hour.
+    return std::ranges::any_of(
+               methods, [&](const auto& method) { return hash.starts_with(method.first); }) &&
+           hash.find("rounds=") == std::string_view::npos &&
+           hashed(std::string(clearText.substr(3)), std::string(hash).c_str()) == hash;
+}
+
 std::string hashPassword(const SchemaNode& leaf, std::string_view clearText,
                          std::string_view stored) {
     const std::string password(clearText.substr(3));
@@ -37,10 +45,7 @@ std::string hashPassword(const SchemaNode& leaf, std::string_view clearText,
     for (const auto& [prefix, feature] : methods) {
         if (!module->features.empty() && std::ranges::count(module->features, feature) == 0)
             continue;
-        // A client chose the rounds of a stored hash, and they can take an hour.
-        if (stored.starts_with(prefix) && stored.find("rounds=") == std::string_view::npos &&
-            hashed(password, std::string(stored).c_str()) == stored)
-            return std::string(stored);
+        if (stored.starts_with(prefix) && isHashOf(stored, clearText)) return std::string(stored);
         std::array<char, CRYPT_GENSALT_OUTPUT_SIZE> salt{};
         if (crypt_gensalt_rn(prefix, 0, nullptr, 0, salt.data(), salt.size()) == nullptr) continue;
         if (auto hash = hashed(password, salt.data()); !hash.empty() && tryParseValue(leaf, hash))

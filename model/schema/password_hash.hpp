@@ -11,6 +11,7 @@ namespace backplane::model {
     return leaf.isHashed && value.starts_with("$0$");
 }
 
+[[nodiscard]] bool isHashOf(std::string_view hash, std::string_view clearText);
 /// The strongest hash that the leaf takes, with a new salt. If `stored` is a hash of the same
 /// password it is returned, so that giving a password again changes nothing. Throws an Error.
 [[nodiscard]] std::string hashPassword(const SchemaNode& leaf, std::string_view clearText,

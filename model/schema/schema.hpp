@@ -122,6 +122,7 @@ struct SchemaNode {
     bool isHashed = false;       ///< Of type crypt-hash.
     bool isHexadecimal = false;  ///< Of a type whose canonical form is in lower case.
     bool isUnion = false;
+    bool isAnyxml = false;
     /// In an operation or a notification: a constraint at or below it looks outside that.
     bool readsDatastore = false;
     bool isKey = false;
@@ -187,9 +188,16 @@ struct Legacy {
     /// Says whether a value is taken as written, though its date does not exist or it has
     /// hexadecimal digits in upper case. Empty if none is.
     std::function<bool(std::string_view text)> keeps{};
-    /// The paths of nodes that break a constraint, which only a change near them looks at again.
+    /// The nodes that break a constraint and may go on doing so, each by its excuseOf().
     std::set<std::string> excused{};
+    /// The kept values, by their spelling in lower case.
+    std::multimap<std::string, std::string, std::less<>> spellings{};
+    /// Set while isLegacy() asks what today's rules alone would say.
+    static inline thread_local bool isSetAside = false;
 
+    [[nodiscard]] bool takes(std::string_view text) const {
+        return keeps && !isSetAside && keeps(text);
+    }
     /// For whoever holds a server's data, and leaves it to that server to judge values.
     static Legacy everything() {
         return {[](std::string_view) { return true; }};

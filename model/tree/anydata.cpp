@@ -211,6 +211,10 @@ Value readWithoutMark(const SchemaNode& node, const Element& element) {
             throw Error("too-big", fmt::format("anydata nests more than {} deep", maxDepth));
     }
     if (!element.isJson()) return {contentAsXml(element)};
+    // RFC 7951 section 5.5. A string is how JSON shows XML that has only text.
+    if (!node.isAnyxml && (element.inArray() || (element.syntax() != Syntax::Object &&
+                                                 element.syntax() != Syntax::String)))
+        throw Error("invalid-value", node.name + " is anydata, so it takes an object");
     Value json{"", ValueKind::Json, true};
     copyJsonMember(json.text, element);
     Value xml{jsonAsXml(*node.module->schema, element, json.text)};

@@ -4,7 +4,9 @@
 #include <unordered_set>
 
 #include "base/log.hpp"
+#include "model/edit/legacy.hpp"
 #include "model/edit/settle.hpp"
+#include "model/tree/path.hpp"
 #include "model/validation/constraints.hpp"
 
 namespace backplane::model {
@@ -135,18 +137,23 @@ private:
     std::set<std::pair<const Node*, const Node*>> referred_;  ///< A search's first leaf, and scope.
 };
 
+base::Report unlessExcused(const Tree& tree, const base::Report& report) {
+    if (tree.schema->legacy.excused.empty()) return report;
+    return [&tree, report](base::Error error) {
+        const auto* node = Path::parse(*tree.schema, error.path).find(tree.root);
+        if (node == nullptr || error.appTag == "missing-choice" || !isExcused(*node))
+            base::raise(report, std::move(error));
+    };
+}
+
 }  // namespace
 
 void Validator::checkAll(const Tree& tree, const base::Report& report) const {
-    const auto unlessExcused = [&](base::Error error) {
-        if (!tree.schema->legacy.excused.contains(error.path))
-            base::raise(report, std::move(error));
-    };
-    Constraints{&tree, nullptr, &unchecked_, unlessExcused}.checkSubtree(tree.root);
+    Constraints{&tree, nullptr, &unchecked_, unlessExcused(tree, report)}.checkSubtree(tree.root);
 }
 
 void Validator::checkChange(const Tree& tree, const Delta& delta) const {
-    const Constraints constraints{&tree, nullptr, &unchecked_};
+    const Constraints constraints{&tree, nullptr, &unchecked_, unlessExcused(tree, {})};
     ChangeCheck(constraints).run(delta);
 }
 

@@ -38,7 +38,8 @@ TreePtr treeFromFile(Store& store, const model::SchemaPtr& schema, const std::st
     try {
         const model::ConfigText text(bytes);
         model::ChangeSet changes(*tree);
-        model::Editor(changes, {.report = collectInto(problems), .isWhole = true})
+        model::Editor(changes,
+                      {.report = collectInto(problems), .isWhole = true, .takesLegacy = true})
             .apply(text.config());
         model::settle(changes, 0, collectInto(problems));
         changes.commit();

@@ -26,10 +26,7 @@ std::string configFile(const model::Tree& tree, bool asJson) {
 }
 
 void applyStored(model::ChangeSet& changes, std::string_view edit, const base::Report& report,
-                 model::Spares spares) {
-    const auto& excused = changes.tree().schema->legacy.excused;
-    if (!spares && !excused.empty())
-        spares = [&](const model::Node& node) { return excused.contains(model::pathOf(node)); };
+                 const model::Spares& spares) {
     const auto start = changes.size();
     model::Editor(changes, {true, report}).apply(model::Document::fromXmlFragment(edit).root());
     model::settle(changes, start, report, spares);

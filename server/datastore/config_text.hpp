@@ -17,9 +17,9 @@ using TreePtr = std::unique_ptr<model::Tree>;
 /// The same as a document: XML in <config>, or JSON.
 [[nodiscard]] std::string configFile(const model::Tree& tree, bool asJson);
 /// Applies and settles such text, or an edit that Delta wrote. With `report`, bad parts are left
-/// out. Without `spares`, it spares what the schema excuses.
+/// out.
 void applyStored(model::ChangeSet& changes, std::string_view edit, const base::Report& report = {},
-                 model::Spares spares = {});
+                 const model::Spares& spares = {});
 [[nodiscard]] TreePtr treeFromText(model::SchemaPtr schema, std::string_view text,
                                    const base::Report& report = {});
 

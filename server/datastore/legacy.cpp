@@ -4,8 +4,10 @@
 
 #include "base/escape.hpp"
 #include "base/log.hpp"
+#include "model/edit/legacy.hpp"
 #include "model/schema/password_hash.hpp"
 #include "model/tree/bind.hpp"
+#include "model/validation/constraints.hpp"
 #include "model/validation/validator.hpp"
 #include "server/datastore/stored_states.hpp"
 
@@ -20,6 +22,10 @@ constexpr const char* legacyItem = "legacy";
 
 model::Legacy legacyOf(Values kept, std::set<std::string> excused) {
     model::Legacy legacy{nullptr, std::move(excused)};
+    for (const auto& value : kept) {
+        if (auto lower = base::lowerCase(value); lower != value)
+            legacy.spellings.emplace(std::move(lower), value);
+    }
     if (!kept.empty())
         legacy.keeps = [kept = std::move(kept)](std::string_view text) {
             return kept.contains(text);
@@ -34,7 +40,7 @@ std::string itemOf(const Values& kept, const std::set<std::string>& excused) {
     return text;
 }
 
-using Visit = std::function<void(const Node& named)>;
+using Visit = std::function<void(const Node& named, const model::Element& element)>;
 
 /// Visits each node that an edit names, an entry with its keys.
 void forEachNamed(const Node& parent, const model::Element& element, const Visit& visit) {
@@ -46,7 +52,7 @@ void forEachNamed(const Node& parent, const model::Element& element, const Visit
         } catch (const Error& error) {
             log::debug("a part of an old commit no longer fits the modules: {}", error.message);
         }
-        if (named) visit(*named);
+        if (named) visit(*named, child);
         if (named && !named->schema().isTerminal()) forEachNamed(*named, child, visit);
     }
 }
@@ -69,6 +75,12 @@ model::NodeSet valuesOf(const Node& named) {
     return values;
 }
 
+/// In the order of the text, and with what is inside anydata.
+void collectClearTexts(const model::Element& element, std::vector<const model::Element*>& found) {
+    if (element.text().starts_with("$0$")) found.push_back(&element);
+    for (const auto& child : element.children()) collectClearTexts(child, found);
+}
+
 /// The end of a leaf's element, from its text on.
 std::string endOf(const Node& leaf, std::string_view value) {
     std::string text;
@@ -76,20 +88,47 @@ std::string endOf(const Node& leaf, std::string_view value) {
     return text + "</" + leaf.schema().name + ">";
 }
 
-void announceBelow(const Node& node, const model::Legacy& legacy) {
+/// For each element whose text starts with $0$, whether it is of type crypt-hash.
+std::vector<bool> findPasswords(const model::Schema& schema, std::string_view text) {
+    std::optional<model::Document> document;
+    try {
+        document = model::Document::fromXmlFragment(text);
+    } catch (const Error&) {
+        return {};
+    }
+    std::set<const model::Element*> others;
+    forEachNamed(Node(schema.root(), nullptr), document->root(),
+                 [&](const Node& named, const model::Element& element) {
+                     if (named.schema().isTerminal() && !named.schema().isHashed) {
+                         std::vector<const model::Element*> inside;
+                         collectClearTexts(element, inside);
+                         others.insert(inside.begin(), inside.end());
+                     }
+                     for (const auto* key : named.schema().keys) {
+                         if (!key->isHashed) others.insert(element.child(key->name));
+                     }
+                 });
+    std::vector<const model::Element*> all;
+    collectClearTexts(document->root(), all);
+    std::vector<bool> found;
+    found.reserve(all.size());
+    for (const auto* element : all) found.push_back(!others.contains(element));
+    return found;
+}
+
+void announceBelow(const Node& node) {
     const auto& schema = node.schema();
-    if (!legacy.excused.empty() && legacy.excused.contains(model::pathOf(node))) {
+    if (model::isExcused(node)) {
         log::warning("{} is kept from an earlier release, which judged its constraints differently",
                      model::pathOf(node));
     }
-    if (legacy.keeps && !schema.anyString && legacy.keeps(node.value())) {
+    if (!model::hasPrefixes(node.valueKind()) && model::isLegacy(node)) {
         log::warning("{} keeps the value {} of an earlier release, though {}", model::pathOf(node),
                      base::inQuotes(node.value()),
-                     schema.isHexadecimal ? "another spelling of it is stored too"
+                     schema.isHexadecimal ? "the store or its history has another spelling of it"
                                           : "there is no such date");
     }
-    if (!node.isFolded())
-        model::forEachChild(node, [&](const Node& child) { announceBelow(child, legacy); });
+    if (!node.isFolded()) model::forEachChild(node, announceBelow);
 }
 
 }  // namespace
@@ -115,10 +154,11 @@ model::Legacy storedLegacy(Store& store) {
 
 void announceLegacy(const model::Tree& tree) {
     const auto& legacy = tree.schema->legacy;
-    if (legacy.keeps || !legacy.excused.empty()) announceBelow(tree.root, legacy);
+    if (legacy.keeps || !legacy.excused.empty()) model::forEachChild(tree.root, announceBelow);
 }
 
-Migration::Migration(Store& store, const model::SchemaPtr& schema, const std::string& config) {
+Migration::Migration(Store& store, const model::SchemaPtr& schema, const std::string& config)
+    : schema_(schema) {
     findValues(store, *schema, config);
     schema->legacy = legacy();
     if (!config.empty()) findBrokenConstraints(store, schema, rewritten(config));
@@ -130,8 +170,15 @@ void Migration::findValues(Store& store, const model::Schema& schema, const std:
     schema.legacy.keeps = [&](std::string_view text) { return !asked.emplace_back(text).empty(); };
     // Entries with such a key, by their paths in lower case.
     std::multimap<std::string, std::pair<std::string, std::vector<std::string>>> shifting;
-    const Visit note = [&](const Node& named) {
+    const Visit note = [&](const Node& named, const model::Element&) {
         auto texts = std::exchange(asked, {});
+        // A union asks each of its members, and another may take the text with no help.
+        std::erase_if(texts, [&](const std::string& text) {
+            return std::ranges::none_of(valuesOf(named), [&](const Node* leaf) {
+                return leaf->value().find(text) != std::string_view::npos && model::isLegacy(*leaf);
+            });
+        });
+        asked.clear();
         for (const auto& text : texts) {
             if (text.find_first_not_of("0123456789abcdefABCDEF:-") != std::string::npos ||
                 text == base::lowerCase(text))
@@ -156,7 +203,7 @@ void Migration::findValues(Store& store, const model::Schema& schema, const std:
     store.forEachText([&](std::string_view text) { forEachNamed(schema, text, note); });
 
     schema.legacy = model::Legacy::everything();
-    const Visit findTwins = [&](const Node& named) {
+    const Visit findTwins = [&](const Node& named, const model::Element&) {
         const auto path = named.schema().isMultiple() ? model::pathOf(named) : "";
         for (auto [twin, end] = shifting.equal_range(base::lowerCase(path)); twin != end; ++twin) {
             const auto& [spelled, keys] = twin->second;
@@ -166,13 +213,13 @@ void Migration::findValues(Store& store, const model::Schema& schema, const std:
     if (!shifting.empty())
         store.forEachText([&](std::string_view text) { forEachNamed(schema, text, findTwins); });
 
-    forEachNamed(schema, config, [&](const Node& named) {
+    forEachNamed(schema, config, [&](const Node& named, const model::Element&) {
         for (const auto* leaf : valuesOf(named)) {
             const auto value = leaf->value();
             if (leaf->schema().isHashed && hashes_.contains(endOf(*leaf, value))) {
                 changes_.push_back(fmt::format("the password in {} was in clear, and is now hashed",
                                                model::pathOf(*leaf->parent(), leaf->schema())));
-            } else if (leaf->schema().isHexadecimal && value != base::lowerCase(value) &&
+            } else if (leaf->schema().isHexadecimal && model::isLegacy(*leaf) &&
                        !kept_.contains(value)) {
                 changes_.push_back(fmt::format("{} had {}, which is now read in its canonical form",
                                                model::pathOf(*leaf), base::inQuotes(value)));
@@ -187,31 +234,47 @@ void Migration::findBrokenConstraints(Store& store, const model::SchemaPtr& sche
     const auto tree = emptyTree(schema);
     model::ChangeSet changes(*tree);
     applyStored(changes, config, {}, [&](const Node& node) {
-        excused_.insert(model::pathOf(node));
+        excused_.insert(model::excuseOf(node));
         return true;
     });
     changes.commit();
-    model::Validator(storedSkippedLeafrefs(store, *schema))
-        .checkAll(*tree, [&](const Error& error) {
-            if (model::Path::parse(*schema, error.path).find(tree->root) != nullptr &&
-                error.appTag != "missing-choice")
-                excused_.insert(error.path);
-        });
+    std::set<std::pair<const Node*, const model::SchemaNode*>> withTwins;
+    const auto excuse = [&](const Error& error) {
+        const auto* node = model::Path::parse(*schema, error.path).find(tree->root);
+        if (node == nullptr || error.appTag == "missing-choice") return;
+        excused_.insert(model::excuseOf(*node));
+        if (error.appTag == "data-not-unique") withTwins.emplace(node->parent(), &node->schema());
+    };
+    model::Validator(storedSkippedLeafrefs(store, *schema)).checkAll(*tree, excuse);
+    // That named only the later of two twins.
+    for (const auto& [parent, list] : std::exchange(withTwins, {})) {
+        for (const auto& entry : parent->all(*list))
+            model::Constraints{tree.get(), nullptr, nullptr, excuse}.checkUnique(entry);
+    }
 }
 
 model::Legacy Migration::legacy() const { return legacyOf(kept_, excused_); }
 
 std::string Migration::rewritten(std::string text) const {
-    if (hashes_.empty()) return text;
+    std::size_t count = 0;
+    for (auto at = text.find(">$0$"); at != std::string::npos; at = text.find(">$0$", at + 1))
+        ++count;
+    if (hashes_.empty() || count == 0) return text;
+    auto isPassword = findPasswords(*schema_, text);
+    // Where the text cannot be understood, no password may stay in it.
+    if (isPassword.size() != count) isPassword.assign(count, true);
     std::string out;
     std::string_view rest = text;
-    for (auto at = rest.find(">$0$"); at != std::string_view::npos; at = rest.find(">$0$")) {
-        out += rest.substr(0, at + 1);
-        rest.remove_prefix(at + 1);
+    for (const bool mustGo : isPassword) {
+        const auto start = rest.find(">$0$") + 1;
+        out += rest.substr(0, start);
+        rest.remove_prefix(start);
         const auto found = hashes_.find(rest.substr(0, rest.find('>', rest.find('<')) + 1));
-        if (found == hashes_.end()) continue;
+        if (!mustGo || found == hashes_.end()) continue;
         out += found->second;
-        rest.remove_prefix(found->first.size());
+        // The last character may start the next match.
+        rest.remove_prefix(found->first.size() - 1);
+        out.pop_back();
     }
     return out.append(rest);
 }

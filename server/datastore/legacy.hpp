@@ -30,6 +30,7 @@ private:
     void findBrokenConstraints(Store& store, const model::SchemaPtr& schema,
                                const std::string& config);
 
+    model::SchemaPtr schema_;
     std::set<std::string, std::less<>> kept_;
     std::set<std::string> excused_;
     /// By the end of the element that has the clear text, from that text on.

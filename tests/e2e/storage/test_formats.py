@@ -56,6 +56,8 @@ def test_what_todays_rules_refuse_is_kept_and_named(lab, aged):
     assert data == {
         "note": "third",
         "due": BAD_DATE,
+        "expires": 30,
+        "hint": {"password": "$0$shared"},
         "host": [
             {"mac": UPPER, "name": "upper", "serial": "ab"},
             {"mac": LOWER, "name": "lower", "serial": "ab"},
@@ -81,7 +83,6 @@ def test_other_edits_go_on_and_a_card_gets_all_of_it(lab, aged):
     lab.kill("server")
     admin = lab.server("--module", MODELS / "encoder.yang", modules=AGED)
     assert stored(lab) == before
-    del before["rate"]
     backup = lab.folder / "backup.json"
     backup.write_text(json.dumps({"aged:site": before}))
     backplane(lab, "load", backup, "--replace", "--running")
@@ -91,12 +92,32 @@ def test_other_edits_go_on_and_a_card_gets_all_of_it(lab, aged):
     assert [host["name"] for host in stored(lab)["host"]] == ["lower", "alone"]
 
 
+def test_a_kept_node_neither_goes_nor_blocks_an_edit_near_it(lab, aged):
+    aged.edit(site("<other-expires>30</other-expires>"))
+    for mac in UPPER, LOWER:
+        aged.edit(site(f"<host><mac>{mac}</mac><name>renamed</name></host>"))
+    aged.edit(site('<kind nc:operation="delete"/>'))
+    assert stored(lab)["rate"] == 5
+    with refusal("unknown-element", "rate"):
+        aged.edit(site("<rate>6</rate>"))
+    aged.edit(site(f'<host nc:operation="delete"><mac>{LOWER}</mac></host>'))
+    with refusal("data-exists", UPPER):
+        aged.edit(site(f"<host><mac>{LOWER}</mac></host>"))
+
+
+def test_a_migrated_store_imports_its_own_export(lab, aged):
+    before = stored(lab)
+    lab.stop("server")
+    for flag in "--export", "--import":
+        run(*lab.server_command(flag, lab.folder / "backup.xml", modules=AGED))
+    lab.server(modules=AGED)
+    assert stored(lab) == before
+
+
 def test_the_history_goes_back_with_its_passwords_hashed(lab, aged):
     backplane(lab, "rollback", 1)
     hashed = stored(lab)["password"]
-    assert (
-        hashed == run("openssl", "passwd", "-6", "-salt", hashed.split("$")[2], "old horse").strip()
-    )
+    assert hashed == run("openssl", "passwd", "-6", "-salt", hashed.split("$")[2], "shared").strip()
 
 
 def test_a_server_that_cannot_start_leaves_the_format_as_it_was(lab):
