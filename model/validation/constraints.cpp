@@ -73,9 +73,13 @@ bool Constraints::hasInstance(const Node& node, const MemberType& type) const {
                     .empty();
     if (type.target == nullptr || (tree != nullptr && type.target->state)) return true;
     if (tree == nullptr) {
-        return std::ranges::any_of(type.leafref->select(contextAt(node)), [&](const Node* target) {
-            return target->value() == node.value();
-        });
+        const auto& text = type.leafref->text();
+        const bool isSameEverywhere = text.starts_with('/') && text.find('[') == std::string::npos;
+        const auto [known, isNew] = around->targets.try_emplace(
+            {type.leafref.get(), isSameEverywhere ? nullptr : node.parent()});
+        for (const auto* target : isNew ? type.leafref->select(contextAt(node)) : NodeSet())
+            known->second.emplace(target->value());
+        return known->second.contains(node.value());
     }
     const auto& reference =
         *std::ranges::find(tree->rules.of(schema).references, &type, &Reference::type);

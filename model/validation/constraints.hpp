@@ -1,7 +1,9 @@
 #pragma once
 
 #include <algorithm>
+#include <map>
 #include <set>
+#include <unordered_set>
 
 #include "base/error.hpp"
 #include "model/edit/change_set.hpp"
@@ -23,6 +25,9 @@ struct Surroundings {
     std::function<bool(const SchemaNode&)> isUnknown{};
     /// The message's node, or else the highest of its ancestors that the tree lacks.
     const Node* top = nullptr;
+    /// The values that each leafref's path has led to, from a parent or from anywhere.
+    mutable std::map<std::pair<const XPath*, const Node*>, std::unordered_set<std::string_view>>
+        targets{};
 
     [[nodiscard]] XPathContext contextAt(const Node& node) const { return {&node, top, visible}; }
     [[nodiscard]] bool judges(const auto& constraint) const {

@@ -11,12 +11,13 @@
 namespace backplane::model {
 namespace {
 
-/// Without `around`, every `when` counts as true.
+/// Without `around`, every `when` counts as true. One that is not judged gives no default.
 void addDefaults(Node& node, const Surroundings* around) {
     requireOneCase(node);
     for (const auto* child : node.schema().children) {
         if (node.first(*child) == nullptr && child->isImplicit() && isCaseActive(node, *child) &&
-            (around == nullptr || falseCondition(around->contextAt(node), *child) == nullptr)) {
+            (around == nullptr || (around->judgesConditions(*child) &&
+                                   falseCondition(around->contextAt(node), *child) == nullptr))) {
             for (auto& added : Node::implicit(*child, node)) node.insert(std::move(added));
         }
         for (auto& instance : node.all(*child)) addDefaults(instance, around);

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "base/escape.hpp"
+#include "base/log.hpp"
 #include "model/tree/bind.hpp"
 
 namespace backplane::server {
@@ -64,27 +65,49 @@ Task<Standalone> Caller::callSubsystems(const Client& client, const Node& input,
     std::vector<Answer> answers;
     std::vector<Error> errors;
     std::vector<const model::Element*> outputs;
-    std::vector<std::string> names;
     for (const auto& future : asked) {
         auto answer = co_await future;
-        names.push_back(owners[answers.size()]->id);
         const auto& message = answer.message;
         if (const auto* rpc = message.as<ycontrol::RpcResponse>()) {
             outputs.push_back(rpc->output.element);
         } else if (const auto* action = message.as<ycontrol::ActionResponse>()) {
             outputs.push_back(action->output.element);
         } else if (answer.error || message.as<ycontrol::Ok>() == nullptr) {
-            errors.push_back(answer.error.value_or(Error(
-                "operation-failed",
-                fmt::format("{} gave the wrong answer {}", names.back(), nameOf(message.body)))));
+            errors.push_back(answer.error.value_or(
+                Error("operation-failed",
+                      fmt::format("{} gave the wrong answer {}", owners[answers.size()]->id,
+                                  nameOf(message.body)))));
         }
         answers.push_back(std::move(answer));
     }
     if (!errors.empty()) throw Errors(std::move(errors));
+    co_return co_await checkOutput(outputPath, outputs, owners);
+}
+
+/// The operation has run, so like an event its output is lost only for a fault of its own.
+Task<Standalone> Caller::checkOutput(const model::Path& path, const Judge::Contents& outputs,
+                                     const std::vector<SubsystemPtr>& owners) {
+    std::optional<Misfit> misfit;
     try {
-        co_return co_await judge_.check(outputPath, outputs, Reach::References);
+        if (path.target()->readsDatastore)
+            co_return co_await judge_.check(path, outputs, Reach::References);
     } catch (const Misfit& error) {
-        for (const auto& owner : owners) Bus::reportInvalid(*owner, error);
+        misfit = error;
+    } catch (const Error& error) {
+        log::debug("the output of {} could not be judged: {}", path.text(), error.message);
+    }
+    try {
+        auto output = co_await judge_.check(path, outputs, Reach::Content);
+        for (const auto& owner : misfit ? owners : std::vector<SubsystemPtr>())
+            Bus::reportInvalid(*owner, *misfit,
+                               "an output that was passed on, but does not fit operational");
+        co_return output;
+    } catch (const Misfit& error) {
+        std::vector<std::string> names;
+        for (const auto& owner : owners) {
+            Bus::reportInvalid(*owner, error);
+            names.push_back(owner->id);
+        }
         throw Error("operation-failed",
                     fmt::format("the output from {} does not fit the schema: {}",
                                 base::join(names, ", "), error.message))

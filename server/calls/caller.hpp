@@ -28,6 +28,8 @@ public:
 
 private:
     Task<> awaitOwners(const model::Path& path);
+    Task<Standalone> checkOutput(const model::Path& path, const Judge::Contents& outputs,
+                                 const std::vector<SubsystemPtr>& owners);
     Task<Standalone> checkInput(const Client& client, const model::Path& path,
                                 const model::Element* input);
     std::vector<SubsystemPtr> ownersOf(const model::Node& input);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/log.hpp"
+
 namespace backplane::server {
 namespace {
 
@@ -62,11 +64,21 @@ Task<model::Standalone> Judge::check(const Path& path, const Contents& contents,
             throw Misfit(error);
         }
     };
-    if (!path.target()->readsDatastore || reach == Reach::Content) {
+    const auto isConfig = [](const Path& need) { return need.target()->config; };
+    try {
+        while (path.target()->readsDatastore && reach != Reach::Content && !checked.root)
+            co_await consult(needs, look);
+    } catch (const Misfit&) {
+        throw;
+    } catch (const Error& error) {
+        // A broken get callback must not block the action that would mend it.
+        if (needs.empty() || !std::ranges::all_of(needs, isConfig)) throw;
+        log::debug("judging {} against running: {}", path.text(), error.message);
+    }
+    if (!checked.root) {
         const auto running = datastore_.snapshot();
         co_await slices_.run(running.view(), [&] { look(running.tree->root, {}); });
     }
-    while (!checked.root) co_await consult(needs, look);
     co_return checked;
 }
 

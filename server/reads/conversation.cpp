@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "model/schema/password_hash.hpp"
 #include "model/tree/bind.hpp"
 
 namespace backplane::server {
@@ -15,9 +16,16 @@ using model::Kind;
 using model::Node;
 using model::SchemaNode;
 
+std::string upperCase(std::string text) {
+    for (auto& c : text) c = c >= 'a' && c <= 'z' ? char(c - 'a' + 'A') : c;
+    return text;
+}
+
+}  // namespace
+
 /// Own keys are the last in return-keys, or stand among the values.
-model::NodePtr entryFrom(const Node& parent, const SchemaNode& list,
-                         const ycontrol::GetEntry& entry) {
+model::NodePtr Conversation::entryFrom(const Node& parent, const ycontrol::GetEntry& entry) {
+    const auto& list = *batch_.target;
     auto node = std::make_unique<Node>(list, &parent);
     for (const auto* key : list.keys) {
         const Element* found =
@@ -29,12 +37,14 @@ model::NodePtr entryFrom(const Node& parent, const SchemaNode& list,
         if (found == nullptr)
             throw Error("missing-element", "an entry lacks its key " + key->name)
                 .at(model::pathOf(parent, list));
-        node->insert(model::bindIdentity(*node, *key, *found));
+        const auto value = node->insert(model::bindIdentity(*node, *key, *found)).value();
+        if (!key->isHexadecimal || value == found->text()) continue;
+        // The entries of a long list are not held, so only the last spelling of each is.
+        if (!batch_.hasLaterRounds) fetch_.spellings.erase({&owner_, lastRespelled_[key]});
+        fetch_.spellings[{&owner_, lastRespelled_[key] = value}] = found->text();
     }
     return node;
 }
-
-}  // namespace
 
 Conversation::Conversation(StateFetch& fetch, const Batch& batch)
     : fetch_(fetch),
@@ -48,7 +58,14 @@ Conversation::Conversation(StateFetch& fetch, const Batch& batch)
 std::string Conversation::keysFor(const Parent& parent, const model::Keys* last) const {
     std::string out;
     const auto add = [&](const SchemaNode& key, const std::string& text, bool isFixed) {
-        const Node leaf(key, nullptr, model::parseValue(key, text));
+        auto value = model::parseValue(key, text);
+        if (const auto own = fetch_.spellings.find({&owner_, text});
+            key.isHexadecimal && own != fetch_.spellings.end()) {
+            value.text = own->second;
+        } else if (key.isHexadecimal && isRespelled_ && key.parent == batch_.target) {
+            value.text = upperCase(text);
+        }
+        const Node leaf(key, nullptr, value);
         model::openXml(
             out, leaf, nullptr,
             isFixed ? fmt::format(R"( xmlns:ya="{}" ya:fixed-value="true")", ycontrol::attributesNs)
@@ -97,6 +114,15 @@ Future<Answer> Conversation::ask(std::vector<Parent> parents, const model::Keys*
     parents.erase(parents.begin());
     if (!parents.empty() || isPaged) request.ours = {std::move(parents), isPaged};
     return fetch_.bus.ask(owner_.subsystem, std::move(request), "a read");
+}
+
+bool Conversation::respell() {
+    bool differs = false;
+    for (std::size_t i = 0; i < batch_.step.keys.size(); ++i) {
+        const auto& key = batch_.step.keys[i];
+        differs |= key && batch_.target->keys[i]->isHexadecimal && upperCase(*key) != *key;
+    }
+    return differs && !hasFound_ && !isGone_ && !std::exchange(isRespelled_, true);
 }
 
 Future<Answer> Conversation::askForRest(std::uint32_t id, bool drop) {
@@ -161,6 +187,10 @@ void Conversation::prune(Node& node) {
         if ((!wantsConfig && !schema.holdsState) || !mayReport(child))
             return unwanted.push_back(&child);
         if (!schema.isTerminal()) prune(child);
+        if (!model::isClearText(schema, child.value())) return;
+        report_(Error("invalid-value", "a password may not be reported in clear")
+                    .at(model::pathOf(node, schema)));
+        unwanted.push_back(&child);
     });
     for (auto* child : unwanted) node.remove(*child);
     keepOneCase(node, node.schema(), "");
@@ -230,10 +260,11 @@ model::NodePtr Conversation::bindEntry(const Node& parent, const ycontrol::GetEn
                 fetch_.entries - 1, subsystem().id));
     }
     try {
-        auto node = entryFrom(parent, *batch_.target, entry);
+        auto node = entryFrom(parent, entry);
         if (last != nullptr) *last = node->keys();
         // A callback may ignore the keys, and another question may be about this entry.
         if (!batch_.step.matches(*node)) return nullptr;
+        hasFound_ = true;
         if (entry.values) model::bindChildren(*node, *entry.values.element, report_);
         prune(*node);
         fetch_.settler.settleLate(*node);

@@ -15,6 +15,9 @@ public:
     Future<Answer> ask(std::vector<Parent> parents, const model::Keys* last);
     /// For the next page of a list's end, or to say that it is not wanted.
     Future<Answer> askForRest(std::uint32_t id, bool drop);
+    /// For a sub-agent that keeps its addresses in upper case. True if the question found nothing,
+    /// and now has its keys so.
+    bool respell();
     /// Null where there is no data, or the sub-agent has disconnected.
     const ycontrol::GetResponse* responseIn(const Answer& answer, std::size_t results);
 
@@ -34,6 +37,7 @@ public:
 
 private:
     [[nodiscard]] std::string keysFor(const Parent& parent, const model::Keys* last) const;
+    model::NodePtr entryFrom(const model::Node& parent, const ycontrol::GetEntry& entry);
     bool mayReport(const model::Node& node);
     void prune(model::Node& node);
     void keepOneCase(model::Node& node, const model::SchemaNode& owner,
@@ -47,7 +51,10 @@ private:
     std::string instance_;
     ycontrol::Caller caller_;
     base::Report report_;
+    std::map<const model::SchemaNode*, std::string> lastRespelled_;
     bool isGone_ = false;
+    bool hasFound_ = false;
+    bool isRespelled_ = false;
 };
 
 }  // namespace backplane::server

@@ -77,8 +77,8 @@ Task<> Reader::readState(const Read& request, model::PrintOptions options, const
         co_await runtime_.slices.run(seen.view(), [&] { paged = presenter.narrowed(isReported); });
     }
     StateFetch fetch{runtime_, options_, bus_, request, seen, graft, settler, budget};
-    StateQueries queries(fetch);
-    co_await queries.run(paged ? *paged : presenter.selection, *rules);
+    StateQueries queries(fetch, *rules);
+    co_await queries.run(paged ? *paged : presenter.selection);
     if (isOperational) applied.follow(bus_);
     if (datastore_.schemaPtr() != seen.tree->schema)
         throw base::Error("operation-failed", "the modules changed during this read; try again");

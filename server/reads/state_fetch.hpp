@@ -30,6 +30,8 @@ struct StateFetch {
     std::size_t entries = 0;
     /// Entries, by path, that running cannot give an owner. Each is with whoever reported it.
     std::set<std::pair<const Source*, std::string>> claims{};
+    /// How each sub-agent wrote the hexadecimal keys that it did not report in lower case.
+    std::map<std::pair<const Source*, std::string>, std::string> spellings{};
 };
 
 /// The same question to one sub-agent, about one node below many parents.

@@ -74,8 +74,8 @@ private:
                });
     }
 
-    [[nodiscard]] bool isWithinDepth(const Wanted& wanted) const {
-        fetch_.settler.isCutShort |= wanted.level > depth_;
+    [[nodiscard]] bool isWithinDepth(const SchemaNode& node, const Wanted& wanted) const {
+        if (wanted.level > depth_) fetch_.settler.tooDeep.insert(&node);
         return wanted.level <= depth_;
     }
 
@@ -98,14 +98,14 @@ private:
             if (child->kind == Kind::Choice) {
                 const auto isNeeded = [&](const SchemaNode* member) {
                     const auto inner = wanted.below(*member);
-                    return needs(*member, inner) && isWithinDepth(inner);
+                    return needs(*member, inner) && isWithinDepth(*member, inner);
                 };
                 if (gettersAbove == round_ && std::ranges::any_of(child->children, isNeeded))
                     ask(*child, {true}, node, owners);
                 continue;
             }
             auto inner = wanted.below(*child);
-            if (!needs(*child, inner) || !isWithinDepth(inner)) continue;
+            if (!needs(*child, inner) || !isWithinDepth(*child, inner)) continue;
             if (isLastAndMayBeEmpty(*child, node, inner)) inner = {true};
             const bool isGetter = getters_.contains(child);
             if (isGetter && gettersAbove == round_) ask(*child, inner, node, owners);

@@ -60,6 +60,8 @@ Task<> StateQueries::converse(Conversation& conversation) {
         });
     }
     if (turn) co_await gatherTails();
+    turn = {};
+    if (conversation.respell()) co_await converse(conversation);
 }
 
 /// True if each entry can be judged and printed by itself.
@@ -72,6 +74,7 @@ bool StateQueries::canWait(const ListTail& tail) const {
                    0;
     };
     return (request.send || request.page) && list.state && !tail.batch().hasLaterRounds &&
+           !rules_.isReadAcross(list) &&
            (!request.filter.xpath || model::Selection::isPlainAbove(*request.filter.xpath, list)) &&
            std::ranges::none_of(batches_, addsToIt);
 }
@@ -89,18 +92,19 @@ Task<> StateQueries::gatherTails() {
     co_await fetch_.runtime.tasks.all(std::move(tasks));
 }
 
-Task<> StateQueries::run(const model::Selection& wanted, StateRules& rules) {
+Task<> StateQueries::run(const model::Selection& wanted) {
     auto& settler = fetch_.settler;
     for (const auto& subsystem : fetch_.bus.all()) {
         const auto& getters = subsystem->share->getters;
         settler.getters.insert(getters.begin(), getters.end());
+        if (!subsystem->isLive()) settler.away.insert(getters.begin(), getters.end());
         if (!subsystem->isLive() || getters.empty()) continue;
         fetch_.sources.push_back({subsystem, subsystem->share});
         settler.asked.insert(getters.begin(), getters.end());
     }
     if (fetch_.sources.empty()) co_return;
     model::Selection selection;
-    co_await fetch_.runtime.slices.run({}, [&] { rules.widen(selection = wanted); });
+    co_await fetch_.runtime.slices.run({}, [&] { rules_.widen(selection = wanted); });
     for (unsigned round = 0, rounds = 1; round < rounds; ++round) {
         const auto known = batches_.size();
         co_await fetch_.runtime.slices.run(fetch_.snapshot.view(), [&] {

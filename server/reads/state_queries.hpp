@@ -10,11 +10,12 @@ namespace backplane::server {
 /// that can be printed as they come.
 class StateQueries {
 public:
-    explicit StateQueries(StateFetch& fetch) : fetch_(fetch), order_(fetch.runtime.loop) {}
+    StateQueries(StateFetch& fetch, StateRules& rules)
+        : fetch_(fetch), rules_(rules), order_(fetch.runtime.loop) {}
 
     /// A sub-agent that disconnects meanwhile is left out; one that is there and does not answer
     /// fails the read.
-    Task<> run(const model::Selection& wanted, StateRules& rules);
+    Task<> run(const model::Selection& wanted);
 
     [[nodiscard]] std::list<ListTail>& tails() { return tails_; }
 
@@ -26,6 +27,7 @@ private:
     Task<> gatherTails();
 
     StateFetch& fetch_;
+    StateRules& rules_;
     Mutex order_;
     std::deque<Batch> batches_;
     std::list<Conversation> conversations_;

@@ -79,9 +79,10 @@ void StateSettler::choose(Node& node, const SchemaNode& owner) {
     }
 }
 
-bool StateSettler::isCovered(const SchemaNode& node) const {
-    return getters.contains(&node) ? asked.contains(&node)
-                                   : node.owner != nullptr && isCovered(*node.owner);
+const SchemaNode* StateSettler::getterOf(const SchemaNode& node) const {
+    const auto* at = &node;
+    while (at != nullptr && !getters.contains(at)) at = at->owner;
+    return at;
 }
 
 bool StateSettler::fill(Node& node) {
@@ -90,7 +91,7 @@ bool StateSettler::fill(Node& node) {
         // A callback of its own has had its say, and a card that is away has no defaults in use.
         if (!child->state || !child->isImplicit() || node.first(*child) != nullptr ||
             (child->isStructural() && !rules_.below(*child).hasDefault) ||
-            getters.contains(child) || !isCovered(*child))
+            getters.contains(child) || !asked.contains(getterOf(*child)))
             continue;
         const auto* branch = child->owner;
         const auto* active =
@@ -107,15 +108,45 @@ bool StateSettler::fill(Node& node) {
     return hasAdded;
 }
 
+bool StateSettler::knowsState(const model::Dependency& read) const {
+    const auto* getter = getterOf(*read.atom);
+    const auto meets = [&](const SchemaNode* node) {
+        return node->contains(*read.atom) || read.atom->contains(*node);
+    };
+    bool isInOtherEntries = false;
+    for (const auto* at = read.atom; at->depth > read.top; at = at->parent)
+        isInOtherEntries |= at->kind == Kind::List;
+    return asked.contains(getter) && !(isInOtherEntries && away.contains(getter)) &&
+           std::ranges::none_of(tooDeep, meets);
+}
+
+/// Of an entry that is not configured, a card need not report the leafs of configuration.
+bool StateSettler::knowsConfig(const Node& parent, const model::Dependency& read) const {
+    const auto* at = &parent.ancestor(read.top);
+    if (!at->schema().contains(*read.atom)) return true;
+    while (&at->schema() != read.atom) {
+        const auto& step = read.atom->ancestor(at->schema().depth + 1);
+        model::Keys keys;
+        for (const auto* key : step.keys) {
+            const auto join = std::ranges::find(read.joins, key, &model::Join::key);
+            const auto* leaf = join != read.joins.end()
+                                   ? model::firstInstance(parent.ancestor(join->top), *join->leaf)
+                                   : nullptr;
+            if (leaf == nullptr) return getterOf(step) == nullptr;
+            keys.emplace_back(leaf->value());
+        }
+        const auto* next = keys.empty() ? at->first(step) : at->find(step, keys);
+        if (next == nullptr && !keys.empty()) return getterOf(step) == nullptr;
+        if (next == nullptr) return !read.atom->isTerminal() || !at->isUncommitted();
+        at = next;
+    }
+    return true;
+}
+
 /// False where the condition reads something that this read cannot know.
 bool StateSettler::canJudge(const Node& parent, const SchemaNode& child) {
     return std::ranges::all_of(rules_.readFor(child), [&](const model::Dependency& read) {
-        if (read.atom->state) return !isCutShort;
-        // Of an entry that is not configured, a card need not report the leafs of configuration.
-        const auto& top = parent.ancestor(read.top);
-        return !read.atom->isTerminal() || !top.isUncommitted() ||
-               !top.schema().contains(*read.atom) ||
-               model::firstInstance(top, *read.atom) != nullptr;
+        return read.atom->state ? knowsState(read) : knowsConfig(parent, read);
     });
 }
 

@@ -30,7 +30,8 @@ public:
 
     std::set<const model::SchemaNode*> asked;    ///< The get callbacks of the cards that are there.
     std::set<const model::SchemaNode*> getters;  ///< Those of every card.
-    bool isCutShort = false;                     ///< A depth has kept some from being called.
+    std::set<const model::SchemaNode*> away;     ///< Those of the cards that are not there.
+    std::set<const model::SchemaNode*> tooDeep;  ///< At and below these, none was called.
 
 private:
     using Trait = bool StateRules::Traits::*;
@@ -45,7 +46,10 @@ private:
     /// These two return true if they changed anything.
     bool fill(model::Node& node);
     bool prune(model::Node& node);
-    [[nodiscard]] bool isCovered(const model::SchemaNode& node) const;
+    /// The callback that reports the node, or null.
+    [[nodiscard]] const model::SchemaNode* getterOf(const model::SchemaNode& node) const;
+    [[nodiscard]] bool knowsState(const model::Dependency& read) const;
+    [[nodiscard]] bool knowsConfig(const model::Node& parent, const model::Dependency& read) const;
     [[nodiscard]] bool canJudge(const model::Node& parent, const model::SchemaNode& child);
     void removeAll(model::Node& parent, const model::SchemaNode& child);
 

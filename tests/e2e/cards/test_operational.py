@@ -154,8 +154,8 @@ def test_input_and_output_may_point_to_state(lab, admin):
     with refusal("data-missing", "which"):
         stop(3)
     card.set(yard=yard, output={"next": "/depot:yard/job[id='3']"})
-    with refusal("operation-failed", "output", "next"):
-        stop(1)
+    assert values(stop(1), "next") == ["/d:yard/d:job[d:id='3']"]
+    assert lab.status("card", "invalid-data") == "1"
 
 
 def test_no_event_is_lost_because_its_subject_has_come_or_gone(lab, admin):
