@@ -12,6 +12,7 @@
 #include "model/loading/type_plugins.hpp"
 #include "model/query/xpath_analysis.hpp"
 #include "model/schema/libyang.hpp"
+#include "model/schema/qualified_text.hpp"
 #include "model/tree/path.hpp"
 
 namespace backplane::model {
@@ -45,12 +46,22 @@ Kind kindOf(const lysc_node& node) {
     }
 }
 
-/// Yuma's modules use abstract nodes to describe messages; they are not data.
-bool isAbstract(const lysc_node& node) {
-    return std::ranges::any_of(items(node.exts), [](const lysc_ext_instance& ext) {
-        return std::string_view(ext.def->name) == "abstract" &&
-               std::string_view(ext.def->module->name) == "yuma-ncx";
+bool hasNcx(const lysc_ext_instance* extensions, std::string_view name) {
+    return std::ranges::any_of(items(extensions), [&](const lysc_ext_instance& ext) {
+        return ext.def->name == name && std::string_view(ext.def->module->name) == "yuma-ncx";
     });
+}
+
+/// Yuma's modules use abstract nodes to describe messages; they are not data.
+bool isAbstract(const lysc_node& node) { return hasNcx(node.exts, "abstract"); }
+
+bool isQualifiedText(const SchemaNode& node) {
+    if (node.types.size() != 1) return false;
+    const auto& type = realType(*node.types[0].compiled);
+    return type.plugin->store == lyplg_type_store_string &&
+           std::ranges::any_of(std::array{"qname", "xpath"}, [&](const char* name) {
+               return hasNcx(type.exts, name) || hasNcx(node.compiled->exts, name);
+           });
 }
 
 /// RFC 8341's node-instance-identifier. libyang wants all keys of a list or none, and has no $USER.
@@ -196,7 +207,9 @@ private:
             addType(node, *list.type);
             for (const auto* value : items(list.dflts)) addDefault(node, *value);
         }
-        node.anyString = node.types.size() == 1 && isAnyString(*node.types[0].compiled);
+        if (isQualifiedText(node)) node.notation = &qualifiedText;
+        node.anyString = node.notation == nullptr && node.types.size() == 1 &&
+                         isAnyString(*node.types[0].compiled);
     }
 
     static bool isAnyString(const lysc_type& type) {

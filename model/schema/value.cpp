@@ -14,6 +14,7 @@
 #include "base/escape.hpp"
 #include "base/text.hpp"
 #include "model/schema/libyang.hpp"
+#include "model/schema/qualified_text.hpp"
 #include "model/schema/schema.hpp"
 
 namespace backplane::model {
@@ -143,6 +144,8 @@ Value readAs(const SchemaNode& leaf, std::string_view text, const Element* sourc
     if (leaf.usesPrefixes && syntax == Syntax::Xml) table.emplace(leaf, *source, text);
     void* prefixes = table ? table->data() : nullptr;
     const Stored exact(leaf, type, text, hintsFor(written), prefixes);
+    if (leaf.notation == &qualifiedText)
+        return exact ? qualifiedText.read(leaf, text, source) : throw exact.error(text);
     if (exact) return exact.value(text);
     if (syntax == Syntax::Null || syntax == Syntax::Empty)
         throw Error("invalid-value", "null is only for the type empty; leave the member out");
@@ -279,6 +282,7 @@ bool fitsMember(const SchemaNode& leaf, const MemberType& member, std::string_vi
 
 PrefixedValue withXmlPrefixes(const SchemaNode& leaf, const std::string& canonical,
                               ValueKind kind) {
+    if (leaf.notation == &qualifiedText) return qualifiedText.write(leaf, canonical);
     PrefixedValue value{canonical, ""};
     if (kind == ValueKind::Identity) {
         const auto colon = canonical.find(':');
