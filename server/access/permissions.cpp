@@ -350,14 +350,14 @@ void Permissions::redact(base::Error& error) const {
 
 PermissionsPtr AccessControl::of(const Client& client) {
     if (known_.size() >= maxKnownUsers) known_.clear();
-    auto& known = known_[{client.user, client.isServer()}];
+    auto& known = known_[{client.user, client.isSystem}];
     if (known) return known;
     const base::HeldBreath held;
     const model::ViewScope committed({});
     const auto& running = running_();
     const auto& schema = running.schema;
     const bool isExempt =
-        client.isServer() || std::ranges::count(options_.superusers, client.user) != 0;
+        client.isSystem || std::ranges::count(options_.superusers, client.user) != 0;
     const auto* nacm =
         isExempt ? nullptr
                  : running.root.first(*schema->root().child(schema->module(nacmModule), "nacm"));

@@ -158,11 +158,15 @@ void Bus::refuse(const Peer& peer, const Message& message, const Error& error) {
     if (const auto known = byRoute_.find(peer.route); known != byRoute_.end())
         known->second->lastError = {id + " was refused", ": " + error.describe(), error.path};
     if (message.type == MessageType::BusError) return;
-    router_.value().send(
-        peer.route,
-        ycontrol::encode({message.id,
-                          isRequest ? MessageType::ServerResponse : MessageType::BusError,
-                          options_.serverId, id, ycontrol::toFailure(error, false)}));
+    router_.value().send(peer.route, ycontrol::encode({message.id,
+                                                       isRequest ? MessageType::ServerResponse
+                                                                 : MessageType::BusError,
+                                                       options_.serverId,
+                                                       id,
+                                                       ycontrol::toFailure(error, false),
+                                                       {},
+                                                       {},
+                                                       message.isDbApi}));
 }
 
 void Bus::receive(const Peer& peer, std::string_view frame) {
@@ -260,6 +264,7 @@ SubsystemPtr Bus::admit(const Peer& peer, const Message& message) {
     }
     auto subsystem = ensure(id);
     subsystem->peer = peer;
+    subsystem->controlsLock = false;
     subsystem->isExtended = message.ours.has_value();
     subsystem->instance = message.ours ? message.ours->instance : "";
     byRoute_.emplace(peer.route, subsystem);
@@ -290,6 +295,8 @@ void Bus::dispatch(const Peer& peer, const Message& message) {
             throw Error("malformed-message",
                         "a sub-agent sends only subsys-request, subsys-response and subsys-event");
         }
+        if (message.isDbApi && message.type == MessageType::SubsysRequest)
+            return handlers_.dbApi(subsystem, message);
         auto answer = handlers_.message(subsystem, message);
         if (message.type == MessageType::SubsysRequest)
             subsystem->link->send(MessageType::ServerResponse, std::move(answer), message.id);

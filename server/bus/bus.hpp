@@ -15,6 +15,8 @@ public:
     struct Handlers {
         /// A request or an event. For a request, the result or the Error thrown is the answer.
         std::function<ycontrol::Body(const SubsystemPtr&, const ycontrol::Message&)> message;
+        /// A request of db-api, which is answered later, on the same link.
+        std::function<void(const SubsystemPtr&, const ycontrol::Message&)> dbApi;
         /// Follows each change of stage.
         std::function<void(const SubsystemPtr&, Stage before, bool hasNewError)> moved;
     };

@@ -62,7 +62,7 @@ base::Duration Link::patience() const {
            (channel.isPaced() ? progressInterval(options_) : 0ms);
 }
 
-bool Link::send(MessageType type, ycontrol::Body body, std::uint32_t id) {
+bool Link::send(MessageType type, ycontrol::Body body, std::uint32_t id, bool isDbApi) {
     ++counters_.messagesSent;
     auto* start = std::get_if<ycontrol::StartTransaction>(&body);
     if (start != nullptr) {
@@ -74,8 +74,8 @@ bool Link::send(MessageType type, ycontrol::Body body, std::uint32_t id) {
     }
     if (id == 0) id = lastId_ = lastId_ % UINT32_MAX + 1;
     const auto sendOne = [&](MessageType kind, ycontrol::Body content) {
-        return channel.send(
-            ycontrol::encode({id, kind, options_.serverId, subsystem_, std::move(content)}));
+        return channel.send(ycontrol::encode(
+            {id, kind, options_.serverId, subsystem_, std::move(content), {}, {}, isDbApi}));
     };
     bool isSent = channel.waiting() <= options_.bus.maxQueuedBytes + transactionBytes_ * 9 / 8;
     if (start != nullptr && channel.isPaced() && start->encodedEdits.size() > 1) {

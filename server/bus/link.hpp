@@ -58,7 +58,8 @@ public:
     /// `what` completes "did not answer ...". The answer always comes.
     Future<Answer> ask(ycontrol::Body body, std::string what);
     /// False if it cannot be reached. Without an id, the message gets a new one.
-    bool send(ycontrol::MessageType type, ycontrol::Body body, std::uint32_t id = 0);
+    bool send(ycontrol::MessageType type, ycontrol::Body body, std::uint32_t id = 0,
+              bool isDbApi = false);
     /// As Channel::receive(). Any large frame is given as a Piece too.
     bool receive(std::string_view frame, ycontrol::Message& message);
     /// Returns true if the message was an answer or only told of progress.

@@ -55,7 +55,8 @@ struct Subsystem : Link::Counters {
     ycontrol::Peer peer;
     std::unique_ptr<Link> link;  ///< While it is connected.
     std::string instance;
-    bool isExtended = false;  ///< It understands backplane-bus.
+    bool controlsLock = false;  ///< It has sent db-lock-init on this link.
+    bool isExtended = false;    ///< It understands backplane-bus.
     /// Rises whenever its link or its trust is lost. A transaction from before is over for it.
     unsigned epoch = 0;
     std::string lastTransaction = "0";

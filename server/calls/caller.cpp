@@ -13,6 +13,16 @@ using base::Error;
 using model::Node;
 using Reach = model::Surroundings::Reach;
 
+namespace {
+
+Standalone emptyOutput(const model::Path& path) {
+    Standalone result{std::make_unique<Node>(path.target()->ancestor(0), nullptr), nullptr};
+    result.node = &path.ensure(*result.root);
+    return result;
+}
+
+}  // namespace
+
 /// Guarantee 4: an operation that needs an absent sub-agent fails at once.
 std::vector<SubsystemPtr> Caller::ownersOf(const Node& input) {
     std::vector<SubsystemPtr> owners;
@@ -23,7 +33,10 @@ std::vector<SubsystemPtr> Caller::ownersOf(const Node& input) {
         if (verdict == ycontrol::Verdict::Yes) owners.push_back(subsystem);
         needsConfiguration |= verdict == ycontrol::Verdict::Unknown;
     }
-    if (owners.empty()) {
+    const auto hasCode = [&](const SubsystemPtr& subsystem) {
+        return subsystem->share->operations.contains(&input.schema());
+    };
+    if (owners.empty() && (!okWithoutCode_ || std::ranges::any_of(bus_.all(), hasCode))) {
         throw Error("operation-not-supported",
                     needsConfiguration
                         ? fmt::format("{} cannot run: the leaf that names the entry's owner is not "
@@ -59,6 +72,7 @@ Task<Standalone> Caller::callSubsystems(const Client& client, const Node& input,
     const bool withMarks = std::ranges::all_of(ownersOf(input), &Subsystem::isExtended);
     co_await slices_.run({}, [&] { request = requestFor(client, input, withMarks); });
     const auto owners = ownersOf(input);
+    if (owners.empty()) co_return emptyOutput(outputPath);
     std::vector<Future<Answer>> asked;
     asked.reserve(owners.size());
     for (const auto& owner : owners) asked.push_back(bus_.ask(owner, request, input.schema().name));
@@ -173,8 +187,7 @@ Task<Standalone> Caller::call(Client client, model::Path path, const model::Elem
         co_return co_await callSubsystems(client, *checked.node, path);
 
     const auto output = co_await local->second(client, *checked.node);
-    Standalone result{std::make_unique<Node>(schema.module->schema->root(), nullptr), nullptr};
-    result.node = &path.ensure(*result.root);
+    auto result = emptyOutput(path);
     co_await slices_.run({}, [&] {
         const auto document = model::Document::fromXml(
             base::xmlElement("output", output, schema.module->ns), model::noLimits);

@@ -13,14 +13,15 @@ namespace backplane::server {
 class Caller {
 public:
     Caller(Slices& slices, Datastore& datastore, AccessControl& access, AuditLog& audit, Bus& bus,
-           Builtins& builtins, Judge& judge)
+           Builtins& builtins, Judge& judge, bool okWithoutCode)
         : slices_(slices),
           datastore_(datastore),
           access_(access),
           audit_(audit),
           bus_(bus),
           builtins_(builtins),
-          judge_(judge) {}
+          judge_(judge),
+          okWithoutCode_(okWithoutCode) {}
 
     /// RFC 8341 section 3.4.4.
     void requireExec(const Client& client, const model::Path& path);
@@ -45,6 +46,7 @@ private:
     Bus& bus_;
     Builtins& builtins_;
     Judge& judge_;
+    bool okWithoutCode_;
 };
 
 }  // namespace backplane::server

@@ -39,18 +39,13 @@ void CardEvents::take(const SubsystemPtr& subsystem, const ycontrol::Message& me
     const auto& event = *message.as<ycontrol::Notification>();
     if (!isWithinRate(*subsystem)) return;
     try {
-        const auto& node = ycontrol::resolveCallbackPath(
-            datastore_.schema(),
-            !event.path.empty() ? event.path : "/" + event.module + ":" + event.name);
-        if (node.kind != model::Kind::Notification)
-            throw Error("invalid-value", node.path() + " is not a notification");
+        const auto path = ycontrol::pathOfEvent(datastore_.schema(), event);
         const auto time = base::parseTime(event.time);
         if (!time)
             throw Error("invalid-value", base::inQuotes(event.time) + " is not a date and time");
         const auto stream = event.stream.empty() ? defaultStream : event.stream;
         if (!events_.declare(stream))
             throw Error("invalid-value", "there can be no stream " + base::inQuotes(stream));
-        const auto path = ycontrol::pathFromKeys(node, event.keys);
         auto checked = model::Message(datastore_.running().root, path, {event.content.element},
                                       {Reach::Content})
                            .check();
@@ -59,7 +54,7 @@ void CardEvents::take(const SubsystemPtr& subsystem, const ycontrol::Message& me
         model::printXml(text, *checked.node, nullptr, {});
         events_.publish(std::move(checked.root), *checked.node, *time, stream, text.size());
         // A burst must not become a burst of reads, and an open transaction is in no datastore yet.
-        if (node.readsDatastore && !subsystem->hasEventOnTrial && !subsystem->look)
+        if (path.target()->readsDatastore && !subsystem->hasEventOnTrial && !subsystem->look)
             runtime_.tasks.spawn(judgeAfterwards(subsystem, path, message));
     } catch (const Error& error) {
         Bus::reportInvalid(*subsystem, error);

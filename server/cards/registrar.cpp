@@ -26,6 +26,17 @@ std::string registrationText(const Subsystem& subsystem) {
     return text;
 }
 
+/// The SDK of the first release registers keys, but cannot take an edit of one.
+void dropKeys(const model::Schema& schema, ycontrol::RegisterRequest& request) {
+    for (auto& entry : request.registrations) {
+        for (auto* paths : {&entry.edit1Paths, &entry.edit2Paths, &entry.edit3Paths}) {
+            std::erase_if(*paths, [&](const std::string& path) {
+                return ycontrol::resolveCallbackPath(schema, path).isKey;
+            });
+        }
+    }
+}
+
 }  // namespace
 
 void Registrar::rebind(Subsystem& subsystem) {
@@ -84,6 +95,7 @@ void Registrar::takeRegistration(const SubsystemPtr& subsystem, ycontrol::Regist
         throw Error("resource-denied",
                     fmt::format("a sub-agent may send {} register-requests", maxRegisterRequests));
     }
+    if (subsystem->isExtended && !subsystem->isPaced()) dropKeys(datastore_.schema(), request);
     auto share = adds ? *subsystem->share : ycontrol::Share();
     share.add(datastore_.schema(), request);
     if (request.ours) {
@@ -151,7 +163,7 @@ ycontrol::ConfigResponse Registrar::configFor(const Subsystem& subsystem,
                                               const std::string& fingerprint) {
     const auto& options = options_;
     ycontrol::ConfigResponse config;
-    config.profile = {"both",           options.withStartup ? "distinct" : "mirror",
+    config.profile = {"running",        options.withStartup ? "distinct" : "mirror",
                       options.logLevel, std::uint32_t(std::ceil(options.subsysTimeout)),
                       options.serverId, std::uint32_t(options.getBulkMax)};
     for (const auto& module : datastore_.schema().modules()) {
@@ -165,7 +177,7 @@ ycontrol::ConfigResponse Registrar::configFor(const Subsystem& subsystem,
             .push_back(module.name + (module.revision.empty() ? "" : "@") + module.revision);
     }
     ycontrol::ConfigResponse::Schemas schemas{datastore_.schema().fingerprint(),
-                                              options.reverseDeletes};
+                                              {options.reverseDeletes, !options.deletesFirst}};
     for (const auto& [name, entry] : catalog_.loaded) {
         if (entry.isBundle) config.bundles.push_back(name);
         schemas.loaded.push_back(name);
@@ -227,6 +239,9 @@ void Registrar::open(const std::vector<std::string>& endpoints) {
     };
     bus_.open(endpoints, {[this](const SubsystemPtr& subsystem, const Message& message) {
                               return serve(subsystem, message);
+                          },
+                          [this](const SubsystemPtr& subsystem, const Message& message) {
+                              dbApi_.take(subsystem, message);
                           },
                           moved});
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "server/cards/card_events.hpp"
+#include "server/cards/db_api.hpp"
 #include "server/cards/replay.hpp"
 #include "server/datastore/catalog.hpp"
 
@@ -10,7 +11,7 @@ namespace backplane::server {
 class Registrar {
 public:
     Registrar(const Options& options, Store& store, Datastore& datastore, Catalog& catalog,
-              Bus& bus, Events& events, CardEvents& cardEvents, Replayer& replayer)
+              Bus& bus, Events& events, CardEvents& cardEvents, Replayer& replayer, DbApi& dbApi)
         : options_(options),
           store_(store),
           datastore_(datastore),
@@ -18,7 +19,8 @@ public:
           bus_(bus),
           events_(events),
           cardEvents_(cardEvents),
-          replayer_(replayer) {}
+          replayer_(replayer),
+          dbApi_(dbApi) {}
 
     /// What config-response says, for a sub-agent that holds the schemas with this fingerprint.
     [[nodiscard]] ycontrol::ConfigResponse configFor(const Subsystem& subsystem,
@@ -52,6 +54,7 @@ private:
     Events& events_;
     CardEvents& cardEvents_;
     Replayer& replayer_;
+    DbApi& dbApi_;
 };
 
 }  // namespace backplane::server

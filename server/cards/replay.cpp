@@ -113,11 +113,19 @@ Task<> Replayer::seed(Subsystem& subsystem) {
     std::vector<model::Element> fresh;
     Store::Items marks;
     Writer::Items items = [&] { return marks; };
+    const auto leftOut = [&](const std::string& module, const std::string& reason) {
+        log::warning(
+            "the first configuration of {} from {} is left out, as {}; see write() in the "
+            "SIL guide",
+            module, subsystem.id, reason);
+    };
     for (const auto& top : document.root().children()) {
         const auto* module = datastore_.schema().moduleOf(top);
-        if (module == nullptr || isServerModule(module->name) ||
-            store_.get("seeded/" + module->name))
-            continue;
+        if (module == nullptr) continue;
+        const auto first = store_.get("seeded/" + module->name);
+        if (first && first != subsystem.id) leftOut(module->name, *first + " offered one first");
+        if (isServerModule(module->name)) leftOut(module->name, "the module is the server's own");
+        if (first || isServerModule(module->name)) continue;
         marks["seeded/" + module->name] = subsystem.id;
         fresh.push_back(top);
     }
@@ -131,7 +139,9 @@ Task<> Replayer::seed(Subsystem& subsystem) {
             model::Element config;
             top.next = nullptr;
             config.first = &top;
-            if (!used.contains(top.ns())) model::Editor(changes).apply(config);
+            used.contains(top.ns())
+                ? leftOut(datastore_.schema().moduleOf(top)->name, "running has data of it")
+                : model::Editor(changes).apply(config);
         }
         model::settle(changes, 0);
     };

@@ -78,6 +78,7 @@ private:
     Caller caller_;
     CardEvents cardEvents_;
     Replayer replayer_;
+    DbApi dbApi_;
     Registrar registrar_;
     ModuleLoader loader_;
     History history_;

@@ -80,6 +80,10 @@ void describeBus(Flags& flags, Options& o) {
                  "With =false, edits of the candidate run no validate callbacks");
     flags.toggle("--sil-prio-reverse-for-deletes", o.reverseDeletes,
                  "Deletes run from the highest sil-priority down");
+    flags.toggle("--sil-delete-first", o.deletesFirst,
+                 "With =false, deletes are sorted by sil-priority among the other edits");
+    flags.toggle("--ok-without-code", o.okWithoutCode,
+                 "Answers <ok/> to an rpc or action that no sub-agent has registered");
     flags.number("--sil-getbulk-max", o.getBulkMax, 0, plenty,
                  "List entries asked for at once; 0 asks for all");
     flags.list("--library", "NAME|FILE", o.libraries, "A SIL library to host inside the server");

@@ -52,6 +52,8 @@ struct Options {
     List required;
     bool validateCandidate = true;
     bool reverseDeletes = false;
+    bool deletesFirst = true;
+    bool okWithoutCode = false;
     std::size_t getBulkMax = 1000;
     List libraries, runpath;
 

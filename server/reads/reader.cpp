@@ -107,6 +107,12 @@ Task<> Reader::read(Read request, Printer print) {
     options.hidePasswords = true;
     const auto permissions = access_.of(request.client);
     options.visible = permissions->visible();
+    if (request.print.visible) {
+        options.visible = [allowed = options.visible,
+                           own = request.print.visible](const Node& node) {
+            return own(node) && (!allowed || allowed(node));
+        };
+    }
     auto reading = request.state == Read::State::None
                        ? readConfig(request, std::move(options), print)
                        : readState(request, std::move(options), print);

@@ -13,12 +13,15 @@ namespace backplane::server {
 struct Client {
     std::string user{};
     std::string address{};        ///< An IP address; empty on the Unix socket.
-    std::string protocol{};       ///< netconf, restconf, or server for the server's own work.
+    std::string protocol{};       ///< netconf, restconf, card, or server for the server's own work.
     std::uint32_t sessionId = 0;  ///< Zero outside NETCONF.
     std::shared_ptr<bool> hasLeft = std::make_shared<bool>(false);
-    std::string origin{};  ///< https://HOST, as a RESTCONF client knows the server.
+    std::string origin{};   ///< https://HOST, as a RESTCONF client knows the server.
+    bool isSystem = false;  ///< No access rule applies to it.
 
-    static Client server() { return {"backplaned", "", "server"}; }
+    static Client server() {
+        return {.user = "backplaned", .protocol = "server", .isSystem = true};
+    }
     [[nodiscard]] bool isServer() const { return protocol == "server"; }
     /// The leafs username, session-id and source-host of RFC 6470.
     [[nodiscard]] std::string xml() const;

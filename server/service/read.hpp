@@ -19,7 +19,7 @@ struct Read {
     Target source = Target::Running;
     State state = State::None;
     Filter filter{};
-    /// `visible`, `picks` and `origin` are filled in for the printer.
+    /// `picks` and `origin` are filled in for the printer, and access rules narrow `visible`.
     model::PrintOptions print{};
     bool onlyConfig = false;
     bool withOrigin = false;

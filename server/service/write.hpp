@@ -117,6 +117,8 @@ struct Write {
     std::function<void(const model::Node& running)> precondition{};
     /// Runs once the write has succeeded, before any later commit.
     std::function<void()> onSuccess{};
+    /// Where the card that writes has made the change itself, and wants no callback.
+    const std::vector<model::Path>* doneByCard = nullptr;
 };
 
 }  // namespace backplane::server

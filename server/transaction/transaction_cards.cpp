@@ -94,8 +94,12 @@ Task<Plan> Writer::Transaction::plan(const Subsystem& subsystem, std::optional<H
     if (card == nullptr || !(hook ? card->hasHooks : card->hasEdits)) co_return made;
     const bool isShown = !hook && !isBackward && dryRun() != nullptr;
     auto options = subsystem.planOptions();
-    options.reverseDeletes = writer_.options_.reverseDeletes;
-    options.additions = additions_.empty() ? nullptr : &additions_;
+    options.deletes = {writer_.options_.reverseDeletes, !writer_.options_.deletesFirst};
+    auto additions = additions_;
+    if (request_.doneByCard != nullptr && subsystem.id == request_.client.user) {
+        for (const auto& path : *request_.doneByCard) additions.push_back({path, true});
+    }
+    options.additions = additions.empty() ? nullptr : &additions;
     options.nesting = nesting_ ? &*nesting_ : nullptr;
     options.changes = &proposal_.changes();
     options.isBackward = isBackward;

@@ -55,6 +55,7 @@ Task<> Writer::write(Write request, Items items) {
         if (next) next();
     };
     try {
+        const auto held = co_await cardLock_.take(request);
         for (;;) {
             const auto busy = co_await attempt(request, items);
             if (!busy) break;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "server/datastore/locks.hpp"
+#include "server/transaction/card_lock.hpp"
 #include "server/transaction/journal.hpp"
 
 namespace backplane::server {
@@ -22,6 +23,7 @@ public:
           audit_(audit),
           bus_(bus),
           journal_(journal),
+          cardLock_(runtime.loop, bus),
           startupTurn_(runtime.loop) {}
 
     /// Throws Errors that are fit for that client's eyes.
@@ -42,6 +44,7 @@ private:
     AuditLog& audit_;
     Bus& bus_;
     Journal& journal_;
+    CardLock cardLock_;
     Mutex startupTurn_;  ///< Held from printing startup to storing it, so that none lacks a commit.
     std::size_t openBytes_ = 0;  ///< Of the edits of commits that are under way.
 };

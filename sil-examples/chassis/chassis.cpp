@@ -4,6 +4,8 @@
 
 #include <backplane/sil.hpp>
 #include <csignal>
+#include <cstdio>
+#include <cstdlib>
 #include <map>
 #include <set>
 #include <thread>
@@ -140,6 +142,22 @@ private:
     Fault fault_;
 };
 
+/// Hot-plug. LINE_CARD=3:48 stands for an inventory chip that says: slot 3, with 48 ports.
+void announcePorts(sil::Module& module) {
+    const char* inventory = std::getenv("LINE_CARD");
+    unsigned slot = 0;
+    unsigned count = 0;
+    if (inventory == nullptr) return;
+    if (std::sscanf(inventory, "%u:%u", &slot, &count) != 2)
+        throw sil::Error("LINE_CARD must be SLOT:PORTS");
+    const auto card = "/example-chassis:chassis/card[slot='" + std::to_string(slot) + "']";
+    // A create leaves a port that is there already as its operator has set it.
+    for (unsigned port = 1; port <= count; ++port) {
+        module.write(card + "/port[name='eth" + std::to_string(port) + "']", {{"enabled", false}},
+                     {"create"});
+    }
+}
+
 }  // namespace
 
 BACKPLANE_SIL(sil::Module& module) {
@@ -150,6 +168,7 @@ BACKPLANE_SIL(sil::Module& module) {
     module.onEdit(chassis + "/card/port", card->handlers(&LineCard::programPort));
     module.onGet(chassis + "/card/state", [=](const sil::Get& get) { card->readCard(get); });
     module.onGet(chassis + "/card/port/state", [=](const sil::Get& get) { card->readPort(get); });
+    module.onReady([&module] { announcePorts(module); });
     module.onAction(chassis + "/card/port/clear-counters",
                     {.invoke = [=](const sil::Call& call) { card->clearCounters(call); }});
     module.onAction(chassis + "/card/inject-fault",

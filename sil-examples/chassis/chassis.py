@@ -86,6 +86,14 @@ def program_port(edit: Edit) -> None:
         )
 
 
+@sil.ready
+def announce_ports() -> None:
+    """Hot-plug. LINE_CARD=3:48 stands for an inventory chip that says: slot 3, with 48 ports."""
+    slot, count = map(int, os.environ.get("LINE_CARD", "0:0").split(":"))
+    for port in range(1, count + 1):
+        sil.write(f"{CARD}[slot='{slot}']/port[name='eth{port}']", {"enabled": False}, "create")
+
+
 @sil.get(CARD + "/state")
 def read_card(get: Get) -> dict[str, int]:
     return {

@@ -132,12 +132,10 @@ std::vector<Harness::Event> Harness::takeEvents() {
     return translated([&] {
         std::vector<Event> events;
         for (auto& sent : state_->takeNotifications()) {
+            sent.keyLeafs = {};
             const auto message = asReceived(std::move(sent));
             const auto& event = *message.as<ycontrol::Notification>();
-            const auto& target = ycontrol::resolveCallbackPath(
-                *state_->tree.schema,
-                event.path.empty() ? fmt::format("/{}:{}", event.module, event.name) : event.path);
-            const auto path = ycontrol::pathFromKeys(target, event.keys);
+            const auto path = ycontrol::pathOfEvent(*state_->tree.schema, event);
             events.push_back({path.text(), event.stream,
                               jsonOf(*checked(*state_, path, event.content.element).node)});
         }

@@ -4,7 +4,7 @@
 #include "model/edit/settle.hpp"
 #include "model/loading/module_chooser.hpp"
 #include "model/validation/validator.hpp"
-#include "ycontrol/routing/added_edit.hpp"
+#include "ycontrol/routing/card_write.hpp"
 
 namespace backplane::sil {
 namespace {
@@ -47,7 +47,7 @@ Rig::~Rig() {
 void Rig::start() {
     const bool isFirst = !host_;
     host_.emplace(loop, *this, "test", scopes_);
-    host_->setSchema(tree.schema, false);
+    host_->setSchema(tree.schema, {});
     host_->add("sil", init_);
     share_ = {};
     share_.add(*tree.schema, host_->callbacks().request);
@@ -76,6 +76,25 @@ ycontrol::Message Rig::exchange(ycontrol::Body body) {
 ycontrol::Message Rig::ask(ycontrol::HookGetRequest request) {
     if (changes_) changes_->seek(request.isRunning ? 0 : changes_->size());
     return asReceived(ycontrol::readForHook(tree, share(), request.path, true));
+}
+
+void Rig::write(ycontrol::EditRequest request, WriteDone done) {
+    loop.post([this, request = std::move(request), done = std::move(done)] {
+        try {
+            translated([&] {
+                const auto received = asReceived(request);
+                transact([&](model::ChangeSet& changes) {
+                    for (auto& path : ycontrol::applyCardWrite(
+                             changes, *received.as<ycontrol::EditRequest>(), share(), {})) {
+                        if (request.skipSil) additions_.push_back({std::move(path), true});
+                    }
+                });
+            });
+        } catch (const Error& error) {
+            return done(&error);
+        }
+        done(nullptr);
+    });
 }
 
 void Rig::notify(ycontrol::Notification notification) {

@@ -28,6 +28,7 @@ private:
     using Planner = std::function<ycontrol::Plan(std::optional<ycontrol::HookType>)>;
 
     ycontrol::Message ask(ycontrol::HookGetRequest request) override;
+    void write(ycontrol::EditRequest request, WriteDone done) override;
     void notify(ycontrol::Notification notification) override;
     void requestReplay() override;
 

@@ -7,6 +7,7 @@
 #include "model/loading/compiler.hpp"
 #include "subagent/sdk/libraries.hpp"
 #include "subagent/sdk/uplink.hpp"
+#include "subagent/sdk/writes.hpp"
 
 namespace backplane::sil {
 namespace {
@@ -34,6 +35,7 @@ class Agent::State final : public Link {
 public:
     explicit State(const AgentOptions& options)
         : libraries(options.runpath),
+          runpath_(options.runpath),
           endpoint_(options.endpoint),
           uplink_(
               loop, options.id, options.endpoint, socketOptions(options),
@@ -49,7 +51,14 @@ public:
             libraries.add(Library::open(spec, options.runpath));
         for (const auto& spec : options.python)
             libraries.add(Library::openPython(spec, options.runpath));
+        yumaSettings_.logsDetails = options.logLevel == "debug";
         host_ = std::make_unique<Host>(loop, *this, options.id, options.scopes);
+    }
+
+    void addYuma(const std::vector<std::string>& specs) {
+        libraries.add({"the Yuma code", [this, init = openYuma(specs, runpath_)](Module& module) {
+                           init(module, host_->schema()->sources(), yumaSettings_);
+                       }});
     }
 
     void run() {
@@ -58,6 +67,7 @@ public:
         host_.reset();
         // Callbacks that libraries posted are destroyed while their code is still loaded.
         loop.discard();
+        writes_.clear();
         if (fatal_) throw Error(fatal_->message, fatal_->tag);
     }
 
@@ -67,6 +77,10 @@ public:
             return std::move(*answer);
         throw base::Error("operation-failed",
                           "the server did not answer a read of its configuration");
+    }
+
+    void write(ycontrol::EditRequest request, WriteDone done) override {
+        writes_.add(std::move(request), std::move(done));
     }
 
     void notify(ycontrol::Notification notification) override {
@@ -111,6 +125,7 @@ private:
         awaited_ = 0;
         pause_.cancel();
         host_->linkLost();
+        writes_.setOpen(false);
     }
 
     /// In any other stage than Serving, one follows the registration anyway.
@@ -124,8 +139,10 @@ private:
         for (std::size_t sent = 0; stage_ == Stage::Serving; ++sent) {
             const std::lock_guard lock(outboxMutex_);
             if (outbox_.empty()) return;
+            auto event = outbox_.front();
+            isServerPaced_ ? void(event.keyLeafs = {}) : event.keys.clear();
             if (sent == notificationsPerTurn || uplink_.isBackedUp() ||
-                uplink_.send(MessageType::SubsysEvent, outbox_.front()) == 0) {
+                uplink_.send(MessageType::SubsysEvent, std::move(event)) == 0) {
                 flushLater_.start(1ms, [this] { flush(); });
                 return;
             }
@@ -149,7 +166,10 @@ private:
         const auto interval = config.ours->progressInterval;
         if (skipsRefused && !interval)
             log::warning("this server is too old to show a degraded card, so nothing is skipped");
-        host_->setSchema(schema, config.ours->reverseDeletes, skipsRefused && interval);
+        host_->setSchema(schema, config.ours->deletes, skipsRefused && interval);
+        isServerPaced_ = interval.has_value();
+        yumaSettings_.modules = config.modules;
+        yumaSettings_.deviations = config.deviations;
         host_->serverStore = config.ours->store;
         libraries.update(*host_, config.ours->loaded);
         auto request = host_->callbacks().request;
@@ -189,6 +209,7 @@ private:
             hasServed_ = true;
             triggerReplay();
             flush();
+            writes_.setOpen(true);
         } catch (...) {
             giveUp(currentError());
         }
@@ -204,7 +225,7 @@ private:
             log::error("the server reports: {}", failure->message);
             uplink_.reconnect(500ms);
         } else if (message.type == MessageType::ServerResponse) {
-            if (message.id == awaited_) handshake(message);
+            if (!writes_.take(message) && message.id == awaited_) handshake(message);
         } else if (message.as<ycontrol::LoadEvent>() != nullptr) {
             handshake(message);
         } else {
@@ -215,9 +236,13 @@ private:
         }
     }
 
+    std::vector<std::string> runpath_;
     std::string endpoint_;
     std::string instance_ = base::randomToken();
     Uplink uplink_;
+    Writes writes_{loop, uplink_};
+    YumaSettings yumaSettings_;
+    bool isServerPaced_ = false;
     Stage stage_ = Stage::Connecting;
     base::Timer flushLater_{loop};
     base::Timer pause_{loop};
@@ -244,6 +269,7 @@ Agent::~Agent() = default;
 void Agent::add(std::string name, std::function<void(Module&)> init) {
     state_->libraries.add({std::move(name), std::move(init)});
 }
+void Agent::addYuma(const std::vector<std::string>& libraries) { state_->addYuma(libraries); }
 void Agent::skipRefusedInReplays() { state_->skipsRefused = true; }
 void Agent::run() { state_->run(); }
 void Agent::stop() { state_->loop.stop(); }

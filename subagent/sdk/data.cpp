@@ -4,6 +4,7 @@
 #include "model/tree/anydata.hpp"
 #include "model/tree/print.hpp"
 #include "subagent/sdk/json_xml.hpp"
+#include "subagent/sdk/mirror.hpp"
 #include "subagent/sdk/request_state.hpp"
 
 namespace backplane::sil {
@@ -70,6 +71,8 @@ std::vector<Data> Data::children() const {
             *node_, [&](const model::Node& child) { found.push_back(dataOf(node_, &child)); });
     return found;
 }
+
+bool Data::isDefault() const { return node_ && !isMoreThanDefaults(*node_); }
 
 Json Data::json() const {
     if (!node_) return nullptr;

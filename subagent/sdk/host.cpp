@@ -27,7 +27,8 @@ model::SchemaPtr Host::schema() const {
     return schema_;
 }
 
-void Host::setSchema(const model::SchemaPtr& schema, bool reverseDeletes, bool skipsRefused) {
+void Host::setSchema(const model::SchemaPtr& schema, ycontrol::DeleteOrder deleteOrder,
+                     bool skipsRefused) {
     if (!participant_) {
         participant_.emplace(callbacks_, schema,
                              Participant::Handlers{[this] { becomeReady(); },
@@ -37,7 +38,7 @@ void Host::setSchema(const model::SchemaPtr& schema, bool reverseDeletes, bool s
                                                    [this] { link.requestDifferences(); }});
     }
     participant_->abandon();
-    participant_->reverseDeletes = reverseDeletes;
+    participant_->deleteOrder = deleteOrder;
     participant_->skipsRefused = skipsRefused;
     participant_->changeSchema(schema);
     {

@@ -19,7 +19,8 @@ public:
 
     /// Blocks for the answer, or throws an Error.
     virtual ycontrol::Message ask(ycontrol::HookGetRequest request) = 0;
-    /// These two are called from any thread.
+    /// These three are called from any thread.
+    virtual void write(ycontrol::EditRequest request, WriteDone done) = 0;
     virtual void notify(ycontrol::Notification notification) = 0;
     virtual void requestReplay() = 0;
     /// Asks for a replay of differences, after the answer to the current request.
@@ -36,6 +37,8 @@ struct Module::State {
         std::optional<base::Timer> timer;
         std::optional<base::Watch> watch;
         std::function<void()> handler;
+        bool isPeriodic = false;
+        unsigned starts = 0;
     };
 
     Host& host;
@@ -56,7 +59,8 @@ public:
     ~Host();
 
     /// Throws an Error if a callback or a scope does not fit it, and again at each later call.
-    void setSchema(const model::SchemaPtr& schema, bool reverseDeletes, bool skipsRefused = false);
+    void setSchema(const model::SchemaPtr& schema, ycontrol::DeleteOrder deleteOrder,
+                   bool skipsRefused = false);
     /// Null at first. May be called from any thread.
     [[nodiscard]] model::SchemaPtr schema() const;
     /// Runs a library's init. Throws an Error that names the library, which is then not hosted.

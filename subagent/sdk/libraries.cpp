@@ -72,6 +72,18 @@ Library Library::openPython(const std::string& spec, const std::vector<std::stri
     return library;
 }
 
+YumaInit openYuma(const std::vector<std::string>& specs, const std::vector<std::string>& runpath) {
+    // Not every library for Yuma names what it needs.
+    void* host = dlopen((ownFolder() + "/backplane/yuma-host.so").c_str(), RTLD_NOW | RTLD_GLOBAL);
+    if (host == nullptr) {
+        throw Error(fmt::format(
+            "--yuma needs the package backplane-yuma, or a build with libyuma-dev: {}", dlerror()));
+    }
+    YumaInit init;
+    reinterpret_cast<OpenYuma>(dlsym(host, "backplaneOpenYuma"))(specs, runpath, init);
+    return init;
+}
+
 void Libraries::add(Library library) {
     if (std::ranges::count(libraries_, library.name, &Library::name) != 0)
         throw Error(library.name + " is given twice");

@@ -3,6 +3,7 @@
 #include <map>
 
 #include "subagent/sdk/host.hpp"
+#include "subagent/sdk/yuma_entry.hpp"
 
 namespace backplane::sil {
 
@@ -20,6 +21,9 @@ struct Library {
     bool isAutomatic = false;  ///< Loaded because the server has the module or bundle of this name.
     bool isStarted = false;
 };
+
+[[nodiscard]] YumaInit openYuma(const std::vector<std::string>& specs,
+                                const std::vector<std::string>& runpath);
 
 /// Decides which libraries run, as the server's modules come and go.
 class Libraries {

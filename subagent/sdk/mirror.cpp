@@ -28,6 +28,7 @@ private:
     void erase(const model::Path& path) {
         auto* node = path.find(changes_.tree().root);
         if (node == nullptr) return;
+        if (node->schema().isKey) node = node->parent();
         // Ancestors that were only there to hold it go with it.
         const auto isOther = [&](const Node& child) {
             return &child != node && !child.schema().isKey;
@@ -43,7 +44,10 @@ private:
         for (const auto* above = &node.schema(); above != nullptr; above = above->parent) {
             if (share_.styleOf(*above) != nullptr) return false;
         }
-        return node.parent() != nullptr;
+        return node.parent() != nullptr &&
+               std::ranges::none_of(node.schema().keys, [&](const auto* key) {
+                   return share_.styleOf(*key) != nullptr;
+               });
     }
 
     Node& ensure(const Node& other) {
@@ -85,7 +89,7 @@ private:
     void prune(Node& node, const Node* value) {
         std::vector<Node*> gone;
         for (const auto run : node.runs()) {
-            if (share_.styleOf(run.first->schema()) != nullptr) continue;
+            if (share_.standsApart(run.first->schema())) continue;
             for (auto& child : run) {
                 if (value == nullptr || value->findSame(child) == nullptr) gone.push_back(&child);
             }
@@ -108,7 +112,8 @@ void dropState(Node& node) {
         child->schema().config ? dropState(*child) : void(node.remove(*child));
 }
 
-/// Edits do not say which of their values are defaults, so the values decide.
+}  // namespace
+
 bool isMoreThanDefaults(const Node& node) {
     const auto& schema = node.schema();
     if (node.parent() != nullptr && !schema.isStructural())
@@ -118,8 +123,6 @@ bool isMoreThanDefaults(const Node& node) {
                         [&](const Node& child) { found = found || isMoreThanDefaults(child); });
     return found;
 }
-
-}  // namespace
 
 bool Mirror::holdsMoreThanDefaults() const { return isMoreThanDefaults(tree_->root); }
 
@@ -147,20 +150,18 @@ void Mirror::consume(std::span<const EditPtr> edits, const ycontrol::Share& shar
 }
 
 ycontrol::Plan Mirror::reverse(std::span<const EditPtr> edits, const ycontrol::Share& share,
-                               bool reverseDeletes) {
+                               ycontrol::DeleteOrder deleteOrder) {
     model::ChangeSet changes(*tree_);
     Recorder(changes, share).record(edits);
-    return ycontrol::Plan::ofChange(model::Delta::backward(changes), share,
-                                    {.reverseDeletes = reverseDeletes,
-                                     .asMerges = true,
-                                     .changes = &changes,
-                                     .isBackward = true});
+    return ycontrol::Plan::ofChange(
+        model::Delta::backward(changes), share,
+        {.deletes = deleteOrder, .asMerges = true, .changes = &changes, .isBackward = true});
 }
 
 ycontrol::Plan Mirror::differences(const Mirror& wanted, const ycontrol::Share& share,
-                                   bool reverseDeletes) const {
+                                   ycontrol::DeleteOrder deleteOrder) const {
     return ycontrol::Plan::ofChange(model::Delta::between(tree_->root, wanted.tree_->root), share,
-                                    {reverseDeletes, true});
+                                    {deleteOrder, true});
 }
 
 }  // namespace backplane::sil

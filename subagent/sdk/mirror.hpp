@@ -8,6 +8,9 @@
 
 namespace backplane::sil {
 
+/// Edits do not say which of their values are defaults, so the values decide.
+[[nodiscard]] bool isMoreThanDefaults(const model::Node& node);
+
 /// What this sub-agent has committed. Undo and the replay of differences are derived from it.
 class Mirror {
 public:
@@ -21,10 +24,11 @@ public:
     void consume(std::span<const EditPtr> edits, const ycontrol::Share& share);
     /// The edits that would undo these, had they been recorded.
     [[nodiscard]] ycontrol::Plan reverse(std::span<const EditPtr> edits,
-                                         const ycontrol::Share& share, bool reverseDeletes);
+                                         const ycontrol::Share& share,
+                                         ycontrol::DeleteOrder deleteOrder);
     /// The edits that lead from here to `wanted`, which has the same schema.
     [[nodiscard]] ycontrol::Plan differences(const Mirror& wanted, const ycontrol::Share& share,
-                                             bool reverseDeletes) const;
+                                             ycontrol::DeleteOrder deleteOrder) const;
     [[nodiscard]] const model::Tree& tree() const { return *tree_; }
     [[nodiscard]] bool empty() const { return tree_->root.runs().empty(); }
     [[nodiscard]] bool holdsMoreThanDefaults() const;

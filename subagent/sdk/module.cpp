@@ -9,13 +9,13 @@
 #include "subagent/sdk/host.hpp"
 #include "subagent/sdk/json_check.hpp"
 #include "subagent/sdk/json_xml.hpp"
+#include "ycontrol/routing/card_write.hpp"
 
 namespace backplane::sil {
 namespace {
 
 using model::Kind;
 using Event = Registrations::Event;
-using Source = Module::State::Source;
 
 Registrations& open(Module::State& state) {
     if (!state.isRegistering) throw Error("callbacks are registered during init only");
@@ -37,40 +37,6 @@ void claim(Map& map, const std::string& path, typename Map::mapped_type handler)
 void requireStreamName(const std::string& stream) {
     if (!base::isName(stream))
         throw Error(base::inQuotes(stream) + " is not a stream's name of up to 64 characters");
-}
-
-/// Calls the handler, then `again` unless it was cancelled meanwhile.
-void fire(const std::weak_ptr<Source>& weak, const std::function<void()>& again) {
-    const auto source = weak.lock();
-    if (!source) return;
-    runLogged("a timer or watch", source->handler);
-    if (source.use_count() > 1) again();
-}
-
-std::pair<std::shared_ptr<Source>, Handle> newSource(const std::shared_ptr<Module::State>& state,
-                                                     std::function<void()> handler) {
-    auto source = std::make_shared<Source>();
-    source->handler = std::move(handler);
-    state->sources.insert(source);
-    return {source, Handle([owner = std::weak_ptr(state), weak = std::weak_ptr(source)] {
-                if (const auto alive = owner.lock()) alive->sources.erase(weak.lock());
-            })};
-}
-
-void tick(const std::shared_ptr<Source>& source, base::Clock::time_point due,
-          std::chrono::milliseconds period) {
-    if (!source || !source->timer) return;
-    const auto now = base::Clock::now();
-    source->timer->start(
-        due - now, [weak = std::weak_ptr(source), next = std::max(due, now) + period, period] {
-            fire(weak, [&] { tick(weak.lock(), next, period); });
-        });
-}
-
-void listen(const std::shared_ptr<Source>& source) {
-    if (!source || !source->watch) return;
-    source->watch->whenReadable(
-        [weak = std::weak_ptr(source)] { fire(weak, [&] { listen(weak.lock()); }); });
 }
 
 }  // namespace
@@ -157,6 +123,23 @@ void Module::addEdit(const std::string& path, const Json& value, const AddOption
         translated([&] { return editAsXml(*state_->host.schema(), path, value, options); }));
 }
 
+void Module::write(const std::string& path, const Json& value, const AddOptions& options,
+                   WriteDone done) {
+    const auto schema = state_->host.schema();
+    const auto tell = [alive = std::weak_ptr(state_), path, done = std::move(done),
+                       isCreate = options.operation == "create"](const Error* failure) {
+        if (alive.expired()) return;
+        if (done) return runLogged("the end of a write", [&] { done(failure); });
+        if (failure == nullptr) return;
+        log::write(
+            isCreate && failure->tag == "data-exists" ? log::Level::Debug : log::Level::Error,
+            fmt::format("the write of {} failed: {}", path, failure->what()));
+    };
+    state_->host.link.write(
+        translated([&] { return requestFor(*schema, editAsXml(*schema, path, value, options)); }),
+        tell);
+}
+
 std::vector<Data> Module::readAll(const std::string& path, Datastore datastore) {
     return translated([&] {
         const auto frame = std::make_shared<Frame>(state_->host.schema(), Context{});
@@ -192,41 +175,21 @@ void Module::notify(const std::string& path, const Json& content, const std::str
         parsed.requireComplete();
         if (check == Check::Here) requireFit(parsed, *event, content);
         model::Node root(schema->root(), nullptr);
+        ycontrol::Strings keys;
+        for (const auto& step : parsed.steps)
+            std::ranges::copy(step.values(), std::back_inserter(keys));
         state_->host.link.notify({event->module->name,
                                   event->name,
                                   base::formatTime(base::now()),
                                   stream,
                                   event->depth > 1 ? event->prefixedPath() : "",
-                                  {ycontrol::keysXml(parsed.parent().ensure(root))},
-                                  {membersAsXml(*schema, *event, content)}});
+                                  std::move(keys),
+                                  {membersAsXml(*schema, *event, content)},
+                                  {ycontrol::keysXml(parsed.parent().ensure(root))}});
     });
 }
 
 void Module::triggerReplay() { state_->host.link.requestReplay(); }
-
-Handle Module::after(std::chrono::milliseconds delay, std::function<void()> handler) {
-    auto [source, handle] = newSource(state_, std::move(handler));
-    source->timer.emplace(state_->host.loop)
-        .start(delay, [state = state_.get(), weak = std::weak_ptr(source)] {
-            fire(weak, [&] { state->sources.erase(weak.lock()); });
-        });
-    return std::move(handle);
-}
-
-Handle Module::every(std::chrono::milliseconds period, std::function<void()> handler) {
-    if (period.count() < 1) throw Error("a timer's period must be 1 ms or more");
-    auto [source, handle] = newSource(state_, std::move(handler));
-    source->timer.emplace(state_->host.loop);
-    tick(source, base::Clock::now() + period, period);
-    return std::move(handle);
-}
-
-Handle Module::watch(int descriptor, std::function<void()> handler) {
-    auto [source, handle] = newSource(state_, std::move(handler));
-    source->watch.emplace(state_->host.loop, descriptor);
-    listen(source);
-    return std::move(handle);
-}
 
 void Module::post(std::function<void()> handler) {
     state_->host.loop.post([alive = std::weak_ptr(state_), handler = std::move(handler)] {

@@ -33,11 +33,11 @@ void Participant::followSchema(const Context& context, std::span<const EditPtr> 
         wanted.record(loads, callbacks_.share);
         const Callbacks earlier(*old, callbacks_.libraries, {});
         const auto frame = std::make_shared<Frame>(old, context);
-        auto deletes = bindPlanned(
-            frame, mirror_.differences(wanted.under(old), earlier.share, reverseDeletes));
+        auto deletes =
+            bindPlanned(frame, mirror_.differences(wanted.under(old), earlier.share, deleteOrder));
         std::erase_if(deletes, [](const EditPtr& edit) { return edit->value.update != nullptr; });
         Participant leaver(earlier, old, {[] {}, handlers_.progress, [] {}});
-        leaver.reverseDeletes = reverseDeletes;
+        leaver.deleteOrder = deleteOrder;
         leaver.open_ =
             std::make_shared<Batch>(earlier, frame, std::move(deletes), earlier.changes.size());
         std::swap(leaver.mirror_, mirror_);
@@ -58,7 +58,7 @@ std::vector<EditPtr> Participant::replayEdits(const std::shared_ptr<Frame>& fram
     if (isFullReplay_ && mirror_.empty()) return loads;
     Mirror wanted(schema_);
     wanted.record(loads, callbacks_.share);
-    auto edits = bindPlanned(frame, mirror_.differences(wanted, callbacks_.share, reverseDeletes));
+    auto edits = bindPlanned(frame, mirror_.differences(wanted, callbacks_.share, deleteOrder));
     if (!isFullReplay_) return edits;
     // The loads say everything but what must go.
     std::set<std::string> loaded;
@@ -240,7 +240,7 @@ std::shared_ptr<Batch> Participant::reversed(const Batch& batch, std::span<const
     auto context = batch.frame->context;
     context.reverse = true;
     const auto frame = std::make_shared<Frame>(schema_, context);
-    auto undo = bindPlanned(frame, mirror_.reverse(edits, callbacks_.share, reverseDeletes));
+    auto undo = bindPlanned(frame, mirror_.reverse(edits, callbacks_.share, deleteOrder));
     for (const auto& edit : edits) {
         if (!edit->skipped) continue;
         for (const auto& other : undo) other->skipped |= other->path == edit->path;

@@ -42,7 +42,7 @@ public:
     /// True if a read is about a configured entry that it has deleted, or never programmed.
     [[nodiscard]] bool lacks(model::Path read) const;
 
-    bool reverseDeletes = false;
+    ycontrol::DeleteOrder deleteOrder;
     bool skipsRefused = false;
 
 private:

@@ -5,11 +5,16 @@ from lxml import etree
 
 ENVELOPE = "http://yumaworks.com/ns/yumaworks-ycontrol"
 SIL_SA = "http://yumaworks.com/ns/yumaworks-sil-sa"
+DB_API = "http://yumaworks.com/ns/yumaworks-db-api"
 CONTEXT = zmq.Context()
 
 
 def payload(message):
     return f'<payload><sil-sa xmlns="{SIL_SA}">{message}</sil-sa></payload>'
+
+
+def db_payload(message):
+    return f'<payload><db-api xmlns="{DB_API}">{message}</db-api></payload>'
 
 
 def failure(number, more=""):
@@ -28,10 +33,11 @@ class PlainAgent:
 
     def send(self, kind, content, number=None):
         self.count += 1
+        service = "db-api" if DB_API in content else "sil-sa"
         self.socket.send_string(
             f'<ycontrol xmlns="{ENVELOPE}"><message-id>{number or self.count}</message-id>'
             f"<message-type>{kind}</message-type><server-id/><subsys-id>{self.name}</subsys-id>"
-            f"<service-id>sil-sa</service-id>{content}</ycontrol>"
+            f"<service-id>{service}</service-id>{content}</ycontrol>"
         )
 
     def expect(self, name):
@@ -40,10 +46,10 @@ class PlainAgent:
         assert b"urn:backplane:bus" not in frame
         envelope = etree.fromstring(frame)
         body = envelope[5]
-        while etree.QName(body).localname in ("payload", "sil-sa"):
+        while etree.QName(body).localname in ("payload", "sil-sa", "db-api"):
             body = body[0]
         assert etree.QName(body).localname == name, frame
-        self.number = envelope[0].text
+        self.number, self.service = envelope[0].text, envelope[4].text
         self.transaction = body.findtext("{*}transaction-id")
         return body
 
@@ -53,6 +59,15 @@ class PlainAgent:
     def request(self, message, answer="ok"):
         self.send("subsys-request", payload(message))
         return self.expect(answer)
+
+    def db(self, message, answer="ok"):
+        self.send("subsys-request", db_payload(message))
+        body = self.expect(answer)
+        assert self.service == "db-api"
+        return body
+
+    def answer_db(self, message):
+        self.answer(db_payload(message))
 
     def answer(self, content="<ok/>", number=None):
         self.send("subsys-response", content, number or self.number)

@@ -51,7 +51,8 @@ void appendInstances(std::string& out, const model::Node& node, const model::Sel
 
 }  // namespace
 
-Addition applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added) {
+Addition applyUnsettled(model::ChangeSet& changes, const AddedEdit& added,
+                        const model::EditOptions& options) {
     const auto& schema = *changes.tree().schema;
     Addition addition{model::Path::parse(schema, added.path), added.skipCallback};
     const auto& target = addition.path;
@@ -76,8 +77,14 @@ Addition applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added) {
         throw Error("invalid-value", fmt::format("the edit must hold one {}, the node at its path",
                                                  target.target()->name));
     }
+    model::Editor(changes, options)
+        .applyAt(target, data, *operation, placementOf(added, schema, target));
+    return addition;
+}
+
+Addition applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added) {
     const auto start = changes.size();
-    model::Editor(changes).applyAt(target, data, *operation, placementOf(added, schema, target));
+    auto addition = applyUnsettled(changes, added, {});
     model::settle(changes, start);
     return addition;
 }

@@ -1,12 +1,16 @@
 #pragma once
 
 #include "model/edit/change_set.hpp"
+#include "model/edit/editor.hpp"
 #include "ycontrol/routing/plan.hpp"
 
 namespace backplane::ycontrol {
 
 /// Applies an edit that a hook added, as received, and settles it. Throws an Error if it is bad.
 Addition applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added);
+/// The same for one of several edits, which are settled together.
+Addition applyUnsettled(model::ChangeSet& changes, const AddedEdit& added,
+                        const model::EditOptions& options);
 
 /// The answer to hook-get-request: every instance of the path, with defaults, within the share.
 [[nodiscard]] HookGetResponse readForHook(const model::Tree& tree, const Share& share,

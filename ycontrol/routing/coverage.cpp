@@ -12,13 +12,13 @@ using model::Node;
 bool isUserMove(const Delta& delta) { return delta.moved && delta.schema().userOrdered; }
 
 bool Coverage::covers(const Node& child) const {
-    return share_.styleOf(child.schema()) == nullptr && share_.admits(child);
+    return !share_.standsApart(child.schema()) && share_.admits(child);
 }
 
 bool Coverage::hasValue(const Node& node) const {
     if (!node.schema().isStructural()) return true;
     for (const model::Glance glance(node); const auto run : glance->runs()) {
-        if (share_.styleOf(run.first->schema()) != nullptr) continue;
+        if (share_.standsApart(run.first->schema())) continue;
         for (const auto& child : run) {
             if (share_.admits(child) && hasValue(child)) return true;
         }
@@ -81,7 +81,7 @@ void Coverage::open(std::string& out, const Node& node, const model::Module* con
 void Coverage::append(std::string& out, const Node& node, const model::Module* context) const {
     open(out, node, context);
     for (const model::Glance glance(node); const auto run : glance->runs()) {
-        if (share_.styleOf(run.first->schema()) != nullptr) continue;
+        if (share_.standsApart(run.first->schema())) continue;
         for (const auto& child : run) {
             if (share_.admits(child) && hasValue(child)) append(out, child, node.schema().module);
         }

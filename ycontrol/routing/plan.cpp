@@ -106,10 +106,11 @@ public:
 private:
     [[nodiscard]] unsigned waveOf(const SchemaNode& node, bool isDelete) const {
         const auto priority = priorityOf(node);
-        const auto rank = !isDelete                 ? defaultPriority + priority
-                          : options_.reverseDeletes ? defaultPriority - priority
-                                                    : priority - 1;
-        if (nest_.level == 0) return waveOfRank(rank);
+        const auto rank = !isDelete                     ? defaultPriority + priority
+                          : options_.deletes.isReversed ? defaultPriority - priority
+                                                        : priority - 1;
+        if (nest_.level == 0)
+            return waveOfRank(isDelete && options_.deletes.isMixed ? rank + 256 : rank);
         if (nest_.goesFirst) return nest_.anchor - std::min(nest_.level, 15U) * 256 + rank;
         return nest_.anchor + std::min(1 + (nest_.level - 1) * 512 + rank, wavesOfARank / 2 - 1);
     }

@@ -23,8 +23,8 @@ struct Nesting {
 };
 
 struct PlanOptions {
-    bool reverseDeletes = false;  ///< Deletes go from the highest priority number down.
-    bool asMerges = false;        ///< A node that was written afresh counts as changed in place.
+    DeleteOrder deletes{};
+    bool asMerges = false;  ///< A node that was written afresh counts as changed in place.
     /// The sub-agent takes backplane-bus. Edits without callbacks are then marked, not dropped.
     bool isExtended = true;
     const std::vector<Addition>* additions = nullptr;

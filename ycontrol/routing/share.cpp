@@ -40,6 +40,9 @@ public:
             [&](const auto& node) { share_.operations.insert(&node); });
         addHooks(entry.postSetHookPaths, HookType::PostSet, false);
         for (const auto& hook : entry.setHooks) {
+            if (hook.type == "transaction-hook")
+                raise(report_,
+                      {"invalid-value", hook.path + " is a transaction hook in sethook-list"});
             addHooks({hook.path}, hook.type == "post-set-hook" ? HookType::PostSet : HookType::Set,
                      hook.format == "subtree");
         }
@@ -49,8 +52,12 @@ public:
         std::erase_if(share_.streamCallbacks,
                       [&](const auto& known) { return known.first == entry.module; });
         share_.streamCallbacks.emplace_back(entry.module, *entry.streamCallback);
-        if (!entry.streamCallback->stream.empty())
-            share_.streams.insert(entry.streamCallback->stream);
+        const auto& stream = entry.streamCallback->stream;
+        if (base::isName(stream)) {
+            share_.streams.insert(stream);
+        } else if (!stream.empty()) {
+            raise(report_, {"invalid-value", base::inQuotes(stream) + " is no name for a stream"});
+        }
     }
 
     void add(const RegisterRequest::Extras& extras) {
@@ -97,8 +104,8 @@ private:
 
     void addEdits(const Strings& paths, EditStyle style) {
         each(paths, "configuration", isConfig, [&](const SchemaNode& node) {
-            // A key never changes, and always travels with its entry.
-            if (node.isKey) return;
+            if (styles_.emplace(&node, style).first->second != style)
+                throw Error("invalid-value", node.path() + " has edit callbacks of two styles");
             share_.edits[&node] = style;
             for (const auto* above = &node; above != nullptr; above = above->parent)
                 share_.editRoutes.insert(above);
@@ -115,6 +122,7 @@ private:
     Share& share_;
     const model::Schema& schema_;
     const base::Report& report_;
+    std::unordered_map<const SchemaNode*, EditStyle> styles_;  ///< Of this request.
 };
 
 const Node* twinIn(const Node& root, const Node& node) {
@@ -242,6 +250,23 @@ model::Path pathFromKeys(const SchemaNode& target, const Any& keys) {
         throw Error("invalid-value", fmt::format("{} is not the next key of {}",
                                                  base::inQuotes(given->name()), target.path()));
     }
+    return path;
+}
+
+model::Path pathOfEvent(const model::Schema& schema, const Notification& event) {
+    const auto& target = resolveCallbackPath(
+        schema, !event.path.empty() ? event.path : "/" + event.module + ":" + event.name);
+    if (target.kind != Kind::Notification)
+        throw Error("invalid-value", target.path() + " is not a notification");
+    auto path = pathFromKeys(target, event.keyLeafs);
+    if (event.keyLeafs) return path;
+    auto given = event.keys.begin();
+    for (auto& step : path.steps) {
+        for (std::size_t i = 0; i < step.keys.size() && given != event.keys.end(); ++i)
+            step.keys[i] = model::parseValue(*step.schema->keys[i], *given++).text;
+    }
+    if (given != event.keys.end())
+        throw Error("invalid-value", "there are more event-keys than keys above " + target.path());
     return path;
 }
 

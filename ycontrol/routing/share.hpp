@@ -49,6 +49,10 @@ struct Share {
     /// True if a get callback lies at or above the node.
     [[nodiscard]] bool reports(const model::SchemaNode& node) const;
     [[nodiscard]] const EditStyle* styleOf(const model::SchemaNode& node) const;
+    /// True if the node's own callback keeps it out of the values above. A key is always in them.
+    [[nodiscard]] bool standsApart(const model::SchemaNode& node) const {
+        return !node.isKey && styleOf(node) != nullptr;
+    }
 
     std::unordered_map<const model::SchemaNode*, EditStyle> edits;
     std::unordered_set<const model::SchemaNode*> editRoutes;  ///< Those, and all above them.
@@ -71,5 +75,6 @@ struct Share {
 [[nodiscard]] std::string keysXml(const model::Node& node);
 /// The path to an instance of `target` that those leafs give. Keys that are missing stay open.
 [[nodiscard]] model::Path pathFromKeys(const model::SchemaNode& target, const Any& keys);
+[[nodiscard]] model::Path pathOfEvent(const model::Schema& schema, const Notification& event);
 
 }  // namespace backplane::ycontrol

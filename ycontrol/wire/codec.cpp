@@ -16,6 +16,7 @@ using model::Element;
 
 constexpr auto envelopeNs = "http://yumaworks.com/ns/yumaworks-ycontrol"sv;
 constexpr auto silNs = "http://yumaworks.com/ns/yumaworks-sil-sa"sv;
+constexpr auto dbApiNs = "http://yumaworks.com/ns/yumaworks-db-api"sv;
 constexpr auto ourNs = "urn:backplane:bus"sv;
 
 constexpr std::array typeNames{"server-event"sv,  "server-request"sv, "server-response"sv,
@@ -49,6 +50,16 @@ constexpr std::array bodyNames{"ok"sv,
                                "hook-get-response"sv,
                                "stream-callback-event"sv,
                                "commit-completeness-hook"sv,
+                               "register-request"sv,
+                               "edit-request"sv,
+                               "getconfig"sv,
+                               "config"sv,
+                               "subrpc-request"sv,
+                               "subrpc-response"sv,
+                               "db-lock-init"sv,
+                               "db-lock"sv,
+                               "db-lock-response"sv,
+                               "db-unlock"sv,
                                "piece"sv,
                                "credit"sv,
                                "progress"sv,
@@ -58,6 +69,10 @@ constexpr std::array bodyNames{"ok"sv,
 static_assert(bodyNames.size() == std::variant_size_v<Body>);
 constexpr std::size_t shutdownIndex = 2;
 constexpr std::size_t firstOfOurs = bodyNames.size() - 6;
+
+constexpr bool isOfDbApi(std::size_t index) {
+    return index >= firstOfOurs - 10 && index < firstOfOurs;
+}
 
 class Writer {
 public:
@@ -106,6 +121,8 @@ public:
         out += value.xml;
         close(name);
     }
+    void formerly(std::string_view name, const Any& value) { any(name, value); }
+    void content(const Any& value) { out += value.xml; }
     void anyOrFlag(std::string_view name, const Any& value, std::string_view otherwise) {
         any(name, value);
         flag(otherwise, value.xml.empty());
@@ -185,6 +202,11 @@ public:
         value = word.empty() ? fallback.value_or(false) : word == "true";
     }
     void any(std::string_view name, Any& value) const { value.element = element_.child(name); }
+    void formerly(std::string_view name, Any& value) const {
+        any(name, value);
+        if (value.content() == nullptr) value = {};
+    }
+    void content(Any& value) const { value.element = &element_; }
     void anyOrFlag(std::string_view name, Any& value, std::string_view /*otherwise*/) const {
         any(name, value);
     }
@@ -215,6 +237,25 @@ public:
     static void read(const Element& element, T& item) {
         const Reader reader(element);
         layout(reader, item);
+        if constexpr (Is<T, RegisterRequest> || Is<T, Registration>) reader.refuseOthers(item);
+    }
+
+    /// To pass over a registration would leave its callback uncalled. A writer puts back all that
+    /// was understood.
+    void refuseOthers(const auto& item) const {
+        Writer understood;
+        layout(understood, item);
+        for (const auto& child : element_.children()) {
+            const auto name = child.name();
+            if (name.empty() || name == "revision" ||
+                understood.out.find(fmt::format("<{}>", name)) != std::string::npos ||
+                understood.out.find(fmt::format("<{}/>", name)) != std::string::npos ||
+                name == "backplane")
+                continue;
+            throw Error("operation-not-supported",
+                        fmt::format("this server cannot honour {} in {}", base::inQuotes(name),
+                                    element_.name()));
+        }
     }
 
     [[nodiscard]] Error fault(std::string_view name, std::string_view cause) const {
@@ -232,8 +273,10 @@ private:
 };
 
 template <std::size_t... Index>
-void readBody(const Element& element, Body& body, std::index_sequence<Index...> /*all*/) {
+void readBody(const Element& element, Body& body, bool isDbApi,
+              std::index_sequence<Index...> /*all*/) {
     if (!((bodyNames[Index] == element.name() &&
+           (Index <= shutdownIndex || isOfDbApi(Index) == isDbApi) &&
            (Reader::read(element, body.emplace<Index>()), true)) ||
           ...)) {
         throw Error("operation-not-supported",
@@ -241,14 +284,14 @@ void readBody(const Element& element, Body& body, std::index_sequence<Index...> 
     }
 }
 
-const Element& bodyElement(const Element& root) {
+const Element& bodyElement(const Element& root, bool isDbApi) {
     for (const auto* name : {"ok", "error"}) {
         if (const auto* found = root.child(name)) return *found;
     }
     const auto& payload = Reader(root).need("payload");
     if (const auto* found = payload.child("shutdown-event")) return *found;
-    const auto* message = Reader(payload).need("sil-sa").first;
-    if (message == nullptr) throw Error("malformed-message", "sil-sa holds no message");
+    const auto* message = Reader(payload).need(isDbApi ? "db-api" : "sil-sa").first;
+    if (message == nullptr) throw Error("malformed-message", "the payload holds no message");
     return *message;
 }
 
@@ -260,6 +303,8 @@ bool isSubsystemName(std::string_view name) { return base::isName(name); }
 
 std::string encode(const Message& message) {
     const auto index = message.body.index();
+    const bool isDbApi = isOfDbApi(index) || (message.isDbApi && index < shutdownIndex);
+    const auto service = isDbApi ? "db-api"sv : "sil-sa"sv;
     Writer writer;
     writer.out.reserve(1024);
     writer.open("ycontrol", envelopeNs);
@@ -268,15 +313,15 @@ std::string encode(const Message& message) {
     writer.text("server-id", message.serverId);
     writer.text("subsys-id", message.subsysId);
     writer.text("service-id",
-                index == shutdownIndex || message.type == MessageType::BusError ? "*" : "sil-sa");
+                index == shutdownIndex || message.type == MessageType::BusError ? "*" : service);
     if (index >= shutdownIndex) writer.open("payload");
-    if (index > shutdownIndex) writer.open("sil-sa", silNs);
+    if (index > shutdownIndex) writer.open(service, isDbApi ? dbApiNs : silNs);
     std::visit(
         [&](const auto& body) {
             writer.nested(bodyNames.at(index), body, index >= firstOfOurs ? ourNs : "");
         },
         message.body);
-    if (index > shutdownIndex) writer.close("sil-sa");
+    if (index > shutdownIndex) writer.close(service);
     if (index >= shutdownIndex) writer.close("payload");
     writer.ours(message.ours);
     writer.close("ycontrol");
@@ -307,9 +352,13 @@ void decode(std::string_view frame, Message& message, const model::Limits& limit
         throw reader.fault("subsys-id", "is not a name of 1 to 64 characters");
     reader.required("subsys-id", message.subsysId);
     std::string service;
-    reader.oneOf("service-id", service, "sil-sa *", true);
+    reader.oneOf("service-id", service, "sil-sa db-api *", true);
+    const auto* payload = root.child("payload");
+    message.isDbApi =
+        service == "db-api" || (payload != nullptr && payload->child("db-api") != nullptr);
     reader.ours(message.ours);
-    readBody(bodyElement(root), message.body, std::make_index_sequence<bodyNames.size()>());
+    readBody(bodyElement(root, message.isDbApi), message.body, message.isDbApi,
+             std::make_index_sequence<bodyNames.size()>());
 }
 
 }  // namespace backplane::ycontrol

@@ -55,7 +55,8 @@ void layout(auto& io, Is<model::ModuleFile> auto& m) {
 
 void layout(auto& io, Is<ConfigResponse::Schemas> auto& m) {
     io.leaf("fingerprint", m.fingerprint);
-    io.flag("reverse-deletes", m.reverseDeletes);
+    io.flag("reverse-deletes", m.deletes.isReversed);
+    io.flag("mixed-deletes", m.deletes.isMixed);
     io.list("loaded", m.loaded);
     io.list("implemented", m.modules.implemented);
     io.list("file", m.modules.files);
@@ -296,7 +297,8 @@ void layout(auto& io, Is<Notification> auto& m) {
     io.required("event-time", m.time);
     io.leaf("stream-name", m.stream);
     io.leaf("event-path", m.path);
-    io.any("event-key", m.keys);
+    io.texts("event-key", m.keys);
+    io.formerly("event-key", m.keyLeafs);
     io.any("parms", m.content);
 }
 
@@ -353,6 +355,58 @@ void layout(auto& io, Is<CommitCompletenessHook> auto& m) {
     layout(io, m.caller);
     io.oneOf("commit-phase", m.phase, "validate apply commit rollback");
     io.oneOf("commit-type", m.commitType, "normal reply none");
+}
+
+void layout(auto& io, Is<EditRequest::Patch::Entry> auto& m) {
+    io.required("edit-id", m.id);
+    io.oneOf("operation", m.operation, "create delete insert merge move replace remove", true);
+    io.required("target", m.target);
+    io.leaf("point", m.point);
+    io.oneOf("where", m.where, "before after first last");
+    io.any("value", m.value);
+}
+
+void layout(auto& io, Is<EditRequest::Patch> auto& m) {
+    io.required("patch-id", m.id);
+    io.leaf("comment", m.comment);
+    io.list("edit", m.edits);
+}
+
+void layout(auto& io, Is<EditRequest> auto& m) {
+    io.required("target", m.target);
+    io.oneOf("datastore", m.datastore, "running");
+    io.oneOf("encoding", m.encoding, "xml");
+    io.oneOf("path-format", m.pathFormat, "restconf yang-api");
+    io.oneOf("edit-type", m.editType, "user system");
+    io.boolean("skip-sil", m.skipSil, true);
+    io.group("yang-patch", m.patch);
+}
+
+void layout(auto& io, Is<GetConfig> auto& m) {
+    io.boolean("withdef", m.withDefaults);
+    io.boolean("with-state", m.withState);
+    io.leaf("xpath-filter", m.filter);
+}
+
+void layout(auto& io, Is<Config> auto& m) { io.content(m.data); }
+
+void layout(auto& io, Is<SubrpcRequest> auto& m) {
+    io.leaf("user-id", m.user);
+    io.leaf("rpc-module", m.module);
+    io.required("rpc-name", m.name);
+    io.any("rpc-method", m.method);
+}
+
+void layout(auto& io, Is<SubrpcResponse> auto& m) {
+    io.required("rpc-module", m.module);
+    io.required("rpc-name", m.name);
+    io.any("reply", m.reply);
+}
+
+template <class T>
+    requires std::is_base_of_v<DbLock, T>
+void layout(auto& io, T& m) {
+    io.required("lock-id", m.id);
 }
 
 void layout(auto& io, Is<Piece> auto& m) {

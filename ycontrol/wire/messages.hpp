@@ -67,10 +67,16 @@ struct Profile {
     Number getBulkMax{};
 };
 
+/// Where deletes stand among the edits of a change.
+struct DeleteOrder {
+    bool isReversed = false;  ///< They go from the highest priority number down.
+    bool isMixed = false;     ///< They do not go before the others.
+};
+
 struct ConfigResponse {
     struct Schemas {
         std::string fingerprint{};
-        bool reverseDeletes = false;
+        DeleteOrder deletes{};
         Strings loaded{};            ///< Modules and bundles that were loaded at run time.
         model::ModuleSet modules{};  ///< Empty if the sub-agent has them already.
         std::string store{};         ///< The identity of the server's store.
@@ -313,8 +319,9 @@ struct Notification {
     std::string time{};
     std::string stream{};
     std::string path{};
-    Any keys{};
+    Strings keys{};
     Any content{};
+    Any keyLeafs{};  ///< The keys as the first release has them: a leaf for each.
 };
 
 struct RpcRequest {
@@ -374,6 +381,67 @@ struct CommitCompletenessHook {
     std::string commitType{};
 };
 
+// The service db-api, by which a sub-agent acts as a client.
+
+struct DbRegister {};
+
+struct EditRequest {
+    struct Patch {
+        struct Entry {
+            std::string id{};
+            std::string operation{};
+            std::string target{};
+            std::string point{};
+            std::string where{};
+            Any value{};
+        };
+
+        std::string id{};
+        std::string comment{};
+        std::vector<Entry> edits{};
+    };
+
+    std::string target{};
+    std::string datastore{};
+    std::string encoding{};
+    std::string pathFormat{};
+    std::string editType{};
+    bool skipSil = true;
+    std::optional<Patch> patch{};
+};
+
+struct GetConfig {
+    bool withDefaults = false;
+    bool withState = false;
+    std::string filter{};
+};
+
+struct Config {
+    Any data{};
+};
+
+struct SubrpcRequest {
+    std::string user{};
+    std::string module{};
+    std::string name{};
+    Any method{};
+};
+
+struct SubrpcResponse {
+    std::string module{};
+    std::string name{};
+    Any reply{};
+};
+
+struct DbLockInit {};
+
+struct DbLock {
+    std::string id{};
+};
+
+struct DbLockResponse : DbLock {};
+struct DbUnlock : DbLock {};
+
 // Only paced peers exchange the rest.
 
 struct Piece {
@@ -409,8 +477,9 @@ using Body =
                  TriggerReplay, LoadEvent, BundleLoadEvent, GetRequest, GetResponse, Notification,
                  RpcRequest, RpcResponse, ActionRequest, ActionResponse, TransactionStartHook,
                  TransactionCompleteHook, HookGetRequest, HookGetResponse, StreamCallbackEvent,
-                 CommitCompletenessHook, Piece, Credit, Progress, VerifyRequest, VerifyResponse,
-                 EditsAhead>;
+                 CommitCompletenessHook, DbRegister, EditRequest, GetConfig, Config, SubrpcRequest,
+                 SubrpcResponse, DbLockInit, DbLock, DbLockResponse, DbUnlock, Piece, Credit,
+                 Progress, VerifyRequest, VerifyResponse, EditsAhead>;
 
 enum class MessageType : std::uint8_t {
     ServerEvent,
@@ -439,6 +508,7 @@ struct Message {
     Body body{};
     std::optional<Sender> ours{};
     std::shared_ptr<const model::Document> document{};  ///< Owns what each received Any points to.
+    bool isDbApi = false;  ///< It is of that service. Only an Ok or a Failure must be told so.
 
     template <class T>
     [[nodiscard]] const T* as() const {

@@ -36,6 +36,9 @@ public:
 
     /// Adds SIL code, before run(). `init` runs once the server's schemas have arrived.
     void add(std::string name, std::function<void(Module&)> init);
+    /// --yuma, before run(): all libraries for Yuma's C interface, once in a process. Throws an
+    /// Error if one does not load.
+    void addYuma(const std::vector<std::string>& libraries);
     /// --replay-refused skip, before run(): a replay leaves out the entries whose callbacks throw,
     /// and the sub-agent is then degraded instead of out of sync.
     void skipRefusedInReplays();

@@ -50,6 +50,9 @@ public:
     [[nodiscard]] std::vector<Data> all(std::string_view path) const;
     [[nodiscard]] std::vector<Data> children() const;
 
+    /// True if every leaf at or below it has its default value, and it has no entry.
+    [[nodiscard]] bool isDefault() const;
+
     /// This leaf as a string, a bool or a number. Throws an Error if it is none.
     template <class T>
     [[nodiscard]] T as() const {

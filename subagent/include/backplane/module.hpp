@@ -55,13 +55,16 @@ enum class Stage : std::uint8_t {
 enum class Datastore : std::uint8_t { Running, Proposed };
 enum class LogLevel : std::uint8_t { Debug, Info, Warning, Error };
 
-/// How Module::addEdit changes the node at its path.
+/// How Module::addEdit and Module::write change the node at their path.
 struct AddOptions {
     std::string operation = "merge";  ///< Or create, replace, delete, remove, insert, move.
     std::string where{};              ///< first, last, before or after.
     std::string point{};              ///< The path of the entry that `where` refers to.
     bool skipCallback = false;
 };
+
+/// Hears how a write ended: with null, or with the reason why it failed.
+using WriteDone = std::function<void(const Error* failure)>;
 
 /// What the schema says of one node.
 struct SchemaInfo {
@@ -98,6 +101,9 @@ public:
     void cancel() {
         if (cancel_) std::exchange(cancel_, nullptr)();
     }
+    /// Starts a timer's wait again, with this delay or period; also from its own handler. False if
+    /// it has ended, or is a watch.
+    bool restart(std::chrono::milliseconds delay);
     /// Lets it run for as long as its library is loaded.
     void detach() { cancel_ = nullptr; }
 
@@ -107,7 +113,7 @@ private:
 
 /// One SIL library's way into the sub-agent; it lives until the library's cleanup has run.
 /// Callbacks are registered during init, and run one at a time on the sub-agent's thread.
-/// Only notify(), post(), log() and triggerReplay() may be called from other threads.
+/// Only write(), notify(), post(), log() and triggerReplay() may be called from other threads.
 /// Paths take module names or prefixes. Whatever is wrong with one throws an Error.
 class BACKPLANE_API Module {
 public:
@@ -157,6 +163,11 @@ public:
     /// Only from a Set Hook or Post Set Hook, and not during a replay. `value` is the leaf's
     /// value or the object of the node's children, and null where the operation needs none.
     void addEdit(const std::string& path, const Json& value, const AddOptions& options = {});
+    /// Changes running in a transaction of its own, within this sub-agent's scopes. It never
+    /// waits: writes are queued, and run in order once the sub-agent is free and connected. `done`
+    /// runs on the sub-agent's thread; without it, a failure is logged.
+    void write(const std::string& path, const Json& value, const AddOptions& options = {},
+               WriteDone done = {});
     /// Asks the server for configuration, within this sub-agent's scopes, and waits for it.
     [[nodiscard]] Data read(const std::string& path, Datastore datastore = Datastore::Running);
     /// The same for every entry of a list or leaf-list.

@@ -117,6 +117,11 @@ class Edit(Request[_native.Edit]):
         """In a merge, the keys and what changed; otherwise the same as `update`."""
         return self._native.written()
 
+    @property
+    def is_default(self) -> bool:
+        """True if `update` has nothing but default values."""
+        return self._native.is_default()
+
     def changed(self, path: str) -> bool:
         """True if the value at the relative path differs between `current` and `update`."""
         return self._native.changed(path)

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, Optional, TypeVar, get_args
 
@@ -98,6 +99,7 @@ class Sil(Services):
 
     def _start(self, module: _native.Module) -> None:
         self._started, self._is_open = module, True
+        self._thread = threading.get_ident()
         declared = len(self._steps)
         start = _Start(module, self.schema)
         try:

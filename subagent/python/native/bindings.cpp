@@ -2,6 +2,7 @@
 
 #include <pybind11/stl.h>
 
+#include <cmath>
 #include <thread>
 
 #include "backplane/harness.hpp"
@@ -67,7 +68,7 @@ struct Hosted {
     Module* operator->() const {
         if (thread != std::this_thread::get_id())
             throw Error(
-                "only notify, post, log and trigger_replay work on other threads; use post");
+                "only write, notify, post, log and trigger_replay work on other threads; use post");
         return &onAnyThread();
     }
 };
@@ -128,6 +129,7 @@ void bindRequests(py::module_& native) {
         .def("current", [](const Edit& edit) { return valueOf(edit.current()); })
         .def("update", [](const Edit& edit) { return valueOf(edit.update()); })
         .def("written", [](const Edit& edit) { return valueOf(edit.written()); })
+        .def("is_default", [](const Edit& edit) { return edit.update().isDefault(); })
         .def("changed", &Edit::changed)
         .def("position", [](const Edit& edit) { return fromJson(positionOf(edit.position())); })
         .def("priority", &Edit::priority)
@@ -216,16 +218,25 @@ py::object describe(const Hosted& module, Text path) {
 }
 
 /// Dropping the result does not cancel the timer, as Python code would not expect it to.
-py::object canceller(const Hosted& module, Handle handle) {
+py::object controlsOf(const Hosted& module, Handle handle) {
     const std::shared_ptr<Handle> kept(new Handle(std::move(handle)), [](Handle* unused) {
         unused->detach();
         delete unused;
     });
-    return py::cpp_function([kept, thread = module.thread] {
+    const auto own = [kept, thread = module.thread]() -> Handle& {
         if (thread != std::this_thread::get_id())
-            throw Error("a timer is cancelled on the sub-agent's thread; use post");
-        kept->cancel();
-    });
+            throw Error("a timer is cancelled or restarted on the sub-agent's thread; use post");
+        return *kept;
+    };
+    return py::make_tuple(py::cpp_function([own] { own().cancel(); }),
+                          py::cpp_function([own](double seconds) {
+                              return own().restart(milliseconds(std::llround(seconds * 1000)));
+                          }));
+}
+
+py::object inPython(const Error& error) {
+    return py::module_::import("backplane.errors")
+        .attr("from_native")(py::bytes(error.what()), error.tag, error.appTag, error.path);
 }
 
 void bindServices(HostedClass& module) {
@@ -234,6 +245,14 @@ void bindServices(HostedClass& module) {
              [](const Hosted& m, Text path, Object value, Text operation, Text where, Text point,
                 bool skip) {
                  m->addEdit(path, toJson(value), {operation, where, point, skip});
+             })
+        .def("write",
+             [](const Hosted& m, Text path, Object value, Text operation, Text where, Text point,
+                bool skip, Object done) {
+                 const auto tell = [held = hold(done)](const Error* failure) {
+                     enter([&] { (*held)(failure != nullptr ? inPython(*failure) : py::none()); });
+                 };
+                 m.onAnyThread().write(path, toJson(value), {operation, where, point, skip}, tell);
              })
         .def("read_all",
              [](const Hosted& m, Text path, bool proposed) {
@@ -257,15 +276,15 @@ void bindServices(HostedClass& module) {
              [](const Hosted& m, Object function) { m.onAnyThread().post(callback<>(function)); })
         .def("after",
              [](const Hosted& m, std::int64_t delay, Object function) {
-                 return canceller(m, m->after(milliseconds(delay), callback<>(function)));
+                 return controlsOf(m, m->after(milliseconds(delay), callback<>(function)));
              })
         .def("every",
              [](const Hosted& m, std::int64_t period, Object function) {
-                 return canceller(m, m->every(milliseconds(period), callback<>(function)));
+                 return controlsOf(m, m->every(milliseconds(period), callback<>(function)));
              })
         .def("watch",
              [](const Hosted& m, int descriptor, Object function) {
-                 return canceller(m, m->watch(descriptor, callback<>(function)));
+                 return controlsOf(m, m->watch(descriptor, callback<>(function)));
              })
         .def("subsystem_id", [](const Hosted& m) { return m.onAnyThread().subsystemId(); })
         .def("schema", describe);
@@ -305,9 +324,7 @@ void raiseInPython(std::exception_ptr thrown) {
     try {
         std::rethrow_exception(std::move(thrown));
     } catch (const Error& error) {
-        const auto raised =
-            py::module_::import("backplane.errors")
-                .attr("from_native")(py::bytes(error.what()), error.tag, error.appTag, error.path);
+        const auto raised = inPython(error);
         PyErr_SetObject(py::type::of(raised).ptr(), raised.ptr());
     }
 }

@@ -31,8 +31,12 @@ struct Fields {
     void boolean(const char* name, bool& value, std::optional<bool> /*fallback*/ = {}) {
         leaf(name, value);
     }
-    void any(const char* name, Any& value) { leaf(name, value); }
+    void any(const char* name, Any& value) {
+        all.push_back({name, &value, std::string_view(name) == "reply"});
+    }
     void anyOrFlag(const char* name, Any& value, const char* /*otherwise*/) { leaf(name, value); }
+    void formerly(const char* /*name*/, Any& /*value*/) {}
+    void content(Any& value) { required("content", value); }
     void texts(const char* name, Strings& values) { leaf(name, values); }
     void list(const char* name, Strings& values) { leaf(name, values); }
     void oneOf(const char* name, std::string& value, std::string_view allowed,
@@ -63,7 +67,8 @@ std::vector<Field> fieldsOf(Message& message, bool grow) {
 }
 
 model::SchemaPtr protocol() {
-    return loadSchema({"yumaworks-ycontrol", "yumaworks-sil-sa", "backplane-bus"});
+    return loadSchema(
+        {"yumaworks-ycontrol", "yumaworks-sil-sa", "yumaworks-db-api", "backplane-bus"});
 }
 
 void fill(const Field& field, std::uint32_t number) {
