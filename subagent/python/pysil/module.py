@@ -51,11 +51,15 @@ class PYSILModuleBase:
     _timers: dict[int, Handle]
     _timer_ids = itertools.count(1)
 
-    def __new__(cls) -> "PYSILModuleBase":
+    def __new__(cls, *arguments: Any, **named: Any) -> "PYSILModuleBase":
         # A subclass need not call this class's __init__.
         self = super().__new__(cls)
         self.utils, self._timers = Sil(), {}
         return self
+
+    def __init__(self, config: Optional[dict[str, Any]] = None) -> None:
+        if config is not None:
+            self.config = config
 
     def log(self, msg: str, log_level: str = "INFO") -> None:
         write_log(msg, log_level)
@@ -76,10 +80,24 @@ class PYSILModuleBase:
         self,
         timer_fn: Callable[[int, Any], Any],
         seconds: float,
+        *rest: Any,
         is_periodic: bool = False,
         cookie: Any = None,
     ) -> tuple[STATUS_T, int]:
-        """A periodic timer ends when `timer_fn` returns anything but 0 or None."""
+        """The rest is `cookie, is_periodic`, or `is_periodic, cookie`: the first is taken for
+        is_periodic if it is a bool, 0 or 1, unless a bool follows.
+
+        A periodic timer ends when `timer_fn` returns anything but 0 or None.
+        """
+        if len(rest) > 2:
+            raise TypeError("timer_create takes at most four arguments")
+        if rest:
+            is_flag = isinstance(rest[0], bool) or (
+                rest[0] in (0, 1) and not any(isinstance(item, bool) for item in rest[1:])
+            )
+            given = dict(zip(("periodic", "cookie")[:: 1 if is_flag else -1], rest))
+            is_periodic = given.get("periodic", is_periodic)
+            cookie = given.get("cookie", cookie)
         timer_id = next(self._timer_ids)
 
         def fire() -> None:
@@ -93,6 +111,10 @@ class PYSILModuleBase:
         )
         return STATUS_T.NO_ERR, timer_id
 
+    def timer_restart(self, timer_id: int, seconds: float) -> STATUS_T:
+        is_running = timer_id in self._timers and self._timers[timer_id].restart(seconds)
+        return STATUS_T.NO_ERR if is_running else STATUS_T.ERR_NCX_NOT_FOUND
+
     def timer_delete(self, timer_id: int) -> STATUS_T:
         if timer_id not in self._timers:
             return STATUS_T.ERR_NCX_NOT_FOUND
@@ -100,7 +122,7 @@ class PYSILModuleBase:
         return STATUS_T.NO_ERR
 
     def _module_name(self) -> str:
-        return str(self.config.get("module_name") or self._first_module)
+        return str(self.config.get("module_name") or self.config.get("name") or self._first_module)
 
     def _method(self, name: str) -> Method:
         method: Optional[Method] = getattr(self, name, None)

@@ -275,8 +275,8 @@ class Card(PYSILModuleBase):
         ("a.py", PYSIL % "rak" + "    edit = print\n", "a.py:4: "),
         (
             "b/usr_conf_data_handlers.py",
-            HANDLER % "door",
-            "usr_conf_data_handlers.py:3: Door lacks the method delete",
+            HANDLER.replace("create = replace", "crate") % "door",
+            "usr_conf_data_handlers.py:3: Door has none of the methods create",
         ),
         ("b/usr_conf_data_handlers.py", HANDLER % "dor", "usr_conf_data_handlers.py:7: "),
         ("b/usr_op_handlers.py", "", "usr_op_handlers.py:1: the module lacks register_op_handlers"),

@@ -1,6 +1,7 @@
 """Starts a back end package."""
 
 import importlib
+import logging
 import os
 from pathlib import Path
 from types import ModuleType
@@ -12,7 +13,9 @@ from yangson.instance import InstanceNode
 from backplane import Sil
 from backplane._source import StartError, definition, located
 
+from . import config
 from .data import BaseDatastore, JsonDatastore
+from .handler_list import NACM
 
 _REGISTRARS = {
     "usr_conf_data_handlers": "register_conf_handlers",
@@ -43,9 +46,14 @@ def _load(sil: Sil, ds: BaseDatastore) -> None:
         return
     is_default = isinstance(ds, JsonDatastore) and type(ds).load is JsonDatastore.load
     with located(getattr(ds, "json_file") if is_default else definition(type(ds))):
-        config = ds.get_dm().schema.without_state(ds.loaded.raw_value())
-        sil.offer_initial_config(config)
-    ds.handlers.modules |= {sil.schema("/" + name).module for name in config}
+        first = dict(ds.loaded.raw_value())
+        if first.pop(f"{NACM}:nacm", None):
+            logging.warning(
+                "the NACM rules in the back end's data are left out; load them in the server"
+            )
+        first = ds.get_dm().schema.without_state(first)
+        sil.offer_initial_config(first)
+    ds.handlers.modules |= {sil.schema("/" + name).module for name in first}
     sil.replay_begin(lambda: setattr(ds, "loaded", None))
 
 
@@ -62,7 +70,17 @@ def _save_after_commits(sil: Sil, ds: BaseDatastore) -> None:
             ds.save()
 
 
+def _configure(folder: Path) -> str:
+    """Reads the settings, and returns the name of the data file."""
+    config.CFG.glob["DATA_JSON_FILE"] = str(folder / "data.json")
+    own = folder / "config.yaml"
+    if settings := os.environ.get("JETCONF_CONFIG") or (str(own) if own.exists() else ""):
+        config.CFG.load_file(settings)
+    return os.environ.get("JETCONF_DATA_JSON_FILE") or str(config.CFG.glob["DATA_JSON_FILE"])
+
+
 def adapt(package: ModuleType) -> Sil:
+    file = _configure(Path(package.__path__[0]))
     registrars = [
         _member(module, function)
         for name, function in _REGISTRARS.items()
@@ -70,7 +88,6 @@ def adapt(package: ModuleType) -> Sil:
     ]
     storage, life = _part(package, "usr_datastore"), _part(package, "usr_init")
     datastore = _member(storage, "UserDatastore") if storage else JsonDatastore
-    file = os.environ.get("JETCONF_DATA_JSON_FILE") or str(Path(package.__path__[0], "data.json"))
     sil = Sil()
 
     @sil.init
@@ -79,6 +96,7 @@ def adapt(package: ModuleType) -> Sil:
         _load(sil, ds)
         for register in registrars:
             register(ds)
+        ds.handlers.finish()
         if datastore.save is not BaseDatastore.save:
             _save_after_commits(sil, ds)
         getattr(life, "jc_startup", lambda: None)()

@@ -28,6 +28,8 @@ class BaseDatastore:
         return self._dm
 
     def get_schema_node(self, sch_pth: str) -> SchemaNode:
+        if sch_pth == "/":
+            return self._dm.schema
         node = self._dm.get_data_node(self._dm.schema.sil.schema(sch_pth).path)
         if node is None:
             raise NonexistentSchemaNode(f"{sch_pth} is a choice, which takes no handler")

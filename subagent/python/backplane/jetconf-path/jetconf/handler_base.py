@@ -1,34 +1,52 @@
-"""The base classes of handlers. `needs` names the methods that a subclass must have."""
+"""The base classes of handlers."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from backplane import Error
 
 if TYPE_CHECKING:
     from .data import BaseDatastore
 
 
 class HandlerBase:
-    needs: tuple[str, ...] = ()
+    # For each kind of call, the methods that can take it, best first. A subclass needs only one.
+    methods: tuple[tuple[str, ...], ...] = ()
+    schema_node: Any
 
     def __init__(self, ds: "BaseDatastore", sch_pth: str) -> None:
         self.ds = ds
         self.data_model = ds.get_dm()
         self.schema_path = self.sch_pth = sch_pth
-        self.schema_node = ds.get_schema_node(sch_pth)
+        self.schema_node = self._find()
+
+    def _find(self) -> Any:
+        return self.ds.get_schema_node(self.sch_pth)
 
 
 class ConfDataObjectHandler(HandlerBase):
-    needs = ("create", "replace", "delete")
+    methods = (("create", "replace"), ("replace", "create"), ("delete", "replace"))
 
 
 class ConfDataListHandler(HandlerBase):
-    needs = ("create_item", "replace_item", "delete_item")
+    methods = (
+        ("create_item", "replace_item", "replace_list", "create_list"),
+        ("replace_item", "replace_list"),
+        ("delete_item", "replace_list", "delete_list"),
+    )
 
 
-class StateDataContainerHandler(HandlerBase):
-    needs = ("generate_node",)
+class StateDataHandlerBase(HandlerBase):
+    def _find(self) -> Any:
+        """Jetconf never calls one for a node that the modules lack, and goes on."""
+        try:
+            return super()._find()
+        except Error:
+            return None
 
 
-class StateDataListHandler(HandlerBase):
-    """With generate_item, that serves a read of one entry."""
+class StateDataContainerHandler(StateDataHandlerBase):
+    methods = (("generate_node",),)
 
-    needs = ("generate_list",)
+
+class StateDataListHandler(StateDataHandlerBase):
+    methods = (("generate_list",), ("generate_item", "generate_list"))

@@ -1,6 +1,7 @@
 """Registers a back end's handlers as callbacks."""
 
 import inspect
+import logging
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -8,16 +9,18 @@ from typing import TYPE_CHECKING, Any
 from yangson.exceptions import NonexistentInstance
 from yangson.instance import EntryKeys, InstanceRoute
 
-from backplane import Call, Edit, Get, Sil
+from backplane import Call, Get, Sil
 from backplane._source import StartError, definition
 from backplane.schema import lineage
 
 from . import handler_base
+from .changes import Changes
 from .handler_base import HandlerBase
-from .journal import ChangeType, DataChange, RpcInfo
 
 if TYPE_CHECKING:
     from .data import BaseDatastore
+
+NACM = "ietf-netconf-acm"
 
 
 class _Input(dict[str, Any]):
@@ -47,80 +50,61 @@ class BackendHandlers:
         self.commit_begin: Callable[[], object] = lambda: None
         self.commit_end: Callable[..., object] = lambda failed=False: None
         self.is_changing = False
-        self._has_begun = False
-        # An undo within this sub-agent has no change callback, so each of its edits stands alone.
-        self._awaits_end = False
-        sil.change(phase="validate")(
-            lambda edits: setattr(self, "_awaits_end", edits[0].context.reverse)
-        )
-        sil.change()(lambda edits: self._end(False))
+        self._changes = Changes(self, ds, sil)
+        self._roots: list[HandlerBase] = []
+
+    def finish(self) -> None:
+        """A handler on / gets the top-level nodes that have none of their own."""
+        for handler in self._roots:
+            for top in self._ds.get_dm().schema.children:
+                path = top.data_path()
+                if top.config and top.ns != NACM and path not in self._changes.paths:
+                    self.modules.add(top.ns)
+                    self._changes.add(handler, path)
 
     def _check(self, handler: HandlerBase, one: type, many: type) -> None:
-        nodes = lineage(self._sil.schema, handler.sch_pth)
-        self.modules.add(nodes[0].module)
         where = f"{definition(type(handler))}: {type(handler).__name__}"
-        kind = nodes[-1].kind
+        kind = "container"
+        if handler.schema_node.parent:
+            nodes = lineage(self._sil.schema, handler.sch_pth)
+            self.modules.add(nodes[0].module)
+            kind = nodes[-1].kind
         if not isinstance(handler, (one, many)) or (
             isinstance(handler, many) and not kind.endswith("list")
         ):
             base = many if kind.endswith("list") else one
             raise StartError(f"{where} must derive from {base.__name__} to handle a {kind}")
-        for method in handler.needs:
-            if not callable(getattr(handler, method, None)):
-                raise StartError(f"{where} lacks the method {method}")
-            if inspect.iscoroutinefunction(getattr(handler, method)):
-                raise StartError(f"{where}.{method} cannot be async")
-
-    def _end(self, failed: bool) -> None:
-        try:
-            if self._has_begun:
-                self.commit_end(failed=failed)
-        finally:
-            self._has_begun = self.is_changing = self._awaits_end = False
+        names = list(dict.fromkeys(name for choices in handler.methods for name in choices))
+        if not any(callable(getattr(handler, name, None)) for name in names):
+            raise StartError(f"{where} has none of the methods {', '.join(names)}")
+        for name in names:
+            if inspect.iscoroutinefunction(getattr(handler, name, None)):
+                raise StartError(f"{where}.{name} cannot be async")
 
     def _add_conf(self, handler: HandlerBase) -> None:
         self._check(handler, handler_base.ConfDataObjectHandler, handler_base.ConfDataListHandler)
-
-        @self._sil.edit(handler.sch_pth)
-        def commit(edit: Edit) -> None:
-            kind = (
-                ChangeType.DELETE
-                if edit.deleted
-                else ChangeType.CREATE
-                if edit.current is None
-                else ChangeType.REPLACE
-            )
-            value = None if edit.deleted else {f"{edit.node.module}:{edit.node.name}": edit.update}
-            self.is_changing = not (edit.context.reverse or edit.context.replay)
-            change = DataChange(
-                kind, RpcInfo(edit.context.user, edit.path), value, self._ds.get_data_root()
-            )
-            try:
-                if not self._has_begun:
-                    self._has_begun = True
-                    self.commit_begin()
-                getattr(handler, handler.needs[kind.value])(
-                    InstanceRoute.from_xpath(edit.path), change
-                )
-            except BaseException:
-                self._end(True)
-                raise
-            if edit.context.reverse and not self._awaits_end:
-                self._end(False)
+        if handler.schema_node.parent:
+            self._changes.add(handler, handler.schema_node.data_path())
+        else:
+            self._roots.append(handler)
 
     def _add_state(self, handler: HandlerBase) -> None:
+        if handler.schema_node is None:
+            return logging.warning("%s is in no module, so its handler is idle", handler.sch_pth)
         self._check(
             handler, handler_base.StateDataContainerHandler, handler_base.StateDataListHandler
         )
 
         @self._sil.get(handler.sch_pth)
         def generate(get: Get) -> Any:
-            route, method = InstanceRoute.from_xpath(get.path), handler.needs[0]
+            route, method = InstanceRoute.from_xpath(get.path), handler.methods[0][0]
             if isinstance(last := route[-1], EntryKeys):
                 if len(last.keys) == len(get.node.keys) and hasattr(handler, "generate_item"):
                     method = "generate_item"
                 else:
                     route.pop()
+            if not hasattr(handler, method):
+                return None
             try:
                 return getattr(handler, method)(route, get.context.user, False)
             except NonexistentInstance:

@@ -1,102 +1,28 @@
-"""Routes to instances, and read-only instances."""
+"""Instances. A method that updates one returns a copy, whose top() has the change."""
 
-import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Optional, Union
-from urllib.parse import unquote
-
-from backplane import quote
 
 from .exceptions import NonexistentInstance, NonexistentSchemaNode
+from .route import EntryKeys, EntryValue, InstanceRoute, MemberName, Selector, child_of, member
 from .schemanode import SchemaNode
+
+__all__ = [
+    "ArrayValue",
+    "EntryKeys",
+    "EntryValue",
+    "InstanceNode",
+    "InstanceRoute",
+    "MemberName",
+    "NonexistentInstance",
+    "NonexistentSchemaNode",
+    "ObjectValue",
+    "RootNode",
+]
 
 ObjectValue = dict
 ArrayValue = list
-
-_STRING = r"""'[^']*'|"[^"]*\""""
-_TOKEN = rf"/([\w.:-]+)|\[\s*([\w.:-]+)\s*=\s*({_STRING}|concat\((?:{_STRING}|[, ])*\))\s*\]"
-
-
-@dataclass(frozen=True)
-class MemberName:
-    name: str
-    namespace: Optional[str]
-
-    def iname(self) -> str:
-        return f"{self.namespace}:{self.name}" if self.namespace else self.name
-
-    def __str__(self) -> str:
-        return "/" + self.iname()
-
-
-@dataclass(frozen=True)
-class EntryKeys:
-    keys: dict[tuple[str, Optional[str]], str]
-
-    def __str__(self) -> str:
-        return "".join(f"[{name}={quote(value)}]" for (name, _), value in self.keys.items())
-
-
-@dataclass(frozen=True)
-class EntryValue:
-    value: str
-
-    def __str__(self) -> str:
-        return f"[.={quote(self.value)}]"
-
-
-Selector = Union[MemberName, EntryKeys, EntryValue]
-
-
-def _member(name: str) -> MemberName:
-    module, _, local = name.rpartition(":")
-    return MemberName(local, module or None)
-
-
-class InstanceRoute(list[Selector]):
-    def __str__(self) -> str:
-        return "".join(map(str, self)) or "/"
-
-    @classmethod
-    def from_xpath(cls, text: str) -> "InstanceRoute":
-        if text != "/" and not re.fullmatch(f"(?:{_TOKEN})+", text):
-            raise ValueError(f"{text!r} is not an instance identifier")
-        route = cls()
-        for name, key, literal in re.findall(_TOKEN, text):
-            value = "".join(part[1:-1] for part in re.findall(_STRING, literal))
-            if name or key == ".":
-                route.append(_member(name) if name else EntryValue(value))
-                continue
-            last = route[-1]
-            if not isinstance(last, EntryKeys):
-                route.append(last := EntryKeys({}))
-            last.keys[_member(key).name, None] = value
-        return route
-
-    @classmethod
-    def from_url(cls, text: str, node: SchemaNode) -> "InstanceRoute":
-        route = cls()
-        for step in filter(None, text.split("/")):
-            name, has_keys, keys = step.partition("=")
-            node = _child(node, unquote(name))
-            route.append(_member(unquote(name)))
-            values = [unquote(value) for value in keys.split(",")]
-            if has_keys and len(values) != max(len(node.keys), 1):
-                raise ValueError(f"{step!r} does not give each key of {node.name}")
-            if has_keys and node.keys:
-                route.append(EntryKeys({(k, None): v for (k, _), v in zip(node.keys, values)}))
-            elif has_keys:
-                route.append(EntryValue(values[0]))
-        return route
-
-
-def _child(node: SchemaNode, name: str) -> SchemaNode:
-    child = node.get_child(name)
-    if child is None:
-        raise NonexistentSchemaNode(f"{node.data_path()} has no child {name}")
-    return child
 
 
 class InstanceNode:
@@ -155,12 +81,12 @@ class InstanceNode:
         node = self.schema_node
         if not node.keys:
             return EntryValue(node.text(entry))
-        return EntryKeys({(k, None): _child(node, k).text(entry[k]) for k, _ in node.keys})
+        return EntryKeys({(k, None): child_of(node, k).text(entry[k]) for k, _ in node.keys})
 
     def _step(self, step: Selector, raw: Any = None) -> "InstanceNode":
         node = self.schema_node
         if isinstance(step, MemberName):
-            node = _child(node, step.iname())
+            node = child_of(node, step.iname())
             raw = None if self._fetch else self._raw.get(node.iname())
         elif raw is None and not self._fetch:
             raw = next((entry for entry in self._raw if self._selector(entry) == step), None)
@@ -182,9 +108,51 @@ class InstanceNode:
     def look_up(self, **keys: Any) -> "InstanceNode":
         return self.goto(InstanceRoute([self._selector(keys)]))
 
+    def sibling(self, name: str) -> "InstanceNode":
+        return self.up()[name]
+
+    def _with(self, raw: Any) -> "InstanceNode":
+        parent = self._parent
+        if parent is not None and parent._is_array:
+            parent = parent._with([raw if old is self._own_entry else old for old in parent._raw])
+        elif parent is not None:
+            parent = parent._with({**parent._raw, self.name: raw})
+        return InstanceNode(self.schema_node, self._route, None, raw, parent)
+
+    @cached_property
+    def _own_entry(self) -> Any:
+        entries = self.up()._raw
+        return next(entry for entry in entries if entry is self._raw or entry == self._raw)
+
+    def update(self, value: Any, raw: bool = False) -> "InstanceNode":
+        return self._with(value if raw else self.schema_node.to_raw(value))
+
+    def put_member(self, name: str, value: Any, raw: bool = False) -> "InstanceNode":
+        """Returns the member."""
+        child = child_of(self.schema_node, name)
+        return self._with({**self._raw, child.iname(): value if raw else child.to_raw(value)})[name]
+
+    def delete_item(self, key: Union[str, int]) -> "InstanceNode":
+        name = self[key].name
+        rest = self._raw.copy()
+        del rest[key if isinstance(key, int) else name]
+        return self._with(rest)
+
+    def _insert(self, offset: int, value: Any, raw: bool) -> "InstanceNode":
+        entries = list(self.up()._raw)
+        place = entries.index(self._raw) + offset
+        entries.insert(place, value if raw else self.schema_node.to_raw(value))
+        return self.up()._with(entries)[place]
+
+    def insert_before(self, value: Any, raw: bool = False) -> "InstanceNode":
+        return self._insert(0, value, raw)
+
+    def insert_after(self, value: Any, raw: bool = False) -> "InstanceNode":
+        return self._insert(1, value, raw)
+
     def __getitem__(self, key: Union[str, int]) -> "InstanceNode":
         if isinstance(key, str):
-            return self.goto(InstanceRoute([_member(key)]))
+            return self.goto(InstanceRoute([member(key)]))
         if not -len(self._raw) <= key < len(self._raw):
             raise NonexistentInstance(f"{self._route} has no entry {key}")
         return self._step(self._selector(self._raw[key]), self._raw[key])

@@ -43,7 +43,7 @@ class SchemaNode:
         return self.info.path
 
     def cook(self, raw: Any) -> Any:
-        from .instance import InstanceRoute
+        from .route import InstanceRoute
 
         kind = self.info.type
         if kind == "empty":
@@ -64,6 +64,19 @@ class SchemaNode:
             return InstanceRoute.from_xpath(raw)
         convert: Any = int if kind in INTEGERS else _CONVERTERS.get(kind)
         return convert(raw) if convert else raw
+
+    def to_raw(self, value: Any) -> Any:
+        """The reverse of cook()."""
+        if self.info.type == "empty":
+            return [None]
+        if self.info.kind == "anydata" or isinstance(value, (bool, int, str)):
+            return value
+        if isinstance(value, dict):
+            return {
+                name: child.to_raw(inner) if (child := self.get_child(name)) else inner
+                for name, inner in value.items()
+            }
+        return [self.to_raw(item) for item in value] if type(value) is list else self.text(value)
 
     def text(self, value: Any) -> str:
         """A raw or a cooked value, as a path spells it."""
