@@ -16,6 +16,7 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 
 option(BACKPLANE_TESTS "Build the tests" OFF)
 option(BACKPLANE_PYTHON "Build the Python SDK, if pybind11 is there" ON)
+option(BACKPLANE_YUMA "Build the host for Yuma's C interface, if libyuma-dev is there" ON)
 option(BACKPLANE_WERROR "Treat warnings as errors" $ENV{BACKPLANE_WERROR})
 option(BACKPLANE_FUZZ "Link the libFuzzer targets; needs Clang" OFF)
 set(BACKPLANE_SANITIZE "" CACHE STRING "Sanitizers, as -fsanitize takes them")

@@ -24,7 +24,9 @@ set(CPACK_DEBIAN_DEV_DESCRIPTION "Headers and build files for SIL code in C++.")
 set(CPACK_DEBIAN_DEV_PACKAGE_DEPENDS "${agent}, libyuma-base, nlohmann-json3-dev")
 set(CPACK_DEBIAN_PYTHON_DESCRIPTION "SIL code in Python, also in PY-SIL and Jetconf style.")
 set(CPACK_DEBIAN_PYTHON_PACKAGE_DEPENDS "${agent}, python3")
-set(CPACK_DEBIAN_PYTHON_PACKAGE_RECOMMENDS libyuma-base)
+set(CPACK_DEBIAN_PYTHON_PACKAGE_RECOMMENDS "libyuma-base, python3-yaml")
+set(CPACK_DEBIAN_YUMA_DESCRIPTION "SIL code that was written for Yuma's C interface.")
+set(CPACK_DEBIAN_YUMA_PACKAGE_DEPENDS "${agent}")
 
 # The maintainer scripts of a daemon, which differ in its program, its units and its config file.
 function(backplane_maintainer_scripts component program units config)

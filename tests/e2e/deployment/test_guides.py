@@ -18,6 +18,7 @@ FILES = {"yang": "fan.yang", "cpp": "fan.cpp", "python": "fan_sil.py"}
             ["rpm 3000", "card2: accepted", "[name='eth3/1'] has no owner", "(name, 'eth1/')]"],
         ),
         ("python", ["Ran 1 test", "rpm 4200"]),
+        ("yuma", ["toasterStatus up"]),
         (
             "restconf",
             ['"applied-mtu":9000', '"ok":[null]', "cleared-octets", "netconf-config-change"],

@@ -153,7 +153,9 @@ def test_linux_interfaces_commit_while_the_kernel_interrupts_their_dumps(lab, ho
     )
     admin.edit(interface("mine", f"{ETHERNET}<ipv4 {IP}>{addresses}</ipv4>"))
     script = lab.folder / "flap"
-    script.write_text("addr add 192.0.2.7/32 dev other\naddr del 192.0.2.7/32 dev other\n" * 10**5)
+    script.write_text(
+        "addr add 192.0.2.7/32 dev other\naddr del 192.0.2.7/32 dev other\n" * 10**5
+    )
     lab.spawn("flap", [*host.prefix, "ip", "-batch", script])
     for mtu in range(1300, 1400):
         with contextlib.suppress(RpcError):
