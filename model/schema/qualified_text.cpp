@@ -17,12 +17,18 @@ bool isNamePart(char c) {
     return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || c == '-' || c == '.';
 }
 
-/// Replaces each name in front of a single colon.
+/// Replaces each name in front of a single colon, but for those in quotes.
 std::string withPrefixes(std::string_view text, const auto& replaced) {
     std::string out;
     for (std::size_t at = 0; at < text.size();) {
         auto end = at;
         while (end < text.size() && isNamePart(text[end])) ++end;
+        if (text[at] == '"' || text[at] == '\'') {
+            end = std::min(text.find(text[at], at + 1), text.size() - 1) + 1;
+            out += text.substr(at, end - at);
+            at = end;
+            continue;
+        }
         const auto word = text.substr(at, std::max(end - at, std::size_t(1)));
         const auto rest = text.substr(at += word.size());
         const bool isPrefix = end == at && rest.starts_with(':') && !rest.starts_with("::");

@@ -66,7 +66,7 @@ def test_a_callback_on_a_key_hears_its_entry_come_and_go(lab, other):
 
 def test_qualified_names_keep_their_namespaces(lab):
     admin = serve(lab)
-    query = "/x:plant/child::x:pump[x:id = 'a:b']"
+    query = "/x:plant/child::x:pump[x:id = 'x:b'][x:id != \"ietf-netconf-acm:b\"]"
     admin.edit(
         plant(f'<kind xmlns:x="urn:plant">x:pump</kind><query xmlns:x="urn:plant">{query}</query>')
     )
@@ -75,7 +75,7 @@ def test_qualified_names_keep_their_namespaces(lab):
     lab.stop("server")
     running = serve(lab).get_config()
     leafs = find_all(running, "kind") + find_all(running, "query")
-    assert [leaf.text for leaf in leafs] == ["plt:pump", query.replace("x:", "plt:")]
+    assert [leaf.text for leaf in leafs] == ["plt:pump", query.replace("x:", "plt:").replace("'plt", "'x")]
     assert [leaf.nsmap["plt"] for leaf in leafs] == ["urn:plant"] * 2
 
 
