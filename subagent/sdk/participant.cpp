@@ -1,6 +1,7 @@
 #include "subagent/sdk/participant.hpp"
 
 #include <algorithm>
+#include <set>
 
 #include "base/log.hpp"
 #include "model/edit/delta.hpp"
@@ -250,11 +251,17 @@ std::shared_ptr<Batch> Participant::reversed(const Batch& batch, std::span<const
 
 void Participant::planUndo(const std::shared_ptr<Batch>& batch) {
     using ycontrol::UndoPart;
+    // An edit whose reverse has failed in one phase is spared the next.
+    const auto failed = std::make_shared<std::set<std::pair<const Batch*, std::size_t>>>();
     const auto add = [&](const std::shared_ptr<Batch>& of, std::size_t step, Phase phase,
                          UndoPart part, std::optional<unsigned> wave = {}) {
-        if (of->has(step, phase))
-            undo_.push_back({undoStep(part, wave.value_or(of->waveOf(step))),
-                             [of, step, phase] { of->call(step, phase); }});
+        if (!of->has(step, phase)) return;
+        undo_.push_back(
+            {undoStep(part, wave.value_or(of->waveOf(step))), [of, step, phase, failed] {
+                 if (!failed->emplace(of.get(), step).second) return;
+                 of->call(step, phase);
+                 failed->erase({of.get(), step});
+             }});
     };
     const auto isDerived = [](const Batch& of, std::size_t step) {
         return of.has(step, Phase::Apply) && !of.has(step, Phase::Rollback);
@@ -297,20 +304,25 @@ void Participant::planUndo(const std::shared_ptr<Batch>& batch) {
 bool Participant::undo(unsigned lastStep) {
     if (!open_ && undo_.empty()) return true;
     const log::InTransaction scope(transaction_);
-    try {
-        if (open_) planUndo(std::exchange(open_, nullptr));
-        for (std::size_t done = 1; !undo_.empty() && undo_[0].order <= lastStep; ++done) {
-            undo_[0].run();
-            undo_.pop_front();
-            handlers_.progress(done, done + undo_.size());
+    bool isUndone = true;
+    const auto attempt = [&](const std::function<void()>& step) {
+        try {
+            step();
+        } catch (...) {
+            log::error("the undo failed: {}", currentError().describe());
+            isUndone = false;
         }
-        return true;
-    } catch (...) {
-        log::error("the undo failed: {}", currentError().describe());
-        undo_.clear();
-        doubt();
-        return false;
+    };
+    if (open_) attempt([&] { planUndo(std::exchange(open_, nullptr)); });
+    // A replay would not take away what is left, so after a failure all the rest is undone at once.
+    for (std::size_t done = 1; !undo_.empty() && (undo_[0].order <= lastStep || !isUndone);
+         ++done) {
+        attempt(undo_[0].run);
+        undo_.pop_front();
+        handlers_.progress(done, done + undo_.size());
     }
+    if (!isUndone) doubt();
+    return isUndone;
 }
 
 bool Participant::abandon() { return undo(UINT_MAX); }

@@ -6,6 +6,7 @@ import pytest
 
 from support.client import edit_config, values
 from support.lab import QUICK, refusal, wait_for
+from support.rack import host
 from support.recorder import Recorder
 from support.zones import NS, ZONE, ZONES, at, net, zone
 
@@ -201,3 +202,25 @@ def test_sigterm_finishes_the_open_transaction_and_tells_the_cards(lab):
     assert lab.processes["server"].wait(60) == 0
     wait_for(lambda: "the server is stopping" in lab.log("a"))
     assert values(lab.server(modules=[ZONES]).get_config(), "id") == ["before"]
+
+
+CLUMSY = """import backplane
+sil = backplane.Sil()
+@sil.edit("/example-chassis:chassis/card", phase="commit")
+def commit(edit):
+    if edit.keys["slot"] == 3:
+        raise backplane.Error("no")
+    print("committed", edit.operation, edit.keys["slot"], flush=True)
+@sil.edit("/example-chassis:chassis/card", phase="rollback")
+def rollback(edit):
+    raise backplane.Error("stuck")
+"""
+
+
+def test_an_undo_goes_on_past_a_callback_that_fails(lab):
+    admin = lab.server()
+    host(lab, CLUMSY)
+    cards = "".join(f"<card><slot>{slot}</slot></card>" for slot in (1, 2, 3, 4))
+    with refusal("operation-failed", "no"):
+        admin.edit(f'<chassis xmlns="urn:example:chassis">{cards}</chassis>')
+    assert all(f"committed delete {slot}" in lab.log("card") for slot in (1, 2))
