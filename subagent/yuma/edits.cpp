@@ -90,22 +90,55 @@ void Edits::commit() {
     running_.finish();
 }
 
-/// A change of which any callback has committed is reversed as a whole.
-void Edits::rollback() {
-    const auto reversed = committed_ != 0 ? calls_[committed_ - 1].change + 1 : 0;
-    running_.unmake();
-    while (applied_ > committed_) invoke(calls_[--applied_], AGT_CB_ROLLBACK);
+/// Of a change that was committed in part, only that part is reversed.
+std::vector<Edits::Call> Edits::reverseCalls() const {
     std::vector<Call> undo;
-    for (auto i = reversed; i-- > 0;) {
+    if (committed_ == 0) return undo;
+    const auto last = calls_[committed_ - 1].change;
+    std::set<const val_value_t*> done;
+    for (auto i = committed_; i-- > 0 && calls_[i].change == last;)
+        done.insert({calls_[i].newValue, calls_[i].currentValue});
+    done.erase(nullptr);
+    const auto wasCommitted = [&](const Call& call) {
+        // A delete's callback answers for all that is in its node.
+        for (const auto* node = call.newValue; node != nullptr; node = node->parent) {
+            if (done.contains(node)) return true;
+        }
+        return done.contains(call.currentValue);
+    };
+    for (auto i = last + 1; i-- > 0;) {
         const auto& change = running_.changes[i];
         if (change.kind != Change::Kind::Reload)
             addCalls(undo, i, {Change::Kind::Edit, change.after, change.before});
+        if (committed_ < calls_.size() && calls_[committed_].change == i)
+            std::erase_if(undo, std::not_fn(wasCommitted));
     }
+    return undo;
+}
+
+/// A callback that fails does not keep the others from undoing their work.
+void Edits::rollback() {
+    std::exception_ptr failure;
+    const auto succeeds = [&](const std::function<void()>& step) {
+        try {
+            step();
+            return true;
+        } catch (const sil::Error&) {
+            if (!failure) failure = std::current_exception();
+            return false;
+        }
+    };
+    running_.unmake();
+    while (applied_ > committed_) succeeds([&] { invoke(calls_[--applied_], AGT_CB_ROLLBACK); });
+    auto undo = reverseCalls();
     for (const auto phase : {AGT_CB_VALIDATE, AGT_CB_APPLY, AGT_CB_COMMIT}) {
-        for (const auto& call : undo) invoke(call, phase);
+        for (const auto& call : std::exchange(undo, {})) {
+            if (succeeds([&] { invoke(call, phase); })) undo.push_back(call);
+        }
     }
-    if (isCompleting_) completeCommit();
+    if (isCompleting_) succeeds(completeCommit);
     running_.finish();
+    if (failure) std::rethrow_exception(failure);
 }
 
 void Edits::completeCommit() {

@@ -28,6 +28,7 @@ private:
     void addCalls(std::vector<Call>& calls, std::size_t index, const Change& change) const;
     bool addOwn(std::vector<Call>& calls, const obj_template_t* object, const Call& call) const;
     void addBelow(std::vector<Call>& calls, Call call) const;
+    [[nodiscard]] std::vector<Call> reverseCalls() const;
     void invoke(const Call& call, agt_cbtyp_t phase) const;
 
     Running& running_;

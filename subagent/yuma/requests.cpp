@@ -51,13 +51,15 @@ struct Invocation {
 std::vector<val_value_t*> Reads::instancesIn(val_value_t& root, const sil::Get& get) {
     const auto path = get.schemaPath();
     const auto keys = get.keys();
-    const auto above = path.substr(0, path.rfind('/'));
     std::vector<val_value_t*> nodes{&root};
-    std::size_t start = 0;
-    // Running has an index of what is configured.
-    if (auto* own = &root == world().running ? running_.find(path, keys) : nullptr) return {own};
-    if (auto* parent = &root == world().running ? running_.find(above, keys) : nullptr)
-        std::tie(nodes[0], start) = std::pair(parent, above.size());
+    // Running has an index of what is configured, so the search starts as deep as it can.
+    auto start = &root == world().running ? path.size() : 0;
+    for (; start != 0; start = path.rfind('/', start - 1)) {
+        if (auto* known = running_.find(path.substr(0, start), keys)) {
+            nodes[0] = known;
+            break;
+        }
+    }
     for (std::size_t end = 0; start < path.size(); start = end) {
         end = std::min(path.find('/', start + 1), path.size());
         const auto step = path.substr(start + 1, end - start - 1);

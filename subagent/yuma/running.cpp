@@ -51,7 +51,10 @@ void link(val_value_t* node, Where where, val_value_t* anchor) {
 }  // namespace
 
 val_value_t* Running::child(val_value_t& parent, obj_template_t* object, const Keys& keys) {
-    if (const auto found = index_.find({&parent, object, keys}); found != index_.end())
+    const auto found = index_.find({&parent, object, keys});
+    // A library may take its own nodes away again.
+    if (found != index_.end() && (!holders_.contains(found->second) ||
+                                  std::ranges::count(childrenOf(parent), found->second) != 0))
         return found->second;
     // A library may have made it.
     const auto made = keys.empty() ? instancesOf(parent, object) : std::vector<val_value_t*>();
@@ -107,7 +110,9 @@ val_value_t* Running::add(val_value_t& parent, Value value, const Change& how) {
 void Running::remove(val_value_t& node) {
     if (!holders_.contains(&node)) return changes.push_back({Kind::Edit, &node, nullptr});
     for (auto* inner : childrenOf(node)) {
-        if (obj_is_config(inner->obj) != 0 && val_is_virtual(inner) == 0) remove(*inner);
+        if (obj_is_config(inner->obj) != 0 && val_is_virtual(inner) == 0 &&
+            obj_is_key(inner->obj) == 0)
+            remove(*inner);
     }
 }
 
@@ -142,7 +147,8 @@ void Running::planLeafs(val_value_t& parent, obj_template_t* object,
 }
 
 void Running::planEntry(val_value_t& parent, obj_template_t* object, const sil::Edit& edit) {
-    const auto keysOf = [&](const sil::Data& entry) {
+    const auto keysIn = [&](const sil::Data& entry) {
+        if (isTerminal(object)) return Keys{entry.text()};
         Keys keys;
         for (const auto& key : entry.children()) {
             if (keys.size() < obj_key_count(object)) keys.push_back(key.text());
@@ -150,12 +156,12 @@ void Running::planEntry(val_value_t& parent, obj_template_t* object, const sil::
         return keys;
     };
     const auto update = edit.update();
-    const auto keys = keysOf(update ? update : edit.current());
+    const auto keys = keysIn(update ? update : edit.current());
     auto* node = child(parent, object, keys);
     if (!update) return node != nullptr ? remove(*node) : void();
     const auto position = edit.position();
     Change how{kind_, node, node, position.where,
-               position.after ? child(parent, object, keysOf(position.after)) : nullptr};
+               position.after ? child(parent, object, keysIn(position.after)) : nullptr};
     if (node == nullptr) {
         node = add(parent, valueOf(update, object), how);
         index_[names_[node] = {&parent, object, keys}] = node;
@@ -191,15 +197,9 @@ void Running::planOne(const sil::Edit& edit) {
     const auto data = edit.deleted() ? edit.current() : edit.update();
     auto* object = parent != nullptr ? objectOf(parent->obj, data.module(), data.name()) : nullptr;
     if (object == nullptr || obj_is_key(object) != 0) return;
-    if (!isTerminal(object)) return planEntry(*parent, object, edit);
-    if (object->objtype != OBJ_TYP_LEAF_LIST)
-        return planLeafs(*parent, object,
-                         edit.deleted() ? std::vector<sil::Data>() : std::vector{data});
-    auto value = valueOf(data, object);
-    for (auto* entry : instancesOf(*parent, object)) {
-        if (isSame(entry, value.get())) return edit.deleted() ? remove(*entry) : void();
-    }
-    if (!edit.deleted()) add(*parent, std::move(value), {kind_, nullptr, nullptr});
+    if (!isTerminal(object) || object->objtype == OBJ_TYP_LEAF_LIST)
+        return planEntry(*parent, object, edit);
+    planLeafs(*parent, object, edit.deleted() ? std::vector<sil::Data>() : std::vector{data});
 }
 
 void Running::plan(const std::vector<sil::Edit>& edits) {
@@ -249,13 +249,15 @@ void Running::finish() {
 
 void Running::keepHolders(val_value_t& parent) {
     for (auto* node : childrenOf(parent)) {
-        if (obj_is_config(node->obj) == 0 || val_is_virtual(node) != 0) {
-            for (const auto* above = &parent; above != nullptr; above = above->parent)
-                holders_.insert(above);
-        } else if (obj_is_np_container(node->obj) != 0) {
-            if (!names_.contains(node)) holders_.insert({node, &parent});
-            keepHolders(*node);
-        }
+        const bool isState = obj_is_config(node->obj) == 0 || val_is_virtual(node) != 0;
+        const bool isOwn =
+            !isState && !names_.contains(node) &&
+            (obj_is_np_container(node->obj) != 0 || node->obj->objtype == OBJ_TYP_LIST);
+        if (isOwn) index_[names_[node] = {&parent, node->obj, keysOf(*node)}] = node;
+        for (const auto* above = isOwn ? node : &parent; above != nullptr && (isOwn || isState);
+             above = above->parent)
+            holders_.insert(above);
+        if (isOwn || (!isState && obj_is_np_container(node->obj) != 0)) keepHolders(*node);
     }
 }
 

@@ -39,7 +39,7 @@ public:
 
     /// An instance, by its path without keys and their values. Null if there is none.
     [[nodiscard]] val_value_t* find(const std::string& path, const std::vector<sil::Key>& keys);
-    /// From now on, the containers that hold a library's own nodes outlive their configuration.
+    /// From now on, a library's own nodes, and the containers above, outlive their configuration.
     void keepHolders(val_value_t& parent);
 
     std::vector<Change> changes;

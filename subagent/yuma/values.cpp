@@ -20,11 +20,23 @@ Value parsed(const sil::Data& data, obj_template_t* object, status_t& status) {
 
 Value leafOf(const sil::Data& data, obj_template_t* object) {
     const auto type = obj_get_basetype(object);
-    const bool isPlain = type == NCX_BT_STRING || type == NCX_BT_ENUM || type == NCX_BT_BOOLEAN ||
-                         typ_is_number(type) != 0;
+    const auto text = isAny(object) ? "" : data.text();
+    // The server has judged the value. Yuma would trim it, and count its length in bytes.
+    const auto asString = [&] {
+        auto value = emptyValue(object);
+        value->btyp = NCX_BT_STRING;
+        value->v.str = xml_strdup(chars(text));
+        return value;
+    };
+    const bool isPadded =
+        !text.empty() && (xml_isspace(text.front()) != 0 || xml_isspace(text.back()) != 0);
+    const bool mayBeString = type == NCX_BT_UNION || type == NCX_BT_LEAFREF;
+    if (type == NCX_BT_STRING || (mayBeString && isPadded)) return asString();
+    const bool isPlain = type == NCX_BT_ENUM || type == NCX_BT_BOOLEAN || typ_is_number(type) != 0;
     status_t status = NO_ERR;
     auto value = isPlain ? emptyValue(object) : parsed(data, object, status);
-    if (isPlain) status = val_set_simval_obj(value.get(), object, chars(data.text()));
+    if (isPlain) status = val_set_simval_obj(value.get(), object, chars(text));
+    if (status != NO_ERR && mayBeString) return asString();
     if (status == NO_ERR && isAny(object)) {
         // The parser gives anyxml an object of its own.
         value->name = obj_get_name(value->obj = object);
@@ -34,6 +46,22 @@ Value leafOf(const sil::Data& data, obj_template_t* object) {
     auto error = errorFor(status, "libyumancx does not take this value");
     error.path = data.path();
     throw sil::Error(error);
+}
+
+/// A callback that runs again, in a replay or an undo, hangs its state in again.
+std::vector<val_value_t*> newestIn(const val_value_t& parent) {
+    auto children = childrenOf(parent);
+    if (parent.obj == nullptr || obj_is_config(parent.obj) == 0) return children;
+    std::set<std::pair<const obj_template_t*, std::vector<std::string>>> seen;
+    for (auto child = children.rbegin(); child != children.rend(); ++child) {
+        auto* object = (*child)->obj;
+        if (object == nullptr || obj_is_config(object) != 0 || val_is_virtual(*child) != 0)
+            continue;
+        const bool hasName = object->objtype == OBJ_TYP_LEAF_LIST || obj_key_count(object) != 0;
+        if (hasName && !seen.emplace(object, keysOf(**child)).second) *child = nullptr;
+    }
+    std::erase(children, nullptr);
+    return children;
 }
 
 std::string moduleOf(const val_value_t& value) { return textOf(xmlns_get_module(value.nsid)); }
@@ -69,8 +97,22 @@ std::string leafText(const val_value_t& leaf) {
         return textOf(xmlns_get_module(leaf.v.idref.nsid)) + ":" + textOf(leaf.v.idref.name);
     if (leaf.btyp == NCX_BT_EMPTY) return "";
     if (typ_is_string(leaf.btyp) != 0 && leaf.btyp != NCX_BT_BINARY) return textOf(leaf.v.str);
-    const std::unique_ptr<xmlChar, Freer<std::free>> text(val_make_sprintf_string(&leaf));
-    return textOf(text.get());
+    // For an empty value Yuma writes nothing, not even the end of the text.
+    uint32 length = 0;
+    if (val_sprintf_simval_nc(nullptr, &leaf, &length) != NO_ERR) return "";
+    std::vector<xmlChar> text(length + 1);
+    val_sprintf_simval_nc(text.data(), &leaf, &length);
+    return textOf(text.data());
+}
+
+std::vector<std::string> keysOf(const val_value_t& entry) {
+    if (entry.obj->objtype == OBJ_TYP_LEAF_LIST) return {leafText(entry)};
+    std::vector<std::string> keys;
+    for (auto* key = obj_first_key(entry.obj); key != nullptr; key = obj_next_key(key)) {
+        const auto* leaf = val_find_child(&entry, nullptr, obj_get_name(key->keyobj));
+        keys.push_back(leaf != nullptr ? leafText(*leaf) : "");
+    }
+    return keys;
 }
 
 std::string pathOf(const val_value_t& value) {
@@ -110,7 +152,7 @@ Json Exporter::json(val_value_t& value, const Filter& takes) {
         return isBare ? Json::parse(text) : Json(text);
     }
     auto object = Json::object();
-    for (auto* child : childrenOf(*node)) addMember(object, *child, takes);
+    for (auto* child : newestIn(*node)) addMember(object, *child, takes);
     return object;
 }
 
@@ -133,7 +175,6 @@ void Exporter::addMember(Json& object, val_value_t& value, const Filter& takes) 
         return;
     auto& member = object[name];
     if (isFree && !member.is_null() && !member.is_array()) member = Json::array({member});
-    // A callback that runs again, as in an undo, hangs its virtual nodes in again.
     isEntry || (isFree && member.is_array()) ? member.push_back(std::move(content))
                                              : void(member = std::move(content));
 }

@@ -19,6 +19,8 @@ namespace backplane::yuma {
 
 /// As RFC 7951 writes a leaf's value, but that every number is text.
 [[nodiscard]] std::string leafText(const val_value_t& leaf);
+/// The keys of a list's entry, or the value of a leaf-list's.
+[[nodiscard]] std::vector<std::string> keysOf(const val_value_t& entry);
 /// With module names. Empty for a value that is not in a datastore's tree.
 [[nodiscard]] std::string pathOf(const val_value_t& value);
 

@@ -1,5 +1,5 @@
 /* A library for Yuma's C interface that tells what it is called with. A leaf with the value
- * bad-PHASE is refused in that phase. */
+ * bad-PHASE is refused in that phase, and the vrf "stuck" cannot be deleted. */
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -45,8 +45,14 @@ static status_t edit(ses_cb_t *scb, rpc_msg_t *msg, agt_cbtyp_t phase, op_editop
                          NCX_NT_STRING, scb->username, NCX_NT_VAL, after);
         return ERR_NCX_INVALID_VALUE;
     }
-    if (phase == AGT_CB_COMMIT && after && !before && !xml_strcmp(after->name, X("vrf")))
+    if (phase == AGT_CB_COMMIT && !after && !xml_strcmp(before->name, X("vrf")) &&
+        !xml_strcmp(VAL_STR(val_get_first_child(before)), X("stuck")))
+        return ERR_NCX_IN_USE;
+    if (phase == AGT_CB_COMMIT && after && !before && !xml_strcmp(after->name, X("vrf"))) {
         val_add_child(agt_make_virtual_leaf(after->obj, X("hits"), hits, &status), after);
+        val_add_child(agt_make_leaf(after->obj, X("peer"), X("near"), &status), after);
+        val_add_child(agt_make_leaf(after->obj, X("flags"), X(""), &status), after);
+    }
     return status;
 }
 
@@ -96,9 +102,10 @@ static status_t hurry(ses_cb_t *scb, rpc_msg_t *msg, xml_node_t *method) {
 }
 
 status_t y_probe_init(const xmlChar *name, const xmlChar *revision) {
-    const char *paths[] = {"/net/motto", "/net/vrf", "/net/vrf/size", "/p:net/p:vrf/p:routes/p:route"};
+    const char *paths[] = {"/net/motto", "/net/vrf", "/net/vrf/size", "/p:net/p:vrf/p:routes/p:route",
+                           "/net/pool/member"};
     status_t status = ncxmod_load_module(name, revision, &agt_get_profile()->agt_savedevQ, &module);
-    for (int i = 0; i < 4; ++i) agt_cb_register_callback(name, X(paths[i]), NULL, edit);
+    for (int i = 0; i < 5; ++i) agt_cb_register_callback(name, X(paths[i]), NULL, edit);
     agt_commit_complete_register(name, complete);
     agt_rpc_register_method(name, X("dump"), AGT_RPC_PH_INVOKE, dump);
     agt_rpc_register_method(name, X("ring"), AGT_RPC_PH_INVOKE, ring);
@@ -110,8 +117,17 @@ status_t y_probe_init(const xmlChar *name, const xmlChar *revision) {
 }
 
 status_t y_probe_init2(void) {
+    status_t status = NO_ERR;
+#ifdef OWN_ENTRY
+    boolean isAdded;
+    val_value_t *net = agt_add_top_node_if_missing(module, X("net"), &isAdded, &status);
+    val_value_t *vrf = agt_make_list(net->obj, X("vrf"), &status);
+    val_add_child(agt_make_leaf(vrf->obj, X("name"), X("own"), &status), vrf);
+    val_gen_index_chain(vrf->obj, vrf);
+    val_add_child(vrf, net);
+#endif
     printf("probe: init2\n");
-    return NO_ERR;
+    return status;
 }
 
 void y_probe_cleanup(void) { printf("probe: cleanup\n"); }

@@ -38,10 +38,10 @@ def route(prefix, content="", attributes=""):
 
 
 class Probe:
-    def __init__(self, lab):
+    def __init__(self, lab, *flags):
         self.lab, self.seen = lab, 0
         self.admin = lab.server(modules=[PROBE, CHASSIS])
-        self.library = build(lab, "probe", Path(__file__).with_name("probe.c"))
+        self.library = build(lab, "probe", Path(__file__).with_name("probe.c"), *flags)
         self.start()
         self.said()
 
@@ -60,18 +60,18 @@ class Probe:
     def agrees(self):
         running = self.admin.rpc(
             "<get-config><source><running/></source>"
-            f"<filter>{node('net')}</filter><with-defaults"
+            f"<filter>{node('net')}{node('step')}</filter><with-defaults"
             ' xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-with-defaults">report-all'
             "</with-defaults></get-config>"
         )
         wanted = [
             f"{etree.QName(leaf).localname}={leaf.text or ''}"
             for leaf in running.iter("{urn:test:probe}*")
-            if len(leaf) == 0 and etree.QName(leaf).localname not in ("net", "routes")
+            if len(leaf) == 0 and etree.QName(leaf).localname not in ("net", "routes", "pool")
         ]
         held = values(self.admin.rpc(node("dump")), "line")
         assert sorted(held) == sorted(wanted)
-        for name in "tag=", "prefix=":
+        for name in "tag=", "prefix=", "step=":
             ordered = [
                 [line for line in lines if line.startswith(name)] for lines in (held, wanted)
             ]
@@ -202,7 +202,36 @@ def test_a_replay_loads_all_before_init2_and_again_on_request(probe):
     assert probe.said("commit", "init2", "complete") == [*loads, "init2", "complete"]
     probe.lab.act_on("yuma", "replay")
     assert probe.said("commit") == loads
-    assert values(probe.admin.get(node("net")), "hits") == ["a"]
+    state = probe.admin.get(node("net"))
+    assert [values(state, name) for name in ("hits", "peer", "flags")] == [["a"], ["near"], [""]]
+
+
+def test_an_undo_reverses_only_what_was_committed(probe):
+    with refusal("invalid-value"):
+        probe.edit("<pool><member>a</member><member>bad-commit</member><member>b</member></pool>")
+    undone = [line for line in probe.said("commit", "rollback") if "commit create" not in line]
+    assert undone == ["rollback create member"] * 2 + ["commit delete member"]
+
+
+def test_an_undo_goes_on_past_a_callback_that_fails(probe):
+    with refusal("invalid-value"):
+        probe.edit(vrf("a") + vrf("stuck") + vrf("z", "<size>bad-commit</size>"))
+    assert "commit delete vrf a" in probe.said("commit")
+    wait_for(lambda: probe.lab.status("yuma", "replays"), "2")
+
+
+@pytest.mark.parametrize("text", ["äöü", " a "])
+def test_text_reaches_yuma_as_it_was_written(probe, text):
+    probe.edit(f"<code>{text}</code><alias>{text}</alias>" + vrf("a", f"<size>{text}</size>"))
+    probe.agrees()
+
+
+def test_an_entry_that_the_library_made_can_be_configured(lab):
+    probe = Probe(lab, "-DOWN_ENTRY")
+    probe.edit(vrf("own", "<size>3</size>"))
+    probe.agrees()
+    probe.edit(vrf("own", "", "delete"))
+    assert values(probe.admin.rpc(node("dump")), "line") == ["name=own"]
 
 
 def test_a_keyed_read_calls_the_virtual_nodes_of_that_entry_alone(probe):
@@ -268,8 +297,9 @@ def test_yumas_tree_follows_running_through_random_edits_and_undos(probe, seed):
         operations = ["merge"] * 8 + ["replace", "remove"]
         names = chance.sample("ab", chance.randint(1, 2))
         content = "".join(vrf(name, part() + part(), pick(operations)) for name in names)
+        step = f'<step xmlns="urn:test:probe" {how()}>{pick("xyz")}</step>'
         with contextlib.suppress(RpcError):
-            probe.edit(content + pick(["", "", "<motto>ok</motto>", "<motto>spoil</motto>"]))
+            probe.edit(content + pick(["", "", "<motto>ok</motto>", "<motto>spoil</motto>"]), step)
             accepted += 1
         probe.agrees()
     assert 40 < accepted < 140 and probe.lab.status("yuma", "replays") == "1"
