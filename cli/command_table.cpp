@@ -39,7 +39,8 @@ constexpr auto table = std::to_array<Command>({
     {"rollback", "N", 1, 1, "--comment", "Takes running back to just after commit N", rollback},
     {"call", "PATH [NAME=VALUE|JSON]...", 1, any, "", "Runs an rpc or an action", call,
      Takes::Operation},
-    {"watch", "[STREAM]", 0, 1, "--since --count", "Shows notifications as they come", watch},
+    {"watch", "[STREAM|PATH]", 0, 1, "--since --count --every --running",
+     "Shows notifications, or a path's changes, as they come", watch, Takes::Data},
     {"replay", "CARD", 1, 1, "", "Sends a card its whole share again", replay, Takes::Card},
     {"wait", "[CARD]...", 0, any, "", "Waits for the server and for these cards", wait,
      Takes::Card},
@@ -96,6 +97,7 @@ void describe(Flags& flags, Invocation& given) {
     flags.text("--offset", "N", given.offset, "get: skips so many entries of a list");
     flags.text("--cursor", "TEXT", given.cursor, "get: starts where an earlier --limit ended");
     flags.text("--since", "TIME", given.since, "watch: starts with a replay from then on");
+    flags.seconds("--every", given.every, "watch: samples the path this often");
     flags.choice("--lang", {"cpp", "python"}, given.language, "new: the language");
     flags.text("--out", "DIR", given.folder, "new: the folder; by default the module's name");
     flags.list("--module", "MODULE|DIR", given.modules, "new: the same as naming it after new");

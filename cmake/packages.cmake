@@ -25,6 +25,8 @@ set(CPACK_DEBIAN_DEV_PACKAGE_DEPENDS "${agent}, libyuma-base, nlohmann-json3-dev
 set(CPACK_DEBIAN_PYTHON_DESCRIPTION "SIL code in Python, also in PY-SIL and Jetconf style.")
 set(CPACK_DEBIAN_PYTHON_PACKAGE_DEPENDS "${agent}, python3")
 set(CPACK_DEBIAN_PYTHON_PACKAGE_RECOMMENDS "libyuma-base, python3-yaml")
+set(CPACK_DEBIAN_GNMI_DESCRIPTION "gRPC for the server's --gnmi-port.")
+set(CPACK_DEBIAN_GNMI_PACKAGE_DEPENDS "backplane-server (= ${PROJECT_VERSION})")
 set(CPACK_DEBIAN_YUMA_DESCRIPTION "SIL code that was written for Yuma's C interface.")
 set(CPACK_DEBIAN_YUMA_PACKAGE_DEPENDS "${agent}")
 

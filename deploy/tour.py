@@ -24,6 +24,7 @@ ROOT = Path(__file__).resolve().parent.parent
 BIN = ROOT / "build" / "bin"
 SLOTS = (1, 2, 3)
 USER = "admin"
+IETF = "urn:ietf:params:xml:ns:yang:ietf-"
 CHASSIS_URL = "/restconf/data/example-chassis:chassis"
 
 
@@ -151,6 +152,20 @@ class Chassis:
         self.session.edit_config(target="candidate", config=f"<config>{chassis(cards)}</config>")
         self.session.commit()
 
+    def watch_port(self) -> None:
+        path = "/example-chassis:chassis/card[slot='2']/port/state/oper-status"
+        request = f"""<establish-subscription xmlns="{IETF}subscribed-notifications"
+            xmlns:yp="{IETF}yang-push" xmlns:ds="{IETF}datastores">
+          <yp:datastore>ds:operational</yp:datastore>
+          <yp:datastore-xpath-filter>{path}</yp:datastore-xpath-filter>
+          <yp:on-change/>
+        </establish-subscription>"""
+        self.session.dispatch(to_ele(request))
+
+    def next_status(self) -> object:
+        update = self.session.take_notification(timeout=10)
+        return update and update.notification_ele.findtext(".//{*}oper-status")
+
     def stop(self) -> None:
         for process in self.processes.values():
             process.terminate()
@@ -197,6 +212,13 @@ def tour(box: Chassis) -> None:
     patch = ["-fX", "PATCH", "--json", json.dumps({"example-chassis:mtu": 4000})]
     subprocess.run(box.curl_command(f"{CHASSIS_URL}/card=2/port=eth0/mtu") + patch, check=True)
     expect("MTU programmed on each card", box.programmed, ["9000", "4000", "9000"])
+
+    print("\n7. Subscribe to a port's status, and shut the port down.")
+    box.watch_port()
+    expect("the first update", box.next_status, "up")
+    patch = ["-fX", "PATCH", "--json", json.dumps({"example-chassis:enabled": False})]
+    subprocess.run(box.curl_command(f"{CHASSIS_URL}/card=2/port=eth0/enabled") + patch, check=True)
+    expect("the change that card 2 published", box.next_status, "down")
     box.session.close_session()
 
 

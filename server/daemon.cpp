@@ -8,6 +8,7 @@
 #include "base/systemd.hpp"
 #include "server/bus/local_agent.hpp"
 #include "server/engine/engine.hpp"
+#include "server/gnmi/gnmi.hpp"
 #include "server/http/listener.hpp"
 #include "server/netconf/listeners.hpp"
 #include "server/restconf/restconf.hpp"
@@ -25,7 +26,9 @@ public:
           passwords_(options.passwords),
           engine_(runtime_, options, store, builtins_),
           tls_(runtime_, options),
-          sessions_(runtime_, options, engine_, engine_.sessionService()) {
+          telemetry_(runtime_, options, engine_, builtins_),
+          subscriptions_(telemetry_, builtins_),
+          sessions_(runtime_, options, engine_, engine_.sessionService(), subscriptions_) {
         provideMonitoring(builtins_, sessions_);
         restconf::provideState(builtins_, options, engine_);
         for (const std::string module : {"/backplane-server:", "/yuma123-system:"}) {
@@ -80,9 +83,12 @@ private:
                 listeners_.push_back(listenOnSsh(sessions_, passwords_));
             if (options_.tlsPort != 0) listeners_.push_back(listenOnTls(sessions_, tls_));
             if (options_.restconfPort != 0)
+                listeners_.push_back(http::listen(
+                    runtime_, options_, tls_, passwords_,
+                    web::site(runtime_.slices, options_, engine_, subscriptions_, metrics)));
+            if (options_.gnmiPort != 0)
                 listeners_.push_back(
-                    http::listen(runtime_, options_, tls_, passwords_,
-                                 web::site(runtime_.slices, options_, engine_, metrics)));
+                    gnmi::listen(telemetry_, engine_.sessionService(), passwords_));
             if (!options_.socket.empty()) listeners_.push_back(listenOnUnixSocket(sessions_));
             if (listeners_.empty())
                 log::warning("no client can connect without --socket, --port or --restconf-port");
@@ -125,6 +131,8 @@ private:
     Builtins builtins_;
     Engine engine_;
     Tls tls_;
+    telemetry::Telemetry telemetry_;
+    push::Subscriptions subscriptions_;
     Sessions sessions_;
     std::shared_ptr<void> localAgent_;
     std::vector<Listener> listeners_;

@@ -1,21 +1,17 @@
-// status, wait, replay and watch.
+// status, wait and replay.
 
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <thread>
 
-#include "base/escape.hpp"
 #include "base/loop.hpp"
 #include "base/text.hpp"
 #include "cli/commands/operations.hpp"
 #include "cli/output/output.hpp"
-#include "model/tree/bind.hpp"
 
 namespace backplane::cli {
 namespace {
-
-using base::xmlLeaf;
 
 constexpr auto cardsPath = "/backplane-subsystems:subsystems/subsystem";
 constexpr std::size_t scopesShown = 3;
@@ -70,15 +66,6 @@ std::string noteOn(const model::Node& card) {
            (total == "0" ? "" : ": " + progress->childValue("done") + " of " + total) + ")";
 }
 
-/// A notification may lie below the entries that it is about.
-void bindEvent(const model::Schema& modules, model::Node& parent, const model::Element& element) {
-    const auto* schema = parent.schema().child(modules.moduleOf(element), element.name());
-    if (schema == nullptr || schema->isKey) return;
-    auto& node = parent.insert(model::bindIdentity(parent, *schema, element));
-    if (schema->kind == model::Kind::Notification) return bindReply(node, element);
-    for (const auto& child : element.children()) bindEvent(modules, node, child);
-}
-
 }  // namespace
 
 void status(Server& server, const Invocation& given) {
@@ -121,33 +108,6 @@ void replay(Server& server, const Invocation& given) {
                                                            model::xpathLiteral(card))),
            "", "replaying " + card);
     hint(card + " is in sync.");
-}
-
-void watch(Server& server, const Invocation& given) {
-    std::ignore = server.schema();
-    Session session(server.address);
-    session.send(
-        base::xmlElement("create-subscription",
-                         (given.words.empty() ? "" : xmlLeaf("stream", given.words[0])) +
-                             (given.since.empty() ? "" : xmlLeaf("startTime", given.since)),
-                         "urn:ietf:params:xml:ns:netconf:notification:1.0"));
-    std::ignore = session.receive();
-    hint("Watching; Ctrl-C ends it.");
-    try {
-        for (std::size_t seen = 0; given.count == 0 || seen < given.count; ++seen) {
-            const auto message = session.receive(nullptr, true);
-            if (message.root().child("netconf-capability-change") != nullptr) server.refresh();
-            model::Node root(server.schema().root(), nullptr);
-            for (const auto& child : message.root().children()) {
-                if (child.name() != "eventTime") bindEvent(server.schema(), root, child);
-            }
-            printEvent(root,
-                       base::parseTime(message.root().childText("eventTime")).value_or(base::now()),
-                       given);
-        }
-    } catch (const Failure& failure) {
-        if (failure.status != Interrupted) throw;
-    }
 }
 
 }  // namespace backplane::cli

@@ -56,6 +56,7 @@ struct Invocation {
     std::string confirm, comment, since;
     std::string limit, offset, cursor;
     std::size_t count = 0;
+    double every = 0;
     std::string language = "cpp", folder;
     Words modules, modpath, features, subtrees;
 };

@@ -94,6 +94,20 @@ void printData(const Node& node, const Invocation& given) {
     print(text);
 }
 
+void printChange(base::Time time, std::string_view operation, const std::string& path,
+                 const std::string& value, const Invocation& given) {
+    const auto stamp = base::formatTime(time);
+    auto text = fmt::format(R"({{"eventTime":"{}","operation":"{}","target":)", stamp, operation);
+    base::appendJsonString(text, path);
+    text += value.empty() ? "}" : ",\"value\":" + value + "}";
+    if (!given.json)
+        text = base::xmlElement(
+            "edit", base::xmlLeaf("eventTime", stamp) + base::xmlLeaf("operation", operation) +
+                        base::xmlLeaf("target", path) +
+                        (value.empty() ? "" : base::xmlElement("value", value)));
+    print(withoutControls(text, given.json) + "\n");
+}
+
 void printEvent(const Node& root, base::Time time, const Invocation& given) {
     const auto stamp = base::formatTime(time);
     if (!given.json && !given.xml) {

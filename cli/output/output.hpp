@@ -12,6 +12,9 @@ bool printEncoded(const model::Node& node, const Invocation& given);
 void printData(const model::Node& node, const Invocation& given);
 /// The same for a notification, whose JSON or XML is not indented.
 void printEvent(const model::Node& root, base::Time time, const Invocation& given);
+/// One change of a path, on a line of JSON or XML. `value` is in that encoding, or empty.
+void printChange(base::Time time, std::string_view operation, const std::string& path,
+                 const std::string& value, const Invocation& given);
 /// A value for people: in quotes, with escapes, unless it is one plain word.
 [[nodiscard]] std::string shown(std::string_view value);
 /// A date-and-time in the local zone, to the second.

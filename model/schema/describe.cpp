@@ -3,6 +3,7 @@
 #include <array>
 
 #include "base/text.hpp"
+#include "model/schema/libyang.hpp"
 
 namespace backplane::model {
 
@@ -49,6 +50,19 @@ std::string suggestChild(const SchemaNode& parent, std::string_view typed) {
             names.push_back(isQualified ? child->module->name + ":" + child->name : child->name);
     }
     return base::suggest(typed, names);
+}
+
+std::string organizationOf(const Module& module) {
+    return std::string(orEmpty(module.compiled->org));
+}
+
+std::string versionOf(const Module& module) {
+    const auto* parsed = module.compiled->parsed;
+    for (const auto& extension : items(parsed != nullptr ? parsed->exts : nullptr)) {
+        if (orEmpty(extension.name).ends_with(":openconfig-version"))
+            return std::string(orEmpty(extension.argument));
+    }
+    return module.revision;
 }
 
 }  // namespace backplane::model

@@ -17,4 +17,8 @@ namespace backplane::model {
 /// "; did you mean X?" for the child of `parent` that is spelled most like `typed`.
 [[nodiscard]] std::string suggestChild(const SchemaNode& parent, std::string_view typed);
 
+[[nodiscard]] std::string organizationOf(const Module& module);
+/// The semantic version that OpenConfig gives its modules, or else the revision.
+[[nodiscard]] std::string versionOf(const Module& module);
+
 }  // namespace backplane::model

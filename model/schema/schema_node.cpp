@@ -17,8 +17,15 @@ const SchemaNode* SchemaNode::child(const Module* childModule, std::string_view 
     for (const auto* node : namesakes) {
         if (node->module == (childModule != nullptr ? childModule : module)) return node;
     }
-    // Without a module, a name that several other modules use names none of them.
-    return childModule == nullptr && namesakes.size() == 1 ? namesakes[0] : nullptr;
+    if (childModule != nullptr) return nullptr;
+    // A name that several other modules use names none of them. But every server has /filters,
+    // /streams and /subscriptions, which must not take these names from its user's modules.
+    for (std::size_t i = 0; i < 2 && namesakes.size() == 2; ++i) {
+        const auto& name = namesakes[i]->module->name;
+        if (name == "ietf-subscribed-notifications" || name == "ietf-yang-push")
+            return namesakes[1 - i];
+    }
+    return namesakes.size() == 1 ? namesakes[0] : nullptr;
 }
 
 const SchemaNode& SchemaNode::ancestor(unsigned ancestorDepth) const {

@@ -69,6 +69,13 @@ struct Subsystem : Link::Counters {
     /// Set by the transaction that has the card. It runs `read` on running or on what is proposed.
     std::function<void(bool proposed, const std::function<void(const model::Tree&)>& read)> look;
 
+    /// What it has published on this link.
+    struct {
+        model::NodePtr root{};  ///< The state for which it has no get callback.
+        std::set<const model::SchemaNode*> nodes{};
+        std::size_t atMost = 0;  ///< Values in `root`.
+    } published;
+
     /// What its next replay must know.
     struct {
         bool isFull = false;

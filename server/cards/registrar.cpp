@@ -125,6 +125,8 @@ void Registrar::takeRegistration(const SubsystemPtr& subsystem, ycontrol::Regist
 ycontrol::Body Registrar::serve(const SubsystemPtr& subsystem, const Message& message) {
     if (message.as<ycontrol::Notification>() != nullptr) {
         cardEvents_.take(subsystem, message);
+    } else if (const auto* state = message.as<ycontrol::Publish>()) {
+        cardState_.take(*subsystem, *state);
     } else if (const auto* read = message.as<ycontrol::HookGetRequest>()) {
         ycontrol::HookGetResponse response;
         const auto answer = [&](const model::Tree& tree) {
@@ -235,6 +237,7 @@ void Registrar::open(const std::vector<std::string>& endpoints) {
     const auto moved = [this](const SubsystemPtr& subsystem, Stage before, bool hasNewError) {
         if (subsystem->takesCommits() && !subsystem->isStored) remember(*subsystem);
         if (stateOf(before) != subsystem->state()) cardEvents_.announce(*subsystem, hasNewError);
+        cardState_.follow(*subsystem);
         replayer_.follow(subsystem);
     };
     bus_.open(endpoints, {[this](const SubsystemPtr& subsystem, const Message& message) {

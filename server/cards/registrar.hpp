@@ -1,6 +1,7 @@
 #pragma once
 
 #include "server/cards/card_events.hpp"
+#include "server/cards/card_state.hpp"
 #include "server/cards/db_api.hpp"
 #include "server/cards/replay.hpp"
 #include "server/datastore/catalog.hpp"
@@ -11,7 +12,8 @@ namespace backplane::server {
 class Registrar {
 public:
     Registrar(const Options& options, Store& store, Datastore& datastore, Catalog& catalog,
-              Bus& bus, Events& events, CardEvents& cardEvents, Replayer& replayer, DbApi& dbApi)
+              Bus& bus, Events& events, CardEvents& cardEvents, CardState& cardState,
+              Replayer& replayer, DbApi& dbApi)
         : options_(options),
           store_(store),
           datastore_(datastore),
@@ -19,6 +21,7 @@ public:
           bus_(bus),
           events_(events),
           cardEvents_(cardEvents),
+          cardState_(cardState),
           replayer_(replayer),
           dbApi_(dbApi) {}
 
@@ -53,6 +56,7 @@ private:
     Bus& bus_;
     Events& events_;
     CardEvents& cardEvents_;
+    CardState& cardState_;
     Replayer& replayer_;
     DbApi& dbApi_;
 };

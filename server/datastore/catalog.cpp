@@ -25,6 +25,9 @@ constexpr auto serverModules = std::to_array<std::string_view>({
     "ietf-yang-library",
     "ietf-restconf",
     "ietf-restconf-monitoring",
+    "ietf-subscribed-notifications",
+    "ietf-restconf-subscribed-notifications",
+    "ietf-yang-push",
     "notifications",
     "nc-notifications",
     "yuma-mysession",
@@ -73,6 +76,9 @@ model::ModuleChooser Catalog::choose(const Options& options) const {
     }
     if (!options.withStartup) chooser.disable("ietf-netconf:startup");
     if (options.urlDir.empty()) chooser.disable("ietf-netconf:url");
+    for (const std::string feature :
+         {"configured", "dscp", "interface-designation", "qos", "supports-vrf"})
+        chooser.disable("ietf-subscribed-notifications:" + feature);
     for (const auto& spec : options.disabledFeatures) chooser.disable(spec);
     for (const auto& spec : options.features) chooser.enableOnly(spec);
     return chooser;

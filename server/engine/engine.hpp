@@ -32,15 +32,18 @@ public:
         return datastore_.schemaPtr();
     }
     [[nodiscard]] Version versionOf(Target target) const override {
-        return {datastore_.modified(target), store_.lastCommit()};
+        return {datastore_.modified(target), store_.lastCommit(), locks_.pendingCommit.has_value()};
     }
     PermissionsPtr permissionsOf(const Client& client) override { return access_.of(client); }
     Task<> read(Read request, Printer print) override {
         return reader_.read(std::move(request), std::move(print));
     }
+    [[nodiscard]] bool changesUnannounced(const model::SchemaNode& node) const override {
+        return reader_.changesUnannounced(node);
+    }
     Task<> write(Write request) override {
-        return request.is<Commit>() ? commits_.commit(std::move(request))
-                                    : writer_.write(std::move(request));
+        return request.confirmation() != nullptr ? commits_.commit(std::move(request))
+                                                 : writer_.write(std::move(request));
     }
     Task<Standalone> call(Client client, model::Path path, const model::Element* input) override {
         return caller_.call(std::move(client), std::move(path), input);
@@ -77,6 +80,7 @@ private:
     Judge judge_;
     Caller caller_;
     CardEvents cardEvents_;
+    CardState cardState_;
     Replayer replayer_;
     DbApi dbApi_;
     Registrar registrar_;

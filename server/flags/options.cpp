@@ -45,7 +45,8 @@ void describeClients(Flags& flags, Options& o) {
     flags.number("--port", o.port, 1, lastPort, "NETCONF over SSH on this port");
     flags.text("--authorized-keys", "DIR", o.authorizedKeys,
                "Holds an authorized_keys file for each user, named after the user");
-    flags.text("--passwords", "FILE", o.passwords, "Lines of user:crypt-hash, for SSH and HTTPS");
+    flags.text("--passwords", "FILE", o.passwords,
+               "Lines of user:crypt-hash, for SSH, HTTPS and gNMI");
     flags.text("--host-key", "FILE", o.hostKey,
                "The SSH host key; by default one is made in the data folder");
     flags.list("--call-home", "HOST:PORT", o.callHome,
@@ -53,6 +54,7 @@ void describeClients(Flags& flags, Options& o) {
     flags.number("--restconf-port", o.restconfPort, 1, lastPort,
                  "RESTCONF over HTTPS on this port");
     flags.number("--tls-port", o.tlsPort, 1, lastPort, "NETCONF over TLS on this port");
+    flags.number("--gnmi-port", o.gnmiPort, 1, lastPort, "gNMI over TLS on this port");
     flags.text("--tls-cert", "FILE", o.tlsCert,
                "The server's certificate chain; read again on SIGHUP");
     flags.text("--tls-key", "FILE", o.tlsKey, "Its private key");
@@ -62,6 +64,8 @@ void describeClients(Flags& flags, Options& o) {
     flags.text("--audit-log", "FILE", o.auditLog,
                "Where to record changes; by default audit.log in the data folder");
     flags.list("--event-stream", "NAME", o.streams, "A notification stream besides NETCONF");
+    flags.seconds("--on-change-interval", o.onChangeInterval,
+                  "How often state that cards do not publish is read for subscribers to changes");
 }
 
 void describeBus(Flags& flags, Options& o) {
@@ -95,7 +99,7 @@ void describeLimits(Flags& flags, Options& o) {
     flags.bytes("--max-config-size", o.maxConfigSize, "Largest running configuration, as XML");
     flags.number("--max-depth", o.maxDepth, 8, 1000, "Deepest nesting in a request");
     flags.number("--max-sessions", o.maxSessions, 1, plenty,
-                 "NETCONF sessions at once, SSH connections, and HTTPS connections");
+                 "NETCONF sessions at once, SSH connections, HTTPS connections, and gNMI calls");
     flags.seconds("--login-timeout", o.loginTimeout,
                   "Time to finish an SSH login or a TLS handshake");
     flags.seconds("--request-timeout", o.requestTimeout,
@@ -116,6 +120,10 @@ void describeLimits(Flags& flags, Options& o) {
                  "Work allowed for one XPath filter");
     flags.number("--max-state-entries", o.maxStateEntries, 1, plenty,
                  "List entries from sub-agents in one read");
+    flags.number("--max-subscriptions", o.maxSubscriptions, 1, plenty,
+                 "Subscriptions of YANG-Push and gNMI at once");
+    flags.seconds("--min-sample-interval", o.minSampleInterval,
+                  "Shortest period of a subscription");
     flags.logLevel(o.logLevel);
 }
 
@@ -128,7 +136,7 @@ void require(bool holds, const std::string& message) {
 std::optional<int> Options::parse(int argc, char** argv) {
     Flags flags(
         "backplaned",
-        "Owns the YANG datastores, speaks NETCONF and RESTCONF, and drives the sub-agents.");
+        "Owns the YANG datastores, speaks NETCONF, RESTCONF and gNMI, and drives the sub-agents.");
     describeData(flags, *this);
     describeClients(flags, *this);
     describeBus(flags, *this);
@@ -147,6 +155,9 @@ std::optional<int> Options::parse(int argc, char** argv) {
     require(restconfPort == 0 || !tlsClientCa.empty() || !passwords.empty(),
             "--restconf-port needs --tls-client-ca or --passwords, because nobody is admitted "
             "without a login");
+    require(gnmiPort == 0 || (!tlsCert.empty() && !tlsKey.empty() &&
+                              (!tlsClientCa.empty() || !passwords.empty())),
+            "--gnmi-port needs --tls-cert and --tls-key, and --tls-client-ca or --passwords");
     require(exportFile.empty() || importFile.empty(), "give --export or --import, not both");
     for (const auto& names : {required, streams, List{serverId}}) {
         for (const auto& name : names)

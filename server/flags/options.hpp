@@ -37,10 +37,12 @@ struct Options {
     List callHome;
     std::size_t restconfPort = 0;
     std::size_t tlsPort = 0;
+    std::size_t gnmiPort = 0;
     std::string tlsCert, tlsKey, tlsClientCa;
     List superusers;
     std::string auditLog;
     List streams;
+    double onChangeInterval = 1;
 
     List endpoints;
     std::string busMode = "600";
@@ -70,6 +72,8 @@ struct Options {
     std::size_t notificationLog = 1000;
     std::size_t maxXPathSteps = 50'000'000;
     std::size_t maxStateEntries = 5'000'000;
+    std::size_t maxSubscriptions = 256;
+    double minSampleInterval = 0.1;
     std::string logLevel = "info";
 };
 

@@ -220,6 +220,7 @@ private:
             if (!isOver) sendChunk(eventFrom(data));
             if (isClogged()) feed.end();
         };
+        feed.backlog = [this] { return stream_.queued(); };
         auto subscription = response.events(feed);
         stream_.flush();
         while (!isOver) {

@@ -35,6 +35,17 @@ Refusal unauthorized(const char* message) {
 
 }  // namespace
 
+Task<bool> Login::check(std::string user, std::string password, std::string address) {
+    co_await runtime_.tasks.sleep(passwords_.turn(address));
+    const Future<bool> verdict(runtime_.loop);
+    std::ignore = checks_.count();
+    checks_.start([this, verdict, user, address, password] {
+        const bool isRight = passwords_.check(user, password, address);
+        runtime_.loop.post([verdict, isRight] { verdict.set(isRight); });
+    });
+    co_return co_await verdict;
+}
+
 Task<std::string> Login::userOf(const Request& request) {
     if (!certified_.empty()) co_return certified_;
     if (!passwords_.isEnabled())
@@ -46,15 +57,8 @@ Task<std::string> Login::userOf(const Request& request) {
     const auto user = credentials.substr(0, colon);
     if (credentials == accepted_ && base::Clock::now() < acceptedUntil_) co_return user;
 
-    const auto& address = request.client.address;
-    co_await runtime_.tasks.sleep(passwords_.turn(address));
-    const Future<bool> verdict(runtime_.loop);
-    std::ignore = checks_.count();
-    checks_.start([this, verdict, user, address, password = credentials.substr(colon + 1)] {
-        const bool isRight = passwords_.check(user, password, address);
-        runtime_.loop.post([verdict, isRight] { verdict.set(isRight); });
-    });
-    const bool isRight = co_await verdict;
+    const bool isRight =
+        co_await check(user, credentials.substr(colon + 1), request.client.address);
     if (!isRight) throw unauthorized("the user or the password is wrong");
     accepted_ = credentials;
     acceptedUntil_ = base::Clock::now() + trust;

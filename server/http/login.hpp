@@ -16,6 +16,8 @@ public:
 
     /// Throws a Refusal with status 401.
     Task<std::string> userOf(const Request& request);
+    /// Waits for the address's turn, and checks on another thread.
+    Task<bool> check(std::string user, std::string password, std::string address);
 
 private:
     Runtime& runtime_;

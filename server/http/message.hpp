@@ -34,10 +34,11 @@ struct Request {
     [[nodiscard]] bool isRead() const { return method == "GET" || method == "HEAD"; }
 };
 
-/// The sending end of server-sent events. Neither function ends the stream before it returns.
+/// The sending end of server-sent events. No function ends the stream before it returns.
 struct Feed {
     std::function<void(std::string_view data)> send;
     std::function<void()> end;
+    std::function<std::size_t()> backlog;  ///< The bytes that the client has yet to take.
 };
 
 using Headers = std::vector<std::pair<std::string, std::string>>;

@@ -119,6 +119,9 @@ Task<std::string> createSubscription(Rpc& rpc) {
     if (session.subscription)
         throw Error("operation-failed", "this session has a subscription already")
             .layer("protocol");
+    if (session.sessions.subscriptions.hasAnyOf(rpc.client))
+        throw Error("operation-not-supported", "this session has used establish-subscription")
+            .layer("protocol");
     Subscription subscription{rpc.client,
                               rpc.find("stream") != nullptr
                                   ? std::string(rpc.operation.childText("stream"))

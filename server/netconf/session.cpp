@@ -160,17 +160,28 @@ std::string Session::errorsXml(std::vector<Error> errors) {
     return body;
 }
 
+std::size_t Session::unreadNotifications() const {
+    return isInReply_ ? heldBytes_ : stream_.queued() - std::min(stream_.queued(), replyBytes_);
+}
+
 void Session::notify(base::Time time, const model::Node& root, const model::PrintOptions& options) {
+    auto how = options;
+    how.withMarks = takesMarks;
+    sendNotification(notificationText(false, time, root, how));
+}
+
+push::Outlet Session::outlet() {
+    return {[this](std::string text) { sendNotification(std::move(text)); },
+            [this] { return unreadNotifications(); }, [] {},
+            [this](base::Callback next) { afterReply = std::move(next); }, takesMarks};
+}
+
+void Session::sendNotification(std::string text) {
     const auto isClogged = [this] {
-        return (isInReply_ ? heldBytes_
-                           : stream_.queued() - std::min(stream_.queued(), replyBytes_)) >
-               sessions.options.maxSessionQueue;
+        return unreadNotifications() > sessions.options.maxSessionQueue;
     };
     if (isClogged()) return;
     count(&Counters::outNotifications);
-    auto how = options;
-    how.withMarks = takesMarks;
-    auto text = notificationXml(time, root, how);
     isInReply_ ? void(heldBytes_ += heldBack_.emplace_back(std::move(text)).size())
                : send({std::move(text)});
     if (!isClogged()) return;
@@ -285,6 +296,7 @@ void Session::end(const std::string& reason, std::uint32_t killedBy) {
     const auto id = client.sessionId;
     log::debug("session {} of {} ended: {}", id, client.user, reason);
     subscription.reset();
+    sessions.subscriptions.endAllOf(client);
     if (partTaken_) partTaken_->set();
     sessions.sessionService.release(client);
     if (reason == "bad-hello") ++sessions.badHellos;
@@ -304,12 +316,23 @@ void Session::end(const std::string& reason, std::uint32_t killedBy) {
     stream_.whenDrained([leave] { leave({}); });
 }
 
-Sessions::Sessions(Runtime& shared, const Options& flags, Service& served, SessionService& held)
+Sessions::Sessions(Runtime& shared, const Options& flags, Service& served, SessionService& held,
+                   push::Subscriptions& pushed)
     : runtime(shared),
       options(flags),
       service(served),
       sessionService(held),
-      capabilities(capabilitiesOf(flags, served.schema())) {}
+      subscriptions(pushed),
+      capabilities(capabilitiesOf(flags, served.schema())) {
+    subscriptions.outletOf = [this](const Client& client) {
+        const auto found = live.find(client.sessionId);
+        if (found == live.end()) throw Error("operation-failed", "the session has ended");
+        if (found->second->subscription)
+            throw Error("operation-not-supported", "this session has used create-subscription")
+                .layer("protocol");
+        return found->second->outlet();
+    };
+}
 
 void Sessions::renewCapabilities(const Client& cause) {
     const auto old = std::exchange(capabilities, capabilitiesOf(options, service.schema()));

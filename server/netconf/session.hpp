@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/framing.hpp"
+#include "server/push/subscriptions.hpp"
 #include "server/runtime/runtime.hpp"
 #include "server/runtime/stream.hpp"
 #include "server/service/builtins.hpp"
@@ -38,6 +39,8 @@ public:
     /// Releases what it holds at once. `reason` is a termination-reason of RFC 6470.
     void end(const std::string& reason, std::uint32_t killedBy = 0);
     void notify(base::Time time, const model::Node& root, const model::PrintOptions& options);
+    /// For the subscriptions of RFC 8640.
+    [[nodiscard]] push::Outlet outlet();
     /// Sends a part of a long reply, and ends when the client has taken it.
     Task<> sendPart(std::string part);
 
@@ -54,6 +57,8 @@ public:
     std::function<void()> afterReply;
 
 private:
+    [[nodiscard]] std::size_t unreadNotifications() const;
+    void sendNotification(std::string text);
     void pump();
     void takeHello(const std::string& text);
     static Task<> handle(std::shared_ptr<Session> self, std::string text);
@@ -81,7 +86,8 @@ private:
 /// All NETCONF sessions, whatever their transport.
 class Sessions {
 public:
-    Sessions(Runtime& shared, const Options& flags, Service& served, SessionService& held);
+    Sessions(Runtime& shared, const Options& flags, Service& served, SessionService& held,
+             push::Subscriptions& pushed);
     Sessions(const Sessions&) = delete;
     Sessions& operator=(const Sessions&) = delete;
     ~Sessions();
@@ -99,6 +105,7 @@ public:
     const Options& options;
     Service& service;
     SessionService& sessionService;
+    push::Subscriptions& subscriptions;
     std::map<std::uint32_t, std::shared_ptr<Session>> live;
     std::vector<std::string> capabilities;
     const base::Time startTime = base::now();

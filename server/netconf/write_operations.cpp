@@ -185,7 +185,7 @@ Task<std::string> validate(Rpc& rpc) {
 
 Task<std::string> commit(Rpc& rpc) {
     const auto persist = rpc.value("persist");
-    Commit goal{rpc.value("comment").value_or(""), std::nullopt, rpc.value("persist-id")};
+    Commit goal{{std::nullopt, rpc.value("persist-id")}, rpc.value("comment").value_or("")};
     const auto timeout = rpc.value("confirm-timeout");
     if (rpc.find("confirmed") != nullptr) {
         goal.confirmed = {std::uint32_t(base::toNumber(timeout.value_or("600")).value()), persist};

@@ -8,6 +8,7 @@
 #include "server/datastore/stored_states.hpp"
 #include "server/reads/applied.hpp"
 #include "server/reads/presenter.hpp"
+#include "server/reads/published.hpp"
 #include "server/reads/state_queries.hpp"
 
 namespace backplane::server {
@@ -92,8 +93,20 @@ Task<> Reader::readState(const Read& request, model::PrintOptions options, const
             graft.add(root, model::bindNode(root, *top,
                                             model::Document::fromXml(xml, model::noLimits).root(),
                                             report));
+        if (const base::HeldBreath held; !request.onlyConfig) {
+            for (const auto& subsystem : bus_.all())
+                addPublished(*subsystem, presenter.selection, graft, root);
+        }
         presenter.print(queries.tails(), print);
     });
+}
+
+bool Reader::changesUnannounced(const model::SchemaNode& node) const {
+    return node.parent == nullptr ||
+           (node.holdsState && builtins_.providers.contains(node.ancestor(1).path())) ||
+           std::ranges::any_of(bus_.all(), [&](const SubsystemPtr& subsystem) {
+               return reportsUnpublished(*subsystem, node);
+           });
 }
 
 Task<> Reader::read(Read request, Printer print) {

@@ -25,6 +25,7 @@ public:
 
     /// Takes no turn, and waits only for the cards that it asks: guarantee 6.
     Task<> read(Read request, Printer print);
+    [[nodiscard]] bool changesUnannounced(const model::SchemaNode& node) const;
 
 private:
     using OwnState = std::vector<std::pair<const model::SchemaNode*, std::string>>;

@@ -2,6 +2,7 @@
 
 #include "model/syntax/document.hpp"
 #include "server/http/message.hpp"
+#include "server/push/subscriptions.hpp"
 #include "server/runtime/slices.hpp"
 #include "server/service/service.hpp"
 
@@ -96,5 +97,7 @@ Task<Response> patchData(Exchange& exchange, const Resource& resource);
 Task<Response> invoke(Exchange& exchange, model::Path operation);
 [[nodiscard]] Response listOperations(const Exchange& exchange);
 [[nodiscard]] Response openStream(const Exchange& exchange, std::string_view name);
+[[nodiscard]] Response openSubscription(const Exchange& exchange,
+                                        push::Subscriptions& subscriptions, std::string_view name);
 
 }  // namespace backplane::server::restconf

@@ -37,6 +37,7 @@ Task<Response> invoke(Exchange& exchange, model::Path operation) {
                             : !base::trim(input->text()).empty())
             throw badRequest("input takes child nodes, not a value");
     }
+    exchange.request.client.speaksJson = input != nullptr && input->isJson();
     const auto output =
         co_await exchange.service.call(exchange.request.client, std::move(operation), input);
     const model::PrintOptions options{.hidePasswords = true};

@@ -1,5 +1,6 @@
 #pragma once
 #include "server/http/message.hpp"
+#include "server/push/subscriptions.hpp"
 #include "server/runtime/slices.hpp"
 #include "server/service/builtins.hpp"
 #include "server/service/service.hpp"
@@ -10,7 +11,7 @@ namespace backplane::server::restconf {
 
 /// Throws what refuse() answers for.
 Task<http::Response> serve(Slices& slices, const Options& options, Service& service,
-                           http::Request& request);
+                           push::Subscriptions& subscriptions, http::Request& request);
 [[nodiscard]] http::Response refuse(const model::Schema& schema, const http::Request& request);
 /// Adds /restconf-state.
 void provideState(Builtins& builtins, const Options& options, const Service& service);

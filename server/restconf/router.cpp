@@ -145,7 +145,7 @@ Response hostMeta(bool isJson) {
         R"(<XRD xmlns="http://docs.oasis-open.org/ns/xri/xrd-1.0"><Link rel="restconf" href="/restconf"/></XRD>)"};
 }
 
-Response serveDescription(const Exchange& exchange) {
+Response serveDescription(const Exchange& exchange, push::Subscriptions& subscriptions) {
     std::string_view path = exchange.request.path;
     if (path.ends_with('/')) path.remove_suffix(1);
     std::function<Response()> get;
@@ -158,6 +158,10 @@ Response serveDescription(const Exchange& exchange) {
         get = [&] { return download(exchange, path.substr(schemaFolder.size())); };
     if (path.starts_with(streamFolder))
         get = [&] { return openStream(exchange, path.substr(streamFolder.size())); };
+    if (path.starts_with(push::urlFolder))
+        get = [&] {
+            return openSubscription(exchange, subscriptions, path.substr(push::urlFolder.size()));
+        };
     if (!get)
         throw notFound("there is no resource " + base::inQuotes(exchange.request.path) +
                        "; data is under /restconf/data");
@@ -168,7 +172,7 @@ Response serveDescription(const Exchange& exchange) {
 }  // namespace
 
 Task<Response> serve(Slices& slices, const Options& flags, Service& service,
-                     http::Request& request) {
+                     push::Subscriptions& subscriptions, http::Request& request) {
     Exchange exchange(slices, flags, service, request);
     std::string_view path = request.path;
     if (take(path, "/restconf/data")) {
@@ -180,7 +184,7 @@ Task<Response> serve(Slices& slices, const Options& flags, Service& service,
         co_return co_await serveData(exchange, datastore, path);
     }
     if (!take(path, "/restconf/operations") || path.size() <= 1)
-        co_return serveDescription(exchange);
+        co_return serveDescription(exchange, subscriptions);
     const auto operation = pathIn(exchange, path);
     if (operation.steps.size() != 1 || operation.target()->kind != Kind::Operation)
         throw notFound(operation.text() +

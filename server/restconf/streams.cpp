@@ -1,4 +1,4 @@
-// Event streams (RFC 8040 section 6), and /restconf-state, which lists them.
+// Event streams (RFC 8040 section 6) with /restconf-state, which lists them, and subscriptions.
 
 #include <fmt/core.h>
 
@@ -23,12 +23,9 @@ std::optional<base::Time> timeOf(const Exchange& exchange, const std::string& na
     return time;
 }
 
-std::string notificationJson(base::Time time, const model::Node& root,
-                             const model::PrintOptions& options) {
-    std::string content;
-    model::printJsonChildren(content, root, options);
-    return fmt::format(R"({{"ietf-restconf:notification":{{"eventTime":"{}",{}}})",
-                       base::formatTime(time), content.substr(1));
+void requireEvents(const Exchange& exchange) {
+    if (!accepts(exchange.request, "text/event-stream"))
+        throw Refusal(406, "invalid-value", "the Accept header must allow text/event-stream");
 }
 
 std::string capabilitiesXml() {
@@ -71,8 +68,7 @@ Response openStream(const Exchange& exchange, std::string_view name) {
                               timeOf(exchange, "stop-time")};
     if (std::ranges::count(service.streams(), subscription.stream, &Service::Stream::name) == 0)
         throw notFound("there is no stream " + base::inQuotes(name));
-    if (!accepts(exchange.request, "text/event-stream"))
-        throw Refusal(406, "invalid-value", "the Accept header must allow text/event-stream");
+    requireEvents(exchange);
     exchange.requireRight("/notifications:create-subscription");
     if (const auto filter = exchange.parameter("filter"))
         subscription.filter.xpath.emplace(*filter, model::Prefixes{&exchange.schema});
@@ -81,10 +77,27 @@ Response openStream(const Exchange& exchange, std::string_view name) {
     response.events = [&service, subscription, isJson](const http::Feed& feed) mutable {
         subscription.deliver = [&feed, isJson](base::Time time, const model::Node& root,
                                                const model::PrintOptions& options) {
-            feed.send((isJson ? notificationJson : notificationXml)(time, root, options));
+            feed.send(notificationText(isJson, time, root, options));
         };
         subscription.completed = feed.end;
         return service.subscribe(subscription);
+    };
+    return response;
+}
+
+// RFC 8650 section 3.4.
+Response openSubscription(const Exchange& exchange, push::Subscriptions& subscriptions,
+                          std::string_view name) {
+    exchange.allowParameters("");
+    const auto id = base::toNumber(name).value_or(0);
+    if (!subscriptions.has(id, exchange.request.client))
+        throw notFound("you have no subscription " + base::inQuotes(name));
+    requireEvents(exchange);
+    if (subscriptions.isOpen(id))
+        throw Refusal(409, "in-use", "another request is reading this subscription");
+    Response response{200, "text/event-stream"};
+    response.events = [&subscriptions, id](const http::Feed& feed) {
+        return subscriptions.open(id, {feed.send, feed.backlog, feed.end});
     };
     return response;
 }

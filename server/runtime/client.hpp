@@ -12,12 +12,14 @@ namespace backplane::server {
 /// Who asks, whatever the protocol.
 struct Client {
     std::string user{};
-    std::string address{};        ///< An IP address; empty on the Unix socket.
-    std::string protocol{};       ///< netconf, restconf, card, or server for the server's own work.
+    std::string address{};  ///< An IP address; empty on the Unix socket.
+    std::string
+        protocol{};  ///< netconf, restconf, gnmi, card, or server for the server's own work.
     std::uint32_t sessionId = 0;  ///< Zero outside NETCONF.
     std::shared_ptr<bool> hasLeft = std::make_shared<bool>(false);
     std::string origin{};   ///< https://HOST, as a RESTCONF client knows the server.
     bool isSystem = false;  ///< No access rule applies to it.
+    bool speaksJson = false;
 
     static Client server() {
         return {.user = "backplaned", .protocol = "server", .isSystem = true};

@@ -2,13 +2,16 @@
 
 #include <map>
 
+#include "model/edit/delta.hpp"
 #include "model/query/selection.hpp"
 #include "server/runtime/client.hpp"
 #include "server/runtime/task.hpp"
+#include "ycontrol/routing/publication.hpp"
 
 namespace backplane::server {
 
-/// The state and the operations that the server serves itself. Each part adds its own.
+/// The state and the operations that the server serves itself. Each part adds its own, and says
+/// what it wants to hear of.
 struct Builtins {
     /// Returns the children of its top-level state node, as XML.
     using StateProvider = std::function<std::string(const model::Selection&, const Client&)>;
@@ -19,6 +22,10 @@ struct Builtins {
     std::map<std::string, StateProvider> providers;
     std::map<std::string, Handler> handlers;
     std::function<void(const Client&)> onSchemaChange;
+    /// These three run as the change takes effect, and must not wait or throw.
+    std::vector<std::function<void(const model::Delta&)>> onCommit;
+    std::function<void(ycontrol::Publication)> onPublication = [](ycontrol::Publication) {};
+    std::function<void()> onCardChange = [] {};  ///< Any state of a card may have changed.
 };
 
 }  // namespace backplane::server

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "base/escape.hpp"
+#include "base/text.hpp"
 #include "model/tree/path.hpp"
 
 namespace backplane::server {
@@ -81,6 +82,10 @@ std::string errorXml(const model::Schema& schema, const base::Error& error, Dial
     out += element("error-message", {messageOf(error), isNetconf ? R"( xml:lang="en")" : ""});
     std::string info;
     for (const auto& item : error.info) {
+        if (const auto names = base::split(item.name, '/'); names.size() == 2) {
+            info += base::xmlElement(names[0], base::xmlLeaf(names[1], item.value), item.ns);
+            continue;
+        }
         const auto path = item.isPath ? parsed(schema, item.value) : std::nullopt;
         info += element(item.name, path ? path->xml() : model::PrefixedValue{item.value, ""},
                         item.ns.empty() && !isNetconf ? model::netconfNs : item.ns);
@@ -103,8 +108,18 @@ std::string errorJson(const model::Schema& schema, const base::Error& error) {
     addMember(out, "error-path", place);
     addMember(out, "error-message", messageOf(error));
     std::map<std::string, std::vector<std::string>> info;
-    for (const auto& item : error.info)
+    for (const auto& item : error.info) {
+        const auto* module = schema.moduleByNamespace(item.ns);
+        if (const auto names = base::split(item.name, '/');
+            names.size() == 2 && module != nullptr) {
+            out +=
+                ",\"error-info\":{\"" + module->name + ":" + names[0] + "\":{\"" + names[1] + "\":";
+            base::toNumber(item.value) ? void(out += item.value)
+                                       : base::appendJsonString(out, item.value);
+            return out + "}}}";
+        }
         info[(item.ns.empty() ? "ietf-netconf:" : "yang:") + item.name].push_back(item.value);
+    }
     for (const auto& [name, values] : info) {
         out.append(name == info.begin()->first ? R"(,"error-info":{")" : ",\"")
             .append(name)

@@ -17,6 +17,7 @@ public:
     struct Version {
         base::Time modified;
         std::int64_t lastCommit;
+        bool isUnconfirmed;  ///< A confirmed commit is pending.
     };
     struct Stream {
         std::string name;
@@ -33,6 +34,8 @@ public:
 
     /// Gathers what the filter needs, then calls `print` once on committed data.
     virtual Task<> read(Read request, Printer print) = 0;
+    /// True if what a read gives at or below the node can change with no commit or publication.
+    [[nodiscard]] virtual bool changesUnannounced(const model::SchemaNode& node) const = 0;
     virtual Task<> write(Write request) = 0;
 
     /// Runs an rpc or action, and returns its checked output. The children of `input`, which may

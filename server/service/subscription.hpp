@@ -27,9 +27,11 @@ struct Subscription {
     std::function<void()> completed{};
 };
 
-/// The <notification> element for what `deliver` gets.
-[[nodiscard]] std::string notificationXml(base::Time time, const model::Node& root,
-                                          const model::PrintOptions& options);
+/// A notification around its content: an element of XML, or a member of JSON.
+[[nodiscard]] std::string notificationText(bool isJson, base::Time time, std::string content);
+/// The same for what `deliver` gets.
+[[nodiscard]] std::string notificationText(bool isJson, base::Time time, const model::Node& root,
+                                           const model::PrintOptions& options);
 [[nodiscard]] std::string describeStream(const std::string& name);
 
 }  // namespace backplane::server

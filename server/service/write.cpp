@@ -35,6 +35,12 @@ const Edit* Write::edit() const {
         goal);
 }
 
+const Confirmation* Write::confirmation() const {
+    const auto* direct = std::get_if<EditRunning>(&goal);
+    if (direct != nullptr && direct->confirmation) return &*direct->confirmation;
+    return std::get_if<Commit>(&goal);
+}
+
 std::string Write::comment() const {
     return std::visit(
         [](const auto& chosen) -> std::string {

@@ -29,6 +29,17 @@ struct Edit {
 
 enum class Cards : std::uint8_t { Asked, NotAsked };
 
+/// RFC 6241 section 8.4.
+struct Confirmation {
+    struct Confirmed {
+        std::uint32_t seconds;
+        std::optional<std::string> persist{};
+    };
+
+    std::optional<Confirmed> confirmed{};
+    std::optional<std::string> persistId{};
+};
+
 // The goals that a write can have. Protocols use the first six.
 
 struct EditRunning {
@@ -37,6 +48,7 @@ struct EditRunning {
     Edit edit;
     std::string comment{};
     Startup startup = Startup::Stays;
+    std::optional<Confirmation> confirmation{};  ///< With one, it counts as a commit does.
 };
 
 struct EditCandidate {
@@ -44,16 +56,9 @@ struct EditCandidate {
     Cards cards = Cards::Asked;  ///< For their validate callbacks.
 };
 
-/// Makes the candidate running. The rest is RFC 6241 section 8.4.
-struct Commit {
-    struct Confirmed {
-        std::uint32_t seconds;
-        std::optional<std::string> persist{};
-    };
-
+/// Makes the candidate running.
+struct Commit : Confirmation {
     std::string comment{};
-    std::optional<Confirmed> confirmed{};
-    std::optional<std::string> persistId{};
 };
 
 /// Validates an edit, and keeps nothing.
@@ -104,6 +109,8 @@ struct Write {
     /// Null if the goal has none.
     [[nodiscard]] const Edit* edit() const;
     [[nodiscard]] std::string comment() const;
+    /// Null unless it can start, extend or end a confirmed commit.
+    [[nodiscard]] const Confirmation* confirmation() const;
 
     Client client;
     std::variant<EditRunning, EditCandidate, Commit, TestEdit, Validate, ValidateConfig, DryRun,

@@ -99,7 +99,7 @@ Task<> ConfirmedCommits::revertUnattended(Client cause, std::string event) {
 
 Task<> ConfirmedCommits::commit(Write request) {
     const auto client = request.client;
-    const auto goal = std::get<Commit>(request.goal);
+    const auto goal = *request.confirmation();
     std::int64_t base = 0;
     request.precondition = [&,
                             given = std::move(request.precondition)](const model::Node& running) {

@@ -16,7 +16,7 @@ public:
           events_(events),
           writer_(writer) {}
 
-    /// For a write whose goal is a Commit.
+    /// For a write that has a confirmation.
     Task<> commit(Write request);
     Task<> cancel(Client client, std::optional<std::string> persistId);
     /// Takes running back if the client owns a pending commit that does not persist.

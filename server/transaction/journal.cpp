@@ -113,8 +113,9 @@ void Journal::publishChange(const Client& client, const char* datastore,
                     shows);
 }
 
-void Journal::announceCommit(const Client& client, std::int64_t id,
+void Journal::announceCommit(const Client& client, std::int64_t id, const model::Delta& change,
                              const std::vector<Touched>& touched) {
+    for (const auto& listener : builtins_.onCommit) listener(change);
     audit_.record(client, "commit", std::to_string(id), touched);
     publishChange(client, "running", touched);
 }

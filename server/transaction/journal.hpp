@@ -4,6 +4,7 @@
 #include "server/datastore/turns.hpp"
 #include "server/events/events.hpp"
 #include "server/runtime/runtime.hpp"
+#include "server/service/builtins.hpp"
 #include "server/service/write.hpp"
 #include "server/transaction/phases.hpp"
 
@@ -18,18 +19,20 @@ namespace backplane::server {
 class Journal {
 public:
     Journal(Runtime& runtime, Store& store, Datastore& datastore, Turns& turns, AuditLog& audit,
-            Events& events)
+            Events& events, const Builtins& builtins)
         : runtime_(runtime),
           store_(store),
           datastore_(datastore),
           turns_(turns),
           audit_(audit),
-          events_(events) {}
+          events_(events),
+          builtins_(builtins) {}
 
     /// Commits that come during one sync share the next. `onStored` gets the id, in the order of
     /// ids, and must not throw. Folds the store's log, if it is time.
     Task<> append(Store::Record record, std::function<void(std::int64_t)> onStored);
-    void announceCommit(const Client& client, std::int64_t id, const std::vector<Touched>& touched);
+    void announceCommit(const Client& client, std::int64_t id, const model::Delta& change,
+                        const std::vector<Touched>& touched);
     void announceStartup(const Client& client);
 
 private:
@@ -49,6 +52,7 @@ private:
     Turns& turns_;
     AuditLog& audit_;
     Events& events_;
+    const Builtins& builtins_;
     std::vector<Store::Record> records_;  ///< For the next sync, each with its waiter.
     std::vector<Waiter> waiters_;
     bool isFlushing_ = false;

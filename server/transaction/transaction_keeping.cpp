@@ -111,7 +111,7 @@ void Writer::Transaction::publish(std::int64_t id, std::vector<SubsystemPtr> com
     writer_.locks_.prune(datastore_.running());
     for (const auto& subsystem : attendance_.missing(committed))
         writer_.bus_.change(subsystem, Cause::MissedCommit);
-    writer_.journal_.announceCommit(request_.client, id, touched_);
+    writer_.journal_.announceCommit(request_.client, id, delta_, touched_);
     if (startupFollows()) {
         datastore_.touch(Target::Startup);
         writer_.journal_.announceStartup(request_.client);

@@ -21,7 +21,7 @@ void Writer::Transaction::checkLocks() const {
     if (!changesRunning()) return;
     writer_.locks_.requireWritable(Target::Running, client);
     const auto& pending = writer_.locks_.pendingCommit;
-    if (!pending || request_.is<Commit>() ||
+    if (!pending || request_.confirmation() != nullptr ||
         (client.sessionId != 0 && client.sessionId == pending->owner.sessionId))
         return;
     throw Error(

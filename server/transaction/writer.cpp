@@ -9,7 +9,7 @@ using base::Error;
 
 /// What a write needs before it can be looked at.
 model::Footprint firstClaim(const Write& request) {
-    const auto* commit = std::get_if<Commit>(&request.goal);
+    const auto* commit = request.confirmation();
     if (request.isAlone || request.is<Revert, Prune>() || (commit != nullptr && commit->confirmed))
         return Turns::everything();
     return request.target() == Target::Candidate ? Turns::candidate() : model::Footprint();

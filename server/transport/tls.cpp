@@ -28,8 +28,7 @@ void require(int result, const char* flag, const std::string& file, const char* 
 }
 
 /// Of RFC 7589 section 7, the mapping common-name. A subject with two of them names nobody.
-std::string userOf(SSL* tls) {
-    const auto* certificate = SSL_get0_peer_certificate(tls);
+std::string userOf(const X509* certificate) {
     if (certificate == nullptr) return "";
     const auto* subject = X509_get_subject_name(certificate);
     const int index = X509_NAME_get_index_by_NID(subject, NID_commonName, -1);
@@ -44,9 +43,17 @@ std::string userOf(SSL* tls) {
 
 }  // namespace
 
+std::string userOfCertificate(const std::string& pem) {
+    const std::shared_ptr<BIO> text(BIO_new_mem_buf(pem.data(), int(pem.size())), BIO_free);
+    const std::shared_ptr<X509> certificate(
+        PEM_read_bio_X509(text.get(), nullptr, nullptr, nullptr), X509_free);
+    ERR_clear_error();
+    return userOf(certificate.get());
+}
+
 void Tls::reload() {
     const auto& options = options_;
-    if (options.restconfPort == 0 && options.tlsPort == 0) return;
+    if (options.restconfPort == 0 && options.tlsPort == 0 && options.gnmiPort == 0) return;
     ERR_clear_error();
     const std::shared_ptr<SSL_CTX> made(SSL_CTX_new(TLS_server_method()), SSL_CTX_free);
     auto* context = made.get();
@@ -118,7 +125,7 @@ Task<> Tls::greet(base::Descriptor descriptor, std::shared_ptr<Handler> handler)
         log::warning("refused TLS from {}: {}", peer.address, failure);
         co_return;
     }
-    peer.user = userOf(peer.socket.tls.get());
+    peer.user = userOf(SSL_get0_peer_certificate(peer.socket.tls.get()));
     auto serving = (*handler)(std::move(peer));
     co_await serving;
 }

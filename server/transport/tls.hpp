@@ -14,6 +14,9 @@ struct TlsPeer {
     std::string user;  ///< The common name of its verified certificate, if it has one.
 };
 
+/// The same user, for a certificate that something else has verified. Empty if it names none.
+[[nodiscard]] std::string userOfCertificate(const std::string& pem);
+
 /// The server's certificates, for RESTCONF and for NETCONF over TLS.
 class Tls {
 public:

@@ -24,20 +24,23 @@ std::optional<http::Response> pageFile(std::string_view path) {
 }
 
 Task<http::Response> serve(Slices& slices, const Options& options, Service& service,
-                           const MetricsText& metrics, http::Request& request) {
+                           push::Subscriptions& subscriptions, const MetricsText& metrics,
+                           http::Request& request) {
     auto response = pageFile(request.path);
     if (request.path == "/metrics")
         response = {200, "text/plain; version=0.0.4; charset=utf-8", metrics(request.client)};
-    if (!response) co_return co_await restconf::serve(slices, options, service, request);
+    if (!response)
+        co_return co_await restconf::serve(slices, options, service, subscriptions, request);
     co_return http::checkMethod(request, "GET, HEAD").value_or(std::move(*response));
 }
 
 }  // namespace
 
-http::Site site(Slices& slices, const Options& options, Service& service, MetricsText metrics) {
+http::Site site(Slices& slices, const Options& options, Service& service,
+                push::Subscriptions& subscriptions, MetricsText metrics) {
     return {
         [&, metrics = std::move(metrics)](http::Request& request) {
-            return serve(slices, options, service, metrics, request);
+            return serve(slices, options, service, subscriptions, metrics, request);
         },
         [&](const http::Request& request) { return restconf::refuse(service.schema(), request); }};
 }

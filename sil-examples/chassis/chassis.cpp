@@ -82,6 +82,7 @@ public:
         port.mtu = update.get<std::uint16_t>("mtu");
         port.description = update.find("description");
         if (isNew || wasEnabled == port.enabled) return;
+        module_.publish(edit.path() + "/state/oper-status", port.status());
         module_.notify(
             "/example-chassis:port-status-changed",
             {{"slot", edit.key("slot")}, {"port", entry->first}, {"oper-status", port.status()}});

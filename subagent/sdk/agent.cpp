@@ -6,6 +6,7 @@
 #include "base/text.hpp"
 #include "model/loading/compiler.hpp"
 #include "subagent/sdk/libraries.hpp"
+#include "subagent/sdk/publications.hpp"
 #include "subagent/sdk/uplink.hpp"
 #include "subagent/sdk/writes.hpp"
 
@@ -83,6 +84,11 @@ public:
         writes_.add(std::move(request), std::move(done));
     }
 
+    void publish(ycontrol::Publish message, const ycontrol::Publication& content,
+                 const model::SchemaPtr& schema) override {
+        publications_.add(std::move(message), content, schema);
+    }
+
     void notify(ycontrol::Notification notification) override {
         const std::lock_guard lock(outboxMutex_);
         if (outbox_.size() == maxWaitingNotifications) outbox_.pop_front();
@@ -126,6 +132,7 @@ private:
         pause_.cancel();
         host_->linkLost();
         writes_.setOpen(false);
+        publications_.setOpen(false);
     }
 
     /// In any other stage than Serving, one follows the registration anyway.
@@ -210,6 +217,8 @@ private:
             triggerReplay();
             flush();
             writes_.setOpen(true);
+            // A server of the first release has no subscribers to tell.
+            publications_.setOpen(isServerPaced_);
         } catch (...) {
             giveUp(currentError());
         }
@@ -241,6 +250,7 @@ private:
     std::string instance_ = base::randomToken();
     Uplink uplink_;
     Writes writes_{loop, uplink_};
+    Publications publications_{loop, uplink_};
     YumaSettings yumaSettings_;
     bool isServerPaced_ = false;
     Stage stage_ = Stage::Connecting;

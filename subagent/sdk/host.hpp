@@ -6,6 +6,7 @@
 #include "base/loop.hpp"
 #include "subagent/sdk/pages.hpp"
 #include "subagent/sdk/participant.hpp"
+#include "ycontrol/routing/publication.hpp"
 
 namespace backplane::sil {
 
@@ -19,7 +20,9 @@ public:
 
     /// Blocks for the answer, or throws an Error.
     virtual ycontrol::Message ask(ycontrol::HookGetRequest request) = 0;
-    /// These three are called from any thread.
+    /// These four are called from any thread.
+    virtual void publish(ycontrol::Publish /*message*/, const ycontrol::Publication& /*content*/,
+                         const model::SchemaPtr& /*schema*/) {}
     virtual void write(ycontrol::EditRequest request, WriteDone done) = 0;
     virtual void notify(ycontrol::Notification notification) = 0;
     virtual void requestReplay() = 0;

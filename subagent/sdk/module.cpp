@@ -163,6 +163,18 @@ Data Module::read(const std::string& path, Datastore datastore) {
     return found.empty() ? Data() : found[0];
 }
 
+void Module::publish(const std::string& path) { publish(path, nullptr); }
+
+void Module::publish(const std::string& path, const Json& value) {
+    translated([&] {
+        const auto schema = state_->host.schema();
+        ycontrol::Publish message{path, editAsXml(*schema, path, value, {}).edit};
+        const ycontrol::Publication content(
+            *schema, path, &model::Document::fromXmlFragment(message.value.xml).root());
+        state_->host.link.publish(std::move(message), content, schema);
+    });
+}
+
 void Module::notify(const std::string& path, const Json& content, const std::string& stream,
                     Check check) {
     if (!stream.empty()) requireStreamName(stream);

@@ -65,10 +65,11 @@ constexpr std::array bodyNames{"ok"sv,
                                "progress"sv,
                                "verify-request"sv,
                                "verify-response"sv,
-                               "edits-ahead"sv};
+                               "edits-ahead"sv,
+                               "publish"sv};
 static_assert(bodyNames.size() == std::variant_size_v<Body>);
 constexpr std::size_t shutdownIndex = 2;
-constexpr std::size_t firstOfOurs = bodyNames.size() - 6;
+constexpr std::size_t firstOfOurs = bodyNames.size() - 7;
 
 constexpr bool isOfDbApi(std::size_t index) {
     return index >= firstOfOurs - 10 && index < firstOfOurs;

@@ -416,6 +416,11 @@ void layout(auto& io, Is<Piece> auto& m) {
 
 void layout(auto& io, Is<Credit> auto& m) { io.required("bytes", m.bytes); }
 
+void layout(auto& io, Is<Publish> auto& m) {
+    io.required("path", m.path);
+    io.any("value", m.value);
+}
+
 void layout(auto& io, Is<Progress> auto& m) {
     io.required("request", m.request);
     io.required("done", m.done);

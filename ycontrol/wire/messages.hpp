@@ -453,6 +453,12 @@ struct Credit {
     std::uint32_t bytes = 0;
 };
 
+/// With the path /, it takes the place of all that the sub-agent has published.
+struct Publish {
+    std::string path{};
+    Any value{};
+};
+
 struct Progress {
     std::uint32_t request = 0;
     std::uint32_t done = 0;
@@ -479,7 +485,7 @@ using Body =
                  TransactionCompleteHook, HookGetRequest, HookGetResponse, StreamCallbackEvent,
                  CommitCompletenessHook, DbRegister, EditRequest, GetConfig, Config, SubrpcRequest,
                  SubrpcResponse, DbLockInit, DbLock, DbLockResponse, DbUnlock, Piece, Credit,
-                 Progress, VerifyRequest, VerifyResponse, EditsAhead>;
+                 Progress, VerifyRequest, VerifyResponse, EditsAhead, Publish>;
 
 enum class MessageType : std::uint8_t {
     ServerEvent,

@@ -178,6 +178,10 @@ public:
     /// wait.
     void notify(const std::string& path, const Json& content, const std::string& stream = "",
                 Check check = Check::InServer);
+    /// Tells subscribers that state has changed. `value` is the leaf's value, or an object with
+    /// the children that have changed. Without one, or with null, the node is gone.
+    void publish(const std::string& path, const Json& value);
+    void publish(const std::string& path);
     /// Asks for a full replay.
     void triggerReplay();
 

@@ -107,6 +107,10 @@ class Services:
         """The path of a nested notification has its keys."""
         self._module.notify(path, content, stream)
 
+    def publish(self, path: str, value: object = None) -> None:
+        """Tells subscribers that state has changed. No value means that it is gone."""
+        self._module.publish(path, value)
+
     def trigger_replay(self) -> None:
         self._module.trigger_replay()
 

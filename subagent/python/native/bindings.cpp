@@ -271,6 +271,11 @@ void bindServices(HostedClass& module) {
                  const auto json = toJson(content);
                  m.onAnyThread().notify(path, json, stream, Check::Here);
              })
+        .def("publish",
+             [](const Hosted& m, Text path, Object value) {
+                 const auto json = toJson(value);
+                 m.onAnyThread().publish(path, json);
+             })
         .def("trigger_replay", [](const Hosted& m) { m.onAnyThread().triggerReplay(); })
         .def("post",
              [](const Hosted& m, Object function) { m.onAnyThread().post(callback<>(function)); })

@@ -20,7 +20,8 @@ def test_the_packages_work_without_the_source_tree_for_an_ordinary_user(lab):
     run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", lab.folder)
     packages = {file.name.split("_")[0]: file for file in lab.folder.glob("*.deb")}
     assert set(packages) == {
-        f"backplane-{part}" for part in ("server", "agent", "client", "dev", "python", "yuma")
+        f"backplane-{part}"
+        for part in ("server", "agent", "client", "dev", "python", "yuma", "gnmi")
     }
     needs = run("dpkg-deb", "-f", packages["backplane-agent"], "Depends")
     assert "libzmq" in needs and not re.search("backplane|python|sqlite|ssh|yuma", needs)
