@@ -5,7 +5,9 @@
 namespace backplane::server {
 namespace {
 
-constexpr auto sliceTime = std::chrono::milliseconds(1);
+/// Most work ends in its first slice. A commit waits for a later one at each of its steps.
+constexpr std::chrono::microseconds firstSlice(1000);
+constexpr std::chrono::microseconds laterSlice(200);
 constexpr std::size_t maxIdleFibers = 8;
 
 }  // namespace
@@ -29,7 +31,7 @@ struct Slices::Job {
         const auto outerBreath =
             std::exchange(base::onBreath, isEnding ? nullptr : Slices::breathe);
         const bool wasAbandoned = std::exchange(base::isAbandoned, isEnding);
-        end = base::Clock::now() + sliceTime;
+        end = base::Clock::now() + (body ? firstSlice : laterSlice);
         body ? fiber->start(std::move(body)) : fiber->resume();
         view = model::currentView;
         base::isAbandoned = wasAbandoned;

@@ -6,7 +6,7 @@
 
 namespace backplane::server {
 
-/// Runs plain code on the loop's thread, and lets others have their turns each millisecond. Short
+/// Runs plain code on the loop's thread, and lets others have their turns meanwhile. Short
 /// work ends before run() first suspends. The code may be stopped wherever it calls breathe(), so
 /// it must hold nothing that others can take away: a snapshot, and not the list of cards.
 class Slices {

@@ -6,6 +6,8 @@ import statistics
 import time
 from pathlib import Path
 
+from google.protobuf import descriptor_pb2, message_factory
+
 from support import gnmi
 from support.client import values
 from support.lab import BUILD, Lab
@@ -23,13 +25,23 @@ def sampled(client, period):
     return client.subscribe(COUNTERS, each={"mode": "SAMPLE", "sample_interval": int(period * 1e9)})
 
 
+def shallow_response():
+    """A SubscribeResponse whose updates stay bytes. A real collector has cores of its own."""
+    file = descriptor_pb2.FileDescriptorProto(name="shallow.proto")
+    outer, inner = (file.message_type.add(name=name).field for name in ("Response", "Bundle"))
+    kinds = descriptor_pb2.FieldDescriptorProto
+    outer.add(name="update", number=1, type=kinds.TYPE_MESSAGE, type_name="Bundle")
+    outer.add(name="sync_response", number=3, type=kinds.TYPE_BOOL)
+    inner.add(name="timestamp", number=1, type=kinds.TYPE_INT64)
+    inner.add(name="update", number=4, type=kinds.TYPE_BYTES, label=kinds.LABEL_REPEATED)
+    return message_factory.GetMessages([file])["Response"]
+
+
 def collect(orders, results):
-    """In a process of its own. It parses every message, and counts the leafs."""
+    """In a process of its own. It counts the leafs."""
     port, ca, cert, period, seconds = orders.get()
     https = argparse.Namespace(ca=ca, cert=cert, lab=argparse.Namespace(clients=[]))
-    responses = map(
-        gnmi.messages().SubscribeResponse.FromString, sampled(gnmi.Gnmi(https, port), period).call
-    )
+    responses = map(shallow_response().FromString, sampled(gnmi.Gnmi(https, port), period).call)
     next(response for response in responses if response.sync_response)
     results.put("synced")
     leafs, first = 0, None
