@@ -18,6 +18,7 @@ FILES = {"yang": "fan.yang", "cpp": "fan.cpp", "python": "fan_sil.py"}
             ["rpm 3000", "card2: accepted", "[name='eth3/1'] has no owner", "(name, 'eth1/')]"],
         ),
         ("python", ["Ran 1 test", "rpm 4200"]),
+        ("telemetry", ["in-octets", "push-update", '"example-chassis:oper-status":"down"']),
         ("yuma", ["toasterStatus up"]),
         (
             "restconf",
@@ -29,8 +30,11 @@ FILES = {"yang": "fan.yang", "cpp": "fan.cpp", "python": "fan_sil.py"}
 def test_a_guide_works_as_written(lab, guide, promised):
     for folder in (BUILD, ROOT / "subagent", ROOT / "sil-examples"):
         (lab.folder / ("build" if folder == BUILD else folder.name)).symlink_to(folder)
+    ports = {usual: str(free_port()) for usual in ("8443", "9339")}
     script = "set -e\ntrap 'jobs -p | xargs -r kill; wait' EXIT\nPATH=$PWD/build/bin:$PATH\n"
-    text = (ROOT / "docs" / f"{guide}.md").read_text().replace("8443", str(free_port()))
+    text = re.sub(
+        "8443|9339", lambda port: ports[port[0]], (ROOT / "docs" / f"{guide}.md").read_text()
+    )
     for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         if kind in FILES:
             script += f"cat > {FILES[kind]} <<'END'\n{block}END\n"
