@@ -16,7 +16,24 @@ std::size_t sizeOf(const Node& node) {
     return size;
 }
 
+void dropDeleted(Node& kept, const model::Delta& change) {
+    for (const auto& child : change.children) {
+        auto* same = child.schema().isTerminal() ? nullptr : kept.findSame(child.node());
+        if (same != nullptr)
+            child.after == nullptr ? void(kept.remove(*same)) : dropDeleted(*same, child);
+    }
+}
+
 }  // namespace
+
+CardState::CardState(const Options& options, Datastore& datastore, Bus& bus, Builtins& builtins)
+    : options_(options), datastore_(datastore), builtins_(builtins) {
+    builtins.onCommit.emplace_back([&bus](const model::Delta& change) {
+        for (const auto& subsystem : bus.all()) {
+            if (const auto& kept = subsystem->published.root) dropDeleted(*kept, change);
+        }
+    });
+}
 
 /// False if the configuration that the state belongs to does not exist.
 bool CardState::hasHolder(const Subsystem& subsystem, const model::Path& path) const {

@@ -9,8 +9,7 @@ namespace backplane::server {
 /// Passes on the state that cards publish, and keeps that for which they have no get callback.
 class CardState {
 public:
-    CardState(const Options& options, Datastore& datastore, const Builtins& builtins)
-        : options_(options), datastore_(datastore), builtins_(builtins) {}
+    CardState(const Options& options, Datastore& datastore, Bus& bus, Builtins& builtins);
 
     void take(Subsystem& subsystem, const ycontrol::Publish& message);
     /// For a card whose stage has changed.

@@ -29,7 +29,7 @@ Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins&
       caller_(runtime.slices, datastore_, access_, audit_, bus_, builtins, judge_,
               options.okWithoutCode),
       cardEvents_(runtime, options, datastore_, events_, judge_),
-      cardState_(options, datastore_, builtins),
+      cardState_(options, datastore_, bus_, builtins),
       replayer_(runtime, store, datastore_, locks_, bus_, writer_),
       dbApi_(runtime, datastore_, bus_, writer_, reader_, caller_),
       registrar_(options, store, datastore_, catalog_, bus_, events_, cardEvents_, cardState_,

@@ -14,6 +14,7 @@ using Operation = telemetry::Change::Operation;
 
 constexpr std::size_t maxItems = 1000;
 constexpr std::size_t maxBytes = std::size_t(512) << 10U;
+constexpr std::size_t maxValueBytes = std::size_t(3) << 20U;
 /// With fewer, a prefix saves too little.
 constexpr std::size_t itemsForAPrefix = 32;
 
@@ -56,6 +57,10 @@ void Bundle::moveTo(const Node& node) {
 void Bundle::addItem(const Node* value, bool isAll) {
     const auto pathEnd = (bytes_ += path_).size();
     if (value != nullptr) appendValue(bytes_, *value, isAll, style_.encoding);
+    if (send_ && value != nullptr && bytes_.size() - pathEnd > maxValueBytes)
+        throw Refusal(Code::ResourceExhausted,
+                      model::pathOf(*value->parent(), value->schema()) +
+                          " is one value, and too large for a notification; use Get");
     items_.push_back({pathEnd, bytes_.size()});
     if (send_ && (items_.size() == maxItems || bytes_.size() > maxBytes)) send_(take());
 }

@@ -39,14 +39,15 @@ void collect(const Path& pattern, const Node& node, const Permissions& permissio
     }
 }
 
-/// All top-level configuration, for the root. Access rules go only if a path or a value names them.
-std::vector<Path> topsOf(const Paths& paths, const model::Schema& schema) {
-    if (!paths.all[0].steps.empty()) return paths.all;
-    std::vector<Path> tops;
-    for (const auto* top : schema.root().children) {
-        if (top->module->name != "ietf-netconf-acm") tops.push_back({{{top}}});
+/// What the paths may remove, with the top-level nodes in place of the root.
+std::vector<Path> patternsOf(const Paths& paths, const model::Schema& schema) {
+    auto patterns = paths.all;
+    if (std::erase(patterns, Path()) != 0) {
+        for (const auto* top : schema.root().children) patterns.push_back({{{top}}});
     }
-    return tops;
+    std::erase_if(patterns,
+                  [&](const Path& path) { return !paths.mayEmpty(*path.steps[0].schema); });
+    return patterns;
 }
 
 }  // namespace
@@ -94,7 +95,7 @@ void Edits::remove(const Paths& paths) {
         throw Error("invalid-value", "state cannot be deleted").at(first.text());
     if (isOne && std::ranges::all_of(first.steps, &model::Step::isComplete))
         return apply(first, nullptr, EditOperation::Remove);
-    for (const auto& pattern : topsOf(paths, *changes_.tree().schema)) {
+    for (const auto& pattern : patternsOf(paths, *changes_.tree().schema)) {
         if (!pattern.target()->isKey || isOne) removeInstances(pattern);
     }
 }
@@ -148,7 +149,7 @@ void Edits::writeTops(const Paths& paths, const Element& object, EditOperation o
                         "the schema has no top-level node " + base::inQuotes(member.name()));
         given[top].push_back(&member);
     }
-    for (const auto& top : topsOf(paths, schema)) {
+    for (const auto& top : patternsOf(paths, schema)) {
         if (operation == EditOperation::Replace && !given.contains(top.target()))
             removeInstances(top);
     }
@@ -157,8 +158,7 @@ void Edits::writeTops(const Paths& paths, const Element& object, EditOperation o
 
 void Edits::write(const Paths& paths, const wire::TypedValue& value, EditOperation operation) {
     const auto& path = paths.all[0];
-    if (paths.hasWildcard || (path.steps.empty() && !paths.isRoot))
-        throw Error("invalid-value", "only a delete may have wildcards");
+    if (paths.hasWildcard) throw Error("invalid-value", "only a delete may have wildcards");
     const auto& node = paths.isRoot ? changes_.tree().schema->root() : *path.target();
     const auto document =
         model::Document::fromJson("{\"value\":" + jsonOf(value, node) + "}", limits_);

@@ -38,8 +38,9 @@ public:
         if (index == elements_.size()) return found();
         const auto& element = *elements_[index];
         if (element.name() == "...") {
-            if (index + 1 == elements_.size()) return found();
+            if (!element.key().empty()) throw Error("invalid-value", "... takes no keys");
             paths_.hasWildcard = true;
+            if (index + 1 == elements_.size()) return found();
             if (!searched_.emplace(&node, index).second) return;
             visit(node, index + 1, true);
             for (const auto* child : node.children)
@@ -81,6 +82,7 @@ private:
                     std::ranges::find(node.keys, partsOf(given.first).second, &SchemaNode::name);
                 if (key == node.keys.end())
                     throw Error("invalid-value", "it has no key " + base::inQuotes(given.first));
+                paths_.hasWildcard |= given.second == "*";
                 if (given.second != "*")
                     step.keys[std::size_t(key - node.keys.begin())] =
                         model::parseValue(**key, withModule(**key, given.second)).text;
@@ -173,6 +175,7 @@ void Paths::add(const model::Schema& schema, const wire::Path& prefix, const wir
     if (elements.size() > maxElements)
         throw Error("too-big", fmt::format("a path may have {} elements", maxElements));
     isRoot = elements.empty();
+    namesTop = !isRoot && elements[0]->name() != "..." && elements[0]->name() != "*";
     const auto known = all.size();
     for (const auto* top : schema.root().children) {
         if (isRoot && isOfOrigin(*top, origin)) {
@@ -184,6 +187,12 @@ void Paths::add(const model::Schema& schema, const wire::Path& prefix, const wir
     if (all.size() == known && (!isRoot || schema.module(origin) == nullptr))
         Resolver(schema, std::move(elements), *this).visit(schema.root(), 0, false);
     if (all.size() == known) throw Error("unknown-element", "no node of the schema fits a path");
+}
+
+bool Paths::mayEmpty(const SchemaNode& top) const {
+    return namesTop ||
+           (origin.empty() || origin == "rfc7951" ? top.module->name != "ietf-netconf-acm"
+                                                  : isOfOrigin(top, origin));
 }
 
 bool Paths::cover(const model::Node& node) const {

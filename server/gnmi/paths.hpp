@@ -10,14 +10,17 @@ struct Paths {
     /// if that is nothing.
     void add(const model::Schema& schema, const wire::Path& prefix, const wire::Path& path);
     [[nodiscard]] bool cover(const model::Node& node) const;
+    /// Unless a path names it, a Set takes nothing from another origin, and no access rules.
+    [[nodiscard]] bool mayEmpty(const model::SchemaNode& top) const;
     /// With its module's name if the client wrote that, or if it is ambiguous without.
     [[nodiscard]] std::string nameOf(const model::SchemaNode& node) const;
 
     std::vector<model::Path> all{};
     std::string origin{};
     std::set<const model::SchemaNode*> qualified{};
-    bool hasWildcard = false;  ///< For a name.
-    bool isRoot = false;       ///< With an origin, `all` then has the top-level nodes of that.
+    bool hasWildcard = false;
+    bool namesTop = false;  ///< Its first element is no wildcard.
+    bool isRoot = false;    ///< With an origin, `all` then has the top-level nodes of that.
 };
 
 /// The child that a name means, with or without a module's name. Throws an Error that lists the

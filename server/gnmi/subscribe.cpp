@@ -151,7 +151,9 @@ Task<> deliver(std::shared_ptr<Stream> stream, std::shared_ptr<const Style> styl
     const bool isFirst = update.kind == Update::Kind::First;
     try {
         if (update.kind == Update::Kind::Suspended) throw stoppedReading();
-        if (update.error && (update.kind == Update::Kind::Ended || stream->unsynced != 0))
+        if (update.error &&
+            (update.kind == Update::Kind::Ended || stream->unsynced != 0 ||
+             update.failingFor > base::seconds(exchange.telemetry.options.requestTimeout)))
             throw base::Error(*update.error);
         if (update.error)
             log::info("a sample for {} has failed: {}", exchange.client.user,
@@ -187,6 +189,7 @@ Task<> serveStream(Exchange& exchange, std::vector<Group> groups, bool updatesOn
     });
     std::vector<std::unique_ptr<telemetry::Watching>> watches;
     for (auto& [style, watch] : groups) {
+        watch.tellsOfDeparted = true;
         watch.backlog = [call = exchange.call] { return call->backlog(); };
         watch.deliver =
             std::bind_front(deliver, stream, std::make_shared<const Style>(std::move(style)));

@@ -39,16 +39,18 @@ void Receiver::start(Outlet outlet) {
     begin(terms.replayStart);
 }
 
+void Receiver::stopInTime() {
+    if (!terms.stop) return stop_.cancel();
+    stop_.start(
+        std::min<std::chrono::microseconds>(*terms.stop - base::now(), std::chrono::years(100)),
+        [this] { end(); });
+}
+
 void Receiver::begin(std::optional<base::Time> replayStart) {
     auto& service = telemetry_.service;
     ++round_;
-    stop_.cancel();
     // The end of a replay is for the stream to say.
-    if (terms.stop && !replayStart) {
-        stop_.start(
-            std::min<std::chrono::microseconds>(*terms.stop - base::now(), std::chrono::years(100)),
-            [this] { end(); });
-    }
+    replayStart ? stop_.cancel() : stopInTime();
     try {
         if (terms.stream.empty()) {
             auto watch = terms.watch(service.schema(), client);
@@ -74,9 +76,15 @@ void Receiver::begin(std::optional<base::Time> replayStart) {
 }
 
 void Receiver::change(Terms next, bool isAnnounced) {
+    const bool keepsData = next.subtree == terms.subtree && next.xpath == terms.xpath;
     terms = std::move(next);
     if (!outlet_) return;
     if (isAnnounced) announce("subscription-modified", terms.xml() + uriXml());
+    if (watching_ && !terms.period && keepsData && !isSuspended_) {
+        watching_->dampen(terms.dampening);
+        return stopInTime();
+    }
+    hasMissed_ = !terms.syncsOnStart;
     resume();
     begin(std::nullopt);
 }

@@ -44,6 +44,7 @@ public:
     Terms terms;
 
 private:
+    void stopInTime();
     void begin(std::optional<base::Time> replayStart);
     void takeEvent(base::Time time, const model::Node& root, const model::PrintOptions& options);
     static Task<> takeUpdate(std::shared_ptr<Receiver> self, unsigned round,

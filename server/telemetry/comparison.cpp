@@ -150,29 +150,31 @@ void Comparison::compareAll(Node& held, const Node& fresh, const Regions* spared
 }
 
 void Comparison::compareWithin(Node& held, const Node* fresh, const Regions& regions,
-                               const model::Visible& stays) {
+                               const model::Visible& stays, const Regions* spared) {
     for (const auto& [name, inner] : regions.children) {
         const auto& [schema, keys] = name;
         base::breathe();
         if (inner.isWhole && keys.empty()) {
-            if (!isUnnamed(*schema)) compareInstances(held, fresh, *schema, nullptr);
+            if (!isUnnamed(*schema)) compareInstances(held, fresh, *schema, spared);
             continue;
         }
         auto* old = held.find(*schema, keys);
         const auto* now = fresh != nullptr ? fresh->find(*schema, keys) : nullptr;
         if (inner.isWhole || old == nullptr) {
             if (old != nullptr || (now != nullptr && inner.hits(*now)))
-                compareOne(held, old, now, nullptr);
+                compareOne(held, old, now, spared);
             continue;
         }
+        const auto* sparedInside = spared != nullptr ? spared->find(name) : nullptr;
+        if (sparedInside != nullptr && sparedInside->isWhole) continue;
         const auto count = changes.size();
-        compareWithin(*old, now, inner, stays);
+        compareWithin(*old, now, inner, stays, sparedInside);
         if (changes.size() != count && model::firstAfterKeys(*old) == nullptr &&
             (schema->isStructural() || (now == nullptr && !stays(*old))))
             remove(*old);
     }
     for (const auto& [name, inner] : regions.children) {
-        if (isUnnamed(*name.first)) compareUnnamed(held, fresh, *name.first);
+        if (isUnnamed(*name.first)) compareInstances(held, fresh, *name.first, spared);
     }
 }
 

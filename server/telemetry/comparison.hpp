@@ -27,7 +27,7 @@ public:
     /// The same inside the regions alone. `fresh` may be null. An entry that is left with only its
     /// keys goes, unless `fresh` has it or `stays` holds.
     void compareWithin(model::Node& held, const model::Node* fresh, const Regions& regions,
-                       const model::Visible& stays);
+                       const model::Visible& stays, const Regions* spared = nullptr);
 
     std::vector<Change> changes;
     Regions unsure;  ///< These must be read again.

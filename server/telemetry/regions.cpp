@@ -93,6 +93,19 @@ void Regions::add(const Regions& other) {
     if ((merged_ += merge(other)) > 4 * maxPlaces) add(model::Path());
 }
 
+Regions Regions::takeWithState() {
+    Regions taken;
+    for (auto next = children.begin(); next != children.end();) {
+        const auto at = next++;
+        auto& inner = at->second;
+        if (!at->first.first->holdsState) continue;
+        auto part = inner.isWhole ? std::exchange(inner, {}) : inner.takeWithState();
+        if (!part.empty()) taken.children.emplace(at->first, std::move(part));
+        if (inner.empty()) children.erase(at);
+    }
+    return taken;
+}
+
 bool Regions::hits(const model::Node& node) const {
     return isWhole || std::ranges::any_of(children, [&](const auto& child) {
                const auto& [schema, keys] = child.first;

@@ -19,6 +19,8 @@ struct Regions {
     void add(const model::Path& path);
     /// If that makes too many, it is whole.
     void add(const Regions& other);
+    /// Takes out and returns those that can have state.
+    Regions takeWithState();
     [[nodiscard]] bool empty() const { return !isWhole && children.empty(); }
     [[nodiscard]] const Regions* find(const Name& name) const;
     /// True if one of them has an instance below `node`.

@@ -12,6 +12,9 @@ namespace {
 constexpr auto lookAgain = std::chrono::milliseconds(2);
 constexpr auto lookAgainAtLeast = std::chrono::milliseconds(100);
 
+/// Even what cards publish is read this often, in case one has left something out.
+constexpr unsigned periodsOfTrust = 30;
+
 class Handle final : public Watching {
 public:
     explicit Handle(std::shared_ptr<Watcher> watcher) : watcher_(std::move(watcher)) {}
@@ -19,6 +22,7 @@ public:
     Handle& operator=(const Handle&) = delete;
     ~Handle() override { watcher_->cancel(); }
     void resync() override { watcher_->resync(); }
+    void dampen(base::Duration dampening) override { watcher_->dampen(dampening); }
 
 private:
     std::shared_ptr<Watcher> watcher_;
@@ -44,6 +48,7 @@ Telemetry::Telemetry(Runtime& shared, const Options& flags, Service& served, Bui
         for (auto* watcher : onChange_) watcher->notePublication(news);
     };
     builtins.onCardChange = [this] {
+        lastCardChange_ = base::Clock::now();
         for (auto* watcher : onChange_) watcher->noteCardChange();
     };
 }
@@ -103,10 +108,11 @@ std::shared_ptr<Sampler> Telemetry::samplerFor(const Watch& watch, const Scope& 
     if (sampler) return sampler;
     if (read.state == Read::State::Added)
         std::erase_if(targets, [](const auto* node) { return node->config && !node->holdsState; });
-    const auto isNeeded = [this, isOnChange, targets] {
-        return !isOnChange || std::ranges::any_of(targets, [&](const model::SchemaNode* node) {
-            return service.changesUnannounced(*node);
-        });
+    const auto isNeeded = [this, isOnChange, targets, periods = 0U]() mutable {
+        return !isOnChange || ++periods % periodsOfTrust == 0 ||
+               std::ranges::any_of(targets, [&](const model::SchemaNode* node) {
+                   return service.changesUnannounced(*node);
+               });
     };
     sampler = std::make_shared<Sampler>(runtime, service, std::move(read), period, watch.anchor,
                                         isNeeded);

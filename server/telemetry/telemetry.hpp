@@ -47,6 +47,7 @@ private:
     std::map<std::string, std::weak_ptr<Sampler>> samplers_;
     std::shared_ptr<std::size_t> places_ = std::make_shared<std::size_t>();
     std::size_t heldNodes_ = 0;
+    base::Clock::time_point lastCardChange_{};
 };
 
 }  // namespace backplane::server::telemetry

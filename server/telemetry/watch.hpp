@@ -22,6 +22,7 @@ struct Update {
     const model::Node* root = nullptr;
     std::span<const Change> changes{};
     std::optional<base::Error> error{};
+    base::Duration failingFor{};  ///< Since the first of the reads that have failed in a row.
 };
 
 /// A subscription to data, from any protocol.
@@ -39,6 +40,8 @@ struct Watch {
     base::Duration dampening{};
     base::Duration heartbeat{};  ///< All of the data comes this often, if changes are sent.
     model::Visible narrows{};    ///< It needs a filter that tests no values but keys.
+    /// With Period, deletes go before the first sample that a card has left.
+    bool tellsOfDeparted = false;
     /// The bytes that the subscriber has yet to take.
     std::function<std::size_t()> backlog{};
     /// The last call may go on after the watch is cancelled, so it must own what it uses.
@@ -51,6 +54,7 @@ public:
     virtual ~Watching() = default;
     /// Sends all of the data again.
     virtual void resync() = 0;
+    virtual void dampen(base::Duration dampening) = 0;
 };
 
 }  // namespace backplane::server::telemetry

@@ -15,12 +15,20 @@ using Trigger = Watch::Trigger;
 constexpr std::size_t maxWaitingNews = 4096;
 constexpr std::size_t maxHeldNodes = 20'000'000;
 constexpr auto retryDelay = std::chrono::seconds(1);
+/// Within this time, the changes of one commit stay in one update.
+constexpr auto patienceWithCards = std::chrono::milliseconds(100);
 constexpr auto resumeCheck = std::chrono::milliseconds(100);
 
 /// The watch cannot go on.
 struct Fatal {
     Error error;
 };
+
+Regions everything() {
+    Regions all;
+    all.isWhole = true;
+    return all;
+}
 
 }  // namespace
 
@@ -31,6 +39,7 @@ Watcher::Watcher(Telemetry& owner, Watch watch)
       scope_(*schema_, watch_.read.filter),
       woken_(owner.runtime.loop),
       heartbeat_(owner.runtime.loop),
+      retry_(owner.runtime.loop),
       needsWhole_(!watch_.anchor) {
     join();
     beatLater();
@@ -45,6 +54,8 @@ void Watcher::join() {
 void Watcher::leave() {
     if (sampler_) std::exchange(sampler_, nullptr)->listeners.erase(this);
     owner_.onChange_.erase(this);
+    probe_.reset();
+    previous_.reset();
     owner_.heldNodes_ -= std::exchange(heldNodes_, 0);
 }
 
@@ -60,6 +71,11 @@ void Watcher::resync() {
     woken_.notify();
 }
 
+void Watcher::dampen(base::Duration dampening) {
+    quietUntil_ += dampening - std::exchange(watch_.dampening, dampening);
+    woken_.notify();
+}
+
 void Watcher::beatLater() {
     if (watch_.heartbeat == base::Duration() || watch_.trigger == Trigger::Period) return;
     heartbeat_.start(watch_.heartbeat, [this] {
@@ -72,6 +88,7 @@ void Watcher::beatLater() {
 void Watcher::noteFresher(const Regions& regions) {
     if (sampler_) sinceSampleStart_.add(regions);
     if (sampled_) sinceSampled_.add(regions);
+    if (probe_) probe_->spared.add(regions);
     woken_.notify();
 }
 
@@ -98,17 +115,22 @@ void Watcher::noteCardChange() {
 
 void Watcher::sampleEnds(const SamplePtr& sample, const Error* error) {
     if (sample) {
+        failingSince_.reset();
         sampled_ = sample;
         sinceSampled_ = std::exchange(sinceSampleStart_, {});
     } else {
         failure_ = *error;
         owner_.service.permissionsOf(watch_.read.client)->redact(*failure_);
+        // A sample that a card's coming or going has asked for may be the only one.
+        if (watch_.trigger == Trigger::Change)
+            retry_.start(retryDelay, [this] { noteCardChange(); });
     }
     woken_.notify();
 }
 
 bool Watcher::hasWork() const {
-    return needsWhole_ || isBeatDue_ || sampled_ || failure_ || !stale_.empty() || !news_.empty();
+    return needsWhole_ || isBeatDue_ || sampled_ || failure_ || !stale_.empty() || !news_.empty() ||
+           (probe_ && probe_->sample);
 }
 
 model::Visible Watcher::visible() const {
@@ -127,14 +149,18 @@ void Watcher::hold(std::size_t nodes) {
                  fmt::format("subscriptions to changes may cover {} nodes in all", maxHeldNodes)}};
 }
 
-Task<> Watcher::sleepUntil(Clock::time_point time) {
+Task<> Watcher::sleepUntil(Clock::time_point time, std::function<bool()> isOver) {
     base::Timer timer(owner_.runtime.loop);
     timer.start(time - Clock::now(), [this] { woken_.notify(); });
-    while (Clock::now() < time && !isCancelled_ && !needsWhole_) co_await woken_.wait();
+    while (Clock::now() < time && !isCancelled_ && !needsWhole_ && !isOver())
+        co_await woken_.wait();
 }
 
 Task<> Watcher::tell(Kind kind, std::optional<Error> error) {
-    const Update update{.kind = kind, .error = std::move(error)};
+    if (error && !failingSince_) failingSince_ = Clock::now();
+    const Update update{.kind = kind,
+                        .error = std::move(error),
+                        .failingFor = Clock::now() - failingSince_.value_or(Clock::now())};
     if (!isCancelled_) co_await watch_.deliver(update);
 }
 
@@ -163,7 +189,24 @@ Task<SamplePtr> Watcher::narrowed(SamplePtr sample, model::Visible shown) {
     co_return sample;
 }
 
+Task<> Watcher::sendDeparted(SamplePtr sample) {
+    const auto before = std::exchange(previous_, sample);
+    if (!before || before->started > owner_.lastCardChange_) co_return;
+    model::NodePtr held;
+    Comparison comparison;
+    co_await owner_.runtime.slices.run({}, [&] {
+        held = before->root->clone(nullptr);
+        comparison.compareAll(*held, *sample->root, nullptr);
+    });
+    std::erase_if(comparison.changes, [](const Change& change) {
+        return change.operation != Change::Operation::Delete;
+    });
+    const Update update{Kind::Changes, sample->time, held.get(), comparison.changes};
+    if (!comparison.changes.empty() && !isCancelled_) co_await watch_.deliver(update);
+}
+
 Task<> Watcher::sendWhole(SamplePtr sample) {
+    if (watch_.trigger == Trigger::Period && watch_.tellsOfDeparted) co_await sendDeparted(sample);
     if (watch_.trigger != Trigger::Period) {
         hold(sample->nodes);
         co_await owner_.runtime.slices.run({}, [&] { held_ = sample->root->clone(nullptr); });
@@ -178,8 +221,9 @@ Task<> Watcher::sendChanges(SamplePtr fresh, Regions regions, Regions spared) {
     Comparison comparison;
     co_await owner_.runtime.slices.run({}, [&] {
         if (regions.isWhole) return comparison.compareAll(*held_, *fresh->root, &spared);
-        comparison.compareWithin(*held_, fresh->root.get(), regions,
-                                 [&](const model::Node& node) { return scope_.takesWhole(node); });
+        comparison.compareWithin(
+            *held_, fresh->root.get(), regions,
+            [&](const model::Node& node) { return scope_.takesWhole(node); }, &spared);
     });
     if (!comparison.unsure.empty()) noteCommit(comparison.unsure);
     if (comparison.changes.empty() || isCancelled_) co_return;
@@ -219,50 +263,105 @@ Task<> Watcher::takeSampled() {
         lastWholeRead_ + (watch_.trigger == Trigger::Period ? watch_.period / 2 : base::Duration()))
         co_return;
     if (spared.isWhole) co_return stale_.add(spared);
+    if (probe_ && probe_->started < sample->started) endProbe();
     if (auto shown = visible()) sample = co_await narrowed(sample, std::move(shown));
     if (watch_.trigger == Trigger::Period) co_return co_await sendWhole(sample);
-    Regions all;
-    all.isWhole = true;
-    co_await sendChanges(sample, std::move(all), std::move(spared));
+    co_await sendChanges(sample, everything(), std::move(spared));
 }
 
-Task<> Watcher::readStale() {
+Task<> Watcher::readWhole() {
     const bool sendsWhole = std::exchange(needsWhole_, false);
-    if (sendsWhole) stale_.add(model::Path());
-    auto regions = std::exchange(stale_, {});
+    stale_ = {};
+    news_.clear();
+    probe_.reset();
+    rights_ = owner_.service.permissionsOf(watch_.read.client);
     auto read = watch_.read;
     read.print.visible = watch_.narrows;
-    if (regions.isWhole) news_.clear();
-    if (!regions.isWhole) read.filter = scope_.within(regions);
     SamplePtr sample;
     try {
         sample = co_await takeSample(owner_.service, std::move(read));
     } catch (...) {
-        if (watch_.trigger != Trigger::Period) stale_.add(regions);
-        needsWhole_ |= sendsWhole && watch_.trigger != Trigger::Period;
+        if (watch_.trigger == Trigger::Period) throw;
+        stale_ = everything();
+        needsWhole_ |= sendsWhole;
         throw;
     }
-    if (regions.isWhole) lastWholeRead_ = sample->started;
+    failingSince_.reset();
+    lastWholeRead_ = sample->started;
     if (sendsWhole) co_return co_await sendWhole(sample);
-    if (!regions.isWhole) sample = co_await narrowed(sample, nullptr);
-    if (const auto lists = listsToPlaceIn(*held_, *sample->root, regions); !lists.empty()) {
-        stale_.add(regions);
-        co_return stale_.add(lists);
+    co_await sendChanges(sample, everything(), Regions());
+}
+
+Task<SamplePtr> Watcher::readWithin(const Regions& regions) {
+    auto read = watch_.read;
+    read.print.visible = watch_.narrows;
+    read.filter = scope_.within(regions);
+    const auto sample = co_await takeSample(owner_.service, std::move(read));
+    co_return co_await narrowed(sample, nullptr);
+}
+
+Task<> Watcher::sendWithin(SamplePtr sample, Regions regions, Regions spared) {
+    const auto lists = listsToPlaceIn(*held_, *sample->root, regions);
+    if (lists.empty())
+        co_return co_await sendChanges(sample, std::move(regions), std::move(spared));
+    regions.add(lists);
+    (probe_ ? probe_->behind : stale_).add(regions);
+}
+
+Task<> Watcher::runProbe(std::shared_ptr<Watcher> self, std::shared_ptr<Probe> probe) {
+    while (self->probe_ == probe && !probe->sample) {
+        try {
+            probe->sample = co_await self->readWithin(probe->regions);
+        } catch (...) {
+            self->failure_ = currentErrors()[0];
+        }
+        self->woken_.notify();
+        if (!probe->sample) co_await self->owner_.runtime.tasks.sleep(retryDelay);
     }
-    co_await sendChanges(sample, std::move(regions), Regions());
+}
+
+void Watcher::endProbe() { stale_.add(std::exchange(probe_, nullptr)->behind); }
+
+Task<> Watcher::takeProbe() {
+    const auto probe = probe_;
+    endProbe();
+    if (probe->spared.isWhole) co_return stale_.add(probe->spared);
+    co_await sendWithin(probe->sample, std::move(probe->regions), std::move(probe->spared));
+}
+
+Task<> Watcher::readStale() {
+    auto regions = std::exchange(stale_, {});
+    if (sampler_ && !probe_) {
+        const auto probe = probe_ = std::make_shared<Probe>(Probe{regions});
+        owner_.runtime.tasks.spawn(runProbe(shared_from_this(), probe));
+        const std::function<bool()> isOver = [&] { return probe->sample != nullptr; };
+        co_await sleepUntil(probe->started + patienceWithCards, isOver);
+        if (probe_ != probe) co_return;
+        if (probe->sample) co_return co_await takeProbe();
+        regions.takeWithState();
+    } else if (probe_) {
+        probe_->behind.add(regions.takeWithState());
+    }
+    if (regions.empty()) co_return;
+    SamplePtr sample;
+    try {
+        sample = co_await readWithin(regions);
+    } catch (...) {
+        (probe_ ? probe_->behind : stale_).add(regions);
+        throw;
+    }
+    co_await sendWithin(sample, std::move(regions), Regions());
 }
 
 Task<> Watcher::step() {
     if (isOutdated())
         throw Fatal{{"operation-failed", "the server's modules have changed; subscribe again"}};
-    if (needsWhole_ || stale_.isWhole) co_return co_await readStale();
+    const bool hasNewRights = held_ && rights_ != owner_.service.permissionsOf(watch_.read.client);
+    if (needsWhole_ || stale_.isWhole || hasNewRights) co_return co_await readWhole();
     if (!news_.empty()) co_return co_await takeNews();
-    if (failure_) {
-        // A sample that a card's coming or going has asked for may be the only one.
-        if (watch_.trigger == Trigger::Change) stale_.add(model::Path());
-        throw Error(std::exchange(failure_, std::nullopt).value());
-    }
+    if (probe_ && probe_->sample) co_return co_await takeProbe();
     if (sampled_) co_return co_await takeSampled();
+    if (failure_) co_return co_await tell(Kind::Failed, std::exchange(failure_, std::nullopt));
     if (!std::exchange(isBeatDue_, false)) co_return co_await readStale();
     const Update update{Kind::Whole, base::now(), held_.get()};
     co_await watch_.deliver(update);
@@ -283,7 +382,9 @@ Task<> Watcher::run(std::shared_ptr<Watcher> self) {
         const auto quietUntil = self->quietUntil_;
         self->hasWaited_ = !Telemetry::hasRoom(backlog()) || Clock::now() < quietUntil;
         if (self->hasWaited_) {
-            co_await self->sleepUntil(quietUntil);
+            const std::function<bool()> isChanged = [&] { return self->quietUntil_ != quietUntil; };
+            co_await self->sleepUntil(quietUntil, isChanged);
+            if (isChanged()) continue;
             const bool hasRoom = co_await owner.awaitRoom(backlog);
             if (!hasRoom) co_await self->suspend();
             if (!hasRoom || self->isCancelled_) continue;

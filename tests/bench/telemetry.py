@@ -121,9 +121,8 @@ def main():
         print(f"leafs a second: {results.get(timeout=120):,.0f}")
         collector.join()
         for count in 1, 10:
-            print(
-                f"callbacks a sample with {count} subscribers: {callbacks_a_sample(lab, client, count):.2f}"
-            )
+            callbacks = callbacks_a_sample(lab, client, count)
+            print(f"callbacks a sample with {count} subscribers: {callbacks:.2f}")
     finally:
         lab.close()
 

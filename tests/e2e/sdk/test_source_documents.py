@@ -75,7 +75,10 @@ def test_qualified_names_keep_their_namespaces(lab):
     lab.stop("server")
     running = serve(lab).get_config()
     leafs = find_all(running, "kind") + find_all(running, "query")
-    assert [leaf.text for leaf in leafs] == ["plt:pump", query.replace("x:", "plt:").replace("'plt", "'x")]
+    assert [leaf.text for leaf in leafs] == [
+        "plt:pump",
+        query.replace("x:", "plt:").replace("'plt", "'x"),
+    ]
     assert [leaf.nsmap["plt"] for leaf in leafs] == ["urn:plant"] * 2
 
 

@@ -209,3 +209,19 @@ def test_commit_confirmed(lab, gnmi):
     assert motto() == ["expires"]
     commit(set_rollback_duration={"rollback_duration": {"seconds": 1}})
     wait_for(motto, ["kept"])
+
+
+def test_wildcards_of_a_set_stay_in_their_origin(lab, gnmi):
+    lab.admin.edit(site(link("a")))
+    hide(lab.admin)
+    for where in "/site/link[name=*]", "/site/...":
+        with status("INVALID_ARGUMENT", "wildcards"):
+            gnmi.set(replace={where: {"name": "b"}})
+    with status("INVALID_ARGUMENT"):
+        gnmi.set(delete=["/site/...[name=z]"])
+    for origin in "openconfig", "example-chassis":
+        gnmi.call("Set", delete=[path(where, origin=origin) for where in ("/", "/*", "/...")])
+    assert values(lab.admin.get_config(), "link/name") == ["a"]
+    gnmi.set(delete=["/*"])
+    running = lab.admin.get_config()
+    assert (values(running, "link/name"), values(running, "user-name")) == ([], ["guest"])

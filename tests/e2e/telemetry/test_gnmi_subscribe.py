@@ -118,7 +118,7 @@ def test_a_card_that_dies_and_returns(lab, user):
     assert stream.next() == everything
 
 
-def test_each_published_change_arrives_and_the_card_is_not_read_for_it(lab, gnmi):
+def test_each_published_change_arrives_and_the_card_is_seldom_read_for_it(lab, gnmi):
     stream = gnmi.subscribe(STATE + "/status")
     stream.sync()
     flap = f'for s in "down", "up", "down": status["a"] = s; sil.publish("{STATUS("a")}", s)'
@@ -128,11 +128,75 @@ def test_each_published_change_arrives_and_the_card_is_not_read_for_it(lab, gnmi
     clock.sync()
     clock.next()
     before = gnmi.get(STATE + "/octets")[STATE + "/octets"]
-    for _ in range(5):
+    for _ in range(10):
         clock.next()
-    assert gnmi.get(STATE + "/octets")[STATE + "/octets"] == before + 1
+    assert gnmi.get(STATE + "/octets")[STATE + "/octets"] <= before + 3
     tell_card(lab.admin, f'sil.publish("{STATUS("a")}")')
     assert stream.next() == {STATE + "/status": None}
+
+
+def test_what_a_publishing_card_leaves_out_is_found_in_the_end(lab, gnmi):
+    stream = gnmi.subscribe(STATE + "/status")
+    stream.sync()
+    tell_card(lab.admin, f'sil.publish("{STATUS("a")}", "up"); status["a"] = "down"')
+    stream.until(STATE + "/status", "down")
+
+
+def test_a_sample_has_deletes_when_its_card_has_left(lab, gnmi):
+    stream = gnmi.subscribe(STATE, each=SAMPLE)
+    stream.sync()
+    lab.kill("card")
+    stream.until(STATE + "/octets", None)
+    assert stream.held == {}
+
+
+@pytest.mark.parametrize("fault", ["status.pop('a')", "import time; time.sleep(3600)"])
+def test_a_card_that_fails_or_hangs_holds_up_no_configuration(lab, fault):
+    gnmi = start(lab, *QUICKLY, "--subsys-timeout", "3600")
+    stream = gnmi.subscribe("/filters", "/site/link/state/status")
+    stream.sync()
+    tell_card(lab.admin, fault)
+    for name in "123":
+        gnmi.set({"/filters/name": name})
+        stream.until("/filters/name", name)
+    lab.kill("card")
+
+
+def test_a_read_that_keeps_failing_ends_the_stream(lab):
+    gnmi = start(lab, *QUICKLY, "--request-timeout", "0.5")
+    stream = gnmi.subscribe(STATE + "/status")
+    stream.sync()
+    tell_card(lab.admin, "status.pop('a')")
+    with status("UNAVAILABLE", "card"):
+        stream.next()
+
+
+def test_a_heartbeat_follows_the_access_rules(lab, gnmi):
+    each = {**SAMPLE, "sample_interval": 10**13, "suppress_redundant": True}
+    stream = gnmi.guest().subscribe(STATE, each={**each, "heartbeat_interval": 50_000_000})
+    stream.sync()
+    hide(lab.admin, "/w:site/w:link/w:state/w:status")
+    stream.until(STATE + "/status", None)
+    assert list(stream.next()) == [STATE + "/octets"]
+
+
+def test_published_state_goes_with_its_entry(lab):
+    gnmi = serve(lab, modules=MODULES)
+    host(lab, CARD.partition("@sil.get")[0])
+    stream = gnmi.subscribe(STATE)
+    stream.sync()
+    lab.admin.edit(site(link("a")))
+    tell_card(lab.admin, f'sil.publish("{STATUS("a")}", "down")')
+    stream.until(STATE + "/status", "down")
+    gnmi.set(delete=["/site/link"])
+    lab.admin.edit(site(link("a")))
+    assert values(lab.admin.get(site()), "status") == []
+
+
+def test_a_value_too_large_for_a_notification_is_named(lab, gnmi):
+    gnmi.set({"/filters/name": "n" * 3_500_000})
+    with status("RESOURCE_EXHAUSTED", "filters/name"):
+        gnmi.subscribe("/filters").next()
 
 
 def test_state_without_a_callback_is_kept_while_its_card_lives(lab, gnmi):

@@ -18,7 +18,8 @@ from support.rack import host
 from support.watched import CARD, MODULES, QUICKLY, hide, link, random_edit, site, tell_card
 
 SN = "ietf-subscribed-notifications"
-SPACES = f'xmlns="urn:ietf:params:xml:ns:yang:{SN}" xmlns:yp="urn:ietf:params:xml:ns:yang:ietf-yang-push"'
+PUSH = "urn:ietf:params:xml:ns:yang:ietf-yang-push"
+SPACES = f'xmlns="urn:ietf:params:xml:ns:yang:{SN}" xmlns:yp="{PUSH}"'
 ON_CHANGE = "<yp:on-change>{}</yp:on-change>".format
 PERIODIC = "<yp:periodic><yp:period>{}</yp:period>{}</yp:periodic>".format
 STATUS = "/watched:site/link/state/status"
@@ -38,9 +39,7 @@ def establish(session, *content):
 
 
 def resync(session, id):
-    session.rpc(
-        f'<resync-subscription xmlns="urn:ietf:params:xml:ns:yang:ietf-yang-push">{id}</resync-subscription>'
-    )
+    session.rpc(f'<resync-subscription xmlns="{PUSH}">{id}</resync-subscription>')
 
 
 def edits(session):
@@ -93,11 +92,18 @@ def test_changes_with_sync_exclusion_dampening_and_resync(lab, session):
         target(""),
         ON_CHANGE("<yp:dampening-period>8640000</yp:dampening-period>"),
     )
-    session.event("push-update")
-    lab.admin.edit(site("<motto>2</motto>"))
-    assert edits(session) == [("replace", "/watched:site/motto")]
-    for motto in "345":
+    for motto in "234":
         lab.admin.edit(site(f"<motto>{motto}</motto>"))
+    call(session, "modify", id, target(""), ON_CHANGE(""))
+    assert values(session.event(), "motto") == ["4"]
+    call(
+        session,
+        "modify",
+        id,
+        target(""),
+        ON_CHANGE("<yp:dampening-period>8640000</yp:dampening-period>"),
+    )
+    lab.admin.edit(site("<motto>5</motto>"))
     resync(session, id)
     update = session.event()
     assert (name_of(update), values(update, "motto")) == ("push-update", ["5"])
@@ -139,7 +145,8 @@ def test_a_stream_is_replayed_filtered_and_killed(lab, session):
 
 def test_a_named_filter_is_followed(lab, session):
     def store(content, how=""):
-        entry = f"<yp:selection-filter {how}><yp:filter-id>f</yp:filter-id>{content}</yp:selection-filter>"
+        content = "<yp:filter-id>f</yp:filter-id>" + content
+        entry = f"<yp:selection-filter {how}>{content}</yp:selection-filter>"
         lab.admin.edit(f"<filters {SPACES}>{entry}</filters>")
 
     store(f"<yp:datastore-subtree-filter>{site('<link/>')}</yp:datastore-subtree-filter>")
@@ -260,7 +267,7 @@ def test_restconf(lab):
 
 
 def apply_edit(tree, edit):
-    """RFC 8072 on the JSON of the module watched, whose only list that users do not order is hop."""
+    """RFC 8072, on the JSON of the module watched."""
 
     def is_entry(entry, key):
         return str(

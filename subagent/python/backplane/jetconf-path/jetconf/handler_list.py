@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .data import BaseDatastore
 
 NACM = "ietf-netconf-acm"
+_SERVERS = (NACM, "ietf-subscribed-notifications")
 
 
 class _Input(dict[str, Any]):
@@ -58,7 +59,7 @@ class BackendHandlers:
         for handler in self._roots:
             for top in self._ds.get_dm().schema.children:
                 path = top.data_path()
-                if top.config and top.ns != NACM and path not in self._changes.paths:
+                if top.config and top.ns not in _SERVERS and path not in self._changes.paths:
                     self.modules.add(top.ns)
                     self._changes.add(handler, path)
 
