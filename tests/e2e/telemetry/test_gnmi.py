@@ -225,3 +225,29 @@ def test_wildcards_of_a_set_stay_in_their_origin(lab, gnmi):
     gnmi.set(delete=["/*"])
     running = lab.admin.get_config()
     assert (values(running, "link/name"), values(running, "user-name")) == ([], ["guest"])
+
+
+def test_startup_follows_a_set_once_it_is_confirmed(lab):
+    def saved():
+        return values(lab.admin.get_config(source="startup"), "motto")
+
+    gnmi = serve(lab, "--with-startup", modules=MODULES)
+    gnmi.set({"/site/motto": "plain"})
+    gnmi.set({"/site/motto": "tried"}, extension=[{"commit": {"id": "a", "commit": {}}}])
+    assert saved() == ["plain"]
+    gnmi.set(extension=[{"commit": {"id": "a", "confirm": {}}}])
+    assert saved() == ["tried"]
+
+
+def test_operational_leaves_out_the_state_that_repeats_configuration(lab):
+    mtu = "leaf mtu { type uint16; default 1500; }"
+    (lab.folder / "twice.yang").write_text(
+        'module twice { namespace "urn:twice"; prefix t; container port {'
+        f" container config {{ {mtu} }}"
+        f" container state {{ config false; {mtu} leaf speed {{ type uint8; }} }} }} }}"
+    )
+    gnmi = serve(lab, modules=[lab.folder / "twice.yang"])
+    getter = 'sil.get("/twice:port/state")(lambda get: {"mtu": 1500, "speed": 10})'
+    host(lab, f"import backplane\nsil = backplane.Sil()\n{getter}")
+    assert gnmi.get("/port", type="STATE") == {"/port": {"state": {"mtu": 1500, "speed": 10}}}
+    assert gnmi.get("/port", type="OPERATIONAL") == {"/port": {"state": {"speed": 10}}}

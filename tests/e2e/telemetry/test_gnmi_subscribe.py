@@ -193,6 +193,18 @@ def test_published_state_goes_with_its_entry(lab):
     assert values(lab.admin.get(site()), "status") == []
 
 
+def test_a_card_cannot_publish_outside_its_scope(lab):
+    gnmi = serve(lab, modules=MODULES)
+    lab.admin.edit(site(link("a"), link("b")))
+    (lab.folder / "card.py").write_text(CARD.partition("@sil.get")[0])
+    lab.agent("card", "--python", lab.folder / "card.py", "--own", "/watched:site/link[name='a']")
+    stream = gnmi.subscribe("/site/link/state")
+    stream.sync()
+    tell_card(lab.admin, "; ".join(f'sil.publish("{STATUS(name)}", "down")' for name in "ba"))
+    assert stream.next() == {STATE + "/status": "down"}
+    assert lab.status("card", "invalid-data") == "1"
+
+
 def test_a_value_too_large_for_a_notification_is_named(lab, gnmi):
     gnmi.set({"/filters/name": "n" * 3_500_000})
     with status("RESOURCE_EXHAUSTED", "filters/name"):

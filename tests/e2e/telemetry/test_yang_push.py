@@ -10,8 +10,8 @@ from urllib.parse import unquote
 import pytest
 from lxml import etree
 
-from support.chassis import card, chassis, port
-from support.client import RpcError, find_all, values
+from support.chassis import card, chassis, inject_fault, port
+from support.client import RpcError, edit_config, find_all, values
 from support.https import Https
 from support.lab import BIN, refusal, wait_for
 from support.rack import host
@@ -208,6 +208,43 @@ def test_a_subscriber_that_stops_reading_is_suspended_and_then_brought_up_to_dat
     assert values(session.event("push-update"), "motto") == ["last"]
 
 
+def test_events_that_are_left_unread_and_an_update_that_is_too_large_suspend(lab):
+    admin = lab.server("--max-session-queue", "100000", modules=MODULES)
+    session = lab.client()
+    establish(session, "<stream>NETCONF</stream>")
+    for round in range(1000):
+        admin.edit(site(link("n" * 5000, f"<host>{round}</host>")))
+        if values(admin.get(f"<subscriptions {SPACES}/>"), "state") == ["suspended"]:
+            break
+    session.event("subscription-suspended")
+    assert name_of(session.event()) == "subscription-resumed"
+    admin.edit(site(f"<motto>{'m' * 60000}</motto>"))
+    establish(session, target("/watched:site/motto"), ON_CHANGE(""))
+    assert values(session.event("subscription-suspended"), "reason")[0].endswith(":sync-too-big")
+
+
+def test_subscriptions_of_one_session_ask_only_their_own_cards(lab, session):
+    lab.cards(1, 2)
+    lab.admin.edit(chassis(card(1, port("a")), card(2, port("a"))))
+    inject_fault(lab.admin, 2, "validate", "hang", 255)
+    lab.client().start(edit_config(chassis(card(2, port("b")))))
+    for leaf in "oper-status", "applied-mtu":
+        path = f"/example-chassis:chassis/card[slot='1']/port/state/{leaf}"
+        establish(session, target(path, "operational"), PERIODIC(5, ""))
+    updates = [session.event("push-update") for _ in range(10)]
+    assert len({values(update, "id")[0] for update in updates}) == 2
+    assert all(len(find_all(update, "state")) == 1 for update in updates)
+    lab.kill("card2")
+
+
+def test_a_new_module_ends_subscriptions_to_data(lab, session):
+    establish(session, target("/watched:site"), PERIODIC(5, ""))
+    lab.admin.rpc('<load xmlns="urn:backplane:subsystems"><module>toaster</module></load>')
+    assert values(session.event("subscription-terminated"), "reason")[0].endswith(
+        ":filter-unavailable"
+    )
+
+
 def establish_over_https(https, client, **terms):
     given = {"ietf-yang-push:" + name.replace("_", "-"): value for name, value in terms.items()}
     answer = client.post(
@@ -264,6 +301,26 @@ def test_restconf(lab):
     https.ask("POST", operation("delete"), 204, {SN + ":input": own})
     assert len(list(stream)) <= 1
     https.ask("POST", operation("delete"), 404, {SN + ":input": own})
+
+
+def test_a_restricted_user_follows_a_card_that_dies_and_returns(lab):
+    https = Https(lab, "--on-change-interval", "3600", modules=MODULES)
+    lab.admin.edit(site(link("a"), link("b")))
+    hide(lab.admin, "/w:site/w:link[w:name='b']")
+    host(lab, CARD)
+    guest = guest_of(https)
+    terms = {"datastore": "ietf-datastores:operational", "datastore_xpath_filter": STATUS}
+    output = establish_over_https(https, guest, on_change={}, **terms)
+    stream = notifications(guest, output["ietf-restconf-subscribed-notifications:uri"])
+    tree = next(stream)["ietf-yang-push:push-update"]["datastore-contents"]
+    up = {"watched:site": {"link": [{"name": "a", "state": {"status": "up"}}]}}
+    assert tree == up
+    for step, wanted in (lambda: lab.kill("card"), {}), (lambda: host(lab, CARD), up):
+        step()
+        update = next(stream)["ietf-yang-push:push-change-update"]
+        for edit in update["datastore-changes"]["yang-patch"]["edit"]:
+            apply_edit(tree, edit)
+        assert tree == wanted
 
 
 def apply_edit(tree, edit):
