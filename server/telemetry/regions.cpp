@@ -6,8 +6,6 @@
 namespace backplane::server::telemetry {
 namespace {
 
-using model::Kind;
-
 constexpr std::size_t maxPlaces = 1024;
 
 bool collect(const model::Delta& change, unsigned deepest, std::vector<model::Path>& paths) {
@@ -16,7 +14,7 @@ bool collect(const model::Delta& change, unsigned deepest, std::vector<model::Pa
         const auto& schema = child.schema();
         if (&schema == taken) continue;
         const bool isPlaced = schema.userOrdered && (child.moved || child.before == nullptr);
-        if (isPlaced || schema.kind == Kind::LeafList || schema.depth >= deepest) {
+        if (isPlaced || schema.kind == model::Kind::LeafList || schema.depth >= deepest) {
             paths.push_back(pathOfAll(child.node()));
             taken = &schema;
         } else if (child.before == nullptr || child.after == nullptr || schema.isTerminal()) {
@@ -32,7 +30,7 @@ bool collect(const model::Delta& change, unsigned deepest, std::vector<model::Pa
 }  // namespace
 
 bool hasNamedEntries(const model::SchemaNode& node) {
-    if (node.kind == Kind::LeafList) return node.config && !node.isPassword();
+    if (node.kind == model::Kind::LeafList) return node.config && !node.isPassword();
     return !node.keys.empty() && std::ranges::none_of(node.keys, &model::SchemaNode::isPassword);
 }
 
@@ -72,8 +70,8 @@ Regions& Regions::enter(const Name& name) {
 void Regions::add(const model::Path& path) {
     auto* at = this;
     for (const auto& step : path.steps) {
-        const bool isEntry =
-            step.schema->kind == Kind::List && hasNamedEntries(*step.schema) && step.isComplete();
+        const bool isEntry = step.schema->kind == model::Kind::List &&
+                             hasNamedEntries(*step.schema) && step.isComplete();
         at = &at->enter({step.schema, isEntry ? step.values() : model::Keys()});
         if (step.schema->isMultiple() && !isEntry) break;
     }
