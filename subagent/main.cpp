@@ -16,14 +16,15 @@ using backplane::sil::Agent;
 using backplane::sil::AgentOptions;
 
 struct Options : AgentOptions {
+    std::vector<std::string> endpoints;
     std::vector<std::string> yuma;
     std::string refused = "stop";
 };
 
 void describe(backplane::base::Flags& flags, Options& options) {
     flags.text("--subsys-id", "ID", options.id, "This sub-agent's name on the bus");
-    flags.text("--ycontrol", "ENDPOINT", options.endpoint,
-               "Where the server is: ipc://PATH or tcp://HOST:PORT");
+    flags.list("--ycontrol", "ENDPOINT", options.endpoints,
+               "Where the server is: ipc://PATH or tcp://HOST:PORT; once for each of a pair");
     flags.require({"--subsys-id", "--ycontrol"});
     flags.list("--library", "NAME|FILE", options.libraries, "A SIL library to host");
     flags.list("--python", "FILE|PACKAGE", options.python, "Python SIL code to host");
@@ -54,6 +55,7 @@ void runUntilSignal(const Options& options) {
         for (const int number : {SIGINT, SIGTERM, SIGHUP}) std::signal(number, SIG_DFL);
     });
     Agent agent(options);
+    for (const auto& endpoint : options.endpoints) agent.addServer(endpoint);
     if (!options.yuma.empty()) agent.addYuma(options.yuma);
     if (options.refused == "skip") agent.skipRefusedInReplays();
     const std::jthread waiter([&](const std::stop_token& done) {
@@ -77,6 +79,7 @@ int main(int argc, char** argv) {
                                      "Hosts SIL code for one line card or subsystem.");
         describe(flags, options);
         if (const auto status = flags.parse(argc, argv)) return *status;
+        options.endpoint = options.endpoints.at(0);
         runUntilSignal(options);
         return 0;
     } catch (const std::exception& error) {

@@ -37,12 +37,12 @@ public:
     explicit State(const AgentOptions& options)
         : libraries(options.runpath),
           runpath_(options.runpath),
-          endpoint_(options.endpoint),
           uplink_(
-              loop, options.id, options.endpoint, socketOptions(options),
+              loop, options.id, socketOptions(options),
               options.serverKeyFile.empty() ? "" : ycontrol::loadPublicKey(options.serverKeyFile),
               {[this] { greet(); }, [this](const Message& message) { serve(message); },
                [this] { lose(); }}) {
+        addServer(options.endpoint);
         if (!ycontrol::isSubsystemName(options.id)) {
             throw Error(base::inQuotes(options.id) +
                         " is not a subsystem id: up to 64 letters, digits, '-', '_' or '.', "
@@ -56,6 +56,8 @@ public:
         host_ = std::make_unique<Host>(loop, *this, options.id, options.scopes);
     }
 
+    void addServer(const std::string& endpoint) { uplink_.servers().add(endpoint); }
+
     void addYuma(const std::vector<std::string>& specs) {
         libraries.add({"the Yuma code", [this, init = openYuma(specs, runpath_)](Module& module) {
                            init(module, host_->schema()->sources(), yumaSettings_);
@@ -63,7 +65,7 @@ public:
     }
 
     void run() {
-        log::info("waiting for the server at {}", endpoint_);
+        log::info("waiting for the server at {}", uplink_.servers().endpoints());
         loop.run();
         host_.reset();
         // Callbacks that libraries posted are destroyed while their code is still loaded.
@@ -160,6 +162,7 @@ private:
     void configure(const ycontrol::ConfigResponse& config) {
         if (!config.ours)
             throw base::Error("operation-failed", "the server did not send its schemas");
+        if (!uplink_.servers().accept({config.ours->store, config.ours->epoch})) return;
         stage_ = Stage::Registering;
         awaited_ = 0;
         if (const auto interval = config.ours->progressInterval)
@@ -246,7 +249,6 @@ private:
     }
 
     std::vector<std::string> runpath_;
-    std::string endpoint_;
     std::string instance_ = base::randomToken();
     Uplink uplink_;
     Writes writes_{loop, uplink_};
@@ -279,6 +281,15 @@ Agent::~Agent() = default;
 void Agent::add(std::string name, std::function<void(Module&)> init) {
     state_->libraries.add({std::move(name), std::move(init)});
 }
+
+void Agent::addServer(const std::string& endpoint) {
+    try {
+        state_->addServer(endpoint);
+    } catch (const base::Error& error) {
+        throw Error(error.message);
+    }
+}
+
 void Agent::addYuma(const std::vector<std::string>& libraries) { state_->addYuma(libraries); }
 void Agent::skipRefusedInReplays() { state_->skipsRefused = true; }
 void Agent::run() { state_->run(); }

@@ -24,29 +24,29 @@ bool mayInterruptRead(const Message& message) {
 
 }  // namespace
 
-Uplink::Uplink(base::Loop& loop, std::string subsystem, const std::string& endpoint,
-               const ycontrol::SocketOptions& options, std::string serverKey, Handlers handlers)
+Uplink::Uplink(base::Loop& loop, std::string subsystem, const ycontrol::SocketOptions& options,
+               std::string serverKey, Handlers handlers)
     : loop_(loop),
       subsystem_(std::move(subsystem)),
       handlers_(std::move(handlers)),
-      dealer_(loop, endpoint, options, std::move(serverKey),
-              {[this] {
-                   channel_.emplace(
-                       MessageType::SubsysEvent, subsystem_, SIZE_MAX,
-                       [this](std::string frame) { return dealer_.send(std::move(frame)); });
-                   handlers_.connected();
-               },
-               [this](std::string_view frame) {
-                   take(frame);
-                   serveWaiting();
-               },
-               [this] {
-                   channel_.reset();
-                   interval_.reset();
-                   reads_.clear();
-                   others_.clear();
-                   handlers_.disconnected();
-               }}) {}
+      servers_(loop, subsystem_, options, std::move(serverKey),
+               {[this] {
+                    channel_.emplace(
+                        MessageType::SubsysEvent, subsystem_, SIZE_MAX,
+                        [this](std::string frame) { return servers_.send(std::move(frame)); });
+                    handlers_.connected();
+                },
+                [this](std::string_view frame) {
+                    take(frame);
+                    serveWaiting();
+                },
+                [this] {
+                    channel_.reset();
+                    interval_.reset();
+                    reads_.clear();
+                    others_.clear();
+                    handlers_.disconnected();
+                }}) {}
 
 void Uplink::pace(base::Duration interval) {
     interval_ = interval;
@@ -72,13 +72,14 @@ void Uplink::take(std::string_view frame) {
         isBroken_ = true;
         return;
     }
+    if (message.as<ycontrol::EpochResponse>() != nullptr) return;
     (message.as<ycontrol::GetRequest>() != nullptr ? reads_ : others_)
         .push_back(std::move(message));
 }
 
 void Uplink::poll() {
     lastPoll_ = base::Clock::now();
-    while (const auto frame = dealer_.receive({})) {
+    while (const auto frame = servers_.receive({})) {
         take(*frame);
         serveLater();
     }
@@ -140,7 +141,7 @@ std::optional<Message> Uplink::await(std::uint32_t id, base::Duration limit) {
         return message.type == MessageType::ServerResponse && message.id == id;
     };
     serveLater();
-    while (const auto frame = dealer_.receive(limit)) {
+    while (const auto frame = servers_.receive(limit)) {
         take(*frame);
         if (others_.empty() || !isAnswer(others_.back())) continue;
         auto answer = std::move(others_.back());

@@ -2,8 +2,8 @@
 
 #include <deque>
 
+#include "subagent/sdk/servers.hpp"
 #include "ycontrol/wire/channel.hpp"
-#include "ycontrol/wire/sockets.hpp"
 
 namespace backplane::sil {
 
@@ -17,8 +17,8 @@ public:
         base::Callback disconnected;
     };
 
-    Uplink(base::Loop& loop, std::string subsystem, const std::string& endpoint,
-           const ycontrol::SocketOptions& options, std::string serverKey, Handlers handlers);
+    Uplink(base::Loop& loop, std::string subsystem, const ycontrol::SocketOptions& options,
+           std::string serverKey, Handlers handlers);
 
     /// Returns the message's id, or 0 if it could not be sent. Without an id, it gets a new one.
     std::uint32_t send(ycontrol::MessageType type, ycontrol::Body body,
@@ -33,7 +33,8 @@ public:
     /// The server is paced, and wants to hear of progress this often.
     void pace(base::Duration interval);
     [[nodiscard]] bool isBackedUp() const { return channel_ && channel_->waiting() != 0; }
-    void reconnect(base::Duration delay) { dealer_.reconnect(delay); }
+    void reconnect(base::Duration delay) { servers_.reconnect(delay); }
+    [[nodiscard]] Servers& servers() { return servers_; }
 
     std::string serverId;
 
@@ -57,7 +58,7 @@ private:
     std::uint32_t lastId_ = 0;
     bool isBroken_ = false;  ///< A frame could not be read.
     bool isPosted_ = false;
-    ycontrol::Dealer dealer_;
+    Servers servers_;
 };
 
 }  // namespace backplane::sil

@@ -66,7 +66,9 @@ constexpr std::array bodyNames{"ok"sv,
                                "verify-request"sv,
                                "verify-response"sv,
                                "edits-ahead"sv,
-                               "publish"sv};
+                               "publish"sv,
+                               "epoch-request"sv,
+                               "epoch-response"sv};
 static_assert(bodyNames.size() == std::variant_size_v<Body>);
 constexpr std::size_t shutdownIndex = 2;
 constexpr std::size_t firstOfOurs = bodyNames.size() - 7;

@@ -62,6 +62,7 @@ void layout(auto& io, Is<ConfigResponse::Schemas> auto& m) {
     io.list("file", m.modules.files);
     io.leaf("store", m.store);
     io.leaf("progress-interval", m.progressInterval);
+    io.leaf("epoch", m.epoch);
 }
 
 void layout(auto& io, Is<ConfigResponse> auto& m) {
@@ -435,6 +436,13 @@ void layout(auto& io, Is<VerifyResponse::Refused> auto& m) {
 void layout(auto& io, Is<VerifyResponse> auto& m) {
     io.leaf("digest", m.digest);
     io.list("refused", m.refused);
+}
+
+template <class T>
+    requires std::is_base_of_v<Epoch, T>
+void layout(auto& io, T& m) {
+    io.leaf("store", m.store);
+    io.leaf("epoch", m.epoch);
 }
 
 void layout(auto& io, Is<Message::Sender> auto& m) {

@@ -81,6 +81,7 @@ struct ConfigResponse {
         model::ModuleSet modules{};  ///< Empty if the sub-agent has them already.
         std::string store{};         ///< The identity of the server's store.
         Number progressInterval{};   ///< In milliseconds. The server is paced if it gives one.
+        Number epoch{};              ///< Only a server of a pair has one.
     };
 
     std::optional<Profile> profile{};
@@ -477,15 +478,24 @@ struct VerifyResponse {
     std::vector<Refused> refused{};
 };
 
-using Body =
-    std::variant<Ok, Failure, ShutdownEvent, ConfigRequest, ConfigResponse, RegisterRequest,
-                 StartTransaction, ContinueTransaction, TransactionResponse, CancelTransaction,
-                 TriggerReplay, LoadEvent, BundleLoadEvent, GetRequest, GetResponse, Notification,
-                 RpcRequest, RpcResponse, ActionRequest, ActionResponse, TransactionStartHook,
-                 TransactionCompleteHook, HookGetRequest, HookGetResponse, StreamCallbackEvent,
-                 CommitCompletenessHook, DbRegister, EditRequest, GetConfig, Config, SubrpcRequest,
-                 SubrpcResponse, DbLockInit, DbLock, DbLockResponse, DbUnlock, Piece, Credit,
-                 Progress, VerifyRequest, VerifyResponse, EditsAhead, Publish>;
+/// Of two servers with one store, that with the higher epoch is the active one.
+struct Epoch {
+    std::string store{};
+    Number epoch{};
+};
+
+/// A sub-agent may ask it of a server that it has not joined.
+struct EpochRequest : Epoch {};
+struct EpochResponse : Epoch {};
+
+using Body = std::variant<
+    Ok, Failure, ShutdownEvent, ConfigRequest, ConfigResponse, RegisterRequest, StartTransaction,
+    ContinueTransaction, TransactionResponse, CancelTransaction, TriggerReplay, LoadEvent,
+    BundleLoadEvent, GetRequest, GetResponse, Notification, RpcRequest, RpcResponse, ActionRequest,
+    ActionResponse, TransactionStartHook, TransactionCompleteHook, HookGetRequest, HookGetResponse,
+    StreamCallbackEvent, CommitCompletenessHook, DbRegister, EditRequest, GetConfig, Config,
+    SubrpcRequest, SubrpcResponse, DbLockInit, DbLock, DbLockResponse, DbUnlock, Piece, Credit,
+    Progress, VerifyRequest, VerifyResponse, EditsAhead, Publish, EpochRequest, EpochResponse>;
 
 enum class MessageType : std::uint8_t {
     ServerEvent,

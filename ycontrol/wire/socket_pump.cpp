@@ -15,14 +15,14 @@ constexpr int messagesPerTurn = 32;
 
 int milliseconds(double count) { return static_cast<int>(count * 1000); }
 
+}  // namespace
+
 bool isLoopback(const std::string& host) {
     in_addr address{};
     return host == "localhost" || host == "lo" || host == "[::1]" ||
            (inet_pton(AF_INET, host.c_str(), &address) == 1 &&
             ntohl(address.s_addr) >> 24U == IN_LOOPBACKNET);
 }
-
-}  // namespace
 
 void checkEndpoint(const std::string& endpoint, const SocketOptions& options) {
     constexpr std::size_t schemeLength = 6;

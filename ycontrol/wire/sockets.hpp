@@ -20,6 +20,7 @@ struct SocketOptions {
     bool insecure = false;  ///< Allows tcp:// without keys off loopback.
 };
 
+[[nodiscard]] bool isLoopback(const std::string& host);
 /// Throws an Error unless the endpoint is well formed, and safe with these options.
 void checkEndpoint(const std::string& endpoint, const SocketOptions& options);
 

@@ -36,6 +36,9 @@ public:
 
     /// Adds SIL code, before run(). `init` runs once the server's schemas have arrived.
     void add(std::string name, std::function<void(Module&)> init);
+    /// A further --ycontrol, before run(): the other server of a pair. The sub-agent follows
+    /// whichever is active. Throws an Error if the endpoint is bad.
+    void addServer(const std::string& endpoint);
     /// --yuma, before run(): all libraries for Yuma's C interface, once in a process. Throws an
     /// Error if one does not load.
     void addYuma(const std::vector<std::string>& libraries);
