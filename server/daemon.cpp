@@ -60,22 +60,23 @@ private:
 
     void openBus() {
         auto endpoints = options_.endpoints;
-        const bool hosts = !options_.libraries.empty() || !options_.runpath.empty();
+        const bool hosts = options_.hostsLibraries();
         // A path through the open folder fits a socket's address, however long the folder's name
         // is.
         folder_ = base::Descriptor(::open(options_.dataDir.c_str(), O_PATH | O_CLOEXEC));
         if (hosts)
             endpoints.push_back(fmt::format("ipc:///proc/self/fd/{}/local.sock", folder_.get()));
-        engine_.openBus(endpoints);
-        if (!hosts) return;
-        localAgent_ = hostLibraries(options_, endpoints.back(), [this](std::string message) {
+        const auto failLater = [this](const std::string& message) {
             runtime_.loop.post([this, message] { fail(message); });
-        });
+        };
+        engine_.start(endpoints, failLater);
+        if (hosts) localAgent_ = hostLibraries(options_, endpoints.back(), failLater);
     }
 
     Task<> start() {
-        // Clients wait for hosted libraries, so that no early edit slips past their checks.
-        while (localAgent_ && !engine_.hasReplayed(localSubsystemId))
+        // Clients wait for hosted libraries, so that no early edit slips past their checks. A node
+        // of a pair waits for them when it takes over.
+        while (localAgent_ && !options_.isPaired() && !engine_.hasReplayed(localSubsystemId))
             co_await runtime_.tasks.sleep(5ms);
         const auto metrics = [this](const Client& client) { return engine_.metricsFor(client); };
         try {

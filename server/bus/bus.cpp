@@ -44,6 +44,15 @@ void Bus::open(const std::vector<std::string>& endpoints, Handlers handlers) {
                         [this](const std::string& route) { disconnected(route); }, admits});
 }
 
+void Bus::close() {
+    waiting_.clear();
+    for (const auto& subsystem : std::vector(subsystems_)) {
+        tell(subsystem, ycontrol::ShutdownEvent{});
+        if (subsystem->isConnected()) drop(subsystem, "was left to the other node");
+    }
+    router_.reset();
+}
+
 void Bus::reloadKeys() {
     if (options_.subsysKeys.empty()) return;
     keys_ = ycontrol::loadPublicKeys(options_.subsysKeys);
@@ -280,7 +289,17 @@ SubsystemPtr Bus::admit(const Peer& peer, const Message& message) {
     return subsystem;
 }
 
+void Bus::tellEpoch(const Peer& peer, const Message& message, const ycontrol::Epoch& seen) {
+    router_.value().send(
+        peer.route, ycontrol::encode({message.id, MessageType::ServerResponse, options_.serverId,
+                                      message.subsysId, ycontrol::EpochResponse{epoch}}));
+    if (epoch.epoch && seen.store == epoch.store && seen.epoch > epoch.epoch)
+        onLaterEpoch(seen.epoch.value_or(0));
+}
+
 void Bus::dispatch(const Peer& peer, const Message& message) {
+    if (const auto* seen = message.as<ycontrol::EpochRequest>())
+        return tellEpoch(peer, message, *seen);
     try {
         const auto subsystem = admit(peer, message);
         if (!subsystem) return;

@@ -23,6 +23,8 @@ public:
 
     Bus(Runtime& runtime, const Options& options);
     void open(const std::vector<std::string>& endpoints, Handlers handlers);
+    /// Drops every link. Do not call it from a handler.
+    void close();
     /// Reads the keys again, and drops each sub-agent whose key is gone.
     void reloadKeys();
 
@@ -46,6 +48,10 @@ public:
     static void reportInvalid(Subsystem& subsystem, const base::Error& error,
                               std::string_view what = "data that was left out");
 
+    ycontrol::Epoch epoch;  ///< Empty on a lone server.
+    /// A sub-agent has seen this epoch of the same store, and it is higher.
+    std::function<void(std::uint32_t)> onLaterEpoch;
+
 private:
     /// A newcomer whose id is taken. It waits until the holder has shown whether it is alive.
     struct Waiting {
@@ -61,6 +67,8 @@ private:
                 const ycontrol::Message& message, const base::Error& error);
     void dispatch(const ycontrol::Peer& peer, const ycontrol::Message& message);
     SubsystemPtr admit(const ycontrol::Peer& peer, const ycontrol::Message& message);
+    void tellEpoch(const ycontrol::Peer& peer, const ycontrol::Message& message,
+                   const ycontrol::Epoch& seen);
     void wait(const ycontrol::Peer& peer, const ycontrol::Message& message);
     void refuse(const ycontrol::Peer& peer, const ycontrol::Message& message,
                 const base::Error& error);

@@ -60,7 +60,8 @@ void Registrar::remember(const std::string& id, const std::optional<std::string>
     for (const auto* leaf : datastore_.skippedLeafrefs) skipped += leaf->path() + "\n";
     try {
         if (store_.get(registrationPrefix + id) != registration)
-            store_.put({{registrationPrefix + id, registration}, {skippedLeafrefsItem, skipped}});
+            journal_.note(
+                {{registrationPrefix + id, registration}, {skippedLeafrefsItem, skipped}});
     } catch (const Error& error) {
         log::error("the registration of {} will not outlive a restart: {}", id, error.message);
     }
@@ -191,6 +192,7 @@ ycontrol::ConfigResponse Registrar::configFor(const Subsystem& subsystem,
     if (fingerprint != schemas.fingerprint)
         schemas.modules = datastore_.schema().sources().forLibyang();
     schemas.store = store_.identity();
+    schemas.epoch = bus_.epoch.epoch;
     if (subsystem.isPaced())
         schemas.progressInterval = std::uint32_t(progressInterval(options).count());
     config.ours = std::move(schemas);
@@ -219,6 +221,7 @@ void Registrar::open(const std::vector<std::string>& endpoints) {
     for (const auto& [id, text] : store_.getAll(registrationPrefix)) {
         const auto subsystem = bus_.ensure(id);
         subsystem->isStored = true;
+        subsystem->registered.clear();
         constexpr std::string_view end = "</ycontrol>\n";
         for (std::string_view rest = text; rest.find(end) != std::string_view::npos;
              rest.remove_prefix(rest.find(end) + end.size())) {

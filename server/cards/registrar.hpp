@@ -13,7 +13,7 @@ class Registrar {
 public:
     Registrar(const Options& options, Store& store, Datastore& datastore, Catalog& catalog,
               Bus& bus, Events& events, CardEvents& cardEvents, CardState& cardState,
-              Replayer& replayer, DbApi& dbApi)
+              Replayer& replayer, DbApi& dbApi, Journal& journal)
         : options_(options),
           store_(store),
           datastore_(datastore),
@@ -23,7 +23,8 @@ public:
           cardEvents_(cardEvents),
           cardState_(cardState),
           replayer_(replayer),
-          dbApi_(dbApi) {}
+          dbApi_(dbApi),
+          journal_(journal) {}
 
     /// What config-response says, for a sub-agent that holds the schemas with this fingerprint.
     [[nodiscard]] ycontrol::ConfigResponse configFor(const Subsystem& subsystem,
@@ -59,6 +60,7 @@ private:
     CardState& cardState_;
     Replayer& replayer_;
     DbApi& dbApi_;
+    Journal& journal_;
 };
 
 }  // namespace backplane::server

@@ -20,8 +20,6 @@ namespace {
 using base::Error;
 using Problems = std::vector<Error>;
 
-bool sparesAll(const model::Node& /*node*/) { return true; }
-
 base::Report collectInto(Problems& problems) {
     return [&problems](Error error) { problems.push_back(std::move(error)); };
 }
@@ -54,7 +52,7 @@ TreePtr treeFromFile(Store& store, const model::SchemaPtr& schema, const std::st
 
 /// Running as it was last committed, under the schema that it was stored with.
 TreePtr replayLog(Store& store, const model::SchemaPtr& current) {
-    const auto stored = store.get(Catalog::schemaItem);
+    const auto stored = store.get(Store::schemaItem);
     if (!stored) throw store.damaged("its modules are missing");
     const auto modules = modulesFromText(*stored);
     auto tree = emptyTree(current && current->sources() == modules ? current
@@ -63,7 +61,6 @@ TreePtr replayLog(Store& store, const model::SchemaPtr& current) {
     store.load([&](std::string_view edit) {
         try {
             model::ChangeSet changes(*tree);
-            // A record says what it deletes, so nothing goes by today's reading of a `when`.
             applyStored(changes, edit, {}, sparesAll);
             changes.commit();
         } catch (const Error& error) {
@@ -201,6 +198,7 @@ void save(Store& store, const Catalog& catalog, const model::Tree& tree, bool as
     auto text = configText(tree);
     items[Store::startupItem] = asStartup ? std::optional(text) : std::nullopt;
     items[Store::unconfirmedItem] = std::nullopt;
+    items[Store::lineageItem] = base::randomToken();
     if (store.exists()) return store.fold(std::move(text), std::move(items), true);
     items[Store::snapshotItem] = std::move(text);
     items[Store::snapshotCommitItem] = "0";
@@ -241,6 +239,11 @@ TreePtr loadRunning(Store& store, const Options& options) {
         return tree;
     }
     auto tree = replayLog(store, schema);
+    // What a restart does to running waits until this node is the active one, if it comes to that.
+    if (options.isPaired() && tree->schema == schema) {
+        announceLegacy(*tree);
+        return tree;
+    }
     if (model::ChangeSet changes(*tree); undoUnconfirmed(store, changes)) {
         logChange(store, changes, "undid a confirmed commit that was pending at the restart",
                   {{Store::unconfirmedItem, std::nullopt}});
@@ -253,13 +256,11 @@ TreePtr loadRunning(Store& store, const Options& options) {
         auto items = catalog.items(*schema);
         items[Store::startupItem] =
             options.withStartup ? std::optional(configText(*tree)) : std::nullopt;
+        items[Store::lineageItem] = base::randomToken();
         store.fold(configText(*tree), std::move(items));
     } else if (startup) {
         model::ChangeSet changes(*tree);
-        model::Editor(changes, {true})
-            .apply(model::Document::fromXmlFragment(*startup).root(),
-                   model::EditOperation::Replace);
-        model::settle(changes, 0, {}, sparesAll);
+        editTo(*startup).apply(changes, {});
         logChange(store, changes, "loaded running from startup", {});
     }
     announceLegacy(*tree);

@@ -5,6 +5,7 @@
 
 #include "base/escape.hpp"
 #include "base/text.hpp"
+#include "model/tree/path.hpp"
 
 namespace backplane::server {
 namespace {
@@ -34,16 +35,29 @@ constexpr auto serverModules = std::to_array<std::string_view>({
     "yuma-time-filter",
     "backplane-subsystems",
     "backplane-server",
+    "backplane-redundancy",
 });
 
 }  // namespace
 
 bool isServerModule(std::string_view name) { return std::ranges::count(serverModules, name) != 0; }
 
+void requireValidData(const model::Validator& validator, const model::Tree& tree) {
+    validator.checkAll(tree, [&](const base::Error& error) {
+        const auto path = model::Path::parse(*tree.schema, error.path);
+        const auto* top = path.steps.empty() ? nullptr : tree.root.first(*path.steps[0].schema);
+        if (top != nullptr && top->isExplicit())
+            throw base::Error(error.tag, "running would become invalid: " + error.describe());
+    });
+}
+
 Catalog Catalog::open(Store& store) {
+    return fromItem(store.exists() ? store.get(loadedItem).value_or("") : "");
+}
+
+Catalog Catalog::fromItem(std::string_view text) {
     Catalog catalog;
-    for (const auto& line :
-         base::split(store.exists() ? store.get(loadedItem).value_or("") : "", '\n')) {
+    for (const auto& line : base::split(text, '\n')) {
         const auto words = base::split(line, ' ');
         catalog.loaded[words.at(1)] = {words[0] == "bundle", {words.begin() + 2, words.end()}};
     }
@@ -55,11 +69,13 @@ Store::Items Catalog::items(const model::Schema& schema) const {
     for (const auto& [name, entry] : loaded)
         lines += (entry.isBundle ? "bundle " : "module ") + name + " " +
                  base::join(entry.modules, " ") + "\n";
-    return {{loadedItem, lines}, {schemaItem, modulesToText(schema.sources())}};
+    return {{loadedItem, lines}, {Store::schemaItem, modulesToText(schema.sources())}};
 }
 
 model::ModuleChooser Catalog::choose(const Options& options) const {
-    model::ModuleChooser chooser(options.modpath);
+    auto folders = options.modpath;
+    if (!loaded.empty() && is_directory(copiesIn(options))) folders.push_back(copiesIn(options));
+    model::ModuleChooser chooser(folders);
     for (const auto name : serverModules) chooser.pin(std::string(name));
     auto named = options.modules;
     named.insert(named.end(), options.deviations.begin(), options.deviations.end());

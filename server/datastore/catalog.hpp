@@ -3,7 +3,7 @@
 #include <map>
 
 #include "model/loading/module_chooser.hpp"
-#include "model/schema/schema.hpp"
+#include "model/validation/validator.hpp"
 #include "server/flags/options.hpp"
 #include "server/storage/store.hpp"
 
@@ -13,12 +13,13 @@ namespace backplane::server {
 struct Loaded {
     bool isBundle = false;
     std::vector<std::string> modules{};  ///< NAME or NAME@REVISION. A module's own comes first.
+
+    bool operator==(const Loaded&) const = default;
 };
 
 /// Says which modules the server implements: its own, those of the flags, and those loaded since.
 struct Catalog {
     static constexpr const char* loadedItem = "loaded";
-    static constexpr const char* schemaItem = "schema";
 
     /// What choose() throws if an entry of `loaded` has lost its file.
     struct Missing : base::Error {
@@ -28,6 +29,11 @@ struct Catalog {
 
     /// With what the store says was loaded at run time.
     static Catalog open(Store& store);
+    static Catalog fromItem(std::string_view text);
+    /// Where a standby keeps the files of modules that were loaded on the active node.
+    [[nodiscard]] static std::filesystem::path copiesIn(const Options& options) {
+        return std::filesystem::path(options.dataDir) / "modules";
+    }
     [[nodiscard]] model::ModuleChooser choose(const Options& options) const;
     /// The items that record this catalog and its schema.
     [[nodiscard]] Store::Items items(const model::Schema& schema) const;
@@ -38,5 +44,8 @@ struct Catalog {
 [[nodiscard]] std::string modulesToText(const model::ModuleSet& modules);
 [[nodiscard]] model::ModuleSet modulesFromText(std::string_view text);
 [[nodiscard]] bool isServerModule(std::string_view name);
+/// For data that moves to more modules. A new one may lack its mandatory nodes until the next
+/// commit; other data must stay valid.
+void requireValidData(const model::Validator& validator, const model::Tree& tree);
 
 }  // namespace backplane::server

@@ -20,6 +20,8 @@ using TreePtr = std::unique_ptr<model::Tree>;
 /// out.
 void applyStored(model::ChangeSet& changes, std::string_view edit, const base::Report& report = {},
                  const model::Spares& spares = {});
+/// A record says what it deletes, so nothing goes by today's reading of a `when`.
+inline bool sparesAll(const model::Node& /*node*/) { return true; }
 [[nodiscard]] TreePtr treeFromText(model::SchemaPtr schema, std::string_view text,
                                    const base::Report& report = {});
 

@@ -18,8 +18,6 @@ using base::Error;
 using model::Node;
 using Values = std::set<std::string, std::less<>>;
 
-constexpr const char* legacyItem = "legacy";
-
 model::Legacy legacyOf(Values kept, std::set<std::string> excused) {
     model::Legacy legacy{nullptr, std::move(excused)};
     for (const auto& value : kept) {
@@ -136,9 +134,15 @@ void announceBelow(const Node& node) {
 model::Legacy storedLegacy(Store& store) {
     if (!store.exists()) return {};
     if (store.format() == 1) return model::Legacy::everything();
+    return legacyFrom(store.get(Store::legacyItem).value_or(""),
+                      [&](const TextVisit& visit) { store.forEachText(visit); });
+}
+
+model::Legacy legacyFrom(std::string_view item,
+                         const std::function<void(const TextVisit&)>& forEachText) {
     Values listed;
     std::set<std::string> excused;
-    const auto document = model::Document::fromXmlFragment(store.get(legacyItem).value_or(""));
+    const auto document = model::Document::fromXmlFragment(item);
     for (const auto& entry : document.root().children())
         entry.name() == "value" ? void(listed.emplace(entry.text()))
                                 : void(excused.emplace(entry.text()));
@@ -148,7 +152,7 @@ model::Legacy storedLegacy(Store& store) {
             return text.find(value) != std::string_view::npos && kept.insert(value).second;
         });
     };
-    if (!listed.empty()) store.forEachText(findIn);
+    if (!listed.empty()) forEachText(findIn);
     return legacyOf(std::move(kept), std::move(excused));
 }
 
@@ -282,7 +286,7 @@ std::string Migration::rewritten(std::string text) const {
 void Migration::write(Store& store) const {
     const auto original =
         store.upgrade([this](std::string text) { return rewritten(std::move(text)); },
-                      {{legacyItem, itemOf(kept_, excused_)}});
+                      {{Store::legacyItem, itemOf(kept_, excused_)}});
     for (const auto& change : changes_) log::warning("{}", change);
     log::warning("the store now has format {}; the original is saved as {}{}", Store::formatVersion,
                  original.string(), hashes_.empty() ? "" : ", with its passwords in clear");

@@ -10,6 +10,10 @@ namespace backplane::server {
 
 /// What the store's migration has kept, less the values that have left it since.
 [[nodiscard]] model::Legacy storedLegacy(Store& store);
+using TextVisit = std::function<void(std::string_view)>;
+/// The same from that item of a store, and its configurations and edits.
+[[nodiscard]] model::Legacy legacyFrom(std::string_view item,
+                                       const std::function<void(const TextVisit&)>& forEachText);
 /// Names each kept value in the log, and each node that breaks a constraint.
 void announceLegacy(const model::Tree& tree);
 

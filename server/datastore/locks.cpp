@@ -21,6 +21,13 @@ Error lockDenied(const std::string& message, std::uint32_t session) {
         .with("session-id", std::to_string(session));
 }
 
+std::set<std::uint32_t> Locks::holders() const {
+    std::set<std::uint32_t> sessions;
+    for (const auto& [target, lock] : global_) sessions.insert(lock.session);
+    for (const auto& [id, lock] : partial_) sessions.insert(lock.session);
+    return sessions;
+}
+
 std::uint32_t Locks::holder(Target target) const {
     const auto found = global_.find(target);
     return found != global_.end() ? found->second.session : 0;

@@ -36,6 +36,7 @@ public:
 
     /// Zero if nobody holds it.
     [[nodiscard]] std::uint32_t holder(Target target) const;
+    [[nodiscard]] std::set<std::uint32_t> holders() const;
     [[nodiscard]] bool any() const { return !global_.empty() || !partial_.empty(); }
     [[nodiscard]] bool anyPartial() const { return !partial_.empty(); }
     /// These throw in-use.

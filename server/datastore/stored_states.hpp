@@ -13,9 +13,13 @@ constexpr const char* skippedLeafrefsItem = "skip-leafref";
 /// The leafrefs that sub-agents have asked the server not to check.
 [[nodiscard]] std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store,
                                                                        const model::Schema& schema);
+[[nodiscard]] std::set<const model::SchemaNode*> skippedLeafrefsIn(std::string_view item,
+                                                                   const model::Schema& schema);
 
 /// Until one is stored, it is the same as running.
 [[nodiscard]] TreePtr startupTree(Store& store, const model::Tree& running);
+/// Puts a stored configuration, which must outlive the edit, in running's place.
+[[nodiscard]] Edit editTo(std::string_view config);
 /// Takes running back to its state after commit `id`.
 [[nodiscard]] Edit editBackTo(Store& store, std::int64_t id);
 

@@ -4,11 +4,13 @@
 #include "server/datastore/boot.hpp"
 #include "server/metrics/metrics_text.hpp"
 #include "server/modules/library.hpp"
+#include "server/pair/pair.hpp"
 
 namespace backplane::server {
 
 Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins& builtins)
     : runtime_(runtime),
+      options_(options),
       store_(store),
       builtins_(builtins),
       datastore_(runtime, loadRunning(store, options)),
@@ -33,9 +35,9 @@ Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins&
       replayer_(runtime, store, datastore_, locks_, bus_, writer_),
       dbApi_(runtime, datastore_, bus_, writer_, reader_, caller_),
       registrar_(options, store, datastore_, catalog_, bus_, events_, cardEvents_, cardState_,
-                 replayer_, dbApi_),
+                 replayer_, dbApi_, journal_),
       loader_(runtime, options, store, datastore_, catalog_, locks_, access_, bus_, writer_,
-              registrar_, builtins),
+              journal_, registrar_, builtins),
       history_(runtime, store, datastore_, access_, writer_, caller_, builtins) {
     datastore_.skippedLeafrefs = storedSkippedLeafrefs(store, schema());
     provideLibrary(builtins, options, datastore_);
@@ -43,6 +45,41 @@ Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins&
     builtins.providers["/ietf-netconf-acm:nacm"] = [this](const model::Selection&, const Client&) {
         return access_.stateXml();
     };
+    builtins.providers["/backplane-redundancy:redundancy"] =
+        [this](const model::Selection&, const Client&) { return pairStatus().xml(); };
+    builtins.handlers["/backplane-redundancy:switchover"] =
+        [this](const Client& client, const model::Node&) { return pair().switchover(client); };
+    builtins.handlers["/backplane-redundancy:promote"] = [this](const Client&,
+                                                                const model::Node& input) {
+        return pair().promote(input.child("force") != nullptr);
+    };
+}
+
+Engine::~Engine() {
+    runtime_.tasks.clear();
+    runtime_.disk.finish();
+}
+
+void Engine::start(const std::vector<std::string>& endpoints,
+                   std::function<void(std::string)> fail) {
+    if (!options_.isPaired()) return registrar_.open(endpoints);
+    const Parts parts{runtime_, options_, store_,   datastore_, catalog_, locks_,     access_,
+                      bus_,     events_,  journal_, writer_,    commits_, registrar_, builtins_};
+    pair_ = std::make_unique<Pair>(parts, endpoints, std::move(fail));
+}
+
+Pair& Engine::pair() const {
+    if (pair_) return *pair_;
+    throw base::Error("operation-not-supported", "this server is not one of a pair (--node-id)");
+}
+
+PairStatus Engine::pairStatus() const { return pair_ ? pair_->status() : PairStatus(); }
+
+Task<Standalone> Engine::call(Client client, model::Path path, const model::Element* input) {
+    // Only the active node has cards.
+    if (pair_ && !builtins_.handlers.contains(path.target()->path()))
+        runtime_.requireActive(client);
+    return caller_.call(std::move(client), std::move(path), input);
 }
 
 bool Engine::hasReplayed(const std::string& subsystem) const {
@@ -61,10 +98,11 @@ Task<> Engine::stop() {
     co_await runtime_.tasks.sleep(std::chrono::milliseconds(30));
     for (const auto& subsystem : std::vector(bus_.all()))
         Bus::tell(subsystem, ycontrol::ShutdownEvent{});
+    if (pair_) pair_->stop();
 }
 
 std::string Engine::metricsFor(const Client& client) {
-    return metricsText(runtime_.metrics, bus_.all(), schema(), *access_.of(client));
+    return metricsText(runtime_.metrics, bus_.all(), pairStatus(), schema(), *access_.of(client));
 }
 
 std::vector<Service::Stream> Engine::streams() const {

@@ -2,10 +2,13 @@
 
 #include "server/history/history.hpp"
 #include "server/modules/loader.hpp"
+#include "server/pair/status.hpp"
 #include "server/reads/reader.hpp"
 #include "server/transaction/session_work.hpp"
 
 namespace backplane::server {
+
+class Pair;
 
 /// Puts together everything below the protocols, and hands each part what it needs.
 class Engine final : public Service {
@@ -13,12 +16,11 @@ public:
     Engine(Runtime& runtime, const Options& options, Store& store, Builtins& builtins);
     Engine(const Engine&) = delete;
     Engine& operator=(const Engine&) = delete;
-    ~Engine() override {
-        runtime_.tasks.clear();
-        runtime_.disk.finish();
-    }
+    ~Engine() override;
 
-    void openBus(const std::vector<std::string>& endpoints) { registrar_.open(endpoints); }
+    /// Opens the bus, which a node of a pair does whenever it is active. `fail` stops the server.
+    void start(const std::vector<std::string>& endpoints, std::function<void(std::string)> fail);
+    [[nodiscard]] PairStatus pairStatus() const;
     /// True once that sub-agent's first replay has ended, well or not.
     [[nodiscard]] bool hasReplayed(const std::string& subsystem) const;
     /// Reopens the audit log, and reads the bus's keys again.
@@ -45,9 +47,7 @@ public:
         return request.confirmation() != nullptr ? commits_.commit(std::move(request))
                                                  : writer_.write(std::move(request));
     }
-    Task<Standalone> call(Client client, model::Path path, const model::Element* input) override {
-        return caller_.call(std::move(client), std::move(path), input);
-    }
+    Task<Standalone> call(Client client, model::Path path, const model::Element* input) override;
     [[nodiscard]] bool canCall(const model::SchemaNode& operation) const override {
         return !isServerModule(operation.module->name) ||
                builtins_.handlers.contains(operation.path());
@@ -62,7 +62,10 @@ public:
     }
 
 private:
+    [[nodiscard]] Pair& pair() const;
+
     Runtime& runtime_;
+    const Options& options_;
     Store& store_;
     Builtins& builtins_;
     Datastore datastore_;
@@ -86,6 +89,7 @@ private:
     Registrar registrar_;
     ModuleLoader loader_;
     History history_;
+    std::unique_ptr<Pair> pair_;
 };
 
 }  // namespace backplane::server

@@ -1,6 +1,7 @@
 #include "server/flags/options.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "base/error.hpp"
 #include "base/flags.hpp"
@@ -94,6 +95,23 @@ void describeBus(Flags& flags, Options& o) {
     flags.folders("--runpath", o.runpath, "Where to find libNAME.so");
 }
 
+void describePair(Flags& flags, Options::Pair& o) {
+    flags.text("--node-id", "NAME", o.nodeId, "Makes this server one of a redundant pair");
+    flags.text("--replication", "ENDPOINT", o.replication,
+               "Where the other node reaches this one: ipc://PATH or tcp://ADDRESS:PORT");
+    flags.list("--etcd", "URL", o.etcd, "A member of the etcd cluster that picks the active node");
+    flags.text("--etcd-ca", "FILE", o.etcdCa, "The CAs that sign etcd's certificates");
+    flags.text("--etcd-cert", "FILE", o.etcdCert, "This node's client certificate for etcd");
+    flags.text("--etcd-key", "FILE", o.etcdKey, "Its private key");
+    flags.text("--pair-name", "NAME", o.name, "Tells pairs apart that share one etcd");
+    flags.number("--lease-time", o.leaseTime, 1, 600,
+                 "Seconds of silence after which a node counts as lost");
+    flags.text("--peer", "ENDPOINT", o.peer,
+               "The other node's --replication, for a pair without etcd");
+    flags.text("--on-role-change", "FILE", o.roleCommand,
+               "A program to run with the argument active or standby");
+}
+
 void describeLimits(Flags& flags, Options& o) {
     flags.bytes("--max-message-size", o.maxMessageSize, "Largest request from a client");
     flags.bytes("--max-config-size", o.maxConfigSize, "Largest running configuration, as XML");
@@ -131,6 +149,25 @@ void require(bool holds, const std::string& message) {
     if (!holds) throw base::Error("invalid-value", message);
 }
 
+void checkPair(const Options::Pair& o) {
+    if (o.nodeId.empty()) {
+        return require(
+            o.etcd.empty() && o.replication.empty() && o.peer.empty() && o.roleCommand.empty(),
+            "--etcd, --replication, --peer and --on-role-change need --node-id");
+    }
+    for (const auto& name : {o.nodeId, o.name})
+        require(base::isName(name), base::inQuotes(name) + " is not a name of up to 64 characters");
+    require(!o.replication.empty(), "--node-id needs --replication");
+    require(o.etcd.empty() != o.peer.empty(), "--node-id needs either --etcd or --peer");
+    require(o.peer != o.replication, "--peer is the other node's --replication, not this one's");
+    require(o.etcdCert.empty() == o.etcdKey.empty(), "--etcd-cert and --etcd-key go together");
+    const auto isWildcard = [&](const char* any) { return o.replication.starts_with(any); };
+    require(
+        o.etcd.empty() || std::ranges::none_of(
+                              std::array{"tcp://*:", "tcp://0.0.0.0:", "tcp://[::]:"}, isWildcard),
+        "--replication needs an address of this node, since the other one connects to it");
+}
+
 }  // namespace
 
 std::optional<int> Options::parse(int argc, char** argv) {
@@ -140,6 +177,7 @@ std::optional<int> Options::parse(int argc, char** argv) {
     describeData(flags, *this);
     describeClients(flags, *this);
     describeBus(flags, *this);
+    describePair(flags, pair);
     describeLimits(flags, *this);
     flags.footer(
         "SIGTERM lets the open transaction end, tells the sub-agents, and stops the server.\n"
@@ -158,6 +196,7 @@ std::optional<int> Options::parse(int argc, char** argv) {
     require(gnmiPort == 0 || (!tlsCert.empty() && !tlsKey.empty() &&
                               (!tlsClientCa.empty() || !passwords.empty())),
             "--gnmi-port needs --tls-cert and --tls-key, and --tls-client-ca or --passwords");
+    checkPair(pair);
     require(exportFile.empty() || importFile.empty(), "give --export or --import, not both");
     for (const auto& names : {required, streams, List{serverId}}) {
         for (const auto& name : names)

@@ -59,6 +59,23 @@ struct Options {
     std::size_t getBulkMax = 1000;
     List libraries, runpath;
 
+    struct Pair {
+        std::string nodeId;
+        std::string replication;
+        List etcd;
+        std::string etcdCa, etcdCert, etcdKey;
+        std::string name = "backplane";
+        std::size_t leaseTime = 2;  ///< Seconds.
+        std::string peer;
+        std::string roleCommand;
+    } pair;
+    [[nodiscard]] std::filesystem::path hostKeyFile() const {
+        return hostKey.empty() ? std::filesystem::path(dataDir) / "ssh_host_key"
+                               : std::filesystem::path(hostKey);
+    }
+    [[nodiscard]] bool hostsLibraries() const { return !libraries.empty() || !runpath.empty(); }
+    [[nodiscard]] bool isPaired() const { return !pair.nodeId.empty(); }
+
     std::size_t maxMessageSize = std::size_t(256) << 20U;
     std::size_t maxConfigSize = Store::maxRecordBytes;
     std::size_t maxDepth = 128;

@@ -15,6 +15,7 @@ constexpr std::size_t maxMessageBytes = 2000;
 // Sections 3.3.4 and 3.4.7 of the specification.
 Code codeOf(const Error& error, bool isSet) {
     const auto& tag = error.tag;
+    if (error.appTag == notActiveTag || isOutcomeUnknown({error})) return Code::Unavailable;
     if (tag == "access-denied") return Code::PermissionDenied;
     if (tag == "in-use" || tag == "lock-denied") return Code::FailedPrecondition;
     if (tag == "resource-denied" || tag == "too-big") return Code::ResourceExhausted;

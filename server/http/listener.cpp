@@ -177,6 +177,7 @@ private:
         } catch (const Gone&) {
             throw;
         } catch (...) {
+            if (isOutcomeUnknown(currentErrors())) throw Gone();
             response = site_.refuse(request);
         }
         ++runtime_.metrics.httpRequests[response.status];

@@ -80,10 +80,32 @@ void addSubsystems(Exposition& out, const std::vector<SubsystemPtr>& all, const 
     }
 }
 
+void addPair(Exposition& out, const PairStatus& pair, const Readable& canRead) {
+    const std::string top = "/backplane-redundancy:redundancy/";
+    if (canRead(top + "role"))
+        out.family("active", "gauge", "1 while this node takes writes.").sample(int(pair.isActive));
+    if (canRead(top + "synchronized")) {
+        out.family("synchronized", "gauge", "1 while both nodes hold every acknowledged commit.")
+            .sample(int(pair.isSynchronized));
+    }
+    if (canRead(top + "epoch"))
+        out.family("epoch", "gauge", "Rises each time that a node takes over.").sample(pair.epoch);
+    out.family("node_state", "gauge", "1 for the state that the node is in, as this one sees it.");
+    for (const auto& node : pair.nodes) {
+        if (!base::isName(node.id) || !canRead(fmt::format("{}node[id='{}']/state", top, node.id)))
+            continue;
+        for (const char* state : {"active", "taking-over", "cut-off", "in-step", "catching-up",
+                                  "waiting", "unreachable"})
+            out.sample(int(node.state == state),
+                       fmt::format(R"(node="{}",state="{}")", node.id, state));
+    }
+}
+
 }  // namespace
 
 std::string metricsText(const Metrics& metrics, const std::vector<SubsystemPtr>& subsystems,
-                        const model::Schema& schema, const Permissions& permissions) {
+                        const PairStatus& pair, const model::Schema& schema,
+                        const Permissions& permissions) {
     const Readable canRead = [&](const std::string& path) {
         return permissions.isExempt() || permissions.canRead(model::Path::parse(schema, path));
     };
@@ -109,6 +131,7 @@ std::string metricsText(const Metrics& metrics, const std::vector<SubsystemPtr>&
     for (const auto& [status, count] : metrics.httpRequests)
         out.sample(count, fmt::format("code=\"{}\"", status));
     addSubsystems(out, subsystems, canRead);
+    if (!pair.nodes.empty()) addPair(out, pair, canRead);
     return std::move(out.text);
 }
 

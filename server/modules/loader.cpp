@@ -41,8 +41,8 @@ void deleteOrphans(model::ChangeSet& changes, const Node& node, const model::Sch
 
 ModuleLoader::ModuleLoader(Runtime& runtime, const Options& options, Store& store,
                            Datastore& datastore, Catalog& catalog, Locks& locks,
-                           AccessControl& access, Bus& bus, Writer& writer, Registrar& registrar,
-                           Builtins& builtins)
+                           AccessControl& access, Bus& bus, Writer& writer, Journal& journal,
+                           Registrar& registrar, Builtins& builtins)
     : runtime_(runtime),
       options_(options),
       store_(store),
@@ -52,6 +52,7 @@ ModuleLoader::ModuleLoader(Runtime& runtime, const Options& options, Store& stor
       access_(access),
       bus_(bus),
       writer_(writer),
+      journal_(journal),
       registrar_(registrar),
       builtins_(builtins) {
     registrar_.onBundles = [this](const ycontrol::BundleLoadEvent& event) { noteBundles(event); };
@@ -144,16 +145,7 @@ void ModuleLoader::switchTo(Catalog catalog, const model::SchemaPtr& schema) {
     } else {
         const auto text = configText(datastore_.running());
         auto tree = treeFromText(schema, text);
-        // A new module may lack its mandatory nodes until the next commit; other data must stay
-        // valid.
-        const model::Validator validator(storedSkippedLeafrefs(store_, *schema));
-        validator.checkAll(*tree, [&](const Error& error) {
-            const auto path = model::Path::parse(*schema, error.path);
-            const auto* top =
-                path.steps.empty() ? nullptr : tree->root.first(*path.steps[0].schema);
-            if (top != nullptr && top->isExplicit())
-                throw Error(error.tag, "running would become invalid: " + error.describe());
-        });
+        requireValidData(model::Validator(storedSkippedLeafrefs(store_, *schema)), *tree);
         if (const auto startup = store_.get(Store::startupItem))
             items[Store::startupItem] =
                 configText(*treeFromText(schema, *startup, [](const Error&) {}));
@@ -169,12 +161,16 @@ void ModuleLoader::switchTo(Catalog catalog, const model::SchemaPtr& schema) {
 Task<> ModuleLoader::change(Client client, CatalogChange edit) {
     {
         const auto turn = co_await locks_.takeTurn();
+        runtime_.requireActive(client);
         auto catalog = catalog_;
         edit(catalog);
         co_await requireQuiet(false);
         const auto schema = co_await compile(catalog);
+        runtime_.requireActive(client);
         switchTo(std::move(catalog), schema);
         builtins_.onSchemaChange(client);
+        const bool isSafe = co_await journal_.share();
+        if (!isSafe) throw outcomeUnknown();
     }
     co_await awaitSubsystems();
 }

@@ -10,7 +10,7 @@ class ModuleLoader {
 public:
     ModuleLoader(Runtime& runtime, const Options& options, Store& store, Datastore& datastore,
                  Catalog& catalog, Locks& locks, AccessControl& access, Bus& bus, Writer& writer,
-                 Registrar& registrar, Builtins& builtins);
+                 Journal& journal, Registrar& registrar, Builtins& builtins);
 
 private:
     using CatalogChange = std::function<void(Catalog&)>;
@@ -37,6 +37,7 @@ private:
     AccessControl& access_;
     Bus& bus_;
     Writer& writer_;
+    Journal& journal_;
     Registrar& registrar_;
     Builtins& builtins_;
     unsigned bundlesLoading_ = 0;

@@ -124,6 +124,10 @@ void provideMonitoring(Builtins& builtins, Sessions& sessions) {
     builtins.onSchemaChange = [&sessions](const Client& cause) {
         sessions.renewCapabilities(cause);
     };
+    builtins.endSession = [&sessions](std::uint32_t id) {
+        if (const auto found = sessions.live.find(id); found != sessions.live.end())
+            found->second->end("other");
+    };
 }
 
 }  // namespace backplane::server

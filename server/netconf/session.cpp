@@ -278,7 +278,9 @@ Task<> Session::handle(std::shared_ptr<Session> self, std::string text) {
         if (!isRpc) self->count(&Counters::inBadRpcs);
         // What has been sent cannot be taken back, so the errors follow the data.
         if (!self->isInReply_) body.clear();
-        if (!*self->client.hasLeft) body += self->errorsXml(currentErrors());
+        auto errors = currentErrors();
+        if (isOutcomeUnknown(errors)) self->end("other");
+        if (!*self->client.hasLeft) body += self->errorsXml(std::move(errors));
     }
     self->endReply(self->replyAttributes, std::move(body));
     if (const auto next = std::exchange(self->afterReply, nullptr); next && !*self->client.hasLeft)

@@ -6,6 +6,7 @@ namespace {
 
 using base::Error;
 using Key = std::unique_ptr<ssh_key_struct, void (*)(ssh_key)>;
+using Bind = std::unique_ptr<ssh_bind_struct, void (*)(ssh_bind)>;
 
 constexpr int callHomeTimeout = 5;
 
@@ -36,16 +37,9 @@ public:
     SshListener(Sessions& sessions, Passwords& passwords)
         : sessions_(sessions), passwords_(passwords) {
         const auto& options = sessions.options;
-        const auto file = !options.hostKey.empty()
-                              ? options.hostKey
-                              : (std::filesystem::path(options.dataDir) / "ssh_host_key").string();
-        if (options.hostKey.empty() && !std::filesystem::exists(file)) makeHostKey(file);
-        const bool readSystemConfig = false;
-        ssh_bind_options_set(bind_.get(), SSH_BIND_OPTIONS_PROCESS_CONFIG, &readSystemConfig);
-        if (ssh_bind_options_set(bind_.get(), SSH_BIND_OPTIONS_HOSTKEY, file.c_str()) != SSH_OK) {
-            throw Error("operation-failed",
-                        file + " is not an SSH private key without a passphrase");
-        }
+        if (options.hostKey.empty() && !exists(options.hostKeyFile()))
+            makeHostKey(options.hostKeyFile());
+        loadHostKey();
         if (!options.authorizedKeys.empty() &&
             !std::filesystem::is_directory(options.authorizedKeys)) {
             throw Error("operation-failed",
@@ -62,6 +56,23 @@ public:
     }
 
 private:
+    /// A standby gets the active node's key while it runs.
+    void loadHostKey() {
+        const std::string file = sessions_.options.hostKeyFile();
+        std::error_code failure;
+        const auto written = std::filesystem::last_write_time(file, failure);
+        if (bind_ && (failure || written == keyWritten_ || !sessions_.options.isPaired())) return;
+        Bind bind(ssh_bind_new(), ssh_bind_free);
+        const bool readSystemConfig = false;
+        ssh_bind_options_set(bind.get(), SSH_BIND_OPTIONS_PROCESS_CONFIG, &readSystemConfig);
+        if (ssh_bind_options_set(bind.get(), SSH_BIND_OPTIONS_HOSTKEY, file.c_str()) != SSH_OK) {
+            throw Error("operation-failed",
+                        file + " is not an SSH private key without a passphrase");
+        }
+        bind_ = std::move(bind);
+        keyWritten_ = written;
+    }
+
     void accept(base::Descriptor socket) {
         if (workers_.count() >= sessions_.options.maxSessions) {
             log::warning("refused SSH from {}: too many connections (--max-sessions)",
@@ -81,6 +92,7 @@ private:
                                                                                  ssh_free);
         {
             const std::lock_guard lock(bindMutex_);
+            loadHostKey();
             if (ssh_bind_accept_fd(bind_.get(), session.get(), socket.get()) != SSH_OK)
                 throw Error("operation-failed", ssh_get_error(bind_.get()));
             socket.release();
@@ -113,7 +125,8 @@ private:
     Sessions& sessions_;
     Passwords& passwords_;
     std::mutex bindMutex_;
-    std::unique_ptr<ssh_bind_struct, void (*)(ssh_bind)> bind_{ssh_bind_new(), ssh_bind_free};
+    Bind bind_{nullptr, ssh_bind_free};
+    std::filesystem::file_time_type keyWritten_;
     Workers workers_;
     std::optional<Acceptor> acceptor_;
 };

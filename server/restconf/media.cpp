@@ -157,6 +157,7 @@ unsigned statusOf(const base::Error& error, const http::Request& request) {
     if (error.appTag == "ietf-list-pagination:offset-out-of-range") return 416;
     if (error.appTag == "ietf-list-pagination:cursor-not-found") return 404;
     if (error.appTag.find(":no-such-subscription") != std::string::npos) return 404;
+    if (error.appTag == notActiveTag) return 503;
     if (error.tag == "too-big") return request.isRead() ? 400 : 413;
     // A broken constraint has an app-tag (RFC 7950 section 15), and is no fault of the server's.
     if (error.tag == "operation-failed") return error.appTag.empty() ? 500 : 412;

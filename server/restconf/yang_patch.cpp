@@ -168,6 +168,7 @@ Task<Response> patchData(Exchange& exchange, const Resource& resource) {
         std::ranges::copy(headers, std::back_inserter(response.headers));
         co_return response;
     } catch (const Errors& errors) {
+        if (isOutcomeUnknown(errors.all)) throw;
         // RFC 8072 section 2.2.
         const bool isMissing = failed != nullptr && errors.all[0].tag == "data-missing";
         co_return reply(encoding, isMissing ? 404 : statusOf(errors.all[0], exchange.request),

@@ -15,6 +15,17 @@ std::string Client::changedBy() const {
     return base::xmlElement("changed-by", isServer() ? "<server/>" : xml());
 }
 
+base::Error outcomeUnknown() {
+    return base::Error("operation-failed",
+                       "this node stopped being active before the write was safe on both; read "
+                       "from the active node whether it was kept")
+        .app("outcome-unknown");
+}
+
+bool isOutcomeUnknown(const std::vector<base::Error>& errors) {
+    return errors.front().appTag == outcomeUnknown().appTag;
+}
+
 std::vector<base::Error> currentErrors() {
     try {
         throw;

@@ -39,6 +39,13 @@ struct Errors : std::exception {
     std::vector<base::Error> all;
 };
 
+/// The app-tag with which a node of a pair refuses what only the active one does.
+constexpr const char* notActiveTag = "not-active";
+/// For a write that the pair may or may not keep. Neither <ok/> nor an error would be true, so a
+/// protocol that can do so hangs up instead.
+[[nodiscard]] base::Error outcomeUnknown();
+[[nodiscard]] bool isOutcomeUnknown(const std::vector<base::Error>& errors);
+
 /// The exception being handled, as the errors that the client should get. Never empty.
 [[nodiscard]] std::vector<base::Error> currentErrors();
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "server/runtime/client.hpp"
 #include "server/runtime/disk_thread.hpp"
 #include "server/runtime/metrics.hpp"
 #include "server/runtime/slices.hpp"
@@ -13,6 +14,8 @@ struct Runtime {
     base::Loop loop;
     Metrics metrics;
     bool isStopping = false;
+    /// Throws unless this server may write for that client, which a lone one always may.
+    std::function<void(const Client&)> requireActive = [](const Client&) {};
     Slices slices{loop};
     DiskThread disk{loop};
     Tasks tasks{loop};

@@ -22,6 +22,7 @@ struct Builtins {
     std::map<std::string, StateProvider> providers;
     std::map<std::string, Handler> handlers;
     std::function<void(const Client&)> onSchemaChange;
+    std::function<void(std::uint32_t sessionId)> endSession = [](std::uint32_t) {};
     /// These three run as the change takes effect, and must not wait or throw.
     std::vector<std::function<void(const model::Delta&)>> onCommit;
     std::function<void(ycontrol::Publication)> onPublication = [](ycontrol::Publication) {};

@@ -21,7 +21,6 @@ constexpr std::size_t smallestFoldedLog = std::size_t(1) << 20U;
 constexpr std::int64_t maxHistoryBytes = std::int64_t(64) << 20U;
 constexpr const char* databaseName = "running.db";
 constexpr const char* draftName = "running.db.new";
-constexpr const char* identityItem = "identity";
 constexpr const char* markName = "last-commit";
 
 std::int64_t checksum(std::initializer_list<std::string_view> parts) {
@@ -222,14 +221,11 @@ fs::path Store::upgrade(const std::function<std::string(std::string)>& rewrite,
     return original;
 }
 
-const std::string& Store::identity() {
-    if (identity_.empty()) identity_ = get(identityItem).value_or("");
-    if (identity_.empty()) {
-        auto made = base::randomToken();
-        put({{identityItem, made}});
-        identity_ = std::move(made);
-    }
-    return identity_;
+std::string Store::identity() {
+    if (auto stored = get(identityItem)) return std::move(*stored);
+    auto made = base::randomToken();
+    put({{identityItem, made}});
+    return made;
 }
 
 std::optional<std::string> Store::get(const std::string& name) {
@@ -301,29 +297,38 @@ void Store::requireRoom(const Commit& commit, std::size_t capacity,
 void Store::append(Commit& commit, const Items& items) {
     commit.id = last_ + 1;
     const Record record{commit, items};
-    writeCommits({&record, 1});
-    noteCommit(commit);
+    writeRecords({&record, 1});
+    noteRecord(record);
 }
 
-void Store::writeCommits(std::span<const Record> records) {
-    write(
-        [&] {
-            for (const auto& [commit, items] : records) {
-                insert_.value()
-                    .with(commit.id, checksum(commit), commit.info, commit.redo, commit.undo)
-                    .next();
-                writeItems(database_.value(), items);
-            }
-        },
-        records.size() == 1 && records[0].items.empty());
-    const auto mark = fmt::format("{:<20}\n", records.back().commit.id);
-    std::ignore = ::pwrite(mark_.get(), mark.data(), mark.size(), 0);
+void Store::insert(std::span<const Record> records) {
+    for (const auto& record : records) {
+        if (const auto& commit = record.commit; record.isCommit()) {
+            insert_.value()
+                .with(commit.id, checksum(commit), commit.info, commit.redo, commit.undo)
+                .next();
+        }
+        writeItems(database_.value(), record.items);
+    }
 }
 
-void Store::noteCommit(const Commit& commit) {
-    last_ = commit.id;
-    logBytes_ += commit.size();
-    configBound_ += commit.redo.size();
+void Store::mark(std::int64_t commit) {
+    const auto text = fmt::format("{:<20}\n", commit);
+    std::ignore = ::pwrite(mark_.get(), text.data(), text.size(), 0);
+}
+
+void Store::writeRecords(std::span<const Record> records) {
+    write([&] { insert(records); }, records.size() == 1 && records[0].items.empty());
+    const auto last =
+        std::find_if(records.rbegin(), records.rend(), std::mem_fn(&Record::isCommit));
+    if (last != records.rend()) mark(last->commit.id);
+}
+
+void Store::noteRecord(const Record& record) {
+    if (!record.isCommit()) return;
+    last_ = record.commit.id;
+    logBytes_ += record.commit.size();
+    configBound_ += record.commit.redo.size();
 }
 
 std::int64_t Store::firstCommit() const {

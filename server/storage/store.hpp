@@ -15,8 +15,8 @@ namespace backplane::server {
 
 /// The data folder: a snapshot, a log of commits and named items. docs/storage.md has the format.
 /// Each write is one synced SQLite transaction, which throws an Error and changes nothing if it
-/// fails. writeCommits() and writeFold() may run on another thread; calls that need the database
-/// meanwhile wait for them.
+/// fails. copyFor() and the functions named write... may run on another thread; calls that need the
+/// database meanwhile wait for them.
 class Store {
 public:
     static constexpr int formatVersion = 2;
@@ -35,9 +35,27 @@ public:
     /// An item without a value is removed.
     using Items = std::map<std::string, std::optional<std::string>>;
 
+    /// One whose commit has no info holds items alone.
     struct Record {
         Commit commit;
         Items items;
+
+        [[nodiscard]] bool isCommit() const { return !commit.info.empty(); }
+    };
+
+    /// Where a store stands, as another needs to know to bring it up to date.
+    struct Position {
+        std::int64_t commit = 0;
+        std::int64_t checksum = 0;  ///< Of that commit; zero if the log has none.
+        std::int64_t basis = 0;     ///< Of all that changes the configuration without a commit.
+    };
+
+    /// What makes a store at some position equal to this one.
+    struct Copy {
+        /// The commits, then a record with every item. Only a whole copy has the snapshot.
+        std::vector<Record> records;
+        bool isWhole = false;
+        bool continues = false;  ///< The other's last commit is one of this store's.
     };
 
     /// Locks the folder, and opens the store if there is one. `history` commits outlive a fold.
@@ -57,7 +75,7 @@ public:
                                   const Items& items);
 
     /// Tells this store from any other but its copies. It is made at the first call.
-    [[nodiscard]] const std::string& identity();
+    [[nodiscard]] std::string identity();
 
     [[nodiscard]] std::optional<std::string> get(const std::string& name);
     [[nodiscard]] std::map<std::string, std::string> getAll(const std::string& prefix);
@@ -77,9 +95,9 @@ public:
     }
     /// Logs a commit under the next id, together with the items.
     void append(Commit& commit, const Items& items = {});
-    /// The same in two steps, for commits that have the next ids and share one sync.
-    void writeCommits(std::span<const Record> records);
-    void noteCommit(const Commit& commit);
+    /// The same in two steps, for records that have the next ids and share one sync.
+    void writeRecords(std::span<const Record> records);
+    void noteRecord(const Record& record);
     [[nodiscard]] Commit commit(std::int64_t id);
     /// Visits the id and info of each commit in the history from `first` on.
     void listCommits(std::int64_t first,
@@ -96,6 +114,15 @@ public:
     void writeFold(std::string config, std::int64_t base, Items items = {},
                    bool clearHistory = false);
 
+    // These five are in store_copy.cpp.
+    [[nodiscard]] Position position();
+    [[nodiscard]] std::vector<std::string> itemNames();
+    /// Without a position, the copy is whole.
+    [[nodiscard]] Copy copyFor(const std::optional<Position>& other);
+    /// Puts the records of a whole copy in the place of all that it holds, in two steps.
+    void writeCopy(std::span<const Record> records);
+    void noteCopy(std::span<const Record> records);
+
     /// An Error that names the damage and the way to recover.
     [[nodiscard]] base::Error damaged(const std::string& cause) const;
 
@@ -104,10 +131,17 @@ public:
     static constexpr const char* snapshotCommitItem = "snapshot-commit";
     /// The commit to which running returns unless a confirmed commit is confirmed.
     static constexpr const char* unconfirmedItem = "unconfirmed";
+    static constexpr const char* identityItem = "identity";
+    static constexpr const char* schemaItem = "schema";
+    static constexpr const char* legacyItem = "legacy";
+    /// Made anew whenever a start or an import writes a snapshot that no commit led to.
+    static constexpr const char* lineageItem = "lineage";
 
 private:
     void open();
     void write(const std::function<void()>& work, bool isOneStatement = false);
+    void insert(std::span<const Record> records);
+    void mark(std::int64_t commit);
     /// Puts a database that was made beside the store in its place.
     void adopt(const std::filesystem::path& draft);
     [[nodiscard]] std::int64_t oldestKept(std::int64_t base);
@@ -115,7 +149,6 @@ private:
     std::filesystem::path folder_;
     std::size_t history_;
     std::int64_t format_ = formatVersion;
-    std::string identity_;
     base::Descriptor lock_;
     base::Descriptor mark_;
     std::recursive_mutex mutex_;

@@ -9,6 +9,10 @@ namespace {
 
 using base::Error;
 
+Store::Items nothingPending() {
+    return {{Store::unconfirmedItem, std::nullopt}, {ConfirmedCommits::termsItem, std::nullopt}};
+}
+
 }  // namespace
 
 void ConfirmedCommits::announce(const Client& client, const std::string& event,
@@ -60,7 +64,7 @@ Task<> ConfirmedCommits::revert(Client cause, std::string event, std::function<v
                 event == "timeout" ? "the confirmed commit expired"
                                    : "the confirmed commit was cancelled",
                 cards}};
-        Writer::Items items = [] { return Store::Items{{Store::unconfirmedItem, std::nullopt}}; };
+        Writer::Items items = nothingPending;
         request.precondition = [&](const model::Node&) {
             check();
             isDue = true;
@@ -70,7 +74,7 @@ Task<> ConfirmedCommits::revert(Client cause, std::string event, std::function<v
             co_await writer_.write(std::move(request), std::move(items));
             co_return;
         } catch (const Errors& errors) {
-            if (!isDue || cards == Cards::NotAsked) throw;
+            if (!isDue || cards == Cards::NotAsked || isOutcomeUnknown(errors.all)) throw;
             log::warning("going back without the sub-agents: {}", errors.all[0].describe());
         }
     }
@@ -100,6 +104,8 @@ Task<> ConfirmedCommits::revertUnattended(Client cause, std::string event) {
 Task<> ConfirmedCommits::commit(Write request) {
     const auto client = request.client;
     const auto goal = *request.confirmation();
+    const auto persistId =
+        goal.confirmed && goal.confirmed->persist ? goal.confirmed->persist : goal.persistId;
     std::int64_t base = 0;
     request.precondition = [&,
                             given = std::move(request.precondition)](const model::Node& running) {
@@ -108,23 +114,52 @@ Task<> ConfirmedCommits::commit(Write request) {
     };
     Writer::Items items = [&]() -> Store::Items {
         base = locks_.pendingCommit ? locks_.pendingCommit->base : store_.lastCommit();
-        if (goal.confirmed) return {{Store::unconfirmedItem, std::to_string(base)}};
-        return locks_.pendingCommit ? Store::Items{{Store::unconfirmedItem, std::nullopt}}
-                                    : Store::Items();
+        if (!goal.confirmed) return locks_.pendingCommit ? nothingPending() : Store::Items();
+        auto pending = nothingPending();
+        pending[Store::unconfirmedItem] = std::to_string(base);
+        if (persistId) {
+            pending[termsItem] = base::xmlLeaf("user", client.user) +
+                                 base::xmlLeaf("persist-id", *persistId) +
+                                 base::xmlLeaf("timeout", std::to_string(goal.confirmed->seconds));
+        }
+        return pending;
     };
     request.onSuccess = [&, given = std::move(request.onSuccess)] {
         if (given) given();
         if (!goal.confirmed) return locks_.pendingCommit ? finish(client, "complete") : void();
         announce(client, locks_.pendingCommit ? "extend" : "start", goal.confirmed->seconds);
-        locks_.pendingCommit = {base, client,
-                                goal.confirmed->persist ? goal.confirmed->persist : goal.persistId,
-                                bus_.newTransactionId()};
-        timer_.start(std::chrono::seconds(goal.confirmed->seconds), [this] {
-            runtime_.tasks.spawn(revertUnattended(Client::server(), "timeout"));
-        });
+        locks_.pendingCommit = {base, client, persistId, bus_.newTransactionId()};
+        noteTerms();
+        expireIn(std::chrono::seconds(goal.confirmed->seconds));
         if (*client.hasLeft) abandon(client);
     };
     co_await writer_.write(std::move(request), std::move(items));
+}
+
+void ConfirmedCommits::expireIn(base::Duration time) {
+    timer_.start(time,
+                 [this] { runtime_.tasks.spawn(revertUnattended(Client::server(), "timeout")); });
+}
+
+Task<> ConfirmedCommits::resume() {
+    const auto base = base::toNumber(store_.get(Store::unconfirmedItem).value_or(""));
+    if (!base) co_return;
+    auto& pending = locks_.pendingCommit.emplace(
+        PendingCommit{std::int64_t(*base), Client::server(), {}, bus_.newTransactionId()});
+    const auto stored = store_.get(termsItem);
+    if (!stored || !termsSince_) co_return co_await revertUnattended(Client::server(), "cancel");
+    const auto document = model::Document::fromXmlFragment(*stored);
+    const auto& terms = document.root();
+    pending.owner = {.user = std::string(terms.childText("user"))};
+    const auto* persistId = terms.child("persist-id");
+    pending.persistId = persistId != nullptr ? persistId->text() : "";
+    const std::chrono::seconds timeout(base::toNumber(terms.childText("timeout")).value_or(0));
+    expireIn(termsSince_.value() + timeout - base::Clock::now());
+}
+
+void ConfirmedCommits::suspend() {
+    locks_.pendingCommit.reset();
+    timer_.cancel();
 }
 
 Task<> ConfirmedCommits::cancel(Client client, std::optional<std::string> persistId) {

@@ -22,7 +22,18 @@ public:
     /// Takes running back if the client owns a pending commit that does not persist.
     void abandon(const Client& client);
 
+    /// Stored with a pending commit that persists, and so can move to the other node of a pair.
+    static constexpr const char* termsItem = "unconfirmed-terms";
+    /// The time of the stored terms runs from now.
+    void noteTerms() { termsSince_ = base::Clock::now(); }
+    /// For a node that becomes active. A stored commit stays pending if it persists and this
+    /// process has seen its terms; otherwise it is undone.
+    Task<> resume();
+    /// For a node that is no longer active. The store still has it.
+    void suspend();
+
 private:
+    void expireIn(base::Duration time);
     void announce(const Client& client, const std::string& event,
                   std::optional<std::uint32_t> timeout);
     void finish(const Client& client, const std::string& event);
@@ -36,6 +47,7 @@ private:
     Bus& bus_;
     Events& events_;
     Writer& writer_;
+    std::optional<base::Clock::time_point> termsSince_;
     base::Timer timer_{runtime_.loop};
 };
 

@@ -38,13 +38,50 @@ std::string describeCommit(const Write& request, const Phases& phases,
     return out;
 }
 
-Task<> Journal::append(Store::Record record, std::function<void(std::int64_t)> onStored) {
-    const Future<std::exception_ptr> done(runtime_.loop);
+Task<bool> Journal::append(Store::Record record, std::function<void(std::int64_t)> onStored) {
+    const Future<Outcome> done(runtime_.loop);
     records_.push_back(std::move(record));
     waiters_.push_back({std::move(onStored), done});
     if (!std::exchange(isFlushing_, true)) runtime_.tasks.spawn(flush());
-    const auto failure = co_await done;
-    if (failure) std::rethrow_exception(failure);
+    const auto outcome = co_await done;
+    if (outcome.failure) std::rethrow_exception(outcome.failure);
+    co_return outcome.isSafe;
+}
+
+Task<bool> Journal::put(Store::Items items) {
+    return append({{}, std::move(items)}, [](std::int64_t) {});
+}
+
+void Journal::note(Store::Items items) {
+    const Store::Record record{{}, std::move(items)};
+    store_.put(record.items);
+    if (standby != nullptr) standby->send({&record, 1});
+}
+
+Task<bool> Journal::share() {
+    if (standby == nullptr) co_return true;
+    co_return co_await standby->settle(standby->sendEverything(), true);
+}
+
+/// Both nodes sync at the same time.
+Task<Journal::Outcome> Journal::write(std::shared_ptr<const std::vector<Store::Record>> records,
+                                      bool isSmall) {
+    Outcome outcome;
+    std::uint64_t ticket = 0;
+    try {
+        if (standby != nullptr) runtime_.requireActive(Client::server());
+        if (standby != nullptr) ticket = standby->send(*records);
+    } catch (...) {
+        outcome.failure = std::current_exception();
+        co_return outcome;
+    }
+    const auto written =
+        runtime_.disk.run([&store = store_, records] { store.writeRecords(*records); }, isSmall);
+    outcome.failure = co_await written;
+    if (standby != nullptr) outcome.isSafe = co_await standby->settle(ticket, !outcome.failure);
+    if (outcome.failure && !outcome.isSafe)
+        outcome.failure = std::make_exception_ptr(outcomeUnknown());
+    co_return outcome;
 }
 
 Task<> Journal::flush() {
@@ -55,21 +92,23 @@ Task<> Journal::flush() {
         auto id = store_.lastCommit();
         // Other open writes go on during the sync, and may share the next.
         bool isSmall = turns_.size() == 1;
-        for (auto& [commit, items] : *records) {
-            commit.id = ++id;
-            isSmall &= commit.size() < smallCommitBytes && items.empty();
+        for (auto& record : *records) {
+            if (record.isCommit()) record.commit.id = ++id;
+            isSmall &= record.commit.size() < smallCommitBytes && record.items.empty();
         }
-        const auto written = runtime_.disk.run(
-            [&store = store_, records] { store.writeCommits(*records); }, isSmall);
-        const auto failure = co_await written;
+        const auto outcome = co_await write(records, isSmall);
         for (std::size_t i = 0; i < waiters.size(); ++i) {
-            waiters[i].done.set(failure);
-            if (failure) continue;
-            store_.noteCommit((*records)[i].commit);
+            waiters[i].done.set(outcome);
+            if (outcome.failure) continue;
+            store_.noteRecord((*records)[i]);
             waiters[i].onStored((*records)[i].commit.id);
         }
     }
     isFlushing_ = false;
+    foldIfDue();
+}
+
+void Journal::foldIfDue() {
     if (store_.wantsFold() && !std::exchange(isFolding_, true)) runtime_.tasks.spawn(fold());
 }
 

@@ -15,6 +15,19 @@ namespace backplane::server {
                                          const std::vector<SubsystemPtr>& absent,
                                          base::Duration took);
 
+/// The other node of a pair, as the journal sees it.
+class Standby {
+public:
+    virtual ~Standby() = default;
+
+    /// These two return a ticket. Call them in the order of the writes to this node's store.
+    virtual std::uint64_t send(std::span<const Store::Record> records) = 0;
+    virtual std::uint64_t sendEverything() = 0;
+    /// Waits until whichever node is active next will agree with this one on that write, which
+    /// may have failed here. False if that cannot be made sure of.
+    virtual Task<bool> settle(std::uint64_t ticket, bool isWritten) = 0;
+};
+
 /// Stores commits, and tells the audit log and the subscribers.
 class Journal {
 public:
@@ -28,19 +41,32 @@ public:
           events_(events),
           builtins_(builtins) {}
 
-    /// Commits that come during one sync share the next. `onStored` gets the id, in the order of
-    /// ids, and must not throw. Folds the store's log, if it is time.
-    Task<> append(Store::Record record, std::function<void(std::int64_t)> onStored);
+    /// Records that come during one sync share the next. `onStored` gets the id, in the order of
+    /// ids, and must not throw. Returns false if it is stored here, but the pair may yet lose it.
+    Task<bool> append(Store::Record record, std::function<void(std::int64_t)> onStored);
+    Task<bool> put(Store::Items items);
+    /// Stores them at once, and does not wait for a standby.
+    void note(Store::Items items);
+    /// Follows a change to the store that no record describes. The result is as above.
+    Task<bool> share();
+    void foldIfDue();
     void announceCommit(const Client& client, std::int64_t id, const model::Delta& change,
                         const std::vector<Touched>& touched);
     void announceStartup(const Client& client);
 
+    Standby* standby = nullptr;
+
 private:
+    struct Outcome {
+        std::exception_ptr failure;
+        bool isSafe = true;
+    };
     struct Waiter {
         std::function<void(std::int64_t)> onStored;
-        Future<std::exception_ptr> done;
+        Future<Outcome> done;
     };
 
+    Task<Outcome> write(std::shared_ptr<const std::vector<Store::Record>> records, bool isSmall);
     Task<> flush();
     Task<> fold();
     void publishChange(const Client& client, const char* datastore,

@@ -59,6 +59,7 @@ Task<Turns::Turn> SessionWork::turnFor(Target target) {
 // RFC 6241 section 7.5.
 Task<> SessionWork::lock(Client client, Target target) {
     const auto turn = co_await turnFor(target);
+    runtime_.requireActive(client);
     if (const auto& pending = locks_.pendingCommit;
         target == Target::Running && pending && pending->owner.sessionId != client.sessionId) {
         throw lockDenied("a confirmed commit of another session is pending",
@@ -86,6 +87,7 @@ Task<SessionService::PartialLock> SessionWork::lockNodes(Client client,
     for (unsigned tries = 0;; ++tries) {
         if (tries == triesBesideOthers) ticket.add(Turns::everything(), false);
         co_await ticket.wait();
+        runtime_.requireActive(client);
         Proposal proposal(runtime_, datastore_, ticket, datastore_.draft(), true);
         const model::XPathContext context{&proposal.tree().root, nullptr,
                                           access_.of(client)->visible(), options_.maxXPathSteps,
@@ -138,6 +140,7 @@ Task<std::string> SessionWork::configText(Client client, Target source, model::D
 // The same section lets whoever may call copy-config copy running.
 Task<> SessionWork::replaceStartup(Client client, std::optional<std::string> text) {
     const auto turn = co_await locks_.takeTurn();
+    runtime_.requireActive(client);
     locks_.requireWritable(Target::Startup, client);
     const auto running = datastore_.snapshot();
     const auto permissions = access_.of(client);
@@ -149,13 +152,12 @@ Task<> SessionWork::replaceStartup(Client client, std::optional<std::string> tex
         const auto old = startupTree(store_, *running.tree);
         permissions->requireWrite(model::Delta::between(old->root, tree->root), {});
     });
-    const auto written = runtime_.disk.run([&store = store_, text = std::move(text)] {
-        store.put({{Store::startupItem, text}});
-    });
-    const auto failure = co_await written;
-    if (failure) std::rethrow_exception(failure);
+    Store::Items items;
+    items[Store::startupItem] = std::move(text);
+    const bool isSafe = co_await journal_.put(std::move(items));
     datastore_.touch(Target::Startup);
     journal_.announceStartup(client);
+    if (!isSafe) throw outcomeUnknown();
 }
 
 // RFC 6241 section 8.3.5.2: changes made under a lock do not outlive it. The lock holds until

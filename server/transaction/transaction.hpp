@@ -105,7 +105,7 @@ private:
     std::optional<ycontrol::Nesting> nesting_;
     std::vector<SubsystemPtr> admitted_;
     Absence absence_;
-    std::vector<base::Error> leftOut_;
+    std::vector<base::Error> leftOut_;  ///< What the client is told though the change is kept.
     std::vector<Touched> touched_;
     std::vector<std::string> warnings_;
     std::size_t openBytes_ = 0;

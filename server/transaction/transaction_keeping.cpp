@@ -21,7 +21,10 @@ Task<> Writer::Transaction::keepUnchanged() {
         co_await checkModel();
     }
     if (request_.keepsNothing()) co_return;
-    if (const auto stored = items(); !stored.empty()) writer_.store_.put(stored);
+    if (auto stored = items(); !stored.empty()) {
+        const bool isSafe = co_await writer_.journal_.put(std::move(stored));
+        if (!isSafe) leftOut_ = {outcomeUnknown()};
+    }
     if (request_.is<Commit>()) datastore_.discardCandidate();
 }
 
@@ -92,7 +95,8 @@ Task<> Writer::Transaction::keepInRunning(Store::Commit commit) {
             [&] { stored.items[Store::startupItem] = configText(proposal_.tree()); });
     co_await proposal_.claim(true);
     std::function<void(std::int64_t)> onStored = [&](std::int64_t id) { publish(id, committed); };
-    co_await writer_.journal_.append(std::move(stored), std::move(onStored));
+    const bool isSafe = co_await writer_.journal_.append(std::move(stored), std::move(onStored));
+    if (!isSafe) leftOut_ = {outcomeUnknown()};
 }
 
 void Writer::Transaction::publish(std::int64_t id, std::vector<SubsystemPtr> committed) {

@@ -21,6 +21,7 @@ void Writer::requireWanted(const Write& request) const {
     if (runtime_.isStopping)
         throw Error("operation-failed", "the server is stopping; nothing was changed");
     if (*request.client.hasLeft) throw Error("operation-failed", "the session has ended");
+    runtime_.requireActive(request.client);
 }
 
 /// Returns a card whose replay must end before the write can be tried again.

@@ -14,19 +14,6 @@ constexpr std::string_view plainHttpReply =
     "HTTP/1.1 400 Bad Request\r\nConnection: close\r\nContent-Type: text/plain\r\n"
     "Content-Length: 38\r\n\r\nThis port speaks TLS only; use https.\r\n";
 
-std::string cause() {
-    const auto code = ERR_peek_error();
-    const char* text = ERR_SYSTEM_ERROR(code) ? std::strerror(ERR_GET_REASON(code))
-                                              : ERR_reason_error_string(code);
-    return text != nullptr ? text : "the connection ended";
-}
-
-void require(int result, const char* flag, const std::string& file, const char* wanted) {
-    if (result != 1)
-        throw base::Error("operation-failed",
-                          fmt::format("{} {} is not {}: {}", flag, file, wanted, cause()));
-}
-
 /// Of RFC 7589 section 7, the mapping common-name. A subject with two of them names nobody.
 std::string userOf(const X509* certificate) {
     if (certificate == nullptr) return "";
@@ -42,6 +29,19 @@ std::string userOf(const X509* certificate) {
 }
 
 }  // namespace
+
+std::string tlsFailure() {
+    const auto code = ERR_peek_error();
+    const char* text = ERR_SYSTEM_ERROR(code) ? std::strerror(ERR_GET_REASON(code))
+                                              : ERR_reason_error_string(code);
+    return text != nullptr ? text : "the connection ended";
+}
+
+void requireTlsFile(int result, const char* flag, const std::string& file, const char* wanted) {
+    if (result != 1)
+        throw base::Error("operation-failed",
+                          fmt::format("{} {} is not {}: {}", flag, file, wanted, tlsFailure()));
+}
 
 std::string userOfCertificate(const std::string& pem) {
     const std::shared_ptr<BIO> text(BIO_new_mem_buf(pem.data(), int(pem.size())), BIO_free);
@@ -65,15 +65,15 @@ void Tls::reload() {
     SSL_CTX_set_num_tickets(context, 0);
     SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
     SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return 0; });
-    require(SSL_CTX_use_certificate_chain_file(context, options.tlsCert.c_str()), "--tls-cert",
-            options.tlsCert, "a PEM certificate");
+    requireTlsFile(SSL_CTX_use_certificate_chain_file(context, options.tlsCert.c_str()),
+                   "--tls-cert", options.tlsCert, "a PEM certificate");
     const char* key = "the certificate's PEM key, without a passphrase";
-    require(SSL_CTX_use_PrivateKey_file(context, options.tlsKey.c_str(), SSL_FILETYPE_PEM),
-            "--tls-key", options.tlsKey, key);
-    require(SSL_CTX_check_private_key(context), "--tls-key", options.tlsKey, key);
+    requireTlsFile(SSL_CTX_use_PrivateKey_file(context, options.tlsKey.c_str(), SSL_FILETYPE_PEM),
+                   "--tls-key", options.tlsKey, key);
+    requireTlsFile(SSL_CTX_check_private_key(context), "--tls-key", options.tlsKey, key);
     if (const auto& file = options.tlsClientCa; !file.empty()) {
-        require(SSL_CTX_load_verify_file(context, file.c_str()), "--tls-client-ca", file,
-                "a PEM certificate");
+        requireTlsFile(SSL_CTX_load_verify_file(context, file.c_str()), "--tls-client-ca", file,
+                       "a PEM certificate");
         SSL_CTX_set_client_CA_list(context, SSL_load_client_CA_file(file.c_str()));
         SSL_CTX_set_verify(context, SSL_VERIFY_PEER, nullptr);
         X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
@@ -97,7 +97,7 @@ Task<std::string> Tls::handshake(const Socket& socket) {
         }
         if (const auto verdict = SSL_get_verify_result(tls); verdict != X509_V_OK)
             co_return std::string("its certificate: ") + X509_verify_cert_error_string(verdict);
-        if (need != SSL_ERROR_WANT_READ && need != SSL_ERROR_WANT_WRITE) co_return cause();
+        if (need != SSL_ERROR_WANT_READ && need != SSL_ERROR_WANT_WRITE) co_return tlsFailure();
         const Future<bool> ready(runtime_.loop);
         const auto wake = [ready] { ready.set(true); };
         need == SSL_ERROR_WANT_READ ? watch.whenReadable(wake) : watch.whenWritable(wake);

@@ -41,4 +41,9 @@ private:
     std::size_t handshakes_ = 0;
 };
 
+/// Why this thread's last call of OpenSSL failed.
+[[nodiscard]] std::string tlsFailure();
+/// Throws unless OpenSSL took the file that a flag names.
+void requireTlsFile(int result, const char* flag, const std::string& file, const char* wanted);
+
 }  // namespace backplane::server

@@ -1,7 +1,8 @@
 find_package(SQLite3 REQUIRED)
 
-# These files define what loop.cpp, disk_thread.cpp, node_memory.cpp, router.cpp and dealer.cpp do,
-# so the linker leaves those out. Each of the two schemas is compiled once, not at every restart.
+# These files define what loop.cpp, disk_thread.cpp, node_memory.cpp, router.cpp, dealer.cpp and
+# etcd.cpp do, so the linker leaves those out.
+# Each of the two schemas is compiled once, not at every restart.
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(simulation ${sources})
 target_compile_definitions(simulation PRIVATE TEST_MODELS="${PROJECT_SOURCE_DIR}/tests/models")

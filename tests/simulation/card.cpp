@@ -25,11 +25,14 @@ Card::Card(Role given)
 
 void Card::start() {
     const auto process = port.process = std::make_shared<Mortal>();
+    if (secondPort != nullptr) secondPort->process = process;
     const auto running = std::make_shared<sil::Agent*>();
     process->die = [this, &dead = process->isDead, running] {
         dead = true;
         module_ = nullptr;
-        if (port.wire) port.wire->cut(world().chance(80) ? 1ms : 3s);
+        for (auto* used : {&port, secondPort}) {
+            if (used != nullptr && used->wire) used->wire->cut(silenceOfADeath());
+        }
         if (*running != nullptr) (*running)->stop();
     };
     std::erase_if(fibers_, [](const auto& fiber) { return fiber->isDone(); });
@@ -41,6 +44,7 @@ void Card::start() {
             options.scopes = {"/simulated:link[slot=" + std::to_string(int(role)) + "]"};
         sil::Agent agent(options);
         *running = &agent;
+        if (secondPort != nullptr) agent.addServer(name + "+");
         if (role == Role::SmallerLinks) agent.skipRefusedInReplays();
         agent.add(name, [&](sil::Module& module) { host(module, process); });
         try {
@@ -163,6 +167,7 @@ void Card::host(sil::Module& module, const std::shared_ptr<Mortal>& process) {
     });
     module.onReplayBegin([=, this] {
         if (!enter(*process)) return;
+        ++fullReplays;
         loaded_ = {};
         hasReplayBegun_ = true;
     });

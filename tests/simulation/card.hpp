@@ -32,9 +32,11 @@ public:
     const Role role;
     const std::string name;
     Port& port;
+    Port* secondPort = nullptr;  ///< To the other node of a pair. Its name ends with a plus.
     Config hardware;
     std::set<Config::Key> refused;  ///< Entries whose callbacks have thrown in a replay.
-    bool awaitsReplay = false;      ///< Since a reset.
+    unsigned fullReplays = 0;
+    bool awaitsReplay = false;  ///< Since a reset.
 
     Duration slowness{};   ///< The most that a callback takes.
     Duration workTime{};   ///< What the rpc takes.

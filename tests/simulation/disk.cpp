@@ -2,13 +2,14 @@
 
 #include <sqlite3.h>
 
+#include <algorithm>
 #include <filesystem>
 #include <fstream>
 
 namespace backplane::simulation {
 namespace {
 
-Disk* disk = nullptr;
+std::vector<Disk*> disks;
 sqlite3_vfs* realSystem = nullptr;
 sqlite3_vfs shimSystem{};
 
@@ -17,17 +18,25 @@ struct Methods {
     sqlite3_io_methods shim;
     const sqlite3_io_methods* real;
     std::string path;
+    Disk* disk;
 };
+
+Disk* diskOf(std::string_view path) {
+    return *std::ranges::find_if(disks,
+                                 [&](const Disk* disk) { return path.starts_with(disk->folder); });
+}
 
 const Methods& methodsOf(sqlite3_file* file) {
     return *reinterpret_cast<const Methods*>(file->pMethods);
 }
 
-bool works() { return disk->process.step() && (disk->failsIn == 0 || --disk->failsIn != 0); }
+bool works(Disk* disk) {
+    return disk->process.step() && (disk->failsIn == 0 || --disk->failsIn != 0);
+}
 
 int writeFile(sqlite3_file* file, const void* bytes, int size, sqlite3_int64 offset) {
-    if (!works()) return SQLITE_FULL;
-    const auto& [shim, real, path] = methodsOf(file);
+    const auto& [shim, real, path, disk] = methodsOf(file);
+    if (!works(disk)) return SQLITE_FULL;
     const auto [entry, isFirst] = disk->unsynced.try_emplace(path);
     if (sqlite3_int64 length = 0; isFirst && real->xFileSize(file, &length) == SQLITE_OK)
         entry->second.size = length;
@@ -41,7 +50,8 @@ int writeFile(sqlite3_file* file, const void* bytes, int size, sqlite3_int64 off
 }
 
 int syncFile(sqlite3_file* file, int /*flags*/) {
-    if (!works()) return SQLITE_IOERR_FSYNC;
+    auto* disk = methodsOf(file).disk;
+    if (!works(disk)) return SQLITE_IOERR_FSYNC;
     disk->unsynced.erase(methodsOf(file).path);
     // The process may also die just after the sync.
     disk->process.step();
@@ -49,8 +59,8 @@ int syncFile(sqlite3_file* file, int /*flags*/) {
 }
 
 int truncateFile(sqlite3_file* file, sqlite3_int64 size) {
-    return disk->process.isDead ? SQLITE_IOERR_TRUNCATE
-                                : methodsOf(file).real->xTruncate(file, size);
+    return methodsOf(file).disk->process.isDead ? SQLITE_IOERR_TRUNCATE
+                                                : methodsOf(file).real->xTruncate(file, size);
 }
 
 int closeFile(sqlite3_file* file) {
@@ -63,7 +73,7 @@ int openFile(sqlite3_vfs* /*system*/, const char* name, sqlite3_file* file, int 
              int* granted) {
     const int result = realSystem->xOpen(realSystem, name, file, flags, granted);
     if (result != SQLITE_OK || name == nullptr) return result;
-    auto* methods = new Methods{*file->pMethods, file->pMethods, name};
+    auto* methods = new Methods{*file->pMethods, file->pMethods, name, diskOf(name)};
     methods->shim.xWrite = writeFile;
     methods->shim.xSync = syncFile;
     methods->shim.xTruncate = truncateFile;
@@ -73,6 +83,7 @@ int openFile(sqlite3_vfs* /*system*/, const char* name, sqlite3_file* file, int 
 }
 
 int deleteFile(sqlite3_vfs* /*system*/, const char* name, int /*syncFolder*/) {
+    auto* disk = diskOf(name);
     if (disk->process.isDead) return SQLITE_IOERR_DELETE;
     disk->unsynced.erase(name);
     return realSystem->xDelete(realSystem, name, 0);
@@ -80,8 +91,9 @@ int deleteFile(sqlite3_vfs* /*system*/, const char* name, int /*syncFolder*/) {
 
 }  // namespace
 
-Disk::Disk(Mortal& writer) : process(writer) {
-    disk = this;
+Disk::Disk(Mortal& writer, std::string place) : process(writer), folder(std::move(place)) {
+    disks.push_back(this);
+    if (disks.size() > 1) return;
     realSystem = sqlite3_vfs_find(nullptr);
     shimSystem = *realSystem;
     shimSystem.zName = "simulated";
@@ -91,6 +103,8 @@ Disk::Disk(Mortal& writer) : process(writer) {
 }
 
 Disk::~Disk() {
+    std::erase(disks, this);
+    if (!disks.empty()) return;
     sqlite3_vfs_unregister(&shimSystem);
     sqlite3_vfs_register(realSystem, 1);
 }

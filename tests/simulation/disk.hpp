@@ -4,7 +4,7 @@
 
 namespace backplane::simulation {
 
-/// Stands between SQLite and its files, for as long as it lives.
+/// Stands between SQLite and the files in one folder, for as long as it lives.
 struct Disk {
     /// What has been written to a file since its last sync.
     struct Unsynced {
@@ -13,7 +13,7 @@ struct Disk {
     };
 
     /// A process that is dead writes nothing.
-    explicit Disk(Mortal& writer);
+    Disk(Mortal& writer, std::string place);
     Disk(const Disk&) = delete;
     Disk& operator=(const Disk&) = delete;
     ~Disk();
@@ -22,6 +22,7 @@ struct Disk {
     void losePower();
 
     Mortal& process;
+    std::string folder;
     unsigned failsIn = 0;  ///< That write or sync fails.
     std::map<std::string, Unsynced> unsynced;
 };

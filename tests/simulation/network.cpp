@@ -10,9 +10,9 @@ Network* current = nullptr;
 void carry(const std::shared_ptr<Wire>& wire, const Port& port, std::size_t direction,
            std::string frame, std::function<void(std::string)> deliver) {
     auto& last = wire->lastArrival.at(direction);
-    last = std::max(last, world().now + port.latency + world().upTo(port.latency)) +
-           base::seconds(double(frame.size()) / port.bytesPerSecond);
-    world().note(frame.size());
+    last = std::max(last, world().now + port.latency + world().upTo(port.latency));
+    if (port.bytesPerSecond != 0) last += base::seconds(double(frame.size()) / port.bytesPerSecond);
+    world().note(port.bytesPerSecond != 0 ? frame.size() : 0);
     world().after(last - world().now,
                   [wire, frame = std::move(frame), deliver = std::move(deliver)]() mutable {
                       if (!wire->isCut) deliver(std::move(frame));
@@ -24,6 +24,19 @@ void carry(const std::shared_ptr<Wire>& wire, const Port& port, std::size_t dire
 Network::Network() { current = this; }
 Network::~Network() { current = nullptr; }
 Network& network() { return *current; }
+
+void Network::cut(const std::string& listener, const std::function<Duration()>& silence) {
+    for (auto& [name, port] : ports) {
+        if (port.listener == listener && port.wire) port.wire->cut(silence());
+    }
+}
+
+void Listener::post(std::function<void(const ycontrol::Router::Handlers&)> event) const {
+    if (!handlers) return;
+    loop->post([weak = std::weak_ptr(handlers), event = std::move(event)] {
+        if (const auto open = weak.lock()) event(*open);
+    });
+}
 
 void Wire::cut(Duration silence) {
     if (std::exchange(isCut, true)) return;
@@ -39,24 +52,28 @@ using namespace simulation;
 
 class Router::State {
 public:
-    Handlers handlers;
+    std::string endpoint;
+    Listener& listener;
 };
 
-Router::Router(base::Loop& /*loop*/, const std::vector<std::string>& /*endpoints*/,
+Router::Router(base::Loop& loop, const std::vector<std::string>& endpoints,
                const SocketOptions& /*options*/, unsigned /*ipcMode*/, Handlers handlers)
-    : state_(std::make_unique<State>(State{std::move(handlers)})) {
-    network().listener = &state_->handlers;
+    : state_(
+          std::make_unique<State>(State{endpoints.at(0), network().listeners.at(endpoints[0])})) {
+    state_->listener.loop = &loop;
+    state_->listener.handlers = std::make_shared<Handlers>(std::move(handlers));
 }
 
 Router::~Router() {
-    network().listener = nullptr;
-    network().toCards.clear();
+    state_->listener.handlers.reset();
+    state_->listener.toPeers.clear();
+    network().cut(state_->endpoint, [] { return 1ms; });
 }
 
 bool Router::send(const std::string& route, std::string frame) {
-    const auto found = network().toCards.find(route);
-    if (found == network().toCards.end()) return false;
-    if (network().server->step()) found->second(std::move(frame));
+    const auto found = state_->listener.toPeers.find(route);
+    if (found == state_->listener.toPeers.end()) return false;
+    if (state_->listener.process->step()) found->second(std::move(frame));
     return true;
 }
 
@@ -72,6 +89,11 @@ public:
         : loop(owner), port(network().ports.at(endpoint)), handlers(std::move(given)) {
         reconnect({});
     }
+    State(const State&) = delete;
+    State& operator=(const State&) = delete;
+    ~State() {
+        if (wire) wire->cut(port.latency);
+    }
 
     void reconnect(Duration delay) {
         if (wire) std::exchange(wire, nullptr)->cut(port.latency);
@@ -80,13 +102,14 @@ public:
     }
 
     void connect() {
-        if (process->isDead || network().listener == nullptr || network().server->isDead)
+        if (process->isDead || !listener.handlers || listener.process->isDead ||
+            world().now < port.blockedUntil)
             return reconnect(50ms);
         port.wire = wire = std::make_shared<Wire>(Wire{std::to_string(++network().connections)});
         inbox = std::make_shared<Inbox>();
-        wire->serverNotices = [route = wire->route] {
-            if (network().toCards.erase(route) != 0 && !network().server->isDead)
-                network().listener->disconnected(route);
+        wire->serverNotices = [at = &listener, route = wire->route] {
+            if (at->toPeers.erase(route) == 0 || at->process->isDead) return;
+            at->post([route](const Router::Handlers& server) { server.disconnected(route); });
         };
         wire->cardNotices = [this, weak = std::weak_ptr(inbox)] {
             if (weak.expired()) return;
@@ -95,8 +118,8 @@ public:
                 if (!weak.expired()) reconnect(20ms);
             });
         };
-        network().toCards[wire->route] = [this, line = wire, at = &port,
-                                          weak = std::weak_ptr(inbox)](std::string sent) {
+        listener.toPeers[wire->route] = [this, line = wire, at = &port,
+                                         weak = std::weak_ptr(inbox)](std::string sent) {
             carry(line, *at, 0, std::move(sent), [this, weak](std::string frame) {
                 if (weak.expired()) return;
                 inbox->frames.push_back(std::move(frame));
@@ -118,6 +141,7 @@ public:
 
     base::Loop& loop;
     Port& port;
+    Listener& listener = network().listeners.at(port.listener);
     Handlers handlers;
     std::shared_ptr<Mortal> process = port.process;
     base::Timer retry{loop};
@@ -135,10 +159,12 @@ bool Dealer::send(std::string frame) {
     const auto wire = state_->wire;
     if (!wire || !state_->process->step()) return false;
     carry(wire, state_->port, 1, std::move(frame),
-          [wire, port = &state_->port](const std::string& arrived) {
-              if (!network().server->step()) return;
-              port->lastHeard = wire;
-              network().listener->message({wire->route, "local", ""}, arrived);
+          [wire, port = &state_->port, at = &state_->listener](std::string arrived) {
+              at->post([=, arrived = std::move(arrived)](const Router::Handlers& server) {
+                  if (!at->process->step()) return;
+                  port->lastHeard = wire;
+                  server.message({wire->route, "local", ""}, arrived);
+              });
           });
     return true;
 }

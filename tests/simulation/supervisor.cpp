@@ -26,20 +26,19 @@ namespace backplane::simulation {
 
 using namespace server;
 
-Supervisor::Supervisor(std::string folder, std::list<Card>& cards) : cards_(cards) {
+Supervisor::Supervisor(std::string folder, std::list<Card>& cards)
+    : disk(process, folder), cards_(cards) {
     options.modules = {TEST_MODELS "/simulated.yang"};
     options.dataDir = std::move(folder);
     options.auditLog = "/dev/null";
     options.superusers = {client_.user};
     options.runningError = "continue";
     options.subsysTimeout = 2;
-    network().server = &process;
+    network().listeners[Port().listener].process = &process;
     process.isDead = true;
     process.die = [this] {
         process.isDead = true;
-        for (auto& card : cards_) {
-            if (card.port.wire) card.port.wire->cut(world().chance(80) ? 1ms : 3s);
-        }
+        network().cut(Port().listener, silenceOfADeath);
     };
 }
 
@@ -66,7 +65,7 @@ void Supervisor::start() {
     const bool isDiskFailing = disk.failsIn != 0;
     try {
         auto& engine = server_.emplace(options).engine;
-        engine.openBus({});
+        engine.start({Port().listener}, nullptr);
         Subscription events{client_};
         events.deliver = [this](base::Time, const model::Node& root, const model::PrintOptions&) {
             hear(*root.runs().first);

@@ -38,7 +38,7 @@ public:
 
     server::Options options;
     Mortal process;
-    Disk disk{process};
+    Disk disk;
     bool makesConfirmedCommits = true;
     std::size_t commits = 0;
     std::size_t overtaken = 0;  ///< Commits that were under way while another was stored.

@@ -87,18 +87,27 @@ struct Loop::State {
 };
 
 Loop::Loop() : state_(std::make_unique<State>()) {}
-Loop::~Loop() = default;
+Loop::~Loop() { world().frozenUntil.erase(this); }
+
+namespace {
+
+void runNext(const Loop* loop, const std::weak_ptr<std::deque<Callback>>& weak) {
+    const auto ready = weak.lock();
+    if (!ready) return;
+    if (const auto thaw = world().frozenUntil.find(loop);
+        thaw != world().frozenUntil.end() && thaw->second > world().now)
+        return world().after(thaw->second - world().now, [loop, weak] { runNext(loop, weak); });
+    const auto next = std::move(ready->front());
+    ready->pop_front();
+    next();
+}
+
+}  // namespace
 
 void Loop::post(Callback callback) {
     state_->ready->push_back(std::move(callback));
     if (state_->fiber != nullptr) return state_->fiber->wake();
-    world().after({}, [weak = std::weak_ptr(state_->ready)] {
-        const auto ready = weak.lock();
-        if (!ready) return;
-        const auto next = std::move(ready->front());
-        ready->pop_front();
-        next();
-    });
+    world().after({}, [this, weak = std::weak_ptr(state_->ready)] { runNext(this, weak); });
 }
 
 void Loop::run() {

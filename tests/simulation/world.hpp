@@ -60,6 +60,7 @@ struct World {
     base::Clock::time_point now{};
     std::multimap<base::Clock::time_point, base::Callback> events;
     Fiber* running = nullptr;
+    std::map<const base::Loop*, base::Clock::time_point> frozenUntil;
     std::uint64_t trace = 0;
     std::string violation;
 };

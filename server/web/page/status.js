@@ -1,4 +1,4 @@
-// Shows /subsystems and /history, through RESTCONF with the user's own rights.
+// Shows /redundancy, /subsystems and /history, through RESTCONF with the user's own rights.
 // Data reaches the page only as text nodes.
 "use strict";
 
@@ -9,6 +9,7 @@ const POLL_MS = 5000;
 const PAUSE_MS = 200;
 
 const commits = new Map();
+let epoch;
 
 function make(tag, className, ...content) {
   const element = document.createElement(tag);
@@ -59,6 +60,16 @@ function slot(card) {
   return item;
 }
 
+function showPair(pair) {
+  const nodes = (pair?.node ?? []).sort(byName).map((node) => make("li", `slot ${node.state}`,
+    make("h3", "", node.id),
+    make("p", "state", node.state),
+    make("p", "faint", node.id === pair["node-id"] ? `this node, epoch ${pair.epoch}` : "")));
+  document.getElementById("pair").hidden = nodes.length === 0;
+  document.getElementById("nodes").replaceChildren(...nodes);
+  document.getElementById("problem").textContent = pair?.problem ?? "";
+}
+
 function timing(card, longest) {
   const parts = card.absent ? ["absent; gets it by replay"] : PHASES.map((phase) => {
     const part = make("i", phase);
@@ -101,22 +112,29 @@ async function recentCommits() {
 async function show() {
   const fields = "subsystem(state;since;last-error;progress)";
   const cards = (await read(`backplane-subsystems:subsystems?fields=${fields}`))?.subsystem ?? [];
+  const pair = await read("backplane-redundancy:redundancy");
+  // A new active node may have other commits under the same ids.
+  if (pair?.epoch !== epoch) commits.clear();
+  epoch = pair?.epoch;
   const recent = await recentCommits();
+  showPair(pair);
   const longest = Math.max(1, ...recent.flatMap((commit) => (commit.subsystem ?? []).map(total)));
   document.getElementById("cards").replaceChildren(...cards.sort(byName).map(slot));
   document.getElementById("commits").replaceChildren(...recent.map((entry) => row(entry, longest)));
   const inSync = cards.filter((card) => card.state === "in-sync").length;
+  if (!cards.length && pair?.role === "standby") return "A standby has no cards";
   return cards.length ? `${inSync} of ${cards.length} cards in sync` : "No card has connected";
 }
 
 // Events only wake this loop, so a burst of commits costs a few reads each second.
 async function follow() {
   let wake;
-  const filter = encodeURIComponent("/subsystem-state-changed|/netconf-config-change");
+  const filter = encodeURIComponent(
+    "/subsystem-state-changed|/netconf-config-change|/backplane-redundancy:role-changed");
   const events = new EventSource(`${location.origin}/streams/NETCONF/json?filter=${filter}`);
   events.onopen = events.onmessage = events.onerror = () => wake();
   for (;;) {
-    const isMoving = document.querySelector(".replaying") !== null;
+    const isMoving = document.querySelector(".replaying, .catching-up") !== null;
     const woken = new Promise((resolve) => setTimeout(wake = resolve, isMoving ? 500 : POLL_MS));
     let isLost = false;
     document.getElementById("summary").textContent = await show().catch((error) => {

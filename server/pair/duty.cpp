@@ -1,0 +1,74 @@
+#include "server/pair/duty.hpp"
+
+#include <algorithm>
+
+#include "server/bus/local_agent.hpp"
+#include "server/datastore/stored_states.hpp"
+#include "server/pair/note.hpp"
+
+namespace backplane::server {
+
+using namespace std::chrono_literals;
+
+Duty::Duty(const Parts& parts, std::vector<std::string> endpoints)
+    : parts_(parts), endpoints_(std::move(endpoints)) {
+    const auto socket = replicationSocket(parts.options);
+    for (const auto& endpoint : endpoints_) ycontrol::checkEndpoint(endpoint, socket);
+    std::ignore = parseMode(parts.options.busMode);
+    parts.bus.reloadKeys();
+}
+
+Task<> Duty::takeUp(std::uint32_t epoch, bool isRestart, std::function<bool()> isWanted) {
+    auto& store = parts_.store;
+    store.put({{epochItem, std::to_string(epoch)}});
+    parts_.bus.epoch = {store.identity(), epoch};
+    parts_.registrar.rebindShares();
+    co_await parts_.commits.resume();
+    if (const auto startup = store.get(Store::startupItem);
+        isRestart && parts_.options.withStartup && startup) {
+        Write load{Client::server(),
+                   Revert{editTo(*startup), "loaded running from startup", Cards::NotAsked}};
+        co_await parts_.writer.write(std::move(load));
+    }
+    if (!isWanted()) co_return;
+    parts_.registrar.open(endpoints_);
+    // The first edits should meet the checks of the cards, and must meet those of hosted libraries.
+    const auto deadline = base::Clock::now() + 500ms;
+    const auto isAwaited = [&] {
+        const auto local = parts_.bus.find(localSubsystemId);
+        if (parts_.options.hostsLibraries() && (!local || local->stage < Stage::InSync))
+            return true;
+        return base::Clock::now() < deadline &&
+               !std::ranges::all_of(parts_.bus.all(), &Subsystem::isLive);
+    };
+    while (isWanted() && isAwaited()) co_await parts_.runtime.tasks.sleep(5ms);
+}
+
+Task<> Duty::layDown() {
+    parts_.bus.close();
+    const auto turn = co_await parts_.locks.takeTurn();
+    auto sessions = parts_.locks.holders();
+    if (const auto& pending = parts_.locks.pendingCommit; pending && !pending->persistId)
+        sessions.insert(pending->owner.sessionId);
+    parts_.commits.suspend();
+    parts_.datastore.discardCandidate();
+    for (const auto id : sessions) parts_.builtins.endSession(id);
+    for (const auto& subsystem : std::vector(parts_.bus.all())) {
+        if (!subsystem->isRequired) parts_.bus.forget(subsystem->id);
+    }
+}
+
+Task<> Duty::requireQuiet() const {
+    const bool isModified = co_await parts_.datastore.isCandidateModified();
+    if (isModified)
+        throw base::Error("in-use", "the candidate has changes; commit or discard them first");
+    if (const auto& pending = parts_.locks.pendingCommit; pending && !pending->persistId)
+        throw base::Error("in-use",
+                          "a confirmed commit is pending that would end with its session");
+    if (parts_.locks.any()) {
+        throw base::Error("in-use", "session " + std::to_string(*parts_.locks.holders().begin()) +
+                                        " holds a lock");
+    }
+}
+
+}  // namespace backplane::server

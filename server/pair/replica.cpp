@@ -1,0 +1,239 @@
+#include "server/pair/replica.hpp"
+
+#include <algorithm>
+
+#include "base/escape.hpp"
+#include "base/log.hpp"
+#include "model/loading/compiler.hpp"
+#include "model/validation/validator.hpp"
+#include "server/datastore/legacy.hpp"
+#include "server/datastore/stored_states.hpp"
+#include "server/pair/fit.hpp"
+
+namespace backplane::server {
+namespace {
+
+constexpr std::size_t maxSavedAside = 20;
+constexpr std::size_t smallRecordBytes = 16384;
+
+std::string_view itemIn(const Store::Items& items, const std::string& name) {
+    const auto found = items.find(name);
+    return found != items.end() && found->second ? std::string_view(found->second.value()) : "";
+}
+
+TreePtr treeOf(const std::vector<Store::Record>& records, const model::SchemaPtr& schema) {
+    const auto& items = records.back().items;
+    const auto base = base::toNumber(itemIn(items, Store::snapshotCommitItem));
+    if (!base || !items.contains(Store::snapshotItem))
+        throw base::Error("malformed-message", "the copy has no snapshot");
+    schema->legacy = legacyFrom(itemIn(items, Store::legacyItem), [&](const TextVisit& visit) {
+        for (const auto* name : {Store::snapshotItem, Store::startupItem})
+            visit(itemIn(items, name));
+        for (const auto& record : records) {
+            visit(record.commit.redo);
+            visit(record.commit.undo);
+        }
+    });
+    auto tree = emptyTree(schema);
+    const auto apply = [&](std::string_view edit) {
+        model::ChangeSet changes(*tree);
+        applyStored(changes, edit, {}, sparesAll);
+        changes.commit();
+    };
+    apply(itemIn(items, Store::snapshotItem));
+    for (const auto& record : records) {
+        if (record.commit.id > std::int64_t(*base)) apply(record.commit.redo);
+    }
+    return tree;
+}
+
+/// As a start under new modules would: only the last state must fit, and it becomes the snapshot.
+TreePtr carriedOver(const model::Tree& given, const model::SchemaPtr& schema,
+                    std::vector<Store::Record>& records) {
+    auto& items = records.back().items;
+    schema->legacy = given.schema->legacy;
+    auto text = configText(given);
+    auto tree = treeFromText(schema, text);
+    requireValidData(
+        model::Validator(skippedLeafrefsIn(itemIn(items, skippedLeafrefsItem), *schema)), *tree);
+    std::ignore = treeFromText(schema, itemIn(items, Store::startupItem));
+    items[Store::snapshotItem] = std::move(text);
+    if (records.size() > 1)
+        items[Store::snapshotCommitItem] = std::to_string(records[records.size() - 2].commit.id);
+    return tree;
+}
+
+}  // namespace
+
+bool Replica::isBlank() const {
+    auto& store = parts_.store;
+    if (store.lastCommit() != 0) return false;
+    // Its own --startup file is no loss.
+    if (!parts_.options.startup.empty() && !store.get(Store::identityItem)) return true;
+    return store.get(Store::snapshotItem) == "" &&
+           store.get(Store::startupItem).value_or("").empty();
+}
+
+model::SchemaPtr Replica::schemaFor(const Store::Items& items) {
+    Store::Items modules;
+    for (const auto* name : {Store::schemaItem, Catalog::loadedItem})
+        modules[name] = itemIn(items, name);
+    if (modules == lastModules_) return lastSchema_;
+    const auto active = modulesFromText(itemIn(items, Store::schemaItem));
+    lastSchema_ =
+        schemaToFollow(parts_.options, Catalog::fromItem(itemIn(items, Catalog::loadedItem)),
+                       active, parts_.datastore.schemaPtr(), parts_.catalog);
+    lastModules_ = std::move(modules);
+    differs_ = lastSchema_->sources() != active;
+    return lastSchema_;
+}
+
+Facts Replica::consider(const Note& offer) {
+    const auto refuse = [](const std::string& why) { throw base::Error("operation-failed", why); };
+    auto& store = parts_.store;
+    const auto active = base::printable(offer.facts.text("id"));
+    if (store.get(Store::identityItem) != offer.facts.text("store") && !isBlank()) {
+        refuse(
+            fmt::format("its store in {} is not a copy of that of node {}, and was left as it is; "
+                        "move it aside "
+                        "to start from the active node's",
+                        store.folder().string(), active));
+    }
+    if (const auto own = base::toNumber(store.get(epochItem).value_or("")).value_or(0);
+        std::int64_t(own) > offer.facts.number("epoch")) {
+        refuse(fmt::format("its store is of epoch {}, which is later than that of node {}", own,
+                           active));
+    }
+    if (offer.facts.has("with-startup") != parts_.options.withStartup)
+        refuse(fmt::format("only one of it and node {} has --with-startup", active));
+    std::ignore = schemaFor(offer.records.at(0).items);
+    const auto at = store.position();
+    return {{"commit", std::to_string(at.commit)},
+            {"checksum", std::to_string(at.checksum)},
+            {"basis", std::to_string(at.basis)}};
+}
+
+void Replica::keepHostKey(const Facts& facts) const {
+    if (!parts_.options.hostKey.empty() || !facts.has("host-key")) return;
+    const std::string file = parts_.options.hostKeyFile();
+    if (std::filesystem::exists(file) && base::readFile(file) == facts.text("host-key")) return;
+    std::filesystem::remove(file + ".pub");
+    if (facts.has("host-key.pub")) base::writeFile(file + ".pub", facts.text("host-key.pub"), 0644);
+    base::writeFile(file, facts.text("host-key"));
+    log::info("took the active node's SSH host key");
+}
+
+Task<> Replica::take(Note note) {
+    if (note.records.empty()) throw base::Error("malformed-message", "a note has no records");
+    const auto records = std::make_shared<std::vector<Store::Record>>(std::move(note.records));
+    const bool hasTerms = std::ranges::any_of(*records, [](const Store::Record& record) {
+        return !itemIn(record.items, ConfirmedCommits::termsItem).empty();
+    });
+    auto& items = records->back().items;
+    if (note.kind == "copy" && !note.facts.has("whole")) {
+        for (const auto& name : parts_.store.itemNames()) {
+            if (name != Store::snapshotItem && name != Store::snapshotCommitItem) items[name];
+        }
+    }
+    // A copy repeats the terms of a pending commit, whose time has run since they first came.
+    const bool isNews =
+        note.kind != "copy" || !isWarm ||
+        parts_.store.get(ConfirmedCommits::termsItem) != itemIn(items, ConfirmedCommits::termsItem);
+    auto work =
+        note.facts.has("whole") ? replace(records, note.facts.has("continues")) : append(records);
+    co_await work;
+    if (hasTerms && isNews) parts_.commits.noteTerms();
+    keepHostKey(note.facts);
+    parts_.journal.foldIfDue();
+}
+
+Task<> Replica::append(Records records) {
+    auto& store = parts_.store;
+    auto id = store.lastCommit();
+    bool isSmall = records->size() == 1;
+    for (const auto& record : *records) {
+        if (record.isCommit() && record.commit.id != ++id)
+            throw base::Error("operation-failed", fmt::format("commit {} did not come", id));
+        isSmall &= record.commit.size() < smallRecordBytes && record.items.empty();
+    }
+    const auto next = parts_.datastore.draft();
+    const auto unchecked = differs_ ? storedSkippedLeafrefs(store, *next.tree->schema)
+                                    : std::set<const model::SchemaNode*>();
+    model::Delta change;
+    co_await parts_.runtime.slices.run(next.view(), [&] {
+        for (const auto& record : *records) {
+            if (record.isCommit())
+                applyStored(next.draft->changes, record.commit.redo, {}, sparesAll);
+        }
+        change = model::Delta::forward(next.draft->changes);
+        if (differs_) model::Validator(unchecked).checkChange(*next.tree, change);
+    });
+    const auto written =
+        parts_.runtime.disk.run([&store, records] { store.writeRecords(*records); }, isSmall);
+    const auto failure = co_await written;
+    if (failure) std::rethrow_exception(failure);
+    for (const auto& record : *records) {
+        store.noteRecord(record);
+        if (record.items.contains(Store::startupItem)) parts_.datastore.touch(Target::Startup);
+        if (record.items.contains(Catalog::loadedItem)) parts_.catalog = Catalog::open(store);
+    }
+    if (change.empty()) co_return;
+    parts_.datastore.keepInRunning(next, true);
+    parts_.access.forget();
+    for (const auto& listener : parts_.builtins.onCommit) listener(change);
+}
+
+void Replica::saveAside(const std::string& config) const {
+    const auto& folder = parts_.store.folder();
+    auto stamp = base::formatTime(base::now());
+    std::erase(stamp, ':');
+    const auto file = folder / fmt::format("discarded-{}.xml", stamp);
+    base::writeFile(file, base::xmlElement("config", config, model::netconfNs) + "\n");
+    log::warning(
+        "commit {} of this node is not in the active node's history; its running is saved as {}",
+        parts_.store.lastCommit(), file.string());
+    std::set<std::filesystem::path> saved;
+    for (const auto& entry : std::filesystem::directory_iterator(folder)) {
+        if (entry.path().filename().string().starts_with("discarded-")) saved.insert(entry.path());
+    }
+    while (saved.size() > maxSavedAside)
+        std::filesystem::remove(saved.extract(saved.begin()).value());
+}
+
+Task<> Replica::replace(Records records, bool continues) {
+    auto& store = parts_.store;
+    const auto turn = co_await parts_.locks.takeTurn();
+    auto& items = records->back().items;
+    const auto schema = schemaFor(items);
+    const auto theirs =
+        differs_ ? model::compileSchema(modulesFromText(itemIn(items, Store::schemaItem))) : schema;
+    auto catalog = Catalog::fromItem(itemIn(items, Catalog::loadedItem));
+    for (auto& [name, value] : catalog.items(*schema)) items[name] = std::move(value);
+    const auto old = parts_.datastore.snapshot();
+    const bool isNewSchema = schema != old.tree->schema;
+    const bool mayHaveMore = !continues && !isBlank();
+    TreePtr tree;
+    model::Delta change;
+    std::optional<std::string> lost;
+    co_await parts_.runtime.slices.run({}, [&] {
+        tree = treeOf(*records, theirs);
+        if (theirs != schema) tree = carriedOver(*tree, schema, *records);
+        if (!isNewSchema) change = model::Delta::between(old.tree->root, tree->root);
+        if (mayHaveMore && (isNewSchema || !change.empty())) lost = configText(*old.tree);
+    });
+    if (lost) saveAside(*lost);
+    const auto written = parts_.runtime.disk.run([&store, records] { store.writeCopy(*records); });
+    const auto failure = co_await written;
+    if (failure) std::rethrow_exception(failure);
+    store.noteCopy(*records);
+    parts_.catalog = std::move(catalog);
+    parts_.datastore.replace(std::move(tree));
+    for (const auto target : {Target::Running, Target::Startup}) parts_.datastore.touch(target);
+    parts_.access.forget();
+    parts_.registrar.rebindShares();
+    log::info("took a whole copy of the active node's store, at commit {}", store.lastCommit());
+    if (isNewSchema) co_return parts_.builtins.onSchemaChange(Client::server());
+    for (const auto& listener : parts_.builtins.onCommit) listener(change);
+}
+
+}  // namespace backplane::server

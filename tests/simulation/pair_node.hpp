@@ -1,0 +1,74 @@
+#pragma once
+
+#include "server/engine/engine.hpp"
+#include "tests/simulation/config.hpp"
+#include "tests/simulation/disk.hpp"
+#include "tests/simulation/fake_etcd.hpp"
+#include "tests/simulation/network.hpp"
+
+namespace backplane::simulation {
+
+/// What the clients of a pair were told. Each write has a comment of its own.
+struct Promises {
+    std::map<std::int64_t, std::string> acknowledged;  ///< By commit.
+    std::set<std::string> refused;
+    std::size_t writes = 0;
+    std::size_t unanswered = 0;
+    std::uint32_t epoch = 0;  ///< The highest in which one was acknowledged.
+};
+
+/// One node of a pair: the real engine, with its clients.
+class PairNode {
+public:
+    PairNode(const std::string& id, const std::string& otherId, const std::string& folder,
+             FakeEtcd& etcd, Promises& promises);
+    PairNode(const PairNode&) = delete;
+    PairNode& operator=(const PairNode&) = delete;
+    ~PairNode() { server_.reset(); }
+
+    void start();
+    /// It dies after that many steps; at once for zero.
+    void crash(unsigned steps);
+    void freeze(Duration time);
+    void write();
+    void switchOver();
+    [[nodiscard]] bool isUp() const { return !process->isDead; }
+    [[nodiscard]] server::PairStatus status() const;
+    /// Holds its store against the promises. A node that takes writes must pass at any time.
+    void checkHistory();
+    /// Reads running and how many cards take commits into the two members below, in a moment.
+    void look();
+
+    std::optional<Config> running;
+    std::size_t cardsInSync = 0;
+    std::size_t openRequests = 0;
+    const std::shared_ptr<Mortal> process = std::make_shared<Mortal>();
+    server::Options options;
+    Disk disk;
+    const std::string bus;
+    Port& toOther;
+    FakeEtcd::Access& toEtcd;
+
+private:
+    struct Server {
+        explicit Server(const server::Options& options)
+            : store(options.dataDir, options.history), engine(runtime, options, store, builtins) {}
+
+        server::Store store;
+        server::Runtime runtime;
+        server::Builtins builtins;
+        server::Engine engine;
+    };
+
+    void spawn(server::Task<> request);
+    server::Task<> counted(server::Task<> request);
+    server::Task<> writeOnce();
+    server::Task<> callSwitchover();
+    server::Task<> read();
+
+    Promises& promises_;
+    server::Client client_{"operator", "", "netconf", 1};
+    std::unique_ptr<Server> server_;
+};
+
+}  // namespace backplane::simulation
