@@ -44,6 +44,8 @@ constexpr auto table = std::to_array<Command>({
     {"replay", "CARD", 1, 1, "", "Sends a card its whole share again", replay, Takes::Card},
     {"wait", "[CARD]...", 0, any, "", "Waits for the server and for these cards", wait,
      Takes::Card},
+    {"switchover", "", 0, 0, "", "Hands the active role of a pair to the standby", switchover},
+    {"promote", "", 0, 0, "--force", "Makes this node of a pair the active one", promote},
     {"help", "[COMMAND|PATH]", 0, 1, "", "Explains a command or a node", help, Takes::Data},
     {"new", "MODULE|DIR...", 0, any, "--lang --out --module --modpath --feature --subtree",
      "Writes a SIL project", generateProject},
@@ -88,6 +90,7 @@ void describe(Flags& flags, Invocation& given) {
     flags.toggle("--defaults", given.defaults, "get: with default values");
     flags.toggle("--replace", given.replace, "load: replaces the whole configuration");
     flags.toggle("--dry-run", given.dryRun, "commit: asks each card, and changes nothing");
+    flags.toggle("--force", given.force, "promote: also if acknowledged commits may be lost");
     flags.optionalText("--confirm", "SECONDS", "600", given.confirm,
                        "commit: undone unless another commit follows in time");
     flags.text("--comment", "TEXT", given.comment, "Kept with the commit in the history");

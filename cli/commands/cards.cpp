@@ -8,12 +8,14 @@
 #include "base/loop.hpp"
 #include "base/text.hpp"
 #include "cli/commands/operations.hpp"
+#include "cli/commands/pair.hpp"
 #include "cli/output/output.hpp"
 
 namespace backplane::cli {
 namespace {
 
 constexpr auto cardsPath = "/backplane-subsystems:subsystems/subsystem";
+constexpr auto orPair = " | /backplane-redundancy:redundancy[backplane-redundancy:node-id]";
 constexpr std::size_t scopesShown = 3;
 constexpr auto orHidden = ", or this user may not read /subsystems";
 
@@ -69,8 +71,15 @@ std::string noteOn(const model::Node& card) {
 }  // namespace
 
 void status(Server& server, const Invocation& given) {
-    const auto root = server.read(cardsPath);
+    // A lone server has no node-id, and one of the first release has no such module.
+    const bool mayBePaired = server.schema().module("backplane-redundancy") != nullptr;
+    const auto root = server.read(cardsPath + std::string(mayBePaired ? orPair : ""));
     if (printEncoded(*root, given)) return;
+    const auto* pair = root->child("redundancy");
+    if (pair != nullptr) printPair(*pair);
+    if (pair != nullptr && pair->childValue("role") == "standby" &&
+        root->child("subsystems") == nullptr)
+        return hint("Only the active node has cards.");
     std::vector<Words> rows;
     for (const auto& card : entriesOf(root->child("subsystems"), "subsystem"))
         rows.push_back({card.childValue("id"), card.childValue("state"),

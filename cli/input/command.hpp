@@ -52,7 +52,7 @@ struct Invocation {
     Words words;  ///< Those after the command's name.
     bool json = false, xml = false;
     bool running = false, candidate = false, defaults = false;
-    bool replace = false, dryRun = false;
+    bool replace = false, dryRun = false, force = false;
     std::string confirm, comment, since;
     std::string limit, offset, cursor;
     std::size_t count = 0;
@@ -87,7 +87,7 @@ struct Command {
 // In commands/, and in generator/.
 Handler get, set, remove, load, call;
 Handler diff, commit, cancel, discard, history, rollback;
-Handler status, wait, replay, watch;
+Handler status, wait, replay, watch, switchover, promote;
 Handler help, makeKeys, relaySubsystem, generateProject;
 
 }  // namespace backplane::cli
