@@ -7,61 +7,34 @@ import secrets
 import shlex
 import shutil
 import signal
-import socket
 import subprocess
 import sys
-import tempfile
-import time
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from ncclient import manager
 from ncclient.operations import RPCError
 from ncclient.xml_ import to_ele
 
-ROOT = Path(__file__).resolve().parent.parent
-BIN = ROOT / "build" / "bin"
-SLOTS = (1, 2, 3)
+from pair_tour import RedundantChassis
+from stage import BIN, MODULE, SLOTS, Stage, expect, free_port
+
 USER = "admin"
 IETF = "urn:ietf:params:xml:ns:yang:ietf-"
 CHASSIS_URL = "/restconf/data/example-chassis:chassis"
-
-
-def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
 
 
 def chassis(content: str = "") -> str:
     return f'<chassis xmlns="urn:example:chassis">{content}</chassis>'
 
 
-def expect(what: str, read: Callable[[], object], wanted: object) -> None:
-    deadline = time.monotonic() + 30
-    while (found := read()) != wanted:
-        if time.monotonic() > deadline:
-            sys.exit(f"FAILED: {what} is {found}, not {wanted}")
-        time.sleep(0.05)
-    print(f"   ok: {what}: {', '.join(found) if isinstance(found, list) else found}")
-
-
-class Chassis:
+class Chassis(Stage):
     def __init__(self) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="backplane-demo-"))
+        super().__init__()
         self.port = free_port()
         self.https_port = free_port()
         self.password = secrets.token_hex(8)
-        self.bus = f"ipc://{self.folder}/bus.sock"
-        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self.buses = [f"ipc://{self.folder}/bus.sock"]
         self.session: Any = None
-
-    def start(self, name: str, command: list[str]) -> None:
-        with open(self.folder / f"{name}.log", "ab") as log:
-            self.processes[name] = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
-            )
 
     def make_https_login(self) -> None:
         """A certificate that signs itself, and a password."""
@@ -96,10 +69,10 @@ class Chassis:
         shutil.copy(f"{key}.pub", self.folder / "keys" / USER)
         self.make_https_login()
         flags = {
-            "module": ROOT / "sil-examples/chassis/example-chassis.yang",
+            "module": MODULE,
             "data-dir": self.folder / "data",
             "socket": self.folder / "netconf.sock",
-            "ycontrol": self.bus,
+            "ycontrol": self.buses[0],
             "port": self.port,
             "authorized-keys": self.folder / "keys",
             "restconf-port": self.https_port,
@@ -123,18 +96,6 @@ class Chassis:
             allow_agent=False,
             look_for_keys=False,
         )
-
-    def card_command(self, slot: int) -> list[str]:
-        return [
-            str(BIN / "backplane-agent"),
-            f"--subsys-id=card{slot}",
-            f"--ycontrol={self.bus}",
-            "--library=chassis",
-            f"--own=/example-chassis:chassis/card[slot='{slot}']",
-        ]
-
-    def start_card(self, slot: int) -> None:
-        self.start(f"card{slot}", self.card_command(slot))
 
     def read(self, subtree: str, leaf: str) -> list[str]:
         data = self.session.get(filter=("subtree", subtree)).data_ele
@@ -166,96 +127,98 @@ class Chassis:
         update = self.session.take_notification(timeout=10)
         return update and update.notification_ele.findtext(".//{*}oper-status")
 
-    def stop(self) -> None:
-        for process in self.processes.values():
-            process.terminate()
-            process.wait()
-        shutil.rmtree(self.folder)
+    def tour(self) -> None:
+        print("\n1. Start the server and three line cards, and log in over SSH.")
+        self.start_server()
+        for slot in SLOTS:
+            self.start_card(slot)
+        expect("cards", self.states, ["in-sync"] * 3)
 
+        print("\n2. Configure a port on every card, in one commit.")
+        self.commit_mtu(2000)
+        expect("MTU programmed on each card", self.programmed, ["2000"] * 3)
 
-def tour(box: Chassis) -> None:
-    print("\n1. Start the server and three line cards, and log in over SSH.")
-    box.start_server()
-    for slot in SLOTS:
-        box.start_card(slot)
-    expect("cards", box.states, ["in-sync"] * 3)
+        print("\n3. Card 2 refuses the next commit in its last phase, so all cards go back.")
+        fault = chassis(
+            "<card><slot>2</slot><inject-fault><phase>commit</phase></inject-fault></card>"
+        )
+        self.session.dispatch(
+            to_ele(f'<action xmlns="urn:ietf:params:xml:ns:yang:1">{fault}</action>')
+        )
+        try:
+            self.commit_mtu(3000)
+            sys.exit("FAILED: the commit was accepted")
+        except RPCError as error:
+            print(f"   ok: refused: {error.message}")
+        self.session.discard_changes()
+        expect("MTU in running", lambda: self.read(chassis(), "mtu"), ["2000"] * 3)
+        expect("MTU programmed on each card", self.programmed, ["2000"] * 3)
 
-    print("\n2. Configure a port on every card, in one commit.")
-    box.commit_mtu(2000)
-    expect("MTU programmed on each card", box.programmed, ["2000"] * 3)
+        print("\n4. Kill card 3, and commit while it is down.")
+        self.processes["card3"].kill()
+        self.processes["card3"].wait()
+        expect("cards", self.states, ["in-sync", "in-sync", "down"])
+        self.commit_mtu(9000)
+        expect("MTU programmed on the two live cards", self.programmed, ["9000"] * 2)
 
-    print("\n3. Card 2 refuses the next commit in its last phase, so all cards go back.")
-    fault = chassis("<card><slot>2</slot><inject-fault><phase>commit</phase></inject-fault></card>")
-    box.session.dispatch(to_ele(f'<action xmlns="urn:ietf:params:xml:ns:yang:1">{fault}</action>'))
-    try:
-        box.commit_mtu(3000)
-        sys.exit("FAILED: the commit was accepted")
-    except RPCError as error:
-        print(f"   ok: refused: {error.message}")
-    box.session.discard_changes()
-    expect("MTU in running", lambda: box.read(chassis(), "mtu"), ["2000"] * 3)
-    expect("MTU programmed on each card", box.programmed, ["2000"] * 3)
+        print("\n5. Start card 3 again. It is replayed, and gets the commit that it missed.")
+        self.start_card(3)
+        expect("cards", self.states, ["in-sync"] * 3)
+        expect("MTU programmed on each card", self.programmed, ["9000"] * 3)
 
-    print("\n4. Kill card 3, and commit while it is down.")
-    box.processes["card3"].kill()
-    box.processes["card3"].wait()
-    expect("cards", box.states, ["in-sync", "in-sync", "down"])
-    box.commit_mtu(9000)
-    expect("MTU programmed on the two live cards", box.programmed, ["9000"] * 2)
+        print("\n6. Change one port over RESTCONF, and read it back over NETCONF.")
+        patch = ["-fX", "PATCH", "--json", json.dumps({"example-chassis:mtu": 4000})]
+        subprocess.run(self.curl_command(f"{CHASSIS_URL}/card=2/port=eth0/mtu") + patch, check=True)
+        expect("MTU programmed on each card", self.programmed, ["9000", "4000", "9000"])
 
-    print("\n5. Start card 3 again. It is replayed, and gets the commit that it missed.")
-    box.start_card(3)
-    expect("cards", box.states, ["in-sync"] * 3)
-    expect("MTU programmed on each card", box.programmed, ["9000"] * 3)
+        print("\n7. Subscribe to a port's status, and shut the port down.")
+        self.watch_port()
+        expect("the first update", self.next_status, "up")
+        patch = ["-fX", "PATCH", "--json", json.dumps({"example-chassis:enabled": False})]
+        subprocess.run(
+            self.curl_command(f"{CHASSIS_URL}/card=2/port=eth0/enabled") + patch, check=True
+        )
+        expect("the change that card 2 published", self.next_status, "down")
+        self.session.close_session()
 
-    print("\n6. Change one port over RESTCONF, and read it back over NETCONF.")
-    patch = ["-fX", "PATCH", "--json", json.dumps({"example-chassis:mtu": 4000})]
-    subprocess.run(box.curl_command(f"{CHASSIS_URL}/card=2/port=eth0/mtu") + patch, check=True)
-    expect("MTU programmed on each card", box.programmed, ["9000", "4000", "9000"])
-
-    print("\n7. Subscribe to a port's status, and shut the port down.")
-    box.watch_port()
-    expect("the first update", box.next_status, "up")
-    patch = ["-fX", "PATCH", "--json", json.dumps({"example-chassis:enabled": False})]
-    subprocess.run(box.curl_command(f"{CHASSIS_URL}/card=2/port=eth0/enabled") + patch, check=True)
-    expect("the change that card 2 published", box.next_status, "down")
-    box.session.close_session()
-
-
-def explain(box: Chassis) -> None:
-    folder = box.folder
-    pids = " ".join(str(process.pid) for process in box.processes.values())
-    print(f"\nThe chassis is still running, with its logs in {folder}.\n\nNETCONF over SSH:")
-    print(
-        f"  ssh -i {folder}/id_ed25519 -o UserKnownHostsFile={folder}/known_hosts"
-        f" -p {box.port} {USER}@127.0.0.1 -s netconf"
-    )
-    print(f"RESTCONF:\n  {shlex.join(box.curl_command(CHASSIS_URL))}")
-    print(f"The status page, for user {USER} with password {box.password}:")
-    print(f"  https://127.0.0.1:{box.https_port}/")
-    print(f"The operator's shell:\n  {BIN}/backplane --socket {folder}/netconf.sock")
-    print(f"Add a fourth card:\n  {shlex.join(box.card_command(4))}")
-    print(f"Stop it:\n  kill {pids}; rm -r {folder}")
+    def explain(self) -> None:
+        folder = self.folder
+        print("NETCONF over SSH:")
+        print(
+            f"  ssh -i {folder}/id_ed25519 -o UserKnownHostsFile={folder}/known_hosts"
+            f" -p {self.port} {USER}@127.0.0.1 -s netconf"
+        )
+        print(f"RESTCONF:\n  {shlex.join(self.curl_command(CHASSIS_URL))}")
+        print(f"The status page, for user {USER} with password {self.password}:")
+        print(f"  https://127.0.0.1:{self.https_port}/")
+        print(f"The operator's shell:\n  {BIN}/backplane --socket {folder}/netconf.sock")
+        print(f"Add a fourth card:\n  {shlex.join(self.card_command(4))}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="deploy/demo", description=__doc__)
     parser.add_argument("--keep", action="store_true", help="leave the chassis running")
-    keep = parser.parse_args().keep
+    parser.add_argument("--redundant", action="store_true", help="tour a pair of servers")
+    options = parser.parse_args()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit("stopped"))
-    box = Chassis()
+    box = RedundantChassis() if options.redundant else Chassis()
     try:
-        tour(box)
+        box.tour()
     except BaseException:
         for log in sorted(box.folder.glob("*.log")):
             print(f"--- {log.name}\n{log.read_text()}", file=sys.stderr)
         box.stop()
         raise
-    if keep:
-        explain(box)
+    if options.keep:
+        print(f"\nThe chassis is still running, with its logs in {box.folder}.\n")
+        box.explain()
+        pids = " ".join(str(process.pid) for process in box.processes.values())
+        print(f"Stop it:\n  kill {pids}; rm -r {box.folder}")
     else:
         box.stop()
-        print("\nEvery step held. To look around yourself: deploy/demo --keep")
+        print(
+            f"\nEvery step held. To look around yourself: deploy/demo {'--redundant ' * options.redundant}--keep"
+        )
 
 
 if __name__ == "__main__":

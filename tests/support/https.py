@@ -15,7 +15,7 @@ XML = "application/yang-data+xml"
 PASSWORD = "s3cret: é"
 
 
-def certificate(folder, name, subject, signer=None):
+def certificate(folder, name, subject, signer=None, address="127.0.0.1"):
     """Writes NAME.pem, with the key in it, and returns its path."""
     file = folder / f"{name}.pem"
     signing = ["-CA", signer, "-addext", "basicConstraints=CA:FALSE"] if signer else []
@@ -31,7 +31,7 @@ def certificate(folder, name, subject, signer=None):
         "-subj",
         subject,
         "-addext",
-        "subjectAltName=IP:127.0.0.1",
+        f"subjectAltName=IP:{address}",
         "-keyout",
         folder / "new.key",
         "-out",
