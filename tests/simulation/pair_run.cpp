@@ -62,9 +62,11 @@ private:
     }
     PairNode& active() { return nodes_.back().status().isActive ? nodes_.back() : nodes_.front(); }
 
+    /// The undo of one card reads from the server, and so may fail with it.
     [[nodiscard]] unsigned fullReplays() const {
         unsigned count = 0;
-        for (const auto& card : cards_) count += card.fullReplays;
+        for (const auto& card : cards_)
+            count += card.role != Card::Role::Routes ? card.fullReplays : 0;
         return count;
     }
 

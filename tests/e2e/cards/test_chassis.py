@@ -225,9 +225,10 @@ def test_a_thousand_routed_interfaces_outlive_a_card_and_the_server(lab):
     assert etree.tostring(lab.server(modules=modules).get_config()) == before
 
 
-def test_the_demo_tour_holds():
+@pytest.mark.parametrize("flags", [[], ["--redundant"]])
+def test_the_demo_tour_holds(flags):
     tour = subprocess.run(
-        ["/usr/bin/python3", ROOT / "deploy" / "tour.py"],
+        ["/usr/bin/python3", ROOT / "deploy" / "tour.py", *flags],
         capture_output=True,
         text=True,
         timeout=180,
