@@ -79,6 +79,7 @@ struct Subsystem : Link::Counters {
     /// What its next replay must know.
     struct {
         bool isFull = false;
+        std::string digest{};                  ///< Of what it held when it registered.
         bool isForeign = false;                ///< What it holds came from another store.
         unsigned failures = 0;                 ///< Replays in a row that did not end well.
         std::optional<base::Error> refusal{};  ///< Why the last one failed, on this connection.

@@ -153,6 +153,7 @@ ycontrol::Body Registrar::serve(const SubsystemPtr& subsystem, const Message& me
             if (isFirst && subscribers != 0) tellStream(subsystem, stream, true);
         }
         if (isFirst) judgeOrigin(*subsystem, message.ours.value_or(Message::Sender{}));
+        subsystem->next.digest = isFirst && message.ours ? message.ours->digest : "";
         subsystem->next.isFull |= !message.ours || !message.ours->resume;
         bus_.change(subsystem, Cause::Wish);
     } else {

@@ -32,12 +32,15 @@ public:
           share_(subsystem->share),
           options_(subsystem->planOptions()),
           isFull_(std::exchange(subsystem->next.isFull, false) || !subsystem->isExtended),
+          held_(std::exchange(subsystem->next.digest, {})),
           phases_(bus, schema, header(bus)) {
         phases_.admit(subsystem);
     }
 
     /// May run in slices.
     void plan(const model::Node& root) {
+        if (!isFull_ && !held_.empty() && held_ == ycontrol::exactDigestOf(root, *share_))
+            return phases_.markUnchanged();
         edits_ = Plan::ofLoad(root, *share_, options_);
         for (const auto type : {HookType::Set, HookType::PostSet, HookType::Transaction}) {
             if (isFull_)
@@ -100,6 +103,7 @@ private:
     SharePtr share_;
     ycontrol::PlanOptions options_;
     bool isFull_;
+    std::string held_;
     Phases phases_;
     Plan edits_;
     std::array<Plan, 3> hooks_;

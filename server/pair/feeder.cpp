@@ -53,9 +53,9 @@ void Feeder::open() {
     offer();
 }
 
-void Feeder::stop(bool handsOver) {
+void Feeder::stop(Facts farewell) {
     isOpen_ = false;
-    if (isCatchingUp()) drop(link_, "", {{"take-over", flag(handsOver)}});
+    if (isCatchingUp()) drop(link_, "", std::move(farewell));
     changed_.notify();
 }
 

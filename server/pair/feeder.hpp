@@ -25,8 +25,8 @@ public:
     void start(std::uint32_t epoch, bool isOtherInSet);
     /// Lets the other node follow.
     void open();
-    /// With `handsOver`, the other node is told to take over.
-    void stop(bool handsOver = false);
+    /// The other node hears those facts as the last.
+    void stop(Facts farewell = {});
     /// True while writes wait for the other node.
     [[nodiscard]] bool mayBeInSet() const { return mayBeInSet_; }
     /// It has all that was acknowledged, and so belongs in the set.

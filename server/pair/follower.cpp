@@ -98,7 +98,9 @@ Task<> Follower::take(Note note, unsigned connection) {
     const auto& facts = note.facts;
     if (note.kind == "bye") {
         part(base::printable(facts.text("reason")), facts.has("refused") ? 2s : 20ms);
-        if (facts.has("take-over")) handlers_.handedOver();
+        if (!facts.has("take-over")) co_return;
+        if (facts.has("valid")) replica_.trust();
+        handlers_.handedOver();
     } else if (note.kind == "joined") {
         stage_ = Stage::InStep;
         isBehind_ = false;

@@ -272,7 +272,8 @@ void Pair::stepDown(const std::string& reason, bool handsOver) {
                fmt::format("node {} becomes the standby: {}", options_.nodeId, reason));
     ++term_;
     become(Role::Falling);
-    feeder_.stop(handsOver);
+    feeder_.stop(
+        {{"take-over", flag(handsOver)}, {"valid", flag(!parts_.datastore.needsFullCheck)}});
     parts_.runtime.tasks.spawn(fall());
 }
 

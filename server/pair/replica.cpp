@@ -179,6 +179,7 @@ Task<> Replica::append(Records records) {
     }
     if (change.empty()) co_return;
     parts_.datastore.keepInRunning(next, true);
+    parts_.datastore.needsFullCheck = true;
     parts_.access.forget();
     for (const auto& listener : parts_.builtins.onCommit) listener(change);
 }

@@ -15,6 +15,8 @@ public:
     [[nodiscard]] Facts consider(const Note& offer);
     /// Stores a copy or records, and lets readers see them.
     Task<> take(Note note);
+    /// The active node has found running valid, which spares the first commit here that check.
+    void trust() { parts_.datastore.needsFullCheck = differs_; }
     /// Nothing in the store is anybody's work, so it may become a copy of any other.
     [[nodiscard]] bool isBlank() const;
 

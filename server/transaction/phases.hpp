@@ -50,6 +50,8 @@ public:
     Task<> announce(bool isRollback);
     /// Returns each answer that adds edits, with its sender's id.
     Task<Added> runHooks(ycontrol::HookType type, Planner planner);
+    /// For a replay of differences that has none.
+    void markUnchanged() { header_.ours.value().unchanged = true; }
     /// Cancels an earlier validation first.
     Task<> validate(Planner planner, bool evenIfEmpty = false);
     Task<> advance(Progress goal);

@@ -138,10 +138,11 @@ private:
     }
 
     /// In any other stage than Serving, one follows the registration anyway.
-    void triggerReplay() {
+    void triggerReplay(std::string digest = "") {
         if (stage_ != Stage::Serving) return;
         uplink_.send(MessageType::SubsysEvent, ycontrol::TriggerReplay{},
-                     {{instance_, "", host_->canResume(), host_->originOfConfiguration()}});
+                     {{instance_, "", host_->canResume(), host_->originOfConfiguration(), false,
+                       std::move(digest)}});
     }
 
     void flush() {
@@ -217,7 +218,7 @@ private:
             log::info("registered with {}", uplink_.serverId);
             stage_ = Stage::Serving;
             hasServed_ = true;
-            triggerReplay();
+            triggerReplay(isServerPaced_ ? host_->exactDigest() : "");
             flush();
             writes_.setOpen(true);
             // A server of the first release has no subscribers to tell.

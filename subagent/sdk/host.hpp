@@ -80,6 +80,9 @@ public:
         if (participant_) participant_->doubt();
     }
     [[nodiscard]] bool canResume() const { return participant_ && participant_->canResume(); }
+    [[nodiscard]] std::string exactDigest() const {
+        return participant_ ? participant_->exactDigest() : "";
+    }
     /// The store from which its configuration came. If it holds none, any store is as good.
     [[nodiscard]] const std::string& originOfConfiguration() const {
         return participant_ && participant_->holdsConfiguration() ? replayedFrom_ : serverStore;

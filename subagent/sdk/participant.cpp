@@ -80,9 +80,11 @@ ycontrol::Body Participant::start(const ycontrol::StartTransaction& request, Edi
         auto edits = std::move(bound.edits);
         const bool isReplay = request.loadConfig && !request.validate;
         if (isReplay && mirror_.tree().schema != schema_) followSchema(frame->context, edits);
-        isFullReplay_ = isReplay && !(canResume() && request.ours && request.ours->differencesOnly);
+        // A doubt that has come since the digest has a replay of its own on the way.
+        const bool hasShare = isReplay && !(request.ours && request.ours->unchanged);
+        isFullReplay_ = hasShare && !(canResume() && request.ours && request.ours->differencesOnly);
         touchesRefused_ = false;
-        if (isReplay) edits = replayEdits(frame, std::move(edits));
+        if (hasShare) edits = replayEdits(frame, std::move(edits));
         for (const auto& edit :
              refusals_.empty() || request.loadConfig ? std::span<EditPtr>() : std::span(edits)) {
             edit->isLeftOut = refusals_.cover(edit->path);
@@ -208,6 +210,11 @@ void Participant::commit() {
     }
     if (batch->frame->context.replay) handlers_.replayed();
     if (touchesRefused_) handlers_.mayHeal();
+}
+
+std::string Participant::exactDigest() const {
+    const bool isKnown = canResume() && refusals_.empty() && mirror_.tree().schema == schema_;
+    return isKnown ? ycontrol::exactDigestOf(mirror_.tree().root, callbacks_.share) : "";
 }
 
 ycontrol::VerifyResponse Participant::verify() const {

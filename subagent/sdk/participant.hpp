@@ -37,6 +37,8 @@ public:
 
     /// True if it knows exactly what it has committed.
     [[nodiscard]] bool canResume() const { return knowledge_ == Knowledge::Exact; }
+    /// Empty unless it can resume, and has left nothing out.
+    [[nodiscard]] std::string exactDigest() const;
     [[nodiscard]] bool holdsConfiguration() const { return mirror_.holdsMoreThanDefaults(); }
 
     /// True if a read is about a configured entry that it has deleted, or never programmed.

@@ -18,6 +18,11 @@ std::uint64_t hashed(std::uint64_t hash, std::string_view text) {
 }
 
 struct Summer {
+    [[nodiscard]] std::uint64_t withValue(std::uint64_t hash, const Node& node) const {
+        if (isExact && node.needsMark()) hash += 1 + std::uint64_t(node.valueKind());
+        return hashed(hash, node.value());
+    }
+
     void visit(const Node& node, std::uint64_t above, bool isCovered) {
         for (const model::Glance glance(node); const auto run : glance->runs()) {
             const auto& schema = run.first->schema();
@@ -30,8 +35,8 @@ struct Summer {
             for (const auto& child : run) {
                 if (!share.admits(child) || (!leftOut.empty() && leftOut.contains(&child)))
                     continue;
-                auto own = hashed(kind, child.value());
-                for (const auto* key : schema.keys) own = hashed(own, child.first(*key)->value());
+                auto own = withValue(kind, child);
+                for (const auto* key : schema.keys) own = withValue(own, *child.first(*key));
                 if (covers && !schema.isStructural()) sum += own;
                 // An entry that was left out may have been the one that others were placed by.
                 if (covers && schema.userOrdered && keepsOrder)
@@ -44,6 +49,7 @@ struct Summer {
 
     const Share& share;
     bool keepsOrder;
+    bool isExact = false;
     std::unordered_set<const Node*> leftOut{};
     std::uint64_t sum = 0;
 };
@@ -54,6 +60,12 @@ std::string digestOf(const Node& root, const Share& share,
                      const std::vector<model::Path>& leftOut) {
     Summer summer{share, leftOut.empty()};
     for (const auto& path : leftOut) summer.leftOut.insert(path.find(root));
+    summer.visit(root, 0, false);
+    return fmt::format("{:016x}", summer.sum);
+}
+
+std::string exactDigestOf(const Node& root, const Share& share) {
+    Summer summer{share, true, true};
     summer.visit(root, 0, false);
     return fmt::format("{:016x}", summer.sum);
 }

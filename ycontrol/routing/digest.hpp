@@ -9,5 +9,8 @@ namespace backplane::ycontrol {
 /// entries that the user does not order.
 [[nodiscard]] std::string digestOf(const model::Node& root, const Share& share,
                                    const std::vector<model::Path>& leftOut);
+/// The same, but it also tells the members of a union apart. Where two of these agree, a replay of
+/// differences calls nothing.
+[[nodiscard]] std::string exactDigestOf(const model::Node& root, const Share& share);
 
 }  // namespace backplane::ycontrol

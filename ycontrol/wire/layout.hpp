@@ -190,6 +190,7 @@ void layout(auto& io, Is<EditsAhead> auto& m) {
 void layout(auto& io, Is<StartTransaction::Extras> auto& m) {
     io.flag("differences-only", m.differencesOnly);
     io.flag("in-waves", m.inWaves);
+    io.flag("unchanged", m.unchanged);
 }
 
 void layout(auto& io, Is<StartTransaction> auto& m) {
@@ -451,6 +452,7 @@ void layout(auto& io, Is<Message::Sender> auto& m) {
     io.flag("resume", m.resume);
     io.leaf("store", m.store);
     io.flag("paced", m.paced);
+    io.leaf("digest", m.digest);
 }
 
 template <class T>

@@ -194,7 +194,8 @@ struct Edit {
 struct StartTransaction {
     struct Extras {
         bool differencesOnly = false;
-        bool inWaves = false;  ///< A reverse edit is only validated, and waits for its phases.
+        bool inWaves = false;    ///< A reverse edit is only validated, and waits for its phases.
+        bool unchanged = false;  ///< A replay has no edits, since the digests agree.
     };
 
     Caller caller{};
@@ -515,6 +516,7 @@ struct Message {
         bool resume = false;
         std::string store{};  ///< Where the configuration that it holds came from.
         bool paced = false;
+        std::string digest{};  ///< The exact one of what it holds, if it can resume.
     };
 
     std::uint32_t id = 1;
