@@ -301,10 +301,11 @@ Task<std::vector<Error>> Phases::undo(Planner reversePlanner) {
         undoErrors_
             .emplace_back("rollback-failed", member.refusal->message + "; it will be replayed")
             .path = member.refusal->path;
+        // One that was lost on the way says itself whether it still knows what it holds.
+        if (!member.isWithUs()) continue;
         member.subsystem->next.isFull = true;
-        if (member.isWithUs())
-            bus_.change(member.subsystem, Cause::Doubt,
-                        {"failed to undo", ": " + member.refusal->message, member.refusal->path});
+        bus_.change(member.subsystem, Cause::Doubt,
+                    {"failed to undo", ": " + member.refusal->message, member.refusal->path});
     }
     try {
         if (hasApplied_) co_await complete("rollback");

@@ -19,6 +19,7 @@ FILES = {"yang": "fan.yang", "cpp": "fan.cpp", "python": "fan_sil.py"}
         ),
         ("python", ["Ran 1 test", "rpm 4200"]),
         ("telemetry", ["in-octets", "push-update", '"example-chassis:oper-status":"down"']),
+        ("redundancy", ["b (this)  active", "applied-mtu 9000"]),
         ("yuma", ["toasterStatus up"]),
         (
             "restconf",
@@ -30,10 +31,10 @@ FILES = {"yang": "fan.yang", "cpp": "fan.cpp", "python": "fan_sil.py"}
 def test_a_guide_works_as_written(lab, guide, promised):
     for folder in (BUILD, ROOT / "subagent", ROOT / "sil-examples"):
         (lab.folder / ("build" if folder == BUILD else folder.name)).symlink_to(folder)
-    ports = {usual: str(free_port()) for usual in ("8443", "9339")}
+    ports = {usual: str(free_port()) for usual in ("8443", "9339", "23790", "23800")}
     script = "set -e\ntrap 'jobs -p | xargs -r kill; wait' EXIT\nPATH=$PWD/build/bin:$PATH\n"
     text = re.sub(
-        "8443|9339", lambda port: ports[port[0]], (ROOT / "docs" / f"{guide}.md").read_text()
+        "|".join(ports), lambda port: ports[port[0]], (ROOT / "docs" / f"{guide}.md").read_text()
     )
     for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         if kind in FILES:
