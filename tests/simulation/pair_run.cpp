@@ -136,7 +136,10 @@ private:
         auto& card = anyCard();
         switch (world_.below(4)) {
             case 0: card.crash(world_.below(25)); return "card crash";
-            case 1: card.failsIn = 1 + world_.below(8); return "refusal";
+            case 1:
+                // The card that skips what it refuses would stay degraded.
+                card.failsIn = card.role != Card::Role::SmallerLinks ? 1 + world_.below(8) : 0;
+                return "refusal";
             case 2: card.slowness = world_.upTo(200ms); return "slow callbacks";
             default:
                 block(world_.chance(50) ? card.port : *card.secondPort, world_.upTo(5s));

@@ -8,7 +8,6 @@ import requests
 from support import gnmi
 from support.browser import open_page
 from support.chassis import set_mtu
-from support.https import PASSWORD
 from support.lab import wait_for
 from support.pair import Pair, redundancy
 
@@ -70,7 +69,7 @@ def test_status_and_the_page_show_both_nodes(lab):
     pair, client = serve_standby(lab)
     said = [line.split()[:3] for line in pair.a.cli("status").splitlines()]
     assert ["a", "(this)", "active"] in said and ["b", "in-step", pair.b.replication] in said
-    login = f"//guest:{quote(PASSWORD, safe='')}@"
+    login = f"//guest:{quote(gnmi.PASSWORD, safe='')}@"
     with open_page(client.https.origin.replace("//", login)) as page:
         wait_for(lambda: page.execute_script(NODES), [["a", "active"], ["b", "in-step"]])
         pair.a.kill()
