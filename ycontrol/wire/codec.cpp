@@ -71,7 +71,8 @@ constexpr std::array bodyNames{"ok"sv,
                                "epoch-response"sv};
 static_assert(bodyNames.size() == std::variant_size_v<Body>);
 constexpr std::size_t shutdownIndex = 2;
-constexpr std::size_t firstOfOurs = bodyNames.size() - 7;
+constexpr std::size_t firstOfOurs =
+    std::size_t(std::ranges::find(bodyNames, "piece"sv) - bodyNames.begin());
 
 constexpr bool isOfDbApi(std::size_t index) {
     return index >= firstOfOurs - 10 && index < firstOfOurs;
