@@ -50,6 +50,7 @@ struct Subsystem : Link::Counters {
     base::Time since = base::now();
     Complaint lastError;
     bool isRequired = false;
+    bool isExpected = false;  ///< It is on its way here from the other node of a pair.
     Condition changed;
 
     ycontrol::Peer peer;

@@ -38,7 +38,8 @@ public:
     [[nodiscard]] const std::map<std::string, std::size_t>& streams() const { return streams_; }
     [[nodiscard]] base::Time logCreated() const { return created_; }
 
-    std::function<void(const std::string& stream, bool active)> onActivity;
+    std::function<void(const std::string& stream, bool active)> onActivity = [](const std::string&,
+                                                                                bool) {};
 
 private:
     struct Event {

@@ -18,10 +18,8 @@ Duty::Duty(const Parts& parts, std::vector<std::string> endpoints)
     parts.bus.reloadKeys();
 }
 
-Task<> Duty::takeUp(std::uint32_t epoch, bool isRestart, std::function<bool()> isWanted) {
+Task<> Duty::takeUp(bool isRestart, std::function<bool()> isWanted) {
     auto& store = parts_.store;
-    store.put({{epochItem, std::to_string(epoch)}});
-    parts_.bus.epoch = {store.identity(), epoch};
     parts_.registrar.rebindShares();
     co_await parts_.commits.resume();
     if (const auto startup = store.get(Store::startupItem);
@@ -42,6 +40,31 @@ Task<> Duty::takeUp(std::uint32_t epoch, bool isRestart, std::function<bool()> i
                !std::ranges::all_of(parts_.bus.all(), &Subsystem::isLive);
     };
     while (isWanted() && isAwaited()) co_await parts_.runtime.tasks.sleep(5ms);
+}
+
+Task<> Duty::expect(std::vector<std::string> cards, std::function<bool()> isWanted) const {
+    std::vector<SubsystemPtr> awaited;
+    for (const auto& id : cards) {
+        if (auto card = parts_.bus.find(id))
+            awaited.emplace_back(std::move(card))->isExpected = true;
+    }
+    const auto deadline = base::Clock::now() + base::seconds(parts_.options.subsysTimeout);
+    while (!awaited.empty()) {
+        const bool isOver = !isWanted() || base::Clock::now() > deadline;
+        for (const auto& card : std::exchange(awaited, {})) {
+            card->isExpected = !isOver && !card->isLive();
+            card->isExpected ? awaited.push_back(card) : card->changed.notify();
+        }
+        co_await parts_.runtime.tasks.sleep(10ms);
+    }
+}
+
+std::vector<std::string> Duty::liveCards() const {
+    std::vector<std::string> ids;
+    for (const auto& card : parts_.bus.all()) {
+        if (card->isLive()) ids.push_back(card->id);
+    }
+    return ids;
 }
 
 Task<> Duty::layDown() {

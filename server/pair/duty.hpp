@@ -12,7 +12,10 @@ public:
 
     /// Does to running what is due, opens the bus, and gives the cards a moment to come.
     /// `isRestart` says that neither node has kept running loaded. It ends early unless `isWanted`.
-    Task<> takeUp(std::uint32_t epoch, bool isRestart, std::function<bool()> isWanted);
+    Task<> takeUp(bool isRestart, std::function<bool()> isWanted);
+    /// Holds the writes to these cards until each has come, or has had its time.
+    Task<> expect(std::vector<std::string> cards, std::function<bool()> isWanted) const;
+    [[nodiscard]] std::vector<std::string> liveCards() const;
     /// Call it once writes are refused, and not from a handler of the bus.
     Task<> layDown();
     /// Throws in-use if a client's work would be lost with the role. Call it between writes.

@@ -132,7 +132,8 @@ std::string Election::objection(const Claim& claim) const {
         return std::ranges::count(known->members, id) != 0;
     };
     if (!known->store.empty() && known->store != claim.store && !claim.isBlank)
-        return "its store is not that of the pair " + options_.name;
+        return "its store is not that of the pair " + options_.name +
+               "; move it aside, or make it so with: backplane promote --force";
     if (!isMember(options_.nodeId) || claim.commit < known->commit ||
         (!known->store.empty() && known->store != claim.store)) {
         return fmt::format(

@@ -263,7 +263,10 @@ Task<bool> Feeder::settle(std::uint64_t ticket, bool isWritten) {
     if (!isWritten && isCatchingUp()) drop(link_, "was sent a write that then failed here");
     while (handlers_.mayAcknowledge()) {
         if (!mayBeInSet_ || (isWritten && acknowledged_ >= ticket)) co_return true;
+        isSettling_ = true;
+        if (!isAwaited()) handlers_.changed();
         co_await changed_.wait();
+        isSettling_ = false;
     }
     co_return !isWritten && !mayBeInSet_;
 }

@@ -29,6 +29,7 @@ public:
     void stop(Facts farewell = {});
     /// True while writes wait for the other node.
     [[nodiscard]] bool mayBeInSet() const { return mayBeInSet_; }
+    [[nodiscard]] bool holdsAWrite() const { return isSettling_; }
     /// It has all that was acknowledged, and so belongs in the set.
     [[nodiscard]] bool isInStep() const { return link_ && link_->stage >= Stage::InStep; }
     [[nodiscard]] bool isAwaited() const { return link_ && link_->stage >= Stage::Awaited; }
@@ -93,6 +94,7 @@ private:
     std::uint32_t epoch_ = 0;
     bool isOpen_ = false;
     bool mayBeInSet_ = false;
+    bool isSettling_ = false;
     std::uint64_t lastTicket_ = 0;
     std::uint64_t acknowledged_ = 0;
     std::string problem_;

@@ -100,7 +100,7 @@ Task<> Follower::take(Note note, unsigned connection) {
         part(base::printable(facts.text("reason")), facts.has("refused") ? 2s : 20ms);
         if (!facts.has("take-over")) co_return;
         if (facts.has("valid")) replica_.trust();
-        handlers_.handedOver();
+        handlers_.handedOver(facts);
     } else if (note.kind == "joined") {
         stage_ = Stage::InStep;
         isBehind_ = false;

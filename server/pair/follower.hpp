@@ -10,7 +10,7 @@ public:
     struct Handlers {
         std::function<Facts()> hello;
         base::Callback changed;
-        base::Callback handedOver;
+        std::function<void(const Facts& farewell)> handedOver;
     };
     enum class Stage : std::uint8_t { Apart, Waiting, CatchingUp, InStep };
 

@@ -6,6 +6,7 @@ namespace backplane::server {
 namespace {
 
 constexpr std::size_t pieceBytes = std::size_t(32) << 10U;
+constexpr std::size_t maxFrameBytes = std::size_t(1) << 20U;
 constexpr std::size_t windowBytes = 16 * pieceBytes;
 
 /// The first byte of a frame.
@@ -153,7 +154,7 @@ std::optional<std::string> Pipe::read(std::string_view frame) {
 
 ycontrol::SocketOptions replicationSocket(const Options& options) {
     const auto lease = double(options.pair.leaseTime);
-    ycontrol::SocketOptions socket{lease / 4, lease, 2 * pieceBytes};
+    ycontrol::SocketOptions socket{lease / 4, lease, maxFrameBytes};
     socket.insecure = options.bus.insecure;
     if (!options.busKey.empty()) socket.keys = ycontrol::KeyPair::load(options.busKey);
     return socket;

@@ -30,7 +30,8 @@ Pair::Pair(const Parts& parts, std::vector<std::string> endpoints,
                [this] { wake(); }}),
       follower_(parts.runtime, parts.options, replica_,
                 {[this] { return hello(); }, [this] { wake(); },
-                 [this] {
+                 [this](const Facts& farewell) {
+                     cardsHandedOver_ = base::split(farewell.text("cards"), ' ');
                      isHandedOver_ = true;
                      wake();
                  }}) {
@@ -51,13 +52,13 @@ Pair::Pair(const Parts& parts, std::vector<std::string> endpoints,
 base::Duration Pair::leaseTime() const { return std::chrono::seconds(options_.leaseTime); }
 
 Election::Claim Pair::claim() const {
-    auto& store = parts_.store;
-    return {std::uint32_t(base::toNumber(store.get(epochItem).value_or("")).value_or(0)),
-            store.get(Store::identityItem).value_or(""), store.lastCommit(), replica_.isBlank(),
-            replica_.isWarm};
+    const auto& [epoch, store, isBlank] = replica_.standing();
+    const auto commit = parts_.store.lastCommit();
+    return {epoch, store, commit, isBlank && commit == 0, replica_.isWarm};
 }
 
-Facts Pair::hello() const {
+Facts Pair::hello() {
+    replica_.reread();
     const auto own = claim();
     return {{"id", options_.nodeId},
             {"endpoint", options_.replication},
@@ -65,6 +66,7 @@ Facts Pair::hello() const {
             {"format", std::to_string(parts_.store.format())},
             {"store", own.store},
             {"blank", flag(own.isBlank)},
+            {"warm", flag(own.isWarm)},
             {"epoch", std::to_string(leads() ? epoch_ : own.epoch)},
             {"commit", std::to_string(own.commit)},
             {"active", flag(leads())}};
@@ -142,6 +144,9 @@ Task<> Pair::steer() {
             const auto guard = co_await steering_.lock();
             if (follower_.stage() >= Follower::Stage::CatchingUp)
                 highest_ = std::max(highest_, std::uint32_t(follower_.offer().number("epoch")));
+            if (feeder_.isSynchronized() &&
+                parts_.journal.isStalled(base::seconds(parts_.options.subsysTimeout)))
+                handOver("its disk has stalled (--subsys-timeout)");
             auto step = election_ ? steerByEtcd(*election_) : steerByHand();
             co_await step;
         } catch (const base::Error& error) {
@@ -171,12 +176,17 @@ Task<> Pair::steerByHand() {
 
 Task<> Pair::steerByEtcd(Election& election) {
     const bool isFresh = co_await election.refresh(claim());
-    if (!isFresh || role_ == Role::Falling) co_return;
+    if (!isFresh) co_return;
+    if (role_ == Role::Falling) {
+        if (!parts_.runtime.isStopping) std::ignore = co_await election.resign();
+        co_return;
+    }
     if (role_ == Role::Standby) co_return co_await seekRole(election);
     const auto roster = election.roster();
     if (const auto other = election.otherLeader(); !other.empty())
         co_return stepDown("node " + other + " has taken over");
-    if (roster && roster->epoch > epoch_) co_return hear(roster->epoch, "etcd");
+    if (!roster) co_return stepDown("etcd has lost its record of this pair");
+    if (roster->epoch > epoch_) co_return hear(roster->epoch, "etcd");
     if (!election.hasLeaderKey() && role_ == Role::Rising) co_return stepDown("it lost its lease");
     if (!election.hasLeaderKey() && role_ == Role::Active) {
         become(Role::CutOff);
@@ -206,7 +216,9 @@ Task<> Pair::keepSet(Election& election) {
     const bool isCutOff = !stillLeads();
     if (isCutOff && role_ != Role::CutOff) co_return;
     const bool joins = feeder_.isInStep() && !feeder_.isSynchronized();
-    const bool leaves = feeder_.mayBeInSet() && !feeder_.isAwaited();
+    // Until this node has written, the other can step in again.
+    const bool leaves =
+        feeder_.mayBeInSet() && !feeder_.isAwaited() && (isTakenUp_ || feeder_.holdsAWrite());
     const auto own = claim();
     const auto known = election.roster();
     if (!isCutOff && !joins && !leaves && known && known->store == own.store) co_return;
@@ -228,6 +240,7 @@ Task<> Pair::keepSet(Election& election) {
 /// The members stay, so that the other node can step in again if this one dies before it writes.
 Task<bool> Pair::takeOver(std::vector<std::string> members) {
     co_await follower_.leave();
+    replica_.reread();
     const auto own = claim();
     const auto known = election_ ? election_->roster() : std::nullopt;
     const auto epoch = std::max({own.epoch, highest_, known ? known->epoch : 0}) + 1;
@@ -242,6 +255,7 @@ Task<bool> Pair::takeOver(std::vector<std::string> members) {
     }
     epoch_ = highest_ = epoch;
     objection_.clear();
+    isTakenUp_ = false;
     feeder_.start(epoch, !isAlone);
     become(Role::Rising);
     parts_.runtime.tasks.spawn(rise(++term_));
@@ -249,10 +263,18 @@ Task<bool> Pair::takeOver(std::vector<std::string> members) {
 }
 
 Task<> Pair::rise(unsigned term) {
-    const std::function<bool()> isWanted = [&] { return term == term_ && stillLeads(); };
+    const std::function<bool()> isWanted = [this, term] { return term == term_ && stillLeads(); };
+    auto cards = std::exchange(cardsHandedOver_, {});
     log::info("node {} takes over at commit {}", options_.nodeId, parts_.store.lastCommit());
     try {
-        co_await duty_.takeUp(epoch_, !replica_.isWarm, isWanted);
+        parts_.store.put({{epochItem, std::to_string(epoch_)}});
+        parts_.bus.epoch = {parts_.store.identity(), epoch_};
+        replica_.reread();
+        co_await duty_.takeUp(!replica_.isWarm, isWanted);
+        if (term != term_) co_return;
+        parts_.runtime.tasks.spawn(duty_.expect(std::move(cards), isWanted));
+        isTakenUp_ = true;
+        wake();
         while (isWanted() && feeder_.mayBeInSet()) co_await parts_.runtime.tasks.sleep(2ms);
     } catch (...) {
         if (term != term_) co_return;
@@ -266,14 +288,20 @@ Task<> Pair::rise(unsigned term) {
     feeder_.open();
 }
 
-void Pair::stepDown(const std::string& reason, bool handsOver) {
+void Pair::handOver(const std::string& reason) {
+    holdsOffUntil_ = base::Clock::now() + 2 * leaseTime();
+    stepDown(reason,
+             {{"take-over", flag(true)},
+              {"valid", flag(!parts_.datastore.needsFullCheck && !parts_.journal.isStalled({}))},
+              {"cards", base::join(duty_.liveCards(), " ")}});
+}
+
+void Pair::stepDown(const std::string& reason, Facts farewell) {
     if (role_ == Role::Standby || role_ == Role::Falling) return;
-    log::write(handsOver ? log::Level::Info : log::Level::Warning,
-               fmt::format("node {} becomes the standby: {}", options_.nodeId, reason));
+    log::warning("node {} becomes the standby: {}", options_.nodeId, reason);
     ++term_;
     become(Role::Falling);
-    feeder_.stop(
-        {{"take-over", flag(handsOver)}, {"valid", flag(!parts_.datastore.needsFullCheck)}});
+    feeder_.stop(std::move(farewell));
     parts_.runtime.tasks.spawn(fall());
 }
 

@@ -47,7 +47,7 @@ private:
     void requireActive(const Client& client);
     [[nodiscard]] std::string activeNode() const;
     [[nodiscard]] Election::Claim claim() const;
-    [[nodiscard]] Facts hello() const;
+    [[nodiscard]] Facts hello();
     [[nodiscard]] base::Duration leaseTime() const;
     [[nodiscard]] PairStatus::Node otherNode() const;
     [[nodiscard]] std::string objectionToPromotion() const;
@@ -60,7 +60,8 @@ private:
     Task<> steerByHand();
     Task<bool> takeOver(std::vector<std::string> members);
     Task<> rise(unsigned term);
-    void stepDown(const std::string& reason, bool handsOver = false);
+    void handOver(const std::string& reason);
+    void stepDown(const std::string& reason, Facts farewell = {});
     Task<> fall();
     void become(Role role);
     void hear(std::uint32_t epoch, const std::string& from);
@@ -75,6 +76,8 @@ private:
     std::uint32_t epoch_ = 0;    ///< Its own while it leads.
     std::uint32_t highest_ = 0;  ///< That it has heard of.
     bool isHandedOver_ = false;
+    bool isTakenUp_ = false;  ///< Nothing can make this takeover fail any more.
+    std::vector<std::string> cardsHandedOver_;
     base::Clock::time_point holdsOffUntil_{};
     std::string objection_;    ///< Why it does not take over.
     std::string lastFailure_;  ///< Why it could not.

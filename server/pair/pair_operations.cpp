@@ -77,8 +77,9 @@ Task<std::string> Pair::switchover(Client client) {
                         "no standby is in step" + (why.empty() ? "" : ", since " + why));
         }
         successor = feeder_.other()->text("id");
-        holdsOffUntil_ = base::Clock::now() + 2 * leaseTime();
-        stepDown(fmt::format("{} hands over to node {}", client.user, successor), true);
+        if (election_ && !election_->others().contains(successor))
+            throw Error("operation-failed", "node " + successor + " cannot reach etcd");
+        handOver(fmt::format("{} hands over to node {}", client.user, successor));
         if (election_) std::ignore = co_await election_->resign();
     }
     const auto deadline =
@@ -88,7 +89,8 @@ Task<std::string> Pair::switchover(Client client) {
     while (follower_.offer().number("epoch") == offers) {
         if (leads() || base::Clock::now() > deadline) {
             throw Error("operation-failed",
-                        fmt::format("node {} did not take over; see backplane status", successor));
+                        fmt::format("node {} {}; see backplane status", successor,
+                                    leads() ? "did not take over" : "does not take writes yet"));
         }
         co_await parts_.runtime.tasks.sleep(2ms);
     }
@@ -108,6 +110,10 @@ std::string Pair::objectionToPromotion() const {
                             std::pair(std::int64_t(own.epoch), own.commit)))
         return fmt::format("node {} has the later store, so promote that{}", other->text("id"),
                            way);
+    if (const auto* other = feeder_.other(); other != nullptr && other->has("warm") &&
+                                             !own.isWarm && other->text("store") == own.store &&
+                                             other->number("commit") == own.commit)
+        return fmt::format("node {} has run all along, so promote that{}", other->text("id"), way);
     if (follower_.isBehind() && feeder_.other() == nullptr)
         return "this node was not in step, and may lack acknowledged commits" + way;
     return "";

@@ -65,13 +65,15 @@ TreePtr carriedOver(const model::Tree& given, const model::SchemaPtr& schema,
 
 }  // namespace
 
-bool Replica::isBlank() const {
+void Replica::reread() {
     auto& store = parts_.store;
-    if (store.lastCommit() != 0) return false;
+    standing_.epoch = std::uint32_t(base::toNumber(store.get(epochItem).value_or("")).value_or(0));
+    standing_.store = store.get(Store::identityItem).value_or("");
     // Its own --startup file is no loss.
-    if (!parts_.options.startup.empty() && !store.get(Store::identityItem)) return true;
-    return store.get(Store::snapshotItem) == "" &&
-           store.get(Store::startupItem).value_or("").empty();
+    standing_.isBlank =
+        store.lastCommit() == 0 && ((!parts_.options.startup.empty() && standing_.store.empty()) ||
+                                    (store.get(Store::snapshotItem) == "" &&
+                                     store.get(Store::startupItem).value_or("").empty()));
 }
 
 model::SchemaPtr Replica::schemaFor(const Store::Items& items) {
@@ -92,17 +94,18 @@ Facts Replica::consider(const Note& offer) {
     const auto refuse = [](const std::string& why) { throw base::Error("operation-failed", why); };
     auto& store = parts_.store;
     const auto active = base::printable(offer.facts.text("id"));
-    if (store.get(Store::identityItem) != offer.facts.text("store") && !isBlank()) {
-        refuse(
-            fmt::format("its store in {} is not a copy of that of node {}, and was left as it is; "
-                        "move it aside "
-                        "to start from the active node's",
-                        store.folder().string(), active));
+    reread();
+    if (standing_.store != offer.facts.text("store") && !standing_.isBlank) {
+        refuse(fmt::format(
+            "its store in {0} is not a copy of that of node {1}, and was left as it is. To keep "
+            "this one, stop {1} and run here: backplane promote --force. To keep that of {1}, move "
+            "this one aside",
+            store.folder().string(), active));
     }
-    if (const auto own = base::toNumber(store.get(epochItem).value_or("")).value_or(0);
-        std::int64_t(own) > offer.facts.number("epoch")) {
-        refuse(fmt::format("its store is of epoch {}, which is later than that of node {}", own,
-                           active));
+    if (standing_.store == offer.facts.text("store") &&
+        standing_.epoch > offer.facts.number("epoch")) {
+        refuse(fmt::format("its store is of epoch {}, which is later than that of node {}",
+                           standing_.epoch, active));
     }
     if (offer.facts.has("with-startup") != parts_.options.withStartup)
         refuse(fmt::format("only one of it and node {} has --with-startup", active));
@@ -139,10 +142,12 @@ Task<> Replica::take(Note note) {
     const bool isNews =
         note.kind != "copy" || !isWarm ||
         parts_.store.get(ConfirmedCommits::termsItem) != itemIn(items, ConfirmedCommits::termsItem);
+    if (note.kind == "copy") saveStartupAside(items);
     auto work =
         note.facts.has("whole") ? replace(records, note.facts.has("continues")) : append(records);
     co_await work;
     if (hasTerms && isNews) parts_.commits.noteTerms();
+    if (note.kind == "copy") reread();
     keepHostKey(note.facts);
     parts_.journal.foldIfDue();
 }
@@ -160,12 +165,14 @@ Task<> Replica::append(Records records) {
     const auto unchecked = differs_ ? storedSkippedLeafrefs(store, *next.tree->schema)
                                     : std::set<const model::SchemaNode*>();
     model::Delta change;
+    std::vector<Touched> touched;
     co_await parts_.runtime.slices.run(next.view(), [&] {
         for (const auto& record : *records) {
             if (record.isCommit())
                 applyStored(next.draft->changes, record.commit.redo, {}, sparesAll);
         }
         change = model::Delta::forward(next.draft->changes);
+        touched = summarize(change);
         if (differs_) model::Validator(unchecked).checkChange(*next.tree, change);
     });
     const auto written =
@@ -177,22 +184,29 @@ Task<> Replica::append(Records records) {
         if (record.items.contains(Store::startupItem)) parts_.datastore.touch(Target::Startup);
         if (record.items.contains(Catalog::loadedItem)) parts_.catalog = Catalog::open(store);
     }
+    standing_.isBlank &= store.lastCommit() == 0;
     if (change.empty()) co_return;
     parts_.datastore.keepInRunning(next, true);
     parts_.datastore.needsFullCheck = true;
     parts_.access.forget();
-    for (const auto& listener : parts_.builtins.onCommit) listener(change);
+    parts_.journal.announceCopied(change, touched);
 }
 
-void Replica::saveAside(const std::string& config) const {
+/// Startup has no history to show whether this node's was ever replicated.
+void Replica::saveStartupAside(const Store::Items& copied) const {
+    if (standing_.isBlank || itemIn(copied, epochItem) == std::to_string(standing_.epoch)) return;
+    const auto own = parts_.store.get(Store::startupItem);
+    if (own && own != itemIn(copied, Store::startupItem)) saveAside("startup", *own);
+}
+
+void Replica::saveAside(const std::string& datastore, const std::string& config) const {
     const auto& folder = parts_.store.folder();
     auto stamp = base::formatTime(base::now());
     std::erase(stamp, ':');
-    const auto file = folder / fmt::format("discarded-{}.xml", stamp);
+    const auto file = folder / fmt::format("discarded-{}-{}.xml", stamp, datastore);
     base::writeFile(file, base::xmlElement("config", config, model::netconfNs) + "\n");
-    log::warning(
-        "commit {} of this node is not in the active node's history; its running is saved as {}",
-        parts_.store.lastCommit(), file.string());
+    log::warning("the {} of this node may have what the active node never got, and is saved as {}",
+                 datastore, file.string());
     std::set<std::filesystem::path> saved;
     for (const auto& entry : std::filesystem::directory_iterator(folder)) {
         if (entry.path().filename().string().starts_with("discarded-")) saved.insert(entry.path());
@@ -212,17 +226,19 @@ Task<> Replica::replace(Records records, bool continues) {
     for (auto& [name, value] : catalog.items(*schema)) items[name] = std::move(value);
     const auto old = parts_.datastore.snapshot();
     const bool isNewSchema = schema != old.tree->schema;
-    const bool mayHaveMore = !continues && !isBlank();
+    const bool mayHaveMore = !continues && !standing_.isBlank;
     TreePtr tree;
     model::Delta change;
+    std::vector<Touched> touched;
     std::optional<std::string> lost;
     co_await parts_.runtime.slices.run({}, [&] {
         tree = treeOf(*records, theirs);
         if (theirs != schema) tree = carriedOver(*tree, schema, *records);
         if (!isNewSchema) change = model::Delta::between(old.tree->root, tree->root);
+        touched = summarize(change);
         if (mayHaveMore && (isNewSchema || !change.empty())) lost = configText(*old.tree);
     });
-    if (lost) saveAside(*lost);
+    if (lost) saveAside("running", *lost);
     const auto written = parts_.runtime.disk.run([&store, records] { store.writeCopy(*records); });
     const auto failure = co_await written;
     if (failure) std::rethrow_exception(failure);
@@ -234,7 +250,7 @@ Task<> Replica::replace(Records records, bool continues) {
     parts_.registrar.rebindShares();
     log::info("took a whole copy of the active node's store, at commit {}", store.lastCommit());
     if (isNewSchema) co_return parts_.builtins.onSchemaChange(Client::server());
-    for (const auto& listener : parts_.builtins.onCommit) listener(change);
+    parts_.journal.announceCopied(change, touched);
 }
 
 }  // namespace backplane::server

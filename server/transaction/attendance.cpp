@@ -20,6 +20,7 @@ bool callsHooks(const Write& request, const model::Delta& delta, const ycontrol:
 }  // namespace
 
 bool isWorthWaitingFor(const Subsystem& subsystem) {
+    if (!subsystem.isLive()) return subsystem.isExpected;
     // A card's first configuration is itself a write, and one that keeps failing may pause.
     if (subsystem.stage == Stage::Due)
         return subsystem.initialConfig.empty() && subsystem.next.failures == 0;

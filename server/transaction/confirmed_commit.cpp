@@ -119,6 +119,7 @@ Task<> ConfirmedCommits::commit(Write request) {
         pending[Store::unconfirmedItem] = std::to_string(base);
         if (persistId) {
             pending[termsItem] = base::xmlLeaf("user", client.user) +
+                                 base::xmlLeaf("serial", bus_.newTransactionId()) +
                                  base::xmlLeaf("persist-id", *persistId) +
                                  base::xmlLeaf("timeout", std::to_string(goal.confirmed->seconds));
         }

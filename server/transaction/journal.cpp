@@ -75,9 +75,12 @@ Task<Journal::Outcome> Journal::write(std::shared_ptr<const std::vector<Store::R
         outcome.failure = std::current_exception();
         co_return outcome;
     }
+    auto& due = writeIsDue_.emplace(base::Clock::now());
+    for (const auto& record : *records) due += std::chrono::microseconds(record.commit.size());
     const auto written =
         runtime_.disk.run([&store = store_, records] { store.writeRecords(*records); }, isSmall);
     outcome.failure = co_await written;
+    writeIsDue_.reset();
     if (standby != nullptr) outcome.isSafe = co_await standby->settle(ticket, !outcome.failure);
     if (outcome.failure && !outcome.isSafe)
         outcome.failure = std::make_exception_ptr(outcomeUnknown());
@@ -157,6 +160,11 @@ void Journal::announceCommit(const Client& client, std::int64_t id, const model:
     for (const auto& listener : builtins_.onCommit) listener(change);
     audit_.record(client, "commit", std::to_string(id), touched);
     publishChange(client, "running", touched);
+}
+
+void Journal::announceCopied(const model::Delta& change, const std::vector<Touched>& touched) {
+    for (const auto& listener : builtins_.onCommit) listener(change);
+    if (!change.empty()) publishChange(Client::server(), "running", touched);
 }
 
 void Journal::announceStartup(const Client& client) {

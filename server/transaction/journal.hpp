@@ -50,8 +50,14 @@ public:
     /// Follows a change to the store that no record describes. The result is as above.
     Task<bool> share();
     void foldIfDue();
+    /// True if the disk has been at one write for `limit`, and a second for each megabyte.
+    [[nodiscard]] bool isStalled(base::Duration limit) const {
+        return writeIsDue_ && base::Clock::now() > *writeIsDue_ + limit;
+    }
     void announceCommit(const Client& client, std::int64_t id, const model::Delta& change,
                         const std::vector<Touched>& touched);
+    /// For a change that the other node of a pair has made.
+    void announceCopied(const model::Delta& change, const std::vector<Touched>& touched);
     void announceStartup(const Client& client);
 
     Standby* standby = nullptr;
@@ -81,6 +87,7 @@ private:
     const Builtins& builtins_;
     std::vector<Store::Record> records_;  ///< For the next sync, each with its waiter.
     std::vector<Waiter> waiters_;
+    std::optional<base::Clock::time_point> writeIsDue_;
     bool isFlushing_ = false;
     bool isFolding_ = false;
 };

@@ -1,6 +1,7 @@
 // A SQLite VFS for LD_PRELOAD. Writes stay in this process until they are synced, so killing it
 // loses what a power cut would. The folder named by FAULTY_DISK controls it: while `full` exists
-// writes fail, while `sync` exists syncs fail, and `syncs` grows by a byte for each sync.
+// writes fail, while `sync` exists syncs fail, while `stall` exists they wait, and `syncs` grows by
+// a byte for each sync.
 
 #include <sqlite3.h>
 
@@ -9,6 +10,7 @@
 #include <filesystem>
 #include <fstream>
 #include <string>
+#include <thread>
 #include <vector>
 
 namespace {
@@ -84,6 +86,7 @@ int write(sqlite3_file* file, const void* bytes, int count, sqlite3_int64 offset
 /// A sync that fails has written everything all the same, which is the worst case.
 int sync(sqlite3_file* file, int /*flags*/) {
     std::ofstream(control("syncs"), std::ios::app) << '.';
+    while (exists(control("stall"))) std::this_thread::sleep_for(std::chrono::milliseconds(5));
     const int result = flush(file);
     return exists(control("sync")) ? SQLITE_IOERR_FSYNC : result;
 }

@@ -84,3 +84,14 @@ def test_two_nodes_with_one_id_refuse_each_other(lab):
     pair.b.start("--node-id", "a")
     for node in (pair.a, pair.b):
         node.wait_problem("both nodes have the id a")
+
+
+def test_a_node_that_has_restarted_leaves_the_promotion_to_one_that_has_not(lab):
+    a, b = Pair(lab, "--with-startup", has_etcd=False).start()
+    a.admin.edit(set_mtu(2000, 1))
+    a.kill()
+    a.start()
+    wait_for(lambda: redundancy(a.admin)["nodes"], {"a": "waiting", "b": "waiting"})
+    assert "node b has run all along" in a.cli("promote", status=1)
+    b.cli("promote")
+    assert mtus(b.admin) == ["2000"]

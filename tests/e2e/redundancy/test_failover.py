@@ -6,7 +6,7 @@ from support.chassis import card, card_state, chassis, inject_fault, port, set_m
 from support.client import edit_config, values
 from support.lab import BUILD, free_port, refusal, ssh_flags, ncclient, wait_for
 from support.pair import SWITCHOVER, Pair, history, mtus, redundancy
-from support.recorder import Recorder
+from support.recorder import LIBRARY, Recorder
 
 PORT = "/example-chassis:chassis/card/port"
 
@@ -87,6 +87,9 @@ def test_a_switchover_goes_back_and_forth_and_runs_the_role_command(lab):
     a.admin.edit(set_mtu(2000, 1))
     listener = b.client()
     listener.subscribe()
+    a.admin.edit(set_mtu(2500, 1))
+    assert values(listener.event("netconf-config-change"), "operation") == ["replace"]
+    assert mtus(listener) == ["2500"]
     a.cli("switchover")
     assert values(listener.event("role-changed"), "role") == ["active"]
     b.admin.edit(set_mtu(3000, 1))
@@ -317,3 +320,68 @@ def test_a_standby_with_a_full_disk_holds_up_nothing(lab):
     (lab.folder / "full").unlink()
     b.wait_in_step()
     assert mtus(b.admin) == ["3000"]
+
+
+def test_a_stalled_disk_holds_up_no_read_and_ends_in_a_failover(lab):
+    pair = Pair(lab, "--subsys-timeout", 2)
+    a, b = pair.a, pair.b
+    a.start(env=faulty_disk(lab))
+    a.wait_active()
+    b.start()
+    b.wait_in_step()
+    (lab.folder / "stall").touch()
+    writer = a.client()
+    writer.start(edit_config(chassis(card(1, f"<description>{'x' * 20000}</description>"))))
+    b.wait_active()
+    assert mtus(a.admin) == [] and "its disk has stalled" in a.log()
+    (lab.folder / "stall").unlink()
+    with pytest.raises(ConnectionError):
+        writer.reply()
+    a.wait_in_step()
+
+
+def test_the_old_active_steps_in_again_if_its_successor_cannot_start_its_libraries(lab):
+    pair = Pair(lab)
+    a, b = pair.a, pair.b
+    a.start()
+    a.wait_active()
+    broken = Recorder(lab, "local", start=False, edits=["/no-such:node"])
+    b.start("--library", LIBRARY, env=broken.env)
+    b.wait_in_step()
+    assert "node b did not take over" in a.cli("switchover", status=1)
+    a.wait_active()
+    a.admin.edit(set_mtu(2000, 1))
+
+
+def test_a_card_that_is_busy_during_a_switchover_still_checks_the_next_edit(lab):
+    a, b = Pair(lab).start()
+    state = "/example-chassis:chassis/card/state"
+    recorder = Recorder(lab, "card1", "--ycontrol", b.bus, start=False, edits=[PORT], gets=[state])
+    recorder.start(bus=a.bus)
+    a.admin.edit(set_mtu(2000, 1))
+    recorder.when("get", once=True, until=str(lab.folder / "go"))
+    recorder.when("validate", fail="no such MTU")
+    a.client().start("<get/>")
+    wait_for(lambda: recorder.has_seen("get"))
+    a.cli("switchover")
+    writer = b.client()
+    writer.start(edit_config(set_mtu(3000, 1)))
+    b.admin.edit(chassis("<name>not the card's</name>"))
+    (lab.folder / "go").touch()
+    with refusal("operation-failed", "no such MTU"):
+        writer.reply()
+
+
+def test_a_startup_that_was_never_replicated_is_saved(lab):
+    a, b = Pair(lab, "--with-startup").start()
+    a.admin.edit(set_mtu(2000, 1))
+    b.kill()
+    source = f"<source><config>{set_mtu(7000, 1)}</config></source>"
+    a.admin.rpc(f"<copy-config><target><startup/></target>{source}</copy-config>")
+    a.stop()
+    b.start()
+    b.wait_problem("may lack")
+    b.cli("promote", "--force")
+    a.start()
+    a.wait_in_step()
+    assert mtus(a.admin, "startup") == [] and "<mtu>7000</mtu>" in a.discarded()[0]
