@@ -147,6 +147,19 @@ void writeFile(const std::string& path, std::string_view bytes, unsigned mode) {
     syncFolderOf(path);
 }
 
+void shredFile(const std::string& path) {
+    std::error_code ignored;
+    if (!is_regular_file(std::filesystem::symlink_status(path, ignored))) return;
+    const Descriptor file(::open(path.c_str(), O_WRONLY | O_CLOEXEC));
+    const std::string zeros(65536, '\0');
+    for (auto left = file ? std::filesystem::file_size(path) : 0; left > 0;) {
+        const auto some = std::min<std::size_t>(left, zeros.size());
+        left = writeAll(file.get(), std::string_view(zeros).substr(0, some)) ? left - some : 0;
+    }
+    if (file) ::fsync(file.get());
+    if (::unlink(path.c_str()) != 0) throw systemError("cannot remove " + path);
+}
+
 void syncFolderOf(const std::string& path) {
     const auto name = std::filesystem::absolute(path).parent_path();
     const Descriptor folder(::open(name.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));

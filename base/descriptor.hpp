@@ -52,6 +52,8 @@ void disableNagle(int socket);
 bool writeAll(int descriptor, std::string_view bytes);
 /// Replaces a file in one step, synced, with permissions `mode`.
 void writeFile(const std::string& path, std::string_view bytes, unsigned mode = 0600);
+/// Overwrites a regular file with zeros, and removes it. Anything else is left alone.
+void shredFile(const std::string& path);
 /// Syncs the folder that holds `path`.
 void syncFolderOf(const std::string& path);
 

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <fstream>
+#include <map>
 
 #include "base/descriptor.hpp"
 #include "base/text.hpp"
@@ -32,6 +33,59 @@ std::string base64(std::string_view bytes) {
     return text;
 }
 
+/// What the known_hosts files say of one host.
+struct KnownKeys {
+    KnownKeys(LIBSSH2_SESSION* session, const std::string& host, const Address& address)
+        : name(address.port == 22 ? host : fmt::format("[{}]:{}", host, address.port)),
+          files(address.knownHosts.empty()
+                    ? Words{inSshFolder("known_hosts"), "/etc/ssh/ssh_known_hosts"}
+                    : Words{address.knownHosts}) {
+        for (const auto& file : files) {
+            std::ifstream lines(file);
+            // libssh2 would give up on the whole file at the first line that it cannot read.
+            for (std::string line; std::getline(lines, line);) {
+                std::ranges::replace(line, '\t', ' ');
+                const auto words = base::split(base::trim(line), ' ');
+                if (words.size() > 3 && words[0] == "@revoked") revoked.emplace(words[3], file);
+                if (words.size() > 2 && !words[0].starts_with('@') && isAboutHost(session, words))
+                    types.emplace(words[1], words[2]);
+            }
+        }
+    }
+
+    /// A host may have several keys, and must be asked for one that is known.
+    [[nodiscard]] std::string preference(LIBSSH2_SESSION* session) const {
+        const char** supported = nullptr;
+        const int count =
+            libssh2_session_supported_algs(session, LIBSSH2_METHOD_HOSTKEY, &supported);
+        Words all(supported, supported + std::max(count, 0));
+        libssh2_free(session, static_cast<void*>(supported));
+        std::ranges::stable_partition(all, [&](const std::string& method) {
+            return types.contains(method.starts_with("rsa-sha2-") ? "ssh-rsa" : method);
+        });
+        return base::join(all, ",");
+    }
+
+    std::string name;
+    Words files;
+    std::multimap<std::string, std::string> types;  ///< The keys in Base64, by their types.
+    std::map<std::string, std::string> revoked;     ///< The files, by key.
+
+private:
+    /// The names on a line may be hashed.
+    bool isAboutHost(LIBSSH2_SESSION* session, const Words& words) const {
+        const Owned<LIBSSH2_KNOWNHOSTS> one(libssh2_knownhost_init(session),
+                                            libssh2_knownhost_free);
+        const auto line = base::join(words, " ");
+        libssh2_knownhost_readline(one.get(), line.c_str(), line.size(),
+                                   LIBSSH2_KNOWNHOST_FILE_OPENSSH);
+        return libssh2_knownhost_check(
+                   one.get(), name.c_str(), words[2].c_str(), words[2].size(),
+                   LIBSSH2_KNOWNHOST_TYPE_PLAIN | LIBSSH2_KNOWNHOST_KEYENC_BASE64,
+                   nullptr) == LIBSSH2_KNOWNHOST_CHECK_MATCH;
+    }
+};
+
 class SshTransport : public Transport {
 public:
     explicit SshTransport(const Address& address)
@@ -39,9 +93,12 @@ public:
           socket_(base::connectTcp(host_, std::uint16_t(address.port), loginSeconds)) {
         base::disableNagle(socket_.get());
         libssh2_session_set_timeout(session_.get(), 1000L * loginSeconds);
+        const KnownKeys known(session_.get(), host_, address);
+        libssh2_session_method_pref(session_.get(), LIBSSH2_METHOD_HOSTKEY,
+                                    known.preference(session_.get()).c_str());
         require(libssh2_session_handshake(session_.get(), socket_.get()) == 0,
                 "the SSH handshake failed");
-        checkHostKey(address);
+        checkHostKey(known);
         logIn(address);
         channel_ = libssh2_channel_open_session(session_.get());
         require(channel_ != nullptr && libssh2_channel_subsystem(channel_, "netconf") == 0,
@@ -80,39 +137,23 @@ private:
         throw Failure(Unreachable, fmt::format("{}: {}: {}", host_, what, cause));
     }
 
-    void checkHostKey(const Address& address) const {
+    void checkHostKey(const KnownKeys& known) const {
         std::size_t size = 0;
         const char* bytes = libssh2_session_hostkey(session_.get(), &size, nullptr);
         require(bytes != nullptr && size > 4, "it sent no host key");
         const std::string_view key(bytes, size);
         const auto type = key.substr(4, static_cast<unsigned char>(key[3]));
-        const auto name = address.port == 22 ? host_ : fmt::format("[{}]:{}", host_, address.port);
-        const auto files = address.knownHosts.empty()
-                               ? Words{inSshFolder("known_hosts"), "/etc/ssh/ssh_known_hosts"}
-                               : Words{address.knownHosts};
+        const auto& [name, files, types, revoked] = known;
         auto fingerprint =
             "SHA256:" +
             base64({libssh2_hostkey_hash(session_.get(), LIBSSH2_HOSTKEY_HASH_SHA256), 32});
         fingerprint.pop_back();
-        const Owned<LIBSSH2_KNOWNHOSTS> known(libssh2_knownhost_init(session_.get()),
-                                              libssh2_knownhost_free);
-        for (const auto& file : files) {
-            std::ifstream lines(file);
-            // libssh2 would give up on the whole file at the first line that it cannot read.
-            for (std::string line; std::getline(lines, line);) {
-                if (line.starts_with("@revoked") && line.find(base64(key)) != std::string::npos)
-                    throw Distrust(fmt::format("the host key of {} is revoked in {}", name, file));
-                const std::string entry(base::trim(line));
-                if (!entry.starts_with('@'))
-                    libssh2_knownhost_readline(known.get(), entry.c_str(), entry.size(),
-                                               LIBSSH2_KNOWNHOST_FILE_OPENSSH);
-            }
-        }
-        const int verdict = libssh2_knownhost_check(
-            known.get(), name.c_str(), bytes, size,
-            LIBSSH2_KNOWNHOST_TYPE_PLAIN | LIBSSH2_KNOWNHOST_KEYENC_RAW, nullptr);
-        if (verdict == LIBSSH2_KNOWNHOST_CHECK_MATCH) return;
-        if (verdict == LIBSSH2_KNOWNHOST_CHECK_MISMATCH) {
+        if (const auto file = revoked.find(base64(key)); file != revoked.end())
+            throw Distrust(fmt::format("the host key of {} is revoked in {}", name, file->second));
+        const auto [first, end] = types.equal_range(std::string(type));
+        if (std::any_of(first, end, [&](const auto& entry) { return entry.second == base64(key); }))
+            return;
+        if (first != end) {
             throw Distrust(
                 fmt::format("the host key of {} has changed; it is now {}", name, fingerprint),
                 {fmt::format(
@@ -154,7 +195,7 @@ private:
             return;
         }
         throw Distrust(fmt::format("{} accepts no key of user {}", host_, user),
-                       {"Give an Ed25519 or ECDSA key with --identity. One with a passphrase goes "
+                       {"Give a key with --identity. One with a passphrase goes "
                         "through ssh-add."});
     }
 

@@ -64,6 +64,15 @@ void AuditLog::reopen() {
         size_ = std::size_t(std::max<off_t>(::lseek(descriptor_.get(), 0, SEEK_END), 0));
 }
 
+void AuditLog::wipe() {
+    base::shredFile(file_ + ".1");
+    // It may be a link, or stand in a folder where the server cannot remove it.
+    if (size_ != 0 && std::filesystem::is_regular_file(file_) &&
+        ::ftruncate(descriptor_.get(), 0) != 0)
+        throw base::systemError("cannot empty the audit log " + file_);
+    size_ = 0;
+}
+
 void AuditLog::record(const Client& client, std::string_view event, std::string_view subject,
                       const std::vector<Touched>& changes) {
     std::string line = "{";

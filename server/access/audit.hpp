@@ -23,6 +23,8 @@ public:
     void record(const Client& client, std::string_view event, std::string_view subject,
                 const std::vector<Touched>& changes = {});
     void reopen();
+    /// Starts empty, and without the rotated file.
+    void wipe();
 
 private:
     std::string file_;

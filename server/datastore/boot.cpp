@@ -28,28 +28,6 @@ model::Validator validatorFor(Store& store, const model::Schema& schema) {
     return model::Validator(storedSkippedLeafrefs(store, schema));
 }
 
-/// Reads a user's file, and reports every fault in it with the file's name.
-TreePtr treeFromFile(Store& store, const model::SchemaPtr& schema, const std::string& file) {
-    auto tree = emptyTree(schema);
-    const auto bytes = base::readFile(file);
-    Problems problems;
-    try {
-        const model::ConfigText text(bytes);
-        model::ChangeSet changes(*tree);
-        model::Editor(changes,
-                      {.report = collectInto(problems), .isWhole = true, .takesLegacy = true})
-            .apply(text.config());
-        model::settle(changes, 0, collectInto(problems));
-        changes.commit();
-        if (problems.empty()) validatorFor(store, *schema).checkAll(*tree, collectInto(problems));
-    } catch (const Error& error) {
-        problems.push_back(error);
-    }
-    for (auto& problem : problems) problem = {problem.tag, file + ": " + problem.describe()};
-    if (!problems.empty()) throw Errors(std::move(problems));
-    return tree;
-}
-
 /// Running as it was last committed, under the schema that it was stored with.
 TreePtr replayLog(Store& store, const model::SchemaPtr& current) {
     const auto stored = store.get(Store::schemaItem);
@@ -233,8 +211,7 @@ TreePtr loadRunning(Store& store, const Options& options) {
         return store.lastCommit() == 0 && store.get(Store::snapshotItem) == "";
     };
     if (!store.exists() || (!options.startup.empty() && isBlank())) {
-        auto tree = options.startup.empty() ? emptyTree(schema)
-                                            : treeFromFile(store, schema, options.startup);
+        auto tree = factoryTree(store, options, schema);
         save(store, catalog, *tree, options.withStartup);
         return tree;
     }
@@ -248,7 +225,7 @@ TreePtr loadRunning(Store& store, const Options& options) {
         logChange(store, changes, "undid a confirmed commit that was pending at the restart",
                   {{Store::unconfirmedItem, std::nullopt}});
     }
-    const auto startup = options.withStartup ? store.get(Store::startupItem) : std::nullopt;
+    const auto startup = startupToLoad(store, options, schema);
     if (tree->schema != schema) {
         const auto text = startup ? *startup : configText(*tree);
         tree.reset();

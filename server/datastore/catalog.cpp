@@ -23,6 +23,8 @@ constexpr auto serverModules = std::to_array<std::string_view>({
     "ietf-netconf-nmda",
     "ietf-datastores",
     "ietf-origin",
+    "ietf-factory-default",
+    "ietf-netconf-private-candidate",
     "ietf-yang-library",
     "ietf-restconf",
     "ietf-restconf-monitoring",

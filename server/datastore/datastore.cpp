@@ -3,6 +3,31 @@
 #include "base/log.hpp"
 
 namespace backplane::server {
+namespace {
+
+Task<> parkBranch(std::shared_ptr<Branch> branch) { co_await branch->park(); }
+Task<Snapshot> viewOfBranch(std::shared_ptr<Branch> branch) { co_return co_await branch->view(); }
+
+}  // namespace
+
+std::shared_ptr<Branch> Datastore::branchOf(const Client& client) {
+    if (!client.hasPrivateCandidate) return nullptr;
+    if (*client.hasLeft) throw base::Error("operation-failed", "the session has ended");
+    auto& branch = branches_[client.sessionId];
+    if (!branch) branch = std::make_shared<Branch>(runtime_, versions_);
+    return branch;
+}
+
+Task<Snapshot> Datastore::candidateOf(const Client& client) {
+    return client.hasPrivateCandidate ? viewOfBranch(branchOf(client)) : candidate();
+}
+
+bool Datastore::mayHaveUncommitted(const Client& client) {
+    if (const auto branch = branchOf(client)) return branch->mayHaveChanges();
+    if (!candidate_) return parked_ != nullptr;
+    return mayHaveChanges(
+        {candidate_->base.tree, candidate_->base.version, candidate_, candidateSize_});
+}
 
 void Datastore::replace(TreePtr tree) {
     discardCandidate();
@@ -84,6 +109,9 @@ void Datastore::keepInRunning(const Snapshot& proposed, bool isCandidate) {
 void Datastore::advance(const Snapshot& proposed) {
     versions_.commit(proposed.draft);
     if (candidate_) runtime_.tasks.spawn(followInTurn());
+    for (const auto& [session, branch] : branches_) {
+        if (branch->isFarBehind()) runtime_.tasks.spawn(parkBranch(branch));
+    }
 }
 
 Task<bool> Datastore::isCandidateModified() {

@@ -3,7 +3,7 @@
 #include <array>
 
 #include "base/text.hpp"
-#include "server/datastore/versions.hpp"
+#include "server/datastore/branch.hpp"
 #include "server/service/target.hpp"
 #include "ycontrol/routing/plan.hpp"
 
@@ -24,6 +24,14 @@ public:
     [[nodiscard]] Snapshot draft() { return versions_.draft(); }
     /// The candidate's changes on top of the last commit. It waits for no transaction.
     Task<Snapshot> candidate();
+    /// The same, or the client's private candidate.
+    Task<Snapshot> candidateOf(const Client& client);
+    /// Null unless the client has asked for a private candidate.
+    [[nodiscard]] std::shared_ptr<Branch> branchOf(const Client& client);
+    void dropBranch(std::uint32_t sessionId) { branches_.erase(sessionId); }
+    void dropBranches() { branches_.clear(); }
+    /// Answers at once, and so may take many changes that undo each other for some.
+    [[nodiscard]] bool mayHaveUncommitted(const Client& client);
     bool catchUp(Snapshot& proposed) {
         return versions_.catchUp(proposed, proposed.draft->footprint);
     }
@@ -55,6 +63,7 @@ private:
 
     Runtime& runtime_;
     Versions versions_;
+    std::map<std::uint32_t, std::shared_ptr<Branch>> branches_;  ///< By session.
     Mutex rebasing_;
     std::shared_ptr<Draft> candidate_;
     std::size_t candidateSize_ = 0;  ///< An open transaction's changes come after these.
@@ -62,7 +71,7 @@ private:
     std::shared_ptr<const std::string> parked_;
     std::uint64_t generation_ = 0;           ///< Rises when those three change.
     std::vector<model::SchemaPtr> retired_;  ///< Paths in requests under way may still point here.
-    std::array<base::Time, 3> modified_{base::now(), base::now(), base::now()};
+    std::array<base::Time, 4> modified_{base::now(), base::now(), base::now(), base::now()};
 };
 
 }  // namespace backplane::server

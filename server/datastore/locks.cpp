@@ -137,6 +137,26 @@ void Locks::prune(const model::Tree& running) {
     }
 }
 
+std::string Locks::activityXml(const Client& client) const {
+    std::map<std::pair<Target, std::uint32_t>, bool> isPartial;
+    for (const auto& [id, lock] : partial_) isPartial[{Target::Running, lock.session}] = true;
+    for (const auto& [target, lock] : global_) isPartial[{target, lock.session}] = false;
+    std::string out;
+    for (const auto& [held, partial] : isPartial) {
+        out += base::xmlElement("lock", xmlLeaf("datastore", nameOf(held.first)) +
+                                            xmlLeaf("session-id", std::to_string(held.second)) +
+                                            (partial ? "<partial/>" : "") +
+                                            (held.second == client.sessionId ? "<own/>" : ""));
+    }
+    if (!pendingCommit) return out;
+    const auto left =
+        std::chrono::ceil<std::chrono::seconds>(pendingCommit->due - base::Clock::now());
+    return out + base::xmlElement("confirmed-commit",
+                                  xmlLeaf("user", pendingCommit->owner.user) +
+                                      xmlLeaf("seconds-left", std::to_string(std::max<std::int64_t>(
+                                                                  left.count(), 0))));
+}
+
 std::string Locks::xml(Target target, const Permissions& permissions) const {
     const auto common = [](const Lock& lock) {
         return xmlLeaf("locked-by-session", std::to_string(lock.session)) +

@@ -15,6 +15,7 @@ struct PendingCommit {
     Client owner;
     std::optional<std::string> persistId;
     std::string serial;  ///< Changes with each follow-up.
+    base::Clock::time_point due{};
 };
 
 /// Who may write: the turns, the locks of RFC 6241 section 7.5, the partial locks of RFC 5717 on
@@ -46,6 +47,8 @@ public:
     void prune(const model::Tree& running);
     /// The <locks> container of RFC 6022, or nothing.
     [[nodiscard]] std::string xml(Target target, const Permissions& permissions) const;
+    /// The children of /activity that say who holds what.
+    [[nodiscard]] std::string activityXml(const Client& client) const;
 
     Turns turns;
     std::optional<PendingCommit> pendingCommit;

@@ -2,7 +2,104 @@
 
 #include <algorithm>
 
+#include "model/tree/bind.hpp"
+#include "model/validation/validator.hpp"
+#include "server/service/session_service.hpp"
+
 namespace backplane::server {
+namespace {
+
+/// Finds out whether a state in the history has something that the modules no longer take. Running
+/// has none of that, so the state has as many of each such value as the later commits' undo writes
+/// more than their redo.
+class Misfits {
+public:
+    explicit Misfits(const model::Schema& schema) : root_(schema.root(), nullptr) {}
+
+    void count(std::string_view edit, int sign) {
+        countBelow(root_, model::Document::fromXmlFragment(edit).root(), sign);
+    }
+
+    void requireNone(std::int64_t id) const {
+        for (const auto& [name, misfit] : all_) {
+            if (misfit.count <= 0) continue;
+            auto error = misfit.error.value();
+            error.message = "the state after commit " + std::to_string(id) +
+                            " does not fit today's modules: " + error.message;
+            error.line = 0;
+            throw base::Error(error);
+        }
+    }
+
+private:
+    struct Misfit {
+        int count = 0;
+        std::optional<base::Error> error;
+    };
+
+    void countBelow(const model::Node& parent, const model::Element& element, int sign) {
+        for (const auto& child : element.children()) {
+            if (child.attribute("", "operation")) continue;
+            model::NodePtr named;
+            try {
+                const auto& schema = model::resolveElement(parent, child);
+                if (!schema.isKey) named = model::bindIdentity(parent, schema, child);
+            } catch (const base::Error& error) {
+                countValues(model::pathOf(parent), child, sign, error);
+            }
+            if (named && !named->schema().isTerminal()) countBelow(*named, child, sign);
+        }
+    }
+
+    void countValues(std::string path, const model::Element& element, int sign,
+                     const base::Error& error) {
+        if (element.attribute("", "operation")) return;
+        (path += '/') += element.name();
+        for (const auto& child : element.children()) countValues(path, child, sign, error);
+        if (element.first != nullptr) return;
+        auto& misfit = all_[path + "=" + std::string(element.text())];
+        misfit.count += sign;
+        misfit.error = error;
+    }
+
+    model::Node root_;
+    std::map<std::string, Misfit> all_;
+};
+
+}  // namespace
+
+TreePtr treeFromFile(Store& store, const model::SchemaPtr& schema, const std::string& file) {
+    auto tree = emptyTree(schema);
+    const auto bytes = base::readFile(file);
+    std::vector<base::Error> problems;
+    const base::Report collect = [&](base::Error error) { problems.push_back(std::move(error)); };
+    try {
+        const model::ConfigText text(bytes);
+        model::ChangeSet changes(*tree);
+        model::Editor(changes, {.report = collect, .isWhole = true, .takesLegacy = true})
+            .apply(text.config());
+        model::settle(changes, 0, collect);
+        changes.commit();
+        if (problems.empty())
+            model::Validator(storedSkippedLeafrefs(store, *schema)).checkAll(*tree, collect);
+    } catch (const base::Error& error) {
+        problems.push_back(error);
+    }
+    for (auto& problem : problems) problem = {problem.tag, file + ": " + problem.describe()};
+    if (!problems.empty()) throw Errors(std::move(problems));
+    return tree;
+}
+
+TreePtr factoryTree(Store& store, const Options& options, const model::SchemaPtr& schema) {
+    return options.startup.empty() ? emptyTree(schema)
+                                   : treeFromFile(store, schema, options.startup);
+}
+
+std::optional<std::string> startupToLoad(Store& store, const Options& options,
+                                         const model::SchemaPtr& schema) {
+    auto startup = options.withStartup ? store.get(Store::startupItem) : std::nullopt;
+    return startup == deletedStartup ? configText(*factoryTree(store, options, schema)) : startup;
+}
 
 TreePtr startupTree(Store& store, const model::Tree& running) {
     const auto stored = store.get(Store::startupItem);
@@ -37,8 +134,19 @@ Edit editTo(std::string_view config) {
 
 Edit editBackTo(Store& store, std::int64_t id) {
     return {[&store, id](model::ChangeSet& changes, const model::EditOptions&) {
-        for (auto later = store.lastCommit(); later > id; --later)
-            applyStored(changes, store.commit(later).undo);
+        bool hasLeftOut = false;
+        const auto last = store.lastCommit();
+        for (auto later = last; later > id; --later)
+            applyStored(changes, store.commit(later).undo,
+                        [&](const base::Error&) { hasLeftOut = true; });
+        if (!hasLeftOut) return;
+        Misfits misfits(*changes.tree().schema);
+        for (auto later = last; later > id; --later) {
+            const auto commit = store.commit(later);
+            misfits.count(commit.undo, 1);
+            misfits.count(commit.redo, -1);
+        }
+        misfits.requireNone(id);
     }};
 }
 

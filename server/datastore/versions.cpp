@@ -23,14 +23,13 @@ Snapshot Versions::latest() {
                     }}};
 }
 
-Snapshot Versions::draft() {
-    auto snapshot = latest();
+Snapshot Versions::draftOn(Snapshot snapshot) {
     const auto drop = [this](Draft* dropped) {
         std::unique_ptr<Draft> draft(dropped);
         if (draft->changes.size() != 0) dropped_.push_back(std::move(draft));
         tidyLater();
     };
-    snapshot.draft = {new Draft{snapshot, {*tree_, model::ChangeSet::Shared{}}}, drop};
+    snapshot.draft = {new Draft{snapshot, {*snapshot.tree, model::ChangeSet::Shared{}}}, drop};
     return snapshot;
 }
 

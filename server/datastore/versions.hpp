@@ -38,7 +38,11 @@ public:
     [[nodiscard]] const model::Tree& tree() const { return *tree_; }
     [[nodiscard]] Snapshot latest();
     /// A snapshot with a new, empty draft. What is not committed is undone in the background.
-    [[nodiscard]] Snapshot draft();
+    [[nodiscard]] Snapshot draft() { return draftOn(latest()); }
+    [[nodiscard]] Snapshot draftOn(Snapshot snapshot);
+    [[nodiscard]] std::uint64_t commitsSince(const Snapshot& snapshot) const {
+        return version_ - *snapshot.version;
+    }
     /// Moves a snapshot to the last commit, unless one on the way conflicts with the footprint.
     bool catchUp(Snapshot& snapshot, const model::Footprint& footprint);
     void commit(std::shared_ptr<Draft> draft);

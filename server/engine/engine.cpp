@@ -2,6 +2,7 @@
 
 #include "server/cards/status.hpp"
 #include "server/datastore/boot.hpp"
+#include "server/history/activity.hpp"
 #include "server/metrics/metrics_text.hpp"
 #include "server/modules/library.hpp"
 #include "server/pair/pair.hpp"
@@ -38,9 +39,11 @@ Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins&
                  replayer_, dbApi_, journal_),
       loader_(runtime, options, store, datastore_, catalog_, locks_, access_, bus_, writer_,
               journal_, registrar_, builtins),
-      history_(runtime, store, datastore_, access_, writer_, caller_, builtins) {
+      history_(runtime, options, store, datastore_, access_, commits_, caller_, builtins),
+      reset_(runtime, options, store, datastore_, locks_, audit_, journal_, writer_, builtins) {
     datastore_.skippedLeafrefs = storedSkippedLeafrefs(store, schema());
     provideLibrary(builtins, options, datastore_);
+    provideActivity(builtins, datastore_, locks_, access_, writer_);
     provideSubsystems(builtins, access_, bus_, registrar_, replayer_);
     builtins.providers["/ietf-netconf-acm:nacm"] = [this](const model::Selection&, const Client&) {
         return access_.stateXml();
@@ -62,9 +65,12 @@ Engine::~Engine() {
 
 void Engine::start(const std::vector<std::string>& endpoints,
                    std::function<void(std::string)> fail) {
-    if (!options_.isPaired()) return registrar_.open(endpoints);
-    const Parts parts{runtime_, options_, store_,   datastore_, catalog_, locks_,     access_,
-                      bus_,     events_,  journal_, writer_,    commits_, registrar_, builtins_};
+    if (!options_.isPaired()) {
+        runtime_.tasks.spawn(reset_.finishIfDue());
+        return registrar_.open(endpoints);
+    }
+    const Parts parts{runtime_, options_, store_,  datastore_, catalog_,   locks_, access_,  bus_,
+                      events_,  journal_, writer_, commits_,   registrar_, reset_, builtins_};
     pair_ = std::make_unique<Pair>(parts, endpoints, std::move(fail));
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "server/history/factory_reset.hpp"
 #include "server/history/history.hpp"
 #include "server/modules/loader.hpp"
 #include "server/pair/status.hpp"
@@ -43,10 +44,7 @@ public:
     [[nodiscard]] bool changesUnannounced(const model::SchemaNode& node) const override {
         return reader_.changesUnannounced(node);
     }
-    Task<> write(Write request) override {
-        return request.confirmation() != nullptr ? commits_.commit(std::move(request))
-                                                 : writer_.write(std::move(request));
-    }
+    Task<> write(Write request) override { return commits_.write(std::move(request)); }
     Task<Standalone> call(Client client, model::Path path, const model::Element* input) override;
     [[nodiscard]] bool canCall(const model::SchemaNode& operation) const override {
         return !isServerModule(operation.module->name) ||
@@ -89,6 +87,7 @@ private:
     Registrar registrar_;
     ModuleLoader loader_;
     History history_;
+    FactoryReset reset_;
     std::unique_ptr<Pair> pair_;
 };
 

@@ -18,13 +18,15 @@ using model::Node;
 
 }  // namespace
 
-History::History(Runtime& runtime, Store& store, Datastore& datastore, AccessControl& access,
-                 Writer& writer, Caller& caller, Builtins& builtins)
+History::History(Runtime& runtime, const Options& options, Store& store, Datastore& datastore,
+                 AccessControl& access, ConfirmedCommits& commits, Caller& caller,
+                 Builtins& builtins)
     : runtime_(runtime),
+      options_(options),
       store_(store),
       datastore_(datastore),
       access_(access),
-      writer_(writer),
+      commits_(commits),
       caller_(caller),
       builtins_(builtins) {
     builtins_.providers["/backplane-server:history"] = [this](const model::Selection& selection,
@@ -48,9 +50,8 @@ History::History(Runtime& runtime, Store& store, Datastore& datastore, AccessCon
         [this](const Client& client, const Node&) { return showCandidate(client); };
     builtins_.handlers["/backplane-server:rollback"] =
         [this](const Client& client, const Node& input) { return rollBack(client, input); };
-    builtins_.handlers["/backplane-server:dry-run"] = [this](const Client& client, const Node&) {
-        return dryRun(client);
-    };
+    builtins_.handlers["/backplane-server:dry-run"] =
+        [this](const Client& client, const Node& input) { return dryRun(client, input); };
 }
 
 /// `spare` is how far before the oldest commit the id may lie.
@@ -84,7 +85,7 @@ Task<std::string> History::showCommit(const Client& client, const Node& input) {
 Task<std::string> History::showCandidate(const Client& client) {
     caller_.requireExec(client,
                         model::Path::parse(datastore_.schema(), "/ietf-netconf:get-config"));
-    const auto candidate = co_await datastore_.candidate();
+    const auto candidate = co_await datastore_.candidateOf(client);
     const auto permissions = access_.of(client);
     std::string list;
     co_await runtime_.slices.run(candidate.view(), [&] {
@@ -98,22 +99,51 @@ Task<std::string> History::showCandidate(const Client& client) {
 
 Task<std::string> History::rollBack(const Client& client, const Node& input) {
     const auto& id = input.childValue("id");
-    Write request{client,
-                  EditRunning{editBackTo(store_, commitIdOf(id, 1)),
-                              input.child("comment") != nullptr ? input.childValue("comment")
-                                                                : "rollback to commit " + id}};
+    EditRunning goal{editBackTo(store_, commitIdOf(id, 1)), input.child("comment") != nullptr
+                                                                ? input.childValue("comment")
+                                                                : "rollback to commit " + id};
+    goal.confirmation = confirmationFrom([&](const char* leaf) {
+        return input.child(leaf) != nullptr ? std::optional(input.childValue(leaf)) : std::nullopt;
+    });
+    Write request{client, std::move(goal)};
     request.isAlone = true;
     request.precondition = [&](const model::Node&) { std::ignore = commitIdOf(id, 1); };
-    co_await writer_.write(std::move(request));
+    co_await commits_.write(std::move(request));
     co_return "";
 }
 
-Task<std::string> History::dryRun(const Client& client) {
+Task<std::string> History::dryRun(const Client& client, const Node& input) {
+    const auto requireExec = [&](const char* operation) {
+        caller_.requireExec(client, model::Path::parse(datastore_.schema(), operation));
+    };
+    const auto permissions = access_.of(client);
     DryRunReport result;
-    Write request{client, DryRun{&result}};
-    co_await writer_.write(std::move(request));
+    DryRun goal{&result};
+    std::optional<model::Document> config;
+    if (const auto* id = input.child("rollback")) {
+        requireExec("/backplane-server:rollback");
+        goal.instead = editBackTo(store_, commitIdOf(std::string(id->value()), 1));
+    } else if (const auto* text = input.child("config")) {
+        requireExec("/ietf-netconf:edit-config");
+        co_await runtime_.slices.run({}, [&] {
+            config = model::Document::fromXml(
+                fmt::format(R"(<config xmlns="{0}" xmlns:nc="{0}">{1}</config>)", model::netconfNs,
+                            text->value()),
+                permissions->requestLimits(options_.maxDepth));
+        });
+        goal.instead = Edit::from(config.value().root(), input.child("replace") != nullptr
+                                                             ? model::EditOperation::Replace
+                                                             : model::EditOperation::Merge);
+    }
+    const bool listsChanges = goal.instead.has_value();
+    Write request{client, std::move(goal), input.child("rollback") != nullptr};
+    co_await commits_.write(std::move(request));
     std::ranges::sort(result.previews, {}, &Preview::subsystem);
     std::string out;
+    const auto schema = datastore_.schemaPtr();
+    if (listsChanges)
+        co_await runtime_.slices.run(
+            {}, [&] { out = listChanges(*schema, permissions, result.change); });
     for (const auto& preview : result.previews) {
         auto content = xmlLeaf("id", preview.subsystem) + xmlLeaf("verdict", preview.verdict);
         if (preview.refusal) content += xmlLeaf("reason", preview.refusal->describe());

@@ -51,6 +51,7 @@ std::string yangLibrary(const Options& options, const model::Schema& schema, con
     for (const auto& name : names)
         out += fmt::format(
             "<datastore><name>ietf-datastores:{}</name><schema>all</schema></datastore>", name);
+    out += xmlElement("datastore", xmlLeaf("name", factoryDatastore) + "<schema>all</schema>");
     return out + xmlLeaf("content-id", schema.fingerprint());
 }
 

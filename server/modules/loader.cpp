@@ -6,6 +6,7 @@
 #include "model/validation/validator.hpp"
 #include "server/datastore/boot.hpp"
 #include "server/runtime/trial.hpp"
+#include "server/service/session_service.hpp"
 
 namespace backplane::server {
 namespace {
@@ -146,7 +147,8 @@ void ModuleLoader::switchTo(Catalog catalog, const model::SchemaPtr& schema) {
         const auto text = configText(datastore_.running());
         auto tree = treeFromText(schema, text);
         requireValidData(model::Validator(storedSkippedLeafrefs(store_, *schema)), *tree);
-        if (const auto startup = store_.get(Store::startupItem))
+        if (const auto startup = store_.get(Store::startupItem);
+            startup && startup != deletedStartup)
             items[Store::startupItem] =
                 configText(*treeFromText(schema, *startup, [](const Error&) {}));
         store_.fold(configText(*tree), std::move(items));

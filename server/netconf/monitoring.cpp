@@ -88,7 +88,7 @@ std::vector<std::string> capabilitiesOf(const Options& options, const model::Sch
     for (const auto* name :
          {"writable-running:1.0", "candidate:1.0", "confirmed-commit:1.0", "confirmed-commit:1.1",
           "rollback-on-error:1.0", "validate:1.0", "validate:1.1", "xpath:1.0", "notification:1.0",
-          "interleave:1.0", "partial-lock:1.0",
+          "interleave:1.0", "partial-lock:1.0", "private-candidate:1.0",
           "with-defaults:1.0?basic-mode=explicit&also-supported=report-all,report-all-tagged,trim",
           "with-operational-defaults:1.0"}) {
         add(name);

@@ -89,7 +89,8 @@ Task<std::string> getData(Rpc& rpc) {
     const bool isOperational = name == "operational";
     auto request = readFor(rpc, isOperational ? "report-all" : rpc.session.settings.withDefaults);
     if (isOperational) request.state = Read::State::Operational;
-    if (!isOperational && name != "intended") request.source = rpc.targetOf(named);
+    if (!isOperational && name != "intended")
+        request.source = name == nameOf(Target::Factory) ? Target::Factory : rpc.targetOf(named);
     request.onlyConfig = rpc.value("config-filter") == "true";
     request.print.onlyState = rpc.value("config-filter") == "false";
     request.print.depth =

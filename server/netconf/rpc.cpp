@@ -34,6 +34,7 @@ constexpr auto operations = std::to_array<Operation>({
     {"ietf-netconf", "discard-changes", discardChanges},
     {"ietf-netconf", "cancel-commit", cancelCommit},
     {"ietf-netconf", "validate", validate},
+    {"ietf-netconf-private-candidate", "update", update},
     {"ietf-netconf-nmda", "get-data", getData},
     {"ietf-netconf-nmda", "edit-data", editData},
     {"ietf-netconf-monitoring", "get-schema", getSchema},

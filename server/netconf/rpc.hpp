@@ -48,7 +48,7 @@ using RpcHandler = Task<std::string>(Rpc& rpc);
 RpcHandler get, getConfig, getData, getSchema, createSubscription;
 // In write_operations.cpp.
 RpcHandler editConfig, editData, copyConfig, deleteConfig, validate, commit, cancelCommit,
-    discardChanges;
+    discardChanges, update;
 // In session_operations.cpp.
 RpcHandler lock, unlock, partialLock, partialUnlock, closeSession, killSession, getMySession,
     setMySession;

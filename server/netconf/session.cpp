@@ -16,6 +16,8 @@ using model::Element;
 
 constexpr std::string_view base10 = "urn:ietf:params:netconf:base:1.0";
 constexpr std::string_view base11 = "urn:ietf:params:netconf:base:1.1";
+constexpr std::string_view privateCandidate =
+    "urn:ietf:params:netconf:capability:private-candidate:1.0";
 constexpr auto lingerTime = std::chrono::seconds(5);
 constexpr int requestsPerTurn = 16;
 
@@ -208,6 +210,7 @@ void Session::takeHello(const std::string& text) {
                     fmt::format("the hello offers neither {} nor {}", base10, base11));
     }
     takesMarks = offered.contains(model::marksNs);
+    client.hasPrivateCandidate = offered.contains(privateCandidate);
     isChunked_ = offered.contains(base11);
     deframer_.setChunked(isChunked_);
     hasHello_ = true;

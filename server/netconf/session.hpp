@@ -45,7 +45,7 @@ public:
     Task<> sendPart(std::string part);
 
     Sessions& sessions;
-    const Client client;
+    Client client;
     const std::string transport;
     const base::Time loginTime = base::now();
     Counters counters;

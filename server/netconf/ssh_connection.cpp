@@ -77,10 +77,24 @@ public:
         const long timeout = std::max(1L, long(options_.loginTimeout));
         ssh_options_set(session_, SSH_OPTIONS_TIMEOUT, &timeout);
         ssh_set_server_callbacks(session_, &callbacks_);
+        ssh_set_message_callback(
+            session_,
+            [](ssh_session, ssh_message message, void* self) {
+                return static_cast<Connection*>(self)->converse(message) ? 0 : 1;
+            },
+            this);
         ssh_set_auth_methods(session_, SSH_AUTH_METHOD_PUBLICKEY |
-                                           (passwords_.isEnabled() ? SSH_AUTH_METHOD_PASSWORD : 0));
-        if (ssh_handle_key_exchange(session_) != SSH_OK)
-            return log::debug("SSH from {}: {}", address_, ssh_get_error(session_));
+                                           (passwords_.isEnabled() ? SSH_AUTH_METHOD_PASSWORD |
+                                                                         SSH_AUTH_METHOD_INTERACTIVE
+                                                                   : 0));
+        if (ssh_handle_key_exchange(session_) != SSH_OK) {
+            const std::string cause = ssh_get_error(session_);
+            // What only checks that the port is open says nothing.
+            return log::write(
+                ssh_get_clientbanner(session_) != nullptr ? log::Level::Warning : log::Level::Debug,
+                fmt::format("the SSH handshake with {} failed: {}", address_,
+                            cause.empty() ? "it took too long (--login-timeout)" : cause));
+        }
         const std::unique_ptr<ssh_event_struct, void (*)(ssh_event)> event(ssh_event_new(),
                                                                            ssh_event_free);
         ssh_event_add_session(event.get(), session_);
@@ -142,6 +156,28 @@ private:
         return SSH_AUTH_DENIED;
     }
 
+    /// Keyboard-interactive (RFC 4256), which asks for the password. False leaves the message to
+    /// libssh, which refuses it.
+    bool converse(ssh_message message) {
+        if (ssh_message_type(message) != SSH_REQUEST_AUTH || !passwords_.isEnabled() ||
+            ssh_message_subtype(message) != SSH_AUTH_METHOD_INTERACTIVE)
+            return false;
+        if (ssh_message_auth_kbdint_is_response(message) == 0) {
+            const char* user = ssh_message_auth_user(message);
+            const char* prompt = "Password: ";
+            char echoes = 0;
+            prompted_ = user != nullptr ? user : "";
+            return ssh_message_auth_interactive_request(message, "", "", 1, &prompt, &echoes) ==
+                   SSH_OK;
+        }
+        const char* answer = ssh_userauth_kbdint_getnanswers(session_) == 1
+                                 ? ssh_userauth_kbdint_getanswer(session_, 0)
+                                 : nullptr;
+        const auto user = std::exchange(prompted_, {});
+        return answer != nullptr && checkPassword(user, answer) == SSH_AUTH_SUCCESS &&
+               ssh_message_auth_reply_success(message, 0) == SSH_OK;
+    }
+
     ssh_channel openChannel() {
         auto* handle =
             !user_.empty() && channels_.size() < maxChannels ? ssh_channel_new(session_) : nullptr;
@@ -159,20 +195,28 @@ private:
             owner.hasServed_ = true;
             return asking.socket ? 0 : 1;
         };
+        // Some libraries run `ssh -tt`, which gives up without a terminal. Nothing is echoed.
+        channel.callbacks.channel_pty_request_function =
+            [](ssh_session, ssh_channel, const char*, int, int, int, int, void*) { return 0; };
         ssh_set_channel_callbacks(handle, &channel.callbacks);
         return handle;
     }
 
     /// Each direction moves only what the other end can take. Returns true if anything moved.
     bool relay(Channel& channel) {
-        isRefused_ |= ssh_channel_poll(channel.handle, 0) > maxUnreadBytes ||
-                      ssh_channel_poll(channel.handle, 1) > 0;
+        const int unread = ssh_channel_poll(channel.handle, 0);
+        if ((unread > maxUnreadBytes || ssh_channel_poll(channel.handle, 1) > 0) &&
+            !std::exchange(isRefused_, true))
+            log::warning("SSH from {} is dropped: it sends past its window, or on the wrong stream",
+                         address_);
         if (!channel.socket || channel.isOver) return false;
         bool moved = false;
         if (channel.inbound.empty() && !channel.isInputOver) {
-            const int count =
-                ssh_channel_read_nonblocking(channel.handle, buffer_.data(), buffer_.size(), 0);
-            channel.inbound.assign(buffer_.data(), std::size_t(std::max(count, 0)));
+            // libssh opens the window again at each read, so a read must take all that has come.
+            channel.inbound.resize(std::max<std::size_t>(std::max(unread, 0), 1));
+            const int count = ssh_channel_read_nonblocking(
+                channel.handle, channel.inbound.data(), std::uint32_t(channel.inbound.size()), 0);
+            channel.inbound.resize(std::size_t(std::max(count, 0)));
             channel.isInputOver =
                 count <= 0 && (count == SSH_ERROR || ssh_channel_is_eof(channel.handle) != 0);
             if (channel.isInputOver) ::shutdown(channel.socket.get(), SHUT_WR);
@@ -234,6 +278,7 @@ private:
     Workers& workers_;
     std::string address_;
     std::string user_;
+    std::string prompted_;  ///< The user who was asked for a password.
     ssh_server_callbacks_struct callbacks_{};
     std::list<Channel> channels_;
     std::array<char, 65536> buffer_{};

@@ -104,7 +104,11 @@ Task<std::string> edit(Rpc& rpc, Target target) {
     if (rpc.value("error-option") == "continue-on-error") edit.onError = Edit::OnError::Continue;
     const auto test = rpc.value("test-option");
     const bool isCandidate = target == Target::Candidate;
-    Write request{rpc.client, EditRunning{edit, rpc.value("comment").value_or("")}};
+    EditRunning goal{edit, rpc.value("comment").value_or("")};
+    goal.confirmation = confirmationFrom([&](const char* leaf) { return rpc.value(leaf); });
+    if (goal.confirmation && isCandidate)
+        throw badParameter("bad-element", "target", "only an edit of running can be confirmed");
+    Write request{rpc.client, std::move(goal)};
     if (isCandidate)
         request.goal = EditCandidate{edit, test == "set" ? Cards::NotAsked : Cards::Asked};
     if (test == "test-only")
@@ -156,15 +160,18 @@ Task<std::string> copyConfig(Rpc& rpc) {
 }
 
 Task<std::string> deleteConfig(Rpc& rpc) {
-    const auto& target = rpc.choice("target", "startup url");
-    if (target.name() == "url") {
+    const auto& target = rpc.choice(
+        "target", rpc.client.hasPrivateCandidate ? "startup url candidate" : "startup url");
+    if (target.name() == "candidate") {
+        rpc.sessionService.deleteCandidate(rpc.client);
+    } else if (target.name() == "url") {
         const auto file = fileOf(rpc, target);
         if (!is_regular_file(file) || !fs::remove(file))
             throw badParameter("invalid-value", "url",
                                "there is no file " + base::inQuotes(file.filename().string()));
         rpc.sessionService.record(rpc.client, "edit", file.string());
     } else if (rpc.targetOf(target) == Target::Startup) {
-        co_await rpc.sessionService.replaceStartup(rpc.client, std::string());
+        co_await rpc.sessionService.replaceStartup(rpc.client, std::string(deletedStartup));
     }
     co_return "";
 }
@@ -201,6 +208,12 @@ Task<std::string> commit(Rpc& rpc) {
 Task<std::string> cancelCommit(Rpc& rpc) {
     auto persistId = rpc.value("persist-id");
     co_await rpc.sessionService.cancelCommit(rpc.client, std::move(persistId));
+    co_return "";
+}
+
+Task<std::string> update(Rpc& rpc) {
+    auto mode = rpc.value("resolution-mode").value_or("");
+    co_await rpc.sessionService.update(rpc.client, std::move(mode));
     co_return "";
 }
 

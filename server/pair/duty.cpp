@@ -22,8 +22,10 @@ Task<> Duty::takeUp(bool isRestart, std::function<bool()> isWanted) {
     auto& store = parts_.store;
     parts_.registrar.rebindShares();
     co_await parts_.commits.resume();
-    if (const auto startup = store.get(Store::startupItem);
-        isRestart && parts_.options.withStartup && startup) {
+    co_await parts_.reset.finishIfDue();
+    if (const auto startup =
+            isRestart ? startupToLoad(store, parts_.options, parts_.datastore.schemaPtr())
+                      : std::nullopt) {
         Write load{Client::server(),
                    Revert{editTo(*startup), "loaded running from startup", Cards::NotAsked}};
         co_await parts_.writer.write(std::move(load));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "server/cards/registrar.hpp"
+#include "server/history/factory_reset.hpp"
 #include "server/transaction/confirmed_commit.hpp"
 
 namespace backplane::server {
@@ -20,6 +21,7 @@ struct Parts {
     Writer& writer;
     ConfirmedCommits& commits;
     Registrar& registrar;
+    FactoryReset& reset;
     Builtins& builtins;
 };
 

@@ -142,12 +142,16 @@ Task<> Replica::take(Note note) {
     const bool isNews =
         note.kind != "copy" || !isWarm ||
         parts_.store.get(ConfirmedCommits::termsItem) != itemIn(items, ConfirmedCommits::termsItem);
+    const auto reset = itemIn(items, FactoryReset::resetItem);
+    const bool wipes = note.facts.has("whole") && !reset.empty() && reset != FactoryReset::due &&
+                       parts_.store.get(FactoryReset::resetItem) != reset;
     if (note.kind == "copy") saveStartupAside(items);
     auto work =
         note.facts.has("whole") ? replace(records, note.facts.has("continues")) : append(records);
     co_await work;
     if (hasTerms && isNews) parts_.commits.noteTerms();
     if (note.kind == "copy") reread();
+    if (wipes) parts_.reset.wipe();
     keepHostKey(note.facts);
     parts_.journal.foldIfDue();
 }

@@ -166,6 +166,8 @@ Filter Terms::filter(const model::Schema& schema) const {
 telemetry::Watch Terms::watch(const model::Schema& schema, const Client& client) const {
     telemetry::Watch watch{{client}};
     auto& read = watch.read;
+    // Subscribers share their reads, so theirs is the shared candidate.
+    read.client.hasPrivateCandidate = false;
     read.filter = filter(schema);
     if (datastore == "operational") read.state = Read::State::Operational;
     if (datastore == "candidate") read.source = Target::Candidate;

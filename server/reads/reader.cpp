@@ -37,13 +37,15 @@ Reader::OwnState Reader::ownState(const Client& client, const Selection& selecti
 
 Task<> Reader::readConfig(const Read& request, model::PrintOptions options, const Printer& print) {
     auto seen = datastore_.snapshot();
-    if (request.source == Target::Candidate) seen = co_await datastore_.candidate();
+    if (request.source == Target::Candidate) seen = co_await datastore_.candidateOf(request.client);
     co_await runtime_.slices.run(seen.view(), [&] {
-        const auto startup =
-            request.source == Target::Startup ? startupTree(store_, *seen.tree) : nullptr;
+        const auto stored = request.source == Target::Startup ? startupTree(store_, *seen.tree)
+                            : request.source == Target::Factory
+                                ? factoryTree(store_, options_, seen.tree->schema)
+                                : nullptr;
         model::FilterBudget budget(options_.maxXPathSteps);
         std::list<ListTail> none;
-        Presenter(request, startup ? *startup : *seen.tree, options, budget, options_.maxXPathSteps)
+        Presenter(request, stored ? *stored : *seen.tree, options, budget, options_.maxXPathSteps)
             .print(none, print);
     });
 }

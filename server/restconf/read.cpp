@@ -165,6 +165,13 @@ std::string printXmlList(const NodeSet& nodes, const PrintOptions& options) {
     return body;
 }
 
+/// One without presence is there whenever its parent is. Clients read it before they write into it.
+std::string emptyContainer(Encoding encoding, const model::SchemaNode& container) {
+    return encoding == Encoding::Json
+               ? fmt::format(R"({{"{}:{}":{{}}}})", container.module->name, container.name)
+               : base::xmlElement(container.name, "", container.module->ns);
+}
+
 /// A list is there, if empty, wherever the nearest entry or presence container above it is.
 bool hasPlaceFor(model::Path list, const Node& root, const model::Visible& visible) {
     do {
@@ -205,6 +212,9 @@ Task<Response> readData(Exchange& exchange, const Resource& resource) {
     std::string body;
     const Printer print = [&](const Node& root, PrintOptions options) {
         auto nodes = instancesOf(path, root, options.visible);
+        const bool isContainer = !nodes.empty() && !path.steps.empty() &&
+                                 path.target()->isStructural() && path.target()->config &&
+                                 !options.onlyState && resource.state != Read::State::Operational;
         if (isPaged)
             std::erase_if(nodes, [&](const Node* node) { return !options.picks->has(*node); });
         if (!exchange.parameter("fields")) options.picks = nullptr;
@@ -217,7 +227,7 @@ Task<Response> readData(Exchange& exchange, const Resource& resource) {
         const auto printAll = [&](const PrintOptions& how) {
             return isXmlList ? printXmlList(nodes, how) : printNodes(encoding, nodes, how);
         };
-        if (nodes.empty() && !(isPaged && hasPlaceFor(path, root, options.visible)))
+        if (nodes.empty() && !isContainer && !(isPaged && hasPlaceFor(path, root, options.visible)))
             throw notFound("there is no data at " + path.text());
         if (needsBody)
             body = path.steps.empty() ? printDatastore(encoding, root, options) : printAll(options);
@@ -228,6 +238,7 @@ Task<Response> readData(Exchange& exchange, const Resource& resource) {
         if (body.empty() && isPaged && encoding == Encoding::Json)
             body =
                 fmt::format(R"({{"{}:{}":[]}})", path.target()->module->name, path.target()->name);
+        if (body.empty() && isContainer) body = emptyContainer(encoding, *path.target());
         if (body.empty()) throw notFound("there is no data at " + path.text());
     };
     co_await exchange.service.read(std::move(request), print);

@@ -46,6 +46,8 @@ Resource datastoreNamed(const Exchange& exchange, std::string_view& path) {
         return {root, Target::Running, Read::State::Operational, false};
     if (name == "/ietf-datastores:intended")
         return {root, Target::Running, Read::State::None, false};
+    if (name == fmt::format("/{}", factoryDatastore))
+        return {root, Target::Factory, Read::State::None, false};
     for (const auto target : datastoresOf(exchange.options)) {
         if (name == fmt::format("/ietf-datastores:{}", nameOf(target)))
             return {root, target, Read::State::None, target == Target::Running};

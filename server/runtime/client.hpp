@@ -20,6 +20,7 @@ struct Client {
     std::string origin{};   ///< https://HOST, as a RESTCONF client knows the server.
     bool isSystem = false;  ///< No access rule applies to it.
     bool speaksJson = false;
+    bool hasPrivateCandidate = false;
 
     static Client server() {
         return {.user = "backplaned", .protocol = "server", .isSystem = true};

@@ -7,6 +7,9 @@
 
 namespace backplane::server {
 
+/// The text of a startup that was deleted. It reads as empty.
+constexpr const char* deletedStartup = "<!--deleted-->";
+
 /// What only a protocol with sessions needs beside Service: locks, and whole datastores.
 class SessionService {
 public:
@@ -26,6 +29,9 @@ public:
     [[nodiscard]] virtual std::string locksXml(Target target, const Client& client) const = 0;
 
     virtual Task<> discardChanges(Client client) = 0;
+    /// For a private candidate. The mode is a resolution-mode.
+    virtual Task<> update(Client client, std::string mode) = 0;
+    virtual void deleteCandidate(const Client& client) = 0;
     virtual Task<> cancelCommit(Client client, std::optional<std::string> persistId) = 0;
     /// What the client may read of a datastore, as top-level elements, with its passwords.
     virtual Task<std::string> configText(Client client, Target source,

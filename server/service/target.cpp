@@ -1,11 +1,11 @@
 #include "server/service/target.hpp"
 
+#include <array>
+
 namespace backplane::server {
 
 const char* nameOf(Target target) {
-    return target == Target::Running     ? "running"
-           : target == Target::Candidate ? "candidate"
-                                         : "startup";
+    return std::array{"running", "candidate", "startup", "factory-default"}.at(std::size_t(target));
 }
 
 std::vector<Target> datastoresOf(const Options& options) {

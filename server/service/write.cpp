@@ -1,5 +1,6 @@
 #include "server/service/write.hpp"
 
+#include "base/text.hpp"
 #include "model/edit/settle.hpp"
 
 namespace backplane::server {
@@ -18,8 +19,21 @@ Edit Edit::whole(const model::Element& config) {
     }};
 }
 
+std::optional<Confirmation> confirmationFrom(
+    const std::function<std::optional<std::string>(const char* leaf)>& valueOf) {
+    Confirmation found{std::nullopt, valueOf("persist-id")};
+    if (const auto timeout = valueOf("confirm-timeout")) {
+        found.confirmed = {std::uint32_t(base::toNumber(*timeout).value_or(0)), valueOf("persist")};
+    } else if (valueOf("persist")) {
+        throw base::Error("missing-element", "persist goes with confirm-timeout")
+            .with("bad-element", "confirm-timeout");
+    }
+    return found.confirmed || found.persistId ? std::optional(found) : std::nullopt;
+}
+
 Target Write::target() const {
     if (const auto* validate = std::get_if<Validate>(&goal)) return validate->target;
+    if (is<DryRun>() && edit() != nullptr) return Target::Running;
     const auto* test = std::get_if<TestEdit>(&goal);
     const bool isCandidate =
         test != nullptr ? test->on == TestEdit::On::Candidate : is<EditCandidate, Commit, DryRun>();
@@ -27,6 +41,8 @@ Target Write::target() const {
 }
 
 const Edit* Write::edit() const {
+    if (const auto* trial = std::get_if<DryRun>(&goal))
+        return trial->instead ? &*trial->instead : nullptr;
     return std::visit(
         [](const auto& chosen) -> const Edit* {
             if constexpr (requires { chosen.edit; }) return &chosen.edit;

@@ -40,6 +40,10 @@ struct Confirmation {
     std::optional<std::string> persistId{};
 };
 
+/// The grouping `confirmation` of backplane-server, if any of its leafs is given.
+[[nodiscard]] std::optional<Confirmation> confirmationFrom(
+    const std::function<std::optional<std::string>(const char* leaf)>& valueOf);
+
 // The goals that a write can have. Protocols use the first six.
 
 struct EditRunning {
@@ -81,6 +85,7 @@ struct ValidateConfig {
 /// Validates the candidate. A card's refusal is then a verdict in the report, and no error.
 struct DryRun {
     DryRunReport* report;
+    std::optional<Edit> instead{};  ///< An edit of running to try in its place.
 };
 
 /// Takes running back to what it was, which needs no validation and no room.

@@ -5,6 +5,7 @@
 #include <zlib.h>
 
 #include <algorithm>
+#include <array>
 
 #include "base/log.hpp"
 #include "base/text.hpp"
@@ -21,6 +22,8 @@ constexpr std::size_t smallestFoldedLog = std::size_t(1) << 20U;
 constexpr std::int64_t maxHistoryBytes = std::int64_t(64) << 20U;
 constexpr const char* databaseName = "running.db";
 constexpr const char* draftName = "running.db.new";
+/// How the names of other files with configuration start.
+constexpr std::array savedCopies{"running-", "startup-before-", "discarded-", draftName};
 constexpr const char* markName = "last-commit";
 
 std::int64_t checksum(std::initializer_list<std::string_view> parts) {
@@ -375,6 +378,17 @@ void Store::load(const std::function<void(std::string_view)>& apply) {
     }
     database_.value().trust();
     isLoaded_ = true;
+}
+
+void Store::scrub() {
+    const std::lock_guard lock(mutex_);
+    database_.value().execute("PRAGMA temp_store=MEMORY; VACUUM; PRAGMA wal_checkpoint(TRUNCATE)");
+    for (const auto& entry : std::vector<fs::path>(fs::directory_iterator(folder_), {})) {
+        const auto name = entry.filename().string();
+        if (std::ranges::any_of(savedCopies, [&](auto start) { return name.starts_with(start); }))
+            base::shredFile(entry);
+    }
+    base::syncFolderOf(folder_ / databaseName);
 }
 
 bool Store::wantsFold() const { return logBytes_ > std::max(snapshotBytes_, smallestFoldedLog); }

@@ -114,6 +114,9 @@ public:
     void writeFold(std::string config, std::int64_t base, Items items = {},
                    bool clearHistory = false);
 
+    /// Leaves nothing that was deleted in its files, and removes the copies saved beside them.
+    void scrub();
+
     // These five are in store_copy.cpp.
     [[nodiscard]] Position position();
     [[nodiscard]] std::vector<std::string> itemNames();

@@ -101,6 +101,13 @@ Task<> ConfirmedCommits::revertUnattended(Client cause, std::string event) {
     }
 }
 
+Task<> ConfirmedCommits::write(Write request) {
+    if (request.client.hasPrivateCandidate) co_await writer_.putOnRunning(request);
+    auto writing = request.confirmation() != nullptr ? commit(std::move(request))
+                                                     : writer_.write(std::move(request));
+    co_await writing;
+}
+
 Task<> ConfirmedCommits::commit(Write request) {
     const auto client = request.client;
     const auto goal = *request.confirmation();
@@ -138,6 +145,7 @@ Task<> ConfirmedCommits::commit(Write request) {
 }
 
 void ConfirmedCommits::expireIn(base::Duration time) {
+    locks_.pendingCommit.value().due = base::Clock::now() + time;
     timer_.start(time,
                  [this] { runtime_.tasks.spawn(revertUnattended(Client::server(), "timeout")); });
 }

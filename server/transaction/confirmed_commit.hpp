@@ -16,8 +16,8 @@ public:
           events_(events),
           writer_(writer) {}
 
-    /// For a write that has a confirmation.
-    Task<> commit(Write request);
+    /// Takes any write of a client, whichever candidate that uses.
+    Task<> write(Write request);
     Task<> cancel(Client client, std::optional<std::string> persistId);
     /// Takes running back if the client owns a pending commit that does not persist.
     void abandon(const Client& client);
@@ -33,6 +33,7 @@ public:
     void suspend();
 
 private:
+    Task<> commit(Write request);
     void expireIn(base::Duration time);
     void announce(const Client& client, const std::string& event,
                   std::optional<std::uint32_t> timeout);

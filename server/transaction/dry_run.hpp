@@ -21,6 +21,7 @@ struct DryRunReport {
                  const model::Schema& schema, const Permissions& permissions);
     void addVerdicts(const Phases& phases, const Permissions& permissions);
 
+    Store::Commit change;  ///< Of an edit that is tried instead of the candidate.
     std::vector<Preview> previews;
     std::vector<std::string> warnings;
 };

@@ -58,6 +58,8 @@ Task<Turns::Turn> SessionWork::turnFor(Target target) {
 
 // RFC 6241 section 7.5.
 Task<> SessionWork::lock(Client client, Target target) {
+    // Nobody else can reach a private candidate anyway.
+    if (target == Target::Candidate && client.hasPrivateCandidate) co_return;
     const auto turn = co_await turnFor(target);
     runtime_.requireActive(client);
     if (const auto& pending = locks_.pendingCommit;
@@ -74,6 +76,7 @@ Task<> SessionWork::lock(Client client, Target target) {
 }
 
 Task<> SessionWork::unlock(Client client, Target target) {
+    if (target == Target::Candidate && client.hasPrivateCandidate) co_return;
     Turns::Turn turn;
     if (target == Target::Candidate) turn = co_await turnFor(target);
     locks_.unlock(target, client.sessionId);
@@ -115,7 +118,24 @@ Task<SessionService::PartialLock> SessionWork::lockNodes(Client client,
     }
 }
 
+Task<> SessionWork::update(Client client, std::string mode) {
+    const auto branch = datastore_.branchOf(client);
+    if (!branch) {
+        throw Error("operation-not-supported",
+                    "this session did not ask for :private-candidate in its hello");
+    }
+    try {
+        co_await branch->update(mode == "prefer-candidate" ? Resolution::PreferCandidate
+                                : mode == "prefer-running" ? Resolution::PreferRunning
+                                                           : Resolution::RevertOnConflict);
+    } catch (Errors& errors) {
+        for (auto& error : errors.all) access_.of(client)->redact(error);
+        throw;
+    }
+}
+
 Task<> SessionWork::discardChanges(Client client) {
+    if (const auto branch = datastore_.branchOf(client)) co_return branch->discard();
     const auto turn = co_await turnFor(Target::Candidate);
     locks_.requireWritable(Target::Candidate, client);
     const bool isModified = co_await datastore_.isCandidateModified();
@@ -128,7 +148,7 @@ Task<std::string> SessionWork::configText(Client client, Target source, model::D
     const model::PrintOptions options{
         .defaults = defaults, .visible = access_.of(client)->visible(), .withMarks = true};
     auto seen = datastore_.snapshot();
-    if (source == Target::Candidate) seen = co_await datastore_.candidate();
+    if (source == Target::Candidate) seen = co_await datastore_.candidateOf(client);
     std::string text;
     co_await runtime_.slices.run(seen.view(), [&] {
         const auto startup = source == Target::Startup ? startupTree(store_, *seen.tree) : nullptr;
@@ -148,7 +168,7 @@ Task<> SessionWork::replaceStartup(Client client, std::optional<std::string> tex
     co_await runtime_.slices.run(running.view(), [&] {
         if (!text) return void(text = server::configText(*running.tree));
         const auto tree = treeFromText(running.tree->schema, *text);
-        if (!text->empty()) validator.checkAll(*tree);
+        if (!text->empty() && text != deletedStartup) validator.checkAll(*tree);
         const auto old = startupTree(store_, *running.tree);
         permissions->requireWrite(model::Delta::between(old->root, tree->root), {});
     });
@@ -175,6 +195,7 @@ void SessionWork::release(const Client& client) {
         locks_.release(client.sessionId);
     }
     commits_.abandon(client);
+    deleteCandidate(client);
 }
 
 Task<> SessionWork::awaitEarlierWrites() { return locks_.turns.awaitEarlier(); }

@@ -27,6 +27,8 @@ public:
     Task<SessionService::PartialLock> lockNodes(Client client,
                                                 const model::Element* selects) override;
     Task<> discardChanges(Client client) override;
+    Task<> update(Client client, std::string mode) override;
+    void deleteCandidate(const Client& client) override { datastore_.dropBranch(client.sessionId); }
     Task<std::string> configText(Client client, Target source, model::Defaults defaults) override;
     Task<> replaceStartup(Client client, std::optional<std::string> text) override;
     void release(const Client& client) override;

@@ -141,6 +141,11 @@ Task<> Writer::Transaction::report() {
         dryRun()->warnings =
             unownedEntries(delta_, attendance_.cards(),
                            [this](const model::Path& path) { return permissions_->canRead(path); });
+        if (request_.edit() == nullptr) return;
+        auto& changes = proposal_.changes();
+        dryRun()->change.redo = delta_.toEdit();
+        dryRun()->change.undo = Delta::backward(changes).toEdit();
+        changes.seek(changes.size());
     });
 }
 

@@ -14,6 +14,24 @@ constexpr std::size_t maxReportedErrors = 100;
 
 }  // namespace
 
+model::EditOptions Writer::optionsFor(const Edit& edit, const Permissions& permissions,
+                                      std::vector<Error>& leftOut) {
+    model::EditOptions options;
+    if (!permissions.isExempt()) {
+        options.guard = [&](const model::Node& named, model::EditOperation operation) {
+            permissions.guard(named, operation);
+        };
+        options.guardPassword = [&](const model::Node& named, bool isStored) {
+            permissions.require(named, isStored ? Access::Update : Access::Create);
+        };
+    }
+    if (edit.onError == Edit::OnError::Continue)
+        options.report = [&](Error error) {
+            if (leftOut.size() < maxReportedErrors) leftOut.push_back(std::move(error));
+        };
+    return options;
+}
+
 void Writer::Transaction::checkLocks() const {
     const auto& client = request_.client;
     if (client.isServer() || request_.keepsNothing()) return;
@@ -59,20 +77,7 @@ void Writer::Transaction::applyEdit() {
         return Edit::whole(*own->config).apply(changes, {});
     const auto* edit = request_.edit();
     if (edit == nullptr) return;
-    model::EditOptions options;
-    if (!permissions_->isExempt()) {
-        options.guard = [this](const model::Node& named, model::EditOperation operation) {
-            permissions_->guard(named, operation);
-        };
-        options.guardPassword = [this](const model::Node& named, bool isStored) {
-            permissions_->require(named, isStored ? Access::Update : Access::Create);
-        };
-    }
-    if (edit->onError == Edit::OnError::Continue)
-        options.report = [this](Error error) {
-            if (leftOut_.size() < maxReportedErrors) leftOut_.push_back(std::move(error));
-        };
-    edit->apply(changes, options);
+    edit->apply(changes, optionsFor(*edit, *permissions_, leftOut_));
 }
 
 void Writer::Transaction::checkPartialLocks() const {

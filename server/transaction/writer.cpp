@@ -1,11 +1,15 @@
 #include "server/transaction/writer.hpp"
 
+#include <algorithm>
+
 #include "server/transaction/transaction.hpp"
 
 namespace backplane::server {
 namespace {
 
 using base::Error;
+
+constexpr std::size_t refusalsKept = 20;
 
 /// What a write needs before it can be looked at.
 model::Footprint firstClaim(const Write& request) {
@@ -48,6 +52,23 @@ Task<SubsystemPtr> Writer::attempt(const Write& request, const Items& items) {
     }
 }
 
+void Writer::noteRefusal(const Write& request, const std::vector<Error>& errors) {
+    auto& refusal = refusals.emplace_back(Refusal{++runtime_.metrics.failedCommits,
+                                                  base::now(),
+                                                  request.client,
+                                                  request.comment(),
+                                                  {},
+                                                  errors[0]});
+    for (const auto& subsystem : bus_.all()) {
+        // An error of a card starts with its name.
+        if (std::ranges::any_of(errors, [&](const Error& error) {
+                return error.message.substr(0, error.message.find_first_of(" :")) == subsystem->id;
+            }))
+            refusal.subsystems.push_back(subsystem->id);
+    }
+    if (refusals.size() > refusalsKept) refusals.pop_front();
+}
+
 Task<> Writer::write(Write request, Items items) {
     // With continue-on-error, errors follow a commit.
     bool hasCommitted = false;
@@ -56,6 +77,8 @@ Task<> Writer::write(Write request, Items items) {
         if (next) next();
     };
     try {
+        if (request.client.hasPrivateCandidate && request.is<EditCandidate>())
+            co_return co_await editPrivately(request);
         const auto held = co_await cardLock_.take(request);
         for (;;) {
             const auto busy = co_await attempt(request, items);
@@ -65,8 +88,8 @@ Task<> Writer::write(Write request, Items items) {
     } catch (...) {
         auto errors = currentErrors();
         const auto permissions = access_.of(request.client);
+        if (request.changesRunning() && !hasCommitted) noteRefusal(request, errors);
         for (auto& error : errors) permissions->redact(error);
-        if (request.changesRunning() && !hasCommitted) ++runtime_.metrics.failedCommits;
         if (errors[0].tag == "access-denied") {
             ++access_.deniedWrites;
             audit_.record(request.client, "denied", errors[0].path);

@@ -28,10 +28,27 @@ public:
 
     /// Throws Errors that are fit for that client's eyes.
     Task<> write(Write request, Items items = {});
+    /// Turns a commit or a check of a private candidate into one of its changes on running.
+    Task<> putOnRunning(Write& request);
+
+    /// A write to running that failed.
+    struct Refusal {
+        std::uint64_t number;
+        base::Time time;
+        Client client;
+        std::string comment;
+        std::vector<std::string> subsystems;
+        base::Error error;  ///< It is not redacted.
+    };
+    std::deque<Refusal> refusals;  ///< The last few.
 
 private:
     class Transaction;
 
+    static model::EditOptions optionsFor(const Edit& edit, const Permissions& permissions,
+                                         std::vector<base::Error>& leftOut);
+    Task<> editPrivately(const Write& request);
+    void noteRefusal(const Write& request, const std::vector<base::Error>& errors);
     void requireWanted(const Write& request) const;
     Task<SubsystemPtr> attempt(const Write& request, const Items& items);
 

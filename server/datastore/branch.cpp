@@ -1,0 +1,125 @@
+#include "server/datastore/branch.hpp"
+
+#include "model/edit/delta.hpp"
+
+namespace backplane::server {
+namespace {
+
+constexpr std::uint64_t maxCommitsBehind = 1000;
+constexpr std::size_t changesLookedAt = 100;
+
+}  // namespace
+
+bool mayHaveChanges(const Snapshot& candidate) {
+    if (candidate.changes > changesLookedAt) return true;
+    const base::HeldBreath held;
+    const model::ViewScope scope(candidate.view());
+    auto changes = candidate.draft->changes.part(0, candidate.changes);
+    return !model::Delta::forward(changes).empty();
+}
+
+Snapshot Branch::current() const {
+    return {draft_->base.tree, draft_->base.version, draft_, size_};
+}
+
+bool Branch::mayHaveChanges() const {
+    return draft_ ? server::mayHaveChanges(current()) : parked_ && !parked_->empty();
+}
+
+bool Branch::isFarBehind() const {
+    return draft_ && !isParking_ && versions_.commitsSince(draft_->base) > maxCommitsBehind;
+}
+
+void Branch::reset() {
+    draft_.reset();
+    parked_.reset();
+    size_ = 0;
+}
+
+void Branch::discard() {
+    const auto old = draft_;
+    reset();
+    if (old) draft_ = versions_.draftOn(old->base).draft;
+}
+
+Task<std::shared_ptr<const OwnChanges>> Branch::ownChanges() {
+    if (!draft_) co_return parked_ ? parked_ : std::make_shared<const OwnChanges>();
+    const auto seen = current();
+    const auto own = std::make_shared<OwnChanges>();
+    co_await runtime_.slices.run(seen.view(), [&] {
+        auto changes = seen.draft->changes.part(0, seen.changes);
+        *own = takeApart(changes);
+    });
+    co_return own;
+}
+
+Task<> Branch::moveOn(Resolution resolution) {
+    const auto own = co_await ownChanges();
+    const auto next = versions_.draft();
+    const auto old = draft_ ? current() : Snapshot();
+    std::function<std::string(const model::Path&)> restore;
+    if (old.tree == next.tree) {
+        restore = [&](const model::Path& path) {
+            const model::ViewScope scope(old.view());
+            return editThatCreates(*path.find(old.tree->root));
+        };
+    }
+    co_await runtime_.slices.run(
+        next.view(), [&] { makeAgain(*own, next.draft->changes, resolution, restore); });
+    draft_ = next.draft;
+    size_ = draft_->changes.size();
+    parked_.reset();
+}
+
+/// A change of modules leaves its draft on a tree that nothing else uses.
+Task<> Branch::prepare() {
+    if (!draft_ || draft_->base.tree.get() != &versions_.tree())
+        co_await moveOn(Resolution::RevertOnConflict);
+}
+
+Task<Snapshot> Branch::view() {
+    const auto turn = co_await turn_.lock();
+    co_await prepare();
+    co_return current();
+}
+
+Task<> Branch::edit(std::function<void(model::ChangeSet&)> work) {
+    const auto turn = co_await turn_.lock();
+    co_await prepare();
+    auto seen = current();
+    auto changes = seen.draft->changes.part(std::exchange(seen.changes, SIZE_MAX));
+    co_await runtime_.slices.run(seen.view(), [&] {
+        std::exception_ptr failure;
+        try {
+            return work(changes);
+        } catch (const std::exception&) {
+            failure = std::current_exception();
+        }
+        changes.truncate(0);
+        std::rethrow_exception(failure);
+    });
+    if (draft_ == seen.draft) size_ = draft_->changes.size();
+}
+
+Task<std::shared_ptr<const OwnChanges>> Branch::changes() {
+    const auto turn = co_await turn_.lock();
+    co_return co_await ownChanges();
+}
+
+Task<> Branch::update(Resolution resolution) {
+    const auto turn = co_await turn_.lock();
+    co_await moveOn(resolution);
+}
+
+Task<> Branch::park() {
+    isParking_ = true;
+    const auto turn = co_await turn_.lock();
+    const auto parking = draft_;
+    auto own = co_await ownChanges();
+    isParking_ = false;
+    if (draft_ != parking) co_return;
+    reset();
+    parked_ = std::move(own);
+}
+
+}  // namespace backplane::server

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "server/datastore/own_changes.hpp"
+#include "server/datastore/versions.hpp"
+
+namespace backplane::server {
+
+/// A private candidate: a draft on the version of running from which it was made or last updated.
+/// One that falls too far behind is parked: it lets go of that version, keeps only its changes,
+/// and is updated at its next use.
+class Branch {
+public:
+    Branch(Runtime& runtime, Versions& versions)
+        : runtime_(runtime), versions_(versions), turn_(runtime.loop) {}
+
+    /// These two throw the conflicts of one that was parked.
+    Task<Snapshot> view();
+    /// The work gets a change set for its own changes, which go if it throws.
+    Task<> edit(std::function<void(model::ChangeSet&)> work);
+    Task<std::shared_ptr<const OwnChanges>> changes();
+    Task<> update(Resolution resolution);
+    /// Back to where it was made or last updated.
+    void discard();
+    /// Its next use starts from running.
+    void reset();
+    [[nodiscard]] bool mayHaveChanges() const;
+    [[nodiscard]] bool isFarBehind() const;
+    Task<> park();
+
+private:
+    [[nodiscard]] Snapshot current() const;
+    Task<> prepare();
+    Task<std::shared_ptr<const OwnChanges>> ownChanges();
+    Task<> moveOn(Resolution resolution);
+
+    Runtime& runtime_;
+    Versions& versions_;
+    Mutex turn_;
+    std::shared_ptr<Draft> draft_;
+    std::size_t size_ = 0;
+    std::shared_ptr<const OwnChanges> parked_;
+    bool isParking_ = false;
+};
+
+/// False if a few changes undo each other.
+[[nodiscard]] bool mayHaveChanges(const Snapshot& candidate);
+
+}  // namespace backplane::server
