@@ -20,17 +20,6 @@ namespace {
 
 constexpr unsigned maxDepth = 1000;
 
-constexpr std::array typeNames{"unknown",     "binary",
-                               "uint8",       "uint16",
-                               "uint32",      "uint64",
-                               "string",      "bits",
-                               "boolean",     "decimal64",
-                               "empty",       "enumeration",
-                               "identityref", "instance-identifier",
-                               "leafref",     "union",
-                               "int8",        "int16",
-                               "int32",       "int64"};
-
 Kind kindOf(const lysc_node& node) {
     switch (node.nodetype) {
         case LYS_CONTAINER: return Kind::Container;
@@ -246,7 +235,7 @@ private:
             node.notation = &rulePaths;
         auto& member = node.types.emplace_back();
         member.compiled = &type;
-        member.name = typeNames.at(type.basetype);
+        member.name = builtInName(type);
         member.isEnumeration = realType(type).basetype == LY_TYPE_ENUM;
         if (type.basetype == LY_TYPE_LEAFREF) {
             const auto& leafref = as<lysc_type_leafref>(&type);

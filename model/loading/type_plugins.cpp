@@ -115,7 +115,8 @@ TypePlugins::TypePlugins(const Schema& schema) {
             if (module.name != owner) continue;
             for (const auto& known : items(module.compiled->parsed->typedefs)) {
                 const auto* pattern = firstPattern(known.type.compiled);
-                if (known.name == name && pattern != nullptr) byPattern_.emplace(pattern, kind);
+                if (known.name == name && pattern != nullptr)
+                    byPattern_.try_emplace(pattern, kind, module.name + ":" + known.name);
             }
         }
     }
@@ -123,7 +124,12 @@ TypePlugins::TypePlugins(const Schema& schema) {
 
 Typedef TypePlugins::originOf(const lysc_type& type) const {
     const auto found = byPattern_.find(firstPattern(&type));
-    return found != byPattern_.end() ? found->second : Typedef::Other;
+    return found != byPattern_.end() ? found->second.first : Typedef::Other;
+}
+
+std::string TypePlugins::nameOfOrigin(const lysc_type& type) const {
+    const auto found = byPattern_.find(firstPattern(&type));
+    return found != byPattern_.end() ? found->second.second : "";
 }
 
 void TypePlugins::complete(const lysc_type& type) const {

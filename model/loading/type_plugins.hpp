@@ -19,10 +19,12 @@ public:
     void complete(const lysc_type& type) const;
     /// The one that the type derives from.
     [[nodiscard]] Typedef originOf(const lysc_type& type) const;
+    /// The same as MODULE:NAME; empty for Other.
+    [[nodiscard]] std::string nameOfOrigin(const lysc_type& type) const;
 
 private:
     /// A string type shares its first pattern with the typedef that it derives from.
-    std::unordered_map<const lysc_pattern*, Typedef> byPattern_;
+    std::unordered_map<const lysc_pattern*, std::pair<Typedef, std::string>> byPattern_;
 };
 
 }  // namespace backplane::model

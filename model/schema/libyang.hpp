@@ -8,6 +8,7 @@ extern "C" {
 #include <libyang/plugins_types.h>
 }
 
+#include <array>
 #include <span>
 
 #include "model/schema/value.hpp"
@@ -30,6 +31,20 @@ const T& as(const From* node) {
 /// Looks through a leafref.
 inline const lysc_type& realType(const lysc_type& type) {
     return type.basetype == LY_TYPE_LEAFREF ? *as<lysc_type_leafref>(&type).realtype : type;
+}
+
+inline std::string_view builtInName(const lysc_type& type) {
+    constexpr std::array typeNames{"unknown",     "binary",
+                                   "uint8",       "uint16",
+                                   "uint32",      "uint64",
+                                   "string",      "bits",
+                                   "boolean",     "decimal64",
+                                   "empty",       "enumeration",
+                                   "identityref", "instance-identifier",
+                                   "leafref",     "union",
+                                   "int8",        "int16",
+                                   "int32",       "int64"};
+    return typeNames.at(type.basetype);
 }
 
 [[nodiscard]] ValueKind kindOf(const lysc_type& type);
