@@ -23,20 +23,40 @@ constexpr auto any = SIZE_MAX;
 
 constexpr auto table = std::to_array<Command>({
     {"status", "", 0, 0, "", "Shows each card's state and last error", status},
-    {"get", "[PATH]", 0, 1, "--running --candidate --defaults --limit --offset --cursor",
+    {"get", "[PATH]", 0, any, "--running --candidate --defaults --limit --offset --cursor",
      "Shows configuration and state", get, Takes::Data},
-    {"set", "PATH [VALUE|NAME=VALUE|JSON]...", 1, any, "--running --comment",
+    {"show", "[PATH]", 0, any, "--running --state --set --defaults",
+     "Shows the candidate, or state", show, Takes::Data},
+    {"set", "PATH [VALUE|NAME=VALUE|JSON]...", 1, any, "--running --comment --dry-run --confirm",
      "Changes the candidate", set, Takes::Config},
-    {"delete", "PATH...", 1, any, "--running --comment", "Deletes from the candidate", remove,
-     Takes::Config},
-    {"load", "FILE", 1, 1, "--replace --running --comment", "Merges XML or JSON into the candidate",
-     load},
+    {"delete", "PATH...", 1, any, "--running --comment --dry-run --confirm",
+     "Deletes from the candidate", remove, Takes::Config},
+    {"load", "FILE", 1, 1, "--replace --running --comment --dry-run --confirm --yes",
+     "Merges XML, JSON or set lines into the candidate", load},
+    {"save", "[FILE]", 0, 1, "--running --set",
+     "Writes the candidate to a file, or running to startup", save},
+    {"edit", "PATH", 1, any, "", "Makes paths start there", editAt, Takes::Config, "", true},
+    {"up", "[N]", 0, 1, "", "Moves that place up", up, Takes::Other, "", true},
+    {"top", "", 0, 0, "", "Makes paths start at the root again", top, Takes::Other, "", true},
+    {"configure", "[private|shared]", 0, 1, "",
+     "Chooses a candidate of your own, or the shared one", configure, Takes::Other,
+     "private shared", true},
+    {"update", "[MODE]", 0, 1, "", "Brings others' commits into a private candidate", update,
+     Takes::Other, "revert-on-conflict prefer-candidate prefer-running", true},
+    {"lock", "[DATASTORE]", 0, 1, "", "Keeps others from writing running and the candidate", lock,
+     Takes::Other, "candidate running startup", true},
+    {"unlock", "[DATASTORE]", 0, 1, "", "Lets them again", unlock, Takes::Other,
+     "candidate running startup", true},
+    {"validate", "", 0, 0, "", "Checks the candidate, on the cards too", validate},
     {"diff", "", 0, 0, "", "Shows what a commit would change", diff},
-    {"commit", "", 0, 0, "--confirm --dry-run --comment", "Makes the candidate running", commit},
+    {"commit", "[check|confirmed [MINUTES]]", 0, 2, "--confirm --dry-run --comment",
+     "Makes the candidate running", commit, Takes::Other, "check confirmed"},
     {"cancel", "", 0, 0, "", "Undoes a commit --confirm at once", cancel},
     {"discard", "", 0, 0, "", "Drops the candidate's changes", discard},
     {"history", "[show N]", 0, 2, "--count", "Lists commits, or shows one", history},
-    {"rollback", "N", 1, 1, "--comment", "Takes running back to just after commit N", rollback},
+    {"rollback", "N", 1, 1, "--comment --dry-run --confirm --yes",
+     "Takes running back to just after commit N", rollback},
+    {"factory-reset", "", 0, 0, "--yes", "Erases the configuration and its history", factoryReset},
     {"call", "PATH [NAME=VALUE|JSON]...", 1, any, "", "Runs an rpc or an action", call,
      Takes::Operation},
     {"watch", "[STREAM|PATH]", 0, 1, "--since --count --every --running",
@@ -63,7 +83,7 @@ std::string overview() {
         text += fmt::format("  {:<36}{}\n", synopsis(command), command.help);
     return text +
            "\nWithout a command, a shell starts: Tab completes, and ? explains.\n"
-           "A PATH is /chassis/card=1/port=eth0 or /chassis/card[slot='1'].\n"
+           "A PATH is chassis card 1 port eth0, /chassis/card=1 or /chassis/card[slot='1'].\n"
            "Exit status: 0 done, 1 refused, 2 mistyped, 3 unreachable, 4 no such data.";
 }
 
@@ -77,6 +97,7 @@ void describe(Flags& flags, Address& address) {
                "The SSH key; by default the agent's, then those in ~/.ssh");
     flags.text("--known-hosts", "FILE", address.knownHosts,
                "The trusted host keys; by default those of ssh");
+    flags.toggle("--private", address.isPrivate, "Starts the shell with a private candidate");
     flags.seconds("--timeout", address.timeout, "Time to wait for an answer");
 }
 
@@ -85,14 +106,18 @@ void describe(Flags& flags, Invocation& given) {
     flags.toggle("--json", given.json, "Prints JSON");
     flags.toggle("--xml", given.xml, "Prints XML");
     flags.toggle("--running", given.running,
-                 "get: running without state. set, delete, load: commit at once");
+                 "get, show, save: running. set, delete, load: commit at once");
     flags.toggle("--candidate", given.candidate, "get: the candidate");
     flags.toggle("--defaults", given.defaults, "get: with default values");
     flags.toggle("--replace", given.replace, "load: replaces the whole configuration");
-    flags.toggle("--dry-run", given.dryRun, "commit: asks each card, and changes nothing");
+    flags.toggle("--dry-run", given.dryRun,
+                 "commit, rollback, --running: asks each card, and changes nothing");
     flags.toggle("--force", given.force, "promote: also if acknowledged commits may be lost");
     flags.optionalText("--confirm", "SECONDS", "600", given.confirm,
-                       "commit: undone unless another commit follows in time");
+                       "commit, rollback, --running: undone unless a commit follows in time");
+    flags.toggle("--yes", given.yes, "Asks no question on a terminal");
+    flags.toggle("--state", given.state, "show: running with its state");
+    flags.toggle("--set", given.asSet, "show, save: as set commands");
     flags.text("--comment", "TEXT", given.comment, "Kept with the commit in the history");
     flags.number("--count", given.count, 1, 1'000'000'000,
                  "history: the latest N, not 20. watch: ends after N");
@@ -147,10 +172,21 @@ int run(const Words& line, Server* shared) {
             throw Failure(BadUsage, *flag + " needs a command before it");
         return shared == nullptr ? runShell(own) : Done;
     }
-    const auto& command = commandNamed(given.words[0]);
+    const auto& command = commandNamed(given.words[0], shared != nullptr);
+    if (command.needsShell && shared == nullptr)
+        throw Failure(BadUsage, fmt::format("{} lasts as long as a session, so it needs the shell",
+                                            command.name));
+    if (address.isPrivate)
+        throw Failure(BadUsage, "--private lasts as long as a session, so it needs the shell");
     given.words.erase(given.words.begin());
     check(command, given, flags);
     if (shared != nullptr) shared->refresh();
+    // These two may come to any node.
+    if (command.run != &help && command.run != &watch) {
+        for (const auto& word : given.words)
+            own.expectOnly(base::percentDecoded(word).value_or(word));
+        own.expectOnly("");
+    }
     command.run(shared != nullptr ? *shared : own, given);
     return Done;
 }
@@ -159,14 +195,28 @@ int run(const Words& line, Server* shared) {
 
 std::span<const Command> commands() { return table; }
 
-const Command& commandNamed(const std::string& name) {
+const Command& commandNamed(const std::string& name, bool mayBeShort) {
     Words names;
+    Words starting;
     for (const auto& command : table) {
         if (names.emplace_back(command.name) == name) return command;
+        if (mayBeShort && !name.empty() && names.back().starts_with(name))
+            starting.push_back(names.back());
     }
+    if (starting.size() == 1) return commandNamed(starting[0]);
+    if (!starting.empty())
+        throw Failure(BadUsage, base::inQuotes(name) + " could be " + base::join(starting, " or "));
     const auto hint = base::suggest(name, names);
     throw Failure(BadUsage, "there is no command " + base::inQuotes(name) +
                                 (hint.empty() ? "; see help" : hint));
+}
+
+std::string keywordFor(const std::string& typed, const char* keywords) {
+    const auto all = base::split(keywords, ' ');
+    auto found = all;
+    std::erase_if(found, [&](const std::string& keyword) { return !keyword.starts_with(typed); });
+    if (found.size() == 1) return found[0];
+    throw Failure(BadUsage, base::inQuotes(typed) + " is not one of: " + base::join(all, ", "));
 }
 
 void help(Server& server, const Invocation& given) {

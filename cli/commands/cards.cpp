@@ -7,6 +7,7 @@
 
 #include "base/loop.hpp"
 #include "base/text.hpp"
+#include "cli/commands/activity.hpp"
 #include "cli/commands/operations.hpp"
 #include "cli/commands/pair.hpp"
 #include "cli/output/output.hpp"
@@ -73,7 +74,9 @@ std::string noteOn(const model::Node& card) {
 void status(Server& server, const Invocation& given) {
     // A lone server has no node-id, and one of the first release has no such module.
     const bool mayBePaired = server.schema().module("backplane-redundancy") != nullptr;
-    const auto root = server.read(cardsPath + std::string(mayBePaired ? orPair : ""));
+    const auto activity = activityPath(server);
+    const auto root = server.read(cardsPath + std::string(mayBePaired ? orPair : "") +
+                                  (activity.empty() ? "" : " | " + activity));
     if (printEncoded(*root, given)) return;
     const auto* pair = root->child("redundancy");
     if (pair != nullptr) printPair(*pair);
@@ -96,6 +99,8 @@ void status(Server& server, const Invocation& given) {
                                               entry.childValue("reason"))) +
                   "\n");
     }
+    for (const auto& note : describeActivity(*root))
+        print("Note: " + base::printable(note) + ".\n");
     if (rows.size() == 1) hint(fmt::format("No card has connected{}.", orHidden));
 }
 

@@ -1,5 +1,7 @@
 // diff, commit and its relatives, and the history.
 
+#include "cli/commands/commits.hpp"
+
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -57,8 +59,8 @@ void printChanges(const Node& changes) {
     print(text + (changes.child("truncated") != nullptr ? "The rest is left out.\n" : ""));
 }
 
-void dryRun(Server& server, const Invocation& given) {
-    const auto output = invoke(server, serverRpc(server, "dry-run"), "", "validating");
+/// Prints what each card says, and throws if one refuses.
+void printVerdicts(const Output& output, const Invocation& given, bool isOfCandidate) {
     std::string text;
     bool isRefused = false;
     for (const auto& card : entriesOf(output.node, "subsystem")) {
@@ -72,11 +74,22 @@ void dryRun(Server& server, const Invocation& given) {
             text += fmt::format("  {:<8}{}\n", base::printable(edit.childValue("operation")),
                                 base::printable(edit.childValue("path")));
     }
-    if (text.empty()) text = "The candidate is valid, and no card would get an edit.\n";
+    if (text.empty())
+        text = std::string(isOfCandidate ? "The candidate" : "That") +
+               " is valid, and no card would get an edit.\n";
     for (const auto& warning : entriesOf(output.node, "warning"))
         text += "warning: " + base::printable(warning.value()) + "\n";
     if (!printEncoded(*output.node, given)) print(text);
     if (isRefused) throw Failure(Refused, "a card would refuse this commit");
+}
+
+/// Minutes, as on other systems, unless it ends in s.
+std::string secondsFrom(std::string time) {
+    const bool isInSeconds = time.ends_with('s');
+    if (isInSeconds || time.ends_with('m')) time.pop_back();
+    const auto count =
+        base::toNumber(numberFrom(time, "a time, such as 5 for minutes, or 30s")).value_or(0);
+    return std::to_string(std::min<std::uint64_t>(count, UINT32_MAX) * (isInSeconds ? 1 : 60));
 }
 
 std::string cardsOf(const Node& commit) {
@@ -129,25 +142,60 @@ void diff(Server& server, const Invocation& given) {
     if (changes.node->runs().empty()) hint("The candidate has no changes.");
 }
 
-void commit(Server& server, const Invocation& given) {
-    if (given.dryRun) return dryRun(server, given);
+void writeRunning(Server& server, const Invocation& given, const std::string& label,
+                  const std::function<std::string(const std::string& parameters)>& request) {
     const auto parameters =
         commentOf(given) +
         (given.confirm.empty()
              ? ""
-             : "<confirmed/>" +
-                   xmlLeaf("confirm-timeout", numberFrom(given.confirm, "a number of seconds")) +
+             : xmlLeaf("confirm-timeout", numberFrom(given.confirm, "a number of seconds")) +
                    xmlLeaf("persist", persistId(server)));
     try {
-        server.ask(xmlElement("commit", parameters), "committing");
+        server.ask(request(parameters), label);
     } catch (const Failure& first) {
         if (first.tag != "in-use" || first.message.find("persist-id") == std::string::npos) throw;
-        server.ask(xmlElement("commit", parameters + xmlLeaf("persist-id", persistId(server))),
-                   "committing");
+        server.ask(request(parameters + xmlLeaf("persist-id", persistId(server))), label);
     }
-    hint(given.confirm.empty()
-             ? "Committed."
-             : "Committed. It is undone in " + given.confirm + " s, unless you commit again.");
+    if (!given.confirm.empty())
+        hint("Committed. It is undone in " + given.confirm + " s, unless you commit again.");
+}
+
+bool preview(Server& server, const Invocation& given, const std::string& trial, bool asks) {
+    // A confirmed commit undoes itself.
+    asks = asks && isInteractive() && !given.yes && given.confirm.empty();
+    if (!asks && !given.dryRun) return true;
+    if (!server.has("dry-run/rollback")) {
+        if (given.dryRun) throw Failure(Refused, "this server is too old for --dry-run here");
+        requireConsent("This changes running at once. Go on?");
+        return true;
+    }
+    const auto output = invoke(server, serverRpc(server, "dry-run"), trial, "validating");
+    const bool hasChanges = output.node->child("change") != nullptr;
+    if (!given.json && !given.xml) printChanges(*output.node);
+    if (given.dryRun) printVerdicts(output, given, false);
+    if (!given.dryRun && hasChanges) requireConsent("Make these changes to running?");
+    return !given.dryRun;
+}
+
+void commit(Server& server, const Invocation& typed) {
+    auto given = typed;
+    const auto keyword = given.words.empty() ? "" : keywordFor(given.words[0], "check confirmed");
+    if (keyword == "check" && given.words.size() > 1)
+        throw Failure(BadUsage, "usage: commit check");
+    if (keyword == "confirmed")
+        given.confirm = secondsFrom(given.words.size() > 1 ? given.words[1] : "10");
+    if (given.dryRun || keyword == "check")
+        return printVerdicts(invoke(server, serverRpc(server, "dry-run"), "", "validating"), given,
+                             true);
+    writeRunning(server, given, "committing", [&](const std::string& parameters) {
+        return xmlElement("commit", (given.confirm.empty() ? "" : "<confirmed/>") + parameters);
+    });
+    if (given.confirm.empty()) hint("Committed.");
+}
+
+void validate(Server& server, const Invocation& /*given*/) {
+    server.ask("<validate><source><candidate/></source></validate>", "validating");
+    hint("The candidate is valid.");
 }
 
 void cancel(Server& server, const Invocation& /*given*/) {
@@ -173,9 +221,23 @@ void history(Server& server, const Invocation& given) {
 
 void rollback(Server& server, const Invocation& given) {
     const auto id = numberFrom(given.words[0], "a commit's number");
-    server.ask(xmlElement("rollback", xmlLeaf("id", id) + commentOf(given), serverNs),
-               "rolling back");
+    if (id == "0" && isInteractive() && !given.yes)
+        hint(
+            "Commit 0 is the state before the first commit. To drop uncommitted changes, use "
+            "discard.");
+    if (!preview(server, given, xmlLeaf("rollback", id), true)) return;
+    writeRunning(server, given, "rolling back", [&](const std::string& parameters) {
+        return xmlElement("rollback", xmlLeaf("id", id) + parameters, serverNs);
+    });
     hint("Running is as it was after commit " + id + ".");
+}
+
+void factoryReset(Server& server, const Invocation& given) {
+    if (isInteractive() && !given.yes)
+        requireConsent("This erases the configuration, its history and the audit log. Go on?");
+    server.ask(xmlElement("factory-reset", "", "urn:ietf:params:xml:ns:yang:ietf-factory-default"),
+               "resetting");
+    hint("The configuration is the factory's.");
 }
 
 }  // namespace backplane::cli

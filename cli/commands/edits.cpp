@@ -1,13 +1,14 @@
-// get, set, delete and load.
+// set, delete and load.
 
 #include <algorithm>
 #include <iostream>
 
 #include "base/escape.hpp"
 #include "base/text.hpp"
+#include "cli/commands/commits.hpp"
 #include "cli/commands/operations.hpp"
-#include "cli/input/arguments.hpp"
-#include "cli/output/output.hpp"
+#include "cli/input/line.hpp"
+#include "cli/input/phrase.hpp"
 #include "model/edit/directions.hpp"
 #include "model/tree/anydata.hpp"
 #include "model/tree/bind.hpp"
@@ -22,19 +23,57 @@ void edit(Server& server, const Invocation& given, const std::string& config,
           const std::string& label) {
     if (!given.running && !given.comment.empty())
         throw Failure(BadUsage, "--comment goes with commit, or with --running");
-    server.ask(
-        xmlElement("edit-config",
-                   xmlElement("target", given.running ? "<running/>" : "<candidate/>") +
-                       (given.replace ? "<default-operation>replace</default-operation>" : "") +
-                       xmlElement("config", config) + commentOf(given)),
-        label);
-    if (!given.running) hint("Changed the candidate; commit makes it running.");
+    if (!given.running && (given.dryRun || !given.confirm.empty()))
+        throw Failure(BadUsage, "--dry-run and --confirm go with commit, or with --running");
+    const auto request = [&](const std::string& parameters) {
+        return xmlElement(
+            "edit-config",
+            xmlElement("target", given.running ? "<running/>" : "<candidate/>") +
+                (given.replace ? "<default-operation>replace</default-operation>" : "") +
+                xmlElement("config", config) + parameters);
+    };
+    if (!given.running) {
+        server.ask(request(""), label);
+        return hint("Changed the candidate; commit makes it running.");
+    }
+    const bool hasTrial = given.replace || given.dryRun;
+    const auto trial =
+        hasTrial ? base::xmlLeaf("config", config) + (given.replace ? "<replace/>" : "") : "";
+    if (preview(server, given, trial, given.replace)) writeRunning(server, given, label, request);
 }
 
-model::Path configPath(Server& server, const std::string& text) {
-    auto path = readInstance(server.schema(), text);
-    if (!path.target()->config) throw Failure(BadUsage, path.text() + " is not configuration");
-    return path;
+std::string configOf(const model::Node& root) {
+    std::string config;
+    model::printXmlChildren(config, root, model::losslessly);
+    return config;
+}
+
+bool hasSetLines(std::string_view text) {
+    for (const auto& line : base::split(text.substr(0, 65536), '\n')) {
+        const auto words = Line(line).words;
+        if (!words.empty()) return words[0] == "set";
+    }
+    return false;
+}
+
+std::string readSetLines(const model::Schema& schema, const std::string& file,
+                         std::string_view text) {
+    model::Node root(schema.root(), nullptr);
+    for (unsigned number = 1; !text.empty(); ++number) {
+        const auto end = std::min(text.find('\n'), text.size() - 1) + 1;
+        const Line line(text.substr(0, end));
+        text.remove_prefix(end);
+        if (line.words.empty()) continue;
+        try {
+            if (line.words[0] != "set" || line.words.size() < 2 || line.endsInQuotes)
+                throw Failure(BadUsage, "it is not a whole set command");
+            addPhrase(root, {}, std::span(line.words).subspan(1));
+        } catch (const base::Error& error) {
+            throw Failure(Refused,
+                          file + ": line " + std::to_string(number) + ": " + error.message);
+        }
+    }
+    return configOf(root);
 }
 
 bool hasAttributes(const model::Element& element) {
@@ -64,9 +103,14 @@ void appendAsXml(std::string& out, const model::Node& parent, const model::Eleme
 }
 
 /// The file as the content of a <config>.
-std::string readConfig(const model::Schema& schema, const std::string& file) {
+std::string readConfig(Server& server, const std::string& file) {
     const auto bytes = file == "-" ? std::string(std::istreambuf_iterator<char>(std::cin), {})
                                    : base::readFile(file);
+    const auto converted = base::fromUnicode(bytes);
+    const auto& plain = converted ? *converted : bytes;
+    server.expectOnly(plain);
+    const auto& schema = server.schema();
+    if (hasSetLines(plain)) return readSetLines(schema, file, plain);
     try {
         const model::ConfigText text(bytes);
         // Only here can a mistake get its line. A node to be deleted need not have a valid value.
@@ -84,75 +128,53 @@ std::string readConfig(const model::Schema& schema, const std::string& file) {
     }
 }
 
-void getPage(Server& server, const Invocation& given, const model::Path& path, Source source,
-             bool withDefaults) {
-    const auto* list = path.target();
-    if (list == nullptr || !list->isMultiple() || path.steps.back().isNarrowed() ||
-        !std::ranges::all_of(path.parent().steps, &model::Step::isComplete))
-        throw Failure(
-            BadUsage,
-            "--limit, --offset and --cursor need the path of one list, with the keys above it");
-    std::string paging;
-    for (const auto& [name, value] :
-         {std::pair("limit", given.limit), {"offset", given.offset}, {"cursor", given.cursor}})
-        paging += value.empty() ? "" : base::xmlLeaf(name, value);
-    std::string next;
-    const auto subtree =
-        enclosed(path.parent(), base::xmlElement(list->name, "", list->module->ns));
-    printData(*server.readPage(subtree, source, withDefaults, paging, next), given);
-    if (!next.empty()) std::cerr << "There is more: --cursor " << base::printable(next) << "\n";
-}
-
 }  // namespace
 
-void get(Server& server, const Invocation& given) {
-    if (given.running && given.candidate)
-        throw Failure(BadUsage, "give --running or --candidate, not both");
-    const auto path = readPath(server.schema(), given.words.empty() ? "/" : given.words[0]);
-    const auto* target = path.target();
-    if (target != nullptr && !target->config && !target->state)
-        throw Failure(BadUsage, path.text() + " is not data");
-    const auto source = given.running     ? Source::Running
-                        : given.candidate ? Source::Candidate
-                                          : Source::WithState;
-    const bool withDefaults = given.defaults || (target != nullptr && target->isTerminal());
-    if (!(given.limit + given.offset + given.cursor).empty())
-        return getPage(server, given, path, source, withDefaults);
-    const auto root = server.read(target != nullptr ? path.text() : "", source, withDefaults);
-    const bool namesOne =
-        target != nullptr && (target->isTerminal() || target->presence ||
-                              std::ranges::any_of(path.steps, &model::Step::isNarrowed));
-    if (root->runs().empty() && namesOne)
-        throw Failure(NoData, "there is no data at " + path.text());
-    printData(*root, given);
-}
-
 void set(Server& server, const Invocation& given) {
-    const auto path = configPath(server, given.words[0]);
     model::Node root(server.schema().root(), nullptr);
-    addValues(root, path, std::span(given.words).subspan(1));
-    std::string config;
-    model::printXmlChildren(config, root, model::losslessly);
+    addPhrase(root, placeOf(server), given.words);
+    noteSecrets(server, root);
+    const auto phrase =
+        readPhrase(server.schema(), placeOf(server), std::span(given.words).first(1), true);
+    if (phrase.target() != nullptr && !phrase.target()->config)
+        throw Failure(BadUsage, phrase.paths[0].text() + " is not configuration");
+    const auto config = configOf(root);
     if (config.empty())
-        throw Failure(BadUsage, path.target()->name + " needs something to hold, as NAME=VALUE");
+        throw Failure(BadUsage, given.words.back().substr(given.words.back().rfind('/') + 1) +
+                                    " needs something to hold, as NAME=VALUE");
     edit(server, given, config, "setting");
 }
 
 void remove(Server& server, const Invocation& given) {
     std::string config;
-    for (const auto& word : given.words) {
-        const auto path = configPath(server, word);
-        const auto& name = path.target()->name;
-        if (!path.steps.back().isComplete())
-            throw Failure(BadUsage, "name the entry, as in " + name + "=VALUE");
-        if (path.target()->isKey) throw Failure(BadUsage, name + " is a key; delete its entry");
-        config += enclosed(path, "", R"( nc:operation="delete")");
+    // Words with slashes are paths of their own, unless they are keys or values.
+    for (std::span<const std::string> rest = given.words; !rest.empty();) {
+        const auto first = readPhrase(server.schema(), placeOf(server), rest.first(1), true);
+        const bool isAlone = rest.size() > 1 && rest[0].find('/') != std::string::npos &&
+                             rest[1].find('/') != std::string::npos && first.target() != nullptr &&
+                             first.paths[0].steps.back().isComplete();
+        const auto phrase =
+            readPlace(server.schema(), placeOf(server), isAlone ? rest.first(1) : rest, true);
+        rest = isAlone ? rest.subspan(1) : phrase.rest;
+        for (const auto& path : phrase.paths) {
+            requireInstance(path);
+            const auto& name = path.target()->name;
+            if (!path.target()->config)
+                throw Failure(BadUsage, path.text() + " is not configuration");
+            if (!path.steps.back().isComplete())
+                throw Failure(BadUsage, "name the entry, as in " + name + "=VALUE");
+            if (path.target()->isKey) throw Failure(BadUsage, name + " is a key; delete its entry");
+            // A range may have gaps.
+            config += enclosed(path, "",
+                               phrase.paths.size() > 1 ? R"( nc:operation="remove")"
+                                                       : R"( nc:operation="delete")");
+        }
     }
     edit(server, given, config, "deleting");
 }
 
 void load(Server& server, const Invocation& given) {
-    edit(server, given, readConfig(server.schema(), given.words[0]), "loading " + given.words[0]);
+    edit(server, given, readConfig(server, given.words[0]), "loading " + given.words[0]);
 }
 
 }  // namespace backplane::cli

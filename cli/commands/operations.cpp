@@ -1,7 +1,11 @@
 #include "cli/commands/operations.hpp"
 
+#include <algorithm>
+#include <array>
+
 #include "base/escape.hpp"
-#include "cli/input/arguments.hpp"
+#include "base/text.hpp"
+#include "cli/input/phrase.hpp"
 #include "cli/output/output.hpp"
 #include "model/tree/print.hpp"
 
@@ -33,12 +37,52 @@ std::string commentOf(const Invocation& given) {
     return text.empty() ? "" : base::xmlElement("comment", text, serverNs);
 }
 
+model::Path placeOf(Server& server) {
+    const bool hasMoved = server.shell && !server.shell->place.empty();
+    return hasMoved ? readPath(server.schema(), server.shell->place) : model::Path();
+}
+
+bool looksSecret(std::string_view text) {
+    // Many models mark none of these.
+    constexpr std::array marks{"$0$",  "passw",      "passphrase", "secret",    "psk",
+                               "-key", "key-string", "keystring",  "community", "token"};
+    const auto lower = base::lowerCase(text);
+    return std::ranges::any_of(
+        marks, [&](const char* mark) { return lower.find(mark) != std::string::npos; });
+}
+
+void noteSecrets(Server& server, const model::Node& node) {
+    const auto& schema = node.schema();
+    if (!server.shell) return;
+    server.shell->hasSecret |=
+        looksSecret(schema.name) || schema.isPassword() || schema.isHashed ||
+        (schema.isData() && schema.extension("ietf-netconf-acm", "default-deny-all") != nullptr &&
+         schema.module->name != "ietf-netconf-acm");
+    if (!node.isFolded())
+        model::forEachChild(node, [&](const model::Node& child) { noteSecrets(server, child); });
+}
+
 void call(Server& server, const Invocation& given) {
-    const auto path = readInstance(server.schema(), given.words[0]);
-    if (path.target()->kind != model::Kind::Operation)
-        throw Failure(BadUsage, path.text() + " is not an rpc or an action");
+    // The path ends at the operation, and its input follows.
+    const auto words = std::span(given.words);
+    Phrase phrase;
+    std::size_t count = 0;
+    const auto isOperation = [&] {
+        return phrase.target() != nullptr && phrase.target()->kind == model::Kind::Operation;
+    };
+    do {
+        phrase = readPhrase(server.schema(), placeOf(server), words.first(++count));
+    } while (count < words.size() && phrase.rest.empty() && !isOperation());
+    const auto& path = phrase.paths[0];
+    requireInstance(path);
+    if (!isOperation()) throw Failure(BadUsage, path.text() + " is not an rpc or an action");
+    if (phrase.paths.size() > 1) throw Failure(BadUsage, "call takes no ranges");
     model::Node root(server.schema().root(), nullptr);
-    addValues(root, path, std::span(given.words).subspan(1));
+    Words arguments{path.text()};
+    arguments.insert(arguments.end(), given.words.begin() + std::ptrdiff_t(count),
+                     given.words.end());
+    addPhrase(root, {}, arguments);
+    noteSecrets(server, root);
     std::string input;
     model::printXmlChildren(input, *path.find(root), model::losslessly);
     printData(*invoke(server, path, input, path.target()->name).node, given);

@@ -19,6 +19,12 @@ Output invoke(Server& server, const model::Path& operation, const std::string& i
               const std::string& label = "");
 /// The <comment> parameter, or nothing.
 [[nodiscard]] std::string commentOf(const Invocation& given);
+/// Where relative paths start: the root, unless the shell has moved.
+[[nodiscard]] model::Path placeOf(Server& server);
+/// By its words alone.
+[[nodiscard]] bool looksSecret(std::string_view text);
+/// Tells the shell if the nodes hold what must not go into its history.
+void noteSecrets(Server& server, const model::Node& node);
 /// The entries of a list below a node, which may be null.
 [[nodiscard]] inline model::Node::Instances entriesOf(const model::Node* parent,
                                                       std::string_view name) {

@@ -6,6 +6,7 @@
 #include <iostream>
 
 #include "base/escape.hpp"
+#include "base/text.hpp"
 #include "model/edit/stored_passwords.hpp"
 #include "model/loading/compiler.hpp"
 #include "model/syntax/yang_text.hpp"
@@ -19,6 +20,9 @@ using base::xmlLeaf;
 using model::Element;
 
 constexpr std::size_t downloadsAtOnce = 32;
+/// A smaller schema compiles about as fast as an excerpt.
+constexpr std::size_t fewestNodesCached = 2000;
+constexpr auto contentIdPath = "/ietf-yang-library:yang-library/content-id";
 
 std::string filterOf(const std::string& xpath) {
     std::string filter = R"(<filter type="xpath")";
@@ -52,6 +56,14 @@ Words disabledIn(const Element& entry, const model::ModuleSet& modules) {
     return features;
 }
 
+void addNamesIn(model::Names& names, const Element& element) {
+    for (const auto& child : element.children()) {
+        model::addNames(names, child.name());
+        if (child.text().starts_with('/')) model::addNames(names, child.text());
+        addNamesIn(names, child);
+    }
+}
+
 }  // namespace
 
 model::NodePtr bindShown(const model::Node& parent, const model::SchemaNode& schema,
@@ -75,6 +87,8 @@ Session& Server::session() {
     auto& opened = session_.emplace(address);
     if (std::exchange(locks_, 0) > 0)
         std::cerr << "backplane: the session had ended; this is a new one, without its locks\n";
+    if (address.isPrivate && std::exchange(hadPrivateSession_, true))
+        std::cerr << "backplane: the session had ended, and its private candidate with it\n";
     return opened;
 }
 
@@ -107,9 +121,19 @@ model::Document Server::get(std::string parameters, Source source, bool withDefa
 }
 
 model::NodePtr Server::dataIn(const model::Document& reply) {
+    const auto* data = reply.root().child("data");
+    if (names_ && data != nullptr) {
+        const auto known = names_->size();
+        addNamesIn(*names_, *data);
+        if (names_->size() != known) schema_.reset();
+    }
     auto root = std::make_unique<model::Node>(schema().root(), nullptr);
-    if (const auto* data = reply.root().child("data")) bindReply(*root, *data);
+    if (data != nullptr) bindReply(*root, *data);
     return root;
+}
+
+model::NodePtr Server::readSubtree(const std::string& subtree, Source source, bool withDefaults) {
+    return dataIn(get(xmlElement("filter", subtree), source, withDefaults));
 }
 
 model::NodePtr Server::read(const std::string& filter, Source source, bool withDefaults) {
@@ -138,8 +162,63 @@ std::map<std::string, std::string> Server::cards() {
     return states;
 }
 
+void Server::expectOnly(std::string_view text) {
+    if (!shell) model::addNames(names_ ? *names_ : names_.emplace(), text);
+}
+
+bool Server::useExcerpt() {
+    if (!names_) return false;
+    if (!index_) {
+        contentId_ = topOf(ask(getOf(contentIdPath))).childText("content-id");
+        index_.emplace(fmt::format("{} {} {} {}",
+                                   address.host.empty() ? address.socket : address.host,
+                                   address.port, userAt(address), contentId_));
+    }
+    if (index_->bytes().empty()) return false;
+    try {
+        auto modules = model::excerptOf(index_->bytes(), *names_);
+        isIndexed_ = true;
+        if (!modules) return false;
+        schema_ = excerpts_.emplace_back(model::compileSchema(std::move(*modules)));
+        schema_->legacy = model::Legacy::everything();
+    } catch (const base::Error&) {
+        // The real modules will do.
+    }
+    return schema_ != nullptr;
+}
+
 const model::Schema& Server::schema() {
-    if (schema_) return *schema_;
+    if (schema_ || useExcerpt()) return *schema_;
+    const auto expected = contentId_;
+    names_.reset();
+    compileAll();
+    if (index_ && !isIndexed_ && contentId_ == expected &&
+        schema_->nodes().size() >= fewestNodesCached)
+        index_->save(model::indexOf(*schema_));
+    return *schema_;
+}
+
+bool Server::has(const std::string& path) {
+    const auto* node = &schema().root();
+    for (const auto& name : base::split(path, '/')) {
+        if (node != nullptr) node = node->child(schema().module("backplane-server"), name);
+    }
+    return node != nullptr;
+}
+
+void Server::usePrivateCandidate(bool isPrivate) {
+    session_.reset();
+    hadPrivateSession_ = false;
+    address.isPrivate = isPrivate;
+    try {
+        session();
+    } catch (const Failure&) {
+        address.isPrivate = false;
+        throw;
+    }
+}
+
+void Server::compileAll() {
     const auto reply = ask(getOf("/ietf-yang-library:yang-library"));
     const auto* listed = topOf(reply).child("module-set");
     if (listed == nullptr)
@@ -153,7 +232,6 @@ const model::Schema& Server::schema() {
         throw;
     }
     contentId_ = topOf(reply).childText("content-id");
-    return *schema_;
 }
 
 void Server::download(const Element& listed) {
@@ -190,8 +268,7 @@ void Server::download(const Element& listed) {
 
 void Server::refresh() {
     try {
-        if (session_ && topOf(ask(getOf("/ietf-yang-library:yang-library/content-id")))
-                                .childText("content-id") == contentId_)
+        if (session_ && topOf(ask(getOf(contentIdPath))).childText("content-id") == contentId_)
             return;
     } catch (const Failure& failure) {
         if (failure.status == Interrupted) throw;

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <array>
 
 #include "base/escape.hpp"
@@ -14,6 +15,8 @@ namespace {
 using base::Clock;
 using model::Element;
 
+constexpr const char* capabilityPrefix = "urn:ietf:params:netconf:capability:";
+constexpr const char* privateCandidate = "private-candidate:1.0";
 constexpr double helloSeconds = 15;
 constexpr double closeSeconds = 1;
 
@@ -38,15 +41,22 @@ Session::Session(const Address& address)
     : where_(address.host.empty() ? address.socket : address.host),
       timeout_(std::min(address.timeout, helloSeconds)),
       transport_(address.host.empty() ? openSocket(address.socket) : openSsh(address)) {
-    if (receive().root().name() != "hello")
+    const auto hello = receive();
+    const auto* offered = hello.root().child("capabilities");
+    if (hello.root().name() != "hello" || offered == nullptr)
         throw Failure(Unreachable, where_ + " does not speak NETCONF");
-    transmit(base::xmlElement(
-                 "hello",
-                 base::xmlElement("capabilities",
-                                  base::xmlLeaf("capability", "urn:ietf:params:netconf:base:1.1") +
-                                      base::xmlLeaf("capability", model::marksNs)),
-                 model::netconfNs),
-             false, nullptr);
+    for (const auto& one : offered->children()) capabilities_.emplace_back(one.text());
+    auto capabilities = base::xmlLeaf("capability", "urn:ietf:params:netconf:base:1.1") +
+                        base::xmlLeaf("capability", model::marksNs);
+    if (address.isPrivate) {
+        if (!offers(privateCandidate))
+            throw Failure(Refused, "the server at " + where_ + " has no private candidates");
+        capabilities +=
+            base::xmlLeaf("capability", std::string(capabilityPrefix) + privateCandidate);
+    }
+    transmit(
+        base::xmlElement("hello", base::xmlElement("capabilities", capabilities), model::netconfNs),
+        false, nullptr);
     deframer_.setChunked(true);
     timeout_ = address.timeout;
 }
@@ -60,6 +70,12 @@ Session::~Session() {
     } catch (const std::exception&) {
         // The session is over either way.
     }
+}
+
+bool Session::offers(const std::string& name) const {
+    return std::ranges::any_of(capabilities_, [&](const std::string& one) {
+        return one.starts_with(capabilityPrefix + name);
+    });
 }
 
 Failure Session::lost() const {

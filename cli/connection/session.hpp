@@ -19,6 +19,7 @@ public:
     void send(std::string_view operation, Progress* progress = nullptr);
     /// The next message. An rpc-error is thrown as a Failure.
     [[nodiscard]] model::Document receive(Progress* progress = nullptr, bool waitsForever = false);
+    [[nodiscard]] bool offers(const std::string& name) const;
 
 private:
     void transmit(std::string_view message, bool isChunked, Progress* progress);
@@ -26,6 +27,7 @@ private:
     [[nodiscard]] Failure lost() const;
 
     std::string where_;
+    Words capabilities_;
     double timeout_;
     std::size_t unanswered_ = 0;
     std::unique_ptr<Transport> transport_;

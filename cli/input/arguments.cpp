@@ -14,13 +14,6 @@ using model::Kind;
 using model::Node;
 using model::Path;
 
-/// An identity needs its module's name only where two share a name.
-std::string qualified(const model::SchemaNode& leaf, const std::string& text) {
-    auto found = model::namedValues(leaf);
-    std::erase_if(found, [&](const auto& name) { return !name.ends_with(":" + text); });
-    return found.size() == 1 && model::typeName(leaf) == "identityref" ? found[0] : text;
-}
-
 void addValue(Node& root, const Path& path, const std::string& text) {
     const auto& leaf = *path.target();
     path.parent().requireComplete();
@@ -59,6 +52,12 @@ void addPair(Node& root, const Path& base, const std::string& word) {
 
 }  // namespace
 
+std::string qualified(const model::SchemaNode& leaf, const std::string& text) {
+    auto found = model::namedValues(leaf);
+    std::erase_if(found, [&](const auto& name) { return !name.ends_with(":" + text); });
+    return found.size() == 1 && model::typeName(leaf) == "identityref" ? found[0] : text;
+}
+
 Path readPath(const model::Schema& schema, const std::string& text, const Path& base) {
     try {
         const auto mark = text.find_first_of("=[");
@@ -68,18 +67,6 @@ Path readPath(const model::Schema& schema, const std::string& text, const Path& 
     } catch (const base::Error& error) {
         throw Failure(BadUsage, error.message);
     }
-}
-
-Path readInstance(const model::Schema& schema, const std::string& text) {
-    auto path = readPath(schema, text);
-    if (path.steps.empty()) throw Failure(BadUsage, "give a path below the root");
-    for (const auto& step : path.steps) {
-        const bool takesValues = &step == &path.steps.back() && step.schema->kind == Kind::LeafList;
-        if (!step.isComplete() && !takesValues)
-            throw Failure(BadUsage, step.schema->name + " needs its keys, as in " +
-                                        step.schema->name + "=KEY");
-    }
-    return path;
 }
 
 void addValues(Node& root, const Path& path, std::span<const std::string> words) {

@@ -45,6 +45,7 @@ struct Address {
     std::string identity;
     std::string knownHosts;
     double timeout = 300;
+    bool isPrivate = false;  ///< The session asks for a private candidate.
 };
 
 /// One command as it was given; command_table.cpp describes each flag.
@@ -52,7 +53,8 @@ struct Invocation {
     Words words;  ///< Those after the command's name.
     bool json = false, xml = false;
     bool running = false, candidate = false, defaults = false;
-    bool replace = false, dryRun = false, force = false;
+    bool replace = false, dryRun = false, force = false, yes = false;
+    bool state = false, asSet = false;
     std::string confirm, comment, since;
     std::string limit, offset, cursor;
     std::size_t count = 0;
@@ -75,17 +77,22 @@ struct Command {
     const char* help;
     Handler* run;
     Takes takes = Takes::Other;
+    const char* keywords = "";  ///< What its first word can be, separated by spaces.
+    bool needsShell = false;
 };
 
 [[nodiscard]] std::span<const Command> commands();
 /// Throws a Failure that suggests the nearest name.
-[[nodiscard]] const Command& commandNamed(const std::string& name);
+[[nodiscard]] const Command& commandNamed(const std::string& name, bool mayBeShort = false);
+/// The one of the space-separated keywords that starts with `typed`, or else a Failure.
+[[nodiscard]] std::string keywordFor(const std::string& typed, const char* keywords);
 /// Runs a command line, and prints what went wrong. Without `server` it is the program's own: it
 /// says where the server is, and starts the shell if it has no command.
 [[nodiscard]] int execute(const Words& line, Server* server = nullptr);
 
 // In commands/, and in generator/.
-Handler get, set, remove, load, call;
+Handler get, show, set, remove, load, save, call;
+Handler editAt, up, top, configure, update, lock, unlock, validate, factoryReset;
 Handler diff, commit, cancel, discard, history, rollback;
 Handler status, wait, replay, watch, switchover, promote;
 Handler help, makeKeys, relaySubsystem, generateProject;

@@ -1,4 +1,4 @@
-#include "cli/shell/line.hpp"
+#include "cli/input/line.hpp"
 
 namespace backplane::cli {
 
@@ -12,6 +12,9 @@ Line::Line(std::string_view text) {
             continue;
         }
         if (c == '#' && words.empty()) break;
+        const bool endsHere =
+            i + 1 == text.size() || std::isspace(static_cast<unsigned char>(text[i + 1])) != 0;
+        if (!endsInWord && c == '|' && endsHere) bars.push_back(words.size());
         if (!endsInWord) words.emplace_back();
         endsInWord = true;
         if (c == quote || (quote == 0 && (c == '"' || c == '\''))) {

@@ -9,6 +9,7 @@ struct Line {
     explicit Line(std::string_view text);
 
     Words words;
+    std::vector<std::size_t> bars;  ///< The words that are a | without quotes.
     bool endsInWord = false;
     bool endsInQuotes = false;
 };

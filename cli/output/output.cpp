@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <array>
 #include <nlohmann/json.hpp>
 
@@ -17,17 +18,67 @@ namespace {
 
 using model::Node;
 
-void appendTree(std::string& out, const Node& node, std::size_t indent) {
-    model::forEachChild(node, [&](const Node& child) {
+using Cells = std::map<std::uint32_t, std::pair<const model::SchemaNode*, std::string>>;
+
+/// By schema order. False if there is a list below.
+bool collectCells(const Node& node, Cells& cells) {
+    return !model::anyChild(node, [&](const Node& child) {
         const auto& schema = child.schema();
-        if (schema.isKey) return;
-        out.append(indent, ' ').append(model::memberName(schema));
-        for (const auto* key : schema.keys) out += " " + shown(child.first(*key)->value());
-        if (schema.isTerminal() && child.valueKind() != model::ValueKind::Empty)
-            out += " " + shown(child.value());
-        out += '\n';
-        appendTree(out, child, indent + 2);
+        if (!schema.isTerminal())
+            return schema.isMultiple() || schema.presence || !collectCells(child, cells);
+        auto& [column, text] = cells[schema.id];
+        text += (std::exchange(column, &schema) != nullptr ? "," : "") +
+                (child.valueKind() == model::ValueKind::Empty ? "yes" : shown(child.value()));
+        return false;
     });
+}
+
+/// Empty unless the entries have state, are flat, and fit the terminal.
+std::string tableOf(Node::Instances entries, std::size_t indent) {
+    std::vector<Cells> all;
+    std::map<std::uint32_t, const model::SchemaNode*> heads;
+    for (const auto& entry : entries) {
+        if (!collectCells(entry, all.emplace_back())) return "";
+        for (const auto& [id, cell] : all.back()) heads.emplace(id, cell.first);
+    }
+    if (std::ranges::none_of(heads, [](const auto& head) { return head.second->state; })) return "";
+    std::vector<Words> rows(1);
+    for (const auto& head : heads) {
+        const auto& leaf = *head.second;
+        const auto isNamesake = [&](const auto& other) { return other.second->name == leaf.name; };
+        const bool isClear = leaf.isKey || std::ranges::count_if(heads, isNamesake) == 1;
+        rows[0].push_back(isClear ? leaf.name : leaf.parent->name + "/" + leaf.name);
+    }
+    for (const auto& cells : all) {
+        auto& row = rows.emplace_back();
+        for (const auto& [id, leaf] : heads)
+            row.push_back(cells.contains(id) ? cells.at(id).second : "-");
+    }
+    std::string text = std::string(indent, ' ') + model::memberName(entries.first->schema()) + "\n";
+    const auto width = columns();
+    for (const auto& line : base::split(tableText(rows), '\n')) {
+        if (indent + 2 + line.size() > width) return "";
+        text.append(indent + 2, ' ').append(line) += '\n';
+    }
+    return text;
+}
+
+void appendTree(std::string& out, const Node& node, std::size_t indent, bool withTables) {
+    for (const auto run : node.runs()) {
+        const auto& schema = run.first->schema();
+        const auto table =
+            withTables && schema.kind == model::Kind::List ? tableOf(run, indent) : "";
+        out += table;
+        if (schema.isKey || !table.empty()) continue;
+        for (const auto& child : run) {
+            out.append(indent, ' ').append(model::memberName(schema));
+            for (const auto* key : schema.keys) out += " " + shown(child.first(*key)->value());
+            if (schema.isTerminal() && child.valueKind() != model::ValueKind::Empty)
+                out += " " + shown(child.value());
+            out += '\n';
+            appendTree(out, child, indent + 2, withTables);
+        }
+    }
 }
 
 std::string encoded(const Node& node, const Invocation& given) {
@@ -36,7 +87,8 @@ std::string encoded(const Node& node, const Invocation& given) {
     return text;
 }
 
-/// XML and JSON leave DEL and the C1 controls as they are, and a terminal would obey them.
+}  // namespace
+
 std::string withoutControls(std::string_view text, bool isJson) {
     std::string out;
     for (std::size_t i = 0; i < text.size(); ++i) {
@@ -51,8 +103,6 @@ std::string withoutControls(std::string_view text, bool isJson) {
     }
     return out;
 }
-
-}  // namespace
 
 std::string shown(std::string_view value) {
     if (!value.empty() && value.find_first_of(" \"\\") == std::string::npos &&
@@ -87,10 +137,10 @@ bool printEncoded(const Node& node, const Invocation& given) {
     return true;
 }
 
-void printData(const Node& node, const Invocation& given) {
+void printData(const Node& node, const Invocation& given, bool withTables) {
     if (printEncoded(node, given)) return;
     std::string text;
-    appendTree(text, node, 0);
+    appendTree(text, node, 0, withTables);
     print(text);
 }
 

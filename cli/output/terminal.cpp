@@ -1,6 +1,7 @@
 #include "cli/output/terminal.hpp"
 
 #include <fmt/core.h>
+#include <sys/ioctl.h>
 
 #include <algorithm>
 #include <atomic>
@@ -17,6 +18,7 @@ constexpr std::size_t lineLength = 78;
 constexpr const char* clearLine = "\r\x1b[K";
 
 std::atomic<bool> isInterrupted = false;
+std::function<void(std::string_view)> outputSink;
 
 std::size_t widthOf(std::string_view text) {
     return std::size_t(std::ranges::count_if(text, [](char c) { return (c & 0xC0) != 0x80; }));
@@ -24,14 +26,17 @@ std::size_t widthOf(std::string_view text) {
 
 }  // namespace
 
+void redirectOutput(std::function<void(std::string_view)> sink) { outputSink = std::move(sink); }
+
 void print(std::string_view text) {
+    if (outputSink) return outputSink(text);
     if (base::writeAll(STDOUT_FILENO, text)) return;
     // A reader such as head has had enough, which is no mistake.
     throw errno == EPIPE ? Failure(Done, "")
                          : Failure(Refused, base::systemError("cannot write the output").message);
 }
 
-void printTable(const std::vector<Words>& rows) {
+std::string tableText(const std::vector<Words>& rows) {
     std::vector<std::size_t> widths;
     for (const auto& row : rows) {
         widths.resize(std::max(widths.size(), row.size()));
@@ -47,7 +52,23 @@ void printTable(const std::vector<Words>& rows) {
         }
         text += line.erase(line.find_last_not_of(' ') + 1) + "\n";
     }
-    print(text);
+    return text;
+}
+
+bool isInteractive() { return isatty(STDIN_FILENO) != 0 && isatty(STDOUT_FILENO) != 0; }
+
+std::size_t columns() {
+    winsize size{};
+    return ::ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col != 0 ? size.ws_col : 200;
+}
+
+void requireConsent(const std::string& question) {
+    std::cerr << question << " [y/N] " << std::flush;
+    std::string answer;
+    for (char c = 0; ::read(STDIN_FILENO, &c, 1) == 1 && c != '\n';) answer += c;
+    answer = base::lowerCase(base::trim(answer));
+    if (takeInterrupt() || (answer != "y" && answer != "yes"))
+        throw Failure(Refused, "nothing was changed");
 }
 
 void hint(const std::string& text) {

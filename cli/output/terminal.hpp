@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <functional>
 
 #include "cli/input/command.hpp"
 
@@ -8,8 +9,17 @@ namespace backplane::cli {
 
 /// Writes to standard output. Throws a Failure if that is closed or full.
 void print(std::string_view text);
+/// From now on print() calls that; with none, it writes again.
+void redirectOutput(std::function<void(std::string_view)> sink);
 /// Aligns the columns. Each cell is made printable.
-void printTable(const std::vector<Words>& rows);
+[[nodiscard]] std::string tableText(const std::vector<Words>& rows);
+inline void printTable(const std::vector<Words>& rows) { print(tableText(rows)); }
+/// True if a person types and reads.
+[[nodiscard]] bool isInteractive();
+/// Of the terminal, or else a generous number.
+[[nodiscard]] std::size_t columns();
+/// Throws a Failure unless the person answers yes.
+void requireConsent(const std::string& question);
 /// A remark for a person: it goes to standard error, and only if that is a terminal.
 void hint(const std::string& text);
 

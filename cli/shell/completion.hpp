@@ -3,6 +3,7 @@
 // What can be typed next, from the server's own schemas and data.
 
 #include "cli/connection/server.hpp"
+#include "cli/input/line.hpp"
 
 namespace backplane::cli {
 
@@ -17,8 +18,8 @@ struct Completion {
     std::string note{};  ///< What to type where there is nothing to choose from.
 };
 
-/// `words` ends with the one being typed, which may be empty.
-[[nodiscard]] Completion complete(Server& server, Words words);
+/// The line ends with the word being typed, which may be empty.
+[[nodiscard]] Completion complete(Server& server, const Line& line);
 /// Prints what the schema says of a node and its children.
 void explain(Server& server, const std::string& path);
 

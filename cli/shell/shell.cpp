@@ -8,22 +8,52 @@
 #include <iostream>
 
 #include "base/text.hpp"
+#include "cli/commands/activity.hpp"
+#include "cli/commands/operations.hpp"
+#include "cli/input/line.hpp"
+#include "cli/output/set_lines.hpp"
 #include "cli/shell/completion.hpp"
-#include "cli/shell/line.hpp"
+#include "cli/shell/past_lines.hpp"
+#include "cli/shell/pipeline.hpp"
 
 namespace backplane::cli {
 namespace {
 
 constexpr std::size_t choicesListed = 100;
-constexpr int linesRemembered = 1000;
 
 /// Nothing if the line asks to leave.
 std::optional<int> runLine(Server& server, std::string_view text) {
-    const Line line(text);
+    Line line(text);
     if (line.words == Words{"exit"} || line.words == Words{"quit"}) return std::nullopt;
-    if (!line.endsInQuotes) return execute(line.words, &server);
-    std::cerr << "backplane: a quote is not closed\n";
-    return BadUsage;
+    try {
+        if (line.endsInQuotes) throw Failure(BadUsage, "a quote is not closed");
+        Pipeline pipeline(line);
+        const int status = execute(line.words, &server);
+        if (status == Done) pipeline.finish();
+        return status;
+    } catch (const Failure& failure) {
+        if (!failure.message.empty())
+            std::cerr << "backplane: " << base::printable(failure.message) << '\n';
+        return failure.status;
+    }
+}
+
+/// What the prompt says of the session, on a line of its own.
+Words notesOf(Server& server) {
+    try {
+        Words notes;
+        if (server.address.isPrivate) notes.emplace_back("private");
+        model::Node root(server.schema().root(), nullptr);
+        if (const auto place = placeOf(server); !place.steps.empty())
+            notes.push_back("edit" + wordsOf(place.ensure(root)));
+        if (const auto path = activityPath(server); !path.empty())
+            std::ranges::move(describeActivity(*server.read(path)), std::back_inserter(notes));
+        return notes;
+    } catch (const Failure& failure) {
+        // The place may have gone with its module.
+        if (failure.status == BadUsage) server.shell.value().place.clear();
+        return failure.status == Unreachable ? Words{"not connected"} : Words();
+    }
 }
 
 void list(const Completion& completion) {
@@ -48,13 +78,15 @@ std::string continuation(const Completion& completion) {
     return common.substr(completion.typed.size());
 }
 
-/// The line editor. It keeps no file of past lines, which may hold passwords.
+/// The line editor.
 class Shell {
 public:
     explicit Shell(Server& server) : server_(server) {
         auto* editor = editor_.get();
         HistEvent event{};
-        ::history(past_.get(), &event, H_SETSIZE, linesRemembered);
+        ::history(past_.get(), &event, H_SETSIZE, int(PastLines::most));
+        for (const auto& line : kept_.earlier())
+            ::history(past_.get(), &event, H_ENTER, line.c_str());
         el_set(editor, EL_CLIENTDATA, this);
         el_set(editor, EL_EDITOR, "emacs");
         el_set(editor, EL_SIGNAL, 1);
@@ -67,21 +99,40 @@ public:
 
     void run() {
         for (;;) {
+            if (const auto notes = notesOf(server_); !notes.empty())
+                print("[" + base::printable(base::join(notes, "; ")) + "]\n");
             int size = 0;
             const char* text = el_gets(editor_.get(), &size);
             if (text == nullptr) {
                 print("\n");
-                if (!takeInterrupt()) return;
+                if (!takeInterrupt() && mayLeave()) return;
                 continue;
             }
+            const std::string line(base::trim(text));
             HistEvent event{};
-            if (!base::trim(text).empty()) ::history(past_.get(), &event, H_ENTER, text);
-            if (!runLine(server_, text)) return;
+            if (!line.empty()) ::history(past_.get(), &event, H_ENTER, line.c_str());
+            auto& hasSecret = server_.shell.value().hasSecret = false;
+            const auto status = runLine(server_, line);
+            if (!status && mayLeave()) return;
+            if (status) isWarned_ = false;
+            // In a line that was not understood, a password could be anywhere.
+            if (status && status != BadUsage && status != Unreachable && !hasSecret &&
+                !line.empty())
+                kept_.keep(line);
             std::ignore = takeInterrupt();
         }
     }
 
 private:
+    /// A private candidate ends with its session.
+    bool mayLeave() {
+        if (!server_.address.isPrivate || std::exchange(isWarned_, true) ||
+            std::ranges::count(notesOf(server_), "uncommitted changes") == 0)
+            return true;
+        std::cerr << "The private candidate has changes, which a second exit discards.\n";
+        return false;
+    }
+
     static unsigned char assist(EditLine* editor, int key) {
         Shell* self = nullptr;
         el_get(editor, EL_CLIENTDATA, &self);
@@ -94,7 +145,7 @@ private:
             return key == '?' ? insert("?") : CC_ERROR;
         if (!line.endsInWord) line.words.emplace_back();
         try {
-            const auto completion = complete(self->server_, line.words);
+            const auto completion = complete(self->server_, line);
             if (const auto more = continuation(completion); key != '?' && !more.empty())
                 return insert(more);
             if (key == '?' && completion.choices.empty() && !completion.typed.empty())
@@ -107,6 +158,8 @@ private:
     }
 
     Server& server_;
+    PastLines kept_;
+    bool isWarned_ = false;
     std::unique_ptr<History, void (*)(History*)> past_{history_init(), history_end};
     std::unique_ptr<EditLine, void (*)(EditLine*)> editor_{
         el_init("backplane", stdin, stdout, stderr), el_end};
@@ -115,6 +168,7 @@ private:
 }  // namespace
 
 int runShell(Server& server) {
+    server.shell.emplace();
     if (isatty(STDIN_FILENO) == 0) {
         for (std::string text; std::getline(std::cin, text);) {
             if (const auto ended = runLine(server, text); ended != Done)

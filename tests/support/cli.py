@@ -7,16 +7,25 @@ import pexpect
 from .lab import BIN, run
 
 
+def home(lab):
+    """Keeps the client's history and cache in the lab."""
+    return {
+        "XDG_STATE_HOME": str(lab.folder / "state"),
+        "XDG_CACHE_HOME": str(lab.folder / "cache"),
+    }
+
+
 def backplane(lab, *words, **options):
+    options["env"] = {**options.get("env", os.environ), **home(lab)}
     return run(BIN / "backplane", "--socket", lab.socket, *words, **options)
 
 
 class Terminal:
-    def __init__(self, lab, *words):
+    def __init__(self, lab, *words, **env):
         self.child = pexpect.spawn(
             str(BIN / "backplane"),
             ["--socket", str(lab.socket), *words],
-            env={**os.environ, "TERM": "xterm"},
+            env={**os.environ, "TERM": "xterm", **home(lab), **env},
             encoding="utf-8",
             timeout=60,
             dimensions=(50, 200),

@@ -34,13 +34,14 @@ class RpcError(Exception):
         super().__init__(f"{self.tag}: {self.message}")
 
 
-def hello(*versions):
+def hello(*versions, more=()):
     offers = "".join(f"<capability>urn:ietf:params:netconf:base:{v}</capability>" for v in versions)
+    offers += "".join(f"<capability>{capability}</capability>" for capability in more)
     return f'<hello xmlns="{BASE}"><capabilities>{offers}</capabilities></hello>'.encode()
 
 
 class Client:
-    def __init__(self, connection, chunked=True, greet=True):
+    def __init__(self, connection, chunked=True, greet=True, offers=()):
         self.socket = connection
         self.unread = bytearray()
         self.events = collections.deque()
@@ -50,7 +51,7 @@ class Client:
         self.capabilities = values(greeting, "capability")
         self.id = greeting.findtext("{*}session-id")
         if greet:
-            self.send(hello("1.0", "1.1") if chunked else hello("1.0"))
+            self.send(hello("1.0", "1.1", more=offers) if chunked else hello("1.0"))
             self.chunked = chunked
 
     @classmethod

@@ -48,7 +48,7 @@ def test_a_question_mark_in_a_value_is_kept(lab, shell):
 
 
 def test_the_shell_outlives_mistakes_ctrl_c_and_a_restart_of_the_server(lab, shell):
-    assert "did you mean diff" in shell.enter("dif")
+    assert "did you mean diff" in shell.enter("diif")
     shell.type("half a line", "line")
     shell.child.sendintr()
     shell.prompt()
