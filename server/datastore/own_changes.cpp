@@ -40,7 +40,7 @@ void collectOwn(const Delta& delta, OwnChanges& own) {
                    child.schema().isTerminal()) {
             own.push_back({path, Extent::Node, editOfSiblings({child})});
         } else {
-            if (child.moved)
+            if (child.moved && child.schema().userOrdered)
                 own.push_back({path, Extent::Order,
                                editOfSiblings({{child.before, child.after, true, child.tail}})});
             collectOwn(child, own);

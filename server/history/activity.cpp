@@ -52,6 +52,8 @@ void provideActivity(Builtins& builtins, Datastore& datastore, const Locks& lock
         if (!permissions->canRead(
                 model::Path::parse(datastore.schema(), "/backplane-server:history/commit")))
             return out;
+        out = base::xmlLeaf(
+            "count", std::to_string(writer.refusals.empty() ? 0 : writer.refusals.back().number));
         for (const auto& refusal : writer.refusals)
             out += refusalXml(refusal, datastore.schema(), *permissions);
         return out;

@@ -1,14 +1,16 @@
-// Shows /redundancy, /subsystems and /history, through RESTCONF with the user's own rights.
+// Shows /redundancy, /subsystems, /history and /refusals, through RESTCONF with the user's own rights.
 // Data reaches the page only as text nodes.
 "use strict";
 
 const PHASES = ["validate", "apply", "commit"];
 const COMMITS_SHOWN = 10;
 const CARDS_PER_COMMIT = 8;
+const CHANGES_SHOWN = 200;
 const POLL_MS = 5000;
 const PAUSE_MS = 200;
 
 const commits = new Map();
+const opened = new Map();  // What each open row shows, by its key.
 let epoch;
 
 function make(tag, className, ...content) {
@@ -77,23 +79,90 @@ function timing(card, longest) {
     part.title = `${phase}: ${duration(card[phase])}`;
     return part;
   });
-  return make("div", "timing",
+  return make("div", card.absent ? "timing absent" : "timing",
     make("span", "", card.id),
     make("span", "bar faint", ...parts),
     make("span", "faint", card.absent ? "" : duration(total(card))));
 }
 
-function row(commit, longest) {
-  const cards = [...commit.subsystem ?? []].sort((a, b) => total(b) - total(a));
+const SIGNS = { create: "+", delete: "−", replace: "~", move: "↕" };
+
+async function changesOf(id) {
+  const response = await fetch(`${location.origin}/restconf/operations/backplane-server:show-commit`, {
+    method: "POST",
+    headers: { "Content-Type": "application/yang-data+json" },
+    body: JSON.stringify({ "backplane-server:input": { id } }),
+  });
+  const answer = response.status === 204 ? {} : Object.values(await response.json())[0];
+  if (!response.ok) return [answer.error[0]["error-message"]];
+  const changes = answer.change ?? [];
+  const lines = changes.slice(0, CHANGES_SHOWN).map(({ operation, path, before, after }) =>
+    `${SIGNS[operation]} ${path} ${[before, after].filter((value) => value !== undefined).join(" → ")}`);
+  if (changes.length > CHANGES_SHOWN) lines.push(`For the rest: backplane history show ${id}`);
+  return lines.length ? lines : ["It changed nothing that this user may read."];
+}
+
+// A row, and below it what `lines` gives while it is open. Rows are made anew at each refresh.
+function openable(key, label, className, cells, lines) {
+  const button = make("button", "", label);
+  const row = make("tr", className, make("td", "id", button), ...cells);
+  const content = make("td", "");
+  const below = make("tr", "changes", content);
+  content.colSpan = cells.length + 1;
+  button.dataset.key = key;
+  const fill = async () => {
+    button.setAttribute("aria-expanded", opened.has(key));
+    if (opened.has(key)) content.replaceChildren(...(await opened.get(key)).map((line) => make("p", "", line)));
+  };
+  row.onclick = () => {
+    if (!opened.delete(key)) opened.set(key, lines().catch((error) => [error.message]));
+    opened.has(key) ? row.after(below) : below.remove();
+    fill();
+  };
+  fill();
+  return opened.has(key) ? [row, below] : [row];
+}
+
+function commonCells(entry) {
+  return [
+    make("td", "time", clock(entry.time)),
+    make("td", "text user", entry.user ?? "", " ", make("span", "faint", entry.protocol ?? "")),
+    make("td", "text comment", entry.comment ?? ""),
+  ];
+}
+
+function commitRows(commit, longest) {
+  const all = commit.subsystem ?? [];
+  const cards = all.filter((card) => !card.absent).sort((a, b) => total(b) - total(a));
   const faster = cards.splice(CARDS_PER_COMMIT).length;
-  return make("tr", "",
-    make("td", "", commit.id),
-    make("td", "", clock(commit.time)),
-    make("td", "text", commit.user ?? "", make("p", "faint", commit.protocol ?? "")),
-    make("td", "text", commit.comment ?? ""),
-    make("td", "", duration(commit.duration)),
-    make("td", "", ...cards.sort(byName).map((card) => timing(card, longest)),
-      make("p", "faint", faster ? `and ${faster} faster` : "")));
+  const shown = [...all.filter((card) => card.absent).sort(byName), ...cards.sort(byName)];
+  return openable(`${epoch} ${commit.id}`, commit.id, "", [
+    ...commonCells(commit),
+    make("td", "took", duration(commit.duration)),
+    make("td", "cards", ...shown.map((card) => timing(card, longest)),
+      make("p", "faint", faster ? `and ${faster} faster` : "")),
+  ], () => changesOf(commit.id));
+}
+
+function refusalRows(refusal) {
+  const by = refusal.subsystem ? `by ${refusal.subsystem.join(", ")}` : refusal["error-tag"];
+  const why = refusal["error-message"] ?? `${refusal["error-tag"]}; this user may not read more of it.`;
+  return openable(`refusal ${refusal.number}`, "refused", "refused", [
+    ...commonCells(refusal), make("td", "took"), make("td", "text cards", by),
+  ], async () => [why]);
+}
+
+function showCommits(recent, refusals) {
+  const longest = Math.max(1, ...recent.flatMap((commit) => (commit.subsystem ?? []).map(total)));
+  const since = recent.length === COMMITS_SHOWN ? new Date(recent.at(-1).time) : 0;
+  const entries = [...recent, ...refusals.filter(({ time }) => new Date(time) >= since).slice(-COMMITS_SHOWN).reverse()];
+  entries.sort((a, b) => new Date(b.time) - new Date(a.time));
+  const focused = document.activeElement.dataset.key;
+  document.getElementById("commits").replaceChildren(
+    ...entries.flatMap((entry) => entry.number ? refusalRows(entry) : commitRows(entry, longest)));
+  for (const button of document.querySelectorAll("#commits button")) {
+    if (button.dataset.key === focused) button.focus({ preventScroll: true });
+  }
 }
 
 async function recentCommits() {
@@ -117,10 +186,10 @@ async function show() {
   if (pair?.epoch !== epoch) commits.clear();
   epoch = pair?.epoch;
   const recent = await recentCommits();
+  const refusals = await read("backplane-server:refusals");
   showPair(pair);
-  const longest = Math.max(1, ...recent.flatMap((commit) => (commit.subsystem ?? []).map(total)));
   document.getElementById("cards").replaceChildren(...cards.sort(byName).map(slot));
-  document.getElementById("commits").replaceChildren(...recent.map((entry) => row(entry, longest)));
+  showCommits(recent, refusals?.refusal ?? []);
   const inSync = cards.filter((card) => card.state === "in-sync").length;
   if (!cards.length && pair?.role === "standby") return "A standby has no cards";
   return cards.length ? `${inSync} of ${cards.length} cards in sync` : "No card has connected";

@@ -78,7 +78,7 @@ def test_a_client_that_never_reads_holds_up_nobody(lab):
     admin.edit(net(zone("x")))
     state = admin.get(
         '<netconf-state xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"><sessions/>'
-        '</netconf-state>'
+        "</netconf-state>"
     )
     served = dict(zip(values(state, "session-id"), values(state, "in-rpcs")))
     assert int(served[greedy.id]) < 20 and deaf.id not in served

@@ -79,3 +79,42 @@ def test_metrics_count_commits_phases_replays_timeouts_and_sessions(lab):
     )
     assert "card1" not in web.guest().get(web.url("/metrics")).text
     web.ask("POST", "/", 405)
+
+
+def test_the_page_shows_absent_cards_refusals_and_changes_at_a_phones_width(lab):
+    web = Https(lab)
+    slots = range(1, 12)
+    lab.cards(*slots)
+    web.netconf.edit(set_mtu(1600, *slots))
+    inject_fault(web.netconf, 2, "apply")
+    with refusal("operation-failed"):
+        web.netconf.edit(set_mtu(3000, 1, 2))
+    lab.kill("card11")
+    lab.wait_state("card11", "down")
+    web.netconf.edit(set_mtu(2000, *slots))
+    hidden = "<path xmlns:c='urn:example:chassis'>/c:chassis/c:card[c:slot='2']</path>"
+    web.netconf.edit(
+        '<nacm xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-acm"><rule-list><name>all</name>'
+        f"<group>*</group><rule><name>r</name>{hidden}<action>deny</action></rule></rule-list>"
+        "<groups><group><name>g</name><user-name>guest</user-name></group></groups></nacm>"
+    )
+    with open_page(web.origin.replace("//", f"//guest:{quote(PASSWORD, safe='')}@")) as page:
+        page.execute_cdp_cmd(
+            "Emulation.setDeviceMetricsOverride",
+            {"width": 375, "height": 800, "deviceScaleFactor": 1, "mobile": True},
+        )
+
+        def rows():
+            return page.execute_script(
+                "return [...document.querySelectorAll('#commits tr')].map((row) => row.innerText)"
+            )
+
+        wait_for(lambda: len(rows()), 4)
+        assert "card11" in rows()[1] and "and 2 faster" in rows()[1]
+        assert "refused" in rows()[2] and "by card2" in rows()[2]
+        for index in (2, 1):
+            page.execute_script(f"document.querySelectorAll('#commits button')[{index}].click()")
+        wait_for(lambda: "mtu 1600 → 2000" in rows()[2])
+        assert "slot='1'" in rows()[2] and "slot='2'" not in rows()[2]
+        assert "may not read" in rows()[4]
+        assert page.execute_script("return document.documentElement.scrollWidth") == 375

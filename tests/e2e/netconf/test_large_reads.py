@@ -30,7 +30,9 @@ def routes(get):
 @sil.get("/fib:fib/event")
 def events(get):
     return [{"n": n % 2} for n in range(5)]
-""".replace("n % 2", "n %% 2")
+""".replace(
+    "n % 2", "n %% 2"
+)
 PAGING = "urn:ietf:params:xml:ns:yang:ietf-list-pagination"
 PORT = "/example-chassis:chassis/card/port"
 PORTS = chassis(card(1, "<port/>"))
