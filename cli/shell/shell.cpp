@@ -168,7 +168,7 @@ private:
 }  // namespace
 
 int runShell(Server& server) {
-    server.shell.emplace();
+    server.shell = Server::Shell();
     if (isatty(STDIN_FILENO) == 0) {
         for (std::string text; std::getline(std::cin, text);) {
             if (const auto ended = runLine(server, text); ended != Done)

@@ -187,9 +187,9 @@ private:
                     std::string flags, std::string_view statement, std::string_view type,
                     std::string_view children) const {
         if (node.module->name.starts_with("backplane-")) flags += alwaysFlag;
-        for (const std::string_view field : std::initializer_list<std::string_view>{
-                 flags, numberOf(node.module), name, statement, type, children})
-            appendField(out, field);
+        appendField(out, flags);
+        appendField(out, numberOf(node.module));
+        for (const auto field : {name, statement, type, children}) appendField(out, field);
     }
 
     std::string below(const SchemaNode& parent, bool isInOperation) {

@@ -25,7 +25,17 @@ FILES = {"yang": "fan.yang", "cpp": "fan.cpp", "python": "fan_sil.py"}
             "restconf",
             ['"applied-mtu":9000', '"ok":[null]', "cleared-octets", "netconf-config-change"],
         ),
-        ("client", ["card1: accepted", "applied-mtu 9000", "jumbo frames", "/enabled false"]),
+        (
+            "client",
+            [
+                "card1: accepted",
+                "applied-mtu 9000",
+                "jumbo frames",
+                "port eth1/2 mtu 9000",
+                "oper-status  applied-mtu",
+                "/enabled false",
+            ],
+        ),
     ],
 )
 def test_a_guide_works_as_written(lab, guide, promised):

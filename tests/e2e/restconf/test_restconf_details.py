@@ -136,3 +136,11 @@ def test_a_diff_has_a_limit_and_needs_the_right_to_get_config(lab, web):
     web.ask("PATCH", "ietf-netconf-acm:nacm", 204, {"ietf-netconf-acm:nacm": nacm})
     url = web.url("/restconf/operations/backplane-server:show-candidate")
     assert web.guest().post(url).status_code == 403
+
+
+def test_an_empty_container_without_presence_can_be_read_before_it_is_written(lab):
+    web = Https(lab)
+    for root in ("", "/restconf/ds/ietf-datastores:running/"):
+        assert web.read(root + "example-chassis:chassis") == {"example-chassis:chassis": {}}
+        assert web.read_xml(root + "example-chassis:chassis").tag == "{urn:example:chassis}chassis"
+    web.ask("GET", "example-chassis:chassis/card=1", 404)
