@@ -216,9 +216,8 @@ def main() -> None:
         print(f"Stop it:\n  kill {pids}; rm -r {box.folder}")
     else:
         box.stop()
-        print(
-            f"\nEvery step held. To look around yourself: deploy/demo {'--redundant ' * options.redundant}--keep"
-        )
+        flags = "--redundant --keep" if options.redundant else "--keep"
+        print(f"\nEvery step held. To look around yourself: deploy/demo {flags}")
 
 
 if __name__ == "__main__":

@@ -22,7 +22,11 @@ def indexes(lab):
 
 def downloads(lab):
     """Requests so far, of which each module's download is one."""
-    state = '<netconf-state xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"><statistics/></netconf-state>'
+    state = (
+        "<netconf-state "
+        'xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"><statistics/></'
+        "netconf-state>"
+    )
     return int(lab.admin.get(state).findtext(".//{*}in-rpcs"))
 
 

@@ -19,7 +19,9 @@ def private(lab):
 def update(client, mode=None):
     parameter = f"<resolution-mode>{mode}</resolution-mode>" if mode else ""
     client.rpc(
-        f'<update xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-private-candidate">{parameter}</update>'
+        "<update "
+        f'xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-private-candidate">{parameter}</'
+        "update>"
     )
 
 

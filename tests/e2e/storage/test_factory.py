@@ -109,12 +109,19 @@ def test_a_standby_is_wiped_too(lab, is_there):
 def test_the_startup_file_is_the_factory_default_datastore(lab):
     web = Https(lab, *factory(lab))
     web.netconf.edit(set_mtu(9000, 1))
-    named = '<datastore xmlns:fd="urn:ietf:params:xml:ns:yang:ietf-factory-default">fd:factory-default</datastore>'
+    named = (
+        "<datastore "
+        'xmlns:fd="urn:ietf:params:xml:ns:yang:ietf-factory-default">fd:factory-default</'
+        "datastore>"
+    )
     nmda = 'xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-nmda"'
     assert values(web.netconf.rpc(f"<get-data {nmda}>{named}</get-data>"), "mtu") == ["1600"]
     with refusal("invalid-value", "factory-default"):
         web.netconf.rpc(f"<edit-data {nmda}>{named}<config/></edit-data>")
-    leaf = "/restconf/ds/ietf-factory-default:factory-default/example-chassis:chassis/card=1/port=a/mtu"
+    leaf = (
+        "/restconf/ds/ietf-factory-default:factory-default/example-chassis:chassis/"
+        "card=1/port=a/mtu"
+    )
     assert web.read(leaf) == {"example-chassis:mtu": 1600}
     web.ask("DELETE", leaf, 405)
     web.ask("POST", "/restconf/operations/ietf-factory-default:factory-reset", 204)
@@ -142,11 +149,15 @@ def test_a_rollback_crosses_an_upgrade_to_each_state_that_fits(lab):
     def module(revision, body):
         file = lab.folder / "box.yang"
         file.write_text(
-            f'module box {{ namespace "urn:box"; prefix b; revision {revision}; container box {{ leaf label {{ type string; }} {body} }} }}'
+            f'module box {{ namespace "urn:box"; prefix b; revision {revision}; '
+            f"container box {{ leaf label {{ type string; }} {body} }} }}"
         )
         return [file]
 
-    gone = "leaf old { type string; } container more { list item { key id; leaf id { type string; } leaf v { type string; } } }"
+    gone = (
+        "leaf old { type string; } container more { list item { key id; leaf id { type "
+        "string; } leaf v { type string; } } }"
+    )
     admin = lab.server(modules=module("2026-01-01", "leaf size { type uint16; }" + gone))
     delete = 'nc:operation="delete"'
     steps = [
