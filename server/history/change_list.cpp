@@ -14,6 +14,17 @@ using model::Node;
 
 constexpr std::size_t maxShownChanges = 10'000;
 
+/// A value that its type no longer takes is shown as it was written.
+model::NodePtr bindOld(const Node& parent, const model::SchemaNode& schema,
+                       const model::Element& element) {
+    try {
+        return model::bindIdentity(parent, schema, element);
+    } catch (const Error&) {
+        if (schema.kind != model::Kind::Leaf) throw;
+        return std::make_unique<Node>(schema, &parent, element.text());
+    }
+}
+
 class ChangeList {
 public:
     ChangeList(const model::Schema& schema, PermissionsPtr permissions, const Store::Commit& commit)
@@ -60,7 +71,7 @@ private:
             try {
                 const auto& schema = model::resolveElement(parent, child);
                 if (schema.isKey || child.attribute("", "operation")) continue;
-                const auto node = model::bindIdentity(parent, schema, child);
+                const auto node = bindOld(parent, schema, child);
                 if (!permissions_->canRead(*node)) continue;
                 if (auto* change = schema.isStructural() ? nullptr : find(*node)) {
                     const bool isQuoted = node->needsMark() && !schema.isMultiple() &&
