@@ -65,7 +65,17 @@ void AuditLog::reopen() {
 }
 
 void AuditLog::wipe() {
+    // With the copies that logrotate makes, as in audit.log.2.gz and audit.log-20260101.
+    const auto own = std::filesystem::absolute(file_);
+    std::error_code unlisted;
     base::shredFile(file_ + ".1");
+    for (const auto& entry : std::filesystem::directory_iterator(own.parent_path(), unlisted)) {
+        const auto name = entry.path().string();
+        const auto end = own.string().size();
+        if (name.starts_with(own.string()) && name.find_first_of(".-", end) == end &&
+            name.find_first_of("0123456789", end) == end + 1)
+            base::shredFile(name);
+    }
     // It may be a link, or stand in a folder where the server cannot remove it.
     if (size_ != 0 && std::filesystem::is_regular_file(file_) &&
         ::ftruncate(descriptor_.get(), 0) != 0)

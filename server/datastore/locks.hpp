@@ -52,6 +52,7 @@ public:
 
     Turns turns;
     std::optional<PendingCommit> pendingCommit;
+    bool isResetting = false;  ///< From the commit of a factory reset to the end of its wipe.
 
 private:
     struct Lock {

@@ -33,6 +33,11 @@ Task<std::string> FactoryReset::reset(Client client) {
         for (const auto target : datastoresOf(options_)) locks_.requireWritable(target, client);
         if (locks_.pendingCommit) throw base::Error("in-use", "a confirmed commit is pending");
     };
+    std::shared_ptr<void> writesBarred;
+    request.onSuccess = [&] {
+        locks_.isResetting = true;
+        writesBarred = {nullptr, [this](void*) { locks_.isResetting = false; }};
+    };
     Writer::Items items = [&] {
         return Store::Items{
             {resetItem, due},

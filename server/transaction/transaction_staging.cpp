@@ -35,6 +35,7 @@ model::EditOptions Writer::optionsFor(const Edit& edit, const Permissions& permi
 void Writer::Transaction::checkLocks() const {
     const auto& client = request_.client;
     if (client.isServer() || request_.keepsNothing()) return;
+    if (writer_.locks_.isResetting) throw Error("in-use", "a factory reset is under way");
     writer_.locks_.requireWritable(request_.target(), client);
     if (!changesRunning()) return;
     writer_.locks_.requireWritable(Target::Running, client);

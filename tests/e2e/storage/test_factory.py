@@ -7,6 +7,7 @@ import zlib
 import pytest
 
 from support.chassis import card, card_state, chassis, inject_fault, set_mtu
+from support.cli import backplane
 from support.client import values
 from support.https import Https
 from support.lab import refusal, run
@@ -54,7 +55,8 @@ def test_a_reset_goes_through_the_cards_and_leaves_no_secret_on_disk(lab, flags)
     admin.edit(with_secret(200), "candidate")
     if "--with-startup" in flags:
         admin.rpc(SAVE)
-    shutil.copy(lab.data / "audit.log", lab.data / "audit.log.1")
+    for rotated in ("audit.log.1", "audit.log.2.gz", "audit.log-20260101"):
+        shutil.copy(lab.data / "audit.log", lab.data / rotated)
     assert len(holders(lab.data)) >= 4
     admin.rpc(RESET)
     assert holders(lab.data) == [] and history(admin) == []
@@ -183,3 +185,35 @@ def test_a_rollback_crosses_an_upgrade_to_each_state_that_fits(lab):
         else:
             with pytest.raises(Exception, match=f"after commit {number} does not fit"):
                 admin.rpc(request)
+
+
+def test_no_commit_comes_between_a_reset_and_its_wipe(lab):
+    admin = lab.server(*factory(lab))
+    lab.cards(1)
+    admin.edit(with_secret(0))
+    other = lab.client(offers=["urn:ietf:params:netconf:capability:private-candidate:1.0"])
+    other.edit(chassis("<name>late</name>"), "candidate")
+    inject_fault(admin, 1, "apply", "hang", 1)
+    admin.start(RESET)
+    other.get_config()
+    other.start("<commit><confirmed/></commit>")
+    admin.reply()
+    with refusal("in-use", "factory reset"):
+        other.reply()
+    assert history(admin) == [] and holders(lab.data) == []
+
+
+def test_the_history_shows_a_value_that_an_upgrade_has_ruled_out(lab):
+    def start(limit):
+        (lab.folder / "u.yang").write_text(
+            f"""module u {{ namespace "urn:u"; prefix u;
+            leaf n {{ type uint16 {{ range "0..{limit}"; }} }} }}"""
+        )
+        return lab.server(modules=[lab.folder / "u.yang"])
+
+    admin = start(1000)
+    for value in (5, 500, 7):
+        admin.edit(f'<n xmlns="urn:u">{value}</n>')
+    lab.stop("server")
+    start(100)
+    assert "5 -> 500" in backplane(lab, "history", "show", "2")
