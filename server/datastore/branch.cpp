@@ -1,5 +1,7 @@
 #include "server/datastore/branch.hpp"
 
+#include <algorithm>
+
 #include "model/edit/delta.hpp"
 
 namespace backplane::server {
@@ -23,6 +25,7 @@ Snapshot Branch::current() const {
 }
 
 bool Branch::mayHaveChanges() const {
+    if (!returned_.empty()) return true;
     return draft_ ? server::mayHaveChanges(current()) : parked_ && !parked_->empty();
 }
 
@@ -30,14 +33,29 @@ bool Branch::isFarBehind() const {
     return draft_ && !isParking_ && versions_.commitsSince(draft_->base) > maxCommitsBehind;
 }
 
-void Branch::reset() {
+void Branch::letGo() {
     draft_.reset();
     parked_.reset();
     size_ = 0;
 }
 
+void Branch::reset() {
+    letGo();
+    returned_.clear();
+}
+
+void Branch::noteCommit(std::shared_ptr<const OwnChanges> own, bool needsConfirming) {
+    letGo();
+    if (needsConfirming) unconfirmed_.push_back(std::move(own));
+}
+
+void Branch::settle(bool isUndone) {
+    if (isUndone) returned_.insert(returned_.end(), unconfirmed_.begin(), unconfirmed_.end());
+    unconfirmed_.clear();
+}
+
 void Branch::discard() {
-    const auto old = draft_;
+    const auto old = returned_.empty() ? draft_ : nullptr;
     reset();
     if (old) draft_ = versions_.draftOn(old->base).draft;
 }
@@ -64,8 +82,13 @@ Task<> Branch::moveOn(Resolution resolution) {
             return editThatCreates(*path.find(old.tree->root));
         };
     }
-    co_await runtime_.slices.run(
-        next.view(), [&] { makeAgain(*own, next.draft->changes, resolution, restore); });
+    const auto earlier = returned_;
+    co_await runtime_.slices.run(next.view(), [&] {
+        for (const auto& commit : earlier) makeAgain(*commit, next.draft->changes, resolution);
+        makeAgain(*own, next.draft->changes, resolution, restore);
+    });
+    std::erase_if(returned_,
+                  [&](const auto& one) { return std::ranges::count(earlier, one) != 0; });
     draft_ = next.draft;
     size_ = draft_->changes.size();
     parked_.reset();
@@ -73,7 +96,7 @@ Task<> Branch::moveOn(Resolution resolution) {
 
 /// A change of modules leaves its draft on a tree that nothing else uses.
 Task<> Branch::prepare() {
-    if (!draft_ || draft_->base.tree.get() != &versions_.tree())
+    if (!draft_ || !returned_.empty() || draft_->base.tree.get() != &versions_.tree())
         co_await moveOn(Resolution::RevertOnConflict);
 }
 
@@ -103,6 +126,7 @@ Task<> Branch::edit(std::function<void(model::ChangeSet&)> work) {
 
 Task<std::shared_ptr<const OwnChanges>> Branch::changes() {
     const auto turn = co_await turn_.lock();
+    if (!returned_.empty()) co_await prepare();
     co_return co_await ownChanges();
 }
 
@@ -118,7 +142,7 @@ Task<> Branch::park() {
     auto own = co_await ownChanges();
     isParking_ = false;
     if (draft_ != parking) co_return;
-    reset();
+    letGo();
     parked_ = std::move(own);
 }
 

@@ -23,12 +23,17 @@ public:
     void discard();
     /// Its next use starts from running.
     void reset();
+    /// Those changes are in running now. They are kept for as long as that may be undone.
+    void noteCommit(std::shared_ptr<const OwnChanges> own, bool needsConfirming);
+    /// A confirmed commit has ended. If it was undone, its changes come back at the next use.
+    void settle(bool isUndone);
     [[nodiscard]] bool mayHaveChanges() const;
     [[nodiscard]] bool isFarBehind() const;
     Task<> park();
 
 private:
     [[nodiscard]] Snapshot current() const;
+    void letGo();
     Task<> prepare();
     Task<std::shared_ptr<const OwnChanges>> ownChanges();
     Task<> moveOn(Resolution resolution);
@@ -39,6 +44,8 @@ private:
     std::shared_ptr<Draft> draft_;
     std::size_t size_ = 0;
     std::shared_ptr<const OwnChanges> parked_;
+    std::vector<std::shared_ptr<const OwnChanges>> unconfirmed_;
+    std::vector<std::shared_ptr<const OwnChanges>> returned_;
     bool isParking_ = false;
 };
 

@@ -29,6 +29,9 @@ public:
     /// Null unless the client has asked for a private candidate.
     [[nodiscard]] std::shared_ptr<Branch> branchOf(const Client& client);
     void dropBranch(std::uint32_t sessionId) { branches_.erase(sessionId); }
+    void settleBranches(bool isUndone) {
+        for (const auto& [session, branch] : branches_) branch->settle(isUndone);
+    }
     void dropBranches() { branches_.clear(); }
     /// Answers at once, and so may take many changes that undo each other for some.
     [[nodiscard]] bool mayHaveUncommitted(const Client& client);

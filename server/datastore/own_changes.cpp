@@ -1,6 +1,8 @@
 #include "server/datastore/own_changes.hpp"
 
 #include <algorithm>
+#include <array>
+#include <set>
 
 #include "base/text.hpp"
 #include "model/edit/delta.hpp"
@@ -75,6 +77,46 @@ std::optional<model::Path> missingHolder(const model::Node& root, model::Path pa
     return missing;
 }
 
+bool areInOtherCases(const model::SchemaNode& one, const model::SchemaNode& other) {
+    const auto isInChoice = [](const model::SchemaNode* node) {
+        return node->owner != nullptr &&
+               (node->owner->kind == model::Kind::Choice || node->owner->kind == model::Kind::Case);
+    };
+    for (const auto* a = &one; isInChoice(a); a = a->owner) {
+        for (const auto* b = &other; isInChoice(b); b = b->owner) {
+            if (a->owner == b->owner) return a->owner->kind == model::Kind::Choice && a != b;
+        }
+    }
+    return false;
+}
+
+/// True if a node at the path would push out another case, of which the changes know nothing.
+bool displacesCase(const model::Node& root, model::Path path,
+                   const std::set<std::string>& changed) {
+    const auto isChanged = [&](const model::Node& node) {
+        const auto text = node.schema().kind == model::Kind::LeafList
+                              ? model::pathOf(*node.parent(), node.schema())
+                              : model::pathOf(node);
+        return std::ranges::any_of(std::array{"", "/", "["}, [&](std::string_view end) {
+            const auto next = changed.lower_bound(text + std::string(end));
+            return next != changed.end() &&
+                   (end.empty() ? *next == text : next->starts_with(text + std::string(end)));
+        });
+    };
+    for (; !path.steps.empty(); path = path.parent()) {
+        const auto& schema = *path.target();
+        const auto* parent = schema.owner != schema.parent ? path.parent().find(root) : nullptr;
+        if (parent == nullptr) continue;
+        for (const auto* sibling : schema.parent->children) {
+            if (!areInOtherCases(schema, *sibling)) continue;
+            for (const auto& node : parent->all(*sibling)) {
+                if (node.isExplicit() && !isChanged(node)) return true;
+            }
+        }
+    }
+    return false;
+}
+
 /// Hashes a list once, however many of its entries have moved.
 class Hashes {
 public:
@@ -116,6 +158,8 @@ void makeAgain(const OwnChanges& own, model::ChangeSet& changes, Resolution reso
     std::map<std::string, const char*> conflicts;
     std::string edit;
     Hashes hashes(tree.root);
+    std::set<std::string> changed;
+    for (const auto& change : own) changed.insert(change.path);
     for (const auto& change : own) {
         base::breathe();
         model::Path path;
@@ -135,6 +179,10 @@ void makeAgain(const OwnChanges& own, model::ChangeSet& changes, Resolution reso
         }
         const auto there = hashes.at(path, change.extent);
         if (there == change.left) continue;
+        if (change.left != 0 && displacesCase(tree.root, path, changed)) {
+            conflicts.emplace(change.path, "running has another case of its choice");
+            if (resolution != Resolution::PreferCandidate) continue;
+        }
         if (there != change.found) {
             conflicts.emplace(change.path, change.extent == Extent::Order
                                                ? "its list has another order in running"

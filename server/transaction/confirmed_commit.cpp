@@ -26,6 +26,7 @@ void ConfirmedCommits::announce(const Client& client, const std::string& event,
 void ConfirmedCommits::finish(const Client& client, const std::string& event) {
     locks_.pendingCommit.reset();
     timer_.cancel();
+    writer_.settlePrivateCommits(event != "complete");
     announce(client, event, std::nullopt);
 }
 

@@ -39,8 +39,10 @@ Task<> Writer::putOnRunning(Write& request) {
     } else if (const auto* commit = std::get_if<Commit>(&request.goal)) {
         EditRunning goal{edit, commit->comment};
         goal.confirmation = Confirmation{commit->confirmed, commit->persistId};
+        request.onSuccess = [branch, own, needsConfirming = commit->confirmed.has_value()] {
+            branch->noteCommit(own, needsConfirming);
+        };
         request.goal = std::move(goal);
-        request.onSuccess = [branch] { branch->reset(); };
     } else {
         request.goal = TestEdit{edit, TestEdit::On::Running};
     }

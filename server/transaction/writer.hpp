@@ -30,6 +30,8 @@ public:
     Task<> write(Write request, Items items = {});
     /// Turns a commit or a check of a private candidate into one of its changes on running.
     Task<> putOnRunning(Write& request);
+    /// Tells the private candidates how a confirmed commit has ended.
+    void settlePrivateCommits(bool isUndone) { datastore_.settleBranches(isUndone); }
 
     /// A write to running that failed.
     struct Refusal {

@@ -203,3 +203,40 @@ def test_random_operators_get_a_three_way_merge(lab, seed):
             running.update({name: own[name]}) if name in own else running.pop(name, None)
         assert ports(admin, "running") == running
         operator[1:] = None, None
+
+
+def test_the_changes_of_an_undone_confirmed_commit_come_back(lab):
+    lab.server().edit(set_mtu(1600, 1, 2))
+    one = private(lab)
+    for mtu in (2000, 3000):
+        one.edit(set_mtu(mtu, 1), "candidate")
+        one.rpc("<commit><confirmed/></commit>")
+    one.edit(set_mtu(4000, 2), "candidate")
+    one.rpc("<cancel-commit/>")
+    assert seen(one, source="running") == ["1600", "1600"]
+    one.rpc("<commit><confirmed/></commit>")
+    assert seen(one, source="running") == ["3000", "4000"]
+    one.rpc("<cancel-commit/>")
+    assert seen(one) == ["3000", "4000"]
+    one.rpc("<discard-changes/>")
+    assert seen(one) == ["1600", "1600"]
+
+
+@pytest.mark.parametrize("mode, left", [("prefer-candidate", "udp"), ("prefer-running", "tcp")])
+def test_two_cases_of_a_choice_conflict(lab, mode, left):
+    (lab.folder / "c.yang").write_text(
+        """module c { namespace "urn:c"; prefix c; container c { choice by {
+        leaf tcp { type string; } container u { leaf udp { type string; } }
+        leaf-list old { type string; } } } }"""
+    )
+    admin = lab.server(modules=[lab.folder / "c.yang"])
+    admin.edit('<c xmlns="urn:c"><old>a</old><old>b</old></c>')
+    one, two = private(lab), private(lab)
+    one.edit('<c xmlns="urn:c"><tcp>tcp</tcp></c>', "candidate")
+    two.edit('<c xmlns="urn:c"><u><udp>udp</udp></u></c>', "candidate")
+    one.rpc("<commit/>")
+    with pytest.raises(RpcError, match="another case"):
+        two.rpc("<commit/>")
+    update(two, mode)
+    two.rpc("<commit/>")
+    assert "".join(find_all(admin.get_config(), "c")[0].itertext()).strip() == left
