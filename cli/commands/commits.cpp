@@ -161,8 +161,7 @@ void writeRunning(Server& server, const Invocation& given, const std::string& la
 }
 
 bool preview(Server& server, const Invocation& given, const std::string& trial, bool asks) {
-    // A confirmed commit undoes itself.
-    asks = asks && isInteractive() && !given.yes && given.confirm.empty();
+    asks = asks && isInteractive() && !given.yes;
     if (!asks && !given.dryRun) return true;
     if (!server.has("dry-run/rollback")) {
         if (given.dryRun) throw Failure(Refused, "this server is too old for --dry-run here");

@@ -53,7 +53,7 @@ bool hasSetLines(std::string_view text) {
         const auto words = Line(line).words;
         if (!words.empty()) return words[0] == "set";
     }
-    return false;
+    return base::trim(text).starts_with('#');
 }
 
 std::string readSetLines(const model::Schema& schema, const std::string& file,
@@ -73,6 +73,7 @@ std::string readSetLines(const model::Schema& schema, const std::string& file,
                           file + ": line " + std::to_string(number) + ": " + error.message);
         }
     }
+    if (root.runs().empty()) throw Failure(Refused, file + ": it has only comments");
     return configOf(root);
 }
 
@@ -128,6 +129,71 @@ std::string readConfig(Server& server, const std::string& file) {
     }
 }
 
+using Paths = std::vector<model::Path>;
+
+/// Nothing unless each word is a whole path from the root.
+Paths eachAlone(const model::Schema& schema, const Words& words) {
+    Paths paths;
+    try {
+        for (const auto& word : words) {
+            requireInstance(paths.emplace_back(readPath(schema, word, {})));
+            if (!paths.back().steps.back().isComplete()) return {};
+        }
+    } catch (const Failure&) {
+        return {};
+    }
+    return paths;
+}
+
+std::vector<Phrase> phrasesIn(Server& server, std::span<const std::string> rest) {
+    std::vector<Phrase> phrases;
+    // Words with slashes are paths of their own, unless they are keys or values.
+    while (!rest.empty()) {
+        const auto first = readPhrase(server.schema(), placeOf(server), rest.first(1), true);
+        const bool isAlone = rest.size() > 1 && rest[0].find('/') != std::string::npos &&
+                             rest[1].find('/') != std::string::npos && first.target() != nullptr &&
+                             first.paths[0].steps.back().isComplete();
+        const auto& phrase = phrases.emplace_back(
+            readPlace(server.schema(), placeOf(server), isAlone ? rest.first(1) : rest, true));
+        rest = isAlone ? rest.subspan(1) : phrase.rest;
+        requireInstance(phrase.paths[0]);
+    }
+    return phrases;
+}
+
+/// A range may have gaps, and an edit would create the entries above what is missing.
+Paths presentAmong(Server& server, const Invocation& given, Paths paths) {
+    std::string filter;
+    for (const auto& path : paths) filter += enclosed(path, "");
+    const auto root =
+        server.readSubtree(filter, given.running ? Source::Running : Source::Candidate);
+    std::erase_if(paths, [&](const model::Path& path) {
+        return model::Path::parse(server.schema(), path.text()).find(*root) == nullptr;
+    });
+    if (paths.empty()) throw Failure(Refused, "nothing in that range is configured");
+    return paths;
+}
+
+Paths pathsToDelete(Server& server, const Invocation& given) {
+    auto paths = placeOf(server).steps.empty() ? eachAlone(server.schema(), given.words) : Paths();
+    if (!paths.empty() && !isInteractive()) return paths;
+    std::vector<Phrase> phrases;
+    try {
+        phrases = phrasesIn(server, given.words);
+    } catch (const Failure&) {
+        if (paths.empty()) throw;
+    }
+    if (!phrases.empty() && phrases.size() < paths.size())
+        throw Failure(BadUsage, "this could be one path or several; write each with slashes");
+    if (!paths.empty()) return paths;
+    for (const auto& phrase : phrases) {
+        const bool isRange = phrase.paths.size() > 1 && phrase.paths[0].steps.back().isComplete();
+        std::ranges::copy(isRange ? presentAmong(server, given, phrase.paths) : phrase.paths,
+                          std::back_inserter(paths));
+    }
+    return paths;
+}
+
 }  // namespace
 
 void set(Server& server, const Invocation& given) {
@@ -147,28 +213,13 @@ void set(Server& server, const Invocation& given) {
 
 void remove(Server& server, const Invocation& given) {
     std::string config;
-    // Words with slashes are paths of their own, unless they are keys or values.
-    for (std::span<const std::string> rest = given.words; !rest.empty();) {
-        const auto first = readPhrase(server.schema(), placeOf(server), rest.first(1), true);
-        const bool isAlone = rest.size() > 1 && rest[0].find('/') != std::string::npos &&
-                             rest[1].find('/') != std::string::npos && first.target() != nullptr &&
-                             first.paths[0].steps.back().isComplete();
-        const auto phrase =
-            readPlace(server.schema(), placeOf(server), isAlone ? rest.first(1) : rest, true);
-        rest = isAlone ? rest.subspan(1) : phrase.rest;
-        for (const auto& path : phrase.paths) {
-            requireInstance(path);
-            const auto& name = path.target()->name;
-            if (!path.target()->config)
-                throw Failure(BadUsage, path.text() + " is not configuration");
-            if (!path.steps.back().isComplete())
-                throw Failure(BadUsage, "name the entry, as in " + name + "=VALUE");
-            if (path.target()->isKey) throw Failure(BadUsage, name + " is a key; delete its entry");
-            // A range may have gaps.
-            config += enclosed(path, "",
-                               phrase.paths.size() > 1 ? R"( nc:operation="remove")"
-                                                       : R"( nc:operation="delete")");
-        }
+    for (const auto& path : pathsToDelete(server, given)) {
+        const auto& name = path.target()->name;
+        if (!path.target()->config) throw Failure(BadUsage, path.text() + " is not configuration");
+        if (!path.steps.back().isComplete())
+            throw Failure(BadUsage, "name the entry, as in " + name + "=VALUE");
+        if (path.target()->isKey) throw Failure(BadUsage, name + " is a key; delete its entry");
+        config += enclosed(path, "", R"( nc:operation="delete")");
     }
     edit(server, given, config, "deleting");
 }

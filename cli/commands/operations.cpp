@@ -10,6 +10,19 @@
 #include "model/tree/print.hpp"
 
 namespace backplane::cli {
+namespace {
+
+bool holdsSecret(const model::Node& node) {
+    const auto& schema = node.schema();
+    return looksSecret(schema.name) || schema.isPassword() || schema.isHashed ||
+           (schema.name == "key" && schema.isTerminal() && !schema.isKey) ||
+           (schema.isData() &&
+            schema.extension("ietf-netconf-acm", "default-deny-all") != nullptr &&
+            schema.module->name != "ietf-netconf-acm") ||
+           (!node.isFolded() && model::anyChild(node, holdsSecret));
+}
+
+}  // namespace
 
 Output::Output(const model::Schema& schema, model::Path operation, const model::Element& content)
     : root(std::make_unique<model::Node>(schema.root(), nullptr)) {
@@ -52,14 +65,7 @@ bool looksSecret(std::string_view text) {
 }
 
 void noteSecrets(Server& server, const model::Node& node) {
-    const auto& schema = node.schema();
-    if (!server.shell) return;
-    server.shell->hasSecret |=
-        looksSecret(schema.name) || schema.isPassword() || schema.isHashed ||
-        (schema.isData() && schema.extension("ietf-netconf-acm", "default-deny-all") != nullptr &&
-         schema.module->name != "ietf-netconf-acm");
-    if (!node.isFolded())
-        model::forEachChild(node, [&](const model::Node& child) { noteSecrets(server, child); });
+    if (server.shell) server.shell->hasSecret = holdsSecret(node);
 }
 
 void call(Server& server, const Invocation& given) {

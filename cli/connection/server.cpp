@@ -87,24 +87,36 @@ Session& Server::session() {
     auto& opened = session_.emplace(address);
     if (std::exchange(locks_, 0) > 0)
         std::cerr << "backplane: the session had ended; this is a new one, without its locks\n";
-    if (address.isPrivate && std::exchange(hadPrivateSession_, true))
-        std::cerr << "backplane: the session had ended, and its private candidate with it\n";
     return opened;
 }
 
 model::Document Server::ask(std::string_view operation, const std::string& label) {
     Progress progress(label);
+    bool isSent = false;
     try {
         session().send(operation, &progress);
-        auto reply = session().receive(&progress);
+        isSent = true;
         const auto name = operation.substr(1, operation.find_first_of(" />") - 1);
+        // What is interrupted may still take effect.
+        hasEdits_ |= operation.starts_with("<edit-config><target><candidate/>");
+        auto reply = session().receive(&progress);
         if (name == "lock" || name == "partial-lock") ++locks_;
         if (name == "unlock" || name == "partial-unlock") --locks_;
+        if (name == "commit" || name == "discard-changes") hasEdits_ = false;
         return reply;
     } catch (const Failure& failure) {
-        if (failure.status != Refused) session_.reset();
+        if (failure.status == Interrupted && isSent && address.isPrivate) {
+            session().skipReplies();
+        } else if (failure.status != Refused) {
+            endSession();
+        }
         throw;
     }
+}
+
+void Server::endSession() {
+    session_.reset();
+    hasLostEdits_ |= std::exchange(hasEdits_, false) && address.isPrivate;
 }
 
 model::Document Server::get(std::string parameters, Source source, bool withDefaults) {
@@ -208,7 +220,7 @@ bool Server::has(const std::string& path) {
 
 void Server::usePrivateCandidate(bool isPrivate) {
     session_.reset();
-    hadPrivateSession_ = false;
+    hasEdits_ = false;
     address.isPrivate = isPrivate;
     try {
         session();
@@ -228,7 +240,7 @@ void Server::compileAll() {
     try {
         download(*listed);
     } catch (const Failure&) {
-        session_.reset();
+        endSession();
         throw;
     }
     contentId_ = topOf(reply).childText("content-id");
@@ -267,13 +279,21 @@ void Server::download(const Element& listed) {
 }
 
 void Server::refresh() {
+    bool isSame = false;
     try {
-        if (session_ && topOf(ask(getOf(contentIdPath))).childText("content-id") == contentId_)
-            return;
+        isSame = session_ && topOf(ask(getOf(contentIdPath))).childText("content-id") == contentId_;
+        // Without changes of its own, a private candidate follows running.
+        if (session_ && address.isPrivate && !hasEdits_)
+            ask(xmlElement("update", "",
+                           "urn:ietf:params:xml:ns:yang:ietf-netconf-private-candidate"));
     } catch (const Failure& failure) {
         if (failure.status == Interrupted) throw;
     }
-    schema_.reset();
+    if (!isSame) schema_.reset();
+    if (std::exchange(hasLostEdits_, false))
+        throw Failure(Unreachable,
+                      "the session had ended, and the changes in its private candidate with it; "
+                      "this command was not run");
 }
 
 }  // namespace backplane::cli

@@ -32,8 +32,11 @@ public:
     /// Before schema(): an excerpt will do, with the nodes that are named in such texts or in the
     /// data that is read. So schema() may change with each read.
     void expectOnly(std::string_view text);
-    /// Forgets a connection that has ended, and schemas that have changed.
+    /// Forgets a connection that has ended, and schemas that have changed. Throws once if private
+    /// changes went with the connection.
     void refresh();
+    /// The server has yet to answer a request that was interrupted.
+    [[nodiscard]] bool isAtWork() const { return session_ && session_->isSkipping(); }
     /// Starts a new session, with or without a private candidate.
     void usePrivateCandidate(bool isPrivate);
     /// A capability of NETCONF, such as startup:1.0.
@@ -45,12 +48,13 @@ public:
     /// What lasts from one command of a shell to the next.
     struct Shell {
         std::string place;       ///< The path from which relative ones start.
-        bool hasSecret = false;  ///< The command had a password in it.
+        bool hasSecret = false;  ///< The command may have had a password in it.
     };
     std::optional<Shell> shell;
 
 private:
     Session& session();
+    void endSession();
     model::Document get(std::string parameters, Source source, bool withDefaults);
     model::NodePtr dataIn(const model::Document& reply);
     [[nodiscard]] bool useExcerpt();
@@ -59,7 +63,8 @@ private:
 
     std::optional<Session> session_;
     int locks_ = 0;
-    bool hadPrivateSession_ = false;
+    bool hasEdits_ = false;  ///< In the candidate, from this session.
+    bool hasLostEdits_ = false;
     model::SchemaPtr schema_;
     std::string contentId_;
     std::optional<model::Names> names_;  ///< While an excerpt will do.

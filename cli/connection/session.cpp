@@ -123,6 +123,10 @@ model::Document Session::receive(Progress* progress, bool waitsForever) {
         if (const auto text = deframer_.next()) {
             auto document = model::Document::fromXml(*text, model::noLimits);
             if (document.root().name() == "rpc-reply" && unanswered_ != 0) --unanswered_;
+            if (document.root().name() == "rpc-reply" && unwanted_ != 0) {
+                --unwanted_;
+                continue;
+            }
             requireNoError(document.root());
             return document;
         }

@@ -21,8 +21,10 @@ void addValue(Node& root, const Path& path, const std::string& text) {
     if (leaf.kind == Kind::Any)
         throw Failure(BadUsage, leaf.name + " is anydata; give it in JSON, to its parent");
     try {
-        auto node =
-            std::make_unique<Node>(leaf, &parent, model::parseValue(leaf, qualified(leaf, text)));
+        auto node = leaf.isPassword() && text == model::passwordMask
+                        ? std::make_unique<Node>(leaf, &parent, model::passwordMask)
+                        : std::make_unique<Node>(leaf, &parent,
+                                                 model::parseValue(leaf, qualified(leaf, text)));
         const auto* known = parent.findSame(*node);
         if (known != nullptr && known->value() != node->value())
             throw base::Error("invalid-value", "it is given two values");
@@ -55,7 +57,15 @@ void addPair(Node& root, const Path& base, const std::string& word) {
 std::string qualified(const model::SchemaNode& leaf, const std::string& text) {
     auto found = model::namedValues(leaf);
     std::erase_if(found, [&](const auto& name) { return !name.ends_with(":" + text); });
-    return found.size() == 1 && model::typeName(leaf) == "identityref" ? found[0] : text;
+    if (found.size() != 1) return text;
+    if (model::typeName(leaf) == "identityref") return found[0];
+    try {
+        // Another member of a union may take the text as it is.
+        std::ignore = model::parseValue(leaf, text);
+        return text;
+    } catch (const base::Error&) {
+        return found[0];
+    }
 }
 
 Path readPath(const model::Schema& schema, const std::string& text, const Path& base) {

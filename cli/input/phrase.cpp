@@ -111,12 +111,17 @@ void addRest(model::Node& root, const Path& path, Span rest) {
     const auto& node = *path.target();
     std::size_t taken = std::min<std::size_t>(rest.size(), 1);
     if (node.kind == model::Kind::LeafList) {
-        const bool isInBrackets = rest.size() > 2 && rest.front() == "[" && rest.back() == "]";
-        return addValues(root, path, isInBrackets ? rest.subspan(1, rest.size() - 2) : rest);
+        if (rest.size() < 2 || rest[0] != "[") return addValues(root, path, rest);
+        taken = std::size_t(std::ranges::find(rest, "]") - rest.begin());
+        if (taken == rest.size()) throw Failure(BadUsage, "a [ is not closed");
+        addValues(root, path, rest.subspan(1, taken - 1));
+        ++taken;
+    } else {
+        if (node.isTerminal() && model::typeName(node) == "empty" &&
+            (rest.empty() || !rest[0].empty()))
+            taken = 0;
+        addValues(root, path, rest.first(taken));
     }
-    if (node.isTerminal() && model::typeName(node) == "empty" && (rest.empty() || !rest[0].empty()))
-        taken = 0;
-    addValues(root, path, rest.first(taken));
     rest = rest.subspan(taken);
     if (rest.empty()) return;
     const auto base = node.isTerminal() ? path.parent() : path;
@@ -163,8 +168,10 @@ Phrase readPhrase(const model::Schema& schema, const Path& base, Span words, boo
         const bool isFirst = phrase.rest.size() == words.size();
         const bool isAbsolute = word.starts_with('/');
         if (const auto* key = phrase.nextKey()) {
-            word == "*" && !onlyConfig ? void(++phrase.keysGiven)
-                                       : addKey(phrase, *key, expandRanges(word));
+            if (word == "*" && onlyConfig)
+                throw Failure(BadUsage, "* is for reads; give a key or a range, or write " +
+                                            phrase.target()->name + "=* for that very key");
+            word == "*" ? void(++phrase.keysGiven) : addKey(phrase, *key, expandRanges(word));
             continue;
         }
         const auto& parent = phrase.target() != nullptr ? *phrase.target() : schema.root();

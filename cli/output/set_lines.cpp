@@ -4,6 +4,7 @@
 
 #include "base/text.hpp"
 #include "cli/output/output.hpp"
+#include "model/schema/describe.hpp"
 #include "model/tree/print.hpp"
 
 namespace backplane::cli {
@@ -15,7 +16,9 @@ using model::Node;
 bool fitsAWord(const Node& leaf) {
     const auto value = leaf.value();
     return leaf.schema().kind != model::Kind::Any && !leaf.needsMark() &&
-           base::printable(value) == value && !value.starts_with('-') &&
+           base::printable(value) == value && !value.starts_with('-') && value != "*" &&
+           (leaf.valueKind() != model::ValueKind::Empty ||
+            model::typeName(leaf.schema()) == "empty") &&
            value.find_first_of("[]") == std::string_view::npos;
 }
 
@@ -53,7 +56,7 @@ void appendLines(std::string& out, const Node& node, const std::string& start) {
                                     return fitsAWord(*child.first(*key));
                                 });
         if (schema.isPassword()) {
-            out += "# " + start + stepOf(child) + " " + std::string(model::passwordMask) + "\n";
+            out += start + stepOf(child) + " " + std::string(model::passwordMask) + "\n";
         } else if (!fits) {
             out += start + (node.parent() == nullptr ? " /" : "") + asJson(child) + "\n";
         } else if (schema.isTerminal()) {
@@ -61,8 +64,7 @@ void appendLines(std::string& out, const Node& node, const std::string& start) {
             out += start + stepOf(child) + (hasValue ? " " + asWord(child.value()) : "") + "\n";
         } else {
             if (!schema.isStructural() && !model::anyChild(child, [](const Node& below) {
-                    return !below.schema().isKey && below.schema().config &&
-                           !below.schema().isPassword();
+                    return !below.schema().isKey && below.schema().config;
                 }))
                 out += start + stepOf(child) + "\n";
             appendLines(out, child, start + stepOf(child));

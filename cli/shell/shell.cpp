@@ -38,8 +38,17 @@ std::optional<int> runLine(Server& server, std::string_view text) {
     }
 }
 
+/// Such a line counts as secret until its command has seen what the values are for.
+bool mayGiveValues(const std::string& text) {
+    const auto words = Line(text).words;
+    return !words.empty() &&
+           (words[0].starts_with('-') || std::string_view("set").starts_with(words[0]) ||
+            std::string_view("call").starts_with(words[0]));
+}
+
 /// What the prompt says of the session, on a line of its own.
 Words notesOf(Server& server) {
+    if (server.isAtWork()) return {"private", "the next command waits for the last one"};
     try {
         Words notes;
         if (server.address.isPrivate) notes.emplace_back("private");
@@ -111,13 +120,13 @@ public:
             const std::string line(base::trim(text));
             HistEvent event{};
             if (!line.empty()) ::history(past_.get(), &event, H_ENTER, line.c_str());
-            auto& hasSecret = server_.shell.value().hasSecret = false;
+            auto& hasSecret = server_.shell.value().hasSecret = mayGiveValues(line);
             const auto status = runLine(server_, line);
             if (!status && mayLeave()) return;
             if (status) isWarned_ = false;
             // In a line that was not understood, a password could be anywhere.
             if (status && status != BadUsage && status != Unreachable && !hasSecret &&
-                !line.empty())
+                !line.empty() && line.find('#') == std::string::npos)
                 kept_.keep(line);
             std::ignore = takeInterrupt();
         }
@@ -127,7 +136,8 @@ private:
     /// A private candidate ends with its session.
     bool mayLeave() {
         if (!server_.address.isPrivate || std::exchange(isWarned_, true) ||
-            std::ranges::count(notesOf(server_), "uncommitted changes") == 0)
+            (!server_.isAtWork() &&
+             std::ranges::count(notesOf(server_), "uncommitted changes") == 0))
             return true;
         std::cerr << "The private candidate has changes, which a second exit discards.\n";
         return false;

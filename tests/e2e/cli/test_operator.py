@@ -13,7 +13,12 @@ from support.lab import CHASSIS
 from support.pair import mtus
 
 SECRETS = """module vault { namespace "urn:vault"; prefix v; import yuma-ncx { prefix ncx; }
-  container vault { leaf pin { type string; ncx:password; } leaf note { type string; } } }"""
+  import ietf-interfaces { prefix if; }
+  container vault { leaf pin { type string; ncx:password; } leaf note { type string; }
+    leaf key { type string; } leaf flag { type union { type empty; type int8; } }
+    leaf kind { type union { type int8; type identityref { base if:interface-type; } } }
+    container spare { leaf x { type int8; } } }
+  container spare { leaf x { type int8; } } }"""
 
 
 def shell_on(lab, *words, **env):
@@ -173,7 +178,8 @@ def test_what_erases_running_shows_that_and_asks_first(lab, shell, command):
     assert "nothing was changed" in shell.enter("")
     said = shell.enter(command + " --dry-run")
     assert "mtu 2000" in said and "card1: accepted" in said and mtus(lab.admin) == ["2000"]
-    assert "unless confirmed" in shell.enter(command + " --confirm 60") and mtus(lab.admin) == []
+    shell.type(command + " --confirm 60\r", "[y/N] ")
+    assert "unless confirmed" in shell.enter("y") and mtus(lab.admin) == []
     shell.enter("cancel")
     assert mtus(lab.admin) == ["2000"]
     shell.type(command + "\r", "[y/N] ")
@@ -215,6 +221,9 @@ def test_the_history_outlives_the_shell_without_its_passwords(lab):
         "set vault pi 4711",
         "set vault pni 4711",
         "set vault note $0$4711",
+        "set vault pin 4711 --help",
+        "# set vault pin 4711",
+        "set vault key 4711",
         """set /vault '{"pin":"4711"}'""",
     ):
         shell.enter(line)
@@ -241,3 +250,67 @@ def test_two_shells_with_private_candidates(lab):
     two.enter("update prefer-r")
     two.enter("commit")
     assert mtus(lab.admin) == ["2000", "3000"]
+
+
+def test_a_range_deletes_what_is_there_and_creates_nothing(lab):
+    lab.server().edit(set_mtu(1600, 1))
+    backplane(lab, *"delete chassis card [1-4] port a mtu --running".split())
+    assert mtus(lab.admin) == [] and values(lab.admin.get_config(), "slot") == ["1"]
+    assert "nothing in" in backplane(lab, *"delete chassis card [7-8] port a".split(), status=1)
+    assert "for reads" in backplane(lab, *"set chassis card 1 port * mtu 2000".split(), status=2)
+
+
+def test_brackets_end_a_leaf_list(lab):
+    lab.server()
+    backplane(lab, *"set chassis card 1 port a filter [ x y ] mtu 9000 --running".split())
+    assert values(lab.admin.get_config(), "filter") == ["x", "y"] and mtus(lab.admin) == ["9000"]
+    assert "not closed" in backplane(lab, *"set chassis card 1 port a filter [ x".split(), status=2)
+
+
+@pytest.fixture
+def vault(lab):
+    (lab.folder / "vault.yang").write_text(SECRETS)
+    return lab.server(modules=[lab.folder / "vault.yang", "iana-if-type"])
+
+
+def test_a_script_deletes_each_word_that_is_a_whole_path(lab, vault):
+    backplane(lab, input="set vault note a\nset vault spare x 1\nset spare x 2\ncommit\n")
+    assert "one path or several" in shell_on(lab).enter("delete vault spare")
+    backplane(lab, "delete", "vault", "spare", "--running")
+    assert values(vault.get_config(), "x") == values(vault.get_config(), "note") == []
+
+
+def test_set_lines_keep_passwords_and_members_of_unions(lab, vault):
+    backplane(lab, *"set vault pin 4711 kind ethernetCsmacd --running".split())
+    backplane(lab, "set", "/vault", '{"flag":[null]}', "--running")
+    before = etree.tostring(vault.get_config())
+    (lab.folder / "lines").write_text(backplane(lab, "show", "--set"))
+    backplane(lab, "load", lab.folder / "lines", "--replace", "--running")
+    assert etree.tostring(vault.get_config()) == before and b":ethernetCsmacd" in before
+    (lab.folder / "lines").write_text("# nothing\n")
+    assert "only comments" in backplane(lab, "load", lab.folder / "lines", "--replace", status=1)
+
+
+def test_a_private_shell_follows_running_until_it_has_changes(lab):
+    lab.server().edit(set_mtu(1800, 1))
+    shell = shell_on(lab, "--private")
+    assert "mtu 1800" in shell.enter("show")
+    lab.admin.edit(set_mtu(5000, 1))
+    shell.enter("set chassis card 1 port a mtu 1800")
+    shell.enter("commit")
+    assert mtus(lab.admin) == ["1800"]
+
+
+def test_private_changes_outlive_an_interrupt_and_their_loss_fails_a_command(lab):
+    lab.server().edit(set_mtu(1800, 1))
+    lab.cards(1)
+    shell = shell_on(lab, "--private")
+    shell.enter("set chassis card 1 port a mtu 2000")
+    inject_fault(lab.admin, 1, "validate", "hang", 3)
+    shell.type("validate\r", "at work")
+    shell.type("\x03", "backplane> ")
+    assert "1800 -> 2000" in shell.enter("diff")
+    lab.stop("server")
+    lab.server()
+    said = shell.enter("commit")
+    assert "was not run" in said and "Committed" not in said
