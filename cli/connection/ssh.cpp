@@ -2,12 +2,12 @@
 
 #include <fmt/core.h>
 #include <libssh2.h>
-#include <openssl/evp.h>
 
 #include <algorithm>
 #include <fstream>
 #include <map>
 
+#include "base/base64.hpp"
 #include "base/descriptor.hpp"
 #include "base/text.hpp"
 #include "cli/connection/transport.hpp"
@@ -23,14 +23,6 @@ constexpr int loginSeconds = 15;
 std::string inSshFolder(const char* name) {
     const char* home = std::getenv("HOME");
     return fmt::format("{}/.ssh/{}", home != nullptr ? home : "", name);
-}
-
-std::string base64(std::string_view bytes) {
-    std::string text(bytes.size() * 2 + 4, '\0');
-    text.resize(std::size_t(EVP_EncodeBlock(reinterpret_cast<unsigned char*>(text.data()),
-                                            reinterpret_cast<const unsigned char*>(bytes.data()),
-                                            int(bytes.size()))));
-    return text;
 }
 
 /// What the known_hosts files say of one host.
@@ -146,12 +138,13 @@ private:
         const auto& [name, files, types, revoked] = known;
         auto fingerprint =
             "SHA256:" +
-            base64({libssh2_hostkey_hash(session_.get(), LIBSSH2_HOSTKEY_HASH_SHA256), 32});
+            base::toBase64({libssh2_hostkey_hash(session_.get(), LIBSSH2_HOSTKEY_HASH_SHA256), 32});
         fingerprint.pop_back();
-        if (const auto file = revoked.find(base64(key)); file != revoked.end())
+        if (const auto file = revoked.find(base::toBase64(key)); file != revoked.end())
             throw Distrust(fmt::format("the host key of {} is revoked in {}", name, file->second));
         const auto [first, end] = types.equal_range(std::string(type));
-        if (std::any_of(first, end, [&](const auto& entry) { return entry.second == base64(key); }))
+        if (std::any_of(first, end,
+                        [&](const auto& entry) { return entry.second == base::toBase64(key); }))
             return;
         if (first != end) {
             throw Distrust(
@@ -162,7 +155,7 @@ private:
         }
         throw Distrust(fmt::format("the host key of {} is not known; it is {}", name, fingerprint),
                        {"If that is the server's, add this line to " + files[0] + ":",
-                        fmt::format("{} {} {}", name, type, base64(key))});
+                        fmt::format("{} {} {}", name, type, base::toBase64(key))});
     }
 
     [[nodiscard]] bool tryAgent(const std::string& user) const {

@@ -1,11 +1,10 @@
 #include "server/etcd/etcd.hpp"
 
-#include <openssl/evp.h>
-
 #include <condition_variable>
 #include <nlohmann/json.hpp>
 #include <thread>
 
+#include "base/base64.hpp"
 #include "base/log.hpp"
 #include "base/text.hpp"
 #include "server/etcd/gateway.hpp"
@@ -15,27 +14,10 @@ namespace {
 
 using namespace std::chrono_literals;
 using base::Clock;
+using base::toBase64;
 using Json = nlohmann::json;
 
 constexpr auto longestHang = 30s;
-
-std::string toBase64(const std::string& bytes) {
-    std::string text(bytes.size() / 3 * 4 + 5, '\0');
-    text.resize(std::size_t(EVP_EncodeBlock(reinterpret_cast<unsigned char*>(text.data()),
-                                            reinterpret_cast<const unsigned char*>(bytes.data()),
-                                            int(bytes.size()))));
-    return text;
-}
-
-std::string fromBase64(const std::string& text) {
-    std::string bytes(text.size(), '\0');
-    const int size =
-        EVP_DecodeBlock(reinterpret_cast<unsigned char*>(bytes.data()),
-                        reinterpret_cast<const unsigned char*>(text.data()), int(text.size()));
-    const int padding = text.ends_with("==") ? 2 : int(text.ends_with('='));
-    bytes.resize(std::size_t(std::max(0, size - padding)));
-    return bytes;
-}
 
 /// The gateway writes numbers as strings, and leaves out those that are zero.
 std::int64_t numberIn(const Json& object, const char* name) {
@@ -105,8 +87,9 @@ public:
         const auto& responses = answer.at("responses");
         for (const auto& entry :
              responses.at(responses.size() - 1).at("response_range").value("kvs", Json::array())) {
-            reply.entries[fromBase64(entry.at("key")).substr(prefix_.size())] = {
-                fromBase64(entry.value("value", "")), numberIn(entry, "mod_revision"),
+            reply.entries[base::fromBase64(entry.at("key").get<std::string>())
+                              .substr(prefix_.size())] = {
+                base::fromBase64(entry.value("value", "")), numberIn(entry, "mod_revision"),
                 numberIn(entry, "lease")};
         }
         return reply;

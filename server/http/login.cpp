@@ -1,7 +1,6 @@
 #include "server/http/login.hpp"
 
-#include <openssl/evp.h>
-
+#include "base/base64.hpp"
 #include "base/text.hpp"
 
 namespace backplane::server::http {
@@ -14,16 +13,7 @@ constexpr auto trust = std::chrono::seconds(10);
 std::string credentialsOf(const Request& request) {
     const auto header = request.header("authorization").value_or("");
     if (base::lowerCase(header.substr(0, 6)) != "basic ") return "";
-    const auto coded = base::trim(header.substr(6));
-    std::string plain(coded.size(), '\0');
-    const int size =
-        EVP_DecodeBlock(reinterpret_cast<unsigned char*>(plain.data()),
-                        reinterpret_cast<const unsigned char*>(coded.data()), int(coded.size()));
-    plain.resize(std::size_t(std::max(size - (coded.ends_with("==")  ? 2
-                                              : coded.ends_with('=') ? 1
-                                                                     : 0),
-                                      0)));
-    return plain;
+    return base::fromBase64(base::trim(header.substr(6)));
 }
 
 Refusal unauthorized(const char* message) {
