@@ -14,7 +14,10 @@
 namespace backplane::cli {
 namespace {
 
-constexpr auto datastores = "candidate running startup";
+/// The keyword of that command for which the first word stands.
+std::string firstKeyword(const char* command, const Invocation& given) {
+    return keywordFor(given.words[0], commandNamed(command).keywords);
+}
 
 std::string lockRequest(const char* operation, const std::string& datastore) {
     return base::xmlElement(operation, "<target><" + datastore + "/></target>");
@@ -73,7 +76,7 @@ void configure(Server& server, const Invocation& given) {
     if (given.words.empty())
         return hint(
             "set and delete work at any time. For a candidate of your own: configure private");
-    const bool isPrivate = keywordFor(given.words[0], "private shared") == "private";
+    const bool isPrivate = firstKeyword("configure", given) == "private";
     if (isPrivate == server.address.isPrivate) return;
     const auto root = server.has("activity") ? server.read(activityPath(server)) : nullptr;
     const auto* activity = root ? root->child("activity") : nullptr;
@@ -90,18 +93,13 @@ void update(Server& server, const Invocation& given) {
     if (!server.address.isPrivate)
         throw Failure(BadUsage, "update is for a private candidate; see configure private");
     const auto mode =
-        given.words.empty()
-            ? ""
-            : base::xmlLeaf("resolution-mode",
-                            keywordFor(given.words[0], commandNamed("update").keywords));
-    server.ask(base::xmlElement("update", mode,
-                                "urn:ietf:params:xml:ns:yang:ietf-netconf-private-candidate"),
-               "updating");
+        given.words.empty() ? "" : base::xmlLeaf("resolution-mode", firstKeyword("update", given));
+    server.ask(base::xmlElement("update", mode, privateCandidateNs), "updating");
 }
 
 void lock(Server& server, const Invocation& given) {
     if (!given.words.empty())
-        return void(server.ask(lockRequest("lock", keywordFor(given.words[0], datastores))));
+        return void(server.ask(lockRequest("lock", firstKeyword("lock", given))));
     server.ask(lockRequest("lock", "running"));
     try {
         server.ask(lockRequest("lock", "candidate"));
@@ -112,7 +110,7 @@ void lock(Server& server, const Invocation& given) {
 }
 
 void unlock(Server& server, const Invocation& given) {
-    const auto named = given.words.empty() ? "" : keywordFor(given.words[0], datastores);
+    const auto named = given.words.empty() ? "" : firstKeyword("unlock", given);
     if (!server.has("activity")) {
         for (const auto& datastore : named.empty() ? Words{"candidate", "running"} : Words{named})
             server.ask(lockRequest("unlock", datastore));

@@ -178,7 +178,8 @@ bool preview(Server& server, const Invocation& given, const std::string& trial, 
 
 void commit(Server& server, const Invocation& typed) {
     auto given = typed;
-    const auto keyword = given.words.empty() ? "" : keywordFor(given.words[0], "check confirmed");
+    const auto keyword =
+        given.words.empty() ? "" : keywordFor(given.words[0], commandNamed("commit").keywords);
     if (keyword == "check" && given.words.size() > 1)
         throw Failure(BadUsage, "usage: commit check");
     if (keyword == "confirmed")

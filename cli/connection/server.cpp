@@ -284,8 +284,7 @@ void Server::refresh() {
         isSame = session_ && topOf(ask(getOf(contentIdPath))).childText("content-id") == contentId_;
         // Without changes of its own, a private candidate follows running.
         if (session_ && address.isPrivate && !hasEdits_)
-            ask(xmlElement("update", "",
-                           "urn:ietf:params:xml:ns:yang:ietf-netconf-private-candidate"));
+            ask(xmlElement("update", "", privateCandidateNs));
     } catch (const Failure& failure) {
         if (failure.status == Interrupted) throw;
     }

@@ -7,6 +7,9 @@
 
 namespace backplane::cli {
 
+constexpr const char* privateCandidateNs =
+    "urn:ietf:params:xml:ns:yang:ietf-netconf-private-candidate";
+
 enum class Source : std::uint8_t { WithState, Running, Candidate };
 
 /// The server as commands see it. It connects, and downloads the schemas, at the first need.

@@ -38,6 +38,24 @@ std::optional<Words> numbersIn(const std::string& range) {
     return range.find_first_of("-,") != std::string::npos ? std::optional(numbers) : std::nullopt;
 }
 
+/// The keys that a word stands for: a[1-3,7] is a1, a2, a3 and a7.
+Words expandRanges(const std::string& word) {
+    Words all{""};
+    for (std::size_t at = 0; at < word.size();) {
+        const auto close = word[at] == '[' ? word.find(']', at) : std::string::npos;
+        const auto numbers = close != std::string::npos
+                                 ? numbersIn(word.substr(at + 1, close - at - 1))
+                                 : std::nullopt;
+        const auto choices = numbers.value_or(Words{word.substr(at, 1)});
+        at = numbers ? close + 1 : at + 1;
+        requireFew(all.size() * choices.size());
+        for (const auto& start : std::exchange(all, {})) {
+            for (const auto& choice : choices) all.push_back(start + choice);
+        }
+    }
+    return all;
+}
+
 std::string fullName(const SchemaNode& parent, const std::string& word, bool onlyConfig) {
     if (word.empty() || word.find_first_of("/=[:") != std::string::npos ||
         !parent.named(word).empty())
@@ -138,23 +156,6 @@ void addRest(model::Node& root, const Path& path, Span rest) {
 }
 
 }  // namespace
-
-Words expandRanges(const std::string& word) {
-    Words all{""};
-    for (std::size_t at = 0; at < word.size();) {
-        const auto close = word[at] == '[' ? word.find(']', at) : std::string::npos;
-        const auto numbers = close != std::string::npos
-                                 ? numbersIn(word.substr(at + 1, close - at - 1))
-                                 : std::nullopt;
-        const auto choices = numbers.value_or(Words{word.substr(at, 1)});
-        at = numbers ? close + 1 : at + 1;
-        requireFew(all.size() * choices.size());
-        for (const auto& start : std::exchange(all, {})) {
-            for (const auto& choice : choices) all.push_back(start + choice);
-        }
-    }
-    return all;
-}
 
 const SchemaNode* Phrase::nextKey() const {
     return target() != nullptr && keysGiven < target()->keys.size() ? target()->keys[keysGiven]

@@ -27,7 +27,5 @@ struct Phrase {
 void requireInstance(const model::Path& path);
 /// Adds what the words of a `set` say.
 void addPhrase(model::Node& root, const model::Path& base, std::span<const std::string> words);
-/// The keys that a word stands for: a[1-3,7] is a1, a2, a3 and a7.
-[[nodiscard]] Words expandRanges(const std::string& word);
 
 }  // namespace backplane::cli
