@@ -78,13 +78,9 @@ std::optional<model::Path> missingHolder(const model::Node& root, model::Path pa
 }
 
 bool areInOtherCases(const model::SchemaNode& one, const model::SchemaNode& other) {
-    const auto isInChoice = [](const model::SchemaNode* node) {
-        return node->owner != nullptr &&
-               (node->owner->kind == model::Kind::Choice || node->owner->kind == model::Kind::Case);
-    };
-    for (const auto* a = &one; isInChoice(a); a = a->owner) {
-        for (const auto* b = &other; isInChoice(b); b = b->owner) {
-            if (a->owner == b->owner) return a->owner->kind == model::Kind::Choice && a != b;
+    for (const auto* a = one.owner; a->kind == model::Kind::Case; a = a->owner->owner) {
+        for (const auto* b = other.owner; b->kind == model::Kind::Case; b = b->owner->owner) {
+            if (a->owner == b->owner) return a != b;
         }
     }
     return false;
