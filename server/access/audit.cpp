@@ -65,10 +65,10 @@ void AuditLog::reopen() {
 }
 
 void AuditLog::wipe() {
-    // With the copies that logrotate makes, as in audit.log.2.gz and audit.log-20260101.
+    base::shredFile(file_ + ".1");
+    // If the folder can be listed, also logrotate's, as in audit.log.2.gz and audit.log-20260101.
     const auto own = std::filesystem::absolute(file_);
     std::error_code unlisted;
-    base::shredFile(file_ + ".1");
     for (const auto& entry : std::filesystem::directory_iterator(own.parent_path(), unlisted)) {
         const auto name = entry.path().string();
         const auto end = own.string().size();

@@ -23,7 +23,7 @@ public:
     void record(const Client& client, std::string_view event, std::string_view subject,
                 const std::vector<Touched>& changes = {});
     void reopen();
-    /// Starts empty, and without the rotated file.
+    /// Starts empty, and without its rotated copies.
     void wipe();
 
 private:
