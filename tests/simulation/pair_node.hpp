@@ -1,10 +1,10 @@
 #pragma once
 
-#include "server/engine/engine.hpp"
 #include "tests/simulation/config.hpp"
 #include "tests/simulation/disk.hpp"
 #include "tests/simulation/fake_etcd.hpp"
 #include "tests/simulation/network.hpp"
+#include "tests/simulation/server.hpp"
 
 namespace backplane::simulation {
 
@@ -50,16 +50,6 @@ public:
     FakeEtcd::Access& toEtcd;
 
 private:
-    struct Server {
-        explicit Server(const server::Options& options)
-            : store(options.dataDir, options.history), engine(runtime, options, store, builtins) {}
-
-        server::Store store;
-        server::Runtime runtime;
-        server::Builtins builtins;
-        server::Engine engine;
-    };
-
     void spawn(server::Task<> request);
     server::Task<> counted(server::Task<> request);
     server::Task<> writeOnce();

@@ -2,10 +2,10 @@
 
 #include <list>
 
-#include "server/engine/engine.hpp"
 #include "tests/simulation/card.hpp"
 #include "tests/simulation/disk.hpp"
 #include "tests/simulation/ledger.hpp"
+#include "tests/simulation/server.hpp"
 
 namespace backplane::simulation {
 
@@ -46,16 +46,6 @@ public:
     std::size_t mismatches = 0;  ///< Answers of `verify`.
 
 private:
-    struct Server {
-        explicit Server(const server::Options& options)
-            : store(options.dataDir, options.history), engine(runtime, options, store, builtins) {}
-
-        server::Store store;
-        server::Runtime runtime;
-        server::Builtins builtins;
-        server::Engine engine;
-        std::shared_ptr<void> subscription;
-    };
     /// What the server last said of a card, and on which wire it had heard from it.
     struct Shown {
         std::string state;

@@ -15,6 +15,14 @@ def confirmed(seconds, persist=""):
     return f"<commit><confirmed/><confirm-timeout>{seconds}</confirm-timeout>{persist}</commit>"
 
 
+def pair_with_a_port(lab):
+    pair = Pair(lab)
+    a, b = pair.start()
+    pair.cards(1)
+    a.admin.edit(set_mtu(2000, 1))
+    return pair, a, b
+
+
 def faulty_disk(lab):
     library = BUILD / "lib" / "test" / "libfaulty-disk.so"
     return {"LD_PRELOAD": str(library), "FAULTY_DISK": str(lab.folder)}
@@ -122,10 +130,7 @@ def test_a_switchover_waits_for_no_one_and_loses_nobodys_work(lab):
 
 
 def test_a_frozen_active_acknowledges_nothing_when_it_wakes(lab):
-    pair = Pair(lab)
-    a, b = pair.start()
-    pair.cards(1)
-    a.admin.edit(set_mtu(2000, 1))
+    pair, a, b = pair_with_a_port(lab)
     holder = a.client()
     holder.rpc("<lock><target><candidate/></target></lock>")
     a.freeze()
@@ -143,10 +148,7 @@ def test_a_frozen_active_acknowledges_nothing_when_it_wakes(lab):
 
 
 def test_a_commit_of_unknown_outcome_gets_no_answer_and_is_saved_when_discarded(lab):
-    pair = Pair(lab)
-    a, b = pair.start()
-    pair.cards(1)
-    a.admin.edit(set_mtu(2000, 1))
+    pair, a, b = pair_with_a_port(lab)
     writer = a.client()
     # Without etcd, a cannot take b out of the set.
     lab.kill("etcd")
@@ -171,10 +173,7 @@ def test_a_commit_of_unknown_outcome_gets_no_answer_and_is_saved_when_discarded(
 
 
 def test_without_etcd_nobody_writes_but_reads_and_cards_go_on(lab):
-    pair = Pair(lab)
-    a, b = pair.start()
-    pair.cards(1)
-    a.admin.edit(set_mtu(2000, 1))
+    pair, a, b = pair_with_a_port(lab)
     lab.kill("etcd")
     wait_for(lambda: redundancy(a.admin)["nodes"]["a"], "cut-off")
     with refusal("operation-failed", "majority of etcd"):
