@@ -188,4 +188,5 @@ def test_a_subsystem_can_hold_the_lock_for_commits(lab):
     admin.reply()
     assert agent.expect("db-unlock").findtext("{*}lock-id") == lock
     agent.socket.close()
+    wait_for(lambda: "db is down" in lab.log("server"))
     admin.edit(card(2))
