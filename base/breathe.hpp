@@ -24,7 +24,7 @@ inline thread_local constinit bool isAbandoned = false;
 /// As breathe(), for work that may cost far more than its data. Throws an Error if it is abandoned.
 inline void breatheOrGiveUp() {
     breathe();
-    if (isAbandoned) throw Error("operation-failed", "the server is stopping");
+    if (isAbandoned) throw Error(ErrorTag::OperationFailed, "the server is stopping");
 }
 
 /// Nobody else runs while this lives.

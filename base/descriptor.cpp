@@ -20,8 +20,9 @@ namespace {
 sockaddr_un unixAddress(const std::string& path) {
     sockaddr_un address{AF_UNIX, {}};
     if (path.size() >= sizeof address.sun_path) {
-        throw Error("operation-failed", fmt::format("the socket path {} is longer than {} bytes",
-                                                    path, sizeof address.sun_path - 1));
+        throw Error(ErrorTag::OperationFailed,
+                    fmt::format("the socket path {} is longer than {} bytes", path,
+                                sizeof address.sun_path - 1));
     }
     path.copy(address.sun_path, path.size());
     return address;
@@ -42,7 +43,7 @@ std::unique_ptr<addrinfo, void (*)(addrinfo*)> resolve(const std::string& host,
     addrinfo* found = nullptr;
     if (const int result = getaddrinfo(host.c_str(), std::to_string(port).c_str(), &hints, &found);
         result != 0) {
-        throw Error("operation-failed",
+        throw Error(ErrorTag::OperationFailed,
                     fmt::format("cannot find the address {}: {}", host, gai_strerror(result)));
     }
     return {found, freeaddrinfo};
@@ -51,7 +52,7 @@ std::unique_ptr<addrinfo, void (*)(addrinfo*)> resolve(const std::string& host,
 }  // namespace
 
 Error systemError(const std::string& what) {
-    return {"operation-failed", what + ": " + std::generic_category().message(errno)};
+    return {ErrorTag::OperationFailed, what + ": " + std::generic_category().message(errno)};
 }
 
 Descriptor connectUnix(const std::string& path) {
@@ -80,9 +81,9 @@ void requireUnusedSocket(const std::string& path) {
     std::error_code ignored;
     const auto status = std::filesystem::status(path, ignored);
     if (exists(status) && !is_socket(status))
-        throw Error("operation-failed", path + " exists and is not a socket");
+        throw Error(ErrorTag::OperationFailed, path + " exists and is not a socket");
     if (tryConnect(path))
-        throw Error("operation-failed", "another process is listening on " + path);
+        throw Error(ErrorTag::OperationFailed, "another process is listening on " + path);
 }
 
 Descriptor listenUnix(const std::string& path, unsigned mode) {

@@ -1,5 +1,7 @@
 #include "base/escape.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <array>
 
@@ -100,6 +102,14 @@ std::string xmlElement(std::string_view name, std::string_view content, std::str
         out.append(">").append(content).append("</").append(name).append(">");
     }
     return out;
+}
+
+std::string xpathLiteral(std::string_view text) {
+    if (text.find('\'') == std::string_view::npos) return fmt::format("'{}'", text);
+    if (text.find('"') == std::string_view::npos) return fmt::format("\"{}\"", text);
+    std::string out = "concat('";
+    for (const char c : text) out += c == '\'' ? "',\"'\",'" : std::string(1, c);
+    return out + "')";
 }
 
 }  // namespace backplane::base

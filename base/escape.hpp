@@ -12,6 +12,9 @@ void appendXmlAttribute(std::string& out, std::string_view name, std::string_vie
 /// Appends a JSON string, with its quotes.
 void appendJsonString(std::string& out, std::string_view text);
 
+/// An XPath expression whose value is `text`.
+[[nodiscard]] std::string xpathLiteral(std::string_view text);
+
 /// `<name>text</name>`, with the text escaped.
 [[nodiscard]] std::string xmlLeaf(std::string_view name, std::string_view text);
 /// `<name xmlns="ns">content</name>`, where the content is XML already.

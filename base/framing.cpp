@@ -14,7 +14,7 @@ constexpr std::size_t longestChunkHeader = 13;
 
 Error badChunk(std::string_view text) {
     return {
-        "malformed-message",
+        ErrorTag::MalformedMessage,
         fmt::format("expected a chunk's header, as in \\n#123\\n, at {}; both sides said base:1.1",
                     inQuotes(text.substr(0, 20)))};
 }
@@ -28,7 +28,7 @@ void Deframer::feed(std::string_view bytes) {
 
 void Deframer::requireRoom(std::size_t bytes) const {
     if (bytes > limit_)
-        throw Error("too-big",
+        throw Error(ErrorTag::TooBig,
                     fmt::format("a message is larger than {} bytes (--max-message-size)", limit_));
 }
 

@@ -33,7 +33,7 @@ std::string convert(std::string_view bytes, const char* encoding) {
     iconv(codec.get(), &in, &inLeft, &out, &outLeft);
     text.resize(text.size() - outLeft);
     if (inLeft != 0) {
-        Error error("malformed-message", fmt::format("the text is not valid {}", encoding));
+        Error error(ErrorTag::MalformedMessage, fmt::format("the text is not valid {}", encoding));
         error.line = 1 + static_cast<unsigned>(std::ranges::count(text, '\n'));
         throw std::move(error);
     }
@@ -207,8 +207,8 @@ std::string readFile(const std::filesystem::path& file) {
         bytes.append(block.data(), std::fread(block.data(), 1, block.size(), in.get()));
     }
     if (!in || std::ferror(in.get()) != 0) {
-        throw Error("operation-failed", fmt::format("cannot read {}: {}", file.string(),
-                                                    std::generic_category().message(errno)));
+        throw Error(ErrorTag::OperationFailed, fmt::format("cannot read {}: {}", file.string(),
+                                                           std::generic_category().message(errno)));
     }
     return bytes;
 }

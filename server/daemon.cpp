@@ -48,7 +48,7 @@ public:
         });
         runtime_.tasks.spawn(start());
         runtime_.loop.run();
-        if (!failure_.empty()) throw base::Error("operation-failed", failure_);
+        if (!failure_.empty()) throw base::Error(ErrorTag::OperationFailed, failure_);
         return outcome_;
     }
 

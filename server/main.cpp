@@ -34,7 +34,7 @@ void prepareProcess() {
 
 server::Outcome run(const server::Options& options) {
     if (!options.exportFile.empty() && !std::filesystem::is_directory(options.dataDir)) {
-        throw base::Error("operation-failed", "there is no data folder " + options.dataDir);
+        throw base::Error(ErrorTag::OperationFailed, "there is no data folder " + options.dataDir);
     }
     server::Store store(options.dataDir, options.history);
     if (options.exportFile.empty() && options.importFile.empty()) return serve(options, store);

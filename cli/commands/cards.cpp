@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <thread>
 
+#include "base/escape.hpp"
 #include "base/loop.hpp"
 #include "base/text.hpp"
 #include "cli/commands/activity.hpp"
@@ -118,8 +119,8 @@ void wait(Server& server, const Invocation& given) {
 void replay(Server& server, const Invocation& given) {
     const auto& card = given.words[0];
     invoke(server,
-           model::Path::parse(server.schema(), fmt::format("{}[id={}]/replay", cardsPath,
-                                                           model::xpathLiteral(card))),
+           model::Path::parse(server.schema(),
+                              fmt::format("{}[id={}]/replay", cardsPath, base::xpathLiteral(card))),
            "", "replaying " + card);
     hint(card + " is in sync.");
 }

@@ -153,7 +153,8 @@ void writeRunning(Server& server, const Invocation& given, const std::string& la
     try {
         server.ask(request(parameters), label);
     } catch (const Failure& first) {
-        if (first.tag != "in-use" || first.message.find("persist-id") == std::string::npos) throw;
+        if (first.tag != ErrorTag::InUse || first.message.find("persist-id") == std::string::npos)
+            throw;
         server.ask(request(parameters + xmlLeaf("persist-id", persistId(server))), label);
     }
     if (!given.confirm.empty())

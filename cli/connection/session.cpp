@@ -31,7 +31,7 @@ void requireNoError(const Element& reply) {
     }
     if (lines.empty()) return;
     Failure failure(Refused, lines[0], {lines.begin() + 1, lines.end()});
-    failure.tag = reply.child("rpc-error")->childText("error-tag");
+    failure.tag = base::tagNamed(reply.child("rpc-error")->childText("error-tag"));
     throw Failure(failure);
 }
 

@@ -27,7 +27,7 @@ void addValue(Node& root, const Path& path, const std::string& text) {
                                                  model::parseValue(leaf, qualified(leaf, text)));
         const auto* known = parent.findSame(*node);
         if (known != nullptr && known->value() != node->value())
-            throw base::Error("invalid-value", "it is given two values");
+            throw base::Error(ErrorTag::InvalidValue, "it is given two values");
         if (known == nullptr) parent.insert(std::move(node));
     } catch (const base::Error& error) {
         throw Failure(BadUsage, leaf.name + ": " + error.message +

@@ -24,7 +24,7 @@ enum Status : int {
 /// Ends the command with a status, and a message that may have several lines.
 struct Failure : base::Error {
     Failure(Status exitStatus, std::string text, Words moreLines = {})
-        : Error("operation-failed", std::move(text)),
+        : Error(ErrorTag::OperationFailed, std::move(text)),
           status(exitStatus),
           more(std::move(moreLines)) {}
     Status status;

@@ -80,14 +80,14 @@ void checkAttributes(const Node& parent, const SchemaNode& schema, const Element
                      bool takesOperations) {
     for (const auto& attribute : Chain<Attribute>{element.attributes()}) {
         if (const auto cause = objectionTo(attribute, schema, element, takesOperations))
-            throw unknownAttribute(pathOf(parent, schema), element, attribute, *cause);
+            throw unknownAttribute(Path::of(parent, schema), element, attribute, *cause);
     }
 }
 
 void refuseOperations(const Element& wrapper) {
     for (const auto& attribute : Chain<Attribute>{wrapper.attributes()}) {
         if (directs(attribute))
-            throw unknownAttribute("", wrapper, attribute, "it belongs on a data node");
+            throw unknownAttribute({}, wrapper, attribute, "it belongs on a data node");
     }
 }
 
@@ -115,7 +115,7 @@ Placement placementOf(const Element& element, const Node& named) {
     if (!anchor) {
         throw badAttribute(named, name,
                            fmt::format("insert {} needs the attribute {}", *insert, name),
-                           "missing-attribute");
+                           ErrorTag::MissingAttribute);
     }
     try {
         // A string of a union may look like a number that is written differently.
@@ -139,9 +139,9 @@ bool isTaggedAsDefault(const Element& element) {
     return false;
 }
 
-Error badAttribute(const Node& named, std::string attribute, std::string message, std::string tag) {
-    return Error(std::move(tag), std::move(message))
-        .at(pathOf(named))
+Error badAttribute(const Node& named, std::string attribute, std::string message, ErrorTag tag) {
+    return Error(tag, std::move(message))
+        .at(Path::of(named))
         .with("bad-attribute", std::move(attribute))
         .with("bad-element", named.schema().name);
 }

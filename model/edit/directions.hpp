@@ -36,6 +36,6 @@ void refuseOperations(const Element& wrapper);
 [[nodiscard]] bool isTaggedAsDefault(const Element& element);
 
 [[nodiscard]] base::Error badAttribute(const Node& named, std::string attribute,
-                                       std::string message, std::string tag = "bad-attribute");
+                                       std::string message, ErrorTag tag = ErrorTag::BadAttribute);
 
 }  // namespace backplane::model

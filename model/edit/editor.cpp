@@ -15,26 +15,28 @@ namespace {
 using base::Error;
 
 Error twoCases(const Node& parent, const SchemaNode& one, const SchemaNode& other) {
-    return Error("bad-element", fmt::format("cases {} and {} of choice {} are both given; keep one",
-                                            one.name, other.name, one.owner->name))
-        .at(pathOf(parent))
+    return Error(ErrorTag::BadElement,
+                 fmt::format("cases {} and {} of choice {} are both given; keep one", one.name,
+                             other.name, one.owner->name))
+        .at(Path::of(parent))
         .with("bad-element", one.owner->name);
 }
 
 Error givenTwice(const Node& named, std::string_view how) {
-    return Error("bad-element", fmt::format("{} is given twice{}", named.schema().name, how))
-        .at(shownPathOf(named))
+    return Error(ErrorTag::BadElement, fmt::format("{} is given twice{}", named.schema().name, how))
+        .at(Path::shown(named))
         .with("bad-element", named.schema().name);
 }
 
 /// RFC 6243 section 4.5.2: the tag returns a node to its default.
 EditOperation resetting(const Node& named, const Node* existing, EditOperation operation) {
     if (removes(operation) || operation == EditOperation::None)
-        throw Error("invalid-value", "the attribute default goes with create, merge or replace")
-            .at(pathOf(named));
+        throw Error(ErrorTag::InvalidValue,
+                    "the attribute default goes with create, merge or replace")
+            .at(Path::of(named));
     if (std::ranges::count(named.schema().defaults, named.value(), &Value::text) == 0) {
-        throw Error("invalid-value", "the value is marked as default but is not the default")
-            .at(pathOf(named));
+        throw Error(ErrorTag::InvalidValue, "the value is marked as default but is not the default")
+            .at(Path::of(named));
     }
     return operation == EditOperation::Create && existing != nullptr && existing->isExplicit()
                ? operation
@@ -43,8 +45,9 @@ EditOperation resetting(const Node& named, const Node* existing, EditOperation o
 
 void requireConfig(const Node& parent, const SchemaNode& schema) {
     if (schema.config) return;
-    throw Error("invalid-value", schema.name + " is not configuration, so it cannot be edited")
-        .at(pathOf(parent, schema))
+    throw Error(ErrorTag::InvalidValue,
+                schema.name + " is not configuration, so it cannot be edited")
+        .at(Path::of(parent, schema))
         .with("bad-element", schema.name);
 }
 
@@ -72,8 +75,8 @@ NodePtr Editor::identify(const Node& parent, const SchemaNode& schema, const Ele
         return bindIdentity(parent, schema, element);
     if (!removes(operation)) return identifyPassword(parent, schema, element);
     if (!isSecret) return bindIdentity(parent, schema, element);
-    throw Error("invalid-value", "name the entry to delete by the value that is stored")
-        .at(pathOf(parent, schema));
+    throw Error(ErrorTag::InvalidValue, "name the entry to delete by the value that is stored")
+        .at(Path::of(parent, schema));
 }
 
 NodePtr Editor::identifyPassword(const Node& parent, const SchemaNode& schema,
@@ -83,11 +86,11 @@ NodePtr Editor::identifyPassword(const Node& parent, const SchemaNode& schema,
         return std::make_unique<Node>(schema, &parent, *stored);
     if (options_.guardPassword) options_.guardPassword(Node(schema, &parent), stored != nullptr);
     if (isMask(schema, element)) {
-        throw Error("invalid-value",
+        throw Error(ErrorTag::InvalidValue,
                     fmt::format("{} is the mask that reads show, and no password is stored for it "
                                 "to stand for; give the real one",
                                 passwordMask))
-            .at(pathOf(parent, schema));
+            .at(Path::of(parent, schema));
     }
     auto named = bindIdentity(parent, schema, element);
     try {
@@ -100,7 +103,7 @@ NodePtr Editor::identifyPassword(const Node& parent, const SchemaNode& schema,
             schema, &parent,
             hashPassword(schema, named->value(), stored != nullptr ? stored->text : ""));
     } catch (Error& error) {
-        throw std::move(error).at(pathOf(parent, schema));
+        throw std::move(error).at(Path::of(parent, schema));
     }
 }
 
@@ -109,8 +112,9 @@ void Editor::checkValues(const Node& named) {
     const auto& schema = named.schema();
     for (const auto* key : schema.keys) checkValues(*named.first(*key));
     if (isClearText(schema, named.value())) {
-        throw Error("invalid-value", schema.name + " names its entry, so it takes only a hash")
-            .at(pathOf(*named.parent()->parent(), *schema.parent));
+        throw Error(ErrorTag::InvalidValue,
+                    schema.name + " names its entry, so it takes only a hash")
+            .at(Path::of(*named.parent()->parent(), *schema.parent));
     }
     if (options_.takesLegacy) return;
     const auto* twin = keptTwinOf(named);
@@ -124,15 +128,16 @@ void Editor::checkValues(const Node& named) {
     changes_.seek(changes_.size());
     if (stored != nullptr && stored->value() == named.value()) return;
     if (twin != nullptr) {
-        throw Error("data-exists", "an earlier release stored this entry as " + shownPathOf(*twin) +
-                                       "; name it so, or delete it first")
-            .at(path.text());
+        throw Error(ErrorTag::DataExists, "an earlier release stored this entry as " +
+                                              shownPathOf(*twin) +
+                                              "; name it so, or delete it first")
+            .at(path);
     }
-    throw Error("invalid-value",
+    throw Error(ErrorTag::InvalidValue,
                 fmt::format("{} stays only where an earlier release stored it; {}",
                             base::inQuotes(named.value()),
                             schema.isHexadecimal ? "write it in lower case" : "it is no date"))
-        .at(path.text());
+        .at(path);
 }
 
 void Editor::apply(const Element& config, EditOperation defaultOperation) {
@@ -200,13 +205,13 @@ void Editor::applyAt(const Path& target, const Element* data, EditOperation oper
         (schema.isKey &&
          (removes(operation) || named->value() != parent->first(schema)->value()))) {
         throw Error(
-            "invalid-value",
+            ErrorTag::InvalidValue,
             "the keys of an entry cannot be changed or deleted, and must be those in the path")
-            .at(target.text());
+            .at(target);
     }
     if (data == nullptr && !removes(operation) && schema.kind == Kind::Leaf) {
-        throw Error("missing-element", "the edit has no value for " + schema.name)
-            .at(target.text());
+        throw Error(ErrorTag::MissingElement, "the edit has no value for " + schema.name)
+            .at(target);
     }
     if (!schema.isKey || operation == EditOperation::Create)
         edit(*parent, std::move(named), {data, operation, placement});
@@ -265,13 +270,13 @@ void Editor::edit(Node& parent, NodePtr named, Request request) {
         operation = EditOperation::Merge;
     }
     if (operation == EditOperation::Create && exists()) {
-        throw Error("data-exists", schema.name + " exists already, so it cannot be created")
-            .at(pathOf(*named));
+        throw Error(ErrorTag::DataExists, schema.name + " exists already, so it cannot be created")
+            .at(Path::of(*named));
     }
     const bool isLevel =
         operation == EditOperation::None && !schema.isTerminal() && !schema.isStructural();
     if ((operation == EditOperation::Delete || isLevel) && !exists()) {
-        throw Error("data-missing", schema.name + " does not exist").at(pathOf(*named));
+        throw Error(ErrorTag::DataMissing, schema.name + " does not exist").at(Path::of(*named));
     }
     if (removes(operation)) {
         if (exists()) unlink(*existing);
@@ -346,7 +351,7 @@ Node* Editor::successor(const Node& parent, const Node& named, const Placement& 
     if (!schema.userOrdered && !options_.trusted) {
         throw badAttribute(named, "insert",
                            schema.name + " is not ordered by the user, so insert does not apply",
-                           "unknown-attribute");
+                           ErrorTag::UnknownAttribute);
     }
     if (placement.where < Where::Before)
         return placement.where == Where::First ? parent.first(schema) : nullptr;

@@ -139,9 +139,9 @@ private:
         if (isExplicit && (isExcused(*first) || (spares_ && spares_(*first)))) return;
         if (!child.conditions.empty() && ++flips_[{&parent, &child}] > maxFlips) {
             throw base::Error(
-                "operation-failed",
+                ErrorTag::OperationFailed,
                 "the when conditions of the schema depend on each other and never settle")
-                .at(pathOf(parent, child));
+                .at(Path::of(parent, child));
         }
         if (first == nullptr) {
             for (auto& node : Node::implicit(child, parent)) changes_.attach(std::move(node));
@@ -209,10 +209,10 @@ bool isCaseActive(const Node& parent, const SchemaNode& child) {
 
 // RFC 7950 section 8.3.1.
 base::Error notAllowedNow(const Node& node, const XPath& condition) {
-    return base::Error("unknown-element",
+    return base::Error(ErrorTag::UnknownElement,
                        fmt::format("{} is not allowed while {} is false", node.schema().name,
                                    base::inQuotes(condition.text())))
-        .at(pathOf(node))
+        .at(Path::of(node))
         .with("bad-element", node.schema().name);
 }
 

@@ -68,7 +68,7 @@ private:
             const auto type = takeField(nodes);
             const auto children = takeField(nodes);
             if (module >= modules_.size())
-                throw base::Error("operation-failed", "the index is damaged");
+                throw base::Error(ErrorTag::OperationFailed, "the index is damaged");
             if (onlyKeys && !has(flags, keyFlag)) break;
             const bool isWanted = !onlyKeys && (isWhole || has(flags, keyFlag) ||
                                                 has(flags, alwaysFlag) || isNamed(name));

@@ -34,7 +34,7 @@ inline std::string_view takeField(std::string_view& rest) {
     std::uint32_t size = 0;
     if (rest.size() >= sizeof size) std::memcpy(&size, rest.data(), sizeof size);
     if (rest.size() < sizeof size + size)
-        throw base::Error("operation-failed", "the index is cut off");
+        throw base::Error(ErrorTag::OperationFailed, "the index is cut off");
     const auto field = rest.substr(sizeof size, size);
     rest.remove_prefix(sizeof size + size);
     return field;

@@ -22,7 +22,7 @@ std::shared_ptr<ly_ctx> newContext() {
     if (ly_ctx_new(nullptr,
                    LY_CTX_DISABLE_SEARCHDIRS | LY_CTX_EXPLICIT_COMPILE | LY_CTX_ENABLE_IMP_FEATURES,
                    &context) != LY_SUCCESS) {
-        throw base::Error("operation-failed", "libyang cannot create a context");
+        throw base::Error(ErrorTag::OperationFailed, "libyang cannot create a context");
     }
     return {context, ly_ctx_destroy};
 }
@@ -50,7 +50,8 @@ base::Error compileError(const ly_ctx* context, const std::string& what) {
         causes.push_back(std::string(orEmpty(item->msg)) +
                          (item->path != nullptr ? fmt::format(" ({})", item->path) : ""));
     }
-    return {"operation-failed", fmt::format("cannot load {}: {}", what, base::join(causes, "; "))};
+    return {ErrorTag::OperationFailed,
+            fmt::format("cannot load {}: {}", what, base::join(causes, "; "))};
 }
 
 lys_module& load(ly_ctx* context, const ModuleChoice& choice) {
@@ -87,7 +88,7 @@ void disableFeatures(ly_ctx* context, const ModuleSet& modules) {
         const auto known = featuresOf(module, false);
         for (const auto& name : choice.disabledFeatures) {
             if (std::ranges::count(known, name) == 0) {
-                throw base::Error("operation-failed",
+                throw base::Error(ErrorTag::OperationFailed,
                                   fmt::format("module {} has no feature {}{}", choice.name,
                                               base::inQuotes(name), base::suggest(name, known)));
             }

@@ -18,7 +18,7 @@ using Found = ModuleFinder::Found;
 
 constexpr std::size_t maxFilesNamed = 6;
 
-Error refusal(std::string message) { return {"operation-failed", std::move(message)}; }
+Error refusal(std::string message) { return {ErrorTag::OperationFailed, std::move(message)}; }
 
 std::pair<std::string, std::string> featureIn(const std::string& spec, std::string_view flag) {
     const auto colon = spec.find(':');

@@ -34,13 +34,13 @@ FoundPtr load(const fs::path& path) {
     std::ranges::replace(text, '\f', ' ');
     if (text.ends_with('\x1A')) text.pop_back();
     if (const auto bad = base::findBadCharacter(text); bad != std::string::npos) {
-        throw Error("operation-failed",
+        throw Error(ErrorTag::OperationFailed,
                     fmt::format("{}: line {}: a character is not printable UTF-8; save it as UTF-8",
                                 path.string(), 1 + std::count(text.data(), &text[bad], '\n')));
     }
     auto found = outlined(path, std::move(text));
     if (found->outline.name.empty()) {
-        throw Error("operation-failed",
+        throw Error(ErrorTag::OperationFailed,
                     fmt::format("{}: line 1: no module statement; it is not YANG", path.string()));
     }
     return found;
@@ -68,7 +68,8 @@ ModuleFinder::ModuleFinder(const std::vector<std::string>& folders) : folders_(f
     int rank = namedRank;
     for (const auto& folder : folders) {
         if (!fs::is_directory(folder)) {
-            throw Error("operation-failed", fmt::format("--modpath {} is not a folder", folder));
+            throw Error(ErrorTag::OperationFailed,
+                        fmt::format("--modpath {} is not a folder", folder));
         }
         scan(folder, ++rank, true);
     }
@@ -103,7 +104,8 @@ std::vector<const ModuleFinder::Found*> ModuleFinder::add(const fs::path& place)
         if (best == nullptr || outline.revision > best->outline.revision) best = found.get();
     }
     if (newest.empty())
-        throw Error("operation-failed", fmt::format("there is no module in {}", place.string()));
+        throw Error(ErrorTag::OperationFailed,
+                    fmt::format("there is no module in {}", place.string()));
     if (isFolder) folders_.insert(folders_.begin(), place);
     if (!isFolder) scan(fs::absolute(place).parent_path(), builtInRank - 1, false);
     std::vector<const Found*> modules;
@@ -133,7 +135,7 @@ const ModuleFinder::Found* ModuleFinder::tryFind(const std::string& name,
 const ModuleFinder::Found& ModuleFinder::find(const std::string& name,
                                               const std::string& revision) const {
     if (const auto* found = tryFind(name, revision)) return *found;
-    throw Error("operation-failed",
+    throw Error(ErrorTag::OperationFailed,
                 fmt::format("module {}{}{} was not found in {}; add its folder to --modpath", name,
                             revision.empty() ? "" : "@", revision, base::join(folders_, ", ")));
 }

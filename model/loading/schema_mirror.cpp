@@ -111,7 +111,7 @@ private:
         node.id = ++lastId_;
         node.depth = parent.depth + 1;
         if (node.depth > maxDepth) {
-            throw base::Error("too-big",
+            throw base::Error(ErrorTag::TooBig,
                               fmt::format("cannot load module {}: its nodes nest more than {} deep",
                                           node.module->name, maxDepth));
         }

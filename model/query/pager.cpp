@@ -36,15 +36,15 @@ Keys keysOf(std::string_view cursor) {
 std::size_t numberOf(const char* name, std::string_view text, std::size_t least) {
     const auto number = base::toNumber(base::trim(text));
     if (number && *number >= least && *number <= UINT32_MAX) return *number;
-    throw Error("invalid-value", fmt::format("{} must be a number from {} to {}, not {}", name,
-                                             least, UINT32_MAX, base::inQuotes(text)));
+    throw Error(ErrorTag::InvalidValue, fmt::format("{} must be a number from {} to {}, not {}",
+                                                    name, least, UINT32_MAX, base::inQuotes(text)));
 }
 
 }  // namespace
 
 Page Page::parse(std::optional<std::string_view> limit, std::optional<std::string_view> offset,
                  std::optional<std::string_view> cursor) {
-    if (offset && cursor) throw Error("invalid-value", "give offset or cursor, not both");
+    if (offset && cursor) throw Error(ErrorTag::InvalidValue, "give offset or cursor, not both");
     return {limit && base::trim(*limit) != "unbounded" ? numberOf("limit", *limit, 1) : SIZE_MAX,
             offset ? numberOf("offset", *offset, 0) : 0,
             std::string(base::trim(cursor.value_or("")))};
@@ -54,7 +54,7 @@ Pager::Pager(Page page, const SchemaNode& list)
     : page_(std::move(page)), hasKeys_(!list.keys.empty()) {
     if (page_.cursor.empty()) return;
     if (!hasKeys_ && list.isMultiple())
-        throw Error("operation-not-supported",
+        throw Error(ErrorTag::OperationNotSupported,
                     list.name + " has no keys, so use offset in place of cursor");
     start_ = keysOf(page_.cursor);
 }
@@ -79,14 +79,17 @@ bool Pager::takes(const Node& entry) {
 
 std::vector<Annotation> Pager::finish(bool hasSeenAll) const {
     if (start_) {
-        throw Error("invalid-value",
+        throw Error(ErrorTag::InvalidValue,
                     "the list has no entry for the cursor " + base::inQuotes(page_.cursor))
-            .app("ietf-list-pagination:cursor-not-found");
+            .app("ietf-list-pagination:cursor-not-found")
+            .because(ErrorCause::CursorNotFound);
     }
     if (skipped_ < page_.offset) {
-        throw Error("invalid-value", fmt::format("the offset is {}, but the list has {} entries",
-                                                 page_.offset, skipped_))
-            .app("ietf-list-pagination:offset-out-of-range");
+        throw Error(
+            ErrorTag::InvalidValue,
+            fmt::format("the offset is {}, but the list has {} entries", page_.offset, skipped_))
+            .app("ietf-list-pagination:offset-out-of-range")
+            .because(ErrorCause::OffsetOutOfRange);
     }
     std::vector<Annotation> notes;
     if (remaining_ != 0)

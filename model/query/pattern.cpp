@@ -35,7 +35,7 @@ Pattern::Pattern(std::string text) : text_(std::move(text)), prefix_(literalPref
                     xmlRegFreeRegexp);
     xmlSetStructuredErrorFunc(nullptr, nullptr);
     if (!compiled_) {
-        throw base::Error("invalid-value",
+        throw base::Error(ErrorTag::InvalidValue,
                           fmt::format("re-match: {} is not a pattern of at most {} bytes",
                                       base::inQuotes(text_), maxPatternLength));
     }

@@ -56,7 +56,7 @@ void require(std::vector<Matches>& alternatives, const SchemaNode& parent, const
         }
     }
     if (next.size() > maxAlternatives) {
-        throw base::Error("too-big",
+        throw base::Error(ErrorTag::TooBig,
                           fmt::format("the filter's leafs without a namespace can be read "
                                       "in more than {} ways",
                                       maxAlternatives));
@@ -92,7 +92,7 @@ void compile(const SchemaNode& schema, const Element& element, std::vector<Selec
     if (alternatives.empty()) return;
     // Copies of copies would grow with each level.
     if (alternatives.size() > 1 && alternatives.size() * sizeOf(selection) > maxCopiedElements)
-        throw base::Error("too-big",
+        throw base::Error(ErrorTag::TooBig,
                           "the filter's leafs without a namespace can be read in too many ways");
     for (auto& matches : std::span(alternatives).subspan(1))
         out.emplace_back(selection).matches = std::move(matches);
@@ -151,7 +151,7 @@ void FilterBudget::spend(std::size_t steps) {
     base::breatheOrGiveUp();
     if ((spent_ += steps) <= steps_) return;
     throw base::Error(
-        "resource-denied",
+        ErrorTag::ResourceDenied,
         fmt::format("the subtree filter takes more than {} steps (--max-xpath-steps); "
                     "give the keys of the entries that it names",
                     steps_));
@@ -176,8 +176,8 @@ Selection Selection::fromSubtree(const SchemaNode& root, const Element& filter) 
     for (const auto& child : filter.children()) {
         if (!isContentMatch(child) || child.name().empty()) continue;
         if (++count > maxAlternatives)
-            throw base::Error(
-                "too-big", fmt::format("a filter may match {} top-level leafs", maxAlternatives));
+            throw base::Error(ErrorTag::TooBig, fmt::format("a filter may match {} top-level leafs",
+                                                            maxAlternatives));
         require(conditionsOf(child), root, child);
     }
     Selection selection{&root};

@@ -72,7 +72,7 @@ NodeSet XPath::selectPrefix(const XPathContext& context, std::size_t steps) cons
 
 void Evaluator::spend(std::size_t cost) {
     if (budget_ < cost) {
-        throw base::Error("resource-denied",
+        throw base::Error(ErrorTag::ResourceDenied,
                           fmt::format("XPath {} takes more than {} steps; narrow it",
                                       base::inQuotes(xpath_.text()), context_.budget));
     }
@@ -253,8 +253,9 @@ Evaluator::Result Evaluator::evaluate(const Expr& expr, const Focus& focus) {
 NodeSet Evaluator::nodes(const Expr& expr, const Focus& focus) {
     auto value = evaluate(expr, focus);
     if (auto* set = std::get_if<NodeSet>(&value)) return std::move(*set);
-    throw base::Error("invalid-value", fmt::format("XPath {} gives a value where nodes are needed",
-                                                   base::inQuotes(xpath_.text())));
+    throw base::Error(ErrorTag::InvalidValue,
+                      fmt::format("XPath {} gives a value where nodes are needed",
+                                  base::inQuotes(xpath_.text())));
 }
 
 NodeSet Evaluator::children(const Node& node) {

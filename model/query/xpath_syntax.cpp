@@ -127,7 +127,7 @@ public:
 
 private:
     [[noreturn]] void fail(const std::string& cause) const {
-        throw base::Error("invalid-value",
+        throw base::Error(ErrorTag::InvalidValue,
                           fmt::format("bad XPath {}: {}", base::inQuotes(whole_), cause));
     }
 

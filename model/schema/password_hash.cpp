@@ -38,8 +38,8 @@ std::string hashPassword(const SchemaNode& leaf, std::string_view clearText,
                          std::string_view stored) {
     const std::string password(clearText.substr(3));
     if (password.size() >= CRYPT_MAX_PASSPHRASE_SIZE) {
-        throw base::Error("invalid-value", fmt::format("a password may have {} bytes",
-                                                       CRYPT_MAX_PASSPHRASE_SIZE - 1));
+        throw base::Error(ErrorTag::InvalidValue, fmt::format("a password may have {} bytes",
+                                                              CRYPT_MAX_PASSPHRASE_SIZE - 1));
     }
     const auto* module = leaf.module->schema->module("iana-crypt-hash");
     for (const auto& [prefix, feature] : methods) {
@@ -51,7 +51,8 @@ std::string hashPassword(const SchemaNode& leaf, std::string_view clearText,
         if (auto hash = hashed(password, salt.data()); !hash.empty() && tryParseValue(leaf, hash))
             return hash;
     }
-    throw base::Error("invalid-value", "no hash of this password fits the type of " + leaf.name);
+    throw base::Error(ErrorTag::InvalidValue,
+                      "no hash of this password fits the type of " + leaf.name);
 }
 
 }  // namespace backplane::model

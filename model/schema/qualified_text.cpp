@@ -43,7 +43,7 @@ Value read(const SchemaNode& leaf, std::string_view text, const Element* source)
         const auto uri = source != nullptr ? source->resolve(prefix) : std::nullopt;
         if (!uri) return prefix;
         if (const auto* module = schema.moduleByNamespace(*uri)) return module->name;
-        throw base::Error("invalid-value",
+        throw base::Error(ErrorTag::InvalidValue,
                           fmt::format("the prefix {} stands for {}, which no loaded module has",
                                       prefix, base::inQuotes(*uri)));
     };

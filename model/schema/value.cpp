@@ -107,8 +107,9 @@ public:
 
     [[nodiscard]] Error error(std::string_view text) const {
         const bool known = error_ != nullptr && error_->msg != nullptr;
-        Error error("invalid-value", known ? std::string(error_->msg).substr(0, 1000)
-                                           : fmt::format("invalid value {}", base::inQuotes(text)));
+        Error error(ErrorTag::InvalidValue,
+                    known ? std::string(error_->msg).substr(0, 1000)
+                          : fmt::format("invalid value {}", base::inQuotes(text)));
         if (error_ != nullptr && error_->apptag != nullptr) error.appTag = error_->apptag;
         return error;
     }
@@ -148,7 +149,8 @@ Value readAs(const SchemaNode& leaf, std::string_view text, const Element* sourc
         return exact ? qualifiedText.read(leaf, text, source) : throw exact.error(text);
     if (exact) return exact.value(text);
     if (syntax == Syntax::Null || syntax == Syntax::Empty)
-        throw Error("invalid-value", "null is only for the type empty; leave the member out");
+        throw Error(ErrorTag::InvalidValue,
+                    "null is only for the type empty; leave the member out");
 
     // What people send besides: padding around a value that is not a string, a number in
     // quotes or a wide one without, and a module's name in place of a declared prefix.
@@ -185,15 +187,16 @@ Value stabilized(const SchemaNode& leaf, std::string_view text, Value value) {
         if (!leaf.isKey || again.text == value.text) again = readBack(leaf, value, syntax);
         if (again.text == value.text) return {std::move(value.text), value.kind, true};
         if (value.kind == ValueKind::String && value.text == text) {
-            throw Error("invalid-value",
+            throw Error(ErrorTag::InvalidValue,
                         fmt::format("the string {} cannot be kept: an earlier type of the union "
                                     "reads it as {}",
                                     base::inQuotes(text), again.text));
         }
         value = std::move(again);
     }
-    throw Error("invalid-value", fmt::format("{} cannot be kept: it changes each time it is read",
-                                             base::inQuotes(text)));
+    throw Error(
+        ErrorTag::InvalidValue,
+        fmt::format("{} cannot be kept: it changes each time it is read", base::inQuotes(text)));
 }
 
 }  // namespace
@@ -224,7 +227,7 @@ ValueKind kindOf(const lysc_type& type) {
 Value parseValue(const SchemaNode& leaf, std::string_view text, const Element* source) {
     const auto syntax = source != nullptr ? source->syntax() : Syntax::String;
     if (syntax != Syntax::Xml && base::findBadCharacter(text) != std::string_view::npos) {
-        throw Error("invalid-value", "the value holds a control character or is not UTF-8");
+        throw Error(ErrorTag::InvalidValue, "the value holds a control character or is not UTF-8");
     }
     if (leaf.anyString && (syntax == Syntax::Xml || syntax == Syntax::String)) {
         return {std::string(text)};

@@ -6,7 +6,7 @@
 namespace backplane::model {
 
 void Element::setText(std::string_view kept) {
-    if (kept.size() > UINT32_MAX) throw base::Error("too-big", "a value has 4 GiB or more");
+    if (kept.size() > UINT32_MAX) throw base::Error(ErrorTag::TooBig, "a value has 4 GiB or more");
     textStart = kept.data();
     textSize = std::uint32_t(kept.size());
 }

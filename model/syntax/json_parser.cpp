@@ -76,13 +76,14 @@ public:
         const auto member =
             known != names_.end() ? *known : *names_.insert(document_.keep(text)).first;
         if (!object.members.insert(member).second) {
-            fail("malformed-message", fmt::format("member {} appears twice", base::inQuotes(text)));
+            fail(ErrorTag::MalformedMessage,
+                 fmt::format("member {} appears twice", base::inQuotes(text)));
         }
         object.member = tagOf(member, *object.element, !member.starts_with('@'));
         return true;
     }
     bool start_array(std::size_t /*size*/) override {
-        if (open_.empty()) fail("malformed-message", "the JSON is not an object");
+        if (open_.empty()) fail(ErrorTag::MalformedMessage, "the JSON is not an object");
         if (open_.back().member.inArray) enter(Syntax::Array);
         open_.back().member.inArray = true;
         return true;
@@ -106,7 +107,7 @@ public:
                      const nlohmann::json::exception& error) override {
         std::string_view text = error.what();
         text.remove_prefix(std::min(text.find("] ") + 2, text.size()));
-        fail("malformed-message", "malformed JSON: " + base::printable(text.substr(0, 300)));
+        fail(ErrorTag::MalformedMessage, "malformed JSON: " + base::printable(text.substr(0, 300)));
     }
 
 private:
@@ -129,7 +130,8 @@ private:
 
     void enter(Syntax syntax) {
         if (open_.size() >= limits_.depth) {
-            fail("too-big", fmt::format("values are nested more than {} deep", limits_.depth));
+            fail(ErrorTag::TooBig,
+                 fmt::format("values are nested more than {} deep", limits_.depth));
         }
         open_.push_back({&add(syntax)});
     }
@@ -173,8 +175,8 @@ private:
         }
     }
 
-    [[noreturn]] void fail(std::string tag, std::string message) const {
-        base::Error error(std::move(tag), std::move(message));
+    [[noreturn]] void fail(ErrorTag tag, std::string message) const {
+        base::Error error(tag, std::move(message));
         error.line = line_;
         throw std::move(error);
     }
@@ -184,15 +186,18 @@ private:
         const auto bytesOfAValue = limits_.bytesOfAValue;
         constexpr std::size_t freeValues = 100'000;
         if (++values_ > limits_.elements)
-            fail("too-big", fmt::format("the JSON has more than {} values", limits_.elements));
+            fail(ErrorTag::TooBig,
+                 fmt::format("the JSON has more than {} values", limits_.elements));
         if (bytesOfAValue != 0 && values_ > freeValues + bytes_ / bytesOfAValue) {
-            fail("too-big", fmt::format("beyond {} values, JSON may have one for each {} bytes",
-                                        freeValues, bytesOfAValue));
+            fail(ErrorTag::TooBig,
+                 fmt::format("beyond {} values, JSON may have one for each {} bytes", freeValues,
+                             bytesOfAValue));
         }
         auto& element = document_.make(Element{});
         element.line = line_;
         if (open_.empty()) {
-            if (syntax != Syntax::Object) fail("malformed-message", "the JSON is not an object");
+            if (syntax != Syntax::Object)
+                fail(ErrorTag::MalformedMessage, "the JSON is not an object");
             element.tag = document_.share({.syntax = syntax}, tags_);
             document_.root_ = &element;
             return element;

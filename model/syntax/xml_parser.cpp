@@ -66,9 +66,9 @@ public:
 
     Document parse(std::string_view text, bool isUtf8) {
         const auto body = base::trim(text);
-        if (body.empty()) throw Error("malformed-message", "the XML text is empty");
+        if (body.empty()) throw Error(ErrorTag::MalformedMessage, "the XML text is empty");
         if (body.size() / 4 >= limits_.attributes && hasCrowdedTag(body, limits_.attributes)) {
-            throw Error("too-big",
+            throw Error(ErrorTag::TooBig,
                         fmt::format("a tag has {} attributes or more", limits_.attributes));
         }
         skipped_ = static_cast<unsigned>(std::count(text.data(), body.data(), '\n'));
@@ -93,7 +93,8 @@ public:
         xmlParseDocument(context_);
         xmlSetStructuredErrorFunc(nullptr, nullptr);
         if (failure_) throw Error(std::move(*failure_));
-        if (document_.root_ == nullptr) throw Error("malformed-message", "the XML has no element");
+        if (document_.root_ == nullptr)
+            throw Error(ErrorTag::MalformedMessage, "the XML has no element");
         xmlDictReference(context_->dict);
         document_.names_.reset(context_->dict, xmlDictFree);
         return std::move(document_);
@@ -125,13 +126,14 @@ private:
         };
         sax.cdataBlock = sax.ignorableWhitespace = sax.characters;
         sax.internalSubset = [](void* self, const xmlChar*, const xmlChar*, const xmlChar*) {
-            of(self).stop("malformed-message", "a document type declaration (DTD) is not allowed");
+            of(self).stop(ErrorTag::MalformedMessage,
+                          "a document type declaration (DTD) is not allowed");
         };
         sax.serror = [](void* self, xmlErrorPtr error) {
             if (error->level < XML_ERR_ERROR || error->code == XML_WAR_NS_URI) return;
             const std::string_view text = error->message != nullptr ? error->message : "";
             of(self).fail(
-                "malformed-message",
+                ErrorTag::MalformedMessage,
                 fmt::format("malformed XML: {}", base::trim(text.substr(0, text.find('\n')))));
             // Without this, libxml2 reads on to the end of the text, with no limit on depth.
             if (error->level == XML_ERR_FATAL) of(self).context_->instate = XML_PARSER_EOF;
@@ -143,14 +145,14 @@ private:
         return skipped_ + (context_->input != nullptr ? unsigned(context_->input->line) : 1);
     }
 
-    void fail(std::string tag, std::string message) {
+    void fail(ErrorTag tag, std::string message) {
         if (failure_) return;
-        failure_.emplace(std::move(tag), std::move(message));
+        failure_.emplace(tag, std::move(message));
         failure_->line = line();
     }
 
-    void stop(std::string tag, std::string message) {
-        fail(std::move(tag), std::move(message));
+    void stop(ErrorTag tag, std::string message) {
+        fail(tag, std::move(message));
         xmlStopParser(context_);
     }
 
@@ -162,7 +164,7 @@ private:
 
     void flushText(bool closing) {
         const auto& current = open_.back();
-        if (text_.size() > UINT32_MAX) return stop("too-big", "a value has 4 GiB or more");
+        if (text_.size() > UINT32_MAX) return stop(ErrorTag::TooBig, "a value has 4 GiB or more");
         if (current.last == nullptr && (closing || !base::trim(text_).empty())) {
             current.element->setText(document_.keep(text_));
         } else if (!base::trim(text_).empty()) {
@@ -211,11 +213,13 @@ private:
         element.tag = document_.share(tag, tags_);
         open_.push_back({&element, nullptr});
         if (open_.size() > limits_.depth) {
-            stop("too-big", fmt::format("elements are nested more than {} deep", limits_.depth));
+            stop(ErrorTag::TooBig,
+                 fmt::format("elements are nested more than {} deep", limits_.depth));
         } else if (++elements_ > limits_.elements) {
-            stop("too-big", fmt::format("the XML has more than {} elements", limits_.elements));
+            stop(ErrorTag::TooBig,
+                 fmt::format("the XML has more than {} elements", limits_.elements));
         } else if (std::size_t(context_->nsNr) / 2 > limits_.attributes) {
-            stop("too-big",
+            stop(ErrorTag::TooBig,
                  fmt::format("more than {} namespaces are in scope", limits_.attributes));
         }
     }

@@ -64,7 +64,7 @@ void copyContent(std::string& out, const Element& element, const Namespace* know
 
 void copyJsonString(std::string& out, std::string_view text) {
     if (base::findBadCharacter(text) != std::string_view::npos)
-        throw Error("invalid-value", "a value holds a control character");
+        throw Error(ErrorTag::InvalidValue, "a value holds a control character");
     base::appendJsonString(out, text);
 }
 
@@ -208,13 +208,13 @@ Value readWithoutMark(const SchemaNode& node, const Element& element) {
     const auto* end = element.nextMember();
     for (const auto* item = &element; item != end; item = item->next) {
         if (nestsDeeperThan(*item, maxDepth))
-            throw Error("too-big", fmt::format("anydata nests more than {} deep", maxDepth));
+            throw Error(ErrorTag::TooBig, fmt::format("anydata nests more than {} deep", maxDepth));
     }
     if (!element.isJson()) return {contentAsXml(element)};
     // RFC 7951 section 5.5. A string is how JSON shows XML that has only text.
     if (!node.isAnyxml && (element.inArray() || (element.syntax() != Syntax::Object &&
                                                  element.syntax() != Syntax::String)))
-        throw Error("invalid-value", node.name + " is anydata, so it takes an object");
+        throw Error(ErrorTag::InvalidValue, node.name + " is anydata, so it takes an object");
     Value json{"", ValueKind::Json, true};
     copyJsonMember(json.text, element);
     Value xml{jsonAsXml(*node.module->schema, element, json.text)};

@@ -15,7 +15,7 @@ namespace {
 
 using base::Error;
 
-Error located(Error error, std::string path, const Element& element) {
+Error located(Error error, base::NamedPath path, const Element& element) {
     error.path = std::move(path);
     error.line = element.line;
     return error;
@@ -23,8 +23,8 @@ Error located(Error error, std::string path, const Element& element) {
 
 Error badElement(const Node& parent, const SchemaNode& schema, const Element& element,
                  std::string message) {
-    return located(Error("bad-element", std::move(message)).with("bad-element", schema.name),
-                   pathOf(parent, schema), element);
+    return located(Error(ErrorTag::BadElement, std::move(message)).with("bad-element", schema.name),
+                   Path::of(parent, schema), element);
 }
 
 Value readValue(const Node& parent, const SchemaNode& schema, const Element& element) {
@@ -36,7 +36,7 @@ Value readValue(const Node& parent, const SchemaNode& schema, const Element& ele
         // It would quote the password.
         if (isClearText(schema, base::trim(element.text())))
             error.message = "the password does not fit the type of " + schema.name;
-        throw located(std::move(error).with("bad-element", schema.name), pathOf(parent, schema),
+        throw located(std::move(error).with("bad-element", schema.name), Path::of(parent, schema),
                       element);
     }
 }
@@ -46,7 +46,7 @@ void refuseAnnotations(const Node& parent, const SchemaNode& schema, const Eleme
     for (const auto& attribute : Chain<Attribute>{element.attributes()}) {
         const auto* module = moduleOf(*schema.module->schema, element, attribute);
         if (module != nullptr && module->ns != netconfNs && module->name != "yang")
-            throw unknownAttribute(pathOf(parent, schema), element, attribute);
+            throw unknownAttribute(Path::of(parent, schema), element, attribute);
     }
 }
 
@@ -78,10 +78,10 @@ Document parseElements(std::string_view bytes) {
 Document parseConfig(std::string_view bytes) {
     const auto converted = base::fromUnicode(bytes);
     const auto text = base::trim(converted ? *converted : bytes);
-    if (text.empty()) throw Error("malformed-message", "the text is empty");
+    if (text.empty()) throw Error(ErrorTag::MalformedMessage, "the text is empty");
     if (text.starts_with('{') || text.starts_with('[')) return Document::fromJson(bytes, noLimits);
     if (text.starts_with('<')) return parseElements(bytes);
-    throw Error("malformed-message",
+    throw Error(ErrorTag::MalformedMessage,
                 fmt::format("the text starts with {}, but XML starts with < and JSON with {{",
                             base::inQuotes(text.substr(0, text.find_first_of("\r\n")))));
 }
@@ -99,9 +99,9 @@ const SchemaNode& resolveElement(const Node& parent, const Element& element) {
     const auto where = above.kind == Kind::Root ? "at the top level" : "in " + above.name;
     if (element.name().empty()) {
         throw located(
-            {"bad-element", fmt::format("text {} is not allowed {}",
-                                        base::inQuotes(base::trim(element.text())), where)},
-            pathOf(parent), element);
+            {ErrorTag::BadElement, fmt::format("text {} is not allowed {}",
+                                               base::inQuotes(base::trim(element.text())), where)},
+            Path::of(parent), element);
     }
     const auto* namesake = !namesakes.empty() && namesakes[0]->isData() ? namesakes[0] : nullptr;
     auto message =
@@ -115,16 +115,17 @@ const SchemaNode& resolveElement(const Node& parent, const Element& element) {
                                      namesake->module->ns);
     }
     Error error =
-        Error("unknown-element", message).with("bad-element", std::string(element.name()));
+        Error(ErrorTag::UnknownElement, message).with("bad-element", std::string(element.name()));
     const auto* any = above.owned.empty() ? above.module : above.owned[0]->module;
     if (!element.isJson() && !element.ns().empty() && element.ns() != netconfNs && any != nullptr &&
         any->schema->moduleOf(element) == nullptr) {
-        error.tag = "unknown-namespace";
+        error.tag = ErrorTag::UnknownNamespace;
         error.message = fmt::format("no loaded module has namespace {}, used by {}",
                                     base::inQuotes(element.ns()), base::inQuotes(element.name()));
         error.info.push_back({"bad-namespace", std::string(element.ns())});
     }
-    throw located(std::move(error), above.kind == Kind::Root ? "" : pathOf(parent), element);
+    throw located(std::move(error), above.kind == Kind::Root ? base::NamedPath() : Path::of(parent),
+                  element);
 }
 
 void checkShape(const Node& parent, const SchemaNode& schema, const Element& element) {
@@ -163,10 +164,10 @@ NodePtr bindIdentity(const Node& parent, const SchemaNode& schema, const Element
             node->insert(std::make_unique<Node>(*key, node.get(), readValue(*node, *key, child)));
         }
         if (node->first(*key) != nullptr) continue;
-        throw located(Error("missing-element",
+        throw located(Error(ErrorTag::MissingElement,
                             fmt::format("an entry of {} lacks its key {}", schema.name, key->name))
                           .with("bad-element", key->name),
-                      pathOf(*node), element);
+                      Path::of(*node), element);
     }
     return node;
 }
@@ -216,10 +217,10 @@ const Module* moduleOf(const Schema& schema, const Element& element, const Attri
     return element.isJson() ? schema.module(attribute.ns) : schema.moduleByNamespace(attribute.ns);
 }
 
-Error unknownAttribute(std::string path, const Element& element, const Attribute& attribute,
+Error unknownAttribute(base::NamedPath path, const Element& element, const Attribute& attribute,
                        std::string_view cause) {
     const std::string name(attribute.name);
-    return located(Error("unknown-attribute",
+    return located(Error(ErrorTag::UnknownAttribute,
                          fmt::format("the {} {} is not taken{}{}",
                                      element.isJson() ? "annotation" : "attribute",
                                      base::inQuotes(name), cause.empty() ? "" : ": ", cause))
@@ -239,9 +240,10 @@ ConfigText::ConfigText(std::string_view bytes)
         config_ = Element(*config_.first);
     }
     if (!base::trim(config_.text()).empty()) {
-        throw located({"bad-element", fmt::format("text {} is not configuration",
-                                                  base::inQuotes(base::trim(config_.text())))},
-                      "", config_);
+        throw located(
+            {ErrorTag::BadElement, fmt::format("text {} is not configuration",
+                                               base::inQuotes(base::trim(config_.text())))},
+            {}, config_);
     }
 }
 

@@ -32,7 +32,7 @@ Node& mergeChild(Node& parent, NodePtr child);
 /// The loaded module that an attribute of the element belongs to, or null.
 [[nodiscard]] const Module* moduleOf(const Schema& schema, const Element& element,
                                      const Attribute& attribute);
-[[nodiscard]] base::Error unknownAttribute(std::string path, const Element& element,
+[[nodiscard]] base::Error unknownAttribute(base::NamedPath path, const Element& element,
                                            const Attribute& attribute, std::string_view cause = {});
 
 /// Reads a configuration file in XML or JSON, with or without a <config>, <data> or <rpc-reply>

@@ -21,8 +21,12 @@ const SchemaNode& keyLeaf(const SchemaNode& schema, std::size_t index) {
     return schema.kind == Kind::LeafList ? schema : *schema.keys[index];
 }
 
+std::string_view keyName(const SchemaNode& schema, std::size_t index) {
+    return schema.kind == Kind::LeafList ? std::string_view(".") : schema.keys[index]->name;
+}
+
 std::string keyLiteral(std::string_view key) {
-    return key == userVariable ? "$USER" : xpathLiteral(key);
+    return key == userVariable ? "$USER" : base::xpathLiteral(key);
 }
 
 class Parser {
@@ -52,7 +56,7 @@ public:
 
 private:
     [[noreturn]] void fail(const std::string& cause) const {
-        throw base::Error("invalid-value",
+        throw base::Error(ErrorTag::InvalidValue,
                           fmt::format("bad path {}: {}", base::inQuotes(whole_), cause));
     }
 
@@ -215,6 +219,63 @@ Path Path::of(const Node& node) {
     return path;
 }
 
+Path Path::of(const Node& parent, const SchemaNode& child) {
+    auto path = of(parent);
+    path.steps.push_back({&child});
+    return path;
+}
+
+Path Path::toAll(const SchemaNode& node) {
+    Path path;
+    for (unsigned depth = 1; depth <= node.depth; ++depth)
+        path.steps.push_back({&node.ancestor(depth)});
+    return path;
+}
+
+Path Path::shown(const Node& node) {
+    return node.schema().isPassword() ? of(*node.parent(), node.schema()) : of(node);
+}
+
+std::optional<Path> Path::resolve(const Schema& schema, const base::NamedPath& path) {
+    if (path.empty()) return std::nullopt;
+    if (!path.steps()) {
+        try {
+            return parse(schema, path.text());
+        } catch (const base::Error&) {
+            return std::nullopt;
+        }
+    }
+    Path found;
+    const auto* node = &schema.root();
+    for (const auto& [moduleName, name, keys] : path.steps().value()) {
+        const auto* module = schema.module(moduleName);
+        node = module != nullptr ? node->child(module, name) : nullptr;
+        if (node == nullptr) return std::nullopt;
+        auto& step = found.steps.emplace_back(Step{node});
+        step.keys.resize(keyCount(*node));
+        for (std::size_t i = 0; i < step.keys.size(); ++i) {
+            const auto key =
+                std::ranges::find(keys, keyName(*node, i), &base::NamedPath::Key::name);
+            if (key == keys.end()) continue;
+            if (!tryParseValue(keyLeaf(*node, i), key->value)) return std::nullopt;
+            step.keys[i] = key->value;
+        }
+    }
+    return found;
+}
+
+Path::operator base::NamedPath() const {
+    std::vector<base::NamedPath::Step> named;
+    for (const auto& [schema, keys] : steps) {
+        auto& step = named.emplace_back(base::NamedPath::Step{schema->module->name, schema->name});
+        for (std::size_t i = 0; i < keys.size(); ++i) {
+            if (const auto& key = keys[i])
+                step.keys.push_back({std::string(keyName(*schema, i)), *key});
+        }
+    }
+    return base::NamedPath(std::move(named));
+}
+
 const SchemaNode* Path::target() const { return steps.empty() ? nullptr : steps.back().schema; }
 
 Path Path::parent() const { return {{steps.begin(), steps.end() - (steps.empty() ? 0 : 1)}}; }
@@ -222,8 +283,9 @@ Path Path::parent() const { return {{steps.begin(), steps.end() - (steps.empty()
 void Path::requireComplete() const {
     for (const auto& step : steps) {
         if (step.isComplete()) continue;
-        throw base::Error("invalid-value", fmt::format("path {} needs every key of {}",
-                                                       base::inQuotes(text()), step.schema->name));
+        throw base::Error(ErrorTag::InvalidValue,
+                          fmt::format("path {} needs every key of {}", base::inQuotes(text()),
+                                      step.schema->name));
     }
 }
 
@@ -263,8 +325,7 @@ std::string Path::text() const {
         for (std::size_t i = 0; i < keys.size(); ++i) {
             const auto& key = keys[i];
             if (!key) continue;
-            const auto& name = schema->kind == Kind::LeafList ? "." : schema->keys[i]->name;
-            out += fmt::format("[{}={}]", name, keyLiteral(*key));
+            out += fmt::format("[{}={}]", keyName(*schema, i), keyLiteral(*key));
         }
     }
     return out.empty() ? "/" : out;
@@ -303,30 +364,18 @@ PrefixedValue Path::xml() const {
 
 std::string pathOf(const Node& node) { return Path::of(node).text(); }
 
-std::string shownPathOf(const Node& node) {
-    return node.schema().isPassword() ? pathOf(*node.parent(), node.schema()) : pathOf(node);
-}
+std::string shownPathOf(const Node& node) { return Path::shown(node).text(); }
 
 std::string pathOf(const Node& parent, const SchemaNode& child) {
-    auto path = Path::of(parent);
-    path.steps.push_back({&child});
-    return path.text();
+    return Path::of(parent, child).text();
 }
 
 std::string keyPredicates(const Node& entry) {
     std::string out;
     for (const auto* key : entry.schema().keys) {
-        out += fmt::format("[{}={}]", key->name, xpathLiteral(entry.first(*key)->value()));
+        out += fmt::format("[{}={}]", key->name, base::xpathLiteral(entry.first(*key)->value()));
     }
     return out;
-}
-
-std::string xpathLiteral(std::string_view text) {
-    if (text.find('\'') == std::string_view::npos) return fmt::format("'{}'", text);
-    if (text.find('"') == std::string_view::npos) return fmt::format("\"{}\"", text);
-    std::string out = "concat('";
-    for (const char c : text) out += c == '\'' ? "',\"'\",'" : std::string(1, c);
-    return out + "')";
 }
 
 }  // namespace backplane::model

@@ -5,6 +5,7 @@
 #include <string_view>
 #include <vector>
 
+#include "base/named_path.hpp"
 #include "model/tree/node.hpp"
 
 namespace backplane::model {
@@ -37,6 +38,17 @@ public:
     /// Parses `[key='value']...` for one list.
     static Step parseKeys(const SchemaNode& list, std::string_view text, const Element* source);
     static Path of(const Node& node);
+    /// The path that an instance of `child` has under `parent`, without its own keys.
+    static Path of(const Node& parent, const SchemaNode& child);
+    /// The path to every instance of a schema node.
+    static Path toAll(const SchemaNode& node);
+    /// The node's path without the value of a password, for what users see.
+    static Path shown(const Node& node);
+    /// Nothing if the path is empty, or does not fit this schema.
+    static std::optional<Path> resolve(const Schema& schema, const base::NamedPath& path);
+
+    /// It is implicit, since it loses nothing.
+    operator base::NamedPath() const;
 
     /// The schema node of the last step; null for the root.
     [[nodiscard]] const SchemaNode* target() const;
@@ -59,14 +71,12 @@ public:
     std::vector<Step> steps;
 };
 
+// The texts of Path::of() and Path::shown().
 [[nodiscard]] std::string pathOf(const Node& node);
-/// The same without the value of a password, for what users see.
-[[nodiscard]] std::string shownPathOf(const Node& node);
-/// The path that an instance of `child` has under `parent`, without its own keys.
 [[nodiscard]] std::string pathOf(const Node& parent, const SchemaNode& child);
+[[nodiscard]] std::string shownPathOf(const Node& node);
+
 /// `[key='value']...` for a list entry.
 [[nodiscard]] std::string keyPredicates(const Node& entry);
-/// An XPath expression whose value is `text`.
-[[nodiscard]] std::string xpathLiteral(std::string_view text);
 
 }  // namespace backplane::model

@@ -15,7 +15,7 @@ using base::Error;
 
 std::string decoded(std::string_view text) {
     if (auto plain = base::percentDecoded(text)) return std::move(*plain);
-    throw Error("invalid-value",
+    throw Error(ErrorTag::InvalidValue,
                 base::inQuotes(text) + " has a % without two hex digits; write % as %25");
 }
 
@@ -30,9 +30,9 @@ void readKeys(Step& step, std::string_view text) {
     const auto& node = *step.schema;
     const auto given = std::size_t(std::ranges::count(text, ',')) + 1;
     if (step.keys.empty())
-        throw Error("invalid-value", node.name + " has no keys, so it takes no =");
+        throw Error(ErrorTag::InvalidValue, node.name + " has no keys, so it takes no =");
     if (given != step.keys.size()) {
-        throw Error("invalid-value",
+        throw Error(ErrorTag::InvalidValue,
                     fmt::format("{} takes {} key(s), not {}; write a comma in a key as %2C",
                                 node.name, step.keys.size(), given));
     }
@@ -41,7 +41,7 @@ void readKeys(Step& step, std::string_view text) {
         try {
             step.keys[i] = parseValue(leaf, decoded(takeUntil(text, ','))).text;
         } catch (const Error& error) {
-            throw Error("invalid-value",
+            throw Error(ErrorTag::InvalidValue,
                         fmt::format("key {} of {}: {}", leaf.name, node.name, error.message));
         }
     }
@@ -59,11 +59,11 @@ const SchemaNode& childInUrl(const Schema& schema, const SchemaNode& parent, std
     const auto* namesake = child != nullptr ? child : parent.child(nullptr, local);
     const auto where = parent.parent != nullptr ? "in " + parent.path() : "at the top level";
     if (namesake == nullptr || namesake->kind == Kind::Choice)
-        throw Error("unknown-element",
+        throw Error(ErrorTag::UnknownElement,
                     fmt::format("the schema has no node {} {}{}", base::inQuotes(name), where,
                                 suggestChild(parent, name)));
     if (child != nullptr || (!isQualified && qualifiers == Qualifiers::Optional)) return *namesake;
-    throw Error(isQualified ? "unknown-element" : "invalid-value",
+    throw Error(isQualified ? ErrorTag::UnknownElement : ErrorTag::InvalidValue,
                 fmt::format("{} {} needs its module's name; write {}:{}", base::inQuotes(name),
                             where, namesake->module->name, namesake->name));
 }

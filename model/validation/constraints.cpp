@@ -32,7 +32,10 @@ std::optional<std::string> tupleOf(const Node& entry, const Unique& unique) {
 
 Error notUnique(const Node& entry, const Unique& unique) {
     std::vector<std::string> names;
-    Error error = Error("operation-failed", "").app("data-not-unique").at(pathOf(entry));
+    Error error = Error(ErrorTag::OperationFailed, "")
+                      .app("data-not-unique")
+                      .because(ErrorCause::NotUnique)
+                      .at(Path::of(entry));
     for (const auto* leaf : unique) {
         names.push_back(leaf->name);
         error.info.push_back({"non-unique", pathOf(*firstInstance(entry, *leaf)), yangNs, true});
@@ -44,21 +47,22 @@ Error notUnique(const Node& entry, const Unique& unique) {
 
 Error tooFew(const Node& parent, const SchemaNode& member) {
     if (member.kind == Kind::Choice) {
-        return Error("data-missing",
+        return Error(ErrorTag::DataMissing,
                      fmt::format("one case of the choice {} is mandatory", member.name))
             .app("missing-choice")
-            .at(pathOf(parent))
+            .because(ErrorCause::MissingChoice)
+            .at(Path::of(parent))
             .with({"missing-choice", member.name, yangNs});
     }
     if (member.isMultiple()) {
-        return Error("operation-failed",
+        return Error(ErrorTag::OperationFailed,
                      fmt::format("{} needs at least {} entries", member.name, member.minElements))
             .app("too-few-elements")
-            .at(pathOf(parent, member));
+            .at(Path::of(parent, member));
     }
-    return Error(member.config ? "data-missing" : "missing-element",
+    return Error(member.config ? ErrorTag::DataMissing : ErrorTag::MissingElement,
                  fmt::format("the mandatory {} is missing", member.name))
-        .at(pathOf(parent, member))
+        .at(Path::of(parent, member))
         .with("bad-element", member.name);
 }
 
@@ -103,12 +107,12 @@ void Constraints::checkValue(const Node& node) const {
         if ((around != nullptr && !around->judges(must)) || must.test->test(contextAt(node)))
             continue;
         base::raise(report,
-                    Error("operation-failed", !must.message.empty()
-                                                  ? std::string(must.message)
-                                                  : fmt::format("{} must satisfy {}", schema.name,
-                                                                base::inQuotes(must.test->text())))
+                    Error(ErrorTag::OperationFailed,
+                          !must.message.empty() ? std::string(must.message)
+                                                : fmt::format("{} must satisfy {}", schema.name,
+                                                              base::inQuotes(must.test->text())))
                         .app(std::string(must.appTag))
-                        .at(pathOf(node)));
+                        .at(Path::of(node)));
     }
     if (std::ranges::none_of(schema.types, &MemberType::requireInstance)) return;
     if (unchecked != nullptr && unchecked->contains(&schema)) return;
@@ -119,11 +123,11 @@ void Constraints::checkValue(const Node& node) const {
     const auto* target = std::ranges::find_if(schema.types, &MemberType::requireInstance)->target;
     base::raise(
         report,
-        Error("data-missing",
+        Error(ErrorTag::DataMissing,
               fmt::format("{} refers to {}, which {}", schema.name, base::inQuotes(node.value()),
                           target != nullptr ? "is not in " + target->path() : "does not exist"))
             .app("instance-required")
-            .at(pathOf(node)));
+            .at(Path::of(node)));
 }
 
 void Constraints::checkChildren(const Node& node) const {
@@ -145,11 +149,12 @@ void Constraints::checkMembers(const Node& node, const SchemaNode& owner) const 
             count = node.count(*member);
         }
         if (count > member->maxElements) {
-            base::raise(report,
-                        Error("operation-failed", fmt::format("{} takes at most {} entries",
-                                                              member->name, member->maxElements))
-                            .app("too-many-elements")
-                            .at(pathOf(node, *member)));
+            base::raise(report, Error(ErrorTag::OperationFailed,
+                                      fmt::format("{} takes at most {} entries", member->name,
+                                                  member->maxElements))
+                                    .app("too-many-elements")
+                                    .because(ErrorCause::TooManyElements)
+                                    .at(Path::of(node, *member)));
         }
         if (isRequired(*member) && count < std::max(member->minElements, 1U) &&
             (around == nullptr || around->judgesConditions(*member)) &&

@@ -152,7 +152,7 @@ Message::Message(const Node& root, Path path, const std::vector<const Element*>&
     : path_(std::move(path)), around_(std::move(around)) {
     path_.requireComplete();
     if (&path_.target()->ancestor(0) != &root.schema())
-        throw base::Error("operation-failed", "the modules changed meanwhile");
+        throw base::Error(ErrorTag::OperationFailed, "the modules changed meanwhile");
     const Node* anchor = &root;
     auto step = path_.steps.begin();
     for (; const auto* found = anchor->find(*step->schema, step->values()); ++step) anchor = found;

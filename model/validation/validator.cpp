@@ -140,8 +140,8 @@ private:
 base::Report unlessExcused(const Tree& tree, const base::Report& report) {
     if (tree.schema->legacy.excused.empty()) return report;
     return [&tree, report](base::Error error) {
-        const auto* node = Path::parse(*tree.schema, error.path).find(tree.root);
-        if (node == nullptr || error.appTag == "missing-choice" || !isExcused(*node))
+        const auto* node = Path::resolve(*tree.schema, error.path).value().find(tree.root);
+        if (node == nullptr || error.cause == ErrorCause::MissingChoice || !isExcused(*node))
             base::raise(report, std::move(error));
     };
 }

@@ -89,8 +89,8 @@ void AuditLog::record(const Client& client, std::string_view event, std::string_
     addMember(line, "time", base::formatTime(base::now()));
     addMember(line, "user", client.user);
     addMember(line, "address", client.address);
-    addMember(line, "protocol", client.protocol);
-    line += ",\"session\":" + std::to_string(client.sessionId);
+    addMember(line, "protocol", nameOf(client.protocol));
+    line += ",\"session\":" + std::to_string(client.session.value_or(0));
     addMember(line, "event", event);
     addMember(line, "subject", subject);
     for (const auto& change : changes) {

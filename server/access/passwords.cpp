@@ -44,7 +44,7 @@ std::map<std::string, std::string> Passwords::read() const {
         const std::string user(base::trim(fields[0]));
         const auto hash = fields.size() > 1 ? base::trim(fields[1]) : "";
         if (!isUserName(user) || hash.find_first_of("$!*") != 0) {
-            throw base::Error("operation-failed",
+            throw base::Error(ErrorTag::OperationFailed,
                               fmt::format("{}: line {}: expected user:hash in UTF-8, with a hash "
                                           "such as that of: openssl passwd -6",
                                           file_, number));

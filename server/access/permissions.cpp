@@ -241,19 +241,22 @@ bool Permissions::readsAll(const model::Path& path, const SchemaNode& node) cons
            });
 }
 
-bool Permissions::mayHear(const std::string& path, const ycontrol::Share& share) const {
-    const auto readsAllAt = [&](const std::string& text) {
-        try {
-            const auto parsed = model::Path::parse(*schema_, text);
-            return !parsed.steps.empty() && readsAll(parsed, *parsed.steps[0].schema);
-        } catch (const base::Error&) {
-            return false;
-        }
-    };
-    return isExempt_ || (!path.empty() ? readsAllAt(path)
-                                       : std::ranges::all_of(share.edits, [&](const auto& edit) {
-                                             return readsAllAt(edit.first->path());
-                                         }));
+bool Permissions::readsAllAt(const base::NamedPath& path) const {
+    if (isExempt_) return true;
+    const auto found = model::Path::resolve(*schema_, path);
+    return found && !found->steps.empty() && readsAll(*found, *found->steps[0].schema);
+}
+
+bool Permissions::mayHear(const std::vector<base::NamedPath>& subjects) const {
+    return std::ranges::all_of(subjects, [this](const auto& path) { return readsAllAt(path); });
+}
+
+std::vector<base::NamedPath> subjectsOf(const base::NamedPath& path, const ycontrol::Share& share) {
+    if (!path.empty()) return {path};
+    std::vector<base::NamedPath> subjects;
+    subjects.reserve(share.edits.size());
+    for (const auto& [node, style] : share.edits) subjects.push_back(model::Path::toAll(*node));
+    return subjects;
 }
 
 void Permissions::require(const Node& node, Access access) const {
@@ -261,14 +264,14 @@ void Permissions::require(const Node& node, Access access) const {
     const auto* shown = &node;
     while (shown->schema().isData() && !canRead(*shown)) shown = shown->parent();
     throw base::Error(
-        "access-denied",
+        ErrorTag::AccessDenied,
         fmt::format(
             "user {0} lacks {1} access{2}. To grant it, put the user in a group under /nacm/groups "
             "and give the "
             "group a permit rule in /nacm/rule-list, or start backplaned with --superuser {0}",
             user_, nameOf(access), shown == &node ? " to " + node.schema().name : ""))
         .layer(access == Access::Exec ? "protocol" : "application")
-        .at(model::pathOf(*shown));
+        .at(model::Path::of(*shown));
 }
 
 void Permissions::guard(const Node& named, model::EditOperation operation) const {
@@ -294,9 +297,10 @@ void Permissions::guard(const model::Path& path, model::EditOperation operation)
 void Permissions::requireWrite(const Node& node, Access access) const {
     if (!node.schema().isStructural()) require(node, access);
     if ((verdictsFor(node.schema()).writable & unsigned(access)) != 0) return;
-    throw base::Error("access-denied", fmt::format("the schema lets no user {} {} (ncx:user-write)",
-                                                   nameOf(access), node.schema().name))
-        .at(model::pathOf(node));
+    throw base::Error(ErrorTag::AccessDenied,
+                      fmt::format("the schema lets no user {} {} (ncx:user-write)", nameOf(access),
+                                  node.schema().name))
+        .at(model::Path::of(node));
 }
 
 void Permissions::requireWriteBelow(const Node& node, Access access) const {
@@ -329,14 +333,13 @@ void Permissions::requireWrite(const model::Delta& change,
 }
 
 void Permissions::redact(base::Error& error) const {
-    if (isExempt_ || error.path.empty() || error.tag == "access-denied") return;
-    model::Path path;
-    try {
-        path = model::Path::parse(*schema_, error.path);
-    } catch (const base::Error&) {
-        error.path.clear();
+    if (isExempt_ || error.path.empty() || error.tag == ErrorTag::AccessDenied) return;
+    auto found = model::Path::resolve(*schema_, error.path);
+    if (!found) {
+        error.path = {};
         return;
     }
+    auto& path = *found;
     const auto isHidden = [&](const base::ErrorInfo& item) {
         return item.isPath && !canRead(model::Path::parse(*schema_, item.value));
     };
@@ -345,7 +348,9 @@ void Permissions::redact(base::Error& error) const {
         return;
     while (!canRead(path)) path = path.parent();
     error = base::Error(error.tag, "the request conflicts with data that this user cannot read")
-                .at(path.text());
+                .at(path)
+                .because(error.cause)
+                .blame(error.card);
 }
 
 PermissionsPtr AccessControl::of(const Client& client) {

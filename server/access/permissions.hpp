@@ -29,9 +29,10 @@ public:
     [[nodiscard]] bool canRead(const model::Node& node) const;
     [[nodiscard]] bool canRead(const model::Path& path) const;
 
-    /// A card's words may quote anything at the path that they are about, and without one, anything
-    /// in its share. True if the user can read all of that.
-    [[nodiscard]] bool mayHear(const std::string& path, const ycontrol::Share& share) const;
+    /// True if the user can read everything at and below the path.
+    [[nodiscard]] bool readsAllAt(const base::NamedPath& path) const;
+    /// True if the user may see a card's message about these paths. See subjectsOf().
+    [[nodiscard]] bool mayHear(const std::vector<base::NamedPath>& subjects) const;
 
     /// These throw access-denied.
     void require(const model::Node& node, Access access) const;
@@ -82,6 +83,11 @@ private:
     std::vector<Rule> rules_;
     mutable std::vector<Verdicts> verdicts_;
 };
+
+/// A card's message may quote any configuration at the path that it is about. A message without a
+/// path may quote anything in the card's share.
+[[nodiscard]] std::vector<base::NamedPath> subjectsOf(const base::NamedPath& path,
+                                                      const ycontrol::Share& share);
 
 using PermissionsPtr = std::shared_ptr<const Permissions>;
 

@@ -64,7 +64,7 @@ void Bus::reloadKeys() {
             continue;
         subsystem->link->send(
             MessageType::BusError,
-            ycontrol::toFailure({"access-denied", "this key was removed"}, false));
+            ycontrol::toFailure({ErrorTag::AccessDenied, "this key was removed"}, false));
         drop(subsystem, "had its key removed");
     }
 }
@@ -85,7 +85,8 @@ void Bus::forget(const std::string& id) { std::erase(subsystems_, find(id)); }
 Future<Answer> Bus::ask(const SubsystemPtr& subsystem, ycontrol::Body body, std::string what) {
     if (subsystem->link) return subsystem->link->ask(std::move(body), std::move(what));
     Future<Answer> answer(runtime_.loop);
-    answer.set({Answer::Outcome::Gone, Error("operation-failed", subsystem->id + " is down")});
+    answer.set({Answer::Outcome::Gone,
+                Error(ErrorTag::OperationFailed, subsystem->id + " is down").blame(subsystem->id)});
     return answer;
 }
 
@@ -131,7 +132,7 @@ void Bus::reportInvalid(Subsystem& subsystem, const Error& error, std::string_vi
     constexpr std::uint64_t alwaysLogged = 100;
     if (++subsystem.invalidData > alwaysLogged && !std::has_single_bit(subsystem.invalidData))
         return;
-    log::warning("{} sent {}: {}{}{}", subsystem.id, what, error.path,
+    log::warning("{} sent {}: {}{}{}", subsystem.id, what, error.path.text(),
                  error.path.empty() ? "" : ": ", error.message);
 }
 
@@ -235,8 +236,8 @@ void Bus::wait(const Peer& peer, const Message& message) {
         entry->timer.start(base::seconds(window), [this, entry] {
             for (const auto& held : entry->messages) {
                 refuse(entry->peer, held,
-                       {"in-use", "another live process has the id " + held.subsysId +
-                                      "; stop it, or choose another --subsys-id"});
+                       {ErrorTag::InUse, "another live process has the id " + held.subsysId +
+                                             "; stop it, or choose another --subsys-id"});
             }
             waiting_.erase(entry);
         });
@@ -248,15 +249,15 @@ SubsystemPtr Bus::admit(const Peer& peer, const Message& message) {
     const auto& id = message.subsysId;
     if (const auto known = byRoute_.find(peer.route); known != byRoute_.end()) {
         if (known->second->id == id) return known->second;
-        throw Error("access-denied",
+        throw Error(ErrorTag::AccessDenied,
                     fmt::format("this connection belongs to {}, not to {}", known->second->id, id));
     }
     if (const auto key = keys_.find(id);
         !peer.key.empty() && (key == keys_.end() || key->second != peer.key)) {
-        throw Error("access-denied", fmt::format("this key is not the key of {}", id));
+        throw Error(ErrorTag::AccessDenied, fmt::format("this key is not the key of {}", id));
     }
     if (message.type != MessageType::SubsysRequest)
-        throw Error("operation-failed",
+        throw Error(ErrorTag::OperationFailed,
                     "this connection has not registered; start with config-request");
     if (const auto holder = find(id); holder && holder->isConnected()) {
         if (!message.ours || message.ours->instance.empty() ||
@@ -267,7 +268,7 @@ SubsystemPtr Bus::admit(const Peer& peer, const Message& message) {
         drop(holder, reconnected);
     }
     if (!find(id) && subsystems_.size() >= options_.maxSubsystems) {
-        throw Error("resource-denied",
+        throw Error(ErrorTag::ResourceDenied,
                     fmt::format("the server knows {} sub-agents already (--max-subsystems)",
                                 subsystems_.size()));
     }
@@ -311,7 +312,7 @@ void Bus::dispatch(const Peer& peer, const Message& message) {
         }
         if (message.type != MessageType::SubsysRequest &&
             message.type != MessageType::SubsysEvent) {
-            throw Error("malformed-message",
+            throw Error(ErrorTag::MalformedMessage,
                         "a sub-agent sends only subsys-request, subsys-response and subsys-event");
         }
         if (message.isDbApi && message.type == MessageType::SubsysRequest)

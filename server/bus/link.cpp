@@ -54,7 +54,8 @@ Link::Link(base::Loop& loop, const Options& options, std::string subsystem, Coun
       handlers_(std::move(handlers)) {}
 
 Answer Link::failure(Outcome outcome, const std::string& reason) const {
-    return {outcome, base::Error("operation-failed", subsystem_ + " " + reason)};
+    return {outcome,
+            base::Error(ErrorTag::OperationFailed, subsystem_ + " " + reason).blame(subsystem_)};
 }
 
 base::Duration Link::patience() const {
@@ -224,7 +225,7 @@ void Link::settle(const ycontrol::Message& message) {
     if (request == sent_.end()) return log::debug("dropped a late answer from {}", subsystem_);
     Answer answer{Outcome::Answered, std::nullopt, message, base::Clock::now() - request->sent};
     if (const auto* refusal = message.as<ycontrol::Failure>()) {
-        auto& error = answer.error.emplace(ycontrol::toError(*refusal));
+        auto& error = answer.error.emplace(ycontrol::toError(*refusal).blame(subsystem_));
         error.message = fmt::format("{} refused {}: {}", subsystem_, request->what, error.message);
     }
     request->answer.set(std::move(answer));

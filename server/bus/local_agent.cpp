@@ -15,7 +15,7 @@ std::shared_ptr<void> hostLibraries(const Options& options, const std::string& e
     void* sdk = dlopen("libbackplane.so.0", RTLD_NOW | RTLD_LOCAL);
     void* entry = sdk != nullptr ? dlsym(sdk, "backplaneHostLibraries") : nullptr;
     if (entry == nullptr)
-        throw base::Error("operation-failed",
+        throw base::Error(ErrorTag::OperationFailed,
                           std::string("--library needs the sub-agent's SDK: ") + dlerror());
     sil::AgentOptions agent{localSubsystemId, endpoint, options.libraries, options.runpath};
     agent.logLevel = options.logLevel;

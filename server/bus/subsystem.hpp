@@ -16,9 +16,9 @@ using SharePtr = std::shared_ptr<const ycontrol::Share>;
 
 /// Why a sub-agent was dropped, refused or put in doubt.
 struct Complaint {
-    std::string summary{};  ///< It names no data.
-    std::string detail{};   ///< Follows the summary, and may quote the card.
-    std::string path{};     ///< What the detail is about, if that is known.
+    std::string summary{};   ///< It names no data.
+    std::string detail{};    ///< Follows the summary, and may quote the card.
+    base::NamedPath path{};  ///< What the detail is about, if that is known.
 
     [[nodiscard]] std::string text() const { return summary + detail; }
 };
@@ -39,7 +39,8 @@ struct Subsystem : Link::Counters {
             .isExtended = isExtended, .isPaced = isPaced(), .places = isExtended ? 0 : SIZE_MAX};
     }
     [[nodiscard]] std::string lastErrorFor(const Permissions& permissions) const {
-        return permissions.mayHear(lastError.path, *share) ? lastError.text() : lastError.summary;
+        return permissions.mayHear(subjectsOf(lastError.path, *share)) ? lastError.text()
+                                                                       : lastError.summary;
     }
     /// Reads and calls go to it, if need be after its replay.
     [[nodiscard]] bool isLive() const { return stage >= Stage::Due; }

@@ -37,19 +37,20 @@ std::vector<SubsystemPtr> Caller::ownersOf(const Node& input) {
         return subsystem->share->operations.contains(&input.schema());
     };
     if (owners.empty() && (!okWithoutCode_ || std::ranges::any_of(bus_.all(), hasCode))) {
-        throw Error("operation-not-supported",
+        throw Error(ErrorTag::OperationNotSupported,
                     needsConfiguration
                         ? fmt::format("{} cannot run: the leaf that names the entry's owner is not "
                                       "in running",
                                       input.schema().name)
                         : "no sub-agent has registered " + input.schema().name)
-            .at(model::pathOf(input));
+            .at(model::Path::of(input));
     }
     for (const auto& owner : owners) {
         if (owner->isLive()) continue;
-        throw Error("operation-failed", fmt::format("{} needs {}, which is {}", input.schema().name,
-                                                    owner->id, nameOf(owner->state())))
-            .at(model::pathOf(input));
+        throw Error(ErrorTag::OperationFailed,
+                    fmt::format("{} needs {}, which is {}", input.schema().name, owner->id,
+                                nameOf(owner->state())))
+            .at(model::Path::of(input));
     }
     return owners;
 }
@@ -88,7 +89,7 @@ Task<Standalone> Caller::callSubsystems(const Client& client, const Node& input,
             outputs.push_back(action->output.element);
         } else if (answer.error || message.as<ycontrol::Ok>() == nullptr) {
             errors.push_back(answer.error.value_or(
-                Error("operation-failed",
+                Error(ErrorTag::OperationFailed,
                       fmt::format("{} gave the wrong answer {}", owners[answers.size()]->id,
                                   nameOf(message.body)))));
         }
@@ -122,7 +123,7 @@ Task<Standalone> Caller::checkOutput(const model::Path& path, const Judge::Conte
             Bus::reportInvalid(*owner, error);
             names.push_back(owner->id);
         }
-        throw Error("operation-failed",
+        throw Error(ErrorTag::OperationFailed,
                     fmt::format("the output from {} does not fit the schema: {}",
                                 base::join(names, ", "), error.message))
             .at(error.path);

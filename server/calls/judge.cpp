@@ -13,8 +13,9 @@ using model::Path;
 using Reach = model::Surroundings::Reach;
 
 Error noParent(const Path& entry) {
-    return Error("data-missing", entry.target()->name + " does not exist, so its action cannot run")
-        .at(entry.text());
+    return Error(ErrorTag::DataMissing,
+                 entry.target()->name + " does not exist, so its action cannot run")
+        .at(entry);
 }
 
 }  // namespace

@@ -31,8 +31,8 @@ void CardEvents::requireInScope(const Subsystem& subsystem, const model::Node& e
     // While an entry changes hands, both cards may speak of it.
     if (isOutside && subsystem.look) subsystem.look(true, judge);
     if (isOutside)
-        throw Error("access-denied", "it is outside the sub-agent's scope")
-            .at(model::pathOf(event));
+        throw Error(ErrorTag::AccessDenied, "it is outside the sub-agent's scope")
+            .at(model::Path::of(event));
 }
 
 void CardEvents::take(const SubsystemPtr& subsystem, const ycontrol::Message& message) {
@@ -42,10 +42,11 @@ void CardEvents::take(const SubsystemPtr& subsystem, const ycontrol::Message& me
         const auto path = ycontrol::pathOfEvent(datastore_.schema(), event);
         const auto time = base::parseTime(event.time);
         if (!time)
-            throw Error("invalid-value", base::inQuotes(event.time) + " is not a date and time");
+            throw Error(ErrorTag::InvalidValue,
+                        base::inQuotes(event.time) + " is not a date and time");
         const auto stream = event.stream.empty() ? defaultStream : event.stream;
         if (!events_.declare(stream))
-            throw Error("invalid-value", "there can be no stream " + base::inQuotes(stream));
+            throw Error(ErrorTag::InvalidValue, "there can be no stream " + base::inQuotes(stream));
         auto checked = model::Message(datastore_.running().root, path, {event.content.element},
                                       {Reach::Content})
                            .check();
@@ -80,12 +81,14 @@ void CardEvents::announce(const Subsystem& subsystem, bool hasNewError) {
     auto content =
         base::xmlLeaf("id", subsystem.id) + base::xmlLeaf("state", nameOf(subsystem.state()));
     if (hasNewError) content += base::xmlLeaf("reason", subsystem.lastError.text());
-    // A share is of one schema, and the datastore keeps each schema alive.
-    const auto shows = [why = subsystem.lastError, share = subsystem.share](
-                           const Permissions& permissions, const model::Node& node) {
-        return node.schema().name != "reason" || why.detail.empty() ||
-               permissions.mayHear(why.path, *share);
-    };
+    const auto& why = subsystem.lastError;
+    Events::Shows shows;
+    if (hasNewError && !why.detail.empty()) {
+        shows = [subjects = subjectsOf(why.path, *subsystem.share)](const Permissions& permissions,
+                                                                    const model::Node& node) {
+            return node.schema().name != "reason" || permissions.mayHear(subjects);
+        };
+    }
     events_.publish("backplane-subsystems", "subsystem-state-changed", std::move(content), shows);
 }
 

@@ -57,9 +57,10 @@ void CardState::keep(Subsystem& subsystem, const ycontrol::Publication& publicat
         (atMost = sizeOf(*root)) > options_.maxStateEntries) {
         root.reset();
         builtins_.onCardChange();
-        throw Error("too-big", fmt::format("the server keeps {} nodes that a card has published "
-                                           "(--max-state-entries), and has dropped them",
-                                           options_.maxStateEntries));
+        throw Error(ErrorTag::TooBig,
+                    fmt::format("the server keeps {} nodes that a card has published "
+                                "(--max-state-entries), and has dropped them",
+                                options_.maxStateEntries));
     }
     publication.copy(path, *root);
 }
@@ -82,7 +83,7 @@ void CardState::take(Subsystem& subsystem, const ycontrol::Publish& message) {
                     ycontrol::Verdict::No) {
                 Bus::reportInvalid(
                     subsystem,
-                    Error("access-denied", "it is outside the sub-agent's scope").at(path.text()));
+                    Error(ErrorTag::AccessDenied, "it is outside the sub-agent's scope").at(path));
                 continue;
             }
             keep(subsystem, publication, path);

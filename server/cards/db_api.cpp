@@ -16,7 +16,7 @@ constexpr std::size_t maxWaitingRequests = 256;
 constexpr std::size_t maxCommentLength = 1024;
 
 Client clientOf(const Subsystem& subsystem, bool isSystem) {
-    return {.user = subsystem.id, .protocol = "card", .isSystem = isSystem};
+    return {.user = subsystem.id, .protocol = Protocol::Card, .isSystem = isSystem};
 }
 
 }  // namespace
@@ -25,7 +25,7 @@ void DbApi::take(const SubsystemPtr& subsystem, const ycontrol::Message& message
     auto& queue = waiting_[subsystem->peer.route];
     if (queue.size() == maxWaitingRequests) {
         throw Error(
-            "resource-denied",
+            ErrorTag::ResourceDenied,
             fmt::format("a sub-agent may have {} open requests of db-api", maxWaitingRequests));
     }
     queue.push_back(message);
@@ -63,11 +63,11 @@ Task<ycontrol::Body> DbApi::answer(const SubsystemPtr& subsystem,
     } else if (message.as<ycontrol::DbLockInit>() != nullptr) {
         for (const auto& other : bus_.all()) {
             if (other != subsystem && other->controlsLock && other->isConnected())
-                throw Error("in-use", other->id + " controls the lock already");
+                throw Error(ErrorTag::InUse, other->id + " controls the lock already");
         }
         subsystem->controlsLock = true;
     } else if (message.as<ycontrol::DbRegister>() == nullptr) {
-        throw Error("operation-not-supported",
+        throw Error(ErrorTag::OperationNotSupported,
                     fmt::format("the server does not take {}", nameOf(message.body)));
     }
     co_return ycontrol::Ok{};
@@ -76,10 +76,11 @@ Task<ycontrol::Body> DbApi::answer(const SubsystemPtr& subsystem,
 Task<> DbApi::write(const Subsystem& subsystem, const ycontrol::EditRequest& request) {
     // Its own data would make the wrong store look like the right one.
     if (subsystem.next.isForeign)
-        throw Error("operation-failed", subsystem.id + " holds configuration from another store");
+        throw Error(ErrorTag::OperationFailed,
+                    subsystem.id + " holds configuration from another store");
     EditRunning goal;
     if (request.patch && request.patch->comment.size() > maxCommentLength)
-        throw Error("too-big", fmt::format("a comment may have {} bytes", maxCommentLength));
+        throw Error(ErrorTag::TooBig, fmt::format("a comment may have {} bytes", maxCommentLength));
     if (request.patch) goal.comment = base::printable(request.patch->comment);
     std::vector<model::Path> paths;
     goal.edit.apply = [&](model::ChangeSet& changes, model::EditOptions options) {
@@ -122,7 +123,8 @@ Task<ycontrol::SubrpcResponse> DbApi::call(const Subsystem& subsystem,
     // The server's own would reach past the sub-agent's scopes.
     if (path.steps.size() != 1 || path.target()->kind != model::Kind::Operation ||
         isServerModule(path.target()->module->name))
-        throw Error("operation-not-supported", path.text() + " is no rpc that sub-agents serve");
+        throw Error(ErrorTag::OperationNotSupported,
+                    path.text() + " is no rpc that sub-agents serve");
     auto client = clientOf(subsystem, request.user.empty());
     if (!request.user.empty()) client.user = request.user;
     const auto output = co_await caller_.call(std::move(client), path, request.method.content());

@@ -93,7 +93,7 @@ void Registrar::tellStream(const SubsystemPtr& subsystem, const std::string& str
 void Registrar::takeRegistration(const SubsystemPtr& subsystem, ycontrol::RegisterRequest request) {
     const bool adds = subsystem->stage >= Stage::Registered && !request.ours;
     if (adds && subsystem->registered.size() >= maxRegisterRequests) {
-        throw Error("resource-denied",
+        throw Error(ErrorTag::ResourceDenied,
                     fmt::format("a sub-agent may send {} register-requests", maxRegisterRequests));
     }
     if (subsystem->isExtended && !subsystem->isPaced()) dropKeys(datastore_.schema(), request);
@@ -147,7 +147,7 @@ ycontrol::Body Registrar::serve(const SubsystemPtr& subsystem, const Message& me
     } else if (message.as<ycontrol::TriggerReplay>() != nullptr) {
         // One that has been given new modules meanwhile will ask again.
         if (subsystem->stage < Stage::Registered && !subsystem->isExtended)
-            throw Error("operation-failed", "trigger-replay must follow register-request");
+            throw Error(ErrorTag::OperationFailed, "trigger-replay must follow register-request");
         const bool isFirst = subsystem->stage == Stage::Registered;
         for (const auto& [stream, subscribers] : events_.streams()) {
             if (isFirst && subscribers != 0) tellStream(subsystem, stream, true);
@@ -157,7 +157,7 @@ ycontrol::Body Registrar::serve(const SubsystemPtr& subsystem, const Message& me
         subsystem->next.isFull |= !message.ours || !message.ours->resume;
         bus_.change(subsystem, Cause::Wish);
     } else {
-        throw Error("operation-not-supported",
+        throw Error(ErrorTag::OperationNotSupported,
                     fmt::format("the server does not take {}", nameOf(message.body)));
     }
     return ycontrol::Ok{};
@@ -207,7 +207,7 @@ void Registrar::rebindShares() {
 
 void Registrar::forget(const SubsystemPtr& subsystem) {
     if (subsystem->isConnected() || subsystem->isRequired) {
-        throw Error("in-use",
+        throw Error(ErrorTag::InUse,
                     subsystem->id +
                         (subsystem->isRequired ? " is required" : " is connected; stop it first"));
     }

@@ -21,7 +21,8 @@ constexpr unsigned freeRestarts = 3;
 base::Duration backOff(unsigned failures) { return 250ms * (1U << std::min(failures - 1, 7U)); }
 
 base::Error unavailable(const Subsystem& subsystem) {
-    return {"operation-failed", fmt::format("{} is {}", subsystem.id, nameOf(subsystem.state()))};
+    return {ErrorTag::OperationFailed,
+            fmt::format("{} is {}", subsystem.id, nameOf(subsystem.state()))};
 }
 
 /// One replay, from a snapshot that is taken between commits.
@@ -215,7 +216,8 @@ Task<> Replayer::replayInTurn(const SubsystemPtr& subsystem, unsigned move) {
         // If it was overtaken, the share has changed, and the next replay is verified instead.
         if (!agrees && subsystem->epoch == epoch && subsystem->stage == Stage::Replaying) {
             next.isFull = true;
-            failure.emplace("operation-failed", "what it has committed differs from its share");
+            failure.emplace(ErrorTag::OperationFailed,
+                            "what it has committed differs from its share");
         }
     }
     if (subsystem->epoch != epoch) co_return;
@@ -227,10 +229,10 @@ Task<> Replayer::replayInTurn(const SubsystemPtr& subsystem, unsigned move) {
     next.failures = 0;
     const auto& refused = subsystem->refused;
     if (refused.empty()) co_return bus_.change(subsystem, Cause::Verified);
-    bus_.change(
-        subsystem, Cause::VerifiedInPart,
-        {fmt::format("refused {} of its entries", refused.size()),
-         fmt::format(", such as {}: {}", refused[0].path, refused[0].reason), refused[0].path});
+    bus_.change(subsystem, Cause::VerifiedInPart,
+                {fmt::format("refused {} of its entries", refused.size()),
+                 fmt::format(", such as {}: {}", refused[0].path, refused[0].reason),
+                 base::NamedPath::unparsed(refused[0].path)});
 }
 
 Task<> Replayer::replay(SubsystemPtr subsystem) {
@@ -280,7 +282,7 @@ void Replayer::follow(const SubsystemPtr& subsystem) {
 Task<> Replayer::replayNow(SubsystemPtr subsystem) {
     if (subsystem->stage < Stage::Registered) throw unavailable(*subsystem);
     if (const auto& work = subsystem->link->stalledIn(); subsystem->takesCommits() && !work.empty())
-        throw base::Error("operation-failed", subsystem->id + " is still busy with " + work);
+        throw base::Error(ErrorTag::OperationFailed, subsystem->id + " is still busy with " + work);
     subsystem->next.isForeign = false;
     subsystem->next.isFull = true;
     bus_.change(subsystem, Cause::Wish);
@@ -292,7 +294,7 @@ Task<bool> Replayer::verifyNow(SubsystemPtr subsystem) {
     const auto turn = co_await locks_.turns.take(Turns::card(subsystem->id));
     if (!subsystem->takesCommits()) throw unavailable(*subsystem);
     if (!subsystem->isPaced()) {
-        throw base::Error("operation-not-supported",
+        throw base::Error(ErrorTag::OperationNotSupported,
                           subsystem->id + " is too old, or too plain, to say what it holds");
     }
     const bool agrees = co_await verify(subsystem);

@@ -37,7 +37,7 @@ std::string replayXml(const Subsystem& subsystem, const Permissions& permissions
     std::string out;
     if (subsystem.stage != Stage::Degraded) return out;
     for (const auto& [path, reason] : subsystem.refused) {
-        if (permissions.mayHear(path, *subsystem.share))
+        if (permissions.mayHear(subjectsOf(base::NamedPath::unparsed(path), *subsystem.share)))
             out += xmlElement("refused", xmlLeaf("path", path) + xmlLeaf("reason", reason));
     }
     return out;
@@ -67,14 +67,14 @@ SubsystemPtr subsystemOf(const Bus& bus, const model::Node& action) {
     if (auto found = bus.find(id)) return found;
     std::vector<std::string> known;
     for (const auto& subsystem : bus.all()) known.push_back(subsystem->id);
-    throw base::Error("data-missing",
+    throw base::Error(ErrorTag::DataMissing,
                       "there is no sub-agent " + base::inQuotes(id) + base::suggest(id, known));
 }
 
 Task<std::string> replay(Replayer& replayer, SubsystemPtr subsystem, PermissionsPtr permissions) {
     co_await replayer.replayNow(subsystem);
     if (subsystem->stage != Stage::InSync)
-        throw base::Error("operation-failed", subsystem->lastErrorFor(*permissions));
+        throw base::Error(ErrorTag::OperationFailed, subsystem->lastErrorFor(*permissions));
     co_return "";
 }
 

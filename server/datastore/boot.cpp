@@ -78,8 +78,8 @@ bool undoUnconfirmed(Store& store, model::ChangeSet& changes) {
 /// Deletes the node that a broken constraint is about, or else the entry that lacks something.
 bool dropOffender(model::ChangeSet& changes, const Error& problem) {
     auto& tree = changes.tree();
-    auto path = model::Path::parse(*tree.schema, problem.path);
-    if (problem.appTag == "too-many-elements") {
+    auto path = model::Path::resolve(*tree.schema, problem.path).value();
+    if (problem.cause == ErrorCause::TooManyElements) {
         const auto* parent = path.parent().find(tree.root);
         while (parent != nullptr && parent->count(*path.target()) > path.target()->maxElements) {
             auto* last = parent->first(*path.target());
@@ -124,7 +124,7 @@ TreePtr carryOver(Store& store, const Options& options, const model::SchemaPtr& 
     if (problems.empty()) return tree;
     for (auto& problem : problems) problem.line = 0;
     if (options.runningError != "continue") {
-        problems.emplace_back("operation-failed",
+        problems.emplace_back(ErrorTag::OperationFailed,
                               fmt::format("the stored {} configuration does not fit the loaded "
                                           "modules in the {} places above, and was not "
                                           "changed. Migrate it with --export and --import, or "
@@ -245,7 +245,8 @@ TreePtr loadRunning(Store& store, const Options& options) {
 }
 
 void exportRunning(Store& store, const Options& options) {
-    if (!store.exists()) throw Error("operation-failed", "nothing is stored in " + options.dataDir);
+    if (!store.exists())
+        throw Error(ErrorTag::OperationFailed, "nothing is stored in " + options.dataDir);
     const auto tree = storedConfig(store, options, nullptr);
     const auto& file = options.exportFile;
     const auto text = configFile(*tree, file.ends_with(".json"));

@@ -46,7 +46,7 @@ bool isServerModule(std::string_view name) { return std::ranges::count(serverMod
 
 void requireValidData(const model::Validator& validator, const model::Tree& tree) {
     validator.checkAll(tree, [&](const base::Error& error) {
-        const auto path = model::Path::parse(*tree.schema, error.path);
+        const auto path = model::Path::resolve(*tree.schema, error.path).value();
         const auto* top = path.steps.empty() ? nullptr : tree.root.first(*path.steps[0].schema);
         if (top != nullptr && top->isExplicit())
             throw base::Error(error.tag, "running would become invalid: " + error.describe());

@@ -12,8 +12,8 @@ Task<Snapshot> viewOfBranch(std::shared_ptr<Branch> branch) { co_return co_await
 
 std::shared_ptr<Branch> Datastore::branchOf(const Client& client) {
     if (!client.hasPrivateCandidate) return nullptr;
-    if (*client.hasLeft) throw base::Error("operation-failed", "the session has ended");
-    auto& branch = branches_[client.sessionId];
+    if (*client.hasLeft) throw base::Error(ErrorTag::OperationFailed, "the session has ended");
+    auto& branch = branches_[client.session.value()];
     if (!branch) branch = std::make_shared<Branch>(runtime_, versions_);
     return branch;
 }

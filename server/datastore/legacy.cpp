@@ -244,10 +244,11 @@ void Migration::findBrokenConstraints(Store& store, const model::SchemaPtr& sche
     changes.commit();
     std::set<std::pair<const Node*, const model::SchemaNode*>> withTwins;
     const auto excuse = [&](const Error& error) {
-        const auto* node = model::Path::parse(*schema, error.path).find(tree->root);
-        if (node == nullptr || error.appTag == "missing-choice") return;
+        const auto* node = model::Path::resolve(*schema, error.path).value().find(tree->root);
+        if (node == nullptr || error.cause == ErrorCause::MissingChoice) return;
         excused_.insert(model::excuseOf(*node));
-        if (error.appTag == "data-not-unique") withTwins.emplace(node->parent(), &node->schema());
+        if (error.cause == ErrorCause::NotUnique)
+            withTwins.emplace(node->parent(), &node->schema());
     };
     model::Validator(storedSkippedLeafrefs(store, *schema)).checkAll(*tree, excuse);
     // That named only the later of two twins.

@@ -15,8 +15,8 @@ constexpr std::size_t maxLockedNodes = 10'000;
 
 }  // namespace
 
-Error lockDenied(const std::string& message, std::uint32_t session) {
-    return Error("lock-denied", message)
+Error lockDenied(const std::string& message, SessionId session) {
+    return Error(ErrorTag::LockDenied, message)
         .layer("protocol")
         .with("session-id", std::to_string(session));
 }
@@ -28,34 +28,35 @@ std::set<std::uint32_t> Locks::holders() const {
     return sessions;
 }
 
-std::uint32_t Locks::holder(Target target) const {
+std::optional<SessionId> Locks::holder(Target target) const {
     const auto found = global_.find(target);
-    return found != global_.end() ? found->second.session : 0;
+    return found != global_.end() ? std::optional(found->second.session) : std::nullopt;
 }
 
-void Locks::lock(Target target, std::uint32_t session) {
+void Locks::lock(Target target, SessionId session) {
     if (const auto owner = holder(target))
-        throw lockDenied(fmt::format("{} is locked by session {}", nameOf(target), owner), owner);
+        throw lockDenied(fmt::format("{} is locked by session {}", nameOf(target), *owner), *owner);
     if (target == Target::Running && !partial_.empty()) {
-        const auto owner = partial_.begin()->second.session;
-        throw lockDenied(fmt::format("session {} holds a partial lock on running", owner), owner);
+        const auto other = partial_.begin()->second.session;
+        throw lockDenied(fmt::format("session {} holds a partial lock on running", other), other);
     }
     global_.emplace(target, Lock{session});
 }
 
-void Locks::unlock(Target target, std::uint32_t session) {
+void Locks::unlock(Target target, SessionId session) {
     const auto owner = holder(target);
-    if (owner == 0)
-        throw Error("operation-failed", fmt::format("{} is not locked", nameOf(target)))
+    if (!owner)
+        throw Error(ErrorTag::OperationFailed, fmt::format("{} is not locked", nameOf(target)))
             .layer("protocol");
     if (owner != session)
         throw lockDenied(fmt::format("{} is locked by session {}, which alone can unlock it",
-                                     nameOf(target), owner),
-                         owner);
+                                     nameOf(target), *owner),
+                         *owner);
     global_.erase(target);
 }
 
-std::uint32_t Locks::rival(const model::Node& node, std::uint32_t session, bool below) const {
+std::optional<SessionId> Locks::rival(const model::Node& node, std::optional<SessionId> session,
+                                      bool below) const {
     const auto inside = model::pathOf(node) + "/";
     for (const auto& [id, lock] : partial_) {
         if (lock.session == session) continue;
@@ -67,22 +68,23 @@ std::uint32_t Locks::rival(const model::Node& node, std::uint32_t session, bool 
             if (lock.nodes.contains(model::pathOf(*at))) return lock.session;
         }
     }
-    return 0;
+    return std::nullopt;
 }
 
-std::uint32_t Locks::lockNodes(std::uint32_t session, std::vector<std::string> selects,
+std::uint32_t Locks::lockNodes(SessionId session, std::vector<std::string> selects,
                                const model::NodeSet& nodes) {
     if (const auto owner = holder(Target::Running))
-        throw lockDenied(fmt::format("running is locked by session {}", owner), owner);
+        throw lockDenied(fmt::format("running is locked by session {}", *owner), *owner);
     if (partial_.size() >= maxPartialLocks || nodes.size() > maxLockedNodes) {
-        throw Error("resource-denied", fmt::format("there can be {} partial locks of {} nodes each",
-                                                   maxPartialLocks, maxLockedNodes));
+        throw Error(ErrorTag::ResourceDenied,
+                    fmt::format("there can be {} partial locks of {} nodes each", maxPartialLocks,
+                                maxLockedNodes));
     }
     Lock lock{session, base::now(), std::move(selects)};
     for (const auto* node : nodes) {
         if (const auto owner = rival(*node, session, true)) {
-            throw lockDenied(fmt::format("session {} holds a partial lock there", owner), owner)
-                .at(model::pathOf(*node));
+            throw lockDenied(fmt::format("session {} holds a partial lock there", *owner), *owner)
+                .at(model::Path::of(*node));
         }
         lock.nodes.emplace(model::pathOf(*node), model::Path::of(*node));
     }
@@ -90,15 +92,16 @@ std::uint32_t Locks::lockNodes(std::uint32_t session, std::vector<std::string> s
     return lastId_;
 }
 
-void Locks::unlockNodes(std::uint32_t session, std::uint32_t id) {
+void Locks::unlockNodes(SessionId session, std::uint32_t id) {
     const auto found = partial_.find(id);
     if (found == partial_.end() || found->second.session != session) {
-        throw Error("invalid-value", fmt::format("this session holds no partial lock {}", id));
+        throw Error(ErrorTag::InvalidValue,
+                    fmt::format("this session holds no partial lock {}", id));
     }
     partial_.erase(found);
 }
 
-void Locks::release(std::uint32_t session) {
+void Locks::release(SessionId session) {
     const auto isHeld = [&](const auto& entry) { return entry.second.session == session; };
     std::erase_if(global_, isHeld);
     std::erase_if(partial_, isHeld);
@@ -106,10 +109,10 @@ void Locks::release(std::uint32_t session) {
 
 void Locks::requireWritable(Target target, const Client& client) const {
     const auto owner = holder(target);
-    if (owner == 0 || owner == client.sessionId) return;
-    throw Error("in-use", fmt::format("{} is locked by session {}", nameOf(target), owner))
+    if (!owner || owner == client.session) return;
+    throw Error(ErrorTag::InUse, fmt::format("{} is locked by session {}", nameOf(target), *owner))
         .layer("protocol")
-        .with("session-id", std::to_string(owner));
+        .with("session-id", std::to_string(*owner));
 }
 
 void Locks::requireWritable(const model::Delta& change, const Client& client) const {
@@ -117,13 +120,14 @@ void Locks::requireWritable(const model::Delta& change, const Client& client) co
     for (const auto& child : change.children) {
         base::breathe();
         const auto owner = child.empty() || child.moved
-                               ? rival(child.node(), client.sessionId, child.after == nullptr)
-                               : 0;
-        if (owner != 0) {
-            throw Error("in-use", fmt::format("session {} holds a partial lock there", owner))
+                               ? rival(child.node(), client.session, child.after == nullptr)
+                               : std::nullopt;
+        if (owner) {
+            throw Error(ErrorTag::InUse,
+                        fmt::format("session {} holds a partial lock there", *owner))
                 .app("locked")
-                .at(model::pathOf(child.node()))
-                .with("session-id", std::to_string(owner));
+                .at(model::Path::of(child.node()))
+                .with("session-id", std::to_string(*owner));
         }
         requireWritable(child, client);
     }
@@ -146,7 +150,7 @@ std::string Locks::activityXml(const Client& client) const {
         out += base::xmlElement("lock", xmlLeaf("datastore", nameOf(held.first)) +
                                             xmlLeaf("session-id", std::to_string(held.second)) +
                                             (partial ? "<partial/>" : "") +
-                                            (held.second == client.sessionId ? "<own/>" : ""));
+                                            (held.second == client.session ? "<own/>" : ""));
     }
     if (!pendingCommit) return out;
     const auto left =

@@ -11,6 +11,18 @@ namespace backplane::server {
 
 /// A confirmed commit that waits for its confirmation (RFC 6241 section 8.4).
 struct PendingCommit {
+    /// It belongs to the session that made it. One that was made without a session belongs to its
+    /// user, on any protocol.
+    [[nodiscard]] bool isOwnedBy(const Client& client) const {
+        if (owner.session) return client.session == owner.session;
+        return client.user == owner.user && !client.isCard() && !client.isServer() &&
+               !owner.isServer();
+    }
+    /// Whoever made a commit that persists, and has no session, must name it to add to it.
+    [[nodiscard]] bool allowsEditsOf(const Client& client) const {
+        return isOwnedBy(client) && (owner.session || !persistId);
+    }
+
     std::int64_t base;  ///< The commit to go back to.
     Client owner;
     std::optional<std::string> persistId;
@@ -27,16 +39,15 @@ public:
     /// Held by whoever must see the datastores between changes: nothing else writes meanwhile.
     Task<Turns::Turn> takeTurn() { return turns.take(Turns::everything()); }
 
-    void lock(Target target, std::uint32_t session);
-    void unlock(Target target, std::uint32_t session);
+    void lock(Target target, SessionId session);
+    void unlock(Target target, SessionId session);
     /// Returns the lock's id.
-    std::uint32_t lockNodes(std::uint32_t session, std::vector<std::string> selects,
+    std::uint32_t lockNodes(SessionId session, std::vector<std::string> selects,
                             const model::NodeSet& nodes);
-    void unlockNodes(std::uint32_t session, std::uint32_t id);
-    void release(std::uint32_t session);
+    void unlockNodes(SessionId session, std::uint32_t id);
+    void release(SessionId session);
 
-    /// Zero if nobody holds it.
-    [[nodiscard]] std::uint32_t holder(Target target) const;
+    [[nodiscard]] std::optional<SessionId> holder(Target target) const;
     [[nodiscard]] std::set<std::uint32_t> holders() const;
     [[nodiscard]] bool any() const { return !global_.empty() || !partial_.empty(); }
     [[nodiscard]] bool anyPartial() const { return !partial_.empty(); }
@@ -56,21 +67,22 @@ public:
 
 private:
     struct Lock {
-        std::uint32_t session;
+        SessionId session;
         base::Time since = base::now();
         std::vector<std::string> selects{};
         std::map<std::string, model::Path> nodes{};
     };
 
     /// Another session that holds the node, one above it or, with `below`, one below it.
-    [[nodiscard]] std::uint32_t rival(const model::Node& node, std::uint32_t session,
-                                      bool below) const;
+    [[nodiscard]] std::optional<SessionId> rival(const model::Node& node,
+                                                 std::optional<SessionId> session,
+                                                 bool below) const;
 
     std::map<Target, Lock> global_;
     std::map<std::uint32_t, Lock> partial_;
     std::uint32_t lastId_ = 0;
 };
 
-[[nodiscard]] base::Error lockDenied(const std::string& message, std::uint32_t session);
+[[nodiscard]] base::Error lockDenied(const std::string& message, SessionId session);
 
 }  // namespace backplane::server

@@ -191,11 +191,11 @@ void makeAgain(const OwnChanges& own, model::ChangeSet& changes, Resolution reso
     std::vector<base::Error> errors;
     for (const auto& [path, cause] : conflicts) {
         if (errors.size() == maxConflictsNamed) break;
-        errors.push_back(base::Error("operation-failed",
+        errors.push_back(base::Error(ErrorTag::OperationFailed,
                                      std::string("a change in the private candidate conflicts: ") +
                                          cause + "; update with prefer-candidate or prefer-running")
                              .app("conflict")
-                             .at(path));
+                             .at(base::NamedPath::unparsed(path)));
     }
     throw Errors(std::move(errors));
 }

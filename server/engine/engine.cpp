@@ -76,7 +76,8 @@ void Engine::start(const std::vector<std::string>& endpoints,
 
 Pair& Engine::pair() const {
     if (pair_) return *pair_;
-    throw base::Error("operation-not-supported", "this server is not one of a pair (--node-id)");
+    throw base::Error(ErrorTag::OperationNotSupported,
+                      "this server is not one of a pair (--node-id)");
 }
 
 PairStatus Engine::pairStatus() const { return pair_ ? pair_->status() : PairStatus(); }

@@ -29,7 +29,7 @@ Json call(Gateway& gateway, const std::string& path, const Json& request, base::
     auto answer = Json::parse(reply.body, nullptr, false);
     if (reply.status == 200 && answer.is_object() && !answer.contains("error")) return answer;
     throw base::Error(
-        "operation-failed",
+        ErrorTag::OperationFailed,
         "it says " +
             base::inQuotes(answer.is_object() ? answer.value("message", reply.body) : reply.body));
 }

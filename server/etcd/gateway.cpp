@@ -23,7 +23,7 @@ constexpr std::size_t maxReplyBytes = std::size_t(1) << 20U;
 
 Error silence() {
     const bool isLate = errno == EAGAIN && ERR_peek_error() == 0;
-    return {"operation-failed", isLate ? "it did not answer in time" : tlsFailure()};
+    return {ErrorTag::OperationFailed, isLate ? "it did not answer in time" : tlsFailure()};
 }
 
 std::shared_ptr<SSL_CTX> clientContext(const Options::Pair& options) {
@@ -56,13 +56,13 @@ Gateway::Member Gateway::memberAt(const std::string& url, bool allowsClear) {
     std::string host(rest.substr(0, colon));
     if (colon == std::string_view::npos || host.empty() || port == 0 || port > UINT16_MAX ||
         host.find_first_of("/@ \r\n") != std::string::npos) {
-        throw Error("invalid-value",
+        throw Error(ErrorTag::InvalidValue,
                     "--etcd " + base::inQuotes(url) + " is not http[s]://HOST:PORT");
     }
     if (!hasTls && !allowsClear && !ycontrol::isLoopback(host)) {
-        throw Error("invalid-value", "--etcd " + url +
-                                         " is not on loopback, so it needs https:// and "
-                                         "--etcd-ca, or --insecure-bus");
+        throw Error(ErrorTag::InvalidValue, "--etcd " + url +
+                                                " is not on loopback, so it needs https:// and "
+                                                "--etcd-ca, or --insecure-bus");
     }
     std::erase_if(host, [](char c) { return c == '[' || c == ']'; });
     return {url, host, std::uint16_t(port), hasTls};
@@ -73,13 +73,13 @@ Gateway::Gateway(const Options& options) {
         for (const auto& url : base::split(urls, ','))
             members_.push_back(memberAt(url, options.bus.insecure));
     }
-    if (members_.empty()) throw Error("invalid-value", "--etcd needs a URL");
+    if (members_.empty()) throw Error(ErrorTag::InvalidValue, "--etcd needs a URL");
     if (std::ranges::any_of(members_, &Member::hasTls)) context_ = clientContext(options.pair);
 }
 
 void Gateway::limitWait() const {
     const auto left = std::chrono::ceil<std::chrono::microseconds>(deadline_ - base::Clock::now());
-    if (left.count() <= 0) throw Error("operation-failed", "it did not answer in time");
+    if (left.count() <= 0) throw Error(ErrorTag::OperationFailed, "it did not answer in time");
     const timeval limit{left.count() / 1'000'000, left.count() % 1'000'000};
     for (const int option : {SO_RCVTIMEO, SO_SNDTIMEO})
         ::setsockopt(socket_.get(), SOL_SOCKET, option, &limit, sizeof limit);
@@ -99,8 +99,9 @@ void Gateway::connect(const Member& member) {
     if (SSL_connect(tls_.get()) == 1) return;
     const auto verdict = SSL_get_verify_result(tls_.get());
     if (verdict == X509_V_OK) throw silence();
-    throw Error("operation-failed", fmt::format("its certificate is refused: {}; see --etcd-ca",
-                                                X509_verify_cert_error_string(verdict)));
+    throw Error(ErrorTag::OperationFailed,
+                fmt::format("its certificate is refused: {}; see --etcd-ca",
+                            X509_verify_cert_error_string(verdict)));
 }
 
 void Gateway::send(std::string_view bytes) {
@@ -130,7 +131,7 @@ Gateway::Reply Gateway::receive() {
         boost::beast::error_code failure;
         input.erase(0, parser.put(boost::asio::buffer(input), failure));
         if ((failure && failure != http::error::need_more) || input.size() > maxReplyBytes)
-            throw Error("operation-failed", "its answer is not HTTP: " + failure.message());
+            throw Error(ErrorTag::OperationFailed, "its answer is not HTTP: " + failure.message());
     }
     if (!parser.keep_alive()) socket_ = base::Descriptor();
     return {parser.get().result_int(), std::move(parser.get().body())};
@@ -150,7 +151,7 @@ Gateway::Reply Gateway::post(const std::string& path, const std::string& body,
                         path, base::split(member.url, '/').at(1), body.size(), body));
         auto reply = receive();
         if (reply.status < 500) return reply;
-        throw Error("operation-failed", "it says " + base::inQuotes(reply.body));
+        throw Error(ErrorTag::OperationFailed, "it says " + base::inQuotes(reply.body));
     } catch (const Error& error) {
         socket_ = base::Descriptor();
         current_ = (current_ + 1) % members_.size();

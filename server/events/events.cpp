@@ -206,17 +206,18 @@ void Events::offer(Event& event, const Subscriber& subscriber) {
 
 // RFC 5277 section 2.1.1.
 void Events::check(const Subscription& subscription) const {
-    const auto refuse = [](const char* tag, const char* element, const std::string& message) {
+    const auto refuse = [](ErrorTag tag, const char* element, const std::string& message) {
         throw Error(tag, message).layer("protocol").with("bad-element", element);
     };
     const auto& [client, stream, filter, start, stop, deliver, completed] = subscription;
     if (!streams_.contains(stream))
-        refuse("invalid-value", "stream", "there is no stream " + base::inQuotes(stream));
-    if (stop && !start) refuse("missing-element", "startTime", "a stop time needs a start time");
+        refuse(ErrorTag::InvalidValue, "stream", "there is no stream " + base::inQuotes(stream));
+    if (stop && !start)
+        refuse(ErrorTag::MissingElement, "startTime", "a stop time needs a start time");
     if (start && *start > base::now())
-        refuse("bad-element", "startTime", "the start time is in the future");
+        refuse(ErrorTag::BadElement, "startTime", "the start time is in the future");
     if (start && stop && *stop < *start)
-        refuse("bad-element", "stopTime", "the stop time is before the start time");
+        refuse(ErrorTag::BadElement, "stopTime", "the stop time is before the start time");
 }
 
 Events::Handle Events::subscribe(Subscription given) {

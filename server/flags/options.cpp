@@ -146,7 +146,7 @@ void describeLimits(Flags& flags, Options& o) {
 }
 
 void require(bool holds, const std::string& message) {
-    if (!holds) throw base::Error("invalid-value", message);
+    if (!holds) throw base::Error(ErrorTag::InvalidValue, message);
 }
 
 void checkPair(const Options::Pair& o) {

@@ -6,7 +6,7 @@ namespace backplane::server::gnmi {
 
 std::shared_ptr<void> listen(telemetry::Telemetry&, SessionService&, Passwords&) {
     throw base::Error(
-        "operation-failed",
+        ErrorTag::OperationFailed,
         "--gnmi-port needs a build with gRPC: run deploy/bootstrap -DBACKPLANE_GNMI=ON");
 }
 

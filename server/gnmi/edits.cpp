@@ -92,7 +92,7 @@ void Edits::remove(const Paths& paths) {
     const bool isOne =
         paths.all.size() == 1 && !paths.hasWildcard && !paths.isRoot && !first.steps.empty();
     if (isOne && !first.target()->config)
-        throw Error("invalid-value", "state cannot be deleted").at(first.text());
+        throw Error(ErrorTag::InvalidValue, "state cannot be deleted").at(first);
     if (isOne && std::ranges::all_of(first.steps, &model::Step::isComplete))
         return apply(first, nullptr, EditOperation::Remove);
     for (const auto& pattern : patternsOf(paths, *changes_.tree().schema)) {
@@ -103,17 +103,18 @@ void Edits::remove(const Paths& paths) {
 void Edits::writeNode(Path path, const Elements& given, EditOperation operation) {
     const auto& node = *path.target();
     const auto& first = *given[0];
-    if (!node.config) throw Error("invalid-value", "state cannot be set").at(path.text());
+    if (!node.config) throw Error(ErrorTag::InvalidValue, "state cannot be set").at(path);
     path.parent().requireComplete();
     if (!node.isMultiple() || path.steps.back().isNarrowed()) {
         path.requireComplete();
         if (given.size() != 1 && node.kind != model::Kind::Any)
-            throw Error("invalid-value", "the value must be one node, not an array")
-                .at(path.text());
+            throw Error(ErrorTag::InvalidValue, "the value must be one node, not an array")
+                .at(path);
         if (node.kind == model::Kind::List && first.first == nullptr &&
             operation == EditOperation::Replace)
-            throw Error("invalid-value", "an entry cannot be replaced with nothing; delete it")
-                .at(path.text());
+            throw Error(ErrorTag::InvalidValue,
+                        "an entry cannot be replaced with nothing; delete it")
+                .at(path);
         const restconf::Payload payload(qualified(first, node), path);
         return apply(path, &payload.node(), operation);
     }
@@ -128,8 +129,8 @@ void Edits::writeNode(Path path, const Elements& given, EditOperation operation)
         entry.tag = &tags_.back();
         entries.emplace_back(Path::of(*model::bindIdentity(parent, node, entry)), &entry);
         if (!kept.insert(entries.back().first.steps.back().values()).second)
-            throw Error("invalid-value", "the value gives this entry twice")
-                .at(entries.back().first.text());
+            throw Error(ErrorTag::InvalidValue, "the value gives this entry twice")
+                .at(entries.back().first);
     }
     const bool replaces = operation == EditOperation::Replace;
     if (replaces) removeInstances(path, kept);
@@ -140,12 +141,12 @@ void Edits::writeNode(Path path, const Elements& given, EditOperation operation)
 void Edits::writeTops(const Paths& paths, const Element& object, EditOperation operation) {
     const auto& schema = *changes_.tree().schema;
     if (object.syntax() != model::Syntax::Object || object.inArray())
-        throw Error("invalid-value", "the root takes an object of top-level nodes");
+        throw Error(ErrorTag::InvalidValue, "the root takes an object of top-level nodes");
     std::map<const SchemaNode*, Elements> given;
     for (const auto& member : object.children()) {
         const auto* top = childFor(schema.root(), member, paths.origin);
         if (top == nullptr)
-            throw Error("unknown-element",
+            throw Error(ErrorTag::UnknownElement,
                         "the schema has no top-level node " + base::inQuotes(member.name()));
         given[top].push_back(&member);
     }
@@ -158,13 +159,13 @@ void Edits::writeTops(const Paths& paths, const Element& object, EditOperation o
 
 void Edits::write(const Paths& paths, const wire::TypedValue& value, EditOperation operation) {
     const auto& path = paths.all[0];
-    if (paths.hasWildcard) throw Error("invalid-value", "only a delete may have wildcards");
+    if (paths.hasWildcard) throw Error(ErrorTag::InvalidValue, "only a delete may have wildcards");
     const auto& node = paths.isRoot ? changes_.tree().schema->root() : *path.target();
     const auto document =
         model::Document::fromJson("{\"value\":" + jsonOf(value, node) + "}", limits_);
     const auto* first = document.root().first;
     if (first->nextMember() != nullptr)
-        throw Error("invalid-value", "the value is not one value of JSON");
+        throw Error(ErrorTag::InvalidValue, "the value is not one value of JSON");
     if (paths.isRoot) return writeTops(paths, *first, operation);
     // Clients also send the node inside an object, as RESTCONF has it.
     const auto* inner =

@@ -15,13 +15,15 @@ constexpr std::size_t maxMessageBytes = 2000;
 // Sections 3.3.4 and 3.4.7 of the specification.
 Code codeOf(const Error& error, bool isSet) {
     const auto& tag = error.tag;
-    if (error.appTag == notActiveTag || isOutcomeUnknown({error})) return Code::Unavailable;
-    if (tag == "access-denied") return Code::PermissionDenied;
-    if (tag == "in-use" || tag == "lock-denied") return Code::FailedPrecondition;
-    if (tag == "resource-denied" || tag == "too-big") return Code::ResourceExhausted;
-    if (tag == "operation-not-supported") return Code::Unimplemented;
-    if (tag == "unknown-element") return isSet ? Code::NotFound : Code::Unimplemented;
-    if ((tag == "operation-failed" && error.appTag.empty()) || tag == "rollback-failed")
+    if (error.cause == ErrorCause::NotActive || error.cause == ErrorCause::OutcomeUnknown)
+        return Code::Unavailable;
+    if (tag == ErrorTag::AccessDenied) return Code::PermissionDenied;
+    if (tag == ErrorTag::InUse || tag == ErrorTag::LockDenied) return Code::FailedPrecondition;
+    if (tag == ErrorTag::ResourceDenied || tag == ErrorTag::TooBig) return Code::ResourceExhausted;
+    if (tag == ErrorTag::OperationNotSupported) return Code::Unimplemented;
+    if (tag == ErrorTag::UnknownElement) return isSet ? Code::NotFound : Code::Unimplemented;
+    if ((tag == ErrorTag::OperationFailed && error.appTag.empty()) ||
+        tag == ErrorTag::RollbackFailed)
         return isSet ? Code::Aborted : Code::Unavailable;
     return Code::InvalidArgument;
 }
@@ -36,7 +38,7 @@ Exchange::Exchange(telemetry::Telemetry& engine, SessionService& held,
       sessionService(held),
       schema(service.schemaPtr()),
       call(std::move(served)),
-      client{"", call->address, "gnmi"},
+      client{"", call->address, Protocol::Gnmi},
       ended(runtime.loop),
       arriving(runtime.loop) {}
 
@@ -80,7 +82,8 @@ void Exchange::fail() {
         std::vector<std::string> messages;
         const auto errors = currentErrors();
         for (const auto& error : errors)
-            messages.push_back((error.path.empty() ? "" : error.path + ": ") + error.message);
+            messages.push_back((error.path.empty() ? "" : error.path.text() + ": ") +
+                               error.message);
         finish(codeOf(errors[0], call->method.ends_with("/Set")), base::join(messages, "; "));
     }
 }

@@ -27,7 +27,7 @@ enum class Code : std::uint8_t {
 /// An Error whose code does not follow from its tag.
 struct Refusal : base::Error {
     Refusal(Code status, std::string text)
-        : Error("operation-failed", std::move(text)), code(status) {}
+        : Error(ErrorTag::OperationFailed, std::move(text)), code(status) {}
     Code code;
 };
 

@@ -25,7 +25,7 @@ rpc::OpenDoor& loadDoor() {
     void* module = dlopen((folder / "lib/backplane/grpc-door.so").c_str(), RTLD_NOW | RTLD_LOCAL);
     void* entry = module != nullptr ? dlsym(module, "backplaneOpenDoor") : nullptr;
     if (entry == nullptr)
-        throw Error("operation-failed",
+        throw Error(ErrorTag::OperationFailed,
                     std::string("--gnmi-port needs the package backplane-gnmi: ") + dlerror());
     return *reinterpret_cast<rpc::OpenDoor*>(entry);
 }
@@ -51,7 +51,8 @@ public:
         google::protobuf::SetLogHandler(nullptr);
         loadDoor()(door, server_);
         if (!server_)
-            throw Error("operation-failed", "cannot listen on " + door.address + " (--gnmi-port)");
+            throw Error(ErrorTag::OperationFailed,
+                        "cannot listen on " + door.address + " (--gnmi-port)");
     }
     Listener(const Listener&) = delete;
     Listener& operator=(const Listener&) = delete;

@@ -38,7 +38,7 @@ public:
         if (index == elements_.size()) return found();
         const auto& element = *elements_[index];
         if (element.name() == "...") {
-            if (!element.key().empty()) throw Error("invalid-value", "... takes no keys");
+            if (!element.key().empty()) throw Error(ErrorTag::InvalidValue, "... takes no keys");
             paths_.hasWildcard = true;
             if (index + 1 == elements_.size()) return found();
             if (!searched_.emplace(&node, index).second) return;
@@ -57,15 +57,16 @@ public:
             }
             return;
         }
-        if (name.empty()) throw Error("invalid-value", "an element of a path has no name");
+        if (name.empty()) throw Error(ErrorTag::InvalidValue, "an element of a path has no name");
         const auto* child = childNamed(node, qualifier, name, paths_.origin);
         if (child == nullptr)
-            throw Error("unknown-element", fmt::format("the schema has no node {} {}{}",
-                                                       base::inQuotes(element.name()),
-                                                       node.parent != nullptr ? "in " + node.path()
-                                                       : isOfModule_ ? "in " + paths_.origin
-                                                                     : "at the top level",
-                                                       model::suggestChild(node, name)));
+            throw Error(
+                ErrorTag::UnknownElement,
+                fmt::format("the schema has no node {} {}{}", base::inQuotes(element.name()),
+                            node.parent != nullptr ? "in " + node.path()
+                            : isOfModule_          ? "in " + paths_.origin
+                                                   : "at the top level",
+                            model::suggestChild(node, name)));
         if (!qualifier.empty()) paths_.qualified.insert(child);
         enter(*child, element, index + 1, false);
     }
@@ -81,7 +82,8 @@ private:
                 const auto key =
                     std::ranges::find(node.keys, partsOf(given.first).second, &SchemaNode::name);
                 if (key == node.keys.end())
-                    throw Error("invalid-value", "it has no key " + base::inQuotes(given.first));
+                    throw Error(ErrorTag::InvalidValue,
+                                "it has no key " + base::inQuotes(given.first));
                 paths_.hasWildcard |= given.second == "*";
                 if (given.second != "*")
                     step.keys[std::size_t(key - node.keys.begin())] =
@@ -89,7 +91,7 @@ private:
             }
         } catch (const Error& error) {
             if (mayMiss) return;
-            throw Error("invalid-value", node.path() + ": " + error.message);
+            throw Error(ErrorTag::InvalidValue, node.path() + ": " + error.message);
         }
         path_.steps.push_back(std::move(step));
         visit(node, index, mayMiss);
@@ -99,7 +101,7 @@ private:
     void found() {
         if (paths_.all.size() == maxPaths)
             throw Error(
-                "too-big",
+                ErrorTag::TooBig,
                 fmt::format("a request may name {} paths, with what its wildcards stand for",
                             maxPaths));
         paths_.all.push_back(path_);
@@ -135,8 +137,9 @@ const SchemaNode* childNamed(const SchemaNode& parent, std::string_view qualifie
     std::vector<std::string> choices;
     choices.reserve(fitting.size());
     for (const auto* node : fitting) choices.push_back(node->module->name + ":" + node->name);
-    throw Error("invalid-value", fmt::format("{} is ambiguous; write one of {}",
-                                             base::inQuotes(name), base::join(choices, ", ")));
+    throw Error(ErrorTag::InvalidValue,
+                fmt::format("{} is ambiguous; write one of {}", base::inQuotes(name),
+                            base::join(choices, ", ")));
 }
 
 const model::MemberType& realType(const model::MemberType& type) {
@@ -160,20 +163,21 @@ std::string withModule(const SchemaNode& leaf, std::string_view value) {
 void Paths::add(const model::Schema& schema, const wire::Path& prefix, const wire::Path& path) {
     origin = prefix.origin().empty() ? path.origin() : prefix.origin();
     if (!path.origin().empty() && path.origin() != origin)
-        throw Error("invalid-value", "the prefix and the path give two origins");
+        throw Error(ErrorTag::InvalidValue, "the prefix and the path give two origins");
     if (!origin.empty() && origin != "openconfig" && origin != "rfc7951" &&
         schema.module(origin) == nullptr)
-        throw Error("operation-not-supported",
+        throw Error(ErrorTag::OperationNotSupported,
                     fmt::format("the origin {} is not openconfig, rfc7951 or the name of a module",
                                 base::inQuotes(origin)));
     std::vector<const wire::PathElem*> elements;
     for (const auto* part : {&prefix, &path}) {
         if (part->elem().empty() && !part->element().empty())
-            throw Error("operation-not-supported", "write a path with elem, not with element");
+            throw Error(ErrorTag::OperationNotSupported,
+                        "write a path with elem, not with element");
         for (const auto& element : part->elem()) elements.push_back(&element);
     }
     if (elements.size() > maxElements)
-        throw Error("too-big", fmt::format("a path may have {} elements", maxElements));
+        throw Error(ErrorTag::TooBig, fmt::format("a path may have {} elements", maxElements));
     isRoot = elements.empty();
     namesTop = !isRoot && elements[0]->name() != "..." && elements[0]->name() != "*";
     const auto known = all.size();
@@ -186,7 +190,8 @@ void Paths::add(const model::Schema& schema, const wire::Path& prefix, const wir
     }
     if (all.size() == known && (!isRoot || schema.module(origin) == nullptr))
         Resolver(schema, std::move(elements), *this).visit(schema.root(), 0, false);
-    if (all.size() == known) throw Error("unknown-element", "no node of the schema fits a path");
+    if (all.size() == known)
+        throw Error(ErrorTag::UnknownElement, "no node of the schema fits a path");
 }
 
 bool Paths::mayEmpty(const SchemaNode& top) const {

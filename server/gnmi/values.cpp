@@ -107,7 +107,7 @@ void appendJson(std::string& out, const Node& node, bool isIetf) {
 
 std::string inQuotes(std::string_view text) {
     if (base::findBadCharacter(text) != std::string_view::npos)
-        throw base::Error("invalid-value", "a value holds a control character");
+        throw base::Error(ErrorTag::InvalidValue, "a value holds a control character");
     std::string out;
     base::appendJsonString(out, text);
     return out;
@@ -126,7 +126,7 @@ std::string decimalOf(const wire::Decimal64& number) {
     const std::size_t sign = number.digits() < 0 ? 1 : 0;
     const std::size_t fraction = number.precision();
     if (fraction > maxFractionDigits)
-        throw base::Error("invalid-value", "a decimal has at most 18 digits of fraction");
+        throw base::Error(ErrorTag::InvalidValue, "a decimal has at most 18 digits of fraction");
     digits.insert(sign, fraction + 1 - std::min(fraction + 1, digits.size() - sign), '0');
     return inQuotes(fraction == 0 ? digits : digits.insert(digits.size() - fraction, "."));
 }
@@ -192,9 +192,9 @@ std::string jsonOf(const TypedValue& value, const model::SchemaNode& node) {
             return "[" + base::join(items, ",") + "]";
         }
         case TypedValue::VALUE_NOT_SET:
-            throw base::Error("invalid-value", "an update needs a val: a scalar, or JSON");
+            throw base::Error(ErrorTag::InvalidValue, "an update needs a val: a scalar, or JSON");
         default:
-            throw base::Error("operation-not-supported",
+            throw base::Error(ErrorTag::OperationNotSupported,
                               "this encoding is unsupported; send a scalar, or JSON");
     }
 }

@@ -10,14 +10,12 @@ constexpr std::size_t maxMessageShown = 2000;
 /// A message may quote what was written, such as a password that was too short.
 bool mayShow(const base::Error& error, const model::Schema& schema,
              const Permissions& permissions) {
-    try {
-        const auto* node =
-            model::Path::parse(schema, error.path.empty() ? "/" : error.path).target();
-        if (node == nullptr) return permissions.isExempt();
-        return !(node->isTerminal() && node->holdsPassword) && permissions.mayHear(error.path, {});
-    } catch (const base::Error&) {
-        return false;
-    }
+    if (error.path.empty()) return permissions.isExempt();
+    const auto path = model::Path::resolve(schema, error.path);
+    if (!path) return false;
+    const auto* node = path->target();
+    if (node == nullptr) return permissions.isExempt();
+    return !(node->isTerminal() && node->holdsPassword) && permissions.readsAllAt(error.path);
 }
 
 std::string refusalXml(const Writer::Refusal& refusal, const model::Schema& schema,
@@ -25,8 +23,9 @@ std::string refusalXml(const Writer::Refusal& refusal, const model::Schema& sche
     using base::xmlLeaf;
     auto out = xmlLeaf("number", std::to_string(refusal.number)) +
                xmlLeaf("time", base::formatTime(refusal.time)) +
-               xmlLeaf("user", refusal.client.user) + xmlLeaf("protocol", refusal.client.protocol) +
-               xmlLeaf("error-tag", refusal.error.tag);
+               xmlLeaf("user", refusal.client.user) +
+               xmlLeaf("protocol", nameOf(refusal.client.protocol)) +
+               xmlLeaf("error-tag", nameOf(refusal.error.tag));
     if (!refusal.comment.empty()) out += xmlLeaf("comment", refusal.comment);
     for (const auto& id : refusal.subsystems) out += xmlLeaf("subsystem", id);
     if (mayShow(refusal.error, schema, permissions))

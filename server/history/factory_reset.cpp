@@ -31,7 +31,8 @@ Task<std::string> FactoryReset::reset(Client client) {
     Write request{client, EditRunning{edit, "factory reset"}, true};
     request.precondition = [&](const model::Node&) {
         for (const auto target : datastoresOf(options_)) locks_.requireWritable(target, client);
-        if (locks_.pendingCommit) throw base::Error("in-use", "a confirmed commit is pending");
+        if (locks_.pendingCommit)
+            throw base::Error(ErrorTag::InUse, "a confirmed commit is pending");
     };
     std::shared_ptr<void> writesBarred;
     request.onSuccess = [&] {
@@ -64,7 +65,7 @@ Task<> FactoryReset::finish(Client client) {
     // Cards may offer their first configuration again.
     for (const auto& [module, card] : store_.getAll("seeded/")) items["seeded/" + module];
     if (locks_.pendingCommit)
-        throw base::Error("in-use", "a confirmed commit came in between; reset again");
+        throw base::Error(ErrorTag::InUse, "a confirmed commit came in between; reset again");
     store_.fold(configText(datastore_.running()), std::move(items), true);
     wipe();
     store_.put({{resetItem, base::randomToken()}});

@@ -60,7 +60,7 @@ std::int64_t History::commitIdOf(const std::string& text, std::int64_t spare) {
         std::int64_t(std::min<std::uint64_t>(base::toNumber(text).value_or(0), INT64_MAX));
     const auto first = store_.firstCommit();
     if (id >= first - spare && id <= store_.lastCommit()) return id;
-    throw Error("invalid-value",
+    throw Error(ErrorTag::InvalidValue,
                 first > store_.lastCommit()
                     ? "the history is empty"
                     : fmt::format("there is no commit {}; the history holds {} to {}", text, first,
@@ -73,7 +73,7 @@ Task<std::string> History::showCommit(const Client& client, const Node& input) {
         datastore_.schema(),
         fmt::format("/backplane-server:history/commit[id='{}']", input.childValue("id")));
     if (!permissions->canRead(entry))
-        throw Error("access-denied",
+        throw Error(ErrorTag::AccessDenied,
                     fmt::format("user {} lacks read access to /history", client.user));
     const auto commit = store_.commit(commitIdOf(input.childValue("id"), 0));
     const auto& schema = datastore_.schema();

@@ -28,7 +28,7 @@ std::string originOf(const Request& request, const Options& options) {
                std::string_view(".-_:[]%").find(char(c)) != std::string_view::npos;
     };
     if (!host || host->empty() || host->size() > 300 || !std::ranges::all_of(*host, fits))
-        throw Refusal(400, "malformed-message",
+        throw Refusal(400, ErrorTag::MalformedMessage,
                       "the request needs one Host header with a host's name");
     return "https://" + std::string(*host);
 }
@@ -38,7 +38,7 @@ void requireSameSite(const Request& request) {
     const auto origin = request.header("origin");
     if (origin && !request.isRead() &&
         base::lowerCase(*origin) != base::lowerCase(request.client.origin))
-        throw Refusal(403, "access-denied",
+        throw Refusal(403, ErrorTag::AccessDenied,
                       "a page from " + base::inQuotes(*origin) + " may not write to this server");
 }
 
@@ -121,7 +121,7 @@ private:
     }
 
     [[nodiscard]] Refusal tooSlow() const {
-        return {408, "operation-failed",
+        return {408, ErrorTag::OperationFailed,
                 fmt::format("the request did not arrive within {} s (--request-timeout)",
                             options_.requestTimeout)};
     }
@@ -139,7 +139,7 @@ private:
         }
         if (runtime_.metrics.httpConnections > options_.maxSessions && !isAdmitted_) {
             request.keepsAlive = false;
-            throw Refusal(503, "resource-denied",
+            throw Refusal(503, ErrorTag::ResourceDenied,
                           fmt::format("{} connections are open already (--max-sessions)",
                                       options_.maxSessions));
         }
@@ -151,7 +151,8 @@ private:
         requireSameSite(request);
         if (const auto expectation = request.header("expect"); expectation && !request.isLegacy) {
             if (base::lowerCase(*expectation) != "100-continue")
-                throw Refusal(417, "operation-not-supported", "the only Expect is 100-continue");
+                throw Refusal(417, ErrorTag::OperationNotSupported,
+                              "the only Expect is 100-continue");
             stream_.write("HTTP/1.1 100 Continue\r\n\r\n");
             stream_.flush();
         }
@@ -163,7 +164,7 @@ private:
 
     /// Returns true if another request may follow.
     Task<bool> exchange() {
-        Request request{.client = {"", address_, "restconf"}};
+        Request request{.client = {"", address_, Protocol::Restconf}};
         Parser parser(request, options_.maxMessageSize);
         Response response;
         try {

@@ -18,7 +18,7 @@ std::string credentialsOf(const Request& request) {
 
 Refusal unauthorized(const char* message) {
     return {401,
-            "access-denied",
+            ErrorTag::AccessDenied,
             message,
             {{"WWW-Authenticate", R"(Basic realm="backplane", charset="UTF-8")"}}};
 }

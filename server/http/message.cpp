@@ -17,7 +17,7 @@ std::optional<Response> checkMethod(const Request& request, const std::string& a
     if (request.method == "OPTIONS") return Response{200, "", "", allow};
     if ((" " + allowed + ",").find(" " + request.method + ",") != std::string::npos)
         return std::nullopt;
-    throw Refusal(405, "operation-not-supported",
+    throw Refusal(405, ErrorTag::OperationNotSupported,
                   "this resource takes " + allowed + ", not " + base::inQuotes(request.method),
                   allow);
 }

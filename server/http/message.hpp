@@ -54,8 +54,8 @@ struct Response {
 
 /// An Error whose status does not follow from its tag.
 struct Refusal : base::Error {
-    Refusal(unsigned code, std::string errorTag, std::string text, Headers extra = {})
-        : Error(std::move(errorTag), std::move(text)), status(code), headers(std::move(extra)) {
+    Refusal(unsigned code, ErrorTag errorTag, std::string text, Headers extra = {})
+        : Error(errorTag, std::move(text)), status(code), headers(std::move(extra)) {
         type = "protocol";
     }
 

@@ -20,7 +20,7 @@ std::string_view view(View text) {
 }
 
 Refusal malformed(const std::string& cause) {
-    return {400, "malformed-message", "malformed HTTP: " + cause};
+    return {400, ErrorTag::MalformedMessage, "malformed HTTP: " + cause};
 }
 
 }  // namespace
@@ -35,7 +35,7 @@ struct Parser::State {
         input.erase(0, parser.put(boost::asio::buffer(input), error));
         if (error == beast::error::body_limit)
             throw Refusal(
-                413, "too-big",
+                413, ErrorTag::TooBig,
                 fmt::format("the body is larger than {} bytes (--max-message-size)", maxBodyBytes));
         // A chunk's header or the trailer can be as endless as the head.
         if (error == beast::error::header_limit ||
@@ -43,7 +43,7 @@ struct Parser::State {
             const bool isUrl = request.method.empty() && parser.get().target().empty() &&
                                input.find('\n') > maxHeadBytes;
             throw Refusal(
-                isUrl ? 414 : 431, "too-big",
+                isUrl ? 414 : 431, ErrorTag::TooBig,
                 fmt::format("the URL and the headers are larger than {} bytes", maxHeadBytes));
         }
         if (error && error != beast::error::need_more) throw malformed(error.message());
@@ -68,7 +68,8 @@ struct Parser::State {
             coding && base::lowerCase(*coding) != "chunked") {
             // Nobody knows where the body ends and the next request begins.
             request.keepsAlive = false;
-            throw Refusal(501, "operation-not-supported", "the only Transfer-Encoding is chunked");
+            throw Refusal(501, ErrorTag::OperationNotSupported,
+                          "the only Transfer-Encoding is chunked");
         }
     }
 };

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "base/escape.hpp"
+
 namespace backplane::server {
 namespace {
 
@@ -46,7 +48,7 @@ void addSubsystems(Exposition& out, const std::vector<SubsystemPtr>& all, const 
         auto shown = all;
         std::erase_if(shown, [&](const SubsystemPtr& subsystem) {
             return !canRead(fmt::format("/backplane-subsystems:subsystems/subsystem[id={}]/{}",
-                                        model::xpathLiteral(subsystem->id), leaf));
+                                        base::xpathLiteral(subsystem->id), leaf));
         });
         return shown;
     };

@@ -77,10 +77,10 @@ ModuleLoader::ModuleLoader(Runtime& runtime, const Options& options, Store& stor
 Task<> ModuleLoader::requireQuiet(bool forUnload) {
     const bool isModified = co_await datastore_.isCandidateModified();
     if (isModified)
-        throw Error("in-use", "the candidate has changes; commit or discard them first");
-    if (locks_.pendingCommit) throw Error("in-use", "a confirmed commit is pending");
+        throw Error(ErrorTag::InUse, "the candidate has changes; commit or discard them first");
+    if (locks_.pendingCommit) throw Error(ErrorTag::InUse, "a confirmed commit is pending");
     if (forUnload ? locks_.any() : locks_.anyPartial())
-        throw Error("in-use", "a datastore is locked");
+        throw Error(ErrorTag::InUse, "a datastore is locked");
 }
 
 /// Waits until each sub-agent that was told has registered again and is replayed, or is in trouble.
@@ -189,7 +189,8 @@ Task<std::string> ModuleLoader::load(const Client& client, const Node& input) {
     if (!isImplemented(datastore_.schema(), name)) co_await change(client, add);
     const auto& loaded = datastore_.schema().module(name)->revision;
     if (!revision.empty() && revision != loaded)
-        throw Error("in-use", fmt::format("{} is loaded already, in revision {}", name, loaded));
+        throw Error(ErrorTag::InUse,
+                    fmt::format("{} is loaded already, in revision {}", name, loaded));
     co_return loaded.empty() ? "" : "<mod-revision>" + loaded + "</mod-revision>";
 }
 
@@ -197,8 +198,8 @@ Task<std::string> ModuleLoader::unload(const Client& client, std::string name, b
     const CatalogChange remove = [&](Catalog& catalog) {
         const auto entry = catalog.loaded.find(name);
         if (entry == catalog.loaded.end() || entry->second.isBundle != isBundle) {
-            throw Error("invalid-value", fmt::format("{} {} was not loaded at run time",
-                                                     isBundle ? "bundle" : "module", name));
+            throw Error(ErrorTag::InvalidValue, fmt::format("{} {} was not loaded at run time",
+                                                            isBundle ? "bundle" : "module", name));
         }
         catalog.loaded.erase(entry);
     };
@@ -210,7 +211,8 @@ Task<std::string> ModuleLoader::unload(const Client& client, std::string name, b
     const auto staying = catalog.choose(options_);
     for (const auto& spec : leaving) {
         if (!staying.has(nameIn(spec)) && next->module(nameIn(spec)) != nullptr)
-            throw Error("in-use", "another module imports " + nameIn(spec) + "; unload that first");
+            throw Error(ErrorTag::InUse,
+                        "another module imports " + nameIn(spec) + "; unload that first");
     }
     const Edit edit{[&](model::ChangeSet& changes, const model::EditOptions&) {
         deleteOrphans(changes, changes.tree().root, *next);
@@ -218,7 +220,7 @@ Task<std::string> ModuleLoader::unload(const Client& client, std::string name, b
     Write request{client, Prune{edit, "unload " + name}};
     request.precondition = [&](const model::Node&) {
         if (datastore_.schemaPtr() != old)
-            throw Error("in-use", "the modules changed meanwhile; try again");
+            throw Error(ErrorTag::InUse, "the modules changed meanwhile; try again");
     };
     request.prepare = [this] { return requireQuiet(true); };
     co_await writer_.write(std::move(request));
@@ -230,7 +232,7 @@ Task<> ModuleLoader::addToBundle(Client client, std::string bundle, Names module
     const CatalogChange add = [&](Catalog& catalog) {
         auto& entry = catalog.loaded[bundle];
         if (!entry.isBundle && !entry.modules.empty())
-            throw Error("in-use", bundle + " is loaded already, as a module");
+            throw Error(ErrorTag::InUse, bundle + " is loaded already, as a module");
         entry.isBundle = true;
         std::ranges::copy_if(modules, std::back_inserter(entry.modules), [&](const auto& spec) {
             return !isImplemented(datastore_.schema(), spec);
@@ -267,7 +269,7 @@ Task<std::string> ModuleLoader::loadBundle(const Client& client, const Node& inp
     if (!failure || !isNew || !isEmpty || mayCome) co_return "";
     const CatalogChange remove = [&](Catalog& catalog) { catalog.loaded.erase(name); };
     co_await change(client, remove);
-    throw Error("operation-failed",
+    throw Error(ErrorTag::OperationFailed,
                 fmt::format("cannot load bundle {}: {}", name, failure.mapped()));
 }
 
@@ -279,7 +281,7 @@ void ModuleLoader::noteBundles(const ycontrol::BundleLoadEvent& event) {
                spec.find_first_of("/ \n") == std::string::npos;
     };
     if (!base::isName(bundle) || !std::ranges::all_of(event.modules, isSpec))
-        throw Error("invalid-value", "a bundle and its modules need plain names");
+        throw Error(ErrorTag::InvalidValue, "a bundle and its modules need plain names");
     const bool isComplete = std::ranges::all_of(
         event.modules, [&](const auto& spec) { return isImplemented(datastore_.schema(), spec); });
     if (isComplete) {

@@ -16,12 +16,12 @@ model::Page pageOf(const model::Element& parameters) {
     for (const auto& parameter : parameters.children()) {
         const auto known = given.find(parameter.name());
         if (known == given.end()) {
-            throw badParameter("operation-not-supported", parameter.name(),
+            throw badParameter(ErrorTag::OperationNotSupported, parameter.name(),
                                "list-pagination takes limit, offset and cursor, not " +
                                    base::inQuotes(parameter.name()));
         }
         if (std::exchange(known->second, parameter.text()))
-            throw badParameter("bad-element", parameter.name(),
+            throw badParameter(ErrorTag::BadElement, parameter.name(),
                                fmt::format("{} is given twice", parameter.name()));
     }
     return model::Page::parse(given["limit"], given["offset"], given["cursor"]);
@@ -42,7 +42,7 @@ std::optional<base::Time> timeOf(const Rpc& rpc, std::string_view name) {
     const auto* given = rpc.find(name);
     const auto time = given != nullptr ? base::parseTime(base::trim(given->text())) : std::nullopt;
     if (given == nullptr || time) return time;
-    throw badParameter("bad-element", name,
+    throw badParameter(ErrorTag::BadElement, name,
                        fmt::format("{} is not a time such as 2026-01-31T12:00:00Z",
                                    base::inQuotes(given->text())));
 }
@@ -99,10 +99,10 @@ Task<std::string> getData(Rpc& rpc) {
     request.negateOrigins = rpc.find("negated-origin-filter") != nullptr;
     request.origins = rpc.values(request.negateOrigins ? "negated-origin-filter" : "origin-filter");
     if (request.negateOrigins && rpc.find("origin-filter") != nullptr)
-        throw badParameter("bad-element", "origin-filter",
+        throw badParameter(ErrorTag::BadElement, "origin-filter",
                            "give origin-filter or negated-origin-filter, not both");
     if (!isOperational && (request.withOrigin || !request.origins.empty()))
-        throw badParameter("invalid-value", "with-origin",
+        throw badParameter(ErrorTag::InvalidValue, "with-origin",
                            "only the operational datastore has origins");
     return reply(rpc, std::move(request),
                  R"(<data xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-nmda">)");
@@ -118,10 +118,10 @@ Task<std::string> getSchema(Rpc& rpc) {
 Task<std::string> createSubscription(Rpc& rpc) {
     auto& session = rpc.session;
     if (session.subscription)
-        throw Error("operation-failed", "this session has a subscription already")
+        throw Error(ErrorTag::OperationFailed, "this session has a subscription already")
             .layer("protocol");
     if (session.sessions.subscriptions.hasAnyOf(rpc.client))
-        throw Error("operation-not-supported", "this session has used establish-subscription")
+        throw Error(ErrorTag::OperationNotSupported, "this session has used establish-subscription")
             .layer("protocol");
     Subscription subscription{rpc.client,
                               rpc.find("stream") != nullptr

@@ -57,26 +57,27 @@ std::vector<std::string> namesOf(const std::vector<const model::SchemaNode*>& no
 void checkType(const model::SchemaNode& schema, const Element& given) {
     model::refuseOperations(given);
     if (schema.kind == model::Kind::Any) return;
-    const auto refuse = [&](const char* tag, const std::string& cause) {
+    const auto refuse = [&](ErrorTag tag, const std::string& cause) {
         throw badParameter(tag, given.name(), fmt::format("{}: {}", given.name(), cause));
     };
     if (!schema.isTerminal()) {
         if (!base::trim(given.text()).empty())
-            refuse("bad-element", "it takes an element, not text");
+            refuse(ErrorTag::BadElement, "it takes an element, not text");
         for (const auto& child : given.children()) {
             const auto* known = schema.child(nullptr, child.name());
             if (known != nullptr && known->isData()) checkType(*known, child);
         }
         return;
     }
-    if (given.first != nullptr) refuse("bad-element", "it takes no elements");
+    if (given.first != nullptr) refuse(ErrorTag::BadElement, "it takes no elements");
     try {
         std::ignore = model::parseValue(schema, given.text(), &given);
     } catch (const Error& error) {
         // RFC 5277 section 2.1.1 has its own tag for a bad time. Clients write the format of
         // get-schema with any prefix or none, and that operation judges it by its name.
         if (schema.name != "format")
-            refuse(schema.name.ends_with("Time") ? "bad-element" : "invalid-value", error.message);
+            refuse(schema.name.ends_with("Time") ? ErrorTag::BadElement : ErrorTag::InvalidValue,
+                   error.message);
     }
 }
 
@@ -90,13 +91,13 @@ void checkParameters(const Rpc& rpc) {
         const auto* known = rpc.schema->child(nullptr, given.name());
         if (known == nullptr || !known->isData()) {
             throw badParameter(
-                "unknown-element", given.name(),
+                ErrorTag::UnknownElement, given.name(),
                 fmt::format("{} has no parameter {}{}", rpc.schema->name,
                             base::inQuotes(given.name()),
                             base::suggest(given.name(), namesOf(rpc.schema->children))));
         }
         if (!known->isMultiple() && rpc.find(given.name()) != &given)
-            throw badParameter("bad-element", given.name(), known->name + " is given twice");
+            throw badParameter(ErrorTag::BadElement, given.name(), known->name + " is given twice");
         checkType(*known, given);
     }
 }
@@ -109,12 +110,13 @@ const Element& findAction(const model::Node& parent, const Element& container, m
             path.steps.empty() ? nullptr : parent.schema().module, child.name());
         if (known != nullptr && known->isKey) continue;
         if (next != nullptr)
-            throw badParameter("bad-element", child.name(),
+            throw badParameter(ErrorTag::BadElement, child.name(),
                                "an action request must lead to one action alone");
         next = &child;
     }
     if (next == nullptr)
-        throw badParameter("missing-element", container.name(), "the request names no action");
+        throw badParameter(ErrorTag::MissingElement, container.name(),
+                           "the request names no action");
     for (const auto* action : path.steps.empty() ? std::span<const model::SchemaNode* const>()
                                                  : std::span(parent.schema().operations)) {
         if (action->kind != model::Kind::Operation || action->name != next->name() ||
@@ -140,15 +142,14 @@ Task<std::string> callModelled(Rpc& rpc, model::Path path, const Element& input)
 
 }  // namespace
 
-Error badParameter(std::string tag, std::string_view name, std::string message) {
-    return Error(std::move(tag), std::move(message))
-        .layer("protocol")
-        .with("bad-element", std::string(name));
+Error badParameter(ErrorTag tag, std::string_view name, std::string message) {
+    return Error(tag, std::move(message)).layer("protocol").with("bad-element", std::string(name));
 }
 
 const Element& Rpc::need(std::string_view name) const {
     if (const auto* found = find(name)) return *found;
-    throw badParameter("missing-element", name, fmt::format("{} needs {}", schema->name, name));
+    throw badParameter(ErrorTag::MissingElement, name,
+                       fmt::format("{} needs {}", schema->name, name));
 }
 
 std::vector<std::string> Rpc::values(std::string_view name) const {
@@ -159,7 +160,8 @@ std::vector<std::string> Rpc::values(std::string_view name) const {
                 found.push_back(
                     model::parseValue(*schema->child(nullptr, name), given.text(), &given).text);
         } catch (const Error& error) {
-            throw badParameter("invalid-value", name, fmt::format("{}: {}", name, error.message));
+            throw badParameter(ErrorTag::InvalidValue, name,
+                               fmt::format("{}: {}", name, error.message));
         }
     }
     return found;
@@ -173,10 +175,10 @@ std::optional<std::string> Rpc::value(std::string_view name) const {
 const Element& Rpc::choice(std::string_view name, std::string_view allowed) const {
     const auto* chosen = need(name).first;
     if (chosen == nullptr || chosen->next != nullptr)
-        throw badParameter("missing-element", name,
+        throw badParameter(ErrorTag::MissingElement, name,
                            fmt::format("{} must hold one of: {}", name, allowed));
     if (std::ranges::count(base::split(allowed, ' '), chosen->name()) != 0) return *chosen;
-    throw badParameter("invalid-value", chosen->name(),
+    throw badParameter(ErrorTag::InvalidValue, chosen->name(),
                        fmt::format("the {} of {} must be one of: {}", name, schema->name, allowed));
 }
 
@@ -189,7 +191,7 @@ std::string Rpc::datastoreOf(const Element& element) const {
         const auto identity = model::parseValue(leaf, element.text(), &element).text;
         return identity.substr(identity.find(':') + 1);
     } catch (const Error& error) {
-        throw badParameter("invalid-value", "datastore", error.message);
+        throw badParameter(ErrorTag::InvalidValue, "datastore", error.message);
     }
 }
 
@@ -198,7 +200,7 @@ Target Rpc::targetOf(const Element& named) const {
     if (name == "running") return Target::Running;
     if (name == "candidate") return Target::Candidate;
     if (name == "startup" && options.withStartup) return Target::Startup;
-    throw badParameter("invalid-value", named.name(),
+    throw badParameter(ErrorTag::InvalidValue, named.name(),
                        name == "startup" ? "there is no startup datastore: running persists by "
                                            "itself, unless the server has --with-startup"
                                          : fmt::format("{} does not apply to the datastore {}",
@@ -211,7 +213,7 @@ Filter Rpc::filter() const {
     const auto* given = find("filter") != nullptr ? find("filter") : find("subtree-filter");
     if (const auto* xpath = find("xpath-filter")) {
         if (given != nullptr)
-            throw badParameter("bad-element", "xpath-filter",
+            throw badParameter(ErrorTag::BadElement, "xpath-filter",
                                "give a subtree filter or an XPath filter, not both");
         parsed.xpath.emplace(std::string(xpath->text()), model::Prefixes::at(modules, xpath));
     }
@@ -227,11 +229,12 @@ Filter Rpc::filter() const {
     } else if (type == "xpath" && select) {
         parsed.xpath.emplace(std::string(*select), model::Prefixes::at(modules, given));
     } else if (type == "xpath") {
-        throw badParameter("missing-attribute", "filter",
+        throw badParameter(ErrorTag::MissingAttribute, "filter",
                            "an XPath filter needs the attribute select")
             .with("bad-attribute", "select");
     } else {
-        throw badParameter("bad-attribute", "filter", "a filter's type must be subtree or xpath")
+        throw badParameter(ErrorTag::BadAttribute, "filter",
+                           "a filter's type must be subtree or xpath")
             .with("bad-attribute", "type");
     }
     return parsed;
@@ -254,7 +257,7 @@ Task<std::string> execute(Rpc& rpc) {
                               ? "; use namespace " + namesake->module->ns
                               : base::suggest(operation.name(), namesOf(schema.root().operations));
         throw badParameter(
-            "operation-not-supported", operation.name(),
+            ErrorTag::OperationNotSupported, operation.name(),
             fmt::format("there is no operation {} in namespace {}{}",
                         base::inQuotes(operation.name()), base::inQuotes(operation.ns()), hint));
     }

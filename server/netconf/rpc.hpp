@@ -37,7 +37,7 @@ struct Rpc {
     }
 };
 
-[[nodiscard]] base::Error badParameter(std::string tag, std::string_view name, std::string message);
+[[nodiscard]] base::Error badParameter(ErrorTag tag, std::string_view name, std::string message);
 
 /// Returns the content of the reply, after `data`; none at all means <ok/>.
 Task<std::string> execute(Rpc& rpc);

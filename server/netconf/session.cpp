@@ -41,23 +41,23 @@ std::string echoedAttributes(const Element& rpc) {
 
 const Element& operationIn(const Element& rpc) {
     if (rpc.name() != "rpc" || (rpc.ns() != netconfNs && !rpc.ns().empty())) {
-        throw Error("unknown-element", fmt::format("expected rpc in namespace {}, not {}",
-                                                   netconfNs, base::inQuotes(rpc.name())))
+        throw Error(ErrorTag::UnknownElement, fmt::format("expected rpc in namespace {}, not {}",
+                                                          netconfNs, base::inQuotes(rpc.name())))
             .layer("rpc")
             .with("bad-element", std::string(rpc.name()));
     }
     if (!rpc.attribute(netconfNs, "message-id")) {
-        throw Error("missing-attribute", "rpc needs the attribute message-id")
+        throw Error(ErrorTag::MissingAttribute, "rpc needs the attribute message-id")
             .layer("rpc")
             .with("bad-attribute", "message-id")
             .with("bad-element", "rpc");
     }
     if (rpc.first == nullptr)
-        throw Error("missing-element", "rpc holds no operation")
+        throw Error(ErrorTag::MissingElement, "rpc holds no operation")
             .layer("rpc")
             .with("bad-element", "rpc");
     if (rpc.first->next == nullptr) return *rpc.first;
-    throw Error("unknown-element", "rpc holds more than one operation")
+    throw Error(ErrorTag::UnknownElement, "rpc holds more than one operation")
         .layer("rpc")
         .with("bad-element", std::string(rpc.first->next->name()));
 }
@@ -71,6 +71,7 @@ std::string replyTag(const std::string& attributes) {
 Session::Session(Sessions& owner, Socket socket, Client who, std::string transportIdentity)
     : sessions(owner),
       client(std::move(who)),
+      id(client.session.value()),
       transport(std::move(transportIdentity)),
       stream_(sessions.runtime.loop, std::move(socket)),
       deframer_(sessions.options.maxMessageSize),
@@ -83,10 +84,10 @@ void Session::start() {
     send({R"(<?xml version="1.0" encoding="UTF-8"?>)",
           base::xmlElement("hello",
                            base::xmlElement("capabilities", list) +
-                               base::xmlLeaf("session-id", std::to_string(client.sessionId)),
+                               base::xmlLeaf("session-id", std::to_string(id)),
                            netconfNs)});
     timer_.start(base::seconds(sessions.options.helloTimeout), [this] {
-        endReply("", errorsXml({Error("operation-failed",
+        endReply("", errorsXml({Error(ErrorTag::OperationFailed,
                                       fmt::format("no hello came within {} s (--hello-timeout)",
                                                   sessions.options.helloTimeout))}));
         end("timeout");
@@ -130,11 +131,11 @@ Task<> Session::sendPart(std::string part) {
     }
     if (isStalled_ && !*client.hasLeft && stream_.queued() > sessions.options.maxSessionQueue) {
         log::warning("session {} of {} leaves a reply unread (--max-session-queue), and is dropped",
-                     client.sessionId, client.user);
+                     id, client.user);
         end("dropped");
     }
     if (*client.hasLeft || stream_.hasLostPeer())
-        throw Error("operation-failed", "the session has ended");
+        throw Error(ErrorTag::OperationFailed, "the session has ended");
 }
 
 void Session::endReply(const std::string& attributes, std::string body) {
@@ -153,10 +154,10 @@ std::string Session::errorsXml(std::vector<Error> errors) {
     count(&Counters::outRpcErrors);
     std::string body;
     for (auto& error : errors) {
-        if (error.tag == "malformed-message") error.type = "rpc";
+        if (error.tag == ErrorTag::MalformedMessage) error.type = "rpc";
         // RFC 6241 appendix A: that tag is new in base:1.1.
-        if (error.tag == "malformed-message" && hasHello_ && !isChunked_)
-            error = Error("operation-failed", error.describe()).layer("rpc");
+        if (error.tag == ErrorTag::MalformedMessage && hasHello_ && !isChunked_)
+            error = Error(ErrorTag::OperationFailed, error.describe()).layer("rpc");
         body += base::xmlElement("rpc-error", errorXml(sessions.service.schema(), error));
     }
     return body;
@@ -189,7 +190,7 @@ void Session::sendNotification(std::string text) {
     if (!isClogged()) return;
     log::warning(
         "session {} of {} leaves its notifications unread (--max-session-queue), and is dropped",
-        client.sessionId, client.user);
+        id, client.user);
     timer_.start({}, [this] { end("dropped"); });
 }
 
@@ -198,15 +199,16 @@ void Session::takeHello(const std::string& text) {
     const auto& hello = document.root();
     const auto* list = hello.name() == "hello" ? hello.child("capabilities") : nullptr;
     if (list == nullptr)
-        throw Error("malformed-message", "the first message must be a hello with capabilities");
+        throw Error(ErrorTag::MalformedMessage,
+                    "the first message must be a hello with capabilities");
     if (hello.child("session-id") != nullptr)
-        throw Error("malformed-message", "a client's hello must not have a session-id");
+        throw Error(ErrorTag::MalformedMessage, "a client's hello must not have a session-id");
     std::set<std::string_view> offered;
     for (const auto& capability : list->children())
         offered.insert(base::trim(capability.text().substr(0, capability.text().find('?'))));
     // Old clients give the namespace in place of the capability.
     if (!offered.contains(base11) && !offered.contains(base10) && !offered.contains(netconfNs)) {
-        throw Error("malformed-message",
+        throw Error(ErrorTag::MalformedMessage,
                     fmt::format("the hello offers neither {} nor {}", base10, base11));
     }
     takesMarks = offered.contains(model::marksNs);
@@ -244,7 +246,7 @@ void Session::pump() {
             }
         }
     } catch (const Error& error) {
-        log::warning("session {} of {} ends: {}", client.sessionId, client.user, error.describe());
+        log::warning("session {} of {} ends: {}", id, client.user, error.describe());
         endReply("", errorsXml({error}));
         end(hasHello_ ? "other" : "bad-hello");
     }
@@ -298,7 +300,6 @@ Task<> Session::handle(std::shared_ptr<Session> self, std::string text) {
 
 void Session::end(const std::string& reason, std::uint32_t killedBy) {
     if (std::exchange(*client.hasLeft, true)) return;
-    const auto id = client.sessionId;
     log::debug("session {} of {} ended: {}", id, client.user, reason);
     subscription.reset();
     sessions.subscriptions.endAllOf(client);
@@ -314,8 +315,8 @@ void Session::end(const std::string& reason, std::uint32_t killedBy) {
                 base::xmlLeaf("termination-reason", reason));
     }
     sessions.retire(id);
-    const auto leave = [this, id](base::Duration delay) {
-        timer_.start(delay, [this, id] { sessions.forget(id); });
+    const auto leave = [this](base::Duration delay) {
+        timer_.start(delay, [this] { sessions.forget(id); });
     };
     leave(lingerTime);
     stream_.whenDrained([leave] { leave({}); });
@@ -330,10 +331,11 @@ Sessions::Sessions(Runtime& shared, const Options& flags, Service& served, Sessi
       subscriptions(pushed),
       capabilities(capabilitiesOf(flags, served.schema())) {
     subscriptions.outletOf = [this](const Client& client) {
-        const auto found = live.find(client.sessionId);
-        if (found == live.end()) throw Error("operation-failed", "the session has ended");
+        const auto found = live.find(client.session.value());
+        if (found == live.end()) throw Error(ErrorTag::OperationFailed, "the session has ended");
         if (found->second->subscription)
-            throw Error("operation-not-supported", "this session has used create-subscription")
+            throw Error(ErrorTag::OperationNotSupported,
+                        "this session has used create-subscription")
                 .layer("protocol");
         return found->second->outlet();
     };
@@ -363,7 +365,7 @@ void Sessions::open(Socket socket, const std::string& user, const std::string& a
                     const std::string& transport) {
     if (live.size() >= options.maxSessions) {
         const Error error(
-            "resource-denied",
+            ErrorTag::ResourceDenied,
             fmt::format("{} sessions are open already (--max-sessions)", live.size()));
         log::warning("refused a session of {}: {}", user, error.message);
         Stream stream(runtime.loop, std::move(socket));
@@ -377,7 +379,7 @@ void Sessions::open(Socket socket, const std::string& user, const std::string& a
         lastId_ = lastId_ % UINT32_MAX + 1;
     } while (live.contains(lastId_) || leaving_.contains(lastId_));
     const auto session = std::make_shared<Session>(
-        *this, std::move(socket), Client{user, address, "netconf", lastId_}, transport);
+        *this, std::move(socket), Client{user, address, Protocol::Netconf, lastId_}, transport);
     live.emplace(lastId_, session);
     ++runtime.metrics.sessions;
     runtime.metrics.openSessions = live.size();

@@ -46,6 +46,7 @@ public:
 
     Sessions& sessions;
     Client client;
+    const SessionId id;
     const std::string transport;
     const base::Time loginTime = base::now();
     Counters counters;

@@ -56,14 +56,14 @@ Task<std::string> closeSession(Rpc& rpc) {
 Task<std::string> killSession(Rpc& rpc) {
     const auto id = numberOf(rpc, "session-id");
     const auto& live = rpc.session.sessions.live;
-    if (id == rpc.client.sessionId)
-        throw badParameter("invalid-value", "session-id",
+    if (id == rpc.session.id)
+        throw badParameter(ErrorTag::InvalidValue, "session-id",
                            "a session cannot kill itself; use close-session");
     if (!live.contains(id))
-        throw badParameter("invalid-value", "session-id",
+        throw badParameter(ErrorTag::InvalidValue, "session-id",
                            fmt::format("there is no session {}", id));
     rpc.sessionService.record(rpc.client, "kill-session", std::to_string(id));
-    live.at(id)->end("killed", rpc.client.sessionId);
+    live.at(id)->end("killed", rpc.session.id);
     co_await rpc.sessionService.awaitEarlierWrites();
     co_return "";
 }

@@ -12,7 +12,7 @@ constexpr int callHomeTimeout = 5;
 
 std::string exported(const std::function<int(char**)>& write) {
     char* text = nullptr;
-    if (write(&text) != SSH_OK) throw Error("operation-failed", "libssh cannot write a key");
+    if (write(&text) != SSH_OK) throw Error(ErrorTag::OperationFailed, "libssh cannot write a key");
     return std::unique_ptr<char, void (*)(char*)>(text, ssh_string_free_char).get();
 }
 
@@ -20,7 +20,7 @@ std::string exported(const std::function<int(char**)>& write) {
 void makeHostKey(const std::string& file) {
     ssh_key made = nullptr;
     if (ssh_pki_generate(SSH_KEYTYPE_ED25519, 0, &made) != SSH_OK)
-        throw Error("operation-failed", "libssh cannot make a host key");
+        throw Error(ErrorTag::OperationFailed, "libssh cannot make a host key");
     const Key key(made, ssh_key_free);
     base::writeFile(file + ".pub", "ssh-ed25519 " + exported([&](char** out) {
                                        return ssh_pki_export_pubkey_base64(made, out);
@@ -42,7 +42,7 @@ public:
         loadHostKey();
         if (!options.authorizedKeys.empty() &&
             !std::filesystem::is_directory(options.authorizedKeys)) {
-            throw Error("operation-failed",
+            throw Error(ErrorTag::OperationFailed,
                         "--authorized-keys " + options.authorizedKeys + " is not a folder");
         }
         if (options.authorizedKeys.empty() && !passwords.isEnabled())
@@ -66,7 +66,7 @@ private:
         const bool readSystemConfig = false;
         ssh_bind_options_set(bind.get(), SSH_BIND_OPTIONS_PROCESS_CONFIG, &readSystemConfig);
         if (ssh_bind_options_set(bind.get(), SSH_BIND_OPTIONS_HOSTKEY, file.c_str()) != SSH_OK) {
-            throw Error("operation-failed",
+            throw Error(ErrorTag::OperationFailed,
                         file + " is not an SSH private key without a passphrase");
         }
         bind_ = std::move(bind);
@@ -94,7 +94,7 @@ private:
             const std::lock_guard lock(bindMutex_);
             loadHostKey();
             if (ssh_bind_accept_fd(bind_.get(), session.get(), socket.get()) != SSH_OK)
-                throw Error("operation-failed", ssh_get_error(bind_.get()));
+                throw Error(ErrorTag::OperationFailed, ssh_get_error(bind_.get()));
             socket.release();
         }
         serveSsh(session.get(), sessions_, passwords_, workers_);
@@ -105,7 +105,7 @@ private:
         const auto colon = client.rfind(':');
         const auto port = base::toNumber(std::string_view(client).substr(colon + 1)).value_or(0);
         if (colon == std::string::npos || port == 0 || port > UINT16_MAX)
-            throw Error("invalid-value", "--call-home " + client + " is not HOST:PORT");
+            throw Error(ErrorTag::InvalidValue, "--call-home " + client + " is not HOST:PORT");
         auto host = client.substr(0, colon);
         std::erase_if(host, [](char c) { return c == '[' || c == ']'; });
         workers_.start([this, host, port] {

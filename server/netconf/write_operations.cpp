@@ -14,7 +14,7 @@ using model::Element;
 /// file:///NAME, for a file directly inside --url-dir, which may also be spelled out in full.
 fs::path fileOf(const Rpc& rpc, const Element& url) {
     if (rpc.options.urlDir.empty())
-        throw badParameter("operation-not-supported", "url",
+        throw badParameter(ErrorTag::OperationNotSupported, "url",
                            "URLs are off; the server needs --url-dir");
     const auto text = base::trim(url.text());
     const auto folder = fs::weakly_canonical(rpc.options.urlDir);
@@ -30,7 +30,7 @@ fs::path fileOf(const Rpc& rpc, const Element& url) {
         base::printable(name) == name && !is_symlink(folder / name))
         return folder / name;
     throw badParameter(
-        "invalid-value", "url",
+        ErrorTag::InvalidValue, "url",
         base::inQuotes(text) + " is not file:///NAME for a file in the server's --url-dir");
 }
 
@@ -41,12 +41,13 @@ public:
         if (element.name() != "url") return;
         const auto file = fileOf(rpc, element);
         if (!is_regular_file(file))
-            throw badParameter("invalid-value", "url",
+            throw badParameter(ErrorTag::InvalidValue, "url",
                                "there is no file " + base::inQuotes(file.filename().string()));
         try {
             config_ = &text_.emplace(base::readFile(file)).config();
         } catch (const Error& error) {
-            throw Error("operation-failed", file.filename().string() + ": " + error.describe());
+            throw Error(ErrorTag::OperationFailed,
+                        file.filename().string() + ": " + error.describe());
         }
     }
 
@@ -62,7 +63,7 @@ bool isGiven(const Element& source) { return source.name() == "config" || source
 const Element& contentOf(const Rpc& rpc) {
     if (rpc.find("url") == nullptr) return rpc.need("config");
     if (rpc.find("config") != nullptr)
-        throw badParameter("bad-element", "url", "give config or url, not both");
+        throw badParameter(ErrorTag::BadElement, "url", "give config or url, not both");
     return rpc.need("url");
 }
 
@@ -94,7 +95,7 @@ Task<> copySource(Rpc& rpc, const Element& source, std::optional<model::Document
 
 Task<std::string> edit(Rpc& rpc, Target target) {
     if (target == Target::Startup)
-        throw badParameter("invalid-value", "target",
+        throw badParameter(ErrorTag::InvalidValue, "target",
                            "startup cannot be edited; copy another datastore to it");
     std::optional<Given> given;
     co_await rpc.inSlices([&] { given.emplace(rpc, contentOf(rpc)); });
@@ -107,7 +108,8 @@ Task<std::string> edit(Rpc& rpc, Target target) {
     EditRunning goal{edit, rpc.value("comment").value_or("")};
     goal.confirmation = confirmationFrom([&](const char* leaf) { return rpc.value(leaf); });
     if (goal.confirmation && isCandidate)
-        throw badParameter("bad-element", "target", "only an edit of running can be confirmed");
+        throw badParameter(ErrorTag::BadElement, "target",
+                           "only an edit of running can be confirmed");
     Write request{rpc.client, std::move(goal)};
     if (isCandidate)
         request.goal = EditCandidate{edit, test == "set" ? Cards::NotAsked : Cards::Asked};
@@ -131,7 +133,8 @@ Task<std::string> copyConfig(Rpc& rpc) {
     const auto& source = rpc.choice("source", "running candidate startup url config");
     if (source.name() == target.name() &&
         (source.name() != "url" || fileOf(rpc, source) == fileOf(rpc, target))) {
-        throw badParameter("invalid-value", "target", "the source and the target are the same");
+        throw badParameter(ErrorTag::InvalidValue, "target",
+                           "the source and the target are the same");
     }
     if (target.name() == "url") {
         const auto file = fileOf(rpc, target);
@@ -167,7 +170,7 @@ Task<std::string> deleteConfig(Rpc& rpc) {
     } else if (target.name() == "url") {
         const auto file = fileOf(rpc, target);
         if (!is_regular_file(file) || !fs::remove(file))
-            throw badParameter("invalid-value", "url",
+            throw badParameter(ErrorTag::InvalidValue, "url",
                                "there is no file " + base::inQuotes(file.filename().string()));
         rpc.sessionService.record(rpc.client, "edit", file.string());
     } else if (rpc.targetOf(target) == Target::Startup) {
@@ -197,7 +200,7 @@ Task<std::string> commit(Rpc& rpc) {
     if (rpc.find("confirmed") != nullptr) {
         goal.confirmed = {std::uint32_t(base::toNumber(timeout.value_or("600")).value()), persist};
     } else if (timeout || persist) {
-        throw badParameter("missing-element", "confirmed",
+        throw badParameter(ErrorTag::MissingElement, "confirmed",
                            "confirm-timeout and persist go with confirmed");
     }
     Write request{rpc.client, std::move(goal)};

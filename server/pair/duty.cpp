@@ -73,8 +73,9 @@ Task<> Duty::layDown() {
     parts_.bus.close();
     const auto turn = co_await parts_.locks.takeTurn();
     auto sessions = parts_.locks.holders();
-    if (const auto& pending = parts_.locks.pendingCommit; pending && !pending->persistId)
-        sessions.insert(pending->owner.sessionId);
+    if (const auto& pending = parts_.locks.pendingCommit;
+        pending && !pending->persistId && pending->owner.session)
+        sessions.insert(*pending->owner.session);
     parts_.commits.suspend();
     parts_.datastore.discardCandidate();
     for (const auto id : sessions) parts_.builtins.endSession(id);
@@ -86,13 +87,15 @@ Task<> Duty::layDown() {
 Task<> Duty::requireQuiet() const {
     const bool isModified = co_await parts_.datastore.isCandidateModified();
     if (isModified)
-        throw base::Error("in-use", "the candidate has changes; commit or discard them first");
+        throw base::Error(ErrorTag::InUse,
+                          "the candidate has changes; commit or discard them first");
     if (const auto& pending = parts_.locks.pendingCommit; pending && !pending->persistId)
-        throw base::Error("in-use",
+        throw base::Error(ErrorTag::InUse,
                           "a confirmed commit is pending that would end with its session");
     if (parts_.locks.any()) {
-        throw base::Error("in-use", "session " + std::to_string(*parts_.locks.holders().begin()) +
-                                        " holds a lock");
+        throw base::Error(
+            ErrorTag::InUse,
+            "session " + std::to_string(*parts_.locks.holders().begin()) + " holds a lock");
     }
 }
 

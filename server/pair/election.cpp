@@ -79,7 +79,7 @@ Task<bool> Election::announce(std::string facts) {
         if (!idTakenSince_) idTakenSince_ = base::Clock::now();
         if (!hasAnnounced_ &&
             base::Clock::now() - *idTakenSince_ > std::chrono::seconds(2 * options_.leaseTime + 2))
-            throw base::Error("in-use", failure_);
+            throw base::Error(ErrorTag::InUse, failure_);
         co_return false;
     }
     if (known.revision != 0 && known.value == facts) co_return true;

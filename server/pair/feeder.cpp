@@ -110,7 +110,7 @@ void Feeder::receive(const ycontrol::Peer& peer, std::string_view frame) {
 void Feeder::take(const LinkPtr& link, const Note& note) {
     const auto& facts = note.facts;
     if (note.kind == "hello" && link != link_) return greet(link, facts);
-    if (link != link_) throw base::Error("malformed-message", "it did not say hello");
+    if (link != link_) throw base::Error(ErrorTag::MalformedMessage, "it did not say hello");
     if (note.kind == "bye") {
         drop(link, "cannot follow: " + base::printable(facts.text("reason")));
     } else if (note.kind == "want" && link->stage == Stage::Offered) {
@@ -124,7 +124,9 @@ void Feeder::take(const LinkPtr& link, const Note& note) {
 }
 
 void Feeder::greet(const LinkPtr& link, const Facts& hello) {
-    const auto refuse = [](const std::string& why) { throw base::Error("operation-failed", why); };
+    const auto refuse = [](const std::string& why) {
+        throw base::Error(ErrorTag::OperationFailed, why);
+    };
     const auto id = hello.text("id");
     if (!base::isName(id)) refuse("it has no id");
     for (const auto& [name, value] : hello) link->hello[name] = base::printable(value);
@@ -237,7 +239,7 @@ void Feeder::awaitProgress() {
 
 void Feeder::acknowledged(Link& link, std::uint64_t ticket) {
     if (!link.open.contains(ticket))
-        throw base::Error("malformed-message", "it acknowledged what it was not sent");
+        throw base::Error(ErrorTag::MalformedMessage, "it acknowledged what it was not sent");
     while (!link.open.empty() && link.open.begin()->first <= ticket) {
         const auto done = link.open.extract(link.open.begin());
         if (link.copies.erase(done.key()) == 0) link.backlog -= done.mapped();

@@ -15,7 +15,8 @@ void keepFiles(const Options& options, const model::ModuleSet& active,
         if (own.file(file.name, "") != nullptr) continue;
         const auto name = file.name + (file.revision.empty() ? "" : "@") + file.revision + ".yang";
         if (name.find('/') != std::string::npos)
-            throw base::Error("invalid-value", base::inQuotes(name) + " is no module's file");
+            throw base::Error(ErrorTag::InvalidValue,
+                              base::inQuotes(name) + " is no module's file");
         create_directories(Catalog::copiesIn(options));
         base::writeFile(Catalog::copiesIn(options) / name, file.text);
     }
@@ -59,7 +60,7 @@ model::SchemaPtr schemaToFollow(const Options& options, const Catalog& catalog,
         schema = catalog.choose(options).compile();
     }
     if (const auto found = misfits(active, schema->sources()); !found.empty()) {
-        throw base::Error("operation-failed",
+        throw base::Error(ErrorTag::OperationFailed,
                           "its modules do not fit the active node's: " + base::join(found, "; "));
     }
     return schema->sources() == current->sources() ? current : schema;

@@ -117,7 +117,8 @@ Task<> Follower::take(Note note, unsigned connection) {
         pipe_.value().write(encodeNote("want", want));
         handlers_.changed();
     } else if (note.kind == "copy" || note.kind == "records") {
-        if (stage_ < Stage::CatchingUp) throw base::Error("malformed-message", "no offer came");
+        if (stage_ < Stage::CatchingUp)
+            throw base::Error(ErrorTag::MalformedMessage, "no offer came");
         const auto ack = encodeNote("ack", {{"ticket", facts.text("ticket")}});
         co_await replica_.take(std::move(note));
         if (connection == connection_) pipe_.value().write(ack);

@@ -12,7 +12,7 @@ constexpr std::size_t windowBytes = 16 * pieceBytes;
 /// The first byte of a frame.
 enum FrameKind : char { Piece = 'P', LastPiece = 'L', Credit = 'C', End = 'E' };
 
-base::Error malformedNote() { return {"malformed-message", "it sent a malformed note"}; }
+base::Error malformedNote() { return {ErrorTag::MalformedMessage, "it sent a malformed note"}; }
 
 /// A field is its length in decimal, a colon, and its bytes.
 void appendField(std::string& out, std::string_view bytes) {

@@ -98,15 +98,15 @@ bool Pair::stillLeads() {
 }
 
 void Pair::requireActive(const Client& client) {
-    if (stillLeads() && (role_ == Role::Active || client.isServer() || client.protocol == "card"))
-        return;
+    if (stillLeads() && (role_ == Role::Active || client.isServer() || client.isCard())) return;
     const auto active = activeNode();
     auto state = active.empty() ? "is the standby, and knows of no active node"
                                 : "is the standby; the active node is " + active;
     if (role_ == Role::Rising) state = "is taking over; try again in a moment";
     if (role_ == Role::CutOff) state = "cannot reach a majority of etcd, and so does not write";
-    throw base::Error("operation-failed", fmt::format("node {} {}", options_.nodeId, state))
-        .app(notActiveTag);
+    throw base::Error(ErrorTag::OperationFailed, fmt::format("node {} {}", options_.nodeId, state))
+        .app("not-active")
+        .because(ErrorCause::NotActive);
 }
 
 std::string Pair::activeNode() const {

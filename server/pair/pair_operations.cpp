@@ -73,12 +73,12 @@ Task<std::string> Pair::switchover(Client client) {
         requireActive(client);
         if (!feeder_.isSynchronized()) {
             const auto& why = feeder_.problem();
-            throw Error("operation-failed",
+            throw Error(ErrorTag::OperationFailed,
                         "no standby is in step" + (why.empty() ? "" : ", since " + why));
         }
         successor = feeder_.other()->text("id");
         if (election_ && !election_->others().contains(successor))
-            throw Error("operation-failed", "node " + successor + " cannot reach etcd");
+            throw Error(ErrorTag::OperationFailed, "node " + successor + " cannot reach etcd");
         handOver(fmt::format("{} hands over to node {}", client.user, successor));
         if (election_) std::ignore = co_await election_->resign();
     }
@@ -88,7 +88,7 @@ Task<std::string> Pair::switchover(Client client) {
     // The other node makes its offer once it takes writes, even one that this node cannot take.
     while (follower_.offer().number("epoch") == offers) {
         if (leads() || base::Clock::now() > deadline) {
-            throw Error("operation-failed",
+            throw Error(ErrorTag::OperationFailed,
                         fmt::format("node {} {}; see backplane status", successor,
                                     leads() ? "did not take over" : "does not take writes yet"));
         }
@@ -125,21 +125,23 @@ Task<std::string> Pair::promote(bool isForced) {
         if (election_ && !leads()) {
             const bool isFresh = co_await election_->refresh(claim());
             if (!isFresh)
-                throw Error("operation-failed", "a promotion needs etcd: " + election_->failure());
+                throw Error(ErrorTag::OperationFailed,
+                            "a promotion needs etcd: " + election_->failure());
             if (const auto leader = election_->otherLeader(); !leader.empty()) {
-                throw Error("in-use", "node " + leader +
-                                          " is active; run backplane switchover there, or stop it");
+                throw Error(
+                    ErrorTag::InUse,
+                    "node " + leader + " is active; run backplane switchover there, or stop it");
             }
         }
         if (role_ == Role::Standby) {
             if (const auto why = objectionToPromotion(); !why.empty() && !isForced)
-                throw Error("operation-failed", why);
+                throw Error(ErrorTag::OperationFailed, why);
             std::ignore = co_await takeOver(std::vector<std::string>());
         }
     }
     while (role_ == Role::Rising) co_await parts_.runtime.tasks.sleep(2ms);
     if (role_ == Role::Active) co_return "";
-    throw Error("operation-failed",
+    throw Error(ErrorTag::OperationFailed,
                 fmt::format("node {} did not become active{}{}", options_.nodeId,
                             lastFailure_.empty() ? "; try again" : ": ", lastFailure_));
 }

@@ -25,7 +25,7 @@ TreePtr treeOf(const std::vector<Store::Record>& records, const model::SchemaPtr
     const auto& items = records.back().items;
     const auto base = base::toNumber(itemIn(items, Store::snapshotCommitItem));
     if (!base || !items.contains(Store::snapshotItem))
-        throw base::Error("malformed-message", "the copy has no snapshot");
+        throw base::Error(ErrorTag::MalformedMessage, "the copy has no snapshot");
     schema->legacy = legacyFrom(itemIn(items, Store::legacyItem), [&](const TextVisit& visit) {
         for (const auto* name : {Store::snapshotItem, Store::startupItem})
             visit(itemIn(items, name));
@@ -91,7 +91,9 @@ model::SchemaPtr Replica::schemaFor(const Store::Items& items) {
 }
 
 Facts Replica::consider(const Note& offer) {
-    const auto refuse = [](const std::string& why) { throw base::Error("operation-failed", why); };
+    const auto refuse = [](const std::string& why) {
+        throw base::Error(ErrorTag::OperationFailed, why);
+    };
     auto& store = parts_.store;
     const auto active = base::printable(offer.facts.text("id"));
     reread();
@@ -127,7 +129,8 @@ void Replica::keepHostKey(const Facts& facts) const {
 }
 
 Task<> Replica::take(Note note) {
-    if (note.records.empty()) throw base::Error("malformed-message", "a note has no records");
+    if (note.records.empty())
+        throw base::Error(ErrorTag::MalformedMessage, "a note has no records");
     const auto records = std::make_shared<std::vector<Store::Record>>(std::move(note.records));
     const bool hasTerms = std::ranges::any_of(*records, [](const Store::Record& record) {
         return !itemIn(record.items, ConfirmedCommits::termsItem).empty();
@@ -162,7 +165,7 @@ Task<> Replica::append(Records records) {
     bool isSmall = records->size() == 1;
     for (const auto& record : *records) {
         if (record.isCommit() && record.commit.id != ++id)
-            throw base::Error("operation-failed", fmt::format("commit {} did not come", id));
+            throw base::Error(ErrorTag::OperationFailed, fmt::format("commit {} did not come", id));
         isSmall &= record.commit.size() < smallRecordBytes && record.items.empty();
     }
     const auto next = parts_.datastore.draft();

@@ -90,11 +90,11 @@ void RoleCommand::execute(std::string role, std::uint32_t epoch) const {
         if (std::chrono::steady_clock::now() < deadline) continue;
         ::kill(-child, SIGKILL);
         ::waitpid(child, &status, 0);
-        throw base::Error("operation-failed",
+        throw base::Error(ErrorTag::OperationFailed,
                           fmt::format("it was killed after {} s", longestCommand.count()));
     }
     if (status == 0) return;
-    throw base::Error("operation-failed",
+    throw base::Error(ErrorTag::OperationFailed,
                       WIFEXITED(status) ? fmt::format("its exit status is {}", WEXITSTATUS(status))
                                         : fmt::format("it got signal {}", WTERMSIG(status)));
 }

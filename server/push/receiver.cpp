@@ -164,7 +164,7 @@ Task<> Receiver::takeUpdate(std::shared_ptr<Receiver> self, unsigned round,
                                update.error->message));
     }
     if (update.kind == Kind::Ended)
-        co_return self->terminate(update.error->tag == "resource-denied"
+        co_return self->terminate(update.error->tag == ErrorTag::ResourceDenied
                                       ? "ietf-yang-push:datastore-not-subscribable"
                                       : noFilter);
     const bool hasAll = update.kind == Kind::First || update.kind == Kind::Whole;
@@ -193,15 +193,14 @@ Task<> Receiver::takeUpdate(std::shared_ptr<Receiver> self, unsigned round,
 }
 
 std::string Receiver::uriXml() const {
-    if (client.sessionId != 0) return "";
+    if (client.session) return "";
     return xmlElement("uri", fmt::format("{}{}{}", client.origin, urlFolder, id),
                       "urn:ietf:params:xml:ns:yang:ietf-restconf-subscribed-notifications");
 }
 
 std::string Receiver::xmlFor(const Client& reader) const {
-    const auto name = client.sessionId != 0
-                          ? fmt::format("{}, session {}", client.user, client.sessionId)
-                          : fmt::format("{} at {}", client.user, client.address);
+    const auto name = client.session ? fmt::format("{}, session {}", client.user, *client.session)
+                                     : fmt::format("{} at {}", client.user, client.address);
     const auto receiver = xmlLeaf("name", name) +
                           xmlLeaf("sent-event-records", std::to_string(sent_)) +
                           xmlLeaf("state", isOpen() && !isSuspended_ ? "active" : "suspended");

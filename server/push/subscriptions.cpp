@@ -16,7 +16,7 @@ constexpr const char* module = "ietf-subscribed-notifications";
 constexpr std::uint32_t dynamicIds = 1U << 31U;
 
 bool owns(const Client& client, const Receiver& receiver) {
-    return client.sessionId == receiver.client.sessionId && client.user == receiver.client.user;
+    return client.session == receiver.client.session && client.user == receiver.client.user;
 }
 
 std::string reason(std::string_view name) { return std::string(module) + ":" + std::string(name); }
@@ -87,14 +87,15 @@ Subscriptions::ReceiverPtr Subscriptions::named(const Node& input, const Client*
     const auto id = base::toNumber(text).value_or(0);
     if (client != nullptr ? has(id, *client) : all_.contains(id)) return all_.at(id);
     throw refusal(
-        "invalid-value",
+        ErrorTag::InvalidValue,
         input.schema().module->name == module ? reason("no-such-subscription")
                                               : "ietf-yang-push:no-such-subscription-resync",
-        (client != nullptr ? "you have no subscription " : "there is no subscription ") + text);
+        (client != nullptr ? "you have no subscription " : "there is no subscription ") + text)
+        .because(ErrorCause::NoSuchSubscription);
 }
 
 void Subscriptions::afterReply(const Client& client, base::Callback next) const {
-    client.sessionId != 0 ? outletOf(client).afterReply(std::move(next)) : next();
+    client.session ? outletOf(client).afterReply(std::move(next)) : next();
 }
 
 Task<> Subscriptions::complete(Terms& terms, Client client) {
@@ -105,17 +106,18 @@ Task<> Subscriptions::complete(Terms& terms, Client client) {
         const auto sample = co_await telemetry::takeSample(service, std::move(read));
         const auto* entry = path->find(*sample->root);
         if (entry == nullptr)
-            throw refusal("invalid-value", reason("filter-unsupported"),
+            throw refusal(ErrorTag::InvalidValue, reason("filter-unsupported"),
                           "there is no filter " + base::inQuotes(*terms.filterName));
         terms.readFilter(*entry);
     }
     std::ignore = terms.filter(service.schema());
     if (!terms.stream.empty()) service.check(Subscription{client, terms.stream});
     if (terms.datastore == "startup" && !telemetry_.options.withStartup)
-        throw refusal("invalid-value", "ietf-yang-push:datastore-not-subscribable",
+        throw refusal(ErrorTag::InvalidValue, "ietf-yang-push:datastore-not-subscribable",
                       "there is no startup datastore");
-    if (terms.isJson && client.sessionId != 0)
-        throw refusal("invalid-value", reason("encoding-unsupported"), "NETCONF carries only XML");
+    if (terms.isJson && client.session)
+        throw refusal(ErrorTag::InvalidValue, reason("encoding-unsupported"),
+                      "NETCONF carries only XML");
 }
 
 Task<std::string> Subscriptions::establish(const Client& client, const Node& input) {
@@ -124,7 +126,7 @@ Task<std::string> Subscriptions::establish(const Client& client, const Node& inp
     terms.read(input, telemetry_.shortestPeriod());
     co_await complete(terms, client);
     std::optional<Outlet> outlet;
-    if (client.sessionId != 0) outlet = outletOf(client);
+    if (client.session) outlet = outletOf(client);
     std::uint32_t id = 0;
     while (id == 0 || all_.contains(id)) id = dynamicIds | count_++;
     ReceiverPtr receiver;
@@ -149,15 +151,14 @@ Task<std::string> Subscriptions::modify(const Client& client, const Node& input)
     terms.read(input, telemetry_.shortestPeriod());
     co_await complete(terms, client);
     // RFC 8650 section 3.4: the reply and the updates take different ways, so the change is marked.
-    afterReply(client,
-               [receiver, terms] { receiver->change(terms, receiver->client.sessionId == 0); });
+    afterReply(client, [receiver, terms] { receiver->change(terms, !receiver->client.session); });
     co_return "";
 }
 
 Task<std::string> Subscriptions::resync(const Client& client, const Node& input) {
     const auto receiver = named(input, &client);
     if (receiver->terms.period || !receiver->terms.stream.empty())
-        throw refusal("operation-not-supported", "ietf-yang-push:on-change-sync-unsupported",
+        throw refusal(ErrorTag::OperationNotSupported, "ietf-yang-push:on-change-sync-unsupported",
                       "only a subscription to changes can be sent again");
     afterReply(client, [receiver] { receiver->resync(); });
     co_return "";

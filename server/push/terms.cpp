@@ -44,8 +44,8 @@ std::optional<model::Path> asPlainPath(const model::Schema& schema, const std::s
 
 }  // namespace
 
-Error refusal(std::string tag, std::string reason, std::string message) {
-    return Error(std::move(tag), std::move(message)).app(std::move(reason));
+Error refusal(ErrorTag tag, std::string reason, std::string message) {
+    return Error(tag, std::move(message)).app(std::move(reason));
 }
 
 void Terms::readFilter(const Node& holder) {
@@ -61,16 +61,16 @@ void Terms::readTarget(const Node& input) {
     auto named = input.childValue("datastore");
     if (!isFirst(input)) {
         if (named == (stream.empty() ? "ietf-datastores:" + datastore : "")) return;
-        throw Error("invalid-value", "a subscription keeps its stream or its datastore");
+        throw Error(ErrorTag::InvalidValue, "a subscription keeps its stream or its datastore");
     }
     stream = input.childValue("stream");
     if (input.child("stream") != nullptr && stream.empty())
-        throw Error("invalid-value", "there is no stream without a name");
+        throw Error(ErrorTag::InvalidValue, "there is no stream without a name");
     datastore = named.substr(named.find(':') + 1);
     if (!stream.empty() || (named.starts_with("ietf-datastores:") && datastore != "conventional" &&
                             datastore != "dynamic"))
         return;
-    throw refusal("invalid-value", "ietf-yang-push:datastore-not-subscribable",
+    throw refusal(ErrorTag::InvalidValue, "ietf-yang-push:datastore-not-subscribable",
                   "there is no datastore " + base::inQuotes(named));
 }
 
@@ -79,19 +79,20 @@ void Terms::readTrigger(const Node& input, base::Duration shortestPeriod) {
     const auto* onChange = input.child("on-change");
     const bool hasOne = periodic != nullptr || onChange != nullptr;
     if (hasOne && !stream.empty())
-        throw Error("invalid-value",
+        throw Error(ErrorTag::InvalidValue,
                     "periodic and on-change go with a datastore, not with a stream");
     if (isFirst(input) && !hasOne && stream.empty())
-        throw Error("missing-element", "a subscription to a datastore needs periodic or on-change")
+        throw Error(ErrorTag::MissingElement,
+                    "a subscription to a datastore needs periodic or on-change")
             .with("bad-element", "periodic");
     if (!isFirst(input) && hasOne && period.has_value() != (periodic != nullptr))
-        throw Error("invalid-value", "a subscription stays periodic or on-change");
+        throw Error(ErrorTag::InvalidValue, "a subscription stays periodic or on-change");
     if (periodic != nullptr) {
         period = centisecondsOf(*periodic, "period");
         readTime(anchor, *periodic, "anchor-time");
         const auto shortest = std::chrono::ceil<Centiseconds>(shortestPeriod);
         if (*period >= shortest) return;
-        throw refusal("invalid-value", "ietf-yang-push:period-unsupported",
+        throw refusal(ErrorTag::InvalidValue, "ietf-yang-push:period-unsupported",
                       fmt::format("the shortest period is {} centiseconds (--min-sample-interval)",
                                   shortest.count()))
             .with({input.schema().name + "-datastore-error-info/period-hint",
@@ -99,7 +100,7 @@ void Terms::readTrigger(const Node& input, base::Duration shortestPeriod) {
     }
     if (onChange == nullptr) return;
     if (datastore == "candidate" || datastore == "startup")
-        throw refusal("operation-not-supported", "ietf-yang-push:on-change-unsupported",
+        throw refusal(ErrorTag::OperationNotSupported, "ietf-yang-push:on-change-unsupported",
                       "changes are sent of running, intended and operational; use periodic");
     dampening = centisecondsOf(*onChange, "dampening-period");
     if (!isFirst(input)) return;
@@ -124,10 +125,11 @@ void Terms::read(const Node& input, base::Duration shortestPeriod) {
     readTime(given.replayStart, input, "replay-start-time");
     readTime(given.stop, input, "stop-time");
     if (given.replayStart && *given.replayStart >= base::now())
-        throw Error("invalid-value", "replay-start-time must be in the past");
+        throw Error(ErrorTag::InvalidValue, "replay-start-time must be in the past");
     if (given.stop && *given.stop <= given.replayStart.value_or(base::now()))
-        throw Error("invalid-value", given.replayStart ? "stop-time must be after replay-start-time"
-                                                       : "stop-time must be in the future");
+        throw Error(ErrorTag::InvalidValue, given.replayStart
+                                                ? "stop-time must be after replay-start-time"
+                                                : "stop-time must be in the future");
     if (given.replayStart) replayStart = given.replayStart;
     if (given.stop) stop = given.stop;
 }
@@ -145,7 +147,7 @@ std::optional<model::Path> Terms::filterPath(const model::Schema& schema) const 
 Filter Terms::filter(const model::Schema& schema) const {
     try {
         if (subtree.value_or("").size() + xpath.value_or("").size() > maxFilterBytes)
-            throw Error("too-big",
+            throw Error(ErrorTag::TooBig,
                         fmt::format("a subscription's filter may have {} bytes", maxFilterBytes));
         if (subtree)
             return {model::Selection::fromSubtree(
@@ -158,7 +160,7 @@ Filter Terms::filter(const model::Schema& schema) const {
         if (stream.empty()) std::ignore = compiled.select({&nothing});
         return {std::nullopt, std::move(compiled)};
     } catch (const Error& error) {
-        throw refusal("invalid-value", "ietf-subscribed-notifications:filter-unsupported",
+        throw refusal(ErrorTag::InvalidValue, "ietf-subscribed-notifications:filter-unsupported",
                       error.message);
     }
 }

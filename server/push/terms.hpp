@@ -9,7 +9,7 @@ constexpr std::string_view subscribedNs =
 constexpr std::string_view pushNs = "urn:ietf:params:xml:ns:yang:ietf-yang-push";
 
 /// An error with its reason, an identity of RFC 8639 or 8641 that is written module:name.
-[[nodiscard]] base::Error refusal(std::string tag, std::string reason, std::string message);
+[[nodiscard]] base::Error refusal(ErrorTag tag, std::string reason, std::string message);
 
 /// What a subscriber has asked for.
 struct Terms {

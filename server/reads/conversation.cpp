@@ -35,8 +35,8 @@ model::NodePtr Conversation::entryFrom(const Node& parent, const ycontrol::GetEn
             if (given.name() == key->name) found = &given;
         }
         if (found == nullptr)
-            throw Error("missing-element", "an entry lacks its key " + key->name)
-                .at(model::pathOf(parent, list));
+            throw Error(ErrorTag::MissingElement, "an entry lacks its key " + key->name)
+                .at(model::Path::of(parent, list));
         const auto value = node->insert(model::bindIdentity(*node, *key, *found)).value();
         if (!key->isHexadecimal || value == found->text()) continue;
         // The entries of a long list are not held, so only the last spelling of each is.
@@ -132,7 +132,7 @@ Future<Answer> Conversation::askForRest(std::uint32_t id, bool drop) {
         return fetch_.bus.ask(owner_.subsystem, std::move(request), "a read");
     Future<Answer> answer(fetch_.runtime.loop);
     answer.set({Answer::Outcome::Lost,
-                Error("operation-failed", subsystem().id + " restarted during a read")});
+                Error(ErrorTag::OperationFailed, subsystem().id + " restarted during a read")});
     return answer;
 }
 
@@ -146,7 +146,7 @@ const ycontrol::GetResponse* Conversation::responseIn(const Answer& answer, std:
         (results == 1 || (response->ours && response->ours->results.size() == results - 1)))
         return response;
     if (answer.message.as<ycontrol::Ok>() == nullptr)
-        report_({"malformed-message",
+        report_({ErrorTag::MalformedMessage,
                  "the answer does not match the read of " + batch_.target->path()});
     return nullptr;
 }
@@ -188,8 +188,8 @@ void Conversation::prune(Node& node) {
             return unwanted.push_back(&child);
         if (!schema.isTerminal()) prune(child);
         if (!model::isClearText(schema, child.value())) return;
-        report_(Error("invalid-value", "a password may not be reported in clear")
-                    .at(model::pathOf(node, schema)));
+        report_(Error(ErrorTag::InvalidValue, "a password may not be reported in clear")
+                    .at(model::Path::of(node, schema)));
         unwanted.push_back(&child);
     });
     for (auto* child : unwanted) node.remove(*child);
@@ -208,9 +208,9 @@ void Conversation::keepOneCase(Node& node, const SchemaNode& owner, const std::s
                 keepOneCase(node, *branch, activeCase);
                 continue;
             }
-            report_(Error("bad-element", fmt::format("case {} is not the active case of {}",
-                                                     branch->name, choice->name))
-                        .at(model::pathOf(node)));
+            report_(Error(ErrorTag::BadElement, fmt::format("case {} is not the active case of {}",
+                                                            branch->name, choice->name))
+                        .at(model::Path::of(node)));
             for (const auto* child : branch->children) {
                 while (auto* stray = node.first(*child)) node.remove(*stray);
             }
@@ -222,9 +222,9 @@ void Conversation::noteOrigin(const Node& node, const std::string& origin) {
     if (origin.empty() || !node.schema().config) return;
     const auto name = origin.substr(origin.find(':') + 1);
     if (!fetch_.snapshot.tree->schema->isDerived("ietf-origin:" + name, "ietf-origin:origin")) {
-        return report_(
-            Error("invalid-value", base::inQuotes(origin) + " is not an identity of ietf-origin")
-                .at(model::pathOf(node)));
+        return report_(Error(ErrorTag::InvalidValue,
+                             base::inQuotes(origin) + " is not an identity of ietf-origin")
+                           .at(model::Path::of(node)));
     }
     fetch_.graft.setOrigin(node, name);
 }
@@ -254,7 +254,7 @@ model::NodePtr Conversation::bindEntry(const Node& parent, const ycontrol::GetEn
     base::breathe();
     if (++fetch_.entries > fetch_.options.maxStateEntries) {
         throw Error(
-            "too-big",
+            ErrorTag::TooBig,
             fmt::format(
                 "this read has more than {} entries (--max-state-entries); {} sent the last",
                 fetch_.entries - 1, subsystem().id));

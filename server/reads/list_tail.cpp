@@ -25,10 +25,10 @@ Task<> ListTail::fetch() {
         if (!last_ ||
             (list().keys.empty() ? ++pages_ > maxKeylessPages : !pageEnds_.insert(*last_).second)) {
             throw base::Error(
-                "operation-failed",
+                ErrorTag::OperationFailed,
                 fmt::format("{} says that {} has more entries, but its getnext does not advance",
                             conversation_.subsystem().id, list().name))
-                .at(list().path());
+                .at(model::Path::toAll(list()));
         }
         asked_ = conversation_.ask(std::vector(1, keys_), &*last_);
     }
@@ -52,10 +52,10 @@ model::NodePtr ListTail::bindNext() {
     for (;;) {
         while (entries_.empty() && (rest_ || hasMore_)) Slices::await(fetch());
         if (entries_.empty() && conversation_.isGone()) {
-            throw base::Error("operation-failed",
+            throw base::Error(ErrorTag::OperationFailed,
                               fmt::format("{} disconnected half way through {}",
                                           conversation_.subsystem().id, list().name))
-                .at(model::pathOf(parent(), list()));
+                .at(model::Path::of(parent(), list()));
         }
         if (entries_.empty()) return nullptr;
         const auto& entry = entries_.front();

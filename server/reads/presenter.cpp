@@ -10,7 +10,7 @@ using model::Node;
 using model::Selection;
 
 Error needsOneList() {
-    return {"invalid-value",
+    return {ErrorTag::InvalidValue,
             "a page needs a filter that leads to one list or leaf-list, and gives the "
             "keys of those above it"};
 }

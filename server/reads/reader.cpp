@@ -84,7 +84,8 @@ Task<> Reader::readState(const Read& request, model::PrintOptions options, const
     co_await queries.run(paged ? *paged : presenter.selection);
     if (isOperational) applied.follow(bus_);
     if (datastore_.schemaPtr() != seen.tree->schema)
-        throw base::Error("operation-failed", "the modules changed during this read; try again");
+        throw base::Error(ErrorTag::OperationFailed,
+                          "the modules changed during this read; try again");
     const auto own = ownState(request.client, presenter.selection);
     co_await runtime_.slices.run(seen.view(), [&] {
         const auto report = [](const base::Error& error) {

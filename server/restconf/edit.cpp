@@ -26,7 +26,7 @@ void checkTarget(const Exchange& exchange, const Path& target, Need need, const 
         // Whoever may not read it learns no more than from a write to one that exists.
         if (!exchange.permissions()->canRead(target))
             throw Refusal(
-                403, "access-denied",
+                403, ErrorTag::AccessDenied,
                 "user " + exchange.request.client.user + " lacks access to this resource");
         throw notFound("there is no data at " + target.text() + "; PUT creates it");
     }
@@ -130,7 +130,7 @@ Task<http::Headers> commit(Exchange& exchange, const Path& target, Need need,
     request.precondition = [&](const model::Node& running) {
         try {
             if (&exchange.service.schema() != &exchange.schema)
-                throw Refusal(409, "in-use", "the modules changed meanwhile; try again");
+                throw Refusal(409, ErrorTag::InUse, "the modules changed meanwhile; try again");
             guard();
             checkTarget(exchange, target, need, running);
         } catch (const Refusal& thrown) {

@@ -23,8 +23,10 @@ std::string entityTag(const std::string& version, Encoding encoding) {
 
 }  // namespace
 
-Refusal badRequest(std::string message) { return {400, "invalid-value", std::move(message)}; }
-Refusal notFound(std::string message) { return {404, "invalid-value", std::move(message)}; }
+Refusal badRequest(std::string message) {
+    return {400, ErrorTag::InvalidValue, std::move(message)};
+}
+Refusal notFound(std::string message) { return {404, ErrorTag::InvalidValue, std::move(message)}; }
 
 void requireName(const model::Element& element, std::string_view name, std::string_view module,
                  std::string_view ns, bool takesArray) {
@@ -62,7 +64,7 @@ void Exchange::allowParameters(std::string_view names) const {
         if (std::ranges::count(allowed, name) != 0) continue;
         const bool isOfAPage = name == "limit" || name == "offset" || name == "cursor";
         throw Refusal(
-            400, isOfAPage ? "operation-not-supported" : "invalid-value",
+            400, isOfAPage ? ErrorTag::OperationNotSupported : ErrorTag::InvalidValue,
             fmt::format("{} of this resource takes no query parameter {}{}", request.method,
                         base::inQuotes(name), base::suggest(name, allowed)));
     }
@@ -103,7 +105,7 @@ bool Validators::check(const http::Request& request, bool exists) const {
         return http::parseDate(request.header(name).value_or(""));
     };
     const auto fail = [&](const char* name) {
-        throw Refusal(412, "operation-failed",
+        throw Refusal(412, ErrorTag::OperationFailed,
                       fmt::format("{} does not hold; nothing was changed", name), headers);
     };
     const auto second = std::chrono::floor<std::chrono::seconds>(modified);

@@ -98,7 +98,7 @@ std::optional<Encoding> acceptedEncoding(const http::Request& request) {
 
 Encoding Exchange::encoding() const {
     if (const auto found = acceptedEncoding(request)) return *found;
-    throw Refusal(406, "invalid-value",
+    throw Refusal(406, ErrorTag::InvalidValue,
                   std::string("the Accept header must allow ") + jsonType + " or " + xmlType);
 }
 
@@ -112,19 +112,19 @@ Task<const model::Element*> Exchange::body() {
     const auto type = contentType(request);
     const auto encoding = type.encoding();
     if (!encoding || (hasYangPatch() && request.method != "PATCH")) {
-        throw Refusal(415, "invalid-value",
+        throw Refusal(415, ErrorTag::InvalidValue,
                       std::string("the Content-Type must be ") + jsonType + " or " + xmlType +
                           ", not " + base::inQuotes(type.name));
     }
     if (base::lowerCase(request.header("content-encoding").value_or("identity")) != "identity")
-        throw Refusal(415, "invalid-value", "the body must not be compressed");
+        throw Refusal(415, ErrorTag::InvalidValue, "the body must not be compressed");
     if (type.charset == "iso-8859-1") {
         if (text.substr(0, text.starts_with("<?xml") ? text.find("?>") : 0).find("encoding") ==
             std::string::npos)
             text = fromLatin1(text);
     } else if (!type.charset.empty() && !type.charset.starts_with("utf") &&
                type.charset != "us-ascii") {
-        throw Refusal(415, "invalid-value",
+        throw Refusal(415, ErrorTag::InvalidValue,
                       "the charset must be UTF-8, not " + base::inQuotes(type.charset));
     }
     const auto parse =
@@ -137,7 +137,7 @@ Task<const model::Element*> Exchange::body() {
         throw badRequest("the body must hold exactly one node or list entry");
     // What is wrong beside the member must not be lost with its object.
     if (const auto* stray = root.attributes())
-        throw model::unknownAttribute("", *root.first, *stray, "the body has no such node");
+        throw model::unknownAttribute({}, *root.first, *stray, "the body has no such node");
     co_return root.first;
 }
 
@@ -150,26 +150,36 @@ Response reply(Encoding encoding, unsigned status, std::string body) {
 }
 
 unsigned statusOf(const base::Error& error, const http::Request& request) {
-    static const std::map<std::string_view, unsigned> statuses{
-        {"in-use", 409},          {"access-denied", 403},           {"lock-denied", 409},
-        {"resource-denied", 409}, {"rollback-failed", 500},         {"data-exists", 409},
-        {"data-missing", 409},    {"operation-not-supported", 501}, {"partial-operation", 500}};
-    if (error.appTag == "ietf-list-pagination:offset-out-of-range") return 416;
-    if (error.appTag == "ietf-list-pagination:cursor-not-found") return 404;
-    if (error.appTag.find(":no-such-subscription") != std::string::npos) return 404;
-    if (error.appTag == notActiveTag) return 503;
-    if (error.tag == "too-big") return request.isRead() ? 400 : 413;
-    // A broken constraint has an app-tag (RFC 7950 section 15), and is no fault of the server's.
-    if (error.tag == "operation-failed") return error.appTag.empty() ? 500 : 412;
-    const auto found = statuses.find(error.tag);
-    return found != statuses.end() ? found->second : 400;
+    switch (error.cause) {
+        case ErrorCause::OffsetOutOfRange: return 416;
+        case ErrorCause::CursorNotFound:
+        case ErrorCause::NoSuchSubscription: return 404;
+        case ErrorCause::NotActive: return 503;
+        case ErrorCause::Unfinished: return 500;
+        default: break;
+    }
+    switch (error.tag) {
+        case ErrorTag::AccessDenied: return 403;
+        case ErrorTag::InUse:
+        case ErrorTag::LockDenied:
+        case ErrorTag::ResourceDenied:
+        case ErrorTag::DataExists:
+        case ErrorTag::DataMissing: return 409;
+        case ErrorTag::TooBig: return request.isRead() ? 400 : 413;
+        // A broken constraint has an app-tag (RFC 7950 section 15), and is no fault of the
+        // server's.
+        case ErrorTag::OperationFailed: return error.appTag.empty() ? 500 : 412;
+        case ErrorTag::RollbackFailed: return 500;
+        case ErrorTag::OperationNotSupported: return 501;
+        default: return 400;
+    }
 }
 
 std::string errorList(const model::Schema& schema, Encoding encoding,
                       const std::vector<base::Error>& errors) {
     std::vector<std::string> items;
     for (auto error : errors) {
-        if (error.tag == "malformed-message") error.type = "rpc";
+        if (error.tag == ErrorTag::MalformedMessage) error.type = "rpc";
         items.push_back(
             encoding == Encoding::Json
                 ? errorJson(schema, error)

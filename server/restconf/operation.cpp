@@ -27,7 +27,8 @@ Task<Response> invoke(Exchange& exchange, model::Path operation) {
     const auto& schema = *operation.target();
     const auto& module = *schema.module;
     if (!exchange.service.canCall(schema))
-        throw Refusal(501, "operation-not-supported", schema.name + " needs a NETCONF session");
+        throw Refusal(501, ErrorTag::OperationNotSupported,
+                      schema.name + " needs a NETCONF session");
     const auto text = base::trim(exchange.request.body);
     const model::Element* input = nullptr;
     if (!text.empty() && text != "{}") input = co_await exchange.body();

@@ -32,7 +32,8 @@ model::Path pathIn(const Exchange& exchange, std::string_view text) {
     try {
         return model::parseUrlPath(exchange.schema, text);
     } catch (const base::Error& error) {
-        throw error.tag == "unknown-element" ? notFound(error.message) : badRequest(error.message);
+        throw error.tag == ErrorTag::UnknownElement ? notFound(error.message)
+                                                    : badRequest(error.message);
     }
 }
 
@@ -75,7 +76,7 @@ Task<Response> serveData(Exchange& exchange, Resource resource, std::string_view
         if (!node.isData() && !isAction)
             throw notFound(node.name + " is not data; an rpc is under /restconf/operations");
         if (isAction && resource.state == Read::State::None)
-            throw Refusal(405, "operation-not-supported",
+            throw Refusal(405, ErrorTag::OperationNotSupported,
                           "an action runs under /restconf/data or the operational datastore",
                           {{"Allow", "OPTIONS"}});
         const bool isWholeList = &step == &steps.back() &&

@@ -25,7 +25,8 @@ std::optional<base::Time> timeOf(const Exchange& exchange, const std::string& na
 
 void requireEvents(const Exchange& exchange) {
     if (!accepts(exchange.request, "text/event-stream"))
-        throw Refusal(406, "invalid-value", "the Accept header must allow text/event-stream");
+        throw Refusal(406, ErrorTag::InvalidValue,
+                      "the Accept header must allow text/event-stream");
 }
 
 std::string capabilitiesXml() {
@@ -94,7 +95,7 @@ Response openSubscription(const Exchange& exchange, push::Subscriptions& subscri
         throw notFound("you have no subscription " + base::inQuotes(name));
     requireEvents(exchange);
     if (subscriptions.isOpen(id))
-        throw Refusal(409, "in-use", "another request is reading this subscription");
+        throw Refusal(409, ErrorTag::InUse, "another request is reading this subscription");
     Response response{200, "text/event-stream"};
     response.events = [&subscriptions, id](const http::Feed& feed) {
         return subscriptions.open(id, {feed.send, feed.backlog, feed.end});

@@ -25,16 +25,17 @@ void checkMembers(const Element& element, std::string_view required, std::string
     for (const auto& child : element.children()) {
         if (std::ranges::count(known, child.name()) == 0)
             throw Refusal(
-                400, "unknown-element",
+                400, ErrorTag::UnknownElement,
                 fmt::format("{} has no {}{}", element.name(), base::inQuotes(child.name()),
                             base::suggest(child.name(), known)));
         if (child.name() != "edit" && element.child(child.name()) != &child)
-            throw Refusal(400, "bad-element",
+            throw Refusal(400, ErrorTag::BadElement,
                           fmt::format("{} has {} twice", element.name(), child.name()));
     }
     for (const auto& name : base::split(required, ' ')) {
         if (element.child(name) == nullptr)
-            throw Refusal(400, "missing-element", fmt::format("{} needs {}", element.name(), name));
+            throw Refusal(400, ErrorTag::MissingElement,
+                          fmt::format("{} needs {}", element.name(), name));
     }
 }
 
@@ -170,7 +171,7 @@ Task<Response> patchData(Exchange& exchange, const Resource& resource) {
     } catch (const Errors& errors) {
         if (isOutcomeUnknown(errors.all)) throw;
         // RFC 8072 section 2.2.
-        const bool isMissing = failed != nullptr && errors.all[0].tag == "data-missing";
+        const bool isMissing = failed != nullptr && errors.all[0].tag == ErrorTag::DataMissing;
         co_return reply(encoding, isMissing ? 404 : statusOf(errors.all[0], exchange.request),
                         statusBody(exchange, patch, failed, errors.all));
     }

@@ -1,13 +1,19 @@
 #include "server/runtime/client.hpp"
 
+#include <array>
+
 #include "base/escape.hpp"
 #include "base/log.hpp"
 
 namespace backplane::server {
 
+const char* nameOf(Protocol protocol) {
+    return std::array{"netconf", "restconf", "gnmi", "card", "server"}.at(std::size_t(protocol));
+}
+
 std::string Client::xml() const {
     return base::xmlLeaf("username", user) +
-           base::xmlLeaf("session-id", std::to_string(sessionId)) +
+           base::xmlLeaf("session-id", std::to_string(session.value_or(0))) +
            (address.empty() ? "" : base::xmlLeaf("source-host", address));
 }
 
@@ -16,14 +22,15 @@ std::string Client::changedBy() const {
 }
 
 base::Error outcomeUnknown() {
-    return base::Error("operation-failed",
+    return base::Error(ErrorTag::OperationFailed,
                        "this node stopped being active before the write was safe on both; read "
                        "from the active node whether it was kept")
-        .app("outcome-unknown");
+        .app("outcome-unknown")
+        .because(ErrorCause::OutcomeUnknown);
 }
 
 bool isOutcomeUnknown(const std::vector<base::Error>& errors) {
-    return errors.front().appTag == outcomeUnknown().appTag;
+    return errors.front().cause == ErrorCause::OutcomeUnknown;
 }
 
 std::vector<base::Error> currentErrors() {
@@ -34,10 +41,11 @@ std::vector<base::Error> currentErrors() {
     } catch (const base::Error& error) {
         return {error};
     } catch (const std::bad_alloc&) {
-        return {{"resource-denied", "the server is out of memory"}};
+        return {base::Error(ErrorTag::ResourceDenied, "the server is out of memory")
+                    .because(ErrorCause::OutOfMemory)};
     } catch (const std::exception& error) {
         log::error("unexpected failure: {}", error.what());
-        return {{"operation-failed", error.what()}};
+        return {{ErrorTag::OperationFailed, error.what()}};
     }
 }
 

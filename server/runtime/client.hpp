@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -9,13 +10,24 @@
 
 namespace backplane::server {
 
+enum class Protocol : std::uint8_t {
+    Netconf,
+    Restconf,
+    Gnmi,
+    Card,    ///< A sub-agent's own request. The user is its id.
+    Server,  ///< The server's own work.
+};
+
+[[nodiscard]] const char* nameOf(Protocol protocol);
+
+using SessionId = std::uint32_t;
+
 /// Who asks, whatever the protocol.
 struct Client {
     std::string user{};
     std::string address{};  ///< An IP address; empty on the Unix socket.
-    std::string
-        protocol{};  ///< netconf, restconf, gnmi, card, or server for the server's own work.
-    std::uint32_t sessionId = 0;  ///< Zero outside NETCONF.
+    Protocol protocol = Protocol::Netconf;
+    std::optional<SessionId> session{};  ///< Only NETCONF has sessions.
     std::shared_ptr<bool> hasLeft = std::make_shared<bool>(false);
     std::string origin{};   ///< https://HOST, as a RESTCONF client knows the server.
     bool isSystem = false;  ///< No access rule applies to it.
@@ -23,9 +35,10 @@ struct Client {
     bool hasPrivateCandidate = false;
 
     static Client server() {
-        return {.user = "backplaned", .protocol = "server", .isSystem = true};
+        return {.user = "backplaned", .protocol = Protocol::Server, .isSystem = true};
     }
-    [[nodiscard]] bool isServer() const { return protocol == "server"; }
+    [[nodiscard]] bool isServer() const { return protocol == Protocol::Server; }
+    [[nodiscard]] bool isCard() const { return protocol == Protocol::Card; }
     /// The leafs username, session-id and source-host of RFC 6470.
     [[nodiscard]] std::string xml() const;
     /// The `changed-by` of RFC 6470.
@@ -40,8 +53,6 @@ struct Errors : std::exception {
     std::vector<base::Error> all;
 };
 
-/// The app-tag with which a node of a pair refuses what only the active one does.
-constexpr const char* notActiveTag = "not-active";
 /// For a write that the pair may or may not keep. Neither <ok/> nor an error would be true, so a
 /// protocol that can do so hangs up instead.
 [[nodiscard]] base::Error outcomeUnknown();

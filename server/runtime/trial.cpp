@@ -102,7 +102,7 @@ Task<> tryInChild(base::Loop& loop, std::string prefix, std::function<void()> wo
                              ? fmt::format("it takes more than {} s", maxSeconds)
                              : fmt::format("the attempt ended by signal {}", WTERMSIG(status)));
     }
-    throw base::Error("operation-failed", std::string(base::trim(said)));
+    throw base::Error(ErrorTag::OperationFailed, std::string(base::trim(said)));
 }
 
 }  // namespace backplane::server

@@ -13,18 +13,9 @@ namespace {
 
 using model::Path;
 
-/// A path that a sub-agent made up may not parse; it is then passed on as it came.
-std::optional<Path> parsed(const model::Schema& schema, const std::string& path) {
-    try {
-        return Path::parse(schema, path);
-    } catch (const base::Error&) {
-        return std::nullopt;
-    }
-}
-
 /// RFC 8040 section 3.6.3: a bad parameter is named from the `input` of its operation on.
 std::optional<Path> operationAbove(Path path, const base::Error& error) {
-    while (!path.steps.empty() && error.tag != "operation-failed") {
+    while (!path.steps.empty() && error.tag != ErrorTag::OperationFailed) {
         path = path.parent();
         if (!path.steps.empty() && path.target()->kind == model::Kind::Operation) return path;
     }
@@ -33,8 +24,9 @@ std::optional<Path> operationAbove(Path path, const base::Error& error) {
 
 model::PrefixedValue placeOf(const model::Schema& schema, const base::Error& error,
                              Dialect dialect) {
-    const auto path = parsed(schema, error.path);
-    if (!path) return {error.path, ""};
+    const auto path = Path::resolve(schema, error.path);
+    // A path that a sub-agent made up may not fit, and is then passed on as it came.
+    if (!path) return {error.path.text(), ""};
     auto value = path->xml();
     if (dialect == Dialect::Restconf) {
         if (const auto operation = operationAbove(*path, error))
@@ -60,7 +52,7 @@ std::string element(std::string_view name, const model::PrefixedValue& value,
 }
 
 std::string messageOf(const base::Error& error) {
-    return error.tag == "malformed-message" && error.line != 0
+    return error.tag == ErrorTag::MalformedMessage && error.line != 0
                ? fmt::format("line {}: {}", error.line, error.message)
                : error.message;
 }
@@ -75,7 +67,8 @@ void addMember(std::string& out, std::string_view name, std::string_view value) 
 
 std::string errorXml(const model::Schema& schema, const base::Error& error, Dialect dialect) {
     const bool isNetconf = dialect == Dialect::Netconf;
-    auto out = base::xmlLeaf("error-type", error.type) + base::xmlLeaf("error-tag", error.tag);
+    auto out =
+        base::xmlLeaf("error-type", error.type) + base::xmlLeaf("error-tag", nameOf(error.tag));
     if (isNetconf) out += "<error-severity>error</error-severity>";
     if (!error.appTag.empty()) out += base::xmlLeaf("error-app-tag", error.appTag);
     if (!error.path.empty()) out += element("error-path", placeOf(schema, error, dialect));
@@ -86,7 +79,8 @@ std::string errorXml(const model::Schema& schema, const base::Error& error, Dial
             info += base::xmlElement(names[0], base::xmlLeaf(names[1], item.value), item.ns);
             continue;
         }
-        const auto path = item.isPath ? parsed(schema, item.value) : std::nullopt;
+        const auto path = item.isPath ? Path::resolve(schema, base::NamedPath::unparsed(item.value))
+                                      : std::nullopt;
         info += element(item.name, path ? path->xml() : model::PrefixedValue{item.value, ""},
                         item.ns.empty() && !isNetconf ? model::netconfNs : item.ns);
     }
@@ -94,8 +88,8 @@ std::string errorXml(const model::Schema& schema, const base::Error& error, Dial
 }
 
 std::string errorJson(const model::Schema& schema, const base::Error& error) {
-    auto place = error.path;
-    if (const auto path = place.empty() ? std::nullopt : parsed(schema, place)) {
+    auto place = error.path.text();
+    if (const auto path = Path::resolve(schema, error.path)) {
         place = path->text();
         if (const auto operation = operationAbove(*path, error))
             place.replace(0, operation->text().size(),
@@ -103,7 +97,7 @@ std::string errorJson(const model::Schema& schema, const base::Error& error) {
     }
     std::string out = "{";
     addMember(out, "error-type", error.type);
-    addMember(out, "error-tag", error.tag);
+    addMember(out, "error-tag", nameOf(error.tag));
     addMember(out, "error-app-tag", error.appTag);
     addMember(out, "error-path", place);
     addMember(out, "error-message", messageOf(error));

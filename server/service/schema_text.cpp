@@ -15,7 +15,9 @@ using base::Error;
 using base::xmlElement;
 
 Error badParameter(const char* name, std::string message) {
-    return Error("invalid-value", std::move(message)).layer("protocol").with("bad-element", name);
+    return Error(ErrorTag::InvalidValue, std::move(message))
+        .layer("protocol")
+        .with("bad-element", name);
 }
 
 }  // namespace
@@ -32,7 +34,8 @@ std::string schemaText(const model::Schema& schema, const std::string& name,
         }
     }
     if (found.size() > 1)
-        throw Error("operation-failed", name + " is here in several revisions; give a version")
+        throw Error(ErrorTag::OperationFailed,
+                    name + " is here in several revisions; give a version")
             .app("data-not-unique");
     if (auto text = found.empty() ? std::nullopt : schema.text(name, *found.begin()))
         return std::move(*text);

@@ -25,7 +25,7 @@ std::optional<Confirmation> confirmationFrom(
     if (const auto timeout = valueOf("confirm-timeout")) {
         found.confirmed = {std::uint32_t(base::toNumber(*timeout).value_or(0)), valueOf("persist")};
     } else if (valueOf("persist")) {
-        throw base::Error("missing-element", "persist goes with confirm-timeout")
+        throw base::Error(ErrorTag::MissingElement, "persist goes with confirm-timeout")
             .with("bad-element", "confirm-timeout");
     }
     return found.confirmed || found.persistId ? std::optional(found) : std::nullopt;

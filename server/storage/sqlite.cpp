@@ -8,7 +8,8 @@ namespace backplane::server {
 namespace {
 
 base::Error failure(sqlite3* database) {
-    return {sqlite3_errcode(database) == SQLITE_FULL ? "resource-denied" : "operation-failed",
+    return {sqlite3_errcode(database) == SQLITE_FULL ? ErrorTag::ResourceDenied
+                                                     : ErrorTag::OperationFailed,
             sqlite3_errmsg(database)};
 }
 
@@ -30,7 +31,7 @@ void Statement::bind(int index, std::int64_t value) {
 void Statement::bind(int index, std::string_view value) {
     if (sqlite3_bind_text64(statement_.get(), index, value.empty() ? "" : value.data(),
                             value.size(), SQLITE_STATIC, SQLITE_UTF8) != SQLITE_OK) {
-        throw base::Error("too-big", "a record is larger than the 1 GB that SQLite takes");
+        throw base::Error(ErrorTag::TooBig, "a record is larger than the 1 GB that SQLite takes");
     }
 }
 
@@ -75,7 +76,7 @@ void Database::trust() {
     sqlite3_file_control(handle_.get(), nullptr, SQLITE_FCNTL_JOURNAL_POINTER, &log);
     if (log != nullptr && log->pMethods != nullptr &&
         log->pMethods->xSync(log, SQLITE_SYNC_FULL) != SQLITE_OK)
-        throw base::Error("operation-failed", "cannot sync the store's write-ahead log");
+        throw base::Error(ErrorTag::OperationFailed, "cannot sync the store's write-ahead log");
     sqlite3_db_config(handle_.get(), SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, nullptr);
 }
 

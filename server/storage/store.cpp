@@ -71,13 +71,13 @@ Store::Store(const fs::path& folder, std::size_t history) : folder_(folder), his
     std::error_code failure;
     if (create_directories(folder, failure)) base::syncFolderOf(fs::canonical(folder));
     if (failure)
-        throw Error("operation-failed",
+        throw Error(ErrorTag::OperationFailed,
                     fmt::format("cannot create {}: {}", folder.string(), failure.message()));
     permissions(folder, fs::perms::owner_all, failure);
     lock_ = base::Descriptor(::open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     if (!lock_) throw base::systemError("cannot open " + folder.string());
     if (::flock(lock_.get(), LOCK_EX | LOCK_NB) != 0) {
-        throw Error("in-use",
+        throw Error(ErrorTag::InUse,
                     fmt::format("another backplaned is using the data folder {}; stop it first",
                                 folder.string()));
     }
@@ -91,7 +91,7 @@ Store::Store(const fs::path& folder, std::size_t history) : folder_(folder), his
 
 Error Store::damaged(const std::string& cause) const {
     return {
-        "operation-failed",
+        ErrorTag::OperationFailed,
         fmt::format(
             "the store in {0} is damaged: {1}. It was left as it is. To recover, move {0} aside, "
             "then "
@@ -105,10 +105,10 @@ void Store::open() {
         auto& database = database_.emplace(folder_ / databaseName, false);
         // SQLite would make an empty file into a new database, and delete its log.
         if (fs::file_size(folder_ / databaseName) == 0)
-            throw Error("operation-failed", "running.db is empty");
+            throw Error(ErrorTag::OperationFailed, "running.db is empty");
         database.execute("PRAGMA locking_mode=EXCLUSIVE");
         if (numberFrom(database, "PRAGMA application_id") != applicationId)
-            throw Error("operation-failed", "running.db is not a Backplane store");
+            throw Error(ErrorTag::OperationFailed, "running.db is not a Backplane store");
         version = numberFrom(database, "PRAGMA user_version");
         if (version <= formatVersion) {
             database.execute(
@@ -116,7 +116,7 @@ void Store::open() {
                 "journal_size_limit=8388608");
             if (auto check = database.prepare("PRAGMA quick_check(1)");
                 check.next() && check.text(0) != "ok") {
-                throw Error("operation-failed", std::string(check.text(0)));
+                throw Error(ErrorTag::OperationFailed, std::string(check.text(0)));
             }
             insert_ = database.prepare("INSERT INTO commits VALUES (?, ?, ?, ?, ?)");
             last_ = numberFrom(database, "SELECT max(id) FROM commits");
@@ -126,7 +126,7 @@ void Store::open() {
         throw damaged(error.message);
     }
     if (version > formatVersion) {
-        throw Error("operation-failed",
+        throw Error(ErrorTag::OperationFailed,
                     fmt::format("the store in {} has format version {}, and this backplaned reads "
                                 "up to version {}; "
                                 "use the newer release, or --export with it and --import here",
@@ -270,7 +270,8 @@ void Store::write(const std::function<void()>& work, bool isOneStatement) {
             }
         }
         throw Error(error.tag, fmt::format("cannot write to the store: {}; nothing was changed",
-                                           error.message));
+                                           error.message))
+            .because(ErrorCause::Store);
     }
 }
 
@@ -282,18 +283,20 @@ void Store::requireRoom(const Commit& commit, std::size_t capacity,
                         const std::function<std::size_t()>& sizeBefore,
                         const std::function<std::size_t()>& sizeAfter) {
     if (commit.size() > maxRecordBytes) {
-        throw Error("too-big", fmt::format("this commit and its undo take {} bytes, and the store "
-                                           "takes {} at once; make the change in parts",
-                                           commit.size(), maxRecordBytes));
+        throw Error(ErrorTag::TooBig,
+                    fmt::format("this commit and its undo take {} bytes, and the store "
+                                "takes {} at once; make the change in parts",
+                                commit.size(), maxRecordBytes));
     }
     if (configBound_ + commit.redo.size() <= capacity) return;
     configBound_ = sizeBefore();
     if (configBound_ + commit.redo.size() <= capacity) return;
     // A configuration that is over the limit may still shrink.
     if (const auto size = sizeAfter(); size > std::max(capacity, configBound_)) {
-        throw Error("too-big", fmt::format("the configuration would take {} bytes, and the store "
-                                           "holds {} (--max-config-size); nothing was changed",
-                                           size, capacity));
+        throw Error(ErrorTag::TooBig,
+                    fmt::format("the configuration would take {} bytes, and the store "
+                                "holds {} (--max-config-size); nothing was changed",
+                                size, capacity));
     }
 }
 
@@ -343,7 +346,7 @@ Store::Commit Store::commit(std::int64_t id) {
     auto query =
         database_.value().prepare("SELECT checksum, info, redo, undo FROM commits WHERE id = ?");
     if (id < first_ && isLoaded_)
-        throw Error("invalid-value", fmt::format("commit {} has left the history", id));
+        throw Error(ErrorTag::InvalidValue, fmt::format("commit {} has left the history", id));
     if (!query.with(id).next()) throw damaged(fmt::format("commit {} is missing", id));
     Commit commit{id, std::string(query.text(1)), std::string(query.text(2)),
                   std::string(query.text(3))};

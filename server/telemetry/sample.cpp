@@ -60,7 +60,7 @@ Task<SamplePtr> takeSample(Service& service, Read request) {
     const auto& [subtree, xpath] = request.filter;
     if ((subtree && subtree->schema != &service.schema().root()) ||
         (xpath && xpath->prefixes().schema != &service.schema()))
-        throw base::Error("operation-failed", "the modules changed meanwhile; try again");
+        throw base::Error(ErrorTag::OperationFailed, "the modules changed meanwhile; try again");
     const auto sample = std::make_shared<Sample>(Sample{base::now(), base::Clock::now()});
     const Printer keep = [&](const Node& root, const model::PrintOptions& options) {
         copyInto(*sample, root, options);

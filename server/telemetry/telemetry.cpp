@@ -56,7 +56,7 @@ Telemetry::Telemetry(Runtime& shared, const Options& flags, Service& served, Bui
 std::shared_ptr<void> Telemetry::takePlace() {
     if (*places_ >= options.maxSubscriptions) {
         throw base::Error(
-            "resource-denied",
+            ErrorTag::ResourceDenied,
             fmt::format("{} subscriptions are open already (--max-subscriptions)", *places_));
     }
     ++*places_;

@@ -145,7 +145,7 @@ void Watcher::hold(std::size_t nodes) {
     if (isCancelled_) return;
     owner_.heldNodes_ += nodes - std::exchange(heldNodes_, nodes);
     if (owner_.heldNodes_ <= maxHeldNodes) return;
-    throw Fatal{{"resource-denied",
+    throw Fatal{{ErrorTag::ResourceDenied,
                  fmt::format("subscriptions to changes may cover {} nodes in all", maxHeldNodes)}};
 }
 
@@ -355,7 +355,8 @@ Task<> Watcher::readStale() {
 
 Task<> Watcher::step() {
     if (isOutdated())
-        throw Fatal{{"operation-failed", "the server's modules have changed; subscribe again"}};
+        throw Fatal{
+            {ErrorTag::OperationFailed, "the server's modules have changed; subscribe again"}};
     const bool hasNewRights = held_ && rights_ != owner_.service.permissionsOf(watch_.read.client);
     if (needsWhole_ || stale_.isWhole || hasNewRights) co_return co_await readWhole();
     if (!news_.empty()) co_return co_await takeNews();

@@ -88,9 +88,10 @@ Absence Attendance::takeRoll(const std::vector<SubsystemPtr>& present) const {
                                    (request.client.isServer() && !subsystem->initialConfig.empty());
         if (!subsystem->isRequired || (subsystem->isLive() && isBeingFilled)) continue;
         if (!subsystem->next.refusal) {
-            throw base::Error("operation-failed",
+            throw base::Error(ErrorTag::OperationFailed,
                               fmt::format("{} is required and is {}; nothing was changed",
-                                          subsystem->id, nameOf(subsystem->state())));
+                                          subsystem->id, nameOf(subsystem->state())))
+                .blame(subsystem->id);
         }
         if (!request.is<EditCandidate>()) absence.onTrial.push_back(subsystem);
     }
@@ -98,13 +99,13 @@ Absence Attendance::takeRoll(const std::vector<SubsystemPtr>& present) const {
 }
 
 Task<> tryShare(Phases& trial, SubsystemPtr subsystem, Phases::Planner load) {
-    const auto obstacle = subsystem->next.refusal ? subsystem->next.refusal->path : "";
+    const auto obstacle = subsystem->next.refusal ? subsystem->next.refusal->path.text() : "";
     trial.admit(subsystem);
     try {
         co_await trial.validate(std::move(load), true);
     } catch (const Errors& errors) {
         auto error = errors.all[0];
-        if (!error.path.empty() && !obstacle.empty() && error.path != obstacle) co_return;
+        if (!error.path.empty() && !obstacle.empty() && error.path.text() != obstacle) co_return;
         error.message = fmt::format("{} is required, and would still be out of sync: {}",
                                     subsystem->id, error.message);
         throw error;

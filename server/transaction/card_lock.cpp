@@ -9,7 +9,7 @@ Task<std::shared_ptr<void>> CardLock::take(const Write& request) {
         return subsystem->controlsLock && subsystem->isConnected();
     });
     if (found == bus_.all().end() || !request.changesRunning() || request.client.isServer() ||
-        (request.client.protocol == "card" && request.client.user == (*found)->id))
+        (request.client.isCard() && request.client.user == (*found)->id))
         co_return nullptr;
     const auto owner = *found;
     const auto turn = co_await asking_.lock();
@@ -21,7 +21,7 @@ Task<std::shared_ptr<void>> CardLock::take(const Write& request) {
     const auto unlock = [owner, lock](void*) { Bus::tell(owner, ycontrol::DbUnlock{lock}); };
     // One that has not answered may yet grant it.
     if (answer.outcome != Answer::Outcome::Answered) unlock(nullptr);
-    if (answer.error) throw base::Error("in-use", answer.error->message);
+    if (answer.error) throw base::Error(ErrorTag::InUse, answer.error->message).blame(owner->id);
     std::shared_ptr<void> held(this, unlock);
     held_ = held;
     co_return held;

@@ -34,7 +34,7 @@ void ConfirmedCommits::requireRight(const Client& client,
                                     const std::optional<std::string>& persistId) {
     const auto& pending = locks_.pendingCommit;
     if (persistId && (!pending || !pending->persistId || pending->persistId != persistId)) {
-        throw Error("invalid-value",
+        throw Error(ErrorTag::InvalidValue,
                     pending
                         ? fmt::format("the pending confirmed commit is of {}, and does not have "
                                       "this persist-id",
@@ -44,11 +44,14 @@ void ConfirmedCommits::requireRight(const Client& client,
     }
     if (!pending || persistId) return;
     if (pending->persistId)
-        throw Error("in-use", "a persistent confirmed commit is pending; give its persist-id")
+        throw Error(ErrorTag::InUse,
+                    "a persistent confirmed commit is pending; give its persist-id")
             .layer("protocol");
-    if (pending->owner.sessionId == client.sessionId) return;
-    throw Error("in-use", fmt::format("a confirmed commit of session {} is pending",
-                                      pending->owner.sessionId))
+    if (pending->isOwnedBy(client)) return;
+    const auto& owner = pending->owner;
+    throw Error(ErrorTag::InUse,
+                fmt::format("a confirmed commit of {} is pending",
+                            owner.session ? fmt::format("session {}", *owner.session) : owner.user))
         .layer("protocol");
 }
 
@@ -89,7 +92,7 @@ Task<> ConfirmedCommits::revertUnattended(Client cause, std::string event) {
                !runtime_.isStopping;
     };
     const std::function<void()> check = [&] {
-        if (!isPending()) throw Error("operation-failed", "it was confirmed in time");
+        if (!isPending()) throw Error(ErrorTag::OperationFailed, "it was confirmed in time");
     };
     while (isPending()) {
         try {
@@ -177,14 +180,16 @@ Task<> ConfirmedCommits::cancel(Client client, std::optional<std::string> persis
         requireRight(client, persistId);
         locks_.requireWritable(Target::Running, client);
         if (!locks_.pendingCommit)
-            throw Error("operation-failed", "no confirmed commit is pending").layer("protocol");
+            throw Error(ErrorTag::OperationFailed, "no confirmed commit is pending")
+                .layer("protocol");
     };
     co_await revert(client, "cancel", check);
 }
 
 void ConfirmedCommits::abandon(const Client& client) {
     const auto& pending = locks_.pendingCommit;
-    if (pending && !pending->persistId && pending->owner.sessionId == client.sessionId)
+    if (pending && !pending->persistId && client.session &&
+        pending->owner.session == client.session)
         runtime_.tasks.spawn(revertUnattended(client, "cancel"));
 }
 

@@ -23,7 +23,8 @@ std::string microseconds(const char* name, base::Duration duration) {
 std::string describeCommit(const Write& request, const Phases& phases,
                            const std::vector<SubsystemPtr>& absent, base::Duration took) {
     auto out = xmlLeaf("time", base::formatTime(base::now())) +
-               xmlLeaf("user", request.client.user) + xmlLeaf("protocol", request.client.protocol) +
+               xmlLeaf("user", request.client.user) +
+               xmlLeaf("protocol", nameOf(request.client.protocol)) +
                xmlLeaf("transaction-id", phases.id()) + microseconds("duration", took);
     if (const auto comment = request.comment(); !comment.empty())
         out += xmlLeaf("comment", comment);

@@ -22,14 +22,13 @@ unsigned soleWave(const std::vector<unsigned>& waves) {
 }
 
 /// The instance that a sub-agent's error-index names.
-std::string placeOf(const model::Schema& schema, const Phases::Member& member,
-                    const ycontrol::Failure& failure) {
-    if (!failure.index || *failure.index == 0 || *failure.index > member.places.size()) return "";
+base::NamedPath placeOf(const model::Schema& schema, const Phases::Member& member,
+                        const ycontrol::Failure& failure) {
+    if (!failure.index || *failure.index == 0 || *failure.index > member.places.size()) return {};
     const auto& [operation, path, keys] = member.places[*failure.index - 1];
     const auto document = model::Document::fromXmlFragment(keys);
     return ycontrol::pathFromKeys(ycontrol::resolveCallbackPath(schema, path),
-                                  {"", &document.root()})
-        .text();
+                                  {"", &document.root()});
 }
 
 }  // namespace
@@ -66,8 +65,9 @@ void Phases::ask(Member& member, ycontrol::Body body, std::string what) {
     } else {
         member.answer.emplace(bus_.loop())
             .set({Answer::Outcome::Lost,
-                  Error("operation-failed",
-                        fmt::format("{}, before {}", member.subsystem->lastError.summary, what))});
+                  Error(ErrorTag::OperationFailed,
+                        fmt::format("{}, before {}", member.subsystem->lastError.summary, what))
+                      .blame(member.subsystem->id)});
     }
 }
 
@@ -87,7 +87,8 @@ void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
     if (!answer.error && (!fits || (addsEdits && added == nullptr))) {
         const auto reason = fits ? "added an edit outside a Set Hook or Post Set Hook"
                                  : fmt::format("gave the wrong answer {}", nameOf(message.body));
-        answer.error.emplace("operation-failed", member.subsystem->id + " " + reason);
+        answer.error = Error(ErrorTag::OperationFailed, member.subsystem->id + " " + reason)
+                           .blame(member.subsystem->id);
         if (member.isWithUs()) bus_.change(member.subsystem, Cause::Doubt, {reason});
     }
     if (response != nullptr && response->ours && response->ours->next && member.isWithUs()) {
@@ -113,9 +114,10 @@ void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
     if (failure != nullptr && member.refusal && member.refusal->path.empty())
         member.refusal->path = placeOf(schema_, member, *failure);
     if (failure != nullptr && failure->ours && failure->ours->undoFailed && member.isWithUs()) {
-        undoErrors_.emplace_back(
-            "rollback-failed",
-            member.subsystem->id + " could not undo its own work, and will be replayed");
+        undoErrors_.push_back(
+            Error(ErrorTag::RollbackFailed,
+                  member.subsystem->id + " could not undo its own work, and will be replayed")
+                .blame(member.subsystem->id));
         member.subsystem->next.isFull = true;
         bus_.change(member.subsystem, Cause::Doubt, {"could not undo its own work"});
     }
@@ -298,9 +300,10 @@ Task<std::vector<Error>> Phases::undo(Planner reversePlanner) {
     co_await runSteps(asked, Progress::None);
     for (const auto& member : asked) {
         if (!member.refusal) continue;
-        undoErrors_
-            .emplace_back("rollback-failed", member.refusal->message + "; it will be replayed")
-            .path = member.refusal->path;
+        undoErrors_.push_back(
+            Error(ErrorTag::RollbackFailed, member.refusal->message + "; it will be replayed")
+                .at(member.refusal->path)
+                .blame(member.subsystem->id));
         // One that was lost on the way says itself whether it still knows what it holds.
         if (!member.isWithUs()) continue;
         member.subsystem->next.isFull = true;
@@ -311,7 +314,7 @@ Task<std::vector<Error>> Phases::undo(Planner reversePlanner) {
         if (hasApplied_) co_await complete("rollback");
     } catch (const Errors& errors) {
         for (const auto& error : errors.all)
-            undoErrors_.emplace_back("rollback-failed", error.message);
+            undoErrors_.push_back(Error(ErrorTag::RollbackFailed, error.message).blame(error.card));
     }
     co_return std::move(undoErrors_);
 }

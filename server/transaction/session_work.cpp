@@ -37,7 +37,7 @@ Selected select(const model::Element& selects, const model::XPathContext& contex
         try {
             std::ranges::copy(xpath.select(context), std::back_inserter(selected.nodes));
         } catch (Error& error) {
-            if (error.tag == "invalid-value") error.appTag = "not-a-node-set";
+            if (error.tag == ErrorTag::InvalidValue) error.appTag = "not-a-node-set";
             throw;
         }
         selected.texts.push_back(selectXml(xpath));
@@ -63,23 +63,23 @@ Task<> SessionWork::lock(Client client, Target target) {
     const auto turn = co_await turnFor(target);
     runtime_.requireActive(client);
     if (const auto& pending = locks_.pendingCommit;
-        target == Target::Running && pending && pending->owner.sessionId != client.sessionId) {
+        target == Target::Running && pending && !pending->allowsEditsOf(client)) {
         throw lockDenied("a confirmed commit of another session is pending",
-                         *pending->owner.hasLeft ? 0 : pending->owner.sessionId);
+                         *pending->owner.hasLeft ? 0 : pending->owner.session.value_or(0));
     }
-    if (target == Target::Candidate && locks_.holder(target) == 0) {
+    if (target == Target::Candidate && !locks_.holder(target)) {
         const bool isModified = co_await datastore_.isCandidateModified();
         if (isModified)
             throw lockDenied("the candidate has changes; commit or discard them first", 0);
     }
-    if (!*client.hasLeft) locks_.lock(target, client.sessionId);
+    if (!*client.hasLeft) locks_.lock(target, client.session.value());
 }
 
 Task<> SessionWork::unlock(Client client, Target target) {
     if (target == Target::Candidate && client.hasPrivateCandidate) co_return;
     Turns::Turn turn;
     if (target == Target::Candidate) turn = co_await turnFor(target);
-    locks_.unlock(target, client.sessionId);
+    locks_.unlock(target, client.session.value());
     if (target == Target::Candidate) datastore_.discardCandidate();
 }
 
@@ -104,14 +104,15 @@ Task<SessionService::PartialLock> SessionWork::lockNodes(Client client,
             continue;
         }
         if (locks_.pendingCommit) {
-            throw Error("in-use", "a confirmed commit is pending")
+            throw Error(ErrorTag::InUse, "a confirmed commit is pending")
                 .app("outstanding-confirmed-commit");
         }
         if (selected.nodes.empty())
-            throw Error("operation-failed", "the selects match no node").app("no-matches");
+            throw Error(ErrorTag::OperationFailed, "the selects match no node").app("no-matches");
         PartialLock made;
         if (*client.hasLeft) co_return made;
-        made.id = locks_.lockNodes(client.sessionId, std::move(selected.texts), selected.nodes);
+        made.id =
+            locks_.lockNodes(client.session.value(), std::move(selected.texts), selected.nodes);
         for (const auto* node : selected.nodes) made.nodes.push_back(model::Path::of(*node));
         proposal.keepReads();
         co_return made;
@@ -121,7 +122,7 @@ Task<SessionService::PartialLock> SessionWork::lockNodes(Client client,
 Task<> SessionWork::update(Client client, std::string mode) {
     const auto branch = datastore_.branchOf(client);
     if (!branch) {
-        throw Error("operation-not-supported",
+        throw Error(ErrorTag::OperationNotSupported,
                     "this session did not ask for :private-candidate in its hello");
     }
     try {
@@ -189,10 +190,10 @@ Task<> SessionWork::discardAndRelease(std::uint32_t session) {
 }
 
 void SessionWork::release(const Client& client) {
-    if (locks_.holder(Target::Candidate) == client.sessionId) {
-        runtime_.tasks.spawn(discardAndRelease(client.sessionId));
+    if (locks_.holder(Target::Candidate) == client.session.value()) {
+        runtime_.tasks.spawn(discardAndRelease(client.session.value()));
     } else {
-        locks_.release(client.sessionId);
+        locks_.release(client.session.value());
     }
     commits_.abandon(client);
     deleteCandidate(client);

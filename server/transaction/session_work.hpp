@@ -28,13 +28,15 @@ public:
                                                 const model::Element* selects) override;
     Task<> discardChanges(Client client) override;
     Task<> update(Client client, std::string mode) override;
-    void deleteCandidate(const Client& client) override { datastore_.dropBranch(client.sessionId); }
+    void deleteCandidate(const Client& client) override {
+        datastore_.dropBranch(client.session.value());
+    }
     Task<std::string> configText(Client client, Target source, model::Defaults defaults) override;
     Task<> replaceStartup(Client client, std::optional<std::string> text) override;
     void release(const Client& client) override;
     Task<> awaitEarlierWrites() override;
     void unlockNodes(const Client& client, std::uint32_t id) override {
-        locks_.unlockNodes(client.sessionId, id);
+        locks_.unlockNodes(client.session.value(), id);
     }
     [[nodiscard]] std::string locksXml(Target target, const Client& client) const override {
         return locks_.xml(target, *access_.of(client));

@@ -71,9 +71,10 @@ Task<> Writer::Transaction::tryOnRequiredCards() {
             co_await tryShare(trial, subsystem, std::move(load));
         } catch (const base::Error& error) {
             // The card was shown its whole share, and not only this edit.
-            if (permissions_->mayHear(error.path, *subsystem->share)) throw;
+            if (permissions_->mayHear(subjectsOf(error.path, *subsystem->share))) throw;
             throw base::Error(error.tag,
-                              subsystem->id + " is required, and would still be out of sync");
+                              subsystem->id + " is required, and would still be out of sync")
+                .blame(subsystem->id);
         }
     }
 }

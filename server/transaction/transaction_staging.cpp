@@ -35,16 +35,14 @@ model::EditOptions Writer::optionsFor(const Edit& edit, const Permissions& permi
 void Writer::Transaction::checkLocks() const {
     const auto& client = request_.client;
     if (client.isServer() || request_.keepsNothing()) return;
-    if (writer_.locks_.isResetting) throw Error("in-use", "a factory reset is under way");
+    if (writer_.locks_.isResetting) throw Error(ErrorTag::InUse, "a factory reset is under way");
     writer_.locks_.requireWritable(request_.target(), client);
     if (!changesRunning()) return;
     writer_.locks_.requireWritable(Target::Running, client);
     const auto& pending = writer_.locks_.pendingCommit;
-    if (!pending || request_.confirmation() != nullptr ||
-        (client.sessionId != 0 && client.sessionId == pending->owner.sessionId))
-        return;
+    if (!pending || request_.confirmation() != nullptr || pending->allowsEditsOf(client)) return;
     throw Error(
-        "in-use",
+        ErrorTag::InUse,
         fmt::format("a confirmed commit of {} is pending; it must be confirmed or cancelled first",
                     pending->owner.user));
 }

@@ -23,8 +23,8 @@ model::Footprint firstClaim(const Write& request) {
 
 void Writer::requireWanted(const Write& request) const {
     if (runtime_.isStopping)
-        throw Error("operation-failed", "the server is stopping; nothing was changed");
-    if (*request.client.hasLeft) throw Error("operation-failed", "the session has ended");
+        throw Error(ErrorTag::OperationFailed, "the server is stopping; nothing was changed");
+    if (*request.client.hasLeft) throw Error(ErrorTag::OperationFailed, "the session has ended");
     runtime_.requireActive(request.client);
 }
 
@@ -59,12 +59,8 @@ void Writer::noteRefusal(const Write& request, const std::vector<Error>& errors)
                                                   request.comment(),
                                                   {},
                                                   errors[0]});
-    for (const auto& subsystem : bus_.all()) {
-        // An error of a card starts with its name.
-        if (std::ranges::any_of(errors, [&](const Error& error) {
-                return error.message.substr(0, error.message.find_first_of(" :")) == subsystem->id;
-            }))
-            refusal.subsystems.push_back(subsystem->id);
+    for (const auto& error : errors) {
+        if (!error.card.empty()) refusal.subsystems.insert(error.card);
     }
     if (refusals.size() > refusalsKept) refusals.pop_front();
 }
@@ -90,9 +86,9 @@ Task<> Writer::write(Write request, Items items) {
         const auto permissions = access_.of(request.client);
         if (request.changesRunning() && !hasCommitted) noteRefusal(request, errors);
         for (auto& error : errors) permissions->redact(error);
-        if (errors[0].tag == "access-denied") {
+        if (errors[0].tag == ErrorTag::AccessDenied) {
             ++access_.deniedWrites;
-            audit_.record(request.client, "denied", errors[0].path);
+            audit_.record(request.client, "denied", errors[0].path.text());
         }
         throw Errors(std::move(errors));
     }

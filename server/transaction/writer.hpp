@@ -39,7 +39,7 @@ public:
         base::Time time;
         Client client;
         std::string comment;
-        std::vector<std::string> subsystems;
+        std::set<std::string> subsystems;
         base::Error error;  ///< It is not redacted.
     };
     std::deque<Refusal> refusals;  ///< The last few.

@@ -39,7 +39,7 @@ std::string tlsFailure() {
 
 void requireTlsFile(int result, const char* flag, const std::string& file, const char* wanted) {
     if (result != 1)
-        throw base::Error("operation-failed",
+        throw base::Error(ErrorTag::OperationFailed,
                           fmt::format("{} {} is not {}: {}", flag, file, wanted, tlsFailure()));
 }
 

@@ -71,14 +71,14 @@ public:
         // Callbacks that libraries posted are destroyed while their code is still loaded.
         loop.discard();
         writes_.clear();
-        if (fatal_) throw Error(fatal_->message, fatal_->tag);
+        if (fatal_) throw Error(fatal_->message, nameOf(fatal_->tag));
     }
 
     Message ask(ycontrol::HookGetRequest request) override {
         const auto id = host_ ? uplink_.send(MessageType::SubsysRequest, std::move(request)) : 0;
         if (auto answer = id != 0 ? uplink_.await(id, timeout_) : std::nullopt)
             return std::move(*answer);
-        throw base::Error("operation-failed",
+        throw base::Error(ErrorTag::OperationFailed,
                           "the server did not answer a read of its configuration");
     }
 
@@ -162,7 +162,7 @@ private:
 
     void configure(const ycontrol::ConfigResponse& config) {
         if (!config.ours)
-            throw base::Error("operation-failed", "the server did not send its schemas");
+            throw base::Error(ErrorTag::OperationFailed, "the server did not send its schemas");
         if (!uplink_.servers().accept({config.ours->store, config.ours->epoch})) return;
         stage_ = Stage::Registering;
         awaited_ = 0;
@@ -207,7 +207,7 @@ private:
     void handshake(const Message& message) {
         try {
             if (const auto* failure = message.as<ycontrol::Failure>()) {
-                throw base::Error("operation-failed",
+                throw base::Error(ErrorTag::OperationFailed,
                                   "the server refused this sub-agent: " + failure->message);
             }
             uplink_.serverId = message.serverId;

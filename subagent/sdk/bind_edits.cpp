@@ -25,7 +25,7 @@ Edit::State::Value bindChange(const model::Node& parent, const auto& edit,
     Edit::State::Value value{operationNamed(edit.operation), bindValue(parent, edit.currentValue),
                              bindValue(parent, update)};
     if (!value.current && !value.update)
-        throw base::Error("malformed-message", "an edit has neither newval nor curval");
+        throw base::Error(ErrorTag::MalformedMessage, "an edit has neither newval nor curval");
     if (!edit.vars) return value;
     const auto& where = edit.vars->insertOp;
     value.where = where == "first"   ? Where::First
@@ -42,7 +42,8 @@ Edit::State::Value bindChange(const model::Node& parent, const auto& edit,
 void EditBinder::add(const ycontrol::Edit& edit) {
     const auto* last = edits.empty() ? nullptr : edits.back().get();
     if (last == nullptr && (edit.path.empty() || edit.operation.empty()))
-        throw base::Error("malformed-message", "the first edit lacks its path or its operation");
+        throw base::Error(ErrorTag::MalformedMessage,
+                          "the first edit lacks its path or its operation");
     const auto bound = std::make_shared<Edit::State>();
     auto& state = *bound;
     state.frame = frame;

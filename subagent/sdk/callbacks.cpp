@@ -77,7 +77,7 @@ private:
     template <class Map>
     const SchemaNode* claim(Map& map, const SchemaNode* node, typename Map::mapped_type handler) {
         if (node == nullptr || map.emplace(node, handler).second) return node;
-        throw base::Error("in-use",
+        throw base::Error(ErrorTag::InUse,
                           node->path() + " has two callbacks of one kind in this sub-agent");
     }
 
@@ -103,8 +103,8 @@ private:
         const auto [begin, end] = callbacks_.hooks.equal_range(&node);
         if (std::any_of(begin, end,
                         [&](const auto& known) { return known.second->type == hook.type; })) {
-            throw base::Error("in-use", fmt::format("{} has two of {} in this sub-agent", hook.path,
-                                                    nameOf(hook.type)));
+            throw base::Error(ErrorTag::InUse, fmt::format("{} has two of {} in this sub-agent",
+                                                           hook.path, nameOf(hook.type)));
         }
         callbacks_.hooks.emplace(&node, &hook);
         const bool subtree = hook.format == HookFormat::Subtree;
@@ -161,12 +161,15 @@ void Callbacks::fire(Registrations::Event event) const {
     }
 }
 
-base::Error currentError(const std::string& defaultPath) {
-    base::Error error("operation-failed", "a callback threw something that is not an exception");
+base::Error currentError(const base::NamedPath& defaultPath) {
+    base::Error error(ErrorTag::OperationFailed,
+                      "a callback threw something that is not an exception");
     try {
         throw;
     } catch (const Error& thrown) {
-        error = base::Error(thrown.tag, thrown.what()).app(thrown.appTag).at(thrown.path);
+        error = base::Error(base::tagNamed(thrown.tag), thrown.what())
+                    .app(thrown.appTag)
+                    .at(base::NamedPath::unparsed(thrown.path));
     } catch (const base::Error& thrown) {
         error = thrown;
     } catch (const std::exception& thrown) {

@@ -57,14 +57,14 @@ struct Callbacks {
 };
 
 /// The exception being handled, as the Error that the client should get.
-[[nodiscard]] base::Error currentError(const std::string& defaultPath = "");
+[[nodiscard]] base::Error currentError(const base::NamedPath& defaultPath = {});
 /// Runs code of the model layer, whose errors SIL code cannot name.
 template <class Work>
 auto translated(Work&& work) {
     try {
         return work();
     } catch (const base::Error& error) {
-        throw Error(error.message, error.tag, error.appTag, error.path);
+        throw Error(error.message, nameOf(error.tag), error.appTag, error.path.text());
     }
 }
 

@@ -150,7 +150,7 @@ ycontrol::Body Host::runHooks(const ycontrol::StartTransaction& request, const E
                 hook.hook(Edit(edits[i]));
             } catch (...) {
                 added_.reset();
-                throw currentError(edits[i]->path.text());
+                throw currentError(edits[i]->path);
             }
             // What a hook adds during a replay is in running already.
             if (added_ && !request.isHookLoad)
@@ -163,7 +163,8 @@ ycontrol::Body Host::runHooks(const ycontrol::StartTransaction& request, const E
 }
 
 ycontrol::Body Host::answer(const ycontrol::Body& body) {
-    if (!participant_) throw base::Error("operation-failed", "the schemas have not arrived yet");
+    if (!participant_)
+        throw base::Error(ErrorTag::OperationFailed, "the schemas have not arrived yet");
     if (const auto* start = std::get_if<ycontrol::StartTransaction>(&body)) {
         auto bound = bind(*start);
         return bound.hookType.empty() ? participant_->start(*start, std::move(bound))
@@ -206,7 +207,7 @@ ycontrol::Body Host::answer(const ycontrol::Body& body) {
     } else if (const auto* event = std::get_if<ycontrol::StreamCallbackEvent>(&body)) {
         tellStream(event->stream, event->subevent == "active");
     } else {
-        throw base::Error("operation-not-supported",
+        throw base::Error(ErrorTag::OperationNotSupported,
                           fmt::format("a sub-agent does not take {}", nameOf(body)));
     }
     return ycontrol::Ok{};

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
+#include "base/escape.hpp"
 #include "base/log.hpp"
 #include "base/text.hpp"
 #include "model/schema/describe.hpp"
@@ -131,9 +132,9 @@ void Module::write(const std::string& path, const Json& value, const AddOptions&
         if (alive.expired()) return;
         if (done) return runLogged("the end of a write", [&] { done(failure); });
         if (failure == nullptr) return;
-        log::write(
-            isCreate && failure->tag == "data-exists" ? log::Level::Debug : log::Level::Error,
-            fmt::format("the write of {} failed: {}", path, failure->what()));
+        log::write(isCreate && failure->tag == nameOf(ErrorTag::DataExists) ? log::Level::Debug
+                                                                            : log::Level::Error,
+                   fmt::format("the write of {} failed: {}", path, failure->what()));
     };
     state_->host.link.write(
         translated([&] { return requestFor(*schema, editAsXml(*schema, path, value, options)); }),
@@ -237,6 +238,6 @@ SchemaInfo Module::schema(const std::string& path) const {
     return info;
 }
 
-std::string quote(std::string_view value) { return model::xpathLiteral(value); }
+std::string quote(std::string_view value) { return base::xpathLiteral(value); }
 
 }  // namespace backplane::sil

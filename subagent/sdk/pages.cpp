@@ -38,7 +38,7 @@ GetResponse Pages::next(const ycontrol::GetRequest& request) {
     const auto rest = rests_.find(asked.rest.value());
     GetResponse response{request.caller.transactionId, {}, GetResponse::Extras{}};
     if (rest == rests_.end() && !asked.drop)
-        throw base::Error("operation-failed", "the rest of the list was lost with the link");
+        throw base::Error(ErrorTag::OperationFailed, "the rest of the list was lost with the link");
     if (!asked.drop && fill(response.result, rest->second)) {
         response.ours->rests.push_back({0, rest->first});
     } else if (rest != rests_.end()) {

@@ -119,14 +119,16 @@ ycontrol::Body Participant::advance(const ycontrol::ContinueTransaction& request
     if (request.phase == "rollback") {
         if (isOurs && !undo(until)) {
             return ycontrol::toFailure(
-                {"rollback-failed", "a rollback callback failed; see the sub-agent's log"}, true);
+                {ErrorTag::RollbackFailed, "a rollback callback failed; see the sub-agent's log"},
+                true);
         }
         if (!isOurs || undo_.empty()) return ycontrol::Ok{};
         return ycontrol::TransactionResponse{transaction_, {}, {{undo_[0].order}}};
     }
     if (!isOurs || !open_)
         return ycontrol::toFailure(
-            {"operation-failed", "transaction " + request.transactionId + " is not open"}, true);
+            {ErrorTag::OperationFailed, "transaction " + request.transactionId + " is not open"},
+            true);
     const bool isReverse = open_->frame->context.reverse;
     try {
         run(Phase::Apply, until);
@@ -230,12 +232,13 @@ ycontrol::VerifyResponse Participant::verify() const {
 /// With `waits`, the server will say when to undo.
 ycontrol::Body Participant::fail(bool waits) {
     const bool isEdit = open_ && open_->failedAt < open_->edits.size();
-    const auto error = currentError(isEdit ? open_->edits[open_->failedAt]->path.text() : "");
+    const auto error =
+        currentError(isEdit ? open_->edits[open_->failedAt]->path : base::NamedPath());
     auto failure = ycontrol::toFailure(error, true);
     if (isEdit) failure.index = std::uint32_t(open_->failedAt + 1);
     if (open_) failure.transactionId = transaction_;
     log::warning("refused: {}", error.describe());
-    failure.ours = {error.tag, error.appTag, error.path, !waits && !abandon()};
+    failure.ours = {nameOf(error.tag), error.appTag, error.path.text(), !waits && !abandon()};
     return failure;
 }
 

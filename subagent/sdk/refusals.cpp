@@ -7,8 +7,8 @@ namespace backplane::sil {
 void Refusals::add(const model::Path& path, std::string reason) {
     constexpr std::size_t maxRefused = 10'000;
     if (reasons_.size() == maxRefused) {
-        throw base::Error("too-big", "a replay may leave out " + std::to_string(maxRefused) +
-                                         " entries, and one more was refused: " + reason);
+        throw base::Error(ErrorTag::TooBig, "a replay may leave out " + std::to_string(maxRefused) +
+                                                " entries, and one more was refused: " + reason);
     }
     reasons_.emplace(path.text(), std::move(reason));
 }

@@ -17,7 +17,8 @@ constexpr std::size_t maxServers = 8;
 void Servers::add(const std::string& endpoint) {
     if (std::ranges::count(lines_, endpoint, &Line::endpoint) != 0) return;
     if (lines_.size() == maxServers)
-        throw base::Error("invalid-value", fmt::format("a sub-agent takes {} servers", maxServers));
+        throw base::Error(ErrorTag::InvalidValue,
+                          fmt::format("a sub-agent takes {} servers", maxServers));
     std::list<Line> made;
     auto& line = made.emplace_back(loop_, endpoint);
     line.dealer = std::make_unique<ycontrol::Dealer>(

@@ -11,7 +11,7 @@ auto& handlerFor(const Map& map, const model::SchemaPtr& schema, const std::stri
                  const model::SchemaNode*& node) {
     const auto found = schema ? map.find(&ycontrol::resolveCallbackPath(*schema, path)) : map.end();
     if (found == map.end())
-        throw base::Error("operation-not-supported", "there is no callback for " + path);
+        throw base::Error(ErrorTag::OperationNotSupported, "there is no callback for " + path);
     node = found->first;
     return *found->second;
 }
@@ -63,7 +63,7 @@ ycontrol::GetResponse serveGet(const Callbacks& callbacks, const model::SchemaPt
         } catch (...) {
             state->request = nullptr;
             if (participant.lacks(path)) return ycontrol::GetResult();
-            throw currentError(path.text());
+            throw currentError(path);
         }
         state->request = nullptr;
         state->slot.reset();
@@ -99,7 +99,7 @@ void serveCall(const Callbacks& callbacks, const model::SchemaPtr& schema,
         link.showLife();
         if (handlers.invoke) handlers.invoke(call);
     } catch (...) {
-        throw currentError(state->path.text());
+        throw currentError(state->path);
     }
     reply(std::move(state->output));
     if (handlers.postReply)

@@ -26,7 +26,7 @@ bool Writes::take(const ycontrol::Message& answer) {
     std::optional<Error> failure;
     if (const auto* refusal = answer.as<ycontrol::Failure>()) {
         const auto error = ycontrol::toError(*refusal);
-        failure.emplace(error.message, error.tag, error.appTag, error.path);
+        failure.emplace(error.message, nameOf(error.tag), error.appTag, error.path.text());
     }
     end(failure ? &*failure : nullptr);
     return true;

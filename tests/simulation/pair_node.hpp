@@ -57,7 +57,7 @@ private:
     server::Task<> read();
 
     Promises& promises_;
-    server::Client client_{"operator", "", "netconf", 1};
+    server::Client client_{"operator", "", server::Protocol::Netconf, 1};
     std::unique_ptr<Server> server_;
 };
 

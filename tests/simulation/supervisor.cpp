@@ -190,12 +190,10 @@ Task<> Supervisor::send(Write request, const Ledger::Open& write) {
         log::info("a writer was told: {}", errors.what());
         isOk = false;
         const auto& error = errors.all[0];
-        const bool isOfTheModel =
-            !error.appTag.empty() && error.message.find("card") == std::string::npos;
+        const bool isOfTheModel = !error.appTag.empty() && error.card.empty();
         if (isUp() && isOfTheModel) ledger_.brokeAConstraint(write);
-        if (isUp() && !isOfTheModel && error.tag != "invalid-value" &&
-            error.message.find("card") == std::string::npos &&
-            error.message.find("store") == std::string::npos)
+        if (isUp() && !isOfTheModel && error.tag != ErrorTag::InvalidValue && error.card.empty() &&
+            error.cause != ErrorCause::Store)
             world().violate("a writer was told: " + error.message);
     }
     if (isOk != hasSucceeded) world().violate("the reply does not agree with the commit");

@@ -65,7 +65,7 @@ private:
 
     std::list<Card>& cards_;
     std::optional<Server> server_;
-    server::Client client_{"operator", "", "netconf", 1};
+    server::Client client_{"operator", "", server::Protocol::Netconf, 1};
     std::map<std::string, Shown> shown_;
     Ledger ledger_;
     const model::Node* root_ = nullptr;

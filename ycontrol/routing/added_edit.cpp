@@ -23,12 +23,13 @@ model::Placement placementOf(const AddedEdit& added, const model::Schema& schema
                     : model::Where::Unspecified};
     }
     const auto where = model::whereNamed(added.where);
-    if (!where) throw Error("invalid-value", "where must be first, last, before or after");
+    if (!where) throw Error(ErrorTag::InvalidValue, "where must be first, last, before or after");
     if (*where < model::Where::Before) return {*where};
     const auto point = model::Path::parse(schema, added.point);
     point.requireComplete();
     if (point.target() != target.target() || point.parent() != target.parent()) {
-        throw Error("invalid-value", "point must be the path of another entry of the same list");
+        throw Error(ErrorTag::InvalidValue,
+                    "point must be the path of another entry of the same list");
     }
     return {*where, point.steps.back().values()};
 }
@@ -57,7 +58,7 @@ Addition applyUnsettled(model::ChangeSet& changes, const AddedEdit& added,
     Addition addition{model::Path::parse(schema, added.path), added.skipCallback};
     const auto& target = addition.path;
     if (target.steps.empty())
-        throw Error("invalid-value", "an added edit needs a path below the root");
+        throw Error(ErrorTag::InvalidValue, "an added edit needs a path below the root");
     // The operations are those of RFC 8072 section 2.5.
     const bool isMove = added.operation == "move";
     const auto operation = added.operation == "insert" ? EditOperation::Create
@@ -65,17 +66,18 @@ Addition applyUnsettled(model::ChangeSet& changes, const AddedEdit& added,
                                ? EditOperation::Merge
                                : model::editOperationNamed(added.operation);
     if (!operation || operation == EditOperation::None) {
-        throw Error("invalid-value",
+        throw Error(ErrorTag::InvalidValue,
                     fmt::format("there is no operation {}", base::inQuotes(added.operation)));
     }
     target.requireComplete();
     if (isMove && target.find(changes.tree().root) == nullptr) {
-        throw Error("data-missing", "the entry to move does not exist").at(target.text());
+        throw Error(ErrorTag::DataMissing, "the entry to move does not exist").at(target);
     }
     const auto* data = isMove ? nullptr : added.edit.content();
     if (data != nullptr && (data->name() != target.target()->name || data->next != nullptr)) {
-        throw Error("invalid-value", fmt::format("the edit must hold one {}, the node at its path",
-                                                 target.target()->name));
+        throw Error(
+            ErrorTag::InvalidValue,
+            fmt::format("the edit must hold one {}, the node at its path", target.target()->name));
     }
     model::Editor(changes, options)
         .applyAt(target, data, *operation, placementOf(added, schema, target));
@@ -93,7 +95,7 @@ HookGetResponse readForHook(const model::Tree& tree, const Share& share, const s
                             bool withMarks) {
     const auto parsed = model::Path::parse(*tree.schema, path);
     if (parsed.steps.empty() || !parsed.target()->config || !parsed.target()->isData()) {
-        throw Error("invalid-value",
+        throw Error(ErrorTag::InvalidValue,
                     fmt::format("{} is not a configuration node", base::inQuotes(path)));
     }
     parsed.parent().requireComplete();

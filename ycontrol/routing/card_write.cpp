@@ -31,9 +31,10 @@ void requireInScope(const Share& share, const Node& node) {
     const bool isAccessRule =
         node.parent() != nullptr && node.schema().ancestor(1).module->name == "ietf-netconf-acm";
     if (!isAccessRule && share.admitsAll(node)) return;
-    throw Error("access-denied", isAccessRule ? "a sub-agent may not change the access rules"
-                                              : "it is outside the sub-agent's scopes (--own)")
-        .at(model::pathOf(node));
+    throw Error(ErrorTag::AccessDenied, isAccessRule
+                                            ? "a sub-agent may not change the access rules"
+                                            : "it is outside the sub-agent's scopes (--own)")
+        .at(model::Path::of(node));
 }
 
 void requireInScopeBelow(const Share& share, const Node& node) {
@@ -79,7 +80,7 @@ EditRequest requestFor(const model::Schema& schema, const AddedEdit& edit) {
 
 std::vector<Path> applyCardWrite(model::ChangeSet& changes, const EditRequest& request,
                                  const Share& share, const model::EditOptions& options) {
-    if (!request.patch) throw Error("missing-element", "edit-request needs a yang-patch");
+    if (!request.patch) throw Error(ErrorTag::MissingElement, "edit-request needs a yang-patch");
     const auto& schema = *changes.tree().schema;
     const auto base = parse(schema, request, request.target, {});
     std::vector<Path> paths;

@@ -12,8 +12,8 @@ using model::Path;
 
 void refusePasswords(const Node& node) {
     if (model::isClearText(node.schema(), node.value()))
-        throw Error("invalid-value", "a password may not be reported in clear")
-            .at(model::pathOf(*node.parent(), node.schema()));
+        throw Error(ErrorTag::InvalidValue, "a password may not be reported in clear")
+            .at(model::Path::of(*node.parent(), node.schema()));
     if (node.schema().holdsPassword) model::forEachChild(node, refusePasswords);
 }
 
@@ -22,8 +22,9 @@ void collect(const Node& node, std::vector<Path>& paths) {
         const auto& schema = run.first->schema();
         if (schema.isKey && !schema.state) continue;
         if (!schema.holdsState && !schema.state)
-            throw Error("invalid-value", "only state can be published, and this is configuration")
-                .at(model::pathOf(node, schema));
+            throw Error(ErrorTag::InvalidValue,
+                        "only state can be published, and this is configuration")
+                .at(model::Path::of(node, schema));
         const bool isOneValue = schema.isTerminal() || (schema.isMultiple() && schema.keys.empty());
         if (isOneValue || (schema.state && schema.presence && run.first->runs().empty())) {
             paths.emplace_back(Path::of(node)).steps.push_back({&schema});
@@ -54,17 +55,18 @@ Publication::Publication(const model::Schema& schema, const std::string& text,
     auto* parent = root.get();
     if (const auto* target = path.target()) {
         if (!target->state && (isGone || !target->holdsState))
-            throw Error("invalid-value", "only state can be published, and this is not state")
-                .at(text);
+            throw Error(ErrorTag::InvalidValue,
+                        "only state can be published, and this is not state")
+                .at(path);
         if (path.steps.back().isNarrowed() && target->kind == model::Kind::LeafList)
-            throw Error("invalid-value", "a leaf-list is published as a whole").at(text);
+            throw Error(ErrorTag::InvalidValue, "a leaf-list is published as a whole").at(path);
         if (isGone && target->isKey)
-            throw Error("invalid-value", "a key goes only with its entry").at(text);
+            throw Error(ErrorTag::InvalidValue, "a key goes only with its entry").at(path);
         (path.steps.back().isNarrowed() ? path : path.parent()).requireComplete();
         for (const auto& step : path.parent().steps) {
             if (step.schema->isMultiple() && step.schema->keys.empty())
-                throw Error("invalid-value", "a list without keys is published as a whole")
-                    .at(text);
+                throw Error(ErrorTag::InvalidValue, "a list without keys is published as a whole")
+                    .at(path);
         }
         parent = &path.parent().ensure(*root);
         if (isGone) paths.push_back(path);

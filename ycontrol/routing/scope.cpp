@@ -8,6 +8,7 @@
 #include <cmath>
 
 #include "base/error.hpp"
+#include "base/escape.hpp"
 #include "base/text.hpp"
 #include "model/schema/describe.hpp"
 #include "model/tree/path.hpp"
@@ -25,7 +26,7 @@ using model::SchemaNode;
 constexpr std::size_t maxScopeLength = 16384;
 constexpr std::array signs{" or ", " and ", "=", "!=", "<", "<=", ">", ">="};
 
-[[noreturn]] void fail(const std::string& cause) { throw Error("invalid-value", cause); }
+[[noreturn]] void fail(const std::string& cause) { throw Error(ErrorTag::InvalidValue, cause); }
 
 /// Exact for every 64-bit integer, which XPath's doubles are not.
 long double numberIn(std::string_view text) {
@@ -176,10 +177,10 @@ std::string testText(const SchemaNode& list, const EntryTest& test, Op within = 
     const auto name = leafText(list, *test.leaf);
     if (test.op == Op::Call) {
         return fmt::format("{}({}, {})", test.pattern ? "re-match" : "starts-with", name,
-                           model::xpathLiteral(test.text));
+                           base::xpathLiteral(test.text));
     }
     return name + signs.at(std::size_t(test.op)) +
-           (test.op >= Op::Less ? test.text : model::xpathLiteral(test.text));
+           (test.op >= Op::Less ? test.text : base::xpathLiteral(test.text));
 }
 
 /// Exact keys stand in brackets of their own, as in any path.
@@ -264,7 +265,7 @@ std::string Scope::warning() const {
         if (test == nullptr) continue;
         return fmt::format("the * in {} is no wildcard; for that, write starts-with({}, {})",
                            text(), leafText(*step.schema, *test->leaf),
-                           model::xpathLiteral(test->text.substr(0, test->text.find('*'))));
+                           base::xpathLiteral(test->text.substr(0, test->text.find('*'))));
     }
     return "";
 }

@@ -23,8 +23,8 @@ public:
 
     void add(const Registration& entry) {
         if (schema_.module(entry.module) == nullptr) {
-            raise(report_, {"invalid-value", fmt::format("the server has no module {}",
-                                                         base::inQuotes(entry.module))});
+            raise(report_, {ErrorTag::InvalidValue, fmt::format("the server has no module {}",
+                                                                base::inQuotes(entry.module))});
         }
         addEdits(entry.edit1Paths, EditStyle::Edit1);
         addEdits(entry.edit2Paths, EditStyle::Edit2);
@@ -41,8 +41,8 @@ public:
         addHooks(entry.postSetHookPaths, HookType::PostSet, false);
         for (const auto& hook : entry.setHooks) {
             if (hook.type == "transaction-hook")
-                raise(report_,
-                      {"invalid-value", hook.path + " is a transaction hook in sethook-list"});
+                raise(report_, {ErrorTag::InvalidValue,
+                                hook.path + " is a transaction hook in sethook-list"});
             addHooks({hook.path}, hook.type == "post-set-hook" ? HookType::PostSet : HookType::Set,
                      hook.format == "subtree");
         }
@@ -56,7 +56,8 @@ public:
         if (base::isName(stream)) {
             share_.streams.insert(stream);
         } else if (!stream.empty()) {
-            raise(report_, {"invalid-value", base::inQuotes(stream) + " is no name for a stream"});
+            raise(report_,
+                  {ErrorTag::InvalidValue, base::inQuotes(stream) + " is no name for a stream"});
         }
     }
 
@@ -93,8 +94,9 @@ private:
             try {
                 const auto& node = resolveCallbackPath(schema_, path);
                 if (!suits(node))
-                    throw Error("invalid-value", fmt::format("the callback path {} is not {}",
-                                                             base::inQuotes(path), wanted));
+                    throw Error(ErrorTag::InvalidValue,
+                                fmt::format("the callback path {} is not {}", base::inQuotes(path),
+                                            wanted));
                 take(node);
             } catch (const Error& error) {
                 raise(report_, error);
@@ -105,7 +107,8 @@ private:
     void addEdits(const Strings& paths, EditStyle style) {
         each(paths, "configuration", isConfig, [&](const SchemaNode& node) {
             if (styles_.emplace(&node, style).first->second != style)
-                throw Error("invalid-value", node.path() + " has edit callbacks of two styles");
+                throw Error(ErrorTag::InvalidValue,
+                            node.path() + " has edit callbacks of two styles");
             share_.edits[&node] = style;
             for (const auto* above = &node; above != nullptr; above = above->parent)
                 share_.editRoutes.insert(above);
@@ -218,9 +221,9 @@ const EditStyle* Share::styleOf(const SchemaNode& node) const {
 const SchemaNode& resolveCallbackPath(const model::Schema& schema, const std::string& path) {
     const auto parsed = model::Path::parse(schema, path);
     if (parsed.steps.empty())
-        throw Error("invalid-value", "a callback cannot be registered on the root");
+        throw Error(ErrorTag::InvalidValue, "a callback cannot be registered on the root");
     if (std::ranges::any_of(parsed.steps, &model::Step::isNarrowed)) {
-        throw Error("invalid-value",
+        throw Error(ErrorTag::InvalidValue,
                     fmt::format("the callback path {} has keys; narrow it with --own",
                                 base::inQuotes(path)));
     }
@@ -247,8 +250,9 @@ model::Path pathFromKeys(const SchemaNode& target, const Any& keys) {
         }
     }
     if (given != nullptr) {
-        throw Error("invalid-value", fmt::format("{} is not the next key of {}",
-                                                 base::inQuotes(given->name()), target.path()));
+        throw Error(ErrorTag::InvalidValue,
+                    fmt::format("{} is not the next key of {}", base::inQuotes(given->name()),
+                                target.path()));
     }
     return path;
 }
@@ -257,7 +261,7 @@ model::Path pathOfEvent(const model::Schema& schema, const Notification& event) 
     const auto& target = resolveCallbackPath(
         schema, !event.path.empty() ? event.path : "/" + event.module + ":" + event.name);
     if (target.kind != Kind::Notification)
-        throw Error("invalid-value", target.path() + " is not a notification");
+        throw Error(ErrorTag::InvalidValue, target.path() + " is not a notification");
     auto path = pathFromKeys(target, event.keyLeafs);
     if (event.keyLeafs) return path;
     auto given = event.keys.begin();
@@ -266,7 +270,8 @@ model::Path pathOfEvent(const model::Schema& schema, const Notification& event) 
             step.keys[i] = model::parseValue(*step.schema->keys[i], *given++).text;
     }
     if (given != event.keys.end())
-        throw Error("invalid-value", "there are more event-keys than keys above " + target.path());
+        throw Error(ErrorTag::InvalidValue,
+                    "there are more event-keys than keys above " + target.path());
     return path;
 }
 

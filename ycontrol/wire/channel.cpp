@@ -79,7 +79,7 @@ bool Channel::receive(std::string_view frame, Message& message, const model::Lim
     if (piece->more) return false;
     message = {.type = MessageType::SubsysResponse};
     if (std::exchange(isTooLarge_, false)) {
-        throw base::Error("too-big",
+        throw base::Error(ErrorTag::TooBig,
                           fmt::format("a message has more than {} bytes (--max-bus-message-size)",
                                       maxMessageBytes_));
     }

@@ -256,14 +256,15 @@ public:
                 understood.out.find(fmt::format("<{}/>", name)) != std::string::npos ||
                 name == "backplane")
                 continue;
-            throw Error("operation-not-supported",
+            throw Error(ErrorTag::OperationNotSupported,
                         fmt::format("this server cannot honour {} in {}", base::inQuotes(name),
                                     element_.name()));
         }
     }
 
     [[nodiscard]] Error fault(std::string_view name, std::string_view cause) const {
-        return {"malformed-message", fmt::format("{} in {} {}", name, element_.name(), cause)};
+        return {ErrorTag::MalformedMessage,
+                fmt::format("{} in {} {}", name, element_.name(), cause)};
     }
 
     [[nodiscard]] const Element& need(std::string_view name) const {
@@ -283,7 +284,7 @@ void readBody(const Element& element, Body& body, bool isDbApi,
            (Index <= shutdownIndex || isOfDbApi(Index) == isDbApi) &&
            (Reader::read(element, body.emplace<Index>()), true)) ||
           ...)) {
-        throw Error("operation-not-supported",
+        throw Error(ErrorTag::OperationNotSupported,
                     "there is no message " + base::inQuotes(element.name()));
     }
 }
@@ -295,7 +296,7 @@ const Element& bodyElement(const Element& root, bool isDbApi) {
     const auto& payload = Reader(root).need("payload");
     if (const auto* found = payload.child("shutdown-event")) return *found;
     const auto* message = Reader(payload).need(isDbApi ? "db-api" : "sil-sa").first;
-    if (message == nullptr) throw Error("malformed-message", "the payload holds no message");
+    if (message == nullptr) throw Error(ErrorTag::MalformedMessage, "the payload holds no message");
     return *message;
 }
 
@@ -340,7 +341,7 @@ void decode(std::string_view frame, Message& message, const model::Limits& limit
     message.document = std::make_shared<model::Document>(model::Document::fromXml(frame, limits));
     const auto& root = message.document->root();
     if (root.name() != "ycontrol" || root.ns() != envelopeNs) {
-        throw Error("malformed-message",
+        throw Error(ErrorTag::MalformedMessage,
                     fmt::format("the root is not ycontrol in namespace {}", envelopeNs));
     }
     const Reader reader(root);

@@ -9,7 +9,7 @@ namespace backplane::ycontrol {
 namespace {
 
 struct Code {
-    std::string_view tag;
+    ErrorTag tag;
     std::uint32_t number;
 };
 
@@ -18,24 +18,24 @@ constexpr std::uint32_t otherNoInstanceNumber = 1009;
 constexpr std::size_t longestMessage = 4096;
 
 constexpr auto codes = std::to_array<Code>({
-    {"operation-failed", operationFailed},
-    {"in-use", 257},
-    {"invalid-value", 258},
-    {"too-big", 259},
-    {"access-denied", 267},
-    {"lock-denied", 268},
-    {"resource-denied", 269},
-    {"rollback-failed", 270},
-    {"data-exists", 271},
-    {"data-missing", 272},
-    {"operation-not-supported", 273},
-    {"missing-attribute", operationFailed},
-    {"bad-attribute", operationFailed},
-    {"unknown-attribute", operationFailed},
-    {"missing-element", operationFailed},
-    {"bad-element", operationFailed},
-    {"unknown-element", operationFailed},
-    {"unknown-namespace", operationFailed},
+    {ErrorTag::OperationFailed, operationFailed},
+    {ErrorTag::InUse, 257},
+    {ErrorTag::InvalidValue, 258},
+    {ErrorTag::TooBig, 259},
+    {ErrorTag::AccessDenied, 267},
+    {ErrorTag::LockDenied, 268},
+    {ErrorTag::ResourceDenied, 269},
+    {ErrorTag::RollbackFailed, 270},
+    {ErrorTag::DataExists, 271},
+    {ErrorTag::DataMissing, 272},
+    {ErrorTag::OperationNotSupported, 273},
+    {ErrorTag::MissingAttribute, operationFailed},
+    {ErrorTag::BadAttribute, operationFailed},
+    {ErrorTag::UnknownAttribute, operationFailed},
+    {ErrorTag::MissingElement, operationFailed},
+    {ErrorTag::BadElement, operationFailed},
+    {ErrorTag::UnknownElement, operationFailed},
+    {ErrorTag::UnknownNamespace, operationFailed},
 });
 
 }  // namespace
@@ -44,19 +44,24 @@ Failure toFailure(const base::Error& error, bool detailed) {
     const auto* code = std::ranges::find(codes, error.tag, &Code::tag);
     Failure failure{code != codes.end() ? code->number : operationFailed, "",
                     error.message.substr(0, longestMessage)};
-    if (detailed) failure.ours = Failure::Details{error.tag, error.appTag, error.path};
+    if (detailed)
+        failure.ours = Failure::Details{nameOf(error.tag), error.appTag, error.path.text()};
     return failure;
 }
 
 base::Error toError(const Failure& failure) {
-    const auto* code =
-        failure.ours ? std::ranges::find(codes, failure.ours->tag, &Code::tag) : codes.end();
+    const auto isNamed = [&](const Code& one) {
+        return failure.ours && failure.ours->tag == nameOf(one.tag);
+    };
+    const auto* code = std::ranges::find_if(codes, isNamed);
     if (code == codes.end()) code = std::ranges::find(codes, failure.number, &Code::number);
-    base::Error error(std::string(code != codes.end() ? code->tag : "operation-failed"),
+    base::Error error(code != codes.end() ? code->tag : ErrorTag::OperationFailed,
                       !failure.message.empty() ? failure.message.substr(0, longestMessage)
                                                : "error number " + std::to_string(failure.number));
-    if (failure.ours)
-        std::tie(error.appTag, error.path) = std::tie(failure.ours->appTag, failure.ours->path);
+    if (failure.ours) {
+        error.appTag = failure.ours->appTag;
+        error.path = base::NamedPath::unparsed(failure.ours->path);
+    }
     return error;
 }
 

@@ -24,7 +24,7 @@ KeyPair KeyPair::generate() {
     KeyText publicKey{};
     KeyText secretKey{};
     if (zmq_curve_keypair(publicKey.data(), secretKey.data()) != 0) {
-        throw Error("operation-failed", "this ZeroMQ was built without CURVE");
+        throw Error(ErrorTag::OperationFailed, "this ZeroMQ was built without CURVE");
     }
     return {publicKey.data(), secretKey.data()};
 }
@@ -33,7 +33,7 @@ KeyPair KeyPair::load(const std::string& file) {
     auto secretKey = loadPublicKey(file);
     if ((fs::status(file).permissions() & fs::perms::others_all) != fs::perms::none) {
         throw Error(
-            "operation-failed",
+            ErrorTag::OperationFailed,
             fmt::format("others can read {0}; give the secret .key file, after chmod o= {0}",
                         file));
     }
@@ -48,7 +48,7 @@ std::string loadPublicKey(const std::string& file) {
     std::array<std::uint8_t, 32> decoded{};
     if (key.size() != keyLength || key.find('\0') != std::string::npos ||
         zmq_z85_decode(decoded.data(), key.c_str()) == nullptr) {
-        throw Error("operation-failed",
+        throw Error(ErrorTag::OperationFailed,
                     file + " does not hold a key; make one with: backplane keygen");
     }
     return key;
@@ -66,7 +66,7 @@ std::map<std::string, std::string> loadPublicKeys(const std::string& folder) {
         }
     }
     if (failure)
-        throw Error("operation-failed",
+        throw Error(ErrorTag::OperationFailed,
                     fmt::format("cannot read the keys in {}: {}", folder, failure.message()));
     return keys;
 }

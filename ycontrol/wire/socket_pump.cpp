@@ -29,20 +29,20 @@ void checkEndpoint(const std::string& endpoint, const SocketOptions& options) {
     if (endpoint.starts_with("ipc://") && endpoint.size() > schemeLength) {
         if (endpoint[schemeLength] != '@' || options.insecure) return;
         throw base::Error(
-            "operation-failed",
+            ErrorTag::OperationFailed,
             endpoint + " is an abstract socket, which no file permission guards; use a path");
     }
     const auto colon = endpoint.rfind(':');
     const auto port = base::toNumber(std::string_view(endpoint).substr(colon + 1)).value_or(0);
     if (!endpoint.starts_with("tcp://") || colon <= schemeLength || port == 0 ||
         port > UINT16_MAX) {
-        throw base::Error("operation-failed", "the endpoint " + base::inQuotes(endpoint) +
-                                                  " is not ipc://PATH or tcp://HOST:PORT");
+        throw base::Error(ErrorTag::OperationFailed, "the endpoint " + base::inQuotes(endpoint) +
+                                                         " is not ipc://PATH or tcp://HOST:PORT");
     }
     if (options.keys || options.insecure ||
         isLoopback(endpoint.substr(schemeLength, colon - schemeLength)))
         return;
-    throw base::Error("operation-failed",
+    throw base::Error(ErrorTag::OperationFailed,
                       endpoint +
                           " is not on loopback, so it needs keys; make them with "
                           "backplane keygen, or give --insecure-bus");

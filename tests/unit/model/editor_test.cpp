@@ -17,7 +17,7 @@ std::string transport(const std::string& content) { return in("structure", "tran
 
 /// The fields that RFC 7950 section 15 fixes.
 std::string fieldsOf(const base::Error& error) {
-    auto text = error.tag + " " + error.appTag + " " + error.path;
+    auto text = nameOf(error.tag) + (" " + error.appTag) + " " + error.path.text();
     for (const auto& item : error.info) text += " " + item.name + "=" + item.value;
     return text;
 }
@@ -40,7 +40,7 @@ TEST(Errors, UniqueIsCheckedWhenManyEntriesComeAtOnce) {
     }
     EXPECT_EQ(store.refusal(box(lanes + "<lane><name>twin</name></lane>")).appTag,
               "data-not-unique");
-    EXPECT_EQ(store.refusal(box(lanes)).tag, "accepted");
+    EXPECT_EQ(store.refusal(box(lanes)).message, "accepted");
 }
 
 TEST(Errors, CountsAreReportedAtTheList) {
@@ -91,18 +91,21 @@ TEST(Errors, InsertBesideAnAbsentEntryIsAMissingInstance) {
 
 TEST(Errors, BadPayloadsGetTheTagsOfSection831) {
     Store store({"test-structure"});
-    EXPECT_EQ(store.refusal(box("<level>256</level>")).tag, "invalid-value");
-    EXPECT_EQ(store.refusal(box("<step><note>a</note></step>")).tag, "missing-element");
-    EXPECT_EQ(store.refusal(box("<other/>")).tag, "unknown-element");
-    EXPECT_EQ(store.refusal(transport("<size>1</size><local/>")).tag, "bad-element");
-    EXPECT_EQ(store.refusal(box(R"(<level insert="first">1</level>)")).tag, "unknown-attribute");
+    EXPECT_EQ(store.refusal(box("<level>256</level>")).tag, ErrorTag::InvalidValue);
+    EXPECT_EQ(store.refusal(box("<step><note>a</note></step>")).tag, ErrorTag::MissingElement);
+    EXPECT_EQ(store.refusal(box("<other/>")).tag, ErrorTag::UnknownElement);
+    EXPECT_EQ(store.refusal(transport("<size>1</size><local/>")).tag, ErrorTag::BadElement);
+    EXPECT_EQ(store.refusal(box(R"(<level insert="first">1</level>)")).tag,
+              ErrorTag::UnknownAttribute);
 }
 
 TEST(Editor, ADefaultCanBeCreatedButNotDeleted) {
     Store store({"test-structure"});
-    EXPECT_EQ(store.refusal(box(R"(<level operation="delete">2</level>)")).tag, "data-missing");
+    EXPECT_EQ(store.refusal(box(R"(<level operation="delete">2</level>)")).tag,
+              ErrorTag::DataMissing);
     store.commit(box(R"(<level operation="create">2</level>)"));
-    EXPECT_EQ(store.refusal(box(R"(<level operation="create">2</level>)")).tag, "data-exists");
+    EXPECT_EQ(store.refusal(box(R"(<level operation="create">2</level>)")).tag,
+              ErrorTag::DataExists);
 }
 
 TEST(Editor, EmptyingAContainerDoesNotChooseItsCase) {
@@ -166,7 +169,7 @@ TEST(Settle, DataInAnInnerChoiceBringsTheOuterCasesDefaults) {
 TEST(Settle, AWhenSeesTheDefaultCaseThatAnotherWhenBringsBack) {
     Store store({"test-examples"});
     store.commit(in("examples", "fallback", "<licensed/><fancy/>"));
-    EXPECT_EQ(store.refusal(in("examples", "fallback", "<expired/><extra/>")).tag, "accepted");
+    EXPECT_EQ(store.refusal(in("examples", "fallback", "<expired/><extra/>")).message, "accepted");
     EXPECT_EQ(store.values("/fallback[extra]/simple"), "1");
 }
 

@@ -93,7 +93,7 @@ TEST(FlatCost, ATargetThatIsInUseStillCannotGo) {
     const auto otherFamily =
         "<filter><name>f7</name><family>v6</family><config><name>f7</name><family>v6</family>"
         "</config></filter>";
-    EXPECT_EQ(store.refusal(in("links", unit)).path,
+    EXPECT_EQ(store.refusal(in("links", unit)).path.text(),
               "/wrapped:bindings/binding[id='7']/config/unit");
     EXPECT_EQ(store.refusal(in("filters", filter(7, deleting) + otherFamily)).appTag,
               "instance-required");

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <span>
 
+#include "base/escape.hpp"
 #include "tests/unit/support/libyang_tree.hpp"
 #include "tests/unit/support/store.hpp"
 
@@ -123,7 +124,7 @@ TEST_F(XPathOnData, GivesTheValuesThatXPath10Defines) {
     };
     // clang-format on
     for (const auto& [text, value] : cases) {
-        EXPECT_TRUE(compile("string(" + text + ") = " + xpathLiteral(value)).test({port}))
+        EXPECT_TRUE(compile("string(" + text + ") = " + base::xpathLiteral(value)).test({port}))
             << text << " is not " << value;
     }
 }

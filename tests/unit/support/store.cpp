@@ -60,7 +60,7 @@ base::Error Store::refusal(const std::string& edit) {
     } catch (const base::Error& error) {
         return error;
     }
-    return {"accepted", ""};
+    return {ErrorTag::OperationFailed, "accepted"};
 }
 
 std::string Store::values(const std::string& expression) const {

@@ -75,7 +75,7 @@ TEST(Channel, RefusesAMessagePastItsLimitAndTakesTheNext) {
         try {
             server.takeFrom(card);
         } catch (const base::Error& error) {
-            refusals += int(error.tag == "too-big");
+            refusals += int(error.tag == ErrorTag::TooBig);
         }
         card.takeFrom(server);
     }
