@@ -5,6 +5,7 @@
 #include <dlfcn.h>
 #include <fmt/core.h>
 
+#include "server/gnmi/certificate_watch.hpp"
 #include "server/gnmi/exchange.hpp"
 #include "server/http/login.hpp"
 #include "server/transport/tls.hpp"
@@ -33,15 +34,15 @@ rpc::OpenDoor& loadDoor() {
 class Listener {
 public:
     Listener(telemetry::Telemetry& telemetry, SessionService& sessionService, Passwords& passwords)
-        : telemetry_(telemetry), sessionService_(sessionService), passwords_(passwords) {
+        : telemetry_(telemetry),
+          sessionService_(sessionService),
+          passwords_(passwords),
+          certificates_(telemetry.runtime.loop, telemetry.options) {
         const auto& options = telemetry.options;
         const bool isIpv6 = options.address.find(':') != std::string::npos;
         rpc::Door door{fmt::format("{}:{}", isIpv6 ? "[" + options.address + "]" : options.address,
                                    options.gnmiPort),
-                       options.tlsCert,
-                       options.tlsKey,
-                       options.tlsClientCa,
-                       options.maxMessageSize,
+                       [this] { return certificates_.latest(); }, options.maxMessageSize,
                        options.loginTimeout};
         for (const auto& method : methods) door.methods.push_back(method.first.data());
         door.onCall = [this, &runtime = telemetry.runtime](const std::shared_ptr<rpc::Call>& call) {
@@ -98,6 +99,7 @@ private:
     telemetry::Telemetry& telemetry_;
     SessionService& sessionService_;
     Passwords& passwords_;
+    CertificateWatch certificates_;
     std::size_t calls_ = 0;
     std::shared_ptr<void> server_;
 };

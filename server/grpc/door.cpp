@@ -1,10 +1,10 @@
 #include "server/grpc/door.hpp"
 
+#include <grpc/grpc_security.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/grpcpp.h>
 #include <grpcpp/impl/codegen/server_callback_handlers.h>
 #include <grpcpp/impl/service_type.h>
-#include <grpcpp/security/tls_credentials_options.h>
 
 #include <algorithm>
 #include <climits>
@@ -16,7 +16,6 @@ namespace {
 
 using grpc::ByteBuffer;
 
-constexpr unsigned certificateCheckSeconds = 5;
 constexpr int keepaliveMilliseconds = 60'000;
 constexpr int shortestPingMilliseconds = 1000;
 constexpr int maxCallsOfAConnection = 256;
@@ -131,10 +130,49 @@ private:
     bool isCancelled_ = false;
 };
 
+/// gRPC's own file watcher aborts on an empty file, and takes a certificate without its key. Its
+/// C++ interface has no other way to change certificates, so this uses the C interface.
+class Credentials final : public grpc::ServerCredentials {
+public:
+    explicit Credentials(const Door& door) : latest_(door.certificates) {}
+
+    void SetAuthMetadataProcessor(
+        const std::shared_ptr<grpc::AuthMetadataProcessor>& /*processor*/) override {}
+
+private:
+    int AddPortToServer(const std::string& address, grpc_server* server) override {
+        const auto request = latest_()->clientCa.empty()
+                                 ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
+                                 : GRPC_SSL_REQUEST_CLIENT_CERTIFICATE_AND_VERIFY;
+        auto* credentials = grpc_ssl_server_credentials_create_with_options(
+            grpc_ssl_server_credentials_create_options_using_config_fetcher(request, fetch, this));
+        const int port = grpc_server_add_http2_port(server, address.c_str(), credentials);
+        grpc_server_credentials_release(credentials);
+        return port;
+    }
+
+    static grpc_ssl_certificate_config_reload_status fetch(
+        void* context, grpc_ssl_server_certificate_config** config) {
+        auto& self = *static_cast<Credentials*>(context);
+        const std::lock_guard lock(self.mutex_);
+        const auto latest = self.latest_();
+        if (std::exchange(self.given_, latest) == latest)
+            return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
+        const grpc_ssl_pem_key_cert_pair pair{latest->key.c_str(), latest->chain.c_str()};
+        *config = grpc_ssl_server_certificate_config_create(
+            latest->clientCa.empty() ? nullptr : latest->clientCa.c_str(), &pair, 1);
+        return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
+    }
+
+    std::function<std::shared_ptr<const Certificates>()> latest_;
+    std::mutex mutex_;
+    std::shared_ptr<const Certificates> given_;
+};
+
 /// On the wire, a call with one message each way is a stream too.
 class Server : public grpc::Service {
 public:
-    explicit Server(const Door& door) {
+    explicit Server(const Door& door) : credentials(std::make_shared<Credentials>(door)) {
         int index = 0;
         for (const char* name : door.methods) {
             AddMethod(new grpc::internal::RpcServiceMethod(
@@ -154,20 +192,9 @@ public:
         if (running) running->Shutdown(std::chrono::system_clock::now());
     }
 
+    std::shared_ptr<Credentials> credentials;
     std::unique_ptr<grpc::Server> running;
 };
-
-std::shared_ptr<grpc::ServerCredentials> credentialsFor(const Door& door) {
-    namespace tls = grpc::experimental;
-    tls::TlsServerCredentialsOptions options(std::make_shared<tls::FileWatcherCertificateProvider>(
-        door.keyFile, door.certificateFile, door.clientCaFile, certificateCheckSeconds));
-    options.watch_identity_key_cert_pairs();
-    if (!door.clientCaFile.empty()) {
-        options.watch_root_certs();
-        options.set_cert_request_type(GRPC_SSL_REQUEST_CLIENT_CERTIFICATE_AND_VERIFY);
-    }
-    return tls::TlsServerCredentials(options);
-}
 
 }  // namespace
 
@@ -176,7 +203,7 @@ extern "C" __attribute__((visibility("default"))) void backplaneOpenDoor(
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     const auto server = std::make_shared<Server>(door);
     grpc::ServerBuilder builder;
-    builder.AddListeningPort(door.address, credentialsFor(door));
+    builder.AddListeningPort(door.address, server->credentials);
     builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
     builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, keepaliveMilliseconds);
     builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);

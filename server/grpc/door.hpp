@@ -32,9 +32,17 @@ public:
     std::string password;
 };
 
+/// Texts in PEM that are known to be good.
+struct Certificates {
+    std::string chain;
+    std::string key;
+    std::string clientCa;  ///< If empty, no client is asked for a certificate.
+};
+
 struct Door {
     std::string address;  ///< With the port.
-    std::string certificateFile, keyFile, clientCaFile;
+    /// Called on gRPC's threads for each connection. A new result takes effect at once.
+    std::function<std::shared_ptr<const Certificates>()> certificates;
     std::size_t maxMessageBytes;
     double handshakeSeconds;
     std::vector<const char*> methods;  ///< Each is /package.Service/Method.

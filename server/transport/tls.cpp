@@ -5,6 +5,7 @@
 #include <openssl/ssl.h>
 
 #include "base/log.hpp"
+#include "base/text.hpp"
 #include "server/access/passwords.hpp"
 
 namespace backplane::server {
@@ -26,6 +27,34 @@ std::string userOf(const X509* certificate) {
     const auto name = size > 0 ? std::string(text, text + size) : "";
     OPENSSL_free(text);
     return isUserName(name) ? name : "";
+}
+
+std::shared_ptr<SSL_CTX> contextFromFiles(const Options& options) {
+    ERR_clear_error();
+    std::shared_ptr<SSL_CTX> made(SSL_CTX_new(TLS_server_method()), SSL_CTX_free);
+    auto* context = made.get();
+    SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+    // Without resumption, every connection's certificate is checked against today's CAs.
+    SSL_CTX_set_options(context,
+                        SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET | SSL_OP_IGNORE_UNEXPECTED_EOF);
+    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+    SSL_CTX_set_num_tickets(context, 0);
+    SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
+    SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return 0; });
+    requireTlsFile(SSL_CTX_use_certificate_chain_file(context, options.tlsCert.c_str()),
+                   "--tls-cert", options.tlsCert, "a PEM certificate");
+    const char* key = "the certificate's PEM key, without a passphrase";
+    requireTlsFile(SSL_CTX_use_PrivateKey_file(context, options.tlsKey.c_str(), SSL_FILETYPE_PEM),
+                   "--tls-key", options.tlsKey, key);
+    requireTlsFile(SSL_CTX_check_private_key(context), "--tls-key", options.tlsKey, key);
+    if (const auto& file = options.tlsClientCa; !file.empty()) {
+        requireTlsFile(SSL_CTX_load_verify_file(context, file.c_str()), "--tls-client-ca", file,
+                       "a PEM certificate");
+        SSL_CTX_set_client_CA_list(context, SSL_load_client_CA_file(file.c_str()));
+        SSL_CTX_set_verify(context, SSL_VERIFY_PEER, nullptr);
+        X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
+    }
+    return made;
 }
 
 }  // namespace
@@ -54,31 +83,19 @@ std::string userOfCertificate(const std::string& pem) {
 void Tls::reload() {
     const auto& options = options_;
     if (options.restconfPort == 0 && options.tlsPort == 0 && options.gnmiPort == 0) return;
-    ERR_clear_error();
-    const std::shared_ptr<SSL_CTX> made(SSL_CTX_new(TLS_server_method()), SSL_CTX_free);
-    auto* context = made.get();
-    SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
-    // Without resumption, every connection's certificate is checked against today's CAs.
-    SSL_CTX_set_options(context,
-                        SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET | SSL_OP_IGNORE_UNEXPECTED_EOF);
-    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
-    SSL_CTX_set_num_tickets(context, 0);
-    SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
-    SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return 0; });
-    requireTlsFile(SSL_CTX_use_certificate_chain_file(context, options.tlsCert.c_str()),
-                   "--tls-cert", options.tlsCert, "a PEM certificate");
-    const char* key = "the certificate's PEM key, without a passphrase";
-    requireTlsFile(SSL_CTX_use_PrivateKey_file(context, options.tlsKey.c_str(), SSL_FILETYPE_PEM),
-                   "--tls-key", options.tlsKey, key);
-    requireTlsFile(SSL_CTX_check_private_key(context), "--tls-key", options.tlsKey, key);
-    if (const auto& file = options.tlsClientCa; !file.empty()) {
-        requireTlsFile(SSL_CTX_load_verify_file(context, file.c_str()), "--tls-client-ca", file,
-                       "a PEM certificate");
-        SSL_CTX_set_client_CA_list(context, SSL_load_client_CA_file(file.c_str()));
-        SSL_CTX_set_verify(context, SSL_VERIFY_PEER, nullptr);
-        X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
-    }
-    context_ = made;
+    context_ = contextFromFiles(options);
+}
+
+TlsFiles readTlsFiles(const Options& options) {
+    const auto read = [&] {
+        return TlsFiles{base::readFile(options.tlsCert), base::readFile(options.tlsKey),
+                        options.tlsClientCa.empty() ? "" : base::readFile(options.tlsClientCa)};
+    };
+    auto files = read();
+    std::ignore = contextFromFiles(options);
+    if (files != read())
+        throw base::Error(ErrorTag::OperationFailed, "the TLS files changed while they were read");
+    return files;
 }
 
 /// Returns the cause if it fails.

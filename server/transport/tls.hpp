@@ -17,6 +17,18 @@ struct TlsPeer {
 /// The same user, for a certificate that something else has verified. Empty if it names none.
 [[nodiscard]] std::string userOfCertificate(const std::string& pem);
 
+/// The content of --tls-cert, --tls-key and --tls-client-ca.
+struct TlsFiles {
+    std::string certificate;
+    std::string key;
+    std::string clientCa;
+
+    bool operator==(const TlsFiles&) const = default;
+};
+
+/// Throws an Error unless the files are whole, and belong together.
+[[nodiscard]] TlsFiles readTlsFiles(const Options& options);
+
 /// The server's certificates, for RESTCONF and for NETCONF over TLS.
 class Tls {
 public:
