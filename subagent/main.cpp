@@ -58,6 +58,8 @@ void runUntilSignal(const Options& options) {
     for (const auto& endpoint : options.endpoints) agent.addServer(endpoint);
     if (!options.yuma.empty()) agent.addYuma(options.yuma);
     if (options.refused == "skip") agent.skipRefusedInReplays();
+    if (const auto limit = backplane::base::watchdogSeconds())
+        agent.onAlive(*limit / 4, [] { backplane::base::notifyService("WATCHDOG=1"); });
     const std::jthread waiter([&](const std::stop_token& done) {
         const std::stop_callback wake(done, [] { sem_post(&stopWanted); });
         while (sem_wait(&stopWanted) != 0) {

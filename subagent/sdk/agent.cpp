@@ -7,6 +7,7 @@
 #include "model/loading/compiler.hpp"
 #include "subagent/sdk/libraries.hpp"
 #include "subagent/sdk/publications.hpp"
+#include "subagent/sdk/pulse.hpp"
 #include "subagent/sdk/uplink.hpp"
 #include "subagent/sdk/writes.hpp"
 
@@ -108,11 +109,18 @@ public:
     void requestDifferences() override {
         loop.post([this] { triggerReplay(); });
     }
-    void progress(std::size_t done, std::size_t total) override { uplink_.progress(done, total); }
-    void showLife() override { uplink_.report(0, 0); }
+    void progress(std::size_t done, std::size_t total) override {
+        pulse.beatIfDue();
+        uplink_.progress(done, total);
+    }
+    void showLife() override {
+        pulse.beatIfDue();
+        uplink_.report(0, 0);
+    }
 
     Libraries libraries;
     base::Loop loop;
+    Pulse pulse{loop};
     bool skipsRefused = false;
 
 private:
@@ -293,6 +301,11 @@ void Agent::addServer(const std::string& endpoint) {
 
 void Agent::addYuma(const std::vector<std::string>& libraries) { state_->addYuma(libraries); }
 void Agent::skipRefusedInReplays() { state_->skipsRefused = true; }
+
+void Agent::onAlive(double seconds, std::function<void()> report) {
+    if (!(seconds > 0) || !report) throw Error("onAlive() needs a time above zero, and a function");
+    state_->pulse.start(base::seconds(seconds), std::move(report));
+}
 void Agent::run() { state_->run(); }
 void Agent::stop() { state_->loop.stop(); }
 

@@ -45,6 +45,9 @@ public:
     /// --replay-refused skip, before run(): a replay leaves out the entries whose callbacks throw,
     /// and the sub-agent is then degraded instead of out of sync.
     void skipRefusedInReplays();
+    /// Before run(): has `report` called on the sub-agent's thread about every `seconds`, for as
+    /// long as its callbacks return. Feed a watchdog from it.
+    void onAlive(double seconds, std::function<void()> report);
     /// Runs callbacks on this thread until stop(), then runs cleanup. Throws an Error if an init
     /// fails or the server refuses the sub-agent.
     void run();
