@@ -21,6 +21,8 @@ constexpr std::size_t otherReads = 4;
 constexpr double secondsPerByte = 1e-6;
 /// A step cannot be withdrawn, so it waits this many timeouts for a read or a call ahead of it.
 constexpr unsigned timeoutsBehindOtherWork = 10;
+/// How long a read may stay stuck after a write was refused for it. A call gets the time above.
+constexpr unsigned timeoutsInAStuckRead = 2;
 
 }  // namespace
 
@@ -101,6 +103,7 @@ Future<Answer> Link::ask(ycontrol::Body body, std::string what) {
             failure(Outcome::Busy,
                     fmt::format("cannot take {}: it has been busy with {} for more than {} s",
                                 request->what, stalledIn_, options_.subsysTimeout)));
+        noteRefused(*request);
         queued_.erase(request);
     } else {
         request->isOfTransaction() ? dispatch(request) : dispatchQueued();
@@ -179,11 +182,24 @@ void Link::timeOut(Requests::iterator request) {
     request->answer.set(
         failure(Outcome::Busy, reason + (request->kind == Kind::Call ? "; it may still run" : "")));
     request->isGivenUp = true;
+    noteRefused(*request);
+}
+
+void Link::noteRefused(const Request& request) {
+    if (request.kind != Kind::Inquiry || std::exchange(hasCostAWrite_, true)) return;
+    const bool isInCall =
+        !aftermath_.empty() || std::ranges::count(sent_, Kind::Call, &Request::kind) != 0;
+    const auto timeouts = isInCall ? timeoutsBehindOtherWork : timeoutsInAStuckRead;
+    stuck_.start(base::seconds(options_.subsysTimeout * timeouts), [this] {
+        hasCostAWrite_ = false;
+        handlers_.doubted(fmt::format("is stuck in {}, and takes no edits", stalledIn_));
+    });
 }
 
 /// Work on one request gives time to it and to all that wait behind it, or that it may overtake.
 void Link::noteProgress(const Request* on) {
     stalledIn_.clear();
+    if (std::exchange(hasCostAWrite_, false)) stuck_.cancel();
     if (on != nullptr) aftermath_.clear();
     const auto deadline = base::Clock::now() + patience();
     bool isBehind = on == nullptr;
@@ -249,6 +265,7 @@ void Link::setInTransaction(bool inTransaction) {
 
 void Link::fail(Outcome outcome, const std::string& reason, bool all) {
     isInTransaction_ = false;
+    if (std::exchange(hasCostAWrite_, false)) stuck_.cancel();
     for (auto* requests : {&sent_, &queued_}) {
         requests->remove_if([&](const Request& request) {
             if (!all && !request.isOfTransaction()) return false;

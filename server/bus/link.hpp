@@ -33,7 +33,9 @@ constexpr model::Limits limitsOfALink{model::noLimits.depth};
 ///
 /// A request fails after --subsys-timeout without progress, on it or on those that it waits behind.
 /// Steps of transactions are sent at once. Reads and calls queue here, a few at a time, so that a
-/// transaction has little to wait behind; their timeouts never put the sub-agent in doubt.
+/// transaction has little to wait behind; their timeouts alone never put the sub-agent in doubt.
+/// One that stays stuck after it has cost a write is doubted, so that later writes go on without
+/// it.
 class Link {
 public:
     struct Counters {
@@ -113,6 +115,7 @@ private:
     void dispatchQueued();
     void watch(Requests::iterator request);
     void timeOut(Requests::iterator request);
+    void noteRefused(const Request& request);
     void noteProgress(const Request* on);
     void settle(const ycontrol::Message& message);
     [[nodiscard]] base::Duration patience() const;
@@ -130,6 +133,8 @@ private:
     std::size_t transactionBytes_ = 0;  ///< The size of its largest start-transaction.
     std::string stalledIn_;             ///< What has timed out, until there is progress again.
     std::string aftermath_;             ///< A call's callbacks may go on after its answer.
+    base::Timer stuck_{loop_};
+    bool hasCostAWrite_ = false;  ///< Since the last progress.
     bool isOpen_ = false;
     bool isInTransaction_ = false;
 };
