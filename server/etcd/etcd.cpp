@@ -24,16 +24,6 @@ std::int64_t numberIn(const Json& object, const char* name) {
     return std::int64_t(base::toNumber(object.value(name, "0")).value_or(0));
 }
 
-Json call(Gateway& gateway, const std::string& path, const Json& request, base::Duration limit) {
-    const auto reply = gateway.post("/v3/" + path, request.dump(), limit);
-    auto answer = Json::parse(reply.body, nullptr, false);
-    if (reply.status == 200 && answer.is_object() && !answer.contains("error")) return answer;
-    throw base::Error(
-        ErrorTag::OperationFailed,
-        "it says " +
-            base::inQuotes(answer.is_object() ? answer.value("message", reply.body) : reply.body));
-}
-
 }  // namespace
 
 class Etcd::State {
@@ -82,7 +72,7 @@ public:
         const Json range{{"key", toBase64(prefix_)}, {"range_end", toBase64(end)}};
         for (const auto* branch : {"success", "failure"})
             request[branch].push_back({{"request_range", range}});
-        const auto answer = call(forKeys_, "kv/txn", request, time_ / 2);
+        const auto answer = forKeys_.post("/v3/kv/txn", request, time_ / 2);
         Reply reply{"", answer.value("succeeded", false)};
         const auto& responses = answer.at("responses");
         for (const auto& entry :
@@ -96,7 +86,7 @@ public:
     }
 
     Reply revoke(std::int64_t id) {
-        call(forKeys_, "lease/revoke", {{"ID", std::to_string(id)}}, time_ / 2);
+        forKeys_.post("/v3/lease/revoke", {{"ID", std::to_string(id)}}, time_ / 2);
         return {"", true};
     }
 
@@ -106,8 +96,8 @@ private:
         const auto sent = Clock::now();
         const auto seconds = std::chrono::ceil<std::chrono::seconds>(time_).count();
         const auto answer =
-            id == 0 ? call(forLease_, "lease/grant", {{"TTL", seconds}}, time_ / 2)
-                    : call(forLease_, "lease/keepalive", {{"ID", std::to_string(id)}}, time_ / 4)
+            id == 0 ? forLease_.post("/v3/lease/grant", {{"TTL", seconds}}, time_ / 2)
+                    : forLease_.post("/v3/lease/keepalive", {{"ID", std::to_string(id)}}, time_ / 4)
                           .at("result");
         const std::chrono::seconds granted(numberIn(answer, "TTL"));
         const std::lock_guard lock(mutex_);
@@ -136,7 +126,7 @@ private:
         lock.unlock();
         for (auto tries = isHeld ? forLease_.size() : 0; tries > 0; --tries) {
             try {
-                return void(call(forLease_, "lease/revoke", request, time_ / 4));
+                return void(forLease_.post("/v3/lease/revoke", request, time_ / 4));
             } catch (const std::exception& error) {
                 log::debug("cannot give up the lease: {}", error.what());
             }

@@ -10,7 +10,9 @@
 #include <algorithm>
 #include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/string_body.hpp>
+#include <nlohmann/json.hpp>
 
+#include "base/log.hpp"
 #include "base/text.hpp"
 #include "server/transport/tls.hpp"
 
@@ -19,6 +21,8 @@ namespace {
 
 using base::Error;
 
+/// gRPC's NOT_FOUND. Every member would give this answer for a lease that has expired.
+constexpr int noSuchLease = 5;
 constexpr std::size_t maxReplyBytes = std::size_t(1) << 20U;
 
 Error silence() {
@@ -137,24 +141,45 @@ Gateway::Reply Gateway::receive() {
     return {parser.get().result_int(), std::move(parser.get().body())};
 }
 
-Gateway::Reply Gateway::post(const std::string& path, const std::string& body,
+Gateway::Reply Gateway::exchange(const Member& member, const std::string& path,
+                                 const std::string& body) {
+    // Between requests, only the end of a connection makes it readable.
+    if (pollfd idle{socket_.get(), POLLIN, 0}; !socket_ || ::poll(&idle, 1, 0) != 0)
+        connect(member);
+    send(
+        fmt::format("POST {} HTTP/1.1\r\nHost: {}\r\nContent-Type: application/json\r\n"
+                    "Content-Length: {}\r\n\r\n{}",
+                    path, base::split(member.url, '/').at(1), body.size(), body));
+    return receive();
+}
+
+nlohmann::json Gateway::post(const std::string& path, const nlohmann::json& request,
                              base::Duration limit) {
-    const auto& member = members_[current_];
+    auto& member = members_[current_];
     deadline_ = base::Clock::now() + limit;
+    bool isMemberAtFault = true;
     try {
-        // Between requests, only the end of a connection makes it readable.
-        if (pollfd idle{socket_.get(), POLLIN, 0}; !socket_ || ::poll(&idle, 1, 0) != 0)
-            connect(member);
-        send(
-            fmt::format("POST {} HTTP/1.1\r\nHost: {}\r\nContent-Type: application/json\r\n"
-                        "Content-Length: {}\r\n\r\n{}",
-                        path, base::split(member.url, '/').at(1), body.size(), body));
-        auto reply = receive();
-        if (reply.status < 500) return reply;
-        throw Error(ErrorTag::OperationFailed, "it says " + base::inQuotes(reply.body));
+        const auto reply = exchange(member, path, request.dump());
+        auto answer = nlohmann::json::parse(reply.body, nullptr, false);
+        if (reply.status == 200 && answer.is_object() && !answer.contains("error")) {
+            member.isFailing = false;
+            return answer;
+        }
+        isMemberAtFault = !answer.is_object() || answer["code"] != noSuchLease;
+        const bool hasMessage = answer.is_object() && answer["message"].is_string();
+        throw Error(ErrorTag::OperationFailed,
+                    fmt::format("it says {} (status {})",
+                                base::inQuotes(hasMessage ? answer["message"].get<std::string>()
+                                                          : reply.body),
+                                reply.status));
     } catch (const Error& error) {
-        socket_ = base::Descriptor();
-        current_ = (current_ + 1) % members_.size();
+        if (isMemberAtFault) {
+            socket_ = base::Descriptor();
+            current_ = (current_ + 1) % members_.size();
+            if (!std::exchange(member.isFailing, true) && members_.size() > 1)
+                log::warning("passing over the member of etcd at {}: {}", member.url,
+                             error.message);
+        }
         throw Error(error.tag, member.url + ": " + error.message);
     }
 }

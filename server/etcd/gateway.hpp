@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <nlohmann/json_fwd.hpp>
 
 #include "base/descriptor.hpp"
 #include "base/loop.hpp"
@@ -15,24 +16,26 @@ namespace backplane::server {
 /// the next member.
 class Gateway {
 public:
+    /// Throws an Error if a URL or a file is bad.
+    explicit Gateway(const Options& options);
+
+    /// Returns the member's answer, which is a JSON object. Throws an Error that names the member
+    /// if that refuses, or does not answer within `limit`.
+    nlohmann::json post(const std::string& path, const nlohmann::json& request,
+                        base::Duration limit);
+    [[nodiscard]] std::size_t size() const { return members_.size(); }
+
+private:
     struct Reply {
         unsigned status;
         std::string body;
     };
-
-    /// Throws an Error if a URL or a file is bad.
-    explicit Gateway(const Options& options);
-
-    /// Throws an Error that names the member, unless that answers within `limit`.
-    Reply post(const std::string& path, const std::string& body, base::Duration limit);
-    [[nodiscard]] std::size_t size() const { return members_.size(); }
-
-private:
     struct Member {
         std::string url;
         std::string host;
         std::uint16_t port;
         bool hasTls;
+        bool isFailing = false;  ///< The log has said so.
     };
 
     static Member memberAt(const std::string& url, bool allowsClear);
@@ -40,6 +43,7 @@ private:
     void limitWait() const;
     void send(std::string_view bytes);
     Reply receive();
+    Reply exchange(const Member& member, const std::string& path, const std::string& body);
 
     std::vector<Member> members_;
     std::size_t current_ = 0;
