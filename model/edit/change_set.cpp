@@ -15,8 +15,26 @@ Change& ChangeSet::record(Action action, Node& node) {
     auto& changes = log_->changes;
     auto& change = changes.emplace_back(
         Change{&node, nullptr, &log_->layer, std::uint32_t(changes.size()), action});
-    node.hook(change);
+    try {
+        node.hook(change);
+    } catch (const std::bad_alloc&) {
+        changes.pop_back();
+        throw;
+    }
     seek(size());
+    return change;
+}
+
+Change& ChangeSet::recordInserted(Action action, Node& node, Node& inserted) {
+    try {
+        return record(action, node);
+    } catch (const std::bad_alloc&) {
+        inserted.parent()->remove(inserted);
+        throw;
+    }
+}
+
+void ChangeSet::noteWritten(const Node& node) {
     const auto& parent = *node.parent();
     if (auto* footprint = parent.footprint()) {
         const auto& schema = node.schema();
@@ -29,7 +47,6 @@ Change& ChangeSet::record(Action action, Node& node) {
         const auto run = Footprint::item(&parent, schema.id);
         schema.userOrdered ? footprint->hold(run) : footprint->write(run);
     }
-    return change;
 }
 
 Node& ChangeSet::attach(NodePtr node, Node* before) {
@@ -39,12 +56,16 @@ Node& ChangeSet::attach(NodePtr node, Node* before) {
 
 Node& ChangeSet::attach(Node& parent, NodePtr node, Node* before) {
     auto& attached = parent.insert(std::move(node), before);
-    record(Action::Attach, attached);
+    recordInserted(Action::Attach, attached, attached);
+    noteWritten(attached);
     tree().index.adopt(attached);
     return attached;
 }
 
-void ChangeSet::detach(Node& node) { record(Action::Detach, node); }
+void ChangeSet::detach(Node& node) {
+    record(Action::Detach, node);
+    noteWritten(node);
+}
 
 void ChangeSet::detachAll(const Node& parent, const SchemaNode& child) {
     for (auto& node : parent.all(child)) detach(node);
@@ -57,8 +78,9 @@ void ChangeSet::move(Node& node, Node* before) {
     auto standIn = std::make_unique<Node>(node.schema(), node.parent());
     standIn->isStandIn_ = true;
     auto& placed = node.parent()->insert(std::move(standIn), before);
-    placed.changes_ = &record(Action::Move, node);
+    placed.changes_ = &recordInserted(Action::Move, node, placed);
     placed.changes_->standIn = &placed;
+    noteWritten(node);
 }
 
 void ChangeSet::seek(std::size_t count) {
@@ -87,6 +109,7 @@ void ChangeSet::Log::undo(std::size_t kept) {
 
 void ChangeSet::commit() {
     std::vector<NodePtr> gone;
+    gone.reserve(std::size_t(std::ranges::count(log_->changes, Action::Detach, &Change::action)));
     log_->repeated.clear();
     for (auto& changes = log_->changes; !changes.empty(); changes.pop_front()) {
         base::breathe();

@@ -85,7 +85,10 @@ private:
         NodeSet repeated;
     };
 
+    /// If these two run out of memory, the tree is as if the change had never begun.
     Change& record(Action action, Node& node);
+    Change& recordInserted(Action action, Node& node, Node& inserted);
+    static void noteWritten(const Node& node);
 
     std::shared_ptr<Log> log_;
     std::size_t first_ = 0;

@@ -106,12 +106,20 @@ std::vector<NodePtr> Node::implicit(const SchemaNode& schema, const Node& parent
 }
 
 void Node::addPlainDefaults() {
+    const bool wasFolded = isFolded_;
     isFolded_ = false;
     for (const auto* child : schema_->members) {
         if (child->state || !child->isImplicit() || !child->conditions.empty() ||
             slotOf(*child) != nullptr)
             continue;
-        for (auto& added : implicit(*child, *this)) insert(std::move(added));
+        try {
+            for (auto& added : implicit(*child, *this)) insert(std::move(added));
+        } catch (const std::bad_alloc&) {
+            // The next look inside adds the rest.
+            while (const auto* slot = slotOf(*child)) remove(*headOf(*slot));
+            isFolded_ = wasFolded;
+            throw;
+        }
     }
 }
 
@@ -328,12 +336,27 @@ void Node::noteChanged(bool isChanged) {
         isChanged ? void(run->changed.insert(this)) : void(run->changed.erase(this));
 }
 
+/// For an entry that is about to be linked. If this throws, nothing has changed.
+void Node::addToIndex(Slot& slot, Node& entry) {
+    if (auto* run = longRunIn(slot)) return run->index.insert(entry.keyHash(), entry);
+    if (countBound(*entry.schema_) < longestUnhashedRun) return;
+    auto run = std::make_unique<LongRun>(LongRun{headOf(slot)});
+    for (auto* other = run->first; other != nullptr; other = other->next_) {
+        if (other->isStandIn_) continue;
+        run->index.insert(other->keyHash(), *other);
+        if (other->changes_ != nullptr && isCounted(*other->schema_)) run->changed.insert(other);
+    }
+    run->index.insert(entry.keyHash(), entry);
+    slot = reinterpret_cast<Slot>(run.release()) + 1;
+}
+
 Node& Node::insert(NodePtr child, Node* before) {
     unfold();
     const auto& schema = *child->schema_;
     const auto index = slotIndex(schema);
     const bool isFirst = index == slots().size() || headOf(slots()[index])->schema_ != &schema;
     if (isFirst) addSlot(index, *child);
+    if (!isFirst && schema.isMultiple() && !child->isStandIn_) addToIndex(slots()[index], *child);
     Node& node = *child.release();
     node.parent_ = this;
     node.isInserted_ = true;
@@ -344,18 +367,6 @@ Node& Node::insert(NodePtr child, Node* before) {
     node.linkIn(slot, !schema.isMultiple() ? headOf(slot)
                       : before != nullptr  ? before->place()
                                            : nullptr);
-    if (node.isStandIn_ || !schema.isMultiple()) return node;
-    if (auto* run = longRunIn(slot)) {
-        run->index.insert(node.keyHash(), node);
-    } else if (countBound(schema) > longestUnhashedRun) {
-        run = new LongRun{headOf(slot)};
-        slot = reinterpret_cast<Slot>(run) + 1;
-        for (auto* entry = run->first; entry != nullptr; entry = entry->next_) {
-            if (entry->isStandIn_) continue;
-            run->index.insert(entry->keyHash(), *entry);
-            if (entry->changes_ != nullptr) entry->noteChanged(true);
-        }
-    }
     return node;
 }
 

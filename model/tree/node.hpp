@@ -158,6 +158,7 @@ public:
 
 private:
     friend class ChangeSet;
+
     struct LongRun;
     /// The first node of a run, or with the lowest bit set, a LongRun.
     using Slot = std::uintptr_t;
@@ -199,6 +200,7 @@ private:
             noted->read(Footprint::item(this, kind, key));
     }
     void addSlot(std::size_t index, Node& head);
+    void addToIndex(Slot& slot, Node& entry);
     void advance(Runs& runs) const;
     template <class Matches>
     Node* search(const SchemaNode& child, std::size_t hash, Matches matches) const;
