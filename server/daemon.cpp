@@ -21,7 +21,7 @@ using namespace std::chrono_literals;
 
 class Daemon {
 public:
-    Daemon(const Options& options, Store& store)
+    Daemon(const Options& options, StoreFile& store)
         : options_(options),
           passwords_(options.passwords),
           engine_(runtime_, options, store, builtins_),
@@ -74,6 +74,7 @@ private:
     }
 
     Task<> start() {
+        co_await engine_.finishReset();
         // Clients wait for hosted libraries, so that no early edit slips past their checks. A node
         // of a pair waits for them when it takes over.
         while (localAgent_ && !options_.isPaired() && !engine_.hasReplayed(localSubsystemId))
@@ -143,6 +144,6 @@ private:
 
 }  // namespace
 
-Outcome serve(const Options& options, Store& store) { return Daemon(options, store).run(); }
+Outcome serve(const Options& options, StoreFile& store) { return Daemon(options, store).run(); }
 
 }  // namespace backplane::server

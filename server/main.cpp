@@ -36,7 +36,9 @@ server::Outcome run(const server::Options& options) {
     if (!options.exportFile.empty() && !std::filesystem::is_directory(options.dataDir)) {
         throw base::Error(ErrorTag::OperationFailed, "there is no data folder " + options.dataDir);
     }
-    server::Store store(options.dataDir, options.history);
+    const bool onlyReads = !options.exportFile.empty() && options.importFile.empty();
+    server::StoreFile store(options.dataDir, options.history,
+                            onlyReads ? server::FolderUse::Read : server::FolderUse::Write);
     if (options.exportFile.empty() && options.importFile.empty()) return serve(options, store);
     options.importFile.empty() ? exportRunning(store, options) : importRunning(store, options);
     return server::Outcome::Stopped;

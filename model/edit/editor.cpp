@@ -356,7 +356,7 @@ Node* Editor::successor(const Node& parent, const Node& named, const Placement& 
     if (placement.where < Where::Before)
         return placement.where == Where::First ? parent.first(schema) : nullptr;
     if (options_.guard && building_ == 0)
-        options_.guard(*Node::withKeys(schema, &parent, placement.anchor), EditOperation::Merge);
+        options_.guard(*Node::withKeys(schema, &parent, placement.anchor), EditOperation::None);
     auto* anchor = parent.find(schema, placement.anchor);
     if (anchor != nullptr) return placement.where == Where::Before ? anchor : anchor->next();
     if (options_.trusted) return nullptr;

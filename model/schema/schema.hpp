@@ -205,7 +205,7 @@ struct Legacy {
 };
 
 /// A set of modules, as compileSchema() makes it. Safe to read from any thread.
-class Schema {
+class Schema : public std::enable_shared_from_this<Schema> {
 public:
     Schema() = default;
     Schema(const Schema&) = delete;
@@ -252,5 +252,12 @@ private:
 };
 
 using SchemaPtr = std::shared_ptr<const Schema>;
+
+/// The schema that a node is part of. Whoever keeps a node, a path or a filter while modules may
+/// change keeps this too.
+[[nodiscard]] inline SchemaPtr schemaOf(const SchemaNode& node) {
+    return (node.parent != nullptr ? node : *node.children.at(0))
+        .module->schema->shared_from_this();
+}
 
 }  // namespace backplane::model

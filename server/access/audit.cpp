@@ -64,10 +64,10 @@ void AuditLog::reopen() {
         size_ = std::size_t(std::max<off_t>(::lseek(descriptor_.get(), 0, SEEK_END), 0));
 }
 
-void AuditLog::wipe() {
-    base::shredFile(file_ + ".1");
+void AuditLog::shredRotatedCopies(const std::string& file) {
+    base::shredFile(file + ".1");
     // If the folder can be listed, also logrotate's, as in audit.log.2.gz and audit.log-20260101.
-    const auto own = std::filesystem::absolute(file_);
+    const auto own = std::filesystem::absolute(file);
     std::error_code unlisted;
     for (const auto& entry : std::filesystem::directory_iterator(own.parent_path(), unlisted)) {
         const auto name = entry.path().string();
@@ -76,6 +76,9 @@ void AuditLog::wipe() {
             name.find_first_of("0123456789", end) == end + 1)
             base::shredFile(name);
     }
+}
+
+void AuditLog::empty() {
     // It may be a link, or stand in a folder where the server cannot remove it.
     if (size_ != 0 && std::filesystem::is_regular_file(file_) &&
         ::ftruncate(descriptor_.get(), 0) != 0)

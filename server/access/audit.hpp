@@ -23,8 +23,9 @@ public:
     void record(const Client& client, std::string_view event, std::string_view subject,
                 const std::vector<Touched>& changes = {});
     void reopen();
-    /// Starts empty, and without its rotated copies.
-    void wipe();
+    void empty();
+    [[nodiscard]] const std::string& file() const { return file_; }
+    static void shredRotatedCopies(const std::string& file);
 
 private:
     std::string file_;

@@ -162,8 +162,11 @@ bool Permissions::Rule::concerns(const SchemaNode& node) const {
 }
 
 const Permissions::Verdicts& Permissions::verdictsFor(const SchemaNode& node) const {
+    // The rules name nodes of one schema, and can say nothing about those of another.
+    if (node.module->schema != schema_.get()) throw modulesChanged();
     auto& verdicts = verdicts_[node.id];
-    if (std::exchange(verdicts.isKnown, true)) return verdicts;
+    if (verdicts.isKnown) return verdicts;
+    verdicts.rules.clear();
     for (const auto& rule : rules_) {
         if (rule.concerns(node)) verdicts.rules.push_back(&rule);
     }
@@ -176,6 +179,7 @@ const Permissions::Verdicts& Permissions::verdictsFor(const SchemaNode& node) co
                             : defaults_;
     const auto* userWrite = node.extension("yuma-ncx", "user-write");
     verdicts.writable = userWrite != nullptr ? accessFrom(userWrite->argument) : everything;
+    verdicts.isKnown = true;
     return verdicts;
 }
 
@@ -310,14 +314,11 @@ void Permissions::requireWriteBelow(const Node& node, Access access) const {
 }
 
 void Permissions::requireWrite(const model::Delta& change,
-                               const std::vector<ycontrol::Addition>& additions) const {
+                               const ycontrol::Additions& additions) const {
     if (isExempt_ && !hasUserWrite_) return;
     for (const auto& child : change.children) {
         base::breathe();
-        if (std::ranges::any_of(additions, [&](const auto& addition) {
-                return addition.path.covers(child.node());
-            }))
-            continue;
+        if (additions.covers(child.node())) continue;
         const auto* before =
             child.before != nullptr && !child.before->isDefault() ? child.before : nullptr;
         const auto* after =

@@ -40,8 +40,7 @@ public:
     void guard(const model::Node& named, model::EditOperation operation) const;
     void guard(const model::Path& path, model::EditOperation operation) const;
     /// Also enforces ncx:user-write. What hooks added, and what YANG deletes by itself, is free.
-    void requireWrite(const model::Delta& change,
-                      const std::vector<ycontrol::Addition>& additions) const;
+    void requireWrite(const model::Delta& change, const ycontrol::Additions& additions) const;
 
     /// Takes out of an error whatever it says of data that the user cannot read.
     void redact(base::Error& error) const;
@@ -98,7 +97,12 @@ public:
         : options_(options), running_(std::move(running)) {}
 
     [[nodiscard]] PermissionsPtr of(const Client& client);
-    void forget() { known_.clear(); }
+    void forget() {
+        known_.clear();
+        ++generation_;
+    }
+    /// Rises whenever anybody's permissions may have changed.
+    [[nodiscard]] std::uint64_t generation() const { return generation_; }
     /// The counters of /nacm, as XML.
     [[nodiscard]] std::string stateXml() const;
 
@@ -110,6 +114,7 @@ private:
     const Options& options_;
     std::function<const model::Tree&()> running_;
     std::map<std::pair<std::string, bool>, PermissionsPtr> known_;
+    std::uint64_t generation_ = 0;
 };
 
 }  // namespace backplane::server

@@ -133,7 +133,7 @@ Task<Standalone> Caller::checkOutput(const model::Path& path, const Judge::Conte
 void Caller::requireExec(const Client& client, const model::Path& path) {
     const auto permissions = access_.of(client);
     if (permissions->isExempt()) return;
-    Node root(datastore_.schema().root(), nullptr);
+    Node root(path.target()->ancestor(0), nullptr);
     const auto& operation = path.ensure(root);
     try {
         for (unsigned depth = 1; depth < path.steps.size(); ++depth)
@@ -177,9 +177,12 @@ Task<Standalone> Caller::checkInput(const Client& client, const model::Path& pat
 }
 
 Task<Standalone> Caller::call(Client client, model::Path path, const model::Element* input) {
+    const auto modules = model::schemaOf(*path.target());
     path.requireComplete();
+    if (modules != datastore_.schemaPtr()) throw modulesChanged();
     requireExec(client, path);
     const auto checked = co_await checkInput(client, path, input);
+    if (modules != datastore_.schemaPtr()) throw modulesChanged();
     audit_.record(client, "call", path.text());
     const auto& schema = *path.target();
     path.steps.back().schema = schema.output;

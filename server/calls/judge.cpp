@@ -27,10 +27,10 @@ bool Judge::isReported(const model::SchemaNode& node) const {
            });
 }
 
-Task<> Judge::consult(const std::vector<Path>& paths, Look look) {
+Task<> Judge::consult(const model::SchemaNode& root, const std::vector<Path>& paths, Look look) {
     Read request{Client::server()};
     request.state = Read::State::Operational;
-    auto& selection = request.filter.subtree.emplace(model::Selection{&datastore_.schema().root()});
+    auto& selection = request.filter.subtree.emplace(model::Selection{&root});
     co_await slices_.run({}, [&] {
         // A container is read whole only if nothing in it is named.
         for (const bool isContainer : {false, true}) {
@@ -40,13 +40,15 @@ Task<> Judge::consult(const std::vector<Path>& paths, Look look) {
             }
         }
     });
-    Printer print = [&](const Node& root, const model::PrintOptions& options) {
-        look(root, options.visible);
+    Printer print = [&](const Node& read, const model::PrintOptions& options) {
+        look(read, options.visible);
     };
     co_await reader_.read(std::move(request), std::move(print));
 }
 
 Task<model::Standalone> Judge::check(const Path& path, const Contents& contents, Reach reach) {
+    const auto& top = path.target()->ancestor(0);
+    const auto isOutdated = [&] { return &top != &datastore_.schema().root(); };
     model::Standalone checked;
     std::vector<Path> needs;
     const Look look = [&](const Node& root, const model::Visible& visible) {
@@ -67,16 +69,21 @@ Task<model::Standalone> Judge::check(const Path& path, const Contents& contents,
     };
     const auto isConfig = [](const Path& need) { return need.target()->config; };
     try {
-        while (path.target()->readsDatastore && reach != Reach::Content && !checked.root)
-            co_await consult(needs, look);
+        while (path.target()->readsDatastore && reach != Reach::Content && !checked.root &&
+               !isOutdated())
+            co_await consult(top, needs, look);
     } catch (const Misfit&) {
         throw;
     } catch (const Error& error) {
         // A broken get callback must not block the action that would mend it.
-        if (needs.empty() || !std::ranges::all_of(needs, isConfig)) throw;
+        if (!isOutdated() && (needs.empty() || !std::ranges::all_of(needs, isConfig))) throw;
         log::debug("judging {} against running: {}", path.text(), error.message);
     }
-    if (!checked.root) {
+    if (!checked.root && isOutdated()) {
+        // No data of its modules is left to hold it against.
+        reach = Reach::Content;
+        co_await slices_.run({}, [&] { look(Node(top, nullptr), {}); });
+    } else if (!checked.root) {
         const auto running = datastore_.snapshot();
         co_await slices_.run(running.view(), [&] { look(running.tree->root, {}); });
     }
@@ -101,7 +108,7 @@ Task<> Judge::requireReported(Path entry) {
     Look look = [&](const Node& root, const model::Visible&) {
         if (entry.find(root) == nullptr) throw noParent(entry);
     };
-    co_await consult(paths, std::move(look));
+    co_await consult(entry.target()->ancestor(0), paths, std::move(look));
 }
 
 }  // namespace backplane::server

@@ -32,7 +32,7 @@ private:
     using Look = std::function<void(const model::Node& root, const model::Visible& visible)>;
 
     /// Runs `look` on operational, with at least those paths filled in.
-    Task<> consult(const std::vector<model::Path>& paths, Look look);
+    Task<> consult(const model::SchemaNode& root, const std::vector<model::Path>& paths, Look look);
     [[nodiscard]] bool isReported(const model::SchemaNode& node) const;
 
     Slices& slices_;

@@ -56,14 +56,14 @@ void CardEvents::take(const SubsystemPtr& subsystem, const ycontrol::Message& me
         events_.publish(std::move(checked.root), *checked.node, *time, stream, text.size());
         // A burst must not become a burst of reads, and an open transaction is in no datastore yet.
         if (path.target()->readsDatastore && !subsystem->hasEventOnTrial && !subsystem->look)
-            runtime_.tasks.spawn(judgeAfterwards(subsystem, path, message));
+            runtime_.tasks.spawn(judgeAfterwards(subsystem, datastore_.schemaPtr(), path, message));
     } catch (const Error& error) {
         Bus::reportInvalid(*subsystem, error);
     }
 }
 
-Task<> CardEvents::judgeAfterwards(SubsystemPtr subsystem, model::Path path,
-                                   ycontrol::Message message) {
+Task<> CardEvents::judgeAfterwards(SubsystemPtr subsystem, model::SchemaPtr /*ofPath*/,
+                                   model::Path path, ycontrol::Message message) {
     subsystem->hasEventOnTrial = true;
     const std::vector contents(1, message.as<ycontrol::Notification>()->content.element);
     try {

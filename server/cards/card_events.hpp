@@ -25,7 +25,8 @@ public:
 private:
     [[nodiscard]] bool isWithinRate(Subsystem& subsystem) const;
     void requireInScope(const Subsystem& subsystem, const model::Node& event) const;
-    Task<> judgeAfterwards(SubsystemPtr subsystem, model::Path path, ycontrol::Message message);
+    Task<> judgeAfterwards(SubsystemPtr subsystem, model::SchemaPtr ofPath, model::Path path,
+                           ycontrol::Message message);
 
     Runtime& runtime_;
     const Options& options_;

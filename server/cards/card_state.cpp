@@ -68,9 +68,7 @@ void CardState::keep(Subsystem& subsystem, const ycontrol::Publication& publicat
 void CardState::take(Subsystem& subsystem, const ycontrol::Publish& message) {
     const auto& schema = datastore_.schema();
     const bool isAll = message.path == "/";
-    if (const auto& root = subsystem.published.root;
-        isAll || (root && &root->schema() != &schema.root()))
-        subsystem.published = {};
+    if (isAll) subsystem.published = {};
     try {
         ycontrol::Publication publication(schema, message.path, message.value.element);
         std::vector<model::Path> news;

@@ -94,7 +94,8 @@ Task<> DbApi::write(const Subsystem& subsystem, const ycontrol::EditRequest& req
 }
 
 Task<ycontrol::Config> DbApi::read(const Subsystem& subsystem, const ycontrol::GetConfig& request) {
-    const auto& schema = datastore_.schema();
+    const auto modules = datastore_.schemaPtr();
+    const auto& schema = *modules;
     Read read{clientOf(subsystem, true)};
     if (request.withState) read.state = Read::State::Added;
     if (request.withDefaults) read.print.defaults = model::Defaults::ReportAll;
@@ -116,9 +117,9 @@ Task<ycontrol::Config> DbApi::read(const Subsystem& subsystem, const ycontrol::G
 
 Task<ycontrol::SubrpcResponse> DbApi::call(const Subsystem& subsystem,
                                            const ycontrol::SubrpcRequest& request) {
+    const auto schema = datastore_.schemaPtr();
     const auto path = model::parseUrlPath(
-        datastore_.schema(),
-        request.module.empty() ? request.name : request.module + ":" + request.name, {},
+        *schema, request.module.empty() ? request.name : request.module + ":" + request.name, {},
         model::Qualifiers::Optional);
     // The server's own would reach past the sub-agent's scopes.
     if (path.steps.size() != 1 || path.target()->kind != model::Kind::Operation ||

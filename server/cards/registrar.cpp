@@ -58,13 +58,7 @@ void Registrar::collectSkippedLeafrefs() {
 void Registrar::remember(const std::string& id, const std::optional<std::string>& registration) {
     std::string skipped;
     for (const auto* leaf : datastore_.skippedLeafrefs) skipped += leaf->path() + "\n";
-    try {
-        if (store_.get(registrationPrefix + id) != registration)
-            journal_.note(
-                {{registrationPrefix + id, registration}, {skippedLeafrefsItem, skipped}});
-    } catch (const Error& error) {
-        log::error("the registration of {} will not outlive a restart: {}", id, error.message);
-    }
+    journal_.note({{registrationPrefix + id, registration}, {skippedLeafrefsItem, skipped}});
 }
 
 void Registrar::remember(Subsystem& subsystem) {
@@ -201,8 +195,15 @@ ycontrol::ConfigResponse Registrar::configFor(const Subsystem& subsystem,
 }
 
 void Registrar::rebindShares() {
-    for (const auto& subsystem : bus_.all()) rebind(*subsystem);
-    datastore_.skippedLeafrefs = storedSkippedLeafrefs(store_, datastore_.schema());
+    for (const auto& subsystem : bus_.all()) {
+        rebind(*subsystem);
+        // It is made of the old schema's nodes. The card publishes it again when it registers.
+        if (const auto& root = subsystem->published.root;
+            root && &root->schema() != &datastore_.schema().root())
+            subsystem->published = {};
+    }
+    datastore_.skippedLeafrefs =
+        skippedLeafrefsIn(store_.get(skippedLeafrefsItem), datastore_.schema());
 }
 
 void Registrar::forget(const SubsystemPtr& subsystem) {

@@ -3,8 +3,7 @@
 #include <algorithm>
 
 #include "base/log.hpp"
-#include "model/edit/settle.hpp"
-#include "server/datastore/catalog.hpp"
+#include "server/cards/first_config.hpp"
 #include "ycontrol/routing/coverage.hpp"
 #include "ycontrol/routing/digest.hpp"
 
@@ -114,46 +113,9 @@ private:
 
 /// Stores the first configuration that a sub-agent offers, for modules that never had any.
 Task<> Replayer::seed(Subsystem& subsystem) {
-    const auto document = model::Document::fromXmlFragment(subsystem.initialConfig);
-    std::vector<model::Element> fresh;
-    Store::Items marks;
-    Writer::Items items = [&] { return marks; };
-    const auto leftOut = [&](const std::string& module, const std::string& reason) {
-        log::warning(
-            "the first configuration of {} from {} is left out, as {}; see write() in the "
-            "SIL guide",
-            module, subsystem.id, reason);
-    };
-    for (const auto& top : document.root().children()) {
-        const auto* module = datastore_.schema().moduleOf(top);
-        if (module == nullptr) continue;
-        const auto first = store_.get("seeded/" + module->name);
-        if (first && first != subsystem.id) leftOut(module->name, *first + " offered one first");
-        if (isServerModule(module->name)) leftOut(module->name, "the module is the server's own");
-        if (first || isServerModule(module->name)) continue;
-        marks["seeded/" + module->name] = subsystem.id;
-        fresh.push_back(top);
-    }
-    Edit edit;
-    edit.apply = [&](model::ChangeSet& changes, const model::EditOptions&) {
-        std::set<std::string_view> used;
-        model::forEachChild(changes.tree().root, [&](const model::Node& top) {
-            if (top.isExplicit()) used.insert(top.schema().module->ns);
-        });
-        for (auto top : fresh) {
-            model::Element config;
-            top.next = nullptr;
-            config.first = &top;
-            used.contains(top.ns())
-                ? leftOut(datastore_.schema().moduleOf(top)->name, "running has data of it")
-                : model::Editor(changes).apply(config);
-        }
-        model::settle(changes, 0);
-    };
-    Write request{Client::server(), EditRunning{edit, "first configuration from " + subsystem.id}};
-    request.isAlone = true;
     try {
-        if (!fresh.empty()) co_await writer_.write(std::move(request), std::move(items));
+        co_await storeFirstConfig(datastore_, store_, locks_, writer_, subsystem.id,
+                                  subsystem.initialConfig);
     } catch (const Errors& errors) {
         auto error = errors.all[0];
         error.message += "; none of its first configuration was stored";

@@ -12,6 +12,7 @@
 #include "model/tree/bind.hpp"
 #include "model/validation/validator.hpp"
 #include "server/datastore/legacy.hpp"
+#include "server/datastore/module_copies.hpp"
 #include "server/runtime/client.hpp"
 
 namespace backplane::server {
@@ -24,12 +25,12 @@ base::Report collectInto(Problems& problems) {
     return [&problems](Error error) { problems.push_back(std::move(error)); };
 }
 
-model::Validator validatorFor(Store& store, const model::Schema& schema) {
-    return model::Validator(storedSkippedLeafrefs(store, schema));
+model::Validator validatorFor(StoreFile& store, const model::Schema& schema) {
+    return model::Validator(skippedLeafrefsIn(store.get(skippedLeafrefsItem), schema));
 }
 
 /// Running as it was last committed, under the schema that it was stored with.
-TreePtr replayLog(Store& store, const model::SchemaPtr& current) {
+TreePtr replayLog(StoreFile& store, const model::SchemaPtr& current) {
     const auto stored = store.get(Store::schemaItem);
     if (!stored) throw store.damaged("its modules are missing");
     const auto modules = modulesFromText(*stored);
@@ -48,31 +49,39 @@ TreePtr replayLog(Store& store, const model::SchemaPtr& current) {
     return tree;
 }
 
+void writeSnapshot(StoreFile& store, const model::Tree& tree, Store::Record record) {
+    record.setSnapshot(configText(tree), store.lastCommit());
+    store.write(record);
+}
+
 /// Logs what the server itself changed while starting.
-void logChange(Store& store, model::ChangeSet& changes, const std::string& comment,
+void logChange(StoreFile& store, model::ChangeSet& changes, const std::string& comment,
                const Store::Items& items) {
-    Store::Commit commit{0, base::xmlLeaf("time", base::formatTime(base::now())) +
-                                "<user>backplaned</user><protocol>server</protocol>" +
-                                base::xmlLeaf("comment", comment)};
+    Store::Commit commit{store.lastCommit() + 1,
+                         base::xmlLeaf("time", base::formatTime(base::now())) +
+                             "<user>backplaned</user><protocol>server</protocol>" +
+                             base::xmlLeaf("comment", comment)};
     commit.undo = model::Delta::backward(changes).toEdit();
     commit.redo = model::Delta::forward(changes).toEdit();
     if (commit.size() > Store::maxRecordBytes) {
-        store.fold(configText(changes.tree()), items, true);
+        writeSnapshot(store, changes.tree(), {{}, items, true});
         log::warning("{}; the history had no room for that, and starts anew", comment);
     } else if (!commit.redo.empty()) {
-        store.append(commit, items);
+        store.write(Store::Record{std::move(commit), items});
         log::info("{}", comment);
     } else if (!items.empty()) {
-        store.put(items);
+        store.write(Store::Record{{}, items});
     }
     changes.commit();
 }
 
 /// RFC 6241 section 8.4.1. Returns false if no confirmed commit was pending.
-bool undoUnconfirmed(Store& store, model::ChangeSet& changes) {
+bool undoUnconfirmed(StoreFile& store, model::ChangeSet& changes) {
     const auto base = base::toNumber(store.get(Store::unconfirmedItem).value_or(""));
-    if (base) editBackTo(store, std::int64_t(*base)).apply(changes, {});
-    return base.has_value();
+    if (!base) return false;
+    auto commits = store.commits(std::int64_t(*base) + 1, store.lastCommit());
+    undoOfConfirmedCommit(std::move(commits), store.get(Store::sparedItem)).apply(changes, {});
+    return true;
 }
 
 /// Deletes the node that a broken constraint is about, or else the entry that lacks something.
@@ -115,7 +124,7 @@ void dropInvalid(model::Tree& tree, const model::Validator& validator) {
 }
 
 /// Reads stored text under new modules. What does not fit stops the server, unless it may continue.
-TreePtr carryOver(Store& store, const Options& options, const model::SchemaPtr& schema,
+TreePtr carryOver(StoreFile& store, const Options& options, const model::SchemaPtr& schema,
                   const std::string& name, const std::string& text) {
     Problems problems;
     auto tree = treeFromText(schema, text, collectInto(problems));
@@ -143,7 +152,7 @@ TreePtr carryOver(Store& store, const Options& options, const model::SchemaPtr& 
 }
 
 /// What the server would start with, under the schema that it was stored with. It changes nothing.
-TreePtr storedConfig(Store& store, const Options& options, const model::SchemaPtr& current) {
+TreePtr storedConfig(StoreFile& store, const Options& options, const model::SchemaPtr& current) {
     auto tree = replayLog(store, current);
     if (model::ChangeSet changes(*tree); undoUnconfirmed(store, changes)) changes.commit();
     const auto startup = options.withStartup ? store.get(Store::startupItem) : std::nullopt;
@@ -157,7 +166,8 @@ TreePtr storedConfig(Store& store, const Options& options, const model::SchemaPt
 
 /// With `isKept`, it first makes sure that the server will start, so that the release which wrote
 /// the store can still open it otherwise.
-void migrate(Store& store, const Options& options, const model::SchemaPtr& schema, bool isKept) {
+void migrate(StoreFile& store, const Options& options, const model::SchemaPtr& schema,
+             bool isKept) {
     if (!store.exists() || store.format() == Store::formatVersion) return;
     auto tree = storedConfig(store, options, schema);
     const auto stored = tree->schema;
@@ -171,16 +181,15 @@ void migrate(Store& store, const Options& options, const model::SchemaPtr& schem
     migration.write(store);
 }
 
-void save(Store& store, const Catalog& catalog, const model::Tree& tree, bool asStartup) {
+void save(StoreFile& store, const Catalog& catalog, const model::Tree& tree, bool asStartup) {
     auto items = catalog.items(*tree.schema);
-    auto text = configText(tree);
-    items[Store::startupItem] = asStartup ? std::optional(text) : std::nullopt;
-    items[Store::unconfirmedItem] = std::nullopt;
+    items.merge(Store::nothingPending());
+    items[Store::startupItem] = asStartup ? std::optional(configText(tree)) : std::nullopt;
     items[Store::lineageItem] = base::randomToken();
-    if (store.exists()) return store.fold(std::move(text), std::move(items), true);
-    items[Store::snapshotItem] = std::move(text);
-    items[Store::snapshotCommitItem] = "0";
-    store.create(items);
+    Store::Record record{{}, std::move(items), true};
+    record.setSnapshot(configText(tree), store.lastCommit());
+    if (store.exists()) return store.write(record);
+    store.create(record.items);
 }
 
 /// A module that was loaded at run time and has since lost its file counts as an upgrade fault.
@@ -200,10 +209,15 @@ model::SchemaPtr compile(Catalog& catalog, const Options& options) {
     }
 }
 
-}  // namespace
+/// What was loaded at run time, with the files that a standby keeps for it.
+Catalog storedCatalog(StoreFile& store, const Options& options) {
+    if (store.exists() && is_directory(copiesIn(options)))
+        restoreCopies(options, modulesFromText(store.get(Store::schemaItem).value_or("")));
+    return Catalog::fromItem(store.get(Catalog::loadedItem).value_or(""));
+}
 
-TreePtr loadRunning(Store& store, const Options& options) {
-    auto catalog = Catalog::open(store);
+TreePtr buildRunning(StoreFile& store, const Options& options) {
+    auto catalog = storedCatalog(store, options);
     const auto schema = compile(catalog, options);
     migrate(store, options, schema, true);
     schema->legacy = storedLegacy(store);
@@ -211,7 +225,7 @@ TreePtr loadRunning(Store& store, const Options& options) {
         return store.lastCommit() == 0 && store.get(Store::snapshotItem) == "";
     };
     if (!store.exists() || (!options.startup.empty() && isBlank())) {
-        auto tree = factoryTree(store, options, schema);
+        auto tree = factoryTree(options, schema, validatorFor(store, *schema));
         save(store, catalog, *tree, options.withStartup);
         return tree;
     }
@@ -223,9 +237,10 @@ TreePtr loadRunning(Store& store, const Options& options) {
     }
     if (model::ChangeSet changes(*tree); undoUnconfirmed(store, changes)) {
         logChange(store, changes, "undid a confirmed commit that was pending at the restart",
-                  {{Store::unconfirmedItem, std::nullopt}});
+                  Store::nothingPending());
     }
-    const auto startup = startupToLoad(store, options, schema);
+    const auto startup =
+        startupToLoad(store.get(Store::startupItem), options, schema, validatorFor(store, *schema));
     if (tree->schema != schema) {
         const auto text = startup ? *startup : configText(*tree);
         tree.reset();
@@ -234,7 +249,7 @@ TreePtr loadRunning(Store& store, const Options& options) {
         items[Store::startupItem] =
             options.withStartup ? std::optional(configText(*tree)) : std::nullopt;
         items[Store::lineageItem] = base::randomToken();
-        store.fold(configText(*tree), std::move(items));
+        writeSnapshot(store, *tree, {{}, std::move(items)});
     } else if (startup) {
         model::ChangeSet changes(*tree);
         editTo(*startup).apply(changes, {});
@@ -244,7 +259,17 @@ TreePtr loadRunning(Store& store, const Options& options) {
     return tree;
 }
 
-void exportRunning(Store& store, const Options& options) {
+}  // namespace
+
+TreePtr loadRunning(StoreFile& store, const Options& options) {
+    auto tree = buildRunning(store, options);
+    // A node of a pair names its store when it takes over, since it may yet copy the other's.
+    if (!options.isPaired() && !store.get(Store::identityItem))
+        store.write(Store::Record{{}, {{Store::identityItem, base::randomToken()}}});
+    return tree;
+}
+
+void exportRunning(StoreFile& store, const Options& options) {
     if (!store.exists())
         throw Error(ErrorTag::OperationFailed, "nothing is stored in " + options.dataDir);
     const auto tree = storedConfig(store, options, nullptr);
@@ -254,12 +279,12 @@ void exportRunning(Store& store, const Options& options) {
     if (!base::writeAll(STDOUT_FILENO, text)) throw base::systemError("cannot write the export");
 }
 
-void importRunning(Store& store, const Options& options) {
-    auto catalog = Catalog::open(store);
+void importRunning(StoreFile& store, const Options& options) {
+    auto catalog = storedCatalog(store, options);
     const auto schema = compile(catalog, options);
     migrate(store, options, schema, false);
     schema->legacy = storedLegacy(store);
-    const auto tree = treeFromFile(store, schema, options.importFile);
+    const auto tree = treeFromFile(schema, options.importFile, validatorFor(store, *schema));
     if (store.exists()) {
         const auto copy = store.folder() / "running-before-import.xml";
         base::writeFile(copy, configFile(*replayLog(store, nullptr), false));

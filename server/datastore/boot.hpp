@@ -7,9 +7,9 @@ namespace backplane::server {
 
 /// The running configuration with which the server starts. Creates the store if there is none,
 /// carries it over to changed modules, and undoes a commit that was never confirmed.
-[[nodiscard]] TreePtr loadRunning(Store& store, const Options& options);
+[[nodiscard]] TreePtr loadRunning(StoreFile& store, const Options& options);
 /// These two need no running server, and an export needs none of the modules' files.
-void exportRunning(Store& store, const Options& options);
-void importRunning(Store& store, const Options& options);
+void exportRunning(StoreFile& store, const Options& options);
+void importRunning(StoreFile& store, const Options& options);
 
 }  // namespace backplane::server

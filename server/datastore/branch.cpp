@@ -8,6 +8,7 @@ namespace backplane::server {
 namespace {
 
 constexpr std::uint64_t maxCommitsBehind = 1000;
+constexpr std::uint64_t maxBytesBehind = std::uint64_t(8) << 20U;
 constexpr std::size_t changesLookedAt = 100;
 
 }  // namespace
@@ -30,12 +31,15 @@ bool Branch::mayHaveChanges() const {
 }
 
 bool Branch::isFarBehind() const {
-    return draft_ && !isParking_ && versions_.commitsSince(draft_->base) > maxCommitsBehind;
+    return draft_ && !isParking_ &&
+           (versions_.commitsSince(draft_->base) > maxCommitsBehind ||
+            versions_.bytesSince(draft_->base) > maxBytesBehind);
 }
 
 void Branch::letGo() {
     draft_.reset();
     parked_.reset();
+    conflicts_.clear();
     size_ = 0;
 }
 
@@ -64,14 +68,15 @@ Task<std::shared_ptr<const OwnChanges>> Branch::ownChanges() {
     if (!draft_) co_return parked_ ? parked_ : std::make_shared<const OwnChanges>();
     const auto seen = current();
     const auto own = std::make_shared<OwnChanges>();
+    const auto known = conflicts_;
     co_await runtime_.slices.run(seen.view(), [&] {
         auto changes = seen.draft->changes.part(0, seen.changes);
-        *own = takeApart(changes);
+        *own = takeApart(changes, known);
     });
     co_return own;
 }
 
-Task<> Branch::moveOn(Resolution resolution) {
+Task<> Branch::moveOn(std::optional<Resolution> resolution) {
     const auto own = co_await ownChanges();
     const auto next = versions_.draft();
     const auto old = draft_ ? current() : Snapshot();
@@ -83,10 +88,21 @@ Task<> Branch::moveOn(Resolution resolution) {
         };
     }
     const auto earlier = returned_;
+    const auto chosen = resolution.value_or(Resolution::PreferCandidate);
+    Conflicts found;
     co_await runtime_.slices.run(next.view(), [&] {
-        for (const auto& commit : earlier) makeAgain(*commit, next.draft->changes, resolution);
-        makeAgain(*own, next.draft->changes, resolution, restore);
+        for (const auto& commit : earlier)
+            found.merge(makeAgain(*commit, next.draft->changes, chosen));
+        found.merge(makeAgain(*own, next.draft->changes, chosen, restore));
     });
+    // No edit can resolve the loss of a module.
+    if (resolution ? chosen == Resolution::RevertOnConflict && !found.empty()
+                   : found.contains("")) {
+        noteConflicts(found);
+        throw errorsFor(found);
+    }
+    for (auto& [path, conflict] : found) conflict.state = Conflict::State::Carried;
+    conflicts_ = resolution ? Conflicts() : std::move(found);
     std::erase_if(returned_,
                   [&](const auto& one) { return std::ranges::count(earlier, one) != 0; });
     draft_ = next.draft;
@@ -95,38 +111,67 @@ Task<> Branch::moveOn(Resolution resolution) {
 }
 
 /// A change of modules leaves its draft on a tree that nothing else uses.
-Task<> Branch::prepare() {
-    if (!draft_ || !returned_.empty() || draft_->base.tree.get() != &versions_.tree())
-        co_await moveOn(Resolution::RevertOnConflict);
+bool Branch::isOutdated() const {
+    return !draft_ || !returned_.empty() || draft_->base.tree.get() != &versions_.tree();
+}
+
+void Branch::noteConflicts(const Conflicts& found) {
+    for (const auto& [path, conflict] : found) {
+        auto& known = conflicts_.try_emplace(path, conflict).first->second;
+        known = {conflict.cause, conflict.there,
+                 known.state == Conflict::State::Carried ? known.state : conflict.state};
+    }
+    conflicts_.erase("");
+}
+
+void Branch::collectResolved(const model::Node& named, model::EditOperation operation,
+                             std::set<std::string>& paths) const {
+    using model::EditOperation;
+    if (conflicts_.empty() || operation == EditOperation::None) return;
+    const auto path = model::pathOf(named);
+    paths.insert(path);
+    if (named.schema().isMultiple()) paths.insert(model::pathOf(*named.parent(), named.schema()));
+    if (operation == EditOperation::Merge) return;
+    for (auto below = conflicts_.lower_bound(path + "/");
+         below != conflicts_.end() && below->first.starts_with(path + "/"); ++below)
+        paths.insert(below->first);
 }
 
 Task<Snapshot> Branch::view() {
     const auto turn = co_await turn_.lock();
-    co_await prepare();
+    if (isOutdated()) co_await moveOn(Resolution::RevertOnConflict);
     co_return current();
 }
 
-Task<> Branch::edit(std::function<void(model::ChangeSet&)> work) {
+Task<> Branch::edit(std::function<void(model::ChangeSet&, const Named&)> work) {
     const auto turn = co_await turn_.lock();
-    co_await prepare();
+    if (isOutdated()) co_await moveOn(std::nullopt);
     auto seen = current();
     auto changes = seen.draft->changes.part(std::exchange(seen.changes, SIZE_MAX));
+    std::set<std::string> edited;
+    const Named note = [&](const model::Node& named, model::EditOperation operation) {
+        collectResolved(named, operation, edited);
+    };
     co_await runtime_.slices.run(seen.view(), [&] {
         std::exception_ptr failure;
         try {
-            return work(changes);
+            return work(changes, note);
         } catch (const std::exception&) {
             failure = std::current_exception();
         }
         changes.truncate(0);
         std::rethrow_exception(failure);
     });
-    if (draft_ == seen.draft) size_ = draft_->changes.size();
+    if (draft_ != seen.draft) co_return;
+    size_ = draft_->changes.size();
+    for (auto& [path, conflict] : conflicts_) {
+        if (edited.contains(path)) conflict.state = Conflict::State::Resolved;
+    }
 }
 
 Task<std::shared_ptr<const OwnChanges>> Branch::changes() {
     const auto turn = co_await turn_.lock();
-    if (!returned_.empty()) co_await prepare();
+    if (!returned_.empty()) co_await moveOn(Resolution::RevertOnConflict);
     co_return co_await ownChanges();
 }
 
@@ -137,11 +182,11 @@ Task<> Branch::update(Resolution resolution) {
 
 Task<> Branch::park() {
     isParking_ = true;
+    const std::shared_ptr<void> ends(this, [this](void*) { isParking_ = false; });
     const auto turn = co_await turn_.lock();
     const auto parking = draft_;
     auto own = co_await ownChanges();
-    isParking_ = false;
-    if (draft_ != parking) co_return;
+    if (!parking || draft_ != parking) co_return;
     letGo();
     parked_ = std::move(own);
 }

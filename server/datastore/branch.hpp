@@ -1,5 +1,6 @@
 #pragma once
 
+#include "model/edit/editor.hpp"
 #include "server/datastore/own_changes.hpp"
 #include "server/datastore/versions.hpp"
 
@@ -13,10 +14,16 @@ public:
     Branch(Runtime& runtime, Versions& versions)
         : runtime_(runtime), versions_(versions), turn_(runtime.loop) {}
 
-    /// These two throw the conflicts of one that was parked.
+    /// Notes a node that an edit names.
+    using Named = std::function<void(const model::Node& named, model::EditOperation operation)>;
+
+    /// Throws the conflicts of one that was parked.
     Task<Snapshot> view();
-    /// The work gets a change set for its own changes, which go if it throws.
-    Task<> edit(std::function<void(model::ChangeSet&)> work);
+    /// The work gets a change set for its own changes, which go if it throws. To edit a node again
+    /// resolves its conflict, so the work reports each node that it names.
+    Task<> edit(std::function<void(model::ChangeSet&, const Named&)> work);
+    /// The client has been told of these, and may resolve them.
+    void noteConflicts(const Conflicts& found);
     Task<std::shared_ptr<const OwnChanges>> changes();
     Task<> update(Resolution resolution);
     /// Back to where it was made or last updated.
@@ -34,9 +41,12 @@ public:
 private:
     [[nodiscard]] Snapshot current() const;
     void letGo();
-    Task<> prepare();
+    [[nodiscard]] bool isOutdated() const;
+    void collectResolved(const model::Node& named, model::EditOperation operation,
+                         std::set<std::string>& paths) const;
     Task<std::shared_ptr<const OwnChanges>> ownChanges();
-    Task<> moveOn(Resolution resolution);
+    /// Without a resolution, the candidate's side is kept, and the conflicts are carried along.
+    Task<> moveOn(std::optional<Resolution> resolution);
 
     Runtime& runtime_;
     Versions& versions_;
@@ -44,6 +54,7 @@ private:
     std::shared_ptr<Draft> draft_;
     std::size_t size_ = 0;
     std::shared_ptr<const OwnChanges> parked_;
+    Conflicts conflicts_;
     std::vector<std::shared_ptr<const OwnChanges>> unconfirmed_;
     std::vector<std::shared_ptr<const OwnChanges>> returned_;
     bool isParking_ = false;

@@ -6,6 +6,7 @@
 #include "base/escape.hpp"
 #include "base/text.hpp"
 #include "model/tree/path.hpp"
+#include "server/datastore/module_copies.hpp"
 
 namespace backplane::server {
 namespace {
@@ -51,10 +52,6 @@ void requireValidData(const model::Validator& validator, const model::Tree& tree
         if (top != nullptr && top->isExplicit())
             throw base::Error(error.tag, "running would become invalid: " + error.describe());
     });
-}
-
-Catalog Catalog::open(Store& store) {
-    return fromItem(store.exists() ? store.get(loadedItem).value_or("") : "");
 }
 
 Catalog Catalog::fromItem(std::string_view text) {

@@ -27,13 +27,7 @@ struct Catalog {
         std::string entry;
     };
 
-    /// With what the store says was loaded at run time.
-    static Catalog open(Store& store);
     static Catalog fromItem(std::string_view text);
-    /// Where a standby keeps the files of modules that were loaded on the active node.
-    [[nodiscard]] static std::filesystem::path copiesIn(const Options& options) {
-        return std::filesystem::path(options.dataDir) / "modules";
-    }
     [[nodiscard]] model::ModuleChooser choose(const Options& options) const;
     /// The items that record this catalog and its schema.
     [[nodiscard]] Store::Items items(const model::Schema& schema) const;

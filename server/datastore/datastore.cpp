@@ -1,11 +1,18 @@
 #include "server/datastore/datastore.hpp"
 
 #include "base/log.hpp"
+#include "model/validation/validator.hpp"
 
 namespace backplane::server {
 namespace {
 
-Task<> parkBranch(std::shared_ptr<Branch> branch) { co_await branch->park(); }
+Task<> parkBranch(std::shared_ptr<Branch> branch) {
+    try {
+        co_await branch->park();
+    } catch (const std::bad_alloc&) {
+        log::warning("there is no memory to park a private candidate; the next commit tries again");
+    }
+}
 Task<Snapshot> viewOfBranch(std::shared_ptr<Branch> branch) { co_return co_await branch->view(); }
 
 }  // namespace
@@ -31,9 +38,23 @@ bool Datastore::mayHaveUncommitted(const Client& client) {
 
 void Datastore::replace(TreePtr tree) {
     discardCandidate();
-    retired_.push_back(schemaPtr());
     versions_.replace(std::move(tree));
-    needsFullCheck = true;
+    noteUnchecked();
+    for (const auto& [session, branch] : branches_) runtime_.tasks.spawn(parkBranch(branch));
+}
+
+Task<> Datastore::checkRunning() {
+    const auto turn = co_await checking_.lock();
+    const auto seen = snapshot();
+    if (!needsFullCheck_ || invalidVersion_ == *seen.version) co_return;
+    const auto unchecked = uncheckedChanges_;
+    const model::Validator validator(skippedLeafrefs);
+    try {
+        co_await runtime_.slices.run(seen.view(), [&] { validator.checkAll(*seen.tree); });
+        if (unchecked == uncheckedChanges_) noteValid();
+    } catch (const base::Error&) {
+        invalidVersion_ = *seen.version;
+    }
 }
 
 /// Moves the candidate to the last commit, or parks it, so that it keeps no old version alive.
@@ -42,13 +63,14 @@ Task<> Datastore::follow() {
         const auto generation = generation_;
         const Snapshot old{candidate_->base.tree, candidate_->base.version, candidate_,
                            candidateSize_};
-        std::string edit;
+        Parked parked;
         co_await runtime_.slices.run(old.view(), [&] {
             auto changes = old.draft->changes.part(0, old.changes);
-            edit = model::Delta::forward(changes).toEdit();
+            const auto delta = model::Delta::forward(changes);
+            parked = {delta.toEdit(), ordersIn(delta)};
         });
         if (generation != generation_) continue;
-        if (!edit.empty()) parked_ = std::make_shared<std::string>(std::move(edit));
+        if (!parked.edit.empty()) parked_ = std::make_shared<Parked>(std::move(parked));
         candidate_.reset();
         candidateSize_ = 0;
         ++generation_;
@@ -57,7 +79,11 @@ Task<> Datastore::follow() {
 
 Task<> Datastore::followInTurn() {
     const auto turn = co_await rebasing_.lock();
-    co_await follow();
+    try {
+        co_await follow();
+    } catch (const std::bad_alloc&) {
+        log::warning("there is no memory to update the candidate; its next use tries again");
+    }
 }
 
 Task<Snapshot> Datastore::candidate() {
@@ -66,15 +92,17 @@ Task<Snapshot> Datastore::candidate() {
     while (!candidate_) {
         const auto fresh = versions_.draft();
         const auto generation = generation_;
-        if (const auto edit = parked_) {
+        if (const auto parked = parked_) {
             auto view = fresh.view();
             std::tie(view.footprint, view.root) =
                 std::pair(&fresh.draft->footprint, &fresh.tree->root);
             co_await runtime_.slices.run(view, [&] {
-                applyStored(fresh.draft->changes, *edit, [](const base::Error& error) {
+                applyStored(fresh.draft->changes, parked->edit, [](const base::Error& error) {
                     log::warning("a change in the candidate no longer applies to running: {}",
                                  error.describe());
                 });
+                for (const auto& order : parked->orders)
+                    std::ignore = restoreOrder(order, fresh.draft->changes, true);
             });
         }
         if (generation != generation_) continue;
@@ -95,19 +123,19 @@ bool Datastore::keepInCandidate(const Snapshot& proposed) {
     candidate_->base.version = proposed.version;
     ++generation_;
     touch(Target::Candidate);
-    runtime_.tasks.spawn(followInTurn());
+    [this]() noexcept { runtime_.tasks.spawn(followInTurn()); }();
     return true;
 }
 
-void Datastore::keepInRunning(const Snapshot& proposed, bool isCandidate) {
+void Datastore::keepInRunning(const Snapshot& proposed, bool isCandidate, std::size_t bytes) {
     if (isCandidate) discardCandidate();
-    advance(proposed);
+    advance(proposed, bytes);
     touch(Target::Running);
     touch(Target::Candidate);
 }
 
-void Datastore::advance(const Snapshot& proposed) {
-    versions_.commit(proposed.draft);
+void Datastore::advance(const Snapshot& proposed, std::size_t bytes) {
+    versions_.commit(proposed.draft, bytes);
     if (candidate_) runtime_.tasks.spawn(followInTurn());
     for (const auto& [session, branch] : branches_) {
         if (branch->isFarBehind()) runtime_.tasks.spawn(parkBranch(branch));
@@ -129,7 +157,7 @@ void Datastore::discardCandidate() {
     candidateSize_ = 0;
     parked_.reset();
     ++generation_;
-    candidateAdditions.clear();
+    candidateAdditions = {};
     touch(Target::Candidate);
 }
 

@@ -131,7 +131,7 @@ void announceBelow(const Node& node) {
 
 }  // namespace
 
-model::Legacy storedLegacy(Store& store) {
+model::Legacy storedLegacy(StoreFile& store) {
     if (!store.exists()) return {};
     if (store.format() == 1) return model::Legacy::everything();
     return legacyFrom(store.get(Store::legacyItem).value_or(""),
@@ -161,14 +161,15 @@ void announceLegacy(const model::Tree& tree) {
     if (legacy.keeps || !legacy.excused.empty()) model::forEachChild(tree.root, announceBelow);
 }
 
-Migration::Migration(Store& store, const model::SchemaPtr& schema, const std::string& config)
+Migration::Migration(StoreFile& store, const model::SchemaPtr& schema, const std::string& config)
     : schema_(schema) {
     findValues(store, *schema, config);
     schema->legacy = legacy();
     if (!config.empty()) findBrokenConstraints(store, schema, rewritten(config));
 }
 
-void Migration::findValues(Store& store, const model::Schema& schema, const std::string& config) {
+void Migration::findValues(StoreFile& store, const model::Schema& schema,
+                           const std::string& config) {
     // The types ask about each text that they would refuse or change, also inside a path.
     std::vector<std::string> asked;
     schema.legacy.keeps = [&](std::string_view text) { return !asked.emplace_back(text).empty(); };
@@ -233,7 +234,7 @@ void Migration::findValues(Store& store, const model::Schema& schema, const std:
 }
 
 /// The release that stored the data has judged it, so whatever fails now is due to today's rules.
-void Migration::findBrokenConstraints(Store& store, const model::SchemaPtr& schema,
+void Migration::findBrokenConstraints(StoreFile& store, const model::SchemaPtr& schema,
                                       const std::string& config) {
     const auto tree = emptyTree(schema);
     model::ChangeSet changes(*tree);
@@ -250,7 +251,8 @@ void Migration::findBrokenConstraints(Store& store, const model::SchemaPtr& sche
         if (error.cause == ErrorCause::NotUnique)
             withTwins.emplace(node->parent(), &node->schema());
     };
-    model::Validator(storedSkippedLeafrefs(store, *schema)).checkAll(*tree, excuse);
+    model::Validator(skippedLeafrefsIn(store.get(skippedLeafrefsItem), *schema))
+        .checkAll(*tree, excuse);
     // That named only the later of two twins.
     for (const auto& [parent, list] : std::exchange(withTwins, {})) {
         for (const auto& entry : parent->all(*list))
@@ -284,7 +286,7 @@ std::string Migration::rewritten(std::string text) const {
     return out.append(rest);
 }
 
-void Migration::write(Store& store) const {
+void Migration::write(StoreFile& store) const {
     const auto original =
         store.upgrade([this](std::string text) { return rewritten(std::move(text)); },
                       {{Store::legacyItem, itemOf(kept_, excused_)}});

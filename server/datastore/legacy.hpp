@@ -9,7 +9,7 @@
 namespace backplane::server {
 
 /// What the store's migration has kept, less the values that have left it since.
-[[nodiscard]] model::Legacy storedLegacy(Store& store);
+[[nodiscard]] model::Legacy storedLegacy(StoreFile& store);
 using TextVisit = std::function<void(std::string_view)>;
 /// The same from that item of a store, and its configurations and edits.
 [[nodiscard]] model::Legacy legacyFrom(std::string_view item,
@@ -22,16 +22,16 @@ class Migration {
 public:
     /// Reads all that the store holds, under the schema that it was stored with. `config` is what
     /// the server would start with.
-    Migration(Store& store, const model::SchemaPtr& schema, const std::string& config);
+    Migration(StoreFile& store, const model::SchemaPtr& schema, const std::string& config);
 
     [[nodiscard]] model::Legacy legacy() const;
     /// A text of the store, with each password hashed.
     [[nodiscard]] std::string rewritten(std::string text) const;
-    void write(Store& store) const;
+    void write(StoreFile& store) const;
 
 private:
-    void findValues(Store& store, const model::Schema& schema, const std::string& config);
-    void findBrokenConstraints(Store& store, const model::SchemaPtr& schema,
+    void findValues(StoreFile& store, const model::Schema& schema, const std::string& config);
+    void findBrokenConstraints(StoreFile& store, const model::SchemaPtr& schema,
                                const std::string& config);
 
     model::SchemaPtr schema_;

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/escape.hpp"
+#include "server/telemetry/scope.hpp"
 
 namespace backplane::server {
 namespace {
@@ -31,6 +32,19 @@ std::set<std::uint32_t> Locks::holders() const {
 std::optional<SessionId> Locks::holder(Target target) const {
     const auto found = global_.find(target);
     return found != global_.end() ? std::optional(found->second.session) : std::nullopt;
+}
+
+Task<> Locks::awaitWritesBeforeLock(const Client& client, Target source,
+                                    const model::Schema& schema, const Filter& filter) {
+    // What the candidate has not changed, it shows as running has it.
+    const auto locked = source == Target::Candidate ? Target::Running : source;
+    if (!isHeldBy(locked, client)) co_return;
+    const auto pinned = schema.shared_from_this();
+    const telemetry::Scope scope(schema, filter);
+    OpenWrites::Test isRead = [&](const OpenWrite& write) {
+        return locked == Target::Startup ? write.changesStartup : scope.touches(write.regions);
+    };
+    co_await openWrites.outlast(std::move(isRead));
 }
 
 void Locks::lock(Target target, SessionId session) {
@@ -173,9 +187,11 @@ std::string Locks::xml(Target target, const Permissions& permissions) const {
         if (target != Target::Running) break;
         auto content = xmlLeaf("lock-id", std::to_string(id)) + common(lock);
         bool readsAll = true;
-        for (const auto& [text, path] : lock.nodes)
-            permissions.canRead(path) ? void(content += xmlLeaf("locked-node", text))
-                                      : void(readsAll = false);
+        for (const auto& [text, path] : lock.nodes) {
+            const bool isShown = permissions.canRead(path);
+            if (isShown) content += xmlLeaf("locked-node", text);
+            readsAll &= isShown;
+        }
         if (readsAll) content += base::join(lock.selects, "");
         out += base::xmlElement("partial-lock", content);
     }

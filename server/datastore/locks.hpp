@@ -4,8 +4,10 @@
 
 #include "server/access/permissions.hpp"
 #include "server/datastore/datastore.hpp"
+#include "server/datastore/open_writes.hpp"
 #include "server/datastore/turns.hpp"
 #include "server/runtime/client.hpp"
+#include "server/service/subscription.hpp"
 
 namespace backplane::server {
 
@@ -34,7 +36,7 @@ struct PendingCommit {
 /// running, and a pending confirmed commit.
 class Locks {
 public:
-    explicit Locks(base::Loop& loop) : turns(loop) {}
+    explicit Locks(base::Loop& loop) : turns(loop), openWrites(loop), startupTurn(loop) {}
 
     /// Held by whoever must see the datastores between changes: nothing else writes meanwhile.
     Task<Turns::Turn> takeTurn() { return turns.take(Turns::everything()); }
@@ -48,6 +50,13 @@ public:
     void release(SessionId session);
 
     [[nodiscard]] std::optional<SessionId> holder(Target target) const;
+    [[nodiscard]] bool isHeldBy(Target target, const Client& client) const {
+        return client.session && holder(target) == client.session;
+    }
+    /// Call it before reading a datastore. If the client has locked that, this waits for the open
+    /// writes that change what the filter selects.
+    Task<> awaitWritesBeforeLock(const Client& client, Target source, const model::Schema& schema,
+                                 const Filter& filter);
     [[nodiscard]] std::set<std::uint32_t> holders() const;
     [[nodiscard]] bool any() const { return !global_.empty() || !partial_.empty(); }
     [[nodiscard]] bool anyPartial() const { return !partial_.empty(); }
@@ -62,8 +71,10 @@ public:
     [[nodiscard]] std::string activityXml(const Client& client) const;
 
     Turns turns;
+    OpenWrites openWrites;
+    Mutex startupTurn;  ///< Held from printing startup to storing it, so that none lacks a commit.
     std::optional<PendingCommit> pendingCommit;
-    bool isResetting = false;  ///< From the commit of a factory reset to the end of its wipe.
+    bool isResetting = false;  ///< From the commit of a factory reset to its reply.
 
 private:
     struct Lock {

@@ -1,7 +1,6 @@
 #include "server/datastore/own_changes.hpp"
 
 #include <algorithm>
-#include <array>
 #include <set>
 
 #include "base/text.hpp"
@@ -17,6 +16,7 @@ using model::Delta;
 using Extent = OwnChange::Extent;
 
 constexpr std::size_t maxConflictsNamed = 100;
+constexpr const char* otherOrder = "its list has another order in running";
 
 std::string editOfSiblings(std::vector<Delta> siblings) {
     for (const auto* above = siblings[0].node().parent();; above = above->parent()) {
@@ -28,7 +28,7 @@ std::string editOfSiblings(std::vector<Delta> siblings) {
     }
 }
 
-void collectOwn(const Delta& delta, OwnChanges& own) {
+void collectOwn(const Delta& delta, std::vector<OwnChange>& own) {
     for (auto next = delta.children.begin(); next != delta.children.end();) {
         base::breathe();
         const auto& child = *next++;
@@ -37,7 +37,8 @@ void collectOwn(const Delta& delta, OwnChanges& own) {
             std::vector<Delta> entries{child};
             while (next != delta.children.end() && &next->schema() == &child.schema())
                 entries.push_back(*next++);
-            own.push_back({path, Extent::LeafList, editOfSiblings(std::move(entries))});
+            own.push_back({model::pathOf(*child.node().parent(), child.schema()), Extent::LeafList,
+                           editOfSiblings(std::move(entries))});
         } else if (child.before == nullptr || child.after == nullptr ||
                    child.schema().isTerminal()) {
             own.push_back({path, Extent::Node, editOfSiblings({child})});
@@ -55,11 +56,10 @@ std::size_t hashAt(const model::Node& root, const model::Path& path, Extent exte
     std::vector<std::string> texts;
     const auto add = [&](const model::Node& node) {
         if (!node.isExplicit()) return;
-        extent == Extent::Order
-            ? void(texts.push_back(model::keyPredicates(node)))
-            : model::printXml(texts.emplace_back(), node, nullptr, model::losslessly);
+        if (extent == Extent::Order) return texts.push_back(model::keyPredicates(node));
+        model::printXml(texts.emplace_back(), node, nullptr, model::losslessly);
     };
-    if (const auto* node = path.find(root); extent == Extent::Node && node != nullptr) add(*node);
+    if (const auto* node = extent == Extent::Node ? path.find(root) : nullptr) add(*node);
     if (extent != Extent::Node && parent != nullptr) {
         for (const auto& entry : parent->all(*path.target())) add(entry);
     }
@@ -86,32 +86,52 @@ bool areInOtherCases(const model::SchemaNode& one, const model::SchemaNode& othe
     return false;
 }
 
-/// True if a node at the path would push out another case, of which the changes know nothing.
-bool displacesCase(const model::Node& root, model::Path path,
-                   const std::set<std::string>& changed) {
-    const auto isChanged = [&](const model::Node& node) {
+/// Finds the other cases of a choice that a node would push out, and of which the changes know
+/// nothing. It looks at each choice once, however many entries are written there.
+class Cases {
+public:
+    Cases(const model::Node& root, const std::vector<OwnChange>& changes) : root_(root) {
+        for (const auto& change : changes) changed_.insert(change.path);
+    }
+
+    bool isDisplacedBy(model::Path path) {
+        for (; !path.steps.empty(); path = path.parent()) {
+            const auto& schema = *path.target();
+            const auto* parent =
+                schema.owner != schema.parent ? path.parent().find(root_) : nullptr;
+            if (parent == nullptr) continue;
+            const auto [known, isNew] = known_.try_emplace({parent, &schema});
+            if (isNew) known->second = hasOtherCase(*parent, schema);
+            if (known->second) return true;
+        }
+        return false;
+    }
+
+private:
+    [[nodiscard]] bool isChanged(const model::Node& node) const {
         const auto text = node.schema().kind == model::Kind::LeafList
                               ? model::pathOf(*node.parent(), node.schema())
                               : model::pathOf(node);
-        return std::ranges::any_of(std::array{"", "/", "["}, [&](std::string_view end) {
-            const auto next = changed.lower_bound(text + std::string(end));
-            return next != changed.end() &&
-                   (end.empty() ? *next == text : next->starts_with(text + std::string(end)));
-        });
-    };
-    for (; !path.steps.empty(); path = path.parent()) {
-        const auto& schema = *path.target();
-        const auto* parent = schema.owner != schema.parent ? path.parent().find(root) : nullptr;
-        if (parent == nullptr) continue;
+        const auto next = changed_.lower_bound(text + "/");
+        return changed_.contains(text) || (next != changed_.end() && next->starts_with(text + "/"));
+    }
+
+    [[nodiscard]] bool hasOtherCase(const model::Node& parent,
+                                    const model::SchemaNode& schema) const {
         for (const auto* sibling : schema.parent->children) {
             if (!areInOtherCases(schema, *sibling)) continue;
-            for (const auto& node : parent->all(*sibling)) {
+            for (const auto& node : parent.all(*sibling)) {
+                base::breathe();
                 if (node.isExplicit() && !isChanged(node)) return true;
             }
         }
+        return false;
     }
-    return false;
-}
+
+    const model::Node& root_;
+    std::set<std::string> changed_;
+    std::map<std::pair<const model::Node*, const model::SchemaNode*>, bool> known_;
+};
 
 /// Hashes a list once, however many of its entries have moved.
 class Hashes {
@@ -129,75 +149,162 @@ private:
     std::map<std::pair<const model::Node*, const model::SchemaNode*>, std::size_t> orders_;
 };
 
+/// The conflict at the path or at one of its ancestors, or the end.
+Conflicts::const_iterator conflictAt(const Conflicts& known, const std::string& path) {
+    for (auto end = path.size(); end != 0 && end != std::string::npos;
+         end = path.rfind('/', end - 1)) {
+        if (const auto found = known.find(path.substr(0, end)); found != known.end()) return found;
+    }
+    return known.end();
+}
+
+/// The client wants a resolved node as the candidate has it, even where that is no change of the
+/// candidate's. So one change writes it whole, in place of those in it.
+void writeResolvedWhole(std::vector<OwnChange>& own, const model::Tree& tree,
+                        const Conflicts& known) {
+    std::set<std::string> partial;
+    for (const auto& change : own) {
+        if (change.extent != Extent::Node && known.contains(change.path))
+            partial.insert(change.path);
+    }
+    std::vector<OwnChange> whole;
+    Conflicts replaced;
+    for (const auto& [text, conflict] : known) {
+        if (conflict.state != Conflict::State::Resolved || partial.contains(text)) continue;
+        const auto path = model::Path::parse(*tree.schema, text);
+        const auto* node = path.steps.back().isComplete() ? path.find(tree.root) : nullptr;
+        const bool isEntryItPlaces = node != nullptr && node->schema().userOrdered &&
+                                     std::ranges::count(own, text, &OwnChange::path) != 0;
+        if (node == nullptr || !node->isExplicit() || isEntryItPlaces) continue;
+        whole.push_back({text, Extent::Node, editThatCreates(*node)});
+        replaced.emplace(text, conflict);
+    }
+    std::erase_if(own, [&](const OwnChange& change) {
+        return conflictAt(replaced, change.path) != replaced.end();
+    });
+    std::ranges::move(whole, std::back_inserter(own));
+}
+
+/// Holds each change against a tree, and collects the edit of those that are to be made.
+class Rebase {
+public:
+    Rebase(const OwnChanges& own, const model::Tree& tree, Resolution resolution,
+           const std::function<std::string(const model::Path&)>& restore)
+        : tree_(tree),
+          prefersCandidate_(resolution == Resolution::PreferCandidate),
+          restore_(restore),
+          hashes_(tree.root),
+          cases_(tree.root, own.changes) {}
+
+    void add(const OwnChange& change) {
+        model::Path path;
+        try {
+            path = model::Path::parse(*tree_.schema, change.path);
+        } catch (const base::Error&) {
+            conflicts.emplace("", Conflict{"the modules no longer have a node that was changed"});
+            return;
+        }
+        if (const auto holder = missingHolder(tree_.root, path, change.extent)) {
+            if (change.left == 0) return;
+            const bool isNew =
+                conflicts.emplace(holder->text(), Conflict{"it was deleted in running"}).second;
+            if (prefersCandidate_) edit += !restore_ ? change.edit : isNew ? restore_(*holder) : "";
+            return;
+        }
+        const auto there = hashes_.at(path, change.extent);
+        if (there == change.left) return;
+        const char* cause = causeOfConflict(change, path, there);
+        if (cause != nullptr) conflicts.emplace(change.path, Conflict{cause, there});
+        if (cause == nullptr || prefersCandidate_) edit += change.edit;
+    }
+
+    Conflicts conflicts;
+    std::string edit;
+
+private:
+    const char* causeOfConflict(const OwnChange& change, const model::Path& path,
+                                std::size_t there) {
+        if (change.carriedConflict != nullptr) return change.carriedConflict;
+        if (change.left != 0 && !change.isResolved && cases_.isDisplacedBy(path))
+            return "running has another case of its choice";
+        if (there == change.found) return nullptr;
+        return change.extent == Extent::Order ? otherOrder : "it was changed in running too";
+    }
+
+    const model::Tree& tree_;
+    bool prefersCandidate_;
+    const std::function<std::string(const model::Path&)>& restore_;
+    Hashes hashes_;
+    Cases cases_;
+};
+
 }  // namespace
 
 std::string editThatCreates(const model::Node& node) { return editOfSiblings({{nullptr, &node}}); }
 
-OwnChanges takeApart(model::ChangeSet& changes) {
-    OwnChanges own;
-    collectOwn(Delta::forward(changes), own);
+OwnChanges takeApart(model::ChangeSet& changes, const Conflicts& known) {
     const auto& tree = changes.tree();
+    const auto delta = Delta::forward(changes);
+    OwnChanges own{{}, ordersIn(delta), {}};
+    collectOwn(delta, own.changes);
+    writeResolvedWhole(own.changes, tree, known);
     for (const auto side : {&OwnChange::found, &OwnChange::left}) {
         changes.seek(side == &OwnChange::found ? 0 : changes.size());
         Hashes hashes(tree.root);
-        for (auto& change : own)
+        for (auto& change : own.changes)
             change.*side = hashes.at(model::Path::parse(*tree.schema, change.path), change.extent);
     }
-    std::erase_if(own,
+    std::erase_if(own.changes,
                   [](const OwnChange& change) { return change.found == 0 && change.left == 0; });
+    for (auto& change : own.changes) {
+        const auto found = conflictAt(known, change.path);
+        if (found == known.end()) continue;
+        const auto& [path, conflict] = *found;
+        if (conflict.state == Conflict::State::Carried) change.carriedConflict = conflict.cause;
+        change.isResolved = conflict.state == Conflict::State::Resolved && path == change.path;
+        if (change.isResolved) change.found = conflict.there;
+    }
+    for (const auto& order : own.orders) {
+        if (const auto found = known.find(order.path); found != known.end())
+            own.orderConflicts[order.path] = found->second.state;
+    }
     return own;
 }
 
-void makeAgain(const OwnChanges& own, model::ChangeSet& changes, Resolution resolution,
-               const std::function<std::string(const model::Path&)>& restore) {
-    const auto& tree = changes.tree();
-    std::map<std::string, const char*> conflicts;
-    std::string edit;
-    Hashes hashes(tree.root);
-    std::set<std::string> changed;
-    for (const auto& change : own) changed.insert(change.path);
-    for (const auto& change : own) {
+Conflicts makeAgain(const OwnChanges& own, model::ChangeSet& changes, Resolution resolution,
+                    const std::function<std::string(const model::Path&)>& restore) {
+    Rebase rebase(own, changes.tree(), resolution, restore);
+    for (const auto& change : own.changes) {
         base::breathe();
-        model::Path path;
-        try {
-            path = model::Path::parse(*tree.schema, change.path);
-        } catch (const base::Error&) {
-            conflicts.emplace("", "the modules no longer have a node that was changed");
-            continue;
-        }
-        if (const auto holder = missingHolder(tree.root, path, change.extent)) {
-            if (change.left == 0) continue;
-            const bool isNew =
-                conflicts.emplace(holder->text(), "it was deleted in running").second;
-            if (resolution != Resolution::PreferCandidate) continue;
-            edit += !restore ? change.edit : isNew ? restore(*holder) : "";
-            continue;
-        }
-        const auto there = hashes.at(path, change.extent);
-        if (there == change.left) continue;
-        if (change.left != 0 && displacesCase(tree.root, path, changed)) {
-            conflicts.emplace(change.path, "running has another case of its choice");
-            if (resolution != Resolution::PreferCandidate) continue;
-        }
-        if (there != change.found) {
-            conflicts.emplace(change.path, change.extent == Extent::Order
-                                               ? "its list has another order in running"
-                                               : "it was changed in running too");
-        }
-        if (there == change.found || resolution == Resolution::PreferCandidate) edit += change.edit;
+        rebase.add(change);
     }
-    if (conflicts.empty() || resolution != Resolution::RevertOnConflict)
-        return applyStored(changes, edit);
+    auto conflicts = std::move(rebase.conflicts);
+    if (!conflicts.empty() && resolution == Resolution::RevertOnConflict) return conflicts;
+    applyStored(changes, rebase.edit);
+    for (const auto& order : own.orders) {
+        const bool fits = restoreOrder(order, changes, resolution != Resolution::PreferRunning);
+        const auto known = own.orderConflicts.find(order.path);
+        const auto state =
+            known != own.orderConflicts.end() ? known->second : Conflict::State::Reported;
+        if (state == Conflict::State::Carried || (!fits && state != Conflict::State::Resolved))
+            conflicts.emplace(order.path, Conflict{otherOrder});
+    }
+    return conflicts;
+}
+
+Errors errorsFor(const Conflicts& conflicts) {
     std::vector<base::Error> errors;
-    for (const auto& [path, cause] : conflicts) {
+    for (const auto& [path, conflict] : conflicts) {
         if (errors.size() == maxConflictsNamed) break;
-        errors.push_back(base::Error(ErrorTag::OperationFailed,
-                                     std::string("a change in the private candidate conflicts: ") +
-                                         cause + "; update with prefer-candidate or prefer-running")
-                             .app("conflict")
-                             .at(base::NamedPath::unparsed(path)));
+        errors.push_back(
+            base::Error(ErrorTag::OperationFailed,
+                        std::string("a change in the private candidate conflicts: ") +
+                            conflict.cause +
+                            "; edit it again, or update with prefer-candidate or prefer-running")
+                .app("conflict")
+                .at(base::NamedPath::unparsed(path)));
     }
-    throw Errors(std::move(errors));
+    return Errors(std::move(errors));
 }
 
 }  // namespace backplane::server

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "base/log.hpp"
 #include "model/tree/bind.hpp"
 #include "model/validation/validator.hpp"
 #include "server/service/session_service.hpp"
@@ -68,7 +69,8 @@ private:
 
 }  // namespace
 
-TreePtr treeFromFile(Store& store, const model::SchemaPtr& schema, const std::string& file) {
+TreePtr treeFromFile(const model::SchemaPtr& schema, const std::string& file,
+                     const model::Validator& validator) {
     auto tree = emptyTree(schema);
     const auto bytes = base::readFile(file);
     std::vector<base::Error> problems;
@@ -80,8 +82,7 @@ TreePtr treeFromFile(Store& store, const model::SchemaPtr& schema, const std::st
             .apply(text.config());
         model::settle(changes, 0, collect);
         changes.commit();
-        if (problems.empty())
-            model::Validator(storedSkippedLeafrefs(store, *schema)).checkAll(*tree, collect);
+        if (problems.empty()) validator.checkAll(*tree, collect);
     } catch (const base::Error& error) {
         problems.push_back(error);
     }
@@ -90,32 +91,34 @@ TreePtr treeFromFile(Store& store, const model::SchemaPtr& schema, const std::st
     return tree;
 }
 
-TreePtr factoryTree(Store& store, const Options& options, const model::SchemaPtr& schema) {
+TreePtr factoryTree(const Options& options, const model::SchemaPtr& schema,
+                    const model::Validator& validator) {
     return options.startup.empty() ? emptyTree(schema)
-                                   : treeFromFile(store, schema, options.startup);
+                                   : treeFromFile(schema, options.startup, validator);
 }
 
-std::optional<std::string> startupToLoad(Store& store, const Options& options,
-                                         const model::SchemaPtr& schema) {
-    auto startup = options.withStartup ? store.get(Store::startupItem) : std::nullopt;
-    return startup == deletedStartup ? configText(*factoryTree(store, options, schema)) : startup;
+std::optional<std::string> startupToLoad(std::optional<std::string> item, const Options& options,
+                                         const model::SchemaPtr& schema,
+                                         const model::Validator& validator) {
+    if (!options.withStartup) return std::nullopt;
+    if (item == deletedStartup) return configText(*factoryTree(options, schema, validator));
+    return item;
 }
 
-TreePtr startupTree(Store& store, const model::Tree& running) {
-    const auto stored = store.get(Store::startupItem);
-    return treeFromText(running.schema, stored ? *stored : configText(running));
+TreePtr startupTree(const Store& store, const model::Tree& running) {
+    if (const auto stored = store.find(Store::startupItem))
+        return treeFromText(running.schema, *stored);
+    return treeFromText(running.schema, configText(running));
 }
 
-std::set<const model::SchemaNode*> storedSkippedLeafrefs(Store& store,
-                                                         const model::Schema& schema) {
-    return skippedLeafrefsIn(store.exists() ? store.get(skippedLeafrefsItem).value_or("") : "",
-                             schema);
+model::Validator validatorFor(const Store& store, const model::Schema& schema) {
+    return model::Validator(skippedLeafrefsIn(store.get(skippedLeafrefsItem), schema));
 }
 
-std::set<const model::SchemaNode*> skippedLeafrefsIn(std::string_view item,
+std::set<const model::SchemaNode*> skippedLeafrefsIn(const std::optional<std::string>& item,
                                                      const model::Schema& schema) {
     std::set<const model::SchemaNode*> leafs;
-    const auto paths = base::split(item, '\n');
+    const auto paths = base::split(item.value_or(""), '\n');
     for (const auto* node :
          paths.empty() ? std::span<const model::SchemaNode* const>() : std::span(schema.nodes())) {
         if (!node->types.empty() && std::ranges::count(paths, node->path()) != 0)
@@ -132,21 +135,37 @@ Edit editTo(std::string_view config) {
     }};
 }
 
-Edit editBackTo(Store& store, std::int64_t id) {
-    return {[&store, id](model::ChangeSet& changes, const model::EditOptions&) {
+Edit undoOf(std::vector<Store::Commit> commits) {
+    const auto undone = std::make_shared<const std::vector<Store::Commit>>(std::move(commits));
+    return {[undone](model::ChangeSet& changes, const model::EditOptions&) {
         bool hasLeftOut = false;
-        const auto last = store.lastCommit();
-        for (auto later = last; later > id; --later)
-            applyStored(changes, store.commit(later).undo,
-                        [&](const base::Error&) { hasLeftOut = true; });
+        for (auto commit = undone->rbegin(); commit != undone->rend(); ++commit)
+            applyStored(changes, commit->undo, [&](const base::Error&) { hasLeftOut = true; });
         if (!hasLeftOut) return;
         Misfits misfits(*changes.tree().schema);
-        for (auto later = last; later > id; --later) {
-            const auto commit = store.commit(later);
+        for (const auto& commit : *undone) {
             misfits.count(commit.undo, 1);
             misfits.count(commit.redo, -1);
         }
-        misfits.requireNone(id);
+        misfits.requireNone(undone->front().id - 1);
+    }};
+}
+
+Edit undoOfConfirmedCommit(std::vector<Store::Commit> commits,
+                           const std::optional<std::string>& spared) {
+    const auto ids = base::split(spared.value_or(""), ' ');
+    std::erase_if(commits, [&](const Store::Commit& commit) {
+        return std::ranges::count(ids, std::to_string(commit.id)) != 0;
+    });
+    const auto undone = std::make_shared<const std::vector<Store::Commit>>(std::move(commits));
+    return {[undone](model::ChangeSet& changes, const model::EditOptions&) {
+        for (auto commit = undone->rbegin(); commit != undone->rend(); ++commit) {
+            applyStored(changes, commit->undo, [&](base::Error error) {
+                error.line = 0;
+                log::warning("the undo of commit {} leaves out what no longer fits the modules: {}",
+                             commit->id, error.describe());
+            });
+        }
     }};
 }
 

@@ -20,7 +20,9 @@ bool Turns::Ticket::mayHave(const Footprint& claim, bool passesWaiters) const {
     bool isEarlier = true;
     for (const auto* other : turns_.tickets_) {
         isEarlier &= other != this;
-        const bool counts = other->isGranted_ || (isEarlier && !passesWaiters);
+        const bool holdsItsPlace =
+            !other->claim_.isEverything() || other == turns_.tickets_.front();
+        const bool counts = other->isGranted_ || (isEarlier && !passesWaiters && holdsItsPlace);
         if (other != this && counts && other->claim_.conflictsWith(claim)) return false;
     }
     return true;
@@ -72,7 +74,10 @@ Footprint Turns::everything() {
     return all;
 }
 
+// No card has one of these two ids.
 Footprint Turns::candidate() { return card(""); }
+
+Footprint Turns::confirmation() { return card(" "); }
 
 Footprint Turns::card(const std::string& id) {
     Footprint claim;

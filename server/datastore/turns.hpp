@@ -8,7 +8,8 @@
 namespace backplane::server {
 
 /// Lets work go side by side where its claims do not conflict, and in the order of arrival where
-/// they do. Whoever waits holds nothing, so there is no deadlock.
+/// they do. Whoever waits holds nothing, so there is no deadlock. A claim on everything lets later
+/// work pass until all earlier work has ended, since that may hang on one card.
 class Turns {
 public:
     /// A place in the order, with a claim that only grows.
@@ -50,6 +51,8 @@ public:
 
     [[nodiscard]] static model::Footprint everything();
     [[nodiscard]] static model::Footprint candidate();
+    /// Held by whatever starts, extends, adds to or ends a confirmed commit.
+    [[nodiscard]] static model::Footprint confirmation();
     [[nodiscard]] static model::Footprint card(const std::string& id);
 
 private:

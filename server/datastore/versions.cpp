@@ -43,9 +43,15 @@ bool Versions::catchUp(Snapshot& snapshot, const model::Footprint& footprint) {
     return true;
 }
 
-void Versions::commit(std::shared_ptr<Draft> draft) {
-    draft->changes.publish(++version_);
+std::uint64_t Versions::bytesSince(const Snapshot& snapshot) const {
+    const auto missed = commitsSince(snapshot);
+    return missed == 0 ? 0 : bytes_ - commits_[commits_.size() - missed]->bytesBefore;
+}
+
+void Versions::commit(std::shared_ptr<Draft> draft, std::size_t bytes) {
     commits_.push_back(std::move(draft));
+    commits_.back()->changes.publish(++version_);
+    commits_.back()->bytesBefore = std::exchange(bytes_, bytes_ + bytes);
     commits_.back()->base.version.reset();
     tidyLater();
 }
@@ -53,7 +59,7 @@ void Versions::commit(std::shared_ptr<Draft> draft) {
 void Versions::replace(TreePtr tree) {
     auto last = draft().draft;
     last->footprint.holdEverything();
-    commit(std::move(last));
+    commit(std::move(last), 0);
     tree_ = std::move(tree);
 }
 

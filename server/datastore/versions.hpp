@@ -24,6 +24,7 @@ struct Draft {
     Snapshot base;
     model::ChangeSet changes;
     model::Footprint footprint{};
+    std::uint64_t bytesBefore = 0;  ///< Of all commits before it, once it is one.
 };
 
 /// Running's commits. A commit takes no time, and what it replaced goes when no snapshot has it.
@@ -43,9 +44,11 @@ public:
     [[nodiscard]] std::uint64_t commitsSince(const Snapshot& snapshot) const {
         return version_ - *snapshot.version;
     }
+    /// The size of those commits, all of which the snapshot keeps in memory.
+    [[nodiscard]] std::uint64_t bytesSince(const Snapshot& snapshot) const;
     /// Moves a snapshot to the last commit, unless one on the way conflicts with the footprint.
     bool catchUp(Snapshot& snapshot, const model::Footprint& footprint);
-    void commit(std::shared_ptr<Draft> draft);
+    void commit(std::shared_ptr<Draft> draft, std::size_t bytes);
     /// Starts anew, with a commit that conflicts with everything.
     void replace(TreePtr tree);
 
@@ -57,6 +60,7 @@ private:
     Runtime& runtime_;
     std::shared_ptr<model::Tree> tree_;
     std::uint64_t version_ = 0;
+    std::uint64_t bytes_ = 0;
     std::multiset<std::uint64_t> pinned_;
     std::deque<std::shared_ptr<Draft>> commits_;  ///< The last ones, not yet part of every view.
     std::vector<std::unique_ptr<Draft>> dropped_;

@@ -9,39 +9,41 @@
 
 namespace backplane::server {
 
-Engine::Engine(Runtime& runtime, const Options& options, Store& store, Builtins& builtins)
+Engine::Engine(Runtime& runtime, const Options& options, StoreFile& file, Builtins& builtins)
     : runtime_(runtime),
       options_(options),
-      store_(store),
+
       builtins_(builtins),
-      datastore_(runtime, loadRunning(store, options)),
-      catalog_(Catalog::open(store)),
+      datastore_(runtime, loadRunning(file, options)),
+      store_(runtime.disk, file, options.history),
+      catalog_(Catalog::fromItem(store_.get(Catalog::loadedItem).value_or(""))),
       locks_(runtime.loop),
       access_(options, [this]() -> const model::Tree& { return datastore_.running(); }),
       audit_(!options.auditLog.empty() ? options.auditLog
-                                       : (store.folder() / "audit.log").string()),
+                                       : (store_.folder() / "audit.log").string()),
       bus_(runtime, options),
       events_(runtime, options, datastore_, access_),
-      journal_(runtime, store, datastore_, locks_.turns, audit_, events_, builtins),
-      writer_(runtime, options, store, datastore_, locks_, access_, audit_, bus_, journal_),
-      commits_(runtime, store, locks_, bus_, events_, writer_),
-      sessionWork_(runtime, options, store, datastore_, locks_, access_, audit_, events_, journal_,
+      journal_(runtime, store_, datastore_, locks_.turns, audit_, events_, builtins),
+      writer_(runtime, options, store_, datastore_, locks_, access_, audit_, bus_, journal_),
+      commits_(runtime, store_, locks_, bus_, events_, journal_, writer_, builtins),
+      sessionWork_(runtime, options, store_, datastore_, locks_, access_, audit_, events_, journal_,
                    commits_),
-      reader_(runtime, options, store, datastore_, access_, bus_, builtins),
+      reader_(runtime, options, store_, datastore_, locks_, access_, bus_, builtins),
       judge_(runtime.slices, datastore_, bus_, builtins, reader_),
       caller_(runtime.slices, datastore_, access_, audit_, bus_, builtins, judge_,
               options.okWithoutCode),
       cardEvents_(runtime, options, datastore_, events_, judge_),
       cardState_(options, datastore_, bus_, builtins),
-      replayer_(runtime, store, datastore_, locks_, bus_, writer_),
+      replayer_(runtime, store_, datastore_, locks_, bus_, writer_),
       dbApi_(runtime, datastore_, bus_, writer_, reader_, caller_),
-      registrar_(options, store, datastore_, catalog_, bus_, events_, cardEvents_, cardState_,
+      registrar_(options, store_, datastore_, catalog_, bus_, events_, cardEvents_, cardState_,
                  replayer_, dbApi_, journal_),
-      loader_(runtime, options, store, datastore_, catalog_, locks_, access_, bus_, writer_,
-              journal_, registrar_, builtins),
-      history_(runtime, options, store, datastore_, access_, commits_, caller_, builtins),
-      reset_(runtime, options, store, datastore_, locks_, audit_, journal_, writer_, builtins) {
-    datastore_.skippedLeafrefs = storedSkippedLeafrefs(store, schema());
+      loader_(runtime, options, store_, datastore_, catalog_, locks_, access_, bus_, writer_,
+              registrar_, builtins),
+      history_(runtime, options, store_, datastore_, access_, commits_, caller_, builtins),
+      reset_(runtime, options, store_, datastore_, locks_, audit_, events_, journal_, writer_,
+             builtins) {
+    datastore_.skippedLeafrefs = skippedLeafrefsIn(store_.get(skippedLeafrefsItem), schema());
     provideLibrary(builtins, options, datastore_);
     provideActivity(builtins, datastore_, locks_, access_, writer_);
     provideSubsystems(builtins, access_, bus_, registrar_, replayer_);
@@ -65,10 +67,7 @@ Engine::~Engine() {
 
 void Engine::start(const std::vector<std::string>& endpoints,
                    std::function<void(std::string)> fail) {
-    if (!options_.isPaired()) {
-        runtime_.tasks.spawn(reset_.finishIfDue());
-        return registrar_.open(endpoints);
-    }
+    if (!options_.isPaired()) return registrar_.open(endpoints);
     const Parts parts{runtime_, options_, store_,  datastore_, catalog_,   locks_, access_,  bus_,
                       events_,  journal_, writer_, commits_,   registrar_, reset_, builtins_};
     pair_ = std::make_unique<Pair>(parts, endpoints, std::move(fail));

@@ -14,13 +14,17 @@ class Pair;
 /// Puts together everything below the protocols, and hands each part what it needs.
 class Engine final : public Service {
 public:
-    Engine(Runtime& runtime, const Options& options, Store& store, Builtins& builtins);
+    Engine(Runtime& runtime, const Options& options, StoreFile& file, Builtins& builtins);
     Engine(const Engine&) = delete;
     Engine& operator=(const Engine&) = delete;
     ~Engine() override;
 
     /// Opens the bus, which a node of a pair does whenever it is active. `fail` stops the server.
     void start(const std::vector<std::string>& endpoints, std::function<void(std::string)> fail);
+    /// Makes one attempt to finish a factory reset that an earlier run left unfinished.
+    Task<> finishReset() { return reset_.finishIfDue(); }
+    [[nodiscard]] const Store& store() const { return store_; }
+    [[nodiscard]] const model::Tree& running() const { return datastore_.running(); }
     [[nodiscard]] PairStatus pairStatus() const;
     /// True once that sub-agent's first replay has ended, well or not.
     [[nodiscard]] bool hasReplayed(const std::string& subsystem) const;
@@ -64,9 +68,9 @@ private:
 
     Runtime& runtime_;
     const Options& options_;
-    Store& store_;
     Builtins& builtins_;
     Datastore datastore_;
+    Store store_;
     Catalog catalog_;
     Locks locks_;
     AccessControl access_;

@@ -104,7 +104,7 @@ bool Events::declare(const std::string& stream) {
 Events::EventPtr Events::ownEvent(std::string_view module, std::string_view name,
                                   std::string content) const {
     const auto& schema = datastore_.schema();
-    auto event = std::make_shared<Event>(Event{base::now(), defaultStream,
+    auto event = std::make_shared<Event>(Event{base::now(), defaultStream, datastore_.schemaPtr(),
                                                schema.root().child(schema.module(module), name),
                                                content.size(), std::move(content)});
     event->isMarker = module == "nc-notifications";
@@ -120,11 +120,54 @@ void Events::publish(std::string_view module, std::string_view name, std::string
 
 void Events::publish(model::NodePtr root, const Node& event, base::Time time, std::string stream,
                      std::size_t bytes) {
-    add(std::make_shared<Event>(
-        Event{time, std::move(stream), &event.schema(), bytes, "", std::move(root), &event}));
+    add(std::make_shared<Event>(Event{time,
+                                      std::move(stream),
+                                      model::schemaOf(event.schema()),
+                                      &event.schema(),
+                                      bytes,
+                                      "",
+                                      {},
+                                      std::move(root),
+                                      &event}));
+}
+
+Events::EventPtr Events::renewed(const EventPtr& event) const {
+    const auto& schema = datastore_.schemaPtr();
+    if (event->schema == schema) return event;
+    const base::HeldBreath held;
+    auto old = event->root ? model::Path::of(*event->node) : event->parent;
+    if (!event->root) old.steps.push_back({event->kind});
+    const auto path = model::Path::resolve(*schema, old);
+    if (!path) return nullptr;
+    auto fresh = std::make_shared<Event>(Event{event->time, event->stream, schema, path->target(),
+                                               event->bytes, event->content, path->parent()});
+    if (event->root)
+        model::printXmlChildren(fresh->content, *event->node, {model::Defaults::ReportAll});
+    fresh->shows = event->shows;
+    fresh->isMarker = event->isMarker;
+    return fresh;
+}
+
+/// So the log keeps no old schema alive.
+void Events::renewLog() {
+    if (log_.empty() || log_.front()->schema == datastore_.schemaPtr()) return;
+    std::deque<EventPtr> kept;
+    std::size_t bytes = 0;
+    for (const auto& event : log_) {
+        if (auto fresh = renewed(event)) bytes += kept.emplace_back(std::move(fresh))->bytes;
+    }
+    log_ = std::move(kept);
+    logBytes_ = bytes;
+}
+
+void Events::clearLog() {
+    log_.clear();
+    logBytes_ = 0;
+    created_ = base::now();
 }
 
 void Events::add(EventPtr event) {
+    renewLog();
     for (const auto& subscriber : subscribers_) {
         if (subscriber->isActive) enqueue(subscriber, event);
         if (!subscriber->isActive || subscriber->waitingBytes <= maxWaitingBytes) continue;
@@ -156,7 +199,7 @@ Task<> Events::serve(SubscriberPtr subscriber) {
     co_await runtime_.slices.run({}, [&] {
         for (auto& waiting = subscriber->waiting; !waiting.empty() && !subscriber->hasLeft;) {
             const auto event = waiting.front();
-            offer(*event, *subscriber);
+            if (const auto fresh = renewed(event)) offer(*fresh, *subscriber);
             isOver = event->isMarker && event->kind->name == "notificationComplete";
             subscriber->waitingBytes -= event->bytes;
             waiting.pop_front();
@@ -168,7 +211,7 @@ Task<> Events::serve(SubscriberPtr subscriber) {
 /// Only the filter may be suspended, since the event is shared and the subscriber may leave.
 void Events::offer(Event& event, const Subscriber& subscriber) {
     const auto& subscription = subscriber.subscription;
-    const auto& schema = *event.kind->module->schema;
+    const auto& schema = *event.schema;
     model::PrintOptions print{model::Defaults::ReportAll};
     print.hidePasswords = true;
     try {
@@ -176,11 +219,14 @@ void Events::offer(Event& event, const Subscriber& subscriber) {
         if (!event.root) {
             const auto document = model::Document::fromXml(
                 fmt::format("<{0} xmlns=\"{1}\">{2}</{0}>", event.kind->name,
-                            event.kind->module->ns, std::exchange(event.content, {})),
+                            event.kind->module->ns, event.content),
                 model::noLimits);
-            event.root = std::make_unique<Node>(schema.root(), nullptr);
-            event.node = &event.root->insert(
-                model::bindNode(*event.root, *event.kind, document.root(), [](const Error&) {}));
+            auto root = std::make_unique<Node>(schema.root(), nullptr);
+            auto& parent = event.parent.ensure(*root);
+            event.node = &parent.insert(
+                model::bindNode(parent, *event.kind, document.root(), [](const Error&) {}));
+            event.root = std::move(root);
+            event.content = std::string();
         }
         if (!event.isMarker) {
             const auto permissions = access_.of(subscription.client);
@@ -197,10 +243,10 @@ void Events::offer(Event& event, const Subscriber& subscriber) {
             held.emplace();
         }
         if (!subscriber.hasLeft) subscription.deliver(event.time, *event.root, print);
-    } catch (const Error& error) {
+    } catch (const std::exception& error) {
         if (base::isAbandoned) return;
         log::warning("{} was not sent to {}: {}", event.kind->name, subscription.client.user,
-                     error.message);
+                     error.what());
     }
 }
 

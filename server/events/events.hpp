@@ -34,6 +34,9 @@ public:
     /// Replays, then delivers for as long as the handle lives: at once, unless its filter is slow.
     [[nodiscard]] Handle subscribe(Subscription subscription);
 
+    /// Nothing that has been published so far will be replayed.
+    void clearLog();
+
     /// The number of subscribers, by stream.
     [[nodiscard]] const std::map<std::string, std::size_t>& streams() const { return streams_; }
     [[nodiscard]] base::Time logCreated() const { return created_; }
@@ -45,9 +48,11 @@ private:
     struct Event {
         base::Time time;
         std::string stream;
+        model::SchemaPtr schema;
         const model::SchemaNode* kind;
         std::size_t bytes;
         std::string content{};  ///< Read into `root` only when a subscriber needs it.
+        model::Path parent{};   ///< Where the content goes.
         model::NodePtr root{};
         const model::Node* node = nullptr;
         Shows shows{};
@@ -60,6 +65,7 @@ private:
         Subscriber(Subscription given, base::Loop& loop)
             : subscription(std::move(given)), timer(loop) {}
         Subscription subscription;
+        model::SchemaPtr schemaOfFilter = subscription.filter.schema();
         base::Timer timer;
         std::deque<EventPtr> waiting;  ///< The first is being served.
         std::size_t waitingBytes = 0;
@@ -70,6 +76,9 @@ private:
 
     [[nodiscard]] EventPtr ownEvent(std::string_view module, std::string_view name,
                                     std::string content) const;
+    /// The event in terms of the present modules. Null if they no longer have it.
+    [[nodiscard]] EventPtr renewed(const EventPtr& event) const;
+    void renewLog();
     void add(EventPtr event);
     void enqueue(const SubscriberPtr& subscriber, EventPtr event);
     void complete(const SubscriberPtr& subscriber);

@@ -184,8 +184,9 @@ std::optional<int> Options::parse(int argc, char** argv) {
         "SIGHUP reads the bus keys and the certificates again, and reopens the audit log.");
     if (const auto status = flags.parse(argc, argv)) return status;
     require(!dataDir.empty(), "--data-dir needs a folder");
-    require(maxConfigSize <= Store::maxRecordBytes,
-            "--max-config-size is at most " + std::to_string(Store::maxRecordBytes >> 20U) + "MiB");
+    require(maxConfigSize <= StoreFormat::maxRecordBytes,
+            "--max-config-size is at most " + std::to_string(StoreFormat::maxRecordBytes >> 20U) +
+                "MiB");
     require(busKey.empty() == subsysKeys.empty(), "--bus-key and --subsys-keys go together");
     require((restconfPort == 0 && tlsPort == 0) || (!tlsCert.empty() && !tlsKey.empty()),
             "--restconf-port and --tls-port need --tls-cert and --tls-key");

@@ -1,10 +1,11 @@
 #pragma once
 
+#include <filesystem>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "server/storage/store.hpp"
+#include "server/storage/store_format.hpp"
 #include "ycontrol/wire/sockets.hpp"
 
 namespace backplane::server {
@@ -77,7 +78,7 @@ struct Options {
     [[nodiscard]] bool isPaired() const { return !pair.nodeId.empty(); }
 
     std::size_t maxMessageSize = std::size_t(256) << 20U;
-    std::size_t maxConfigSize = Store::maxRecordBytes;
+    std::size_t maxConfigSize = StoreFormat::maxRecordBytes;
     std::size_t maxDepth = 128;
     std::size_t maxSessions = 256;
     double loginTimeout = 60;

@@ -92,7 +92,8 @@ Task<> set(Exchange& exchange) {
             exchange, commit,
             request.delete__size() + request.replace_size() + request.update_size() != 0);
     }
-    if (options.withStartup && extension == nullptr) goal.startup = EditRunning::Startup::Follows;
+    if (options.withStartup && (extension == nullptr || commit.has_confirm()))
+        goal.startup = EditRunning::Startup::Follows;
     goal.edit.apply = [&](model::ChangeSet& changes, model::EditOptions how) {
         how.refusesAttributes = true;
         const auto permissions = exchange.service.permissionsOf(exchange.client);
@@ -100,18 +101,11 @@ Task<> set(Exchange& exchange) {
         applyAll(request, *changes.tree().schema, edits);
         model::settle(changes, 0);
     };
-    // The commit outlives the call.
-    auto client = exchange.client;
-    if (extension != nullptr) client.hasLeft = std::make_shared<bool>();
+    const auto& client = exchange.client;
     Write write{client, std::move(goal)};
-    write.isAlone = extension != nullptr;
     auto writing = commit.has_cancel() ? exchange.sessionService.cancelCommit(client, commit.id())
                                        : exchange.service.write(std::move(write));
     co_await writing;
-    if (options.withStartup && commit.has_confirm()) {
-        auto saving = exchange.sessionService.replaceStartup(client, std::nullopt);
-        co_await saving;
-    }
     co_await exchange.inSlices([&] { exchange.call->write(responseTo(request)); });
 }
 

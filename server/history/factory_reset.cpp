@@ -2,83 +2,181 @@
 
 #include "base/log.hpp"
 #include "server/datastore/stored_states.hpp"
+#include "server/runtime/chore.hpp"
 
 namespace backplane::server {
+namespace {
+
+/// A random name for the last reset. Earlier releases stored `due` here until they had cleared the
+/// history.
+constexpr const char* resetItem = "reset";
+constexpr const char* wipeItem = "wipe";
+constexpr const char* dueMark = "due";
+constexpr const char* resetOperation = "/ietf-factory-default:factory-reset";
+
+}  // namespace
 
 FactoryReset::FactoryReset(Runtime& runtime, const Options& options, Store& store,
-                           Datastore& datastore, Locks& locks, AuditLog& audit, Journal& journal,
-                           Writer& writer, Builtins& builtins)
+                           Datastore& datastore, Locks& locks, AuditLog& audit, Events& events,
+                           Journal& journal, Writer& writer, Builtins& builtins)
     : runtime_(runtime),
       options_(options),
       store_(store),
       datastore_(datastore),
       locks_(locks),
       audit_(audit),
+      events_(events),
       journal_(journal),
       writer_(writer) {
-    builtins.handlers["/ietf-factory-default:factory-reset"] =
-        [this](const Client& client, const model::Node&) { return reset(client); };
+    builtins.handlers[resetOperation] = [this](const Client& client, const model::Node&) {
+        return reset(client);
+    };
+}
+
+/// Runs the write so that nothing from before it stays in the store.
+Task<> FactoryReset::clearStore(Write request, Store::Items items) {
+    std::string snapshot;
+    request.isAlone = true;
+    request.precondition = [&](const model::Node&) {
+        for (const auto target : datastoresOf(options_)) {
+            if (!request.client.isServer()) locks_.requireWritable(target, request.client);
+        }
+        if (locks_.pendingCommit)
+            throw base::Error(ErrorTag::InUse, "a confirmed commit is pending");
+    };
+    request.inspect = [&](const model::Tree& proposed) { snapshot = configText(proposed); };
+    request.onSuccess = [this, given = std::move(request.onSuccess)] {
+        datastore_.discardCandidate();
+        datastore_.dropBranches();
+        datastore_.touch(Target::Startup);
+        beginWipe();
+        if (given) given();
+    };
+    Journal::Extras extras = [&](Store::Record& record, std::int64_t last) {
+        record.items = items;
+        if (auto startup = record.items.find(Store::startupItem);
+            startup != record.items.end() && options_.withStartup)
+            startup->second = snapshot;
+        record.items[Store::legacyItem] = std::nullopt;
+        // Cards may offer their first configuration again.
+        for (const auto& [module, card] : store_.getAll(Store::seededPrefix))
+            record.items[Store::seededPrefix + module] = std::nullopt;
+        record.items[Store::lineageItem] = base::randomToken();
+        record.items[resetItem] = base::randomToken();
+        record.items[wipeItem] = dueMark;
+        record.setSnapshot(std::move(snapshot), last);
+        record.clearsHistory = true;
+    };
+    co_await writer_.write(request, std::move(extras));
 }
 
 Task<std::string> FactoryReset::reset(Client client) {
     // The right to reset stands for the right to write all that this changes.
     client.isSystem = true;
-    std::string config;
     const Edit edit{[&](model::ChangeSet& changes, const model::EditOptions& options) {
-        config = configText(*factoryTree(store_, options_, changes.tree().schema));
+        const auto& schema = changes.tree().schema;
+        const auto config =
+            configText(*factoryTree(options_, schema, validatorFor(store_, *schema)));
         editTo(config).apply(changes, options);
     }};
-    Write request{client, EditRunning{edit, "factory reset"}, true};
-    request.precondition = [&](const model::Node&) {
-        for (const auto target : datastoresOf(options_)) locks_.requireWritable(target, client);
-        if (locks_.pendingCommit)
-            throw base::Error(ErrorTag::InUse, "a confirmed commit is pending");
-    };
+    Write request{client, EditRunning{edit, "factory reset"}};
+    // A write in between would lose its line in the audit log.
     std::shared_ptr<void> writesBarred;
     request.onSuccess = [&] {
         locks_.isResetting = true;
-        writesBarred = {nullptr, [this](void*) { locks_.isResetting = false; }};
+        writesBarred = {this, [this](void*) { locks_.isResetting = false; }};
     };
-    Writer::Items items = [&] {
-        return Store::Items{
-            {resetItem, due},
-            {Store::startupItem, options_.withStartup ? std::optional(config) : std::nullopt}};
-    };
-    co_await writer_.write(std::move(request), std::move(items));
-    co_await finish(client);
-    co_return "";
+    Store::Items items;
+    items[Store::startupItem] = std::nullopt;
+    std::exception_ptr unknownOutcome;
+    try {
+        co_await clearStore(std::move(request), std::move(items));
+    } catch (...) {
+        if (!writesBarred) throw;
+        unknownOutcome = std::current_exception();
+    }
+    const auto failure = co_await startWipe();
+    audit_.record(client, "call", resetOperation);
+    if (unknownOutcome) std::rethrow_exception(unknownOutcome);
+    if (!failure || next_ >= Step::DropMark) co_return "";
+    throw base::Error(
+        ErrorTag::OperationFailed,
+        fmt::format("the configuration was reset and the history cleared, but old data is still on "
+                    "the disk: {}; the server keeps trying to wipe it",
+                    failure->message))
+        .because(ErrorCause::Unfinished);
+}
+
+void FactoryReset::beginWipe() {
+    writer_.refusals.clear();
+    events_.clearLog();
+    wiped_ = store_.get(resetItem);
+    next_ = Step::EmptyAuditLog;
+}
+
+Task<std::optional<base::Error>> FactoryReset::startWipe() {
+    return startChore(runtime_, {"finish the factory reset", [this] { return next_ != Step::Done; },
+                                 [this] { return wipe(); }});
+}
+
+/// Another reset may begin at any step, and then starts the steps anew.
+Task<> FactoryReset::wipe() {
+    const auto turn = co_await wiping_.lock();
+    if (next_ == Step::EmptyAuditLog) {
+        audit_.empty();
+        next_ = Step::ScrubFiles;
+    }
+    if (next_ == Step::ScrubFiles) {
+        std::function<void()> shred = [file = audit_.file()] {
+            AuditLog::shredRotatedCopies(file);
+        };
+        co_await runtime_.disk.perform(std::move(shred));
+        co_await journal_.scrub();
+        if (next_ != Step::ScrubFiles) co_return;
+        log::warning("a factory reset has wiped the history, the saved copies and the logs");
+        next_ = Step::DropMark;
+    }
+    if (next_ != Step::DropMark) co_return;
+    Store::Items items;
+    items[wipeItem] = std::nullopt;
+    co_await journal_.putLocally(std::move(items));
+    if (next_ == Step::DropMark) next_ = Step::Done;
+}
+
+bool FactoryReset::hasOldResetToFinish() const {
+    if (store_.get(resetItem) != dueMark) return false;
+    try {
+        runtime_.requireActive(Client::server());
+    } catch (const base::Error&) {
+        return false;
+    }
+    return true;
+}
+
+Task<> FactoryReset::finishOldReset() {
+    Write request{Client::server(), EditRunning{Edit::nothing()}};
+    co_await clearStore(std::move(request), Store::Items());
+    std::ignore = co_await startWipe();
 }
 
 Task<> FactoryReset::finishIfDue() {
-    if (store_.get(resetItem) == due) co_await finish(Client::server());
+    if (store_.find(wipeItem)) {
+        if (wiped_ != store_.get(resetItem)) beginWipe();
+        std::ignore = co_await startWipe();
+    }
+    Chore chore{"finish the factory reset", [this] { return hasOldResetToFinish(); },
+                [this] { return finishOldReset(); }};
+    std::ignore = co_await startChore(runtime_, std::move(chore));
 }
 
-Task<> FactoryReset::finish(Client client) {
-    const auto turn = co_await locks_.takeTurn();
-    runtime_.requireActive(Client::server());
-    datastore_.discardCandidate();
-    datastore_.dropBranches();
-    datastore_.touch(Target::Startup);
-    Store::Items items;
-    items[Store::legacyItem];
-    items[Store::lineageItem] = base::randomToken();
-    // Cards may offer their first configuration again.
-    for (const auto& [module, card] : store_.getAll("seeded/")) items["seeded/" + module];
-    if (locks_.pendingCommit)
-        throw base::Error(ErrorTag::InUse, "a confirmed commit came in between; reset again");
-    store_.fold(configText(datastore_.running()), std::move(items), true);
-    wipe();
-    store_.put({{resetItem, base::randomToken()}});
-    audit_.record(client, "call", "/ietf-factory-default:factory-reset");
-    const bool isSafe = co_await journal_.share();
-    if (!isSafe) throw outcomeUnknown();
-}
-
-void FactoryReset::wipe() {
-    writer_.refusals.clear();
-    audit_.wipe();
-    store_.scrub();
-    log::warning("a factory reset has wiped the history, the saved copies and the audit log");
+bool FactoryReset::markWipeFor(Store::Items& copied) const {
+    const auto reset = copied.find(resetItem);
+    const bool isNews =
+        reset != copied.end() && reset->second != dueMark && reset->second != store_.get(resetItem);
+    // The other node's own wipe is no business of this one.
+    copied.erase(wipeItem);
+    if (isNews || next_ != Step::Done) copied[wipeItem] = dueMark;
+    return isNews;
 }
 
 }  // namespace backplane::server

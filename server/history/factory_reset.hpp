@@ -4,25 +4,32 @@
 
 namespace backplane::server {
 
-/// RFC 8808. One commit takes running to the factory default, and marks the wipe as due. So a
-/// server that dies in between wipes at its next start.
+/// RFC 8808. One write takes running and startup to the factory default, clears the history, and
+/// marks a wipe as due. The wipe then removes what is left outside the store's live data. The
+/// server repeats a wipe that fails, also after a restart.
 class FactoryReset {
 public:
-    /// `due`, or else a random name for the last reset.
-    static constexpr const char* resetItem = "reset";
-    static constexpr const char* due = "due";
-
     FactoryReset(Runtime& runtime, const Options& options, Store& store, Datastore& datastore,
-                 Locks& locks, AuditLog& audit, Journal& journal, Writer& writer,
+                 Locks& locks, AuditLog& audit, Events& events, Journal& journal, Writer& writer,
                  Builtins& builtins);
 
+    /// Tries once to finish a reset, and goes on in the background if that fails.
     Task<> finishIfDue();
-    /// Leaves on disk nothing that the store does not hold now.
-    void wipe();
+    /// For the items of a whole copy that a standby is about to store. If the copy comes from after
+    /// a reset that is news here, this marks a wipe as due in it, and returns true.
+    bool markWipeFor(Store::Items& copied) const;
 
 private:
+    /// What a wipe has yet to do, in this order.
+    enum class Step : std::uint8_t { EmptyAuditLog, ScrubFiles, DropMark, Done };
+
     Task<std::string> reset(Client client);
-    Task<> finish(Client client);
+    Task<> clearStore(Write request, Store::Items items);
+    Task<> finishOldReset();
+    [[nodiscard]] bool hasOldResetToFinish() const;
+    void beginWipe();
+    Task<std::optional<base::Error>> startWipe();
+    Task<> wipe();
 
     Runtime& runtime_;
     const Options& options_;
@@ -30,8 +37,12 @@ private:
     Datastore& datastore_;
     Locks& locks_;
     AuditLog& audit_;
+    Events& events_;
     Journal& journal_;
     Writer& writer_;
+    Mutex wiping_{runtime_.loop};
+    std::optional<std::string> wiped_;  ///< The last reset whose wipe has begun in this process.
+    Step next_ = Step::Done;
 };
 
 }  // namespace backplane::server

@@ -75,10 +75,11 @@ Task<std::string> History::showCommit(const Client& client, const Node& input) {
     if (!permissions->canRead(entry))
         throw Error(ErrorTag::AccessDenied,
                     fmt::format("user {} lacks read access to /history", client.user));
-    const auto commit = store_.commit(commitIdOf(input.childValue("id"), 0));
-    const auto& schema = datastore_.schema();
+    const auto schema = datastore_.schemaPtr();
+    const auto id = commitIdOf(input.childValue("id"), 0);
+    const auto commits = co_await store_.commits(id, id);
     std::string list;
-    co_await runtime_.slices.run({}, [&] { list = listChanges(schema, permissions, commit); });
+    co_await runtime_.slices.run({}, [&] { list = listChanges(*schema, permissions, commits[0]); });
     co_return list;
 }
 
@@ -97,17 +98,25 @@ Task<std::string> History::showCandidate(const Client& client) {
     co_return list;
 }
 
+/// Call it while no other write is open.
+Task<> History::readUndo(std::string id, Edit& undo) {
+    auto commits = co_await store_.commits(commitIdOf(id, 1) + 1, store_.lastCommit());
+    undo = undoOf(std::move(commits));
+}
+
 Task<std::string> History::rollBack(const Client& client, const Node& input) {
     const auto& id = input.childValue("id");
-    EditRunning goal{editBackTo(store_, commitIdOf(id, 1)), input.child("comment") != nullptr
-                                                                ? input.childValue("comment")
-                                                                : "rollback to commit " + id};
+    std::ignore = commitIdOf(id, 1);
+    Edit undo;
+    EditRunning goal{Edit::deferred(undo), input.child("comment") != nullptr
+                                               ? input.childValue("comment")
+                                               : "rollback to commit " + id};
     goal.confirmation = confirmationFrom([&](const char* leaf) {
         return input.child(leaf) != nullptr ? std::optional(input.childValue(leaf)) : std::nullopt;
     });
     Write request{client, std::move(goal)};
     request.isAlone = true;
-    request.precondition = [&](const model::Node&) { std::ignore = commitIdOf(id, 1); };
+    request.prepare = [&] { return readUndo(id, undo); };
     co_await commits_.write(std::move(request));
     co_return "";
 }
@@ -120,9 +129,11 @@ Task<std::string> History::dryRun(const Client& client, const Node& input) {
     DryRunReport result;
     DryRun goal{&result};
     std::optional<model::Document> config;
-    if (const auto* id = input.child("rollback")) {
+    Edit undo;
+    const auto* id = input.child("rollback");
+    if (id != nullptr) {
         requireExec("/backplane-server:rollback");
-        goal.instead = editBackTo(store_, commitIdOf(std::string(id->value()), 1));
+        goal.instead = Edit::deferred(undo);
     } else if (const auto* text = input.child("config")) {
         requireExec("/ietf-netconf:edit-config");
         co_await runtime_.slices.run({}, [&] {
@@ -136,7 +147,8 @@ Task<std::string> History::dryRun(const Client& client, const Node& input) {
                                                              : model::EditOperation::Merge);
     }
     const bool listsChanges = goal.instead.has_value();
-    Write request{client, std::move(goal), input.child("rollback") != nullptr};
+    Write request{client, std::move(goal), id != nullptr};
+    if (id != nullptr) request.prepare = [&] { return readUndo(std::string(id->value()), undo); };
     co_await commits_.write(std::move(request));
     std::ranges::sort(result.previews, {}, &Preview::subsystem);
     std::string out;

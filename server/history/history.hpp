@@ -15,6 +15,7 @@ private:
     [[nodiscard]] std::int64_t commitIdOf(const std::string& text, std::int64_t spare);
     Task<std::string> showCommit(const Client& client, const model::Node& input);
     Task<std::string> showCandidate(const Client& client);
+    Task<> readUndo(std::string id, Edit& undo);
     Task<std::string> rollBack(const Client& client, const model::Node& input);
     Task<std::string> dryRun(const Client& client, const model::Node& input);
 

@@ -5,6 +5,8 @@
 #include "base/log.hpp"
 #include "model/validation/validator.hpp"
 #include "server/datastore/boot.hpp"
+#include "server/datastore/stored_states.hpp"
+#include "server/runtime/chore.hpp"
 #include "server/runtime/trial.hpp"
 #include "server/service/session_service.hpp"
 
@@ -40,10 +42,19 @@ void deleteOrphans(model::ChangeSet& changes, const Node& node, const model::Sch
 
 }  // namespace
 
+/// What takes the place of the present modules and data.
+struct ModuleLoader::Next {
+    Catalog catalog;
+    model::SchemaPtr schema{};
+    TreePtr tree{};  ///< Null if the schema stays.
+    Store::Items items{};
+    std::string snapshot{};
+};
+
 ModuleLoader::ModuleLoader(Runtime& runtime, const Options& options, Store& store,
                            Datastore& datastore, Catalog& catalog, Locks& locks,
-                           AccessControl& access, Bus& bus, Writer& writer, Journal& journal,
-                           Registrar& registrar, Builtins& builtins)
+                           AccessControl& access, Bus& bus, Writer& writer, Registrar& registrar,
+                           Builtins& builtins)
     : runtime_(runtime),
       options_(options),
       store_(store),
@@ -53,7 +64,7 @@ ModuleLoader::ModuleLoader(Runtime& runtime, const Options& options, Store& stor
       access_(access),
       bus_(bus),
       writer_(writer),
-      journal_(journal),
+
       registrar_(registrar),
       builtins_(builtins) {
     registrar_.onBundles = [this](const ycontrol::BundleLoadEvent& event) { noteBundles(event); };
@@ -136,58 +147,101 @@ Task<model::SchemaPtr> ModuleLoader::compile(const Catalog& catalog) {
     co_return chooser.compile();
 }
 
-/// Moves running to the schema of a changed catalog. Its data must fit.
-void ModuleLoader::switchTo(Catalog catalog, const model::SchemaPtr& schema) {
+void ModuleLoader::requireNotImported(const Catalog& catalog, const model::Schema& schema) const {
+    for (const auto& [name, entry] : catalog_.loaded) {
+        if (catalog.loaded.contains(name)) continue;
+        const auto staying = catalog.choose(options_);
+        for (const auto& spec : entry.modules) {
+            if (!staying.has(nameIn(spec)) && schema.module(nameIn(spec)) != nullptr)
+                throw Error(ErrorTag::InUse,
+                            "another module imports " + nameIn(spec) + "; unload that first");
+        }
+    }
+}
+
+/// Throws unless the data fits the next schema.
+void ModuleLoader::prepare(Next& next, const model::Tree& proposed) const {
+    next.items = next.catalog.items(*next.schema);
+    if (next.schema == proposed.schema) {
+        next.items.erase(Store::schemaItem);
+        return;
+    }
+    next.tree = treeFromText(next.schema, configText(proposed));
+    requireValidData(validatorFor(store_, *next.schema), *next.tree);
+    next.snapshot = configText(*next.tree);
+    if (const auto startup = store_.find(Store::startupItem); startup && *startup != deletedStartup)
+        next.items[Store::startupItem] =
+            configText(*treeFromText(next.schema, *startup, [](const Error&) {}));
+}
+
+void ModuleLoader::switchTo(Next& next, const Client& client) {
     const auto old = datastore_.schemaPtr();
-    schema->legacy = old->legacy;
-    auto items = catalog.items(*schema);
-    if (schema->sources() == old->sources()) {
-        store_.put(items);
-    } else {
-        const auto text = configText(datastore_.running());
-        auto tree = treeFromText(schema, text);
-        requireValidData(model::Validator(storedSkippedLeafrefs(store_, *schema)), *tree);
-        if (const auto startup = store_.get(Store::startupItem);
-            startup && startup != deletedStartup)
-            items[Store::startupItem] =
-                configText(*treeFromText(schema, *startup, [](const Error&) {}));
-        store_.fold(configText(*tree), std::move(items));
-        datastore_.replace(std::move(tree));
+    if (next.tree) {
+        datastore_.replace(std::move(next.tree));
         access_.forget();
         registrar_.rebindShares();
     }
-    std::swap(catalog_, catalog);
-    tellSubsystems(*old, catalog);
+    std::swap(catalog_, next.catalog);
+    tellSubsystems(*old, next.catalog);
+    builtins_.onSchemaChange(client);
 }
 
-Task<> ModuleLoader::change(Client client, CatalogChange edit) {
-    {
-        const auto turn = co_await locks_.takeTurn();
-        runtime_.requireActive(client);
-        auto catalog = catalog_;
-        edit(catalog);
-        co_await requireQuiet(false);
-        const auto schema = co_await compile(catalog);
-        runtime_.requireActive(client);
-        switchTo(std::move(catalog), schema);
-        builtins_.onSchemaChange(client);
-        const bool isSafe = co_await journal_.share();
-        if (!isSafe) throw outcomeUnknown();
-    }
+Task<> ModuleLoader::commit(const Client& client, std::string comment, Next& next) {
+    const auto old = datastore_.schemaPtr();
+    const auto loaded = catalog_.loaded;
+    const bool unloads = std::ranges::any_of(loaded, [&](const auto& entry) {
+        return !entry.second.modules.empty() && !next.catalog.loaded.contains(entry.first);
+    });
+    co_await requireQuiet(unloads);
+    next.schema = co_await compile(next.catalog);
+    requireNotImported(next.catalog, *next.schema);
+    if (next.schema->sources() == old->sources()) next.schema = old;
+    next.schema->legacy = old->legacy;
+    const Edit prune{[&](model::ChangeSet& changes, const model::EditOptions&) {
+        deleteOrphans(changes, changes.tree().root, *next.schema);
+    }};
+    Write request{client,
+                  ChangeModules{unloads ? prune : Edit::nothing(), std::move(comment), unloads}};
+    request.prepare = [&] { return requireQuiet(unloads); };
+    request.precondition = [&](const model::Node&) {
+        // This node may have been the standby of another meanwhile.
+        if (datastore_.schemaPtr() != old || catalog_.loaded != loaded) throw modulesChanged();
+    };
+    request.inspect = [&](const model::Tree& proposed) { prepare(next, proposed); };
+    request.onSuccess = [&] { switchTo(next, client); };
+    Journal::Extras extras = [&](Store::Record& record, std::int64_t last) {
+        record.items = std::move(next.items);
+        if (next.tree) record.setSnapshot(std::move(next.snapshot), last);
+    };
+    co_await writer_.write(std::move(request), std::move(extras));
+}
+
+Task<model::SchemaPtr> ModuleLoader::change(Client client, std::string comment,
+                                            CatalogChange edit) {
+    auto turn = co_await changing_.lock();
+    Next next{catalog_};
+    edit(next.catalog);
+    if (next.catalog.loaded == catalog_.loaded) co_return datastore_.schemaPtr();
+    runtime_.requireActive(client);
+    co_await commit(client, std::move(comment), next);
+    // A card that hears of a bundle asks for its modules, which is another change.
+    turn.reset();
     co_await awaitSubsystems();
+    co_return next.schema;
 }
 
 Task<std::string> ModuleLoader::load(const Client& client, const Node& input) {
     const auto name = input.childValue("module");
     const auto revision = input.childValue("revision");
     const CatalogChange add = [&](Catalog& catalog) {
+        if (isImplemented(datastore_.schema(), name)) return;
         auto& entry = catalog.loaded[name];
         entry.modules = valuesOf(input, "deviation");
         entry.modules.insert(entry.modules.begin(),
                              revision.empty() ? name : name + "@" + revision);
     };
-    if (!isImplemented(datastore_.schema(), name)) co_await change(client, add);
-    const auto& loaded = datastore_.schema().module(name)->revision;
+    const auto schema = co_await change(client, "load " + name, add);
+    const auto& loaded = schema->module(name)->revision;
     if (!revision.empty() && revision != loaded)
         throw Error(ErrorTag::InUse,
                     fmt::format("{} is loaded already, in revision {}", name, loaded));
@@ -196,6 +250,7 @@ Task<std::string> ModuleLoader::load(const Client& client, const Node& input) {
 
 Task<std::string> ModuleLoader::unload(const Client& client, std::string name, bool isBundle) {
     const CatalogChange remove = [&](Catalog& catalog) {
+        runtime_.requireActive(client);
         const auto entry = catalog.loaded.find(name);
         if (entry == catalog.loaded.end() || entry->second.isBundle != isBundle) {
             throw Error(ErrorTag::InvalidValue, fmt::format("{} {} was not loaded at run time",
@@ -203,28 +258,7 @@ Task<std::string> ModuleLoader::unload(const Client& client, std::string name, b
         }
         catalog.loaded.erase(entry);
     };
-    const auto old = datastore_.schemaPtr();
-    auto catalog = catalog_;
-    remove(catalog);
-    const auto leaving = catalog_.loaded.at(name).modules;
-    const auto next = co_await compile(catalog);
-    const auto staying = catalog.choose(options_);
-    for (const auto& spec : leaving) {
-        if (!staying.has(nameIn(spec)) && next->module(nameIn(spec)) != nullptr)
-            throw Error(ErrorTag::InUse,
-                        "another module imports " + nameIn(spec) + "; unload that first");
-    }
-    const Edit edit{[&](model::ChangeSet& changes, const model::EditOptions&) {
-        deleteOrphans(changes, changes.tree().root, *next);
-    }};
-    Write request{client, Prune{edit, "unload " + name}};
-    request.precondition = [&](const model::Node&) {
-        if (datastore_.schemaPtr() != old)
-            throw Error(ErrorTag::InUse, "the modules changed meanwhile; try again");
-    };
-    request.prepare = [this] { return requireQuiet(true); };
-    co_await writer_.write(std::move(request));
-    co_await change(client, remove);
+    std::ignore = co_await change(client, "unload " + name, remove);
     co_return "";
 }
 
@@ -238,14 +272,15 @@ Task<> ModuleLoader::addToBundle(Client client, std::string bundle, Names module
             return !isImplemented(datastore_.schema(), spec);
         });
     };
-    co_await change(client, add);
+    std::ignore = co_await change(client, "load " + bundle, add);
 }
 
 Task<> ModuleLoader::addReported(std::string bundle, Names modules) {
     ++bundlesLoading_;
     try {
         co_await addToBundle(Client::server(), bundle, modules);
-    } catch (const Error& error) {
+    } catch (...) {
+        const auto error = currentErrors()[0];
         log::error("cannot load the modules of bundle {}: {}", bundle, error.message);
         bundleErrors_[bundle] = error.message;
     }
@@ -267,10 +302,24 @@ Task<std::string> ModuleLoader::loadBundle(const Client& client, const Node& inp
     const bool isEmpty = entry != catalog_.loaded.end() && entry->second.modules.empty() &&
                          input.child("module") == nullptr;
     if (!failure || !isNew || !isEmpty || mayCome) co_return "";
-    const CatalogChange remove = [&](Catalog& catalog) { catalog.loaded.erase(name); };
-    co_await change(client, remove);
-    throw Error(ErrorTag::OperationFailed,
+    Error error(ErrorTag::OperationFailed,
                 fmt::format("cannot load bundle {}: {}", name, failure.mapped()));
+    Chore chore{"forget the empty bundle " + name, [] { return true; },
+                [this, name] { return removeIfEmpty(name); }};
+    const auto stays = co_await startChore(runtime_, std::move(chore));
+    if (!stays) throw error;
+    error.message += "; it is listed without modules until the server can remove it";
+    throw std::move(error).because(ErrorCause::Unfinished);
+}
+
+Task<> ModuleLoader::removeIfEmpty(std::string bundle) {
+    const CatalogChange remove = [&](Catalog& catalog) {
+        const auto entry = catalog.loaded.find(bundle);
+        if (entry != catalog.loaded.end() && entry->second.modules.empty())
+            catalog.loaded.erase(entry);
+    };
+    const auto client = Client::server();
+    std::ignore = co_await change(client, "unload " + bundle, remove);
 }
 
 void ModuleLoader::noteBundles(const ycontrol::BundleLoadEvent& event) {

@@ -183,9 +183,9 @@ const Element& Rpc::choice(std::string_view name, std::string_view allowed) cons
 }
 
 std::string Rpc::datastoreOf(const Element& element) const {
-    const auto& leaf = *service.schema()
+    const auto& leaf = *(*modules)
                             .root()
-                            .child(service.schema().module("ietf-netconf-nmda"), "get-data")
+                            .child((*modules).module("ietf-netconf-nmda"), "get-data")
                             ->child(nullptr, "datastore");
     try {
         const auto identity = model::parseValue(leaf, element.text(), &element).text;
@@ -209,7 +209,7 @@ Target Rpc::targetOf(const Element& named) const {
 
 Filter Rpc::filter() const {
     Filter parsed;
-    const auto& modules = service.schema();
+    const auto& modules = *this->modules;
     const auto* given = find("filter") != nullptr ? find("filter") : find("subtree-filter");
     if (const auto* xpath = find("xpath-filter")) {
         if (given != nullptr)
@@ -241,7 +241,7 @@ Filter Rpc::filter() const {
 }
 
 Task<std::string> execute(Rpc& rpc) {
-    const auto& schema = rpc.service.schema();
+    const auto& schema = (*rpc.modules);
     const auto& operation = rpc.operation;
     model::Path path;
     if (operation.name() == "action" && operation.ns() == "urn:ietf:params:xml:ns:yang:1") {

@@ -14,6 +14,7 @@ struct Rpc {
     const model::Element& operation;
     const model::Element& envelope;
     std::string& data;  ///< What a read has printed and not yet sent.
+    const model::SchemaPtr modules = service.schemaPtr();
     const model::SchemaNode* schema = nullptr;
 
     [[nodiscard]] const model::Element* find(std::string_view name) const {

@@ -139,7 +139,11 @@ Task<std::string> copyConfig(Rpc& rpc) {
     if (target.name() == "url") {
         const auto file = fileOf(rpc, target);
         const auto text = co_await sourceText(rpc, source, true);
-        base::writeFile(file, fmt::format("<config xmlns=\"{}\">{}</config>\n", netconfNs, text));
+        std::function<void()> write =
+            [file, content = fmt::format("<config xmlns=\"{}\">{}</config>\n", netconfNs, text)] {
+                base::writeFile(file, content);
+            };
+        co_await rpc.session.sessions.runtime.disk.perform(std::move(write));
         rpc.sessionService.record(rpc.client, "edit", file.string());
     } else if (rpc.targetOf(target) == Target::Startup) {
         std::optional<std::string> text;

@@ -4,7 +4,7 @@
 
 #include "server/bus/local_agent.hpp"
 #include "server/datastore/stored_states.hpp"
-#include "server/pair/note.hpp"
+#include "server/pair/pipe.hpp"
 
 namespace backplane::server {
 
@@ -22,10 +22,16 @@ Task<> Duty::takeUp(bool isRestart, std::function<bool()> isWanted) {
     auto& store = parts_.store;
     parts_.registrar.rebindShares();
     co_await parts_.commits.resume();
-    co_await parts_.reset.finishIfDue();
-    if (const auto startup =
-            isRestart ? startupToLoad(store, parts_.options, parts_.datastore.schemaPtr())
-                      : std::nullopt) {
+    parts_.runtime.tasks.spawn(parts_.reset.finishIfDue());
+    const auto schema = parts_.datastore.schemaPtr();
+    if (const auto startup = isRestart
+                                 ? startupToLoad(store.get(Store::startupItem), parts_.options,
+                                                 schema, validatorFor(store, *schema))
+                                 : std::nullopt) {
+        if (parts_.locks.pendingCommit)
+            throw base::Error(
+                ErrorTag::OperationFailed,
+                "a confirmed commit must be undone before startup is loaded, and cannot be yet");
         Write load{Client::server(),
                    Revert{editTo(*startup), "loaded running from startup", Cards::NotAsked}};
         co_await parts_.writer.write(std::move(load));

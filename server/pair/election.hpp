@@ -8,7 +8,7 @@
 // node that has lost its lease or has moved on, fails.
 
 #include "server/etcd/etcd.hpp"
-#include "server/pair/note.hpp"
+#include "server/pair/facts.hpp"
 
 namespace backplane::server {
 

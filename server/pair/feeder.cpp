@@ -53,7 +53,7 @@ void Feeder::open() {
     offer();
 }
 
-void Feeder::stop(Facts farewell) {
+void Feeder::stop(notes::Bye farewell) {
     isOpen_ = false;
     if (isCatchingUp()) drop(link_, "", std::move(farewell));
     changed_.notify();
@@ -62,9 +62,9 @@ void Feeder::stop(Facts farewell) {
 void Feeder::noteJoined() {
     if (!isInStep() || isSynchronized()) return;
     link_->stage = Stage::Joined;
-    link_->pipe.write(encodeNote("joined", {}));
+    link_->pipe.write(encodeNote(notes::Joined()));
     problem_.clear();
-    log::info("node {} is in step at commit {}", link_->hello.text("id"), store_.lastCommit());
+    log::info("node {} is in step at commit {}", link_->hello.id, store_.lastCommit());
 }
 
 void Feeder::noteRemoved() {
@@ -74,16 +74,16 @@ void Feeder::noteRemoved() {
     offer();
 }
 
-void Feeder::drop(LinkPtr link, const std::string& problem, Facts facts) {
+void Feeder::drop(LinkPtr link, const std::string& problem, notes::Bye farewell) {
     if (std::exchange(link->hasEnded, true)) return;
-    const auto id = link->hello.text("id");
+    const auto id = link->hello.id;
     if (!problem.empty() && (link->stage > Stage::Held || link != link_)) {
-        facts["reason"] = (id.empty() ? "a node" : "node " + id) + " " + problem;
-        if (facts["reason"] != std::exchange(problem_, facts["reason"]))
+        farewell.reason = (id.empty() ? "a node" : "node " + id) + " " + problem;
+        if (farewell.reason != std::exchange(problem_, farewell.reason))
             log::warning("{}", problem_);
     }
     link->unsent.clear();
-    link->pipe.end(encodeNote("bye", facts));
+    link->pipe.end(encodeNote(std::move(farewell)));
     if (link != link_) return;
     link_.reset();
     patience_.cancel();
@@ -103,45 +103,44 @@ void Feeder::receive(const ycontrol::Peer& peer, std::string_view frame) {
     try {
         if (const auto bytes = link->pipe.read(frame)) take(link, Note::decode(*bytes));
     } catch (const base::Error& error) {
-        drop(link, "is refused: " + error.message, {{"refused", flag(true)}});
+        drop(link, "is refused: " + error.message, {.isRefusal = true});
     }
 }
 
 void Feeder::take(const LinkPtr& link, const Note& note) {
-    const auto& facts = note.facts;
-    if (note.kind == "hello" && link != link_) return greet(link, facts);
+    if (const auto* hello = note.as<notes::Hello>(); hello != nullptr && link != link_)
+        return greet(link, *hello);
     if (link != link_) throw base::Error(ErrorTag::MalformedMessage, "it did not say hello");
-    if (note.kind == "bye") {
-        drop(link, "cannot follow: " + base::printable(facts.text("reason")));
-    } else if (note.kind == "want" && link->stage == Stage::Offered) {
+    if (const auto* bye = note.as<notes::Bye>()) {
+        drop(link, "cannot follow: " + base::printable(bye->reason));
+    } else if (const auto* want = note.as<notes::Want>();
+               want != nullptr && link->stage == Stage::Offered) {
         link->stage = Stage::Streaming;
         link->roundBegan = base::Clock::now();
-        link->target =
-            queueCopy({{facts.number("commit"), facts.number("checksum"), facts.number("basis")}});
-    } else if (note.kind == "ack") {
-        acknowledged(*link, std::uint64_t(facts.number("ticket")));
+        link->target = queueCopy(*want);
+    } else if (const auto* ack = note.as<notes::Ack>()) {
+        acknowledged(*link, std::uint64_t(ack->ticket));
     }
 }
 
-void Feeder::greet(const LinkPtr& link, const Facts& hello) {
+void Feeder::greet(const LinkPtr& link, const notes::Hello& hello) {
     const auto refuse = [](const std::string& why) {
         throw base::Error(ErrorTag::OperationFailed, why);
     };
-    const auto id = hello.text("id");
+    const auto id = hello.id;
     if (!base::isName(id)) refuse("it has no id");
-    for (const auto& [name, value] : hello) link->hello[name] = base::printable(value);
-    const auto endpoint = link->hello.text("endpoint");
+    link->hello = hello;
+    const auto endpoint = link->hello.endpoint = base::printable(hello.endpoint);
     if (id == options_.pair.nodeId)
         refuse(fmt::format("both nodes have the id {}; give each its own --node-id", id));
-    if (hello.number("protocol") != pairProtocol || hello.number("format") != store_.format()) {
+    if (hello.protocol != pairProtocol || hello.format != Store::formatVersion) {
         refuse(fmt::format("it has protocol {} and store format {}, but node {} has {} and {}",
-                           hello.number("protocol"), hello.number("format"), options_.pair.nodeId,
-                           pairProtocol, store_.format()));
+                           hello.protocol, hello.format, options_.pair.nodeId, pairProtocol,
+                           Store::formatVersion));
     }
-    if (link_ && link_->hello.text("endpoint") != endpoint) {
+    if (link_ && link_->hello.endpoint != endpoint) {
         refuse(fmt::format("a pair has two nodes, and {} has {} at {} already",
-                           options_.pair.nodeId, link_->hello.text("id"),
-                           link_->hello.text("endpoint")));
+                           options_.pair.nodeId, link_->hello.id, link_->hello.endpoint));
     }
     if (link_) drop(link_, "has reconnected");
     link_ = link;
@@ -152,19 +151,12 @@ void Feeder::greet(const LinkPtr& link, const Facts& hello) {
 
 /// A copy may take from the other node what it held, so that must have left the set by then.
 void Feeder::offer() {
-    if (!isOpen_ || mayBeInSet_ || !link_ || link_->stage != Stage::Held ||
-        link_->hello.has("active"))
+    if (!isOpen_ || mayBeInSet_ || !link_ || link_->stage != Stage::Held || link_->hello.isActive)
         return;
     link_->stage = Stage::Offered;
-    Store::Record modules;
-    for (const auto* name : {Store::schemaItem, Catalog::loadedItem})
-        modules.items[name] = store_.get(name);
-    link_->pipe.write(encodeNote("offer",
-                                 {{"id", options_.pair.nodeId},
-                                  {"epoch", std::to_string(epoch_)},
-                                  {"store", store_.identity()},
-                                  {"with-startup", flag(options_.withStartup)}},
-                                 {&modules, 1}));
+    const Store::Record modules{{}, handlers_.modules()};
+    const notes::Offer offer{options_.pair.nodeId, epoch_, store_.identity(), options_.withStartup};
+    link_->pipe.write(encodeNote(offer, {&modules, 1}));
 }
 
 std::uint64_t Feeder::queueCopy(std::optional<Store::Position> position) {
@@ -176,24 +168,19 @@ std::uint64_t Feeder::queueCopy(std::optional<Store::Position> position) {
 
 /// On the disk's thread it comes after every record that was sent before, and before all others.
 Task<> Feeder::copy(LinkPtr link, std::uint64_t ticket, std::optional<Store::Position> position) {
-    const auto text = std::make_shared<std::string>();
-    const auto made =
-        runtime_.disk.run([&store = store_, key = options_.hostKeyFile(), ticket, position, text] {
-            const auto copied = store.copyFor(position);
-            Facts facts{{"ticket", std::to_string(ticket)},
-                        {"whole", flag(copied.isWhole)},
-                        {"continues", flag(copied.continues)}};
-            for (const std::string suffix : {"", ".pub"}) {
-                if (std::filesystem::exists(key.string() + suffix))
-                    facts["host-key" + suffix] = base::readFile(key.string() + suffix);
-            }
-            *text = encodeNote("copy", facts, copied.records);
+    auto making = store_.copyFor(
+        position, [key = options_.hostKeyFile().string(), ticket](const Store::Copy& copied) {
+            const auto contentOf = [](const std::string& file) {
+                return std::filesystem::exists(file) ? base::readFile(file) : "";
+            };
+            return encodeNote(notes::Copy{std::int64_t(ticket), copied.isWhole, copied.continues,
+                                          contentOf(key), contentOf(key + ".pub")},
+                              copied.records);
         });
-    const auto failure = co_await made;
-    if (link != link_) co_return;
     try {
-        if (failure) std::rethrow_exception(failure);
-        link->unsent[ticket] = std::move(*text);
+        auto text = co_await making;
+        if (link != link_) co_return;
+        link->unsent[ticket] = std::move(text);
         pass(*link);
     } catch (...) {
         drop(link, "cannot be given a copy: " + currentErrors()[0].message);
@@ -212,7 +199,7 @@ std::uint64_t Feeder::send(std::span<const Store::Record> records) {
         return ticket;
     }
     auto& text = link_->unsent[ticket];
-    text = encodeNote("records", {{"ticket", std::to_string(ticket)}}, records);
+    text = encodeNote(notes::Records{std::int64_t(ticket)}, records);
     link_->backlog += text.size();
     pass(*link_);
     return ticket;

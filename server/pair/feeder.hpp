@@ -1,6 +1,7 @@
 #pragma once
 
 #include "server/pair/note.hpp"
+#include "server/pair/pipe.hpp"
 #include "server/transaction/journal.hpp"
 
 namespace backplane::server {
@@ -11,8 +12,9 @@ class Feeder final : public Standby {
 public:
     struct Handlers {
         std::function<bool()> mayAcknowledge;
-        std::function<void(const Facts& hello)> greeted;
-        base::Callback changed;  ///< In whether the other node belongs in the set.
+        std::function<void(const notes::Hello& hello)> greeted;
+        std::function<Store::Items()> modules;  ///< The items that describe them.
+        base::Callback changed;                 ///< In whether the other node belongs in the set.
     };
 
     Feeder(Runtime& runtime, const Options& options, Store& store, Handlers handlers);
@@ -25,8 +27,8 @@ public:
     void start(std::uint32_t epoch, bool isOtherInSet);
     /// Lets the other node follow.
     void open();
-    /// The other node hears those facts as the last.
-    void stop(Facts farewell = {});
+    /// The other node hears the farewell last.
+    void stop(notes::Bye farewell = {});
     /// True while writes wait for the other node.
     [[nodiscard]] bool mayBeInSet() const { return mayBeInSet_; }
     [[nodiscard]] bool holdsAWrite() const { return isSettling_; }
@@ -41,7 +43,7 @@ public:
     void noteRemoved();
 
     /// What the other node said of itself, while it is connected.
-    [[nodiscard]] const Facts* other() const { return link_ ? &link_->hello : nullptr; }
+    [[nodiscard]] const notes::Hello* other() const { return link_ ? &link_->hello : nullptr; }
     /// Why the last node that came is not in step.
     [[nodiscard]] const std::string& problem() const { return problem_; }
 
@@ -59,7 +61,7 @@ private:
         explicit Link(Pipe carrier) : pipe(std::move(carrier)) {}
 
         Pipe pipe;
-        Facts hello;
+        notes::Hello hello;
         Stage stage = Stage::Held;
         bool hasEnded = false;
         /// By ticket. A copy has no text until it is made, and later records wait for that.
@@ -75,14 +77,14 @@ private:
 
     void receive(const ycontrol::Peer& peer, std::string_view frame);
     void take(const LinkPtr& link, const Note& note);
-    void greet(const LinkPtr& link, const Facts& hello);
+    void greet(const LinkPtr& link, const notes::Hello& hello);
     void offer();
     std::uint64_t queueCopy(std::optional<Store::Position> position);
     Task<> copy(LinkPtr link, std::uint64_t ticket, std::optional<Store::Position> position);
     void pass(Link& link);
     void acknowledged(Link& link, std::uint64_t ticket);
     void awaitProgress();
-    void drop(LinkPtr link, const std::string& problem, Facts facts = {});
+    void drop(LinkPtr link, const std::string& problem, notes::Bye farewell = {});
 
     Runtime& runtime_;
     const Options& options_;

@@ -9,19 +9,6 @@
 namespace backplane::server {
 namespace {
 
-void keepFiles(const Options& options, const model::ModuleSet& active,
-               const model::ModuleSet& own) {
-    for (const auto& file : active.files) {
-        if (own.file(file.name, "") != nullptr) continue;
-        const auto name = file.name + (file.revision.empty() ? "" : "@") + file.revision + ".yang";
-        if (name.find('/') != std::string::npos)
-            throw base::Error(ErrorTag::InvalidValue,
-                              base::inQuotes(name) + " is no module's file");
-        create_directories(Catalog::copiesIn(options));
-        base::writeFile(Catalog::copiesIn(options) / name, file.text);
-    }
-}
-
 std::vector<std::string> misfits(const model::ModuleSet& active, const model::ModuleSet& own) {
     std::vector<std::string> found;
     for (const auto& theirs : active.implemented) {
@@ -50,20 +37,11 @@ std::vector<std::string> misfits(const model::ModuleSet& active, const model::Mo
 
 }  // namespace
 
-model::SchemaPtr schemaToFollow(const Options& options, const Catalog& catalog,
-                                const model::ModuleSet& active, const model::SchemaPtr& current,
-                                const Catalog& currentCatalog) {
-    if (active == current->sources()) return current;
-    auto schema = current;
-    if (catalog.loaded != currentCatalog.loaded) {
-        if (!catalog.loaded.empty()) keepFiles(options, active, current->sources());
-        schema = catalog.choose(options).compile();
-    }
-    if (const auto found = misfits(active, schema->sources()); !found.empty()) {
+void requireCover(const model::ModuleSet& active, const model::ModuleSet& own) {
+    if (const auto found = misfits(active, own); !found.empty()) {
         throw base::Error(ErrorTag::OperationFailed,
                           "its modules do not fit the active node's: " + base::join(found, "; "));
     }
-    return schema->sources() == current->sources() ? current : schema;
 }
 
 }  // namespace backplane::server

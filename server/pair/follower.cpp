@@ -22,12 +22,11 @@ void Follower::follow(const std::string& endpoint) {
     const auto connected = [this] {
         pipe_.emplace([this](std::string frame) { return dealer_.value().send(std::move(frame)); },
                       SIZE_MAX);
-        pipe_->write(encodeNote("hello", handlers_.hello()));
+        pipe_->write(encodeNote(handlers_.hello()));
         stage_ = Stage::Waiting;
     };
     const auto disconnected = [this] {
-        if (stage_ >= Stage::CatchingUp)
-            log::warning("lost the link to node {}", offer_.text("id"));
+        if (stage_ >= Stage::CatchingUp) log::warning("lost the link to node {}", offer_.id);
         reset();
         handlers_.changed();
     };
@@ -61,7 +60,7 @@ void Follower::receive(std::string_view frame) {
     try {
         auto bytes = pipe_ ? pipe_->read(frame) : std::nullopt;
         if (!bytes) return;
-        inbox_.push_back(std::move(*bytes));
+        inbox_.push_back(Note::decode(*bytes));
     } catch (const base::Error& error) {
         return part("the node at " + endpoint_ + " is refused: " + error.message, 2s);
     }
@@ -72,21 +71,21 @@ Task<> Follower::work() {
     while (!inbox_.empty()) {
         const auto connection = connection_;
         try {
-            auto note = Note::decode(inbox_.front());
+            auto note = std::move(inbox_.front());
             inbox_.pop_front();
             // Records that came during one sync share the next.
-            while (note.kind == "records" && !inbox_.empty() &&
-                   inbox_.front().starts_with("7:records")) {
-                auto more = Note::decode(inbox_.front());
+            while (note.as<notes::Records>() != nullptr && !inbox_.empty() &&
+                   inbox_.front().as<notes::Records>() != nullptr) {
+                auto more = std::move(inbox_.front());
                 inbox_.pop_front();
-                note.facts = std::move(more.facts);
+                note.body = std::move(more.body);
                 std::ranges::move(more.records, std::back_inserter(note.records));
             }
             co_await take(std::move(note), connection);
         } catch (...) {
             const auto reason = currentErrors()[0].describe().substr(0, 2000);
             if (connection != connection_) continue;
-            pipe_.value().end(encodeNote("bye", {{"reason", reason}}));
+            pipe_.value().end(encodeNote(notes::Bye{reason}));
             part(fmt::format("node {} cannot follow: {}", options_.pair.nodeId, reason), 2s);
         }
     }
@@ -95,31 +94,33 @@ Task<> Follower::work() {
 }
 
 Task<> Follower::take(Note note, unsigned connection) {
-    const auto& facts = note.facts;
-    if (note.kind == "bye") {
-        part(base::printable(facts.text("reason")), facts.has("refused") ? 2s : 20ms);
-        if (!facts.has("take-over")) co_return;
-        if (facts.has("valid")) replica_.trust();
-        handlers_.handedOver(facts);
-    } else if (note.kind == "joined") {
+    const auto* copy = note.as<notes::Copy>();
+    const auto* records = note.as<notes::Records>();
+    if (const auto* bye = note.as<notes::Bye>()) {
+        part(base::printable(bye->reason), bye->isRefusal ? 2s : 20ms);
+        if (!bye->takesOver) co_return;
+        if (bye->isValid) replica_.trust();
+        handlers_.handedOver(*bye);
+    } else if (note.as<notes::Joined>() != nullptr) {
         stage_ = Stage::InStep;
         isBehind_ = false;
         problem_.clear();
         replica_.isWarm = true;
-        log::info("in step with node {}", offer_.text("id"));
+        log::info("in step with node {}", offer_.id);
         handlers_.changed();
-    } else if (note.kind == "offer") {
-        offer_ = facts;
-        offer_["id"] = base::printable(facts.text("id"));
+    } else if (const auto* offer = note.as<notes::Offer>()) {
+        offer_ = *offer;
+        offer_.id = base::printable(offer->id);
         isBehind_ = true;
-        const auto want = replica_.consider(note);
+        const auto position = co_await replica_.consider(offer_, note.records.at(0).items);
+        if (connection != connection_) co_return;
         stage_ = Stage::CatchingUp;
-        pipe_.value().write(encodeNote("want", want));
+        pipe_.value().write(encodeNote(notes::Want{position}));
         handlers_.changed();
-    } else if (note.kind == "copy" || note.kind == "records") {
+    } else if (copy != nullptr || records != nullptr) {
         if (stage_ < Stage::CatchingUp)
             throw base::Error(ErrorTag::MalformedMessage, "no offer came");
-        const auto ack = encodeNote("ack", {{"ticket", facts.text("ticket")}});
+        const auto ack = encodeNote(notes::Ack{copy != nullptr ? copy->ticket : records->ticket});
         co_await replica_.take(std::move(note));
         if (connection == connection_) pipe_.value().write(ack);
     }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "server/pair/pipe.hpp"
 #include "server/pair/replica.hpp"
 
 namespace backplane::server {
@@ -8,9 +9,9 @@ namespace backplane::server {
 class Follower {
 public:
     struct Handlers {
-        std::function<Facts()> hello;
+        std::function<notes::Hello()> hello;
         base::Callback changed;
-        std::function<void(const Facts& farewell)> handedOver;
+        std::function<void(const notes::Bye& farewell)> handedOver;
     };
     enum class Stage : std::uint8_t { Apart, Waiting, CatchingUp, InStep };
 
@@ -24,7 +25,7 @@ public:
 
     [[nodiscard]] Stage stage() const { return stage_; }
     /// What the active node last said of itself.
-    [[nodiscard]] const Facts& offer() const { return offer_; }
+    [[nodiscard]] const notes::Offer& offer() const { return offer_; }
     /// It has heard from an active node, and has not been in step since.
     [[nodiscard]] bool isBehind() const { return isBehind_; }
     [[nodiscard]] const std::string& problem() const { return problem_; }
@@ -43,10 +44,10 @@ private:
     std::string endpoint_;
     Stage stage_ = Stage::Apart;
     unsigned connection_ = 0;
-    Facts offer_;
+    notes::Offer offer_;
     bool isBehind_ = false;
     std::string problem_;
-    std::deque<std::string> inbox_;
+    std::deque<Note> inbox_;
     bool isWorking_ = false;
     Condition rested_{runtime_.loop};
     base::Timer parting_{runtime_.loop};

@@ -1,18 +1,81 @@
 #include "server/pair/note.hpp"
 
+#include <algorithm>
+#include <array>
+
 #include "base/text.hpp"
+#include "server/pair/facts.hpp"
 
 namespace backplane::server {
 namespace {
 
-constexpr std::size_t pieceBytes = std::size_t(32) << 10U;
-constexpr std::size_t maxFrameBytes = std::size_t(1) << 20U;
-constexpr std::size_t windowBytes = 16 * pieceBytes;
+/// By the index in Note::Body.
+constexpr std::array<std::string_view, std::variant_size_v<Note::Body>> kindNames{
+    "", "hello", "offer", "want", "copy", "records", "ack", "joined", "bye"};
 
-/// The first byte of a frame.
-enum FrameKind : char { Piece = 'P', LastPiece = 'L', Credit = 'C', End = 'E' };
+/// Calls `field` with the name on the wire and the member, for each member of the note.
+template <class Field>
+void forEachField(Note::Body& body, const Field& field) {
+    if (auto* hello = std::get_if<notes::Hello>(&body)) {
+        field("id", hello->id);
+        field("endpoint", hello->endpoint);
+        field("protocol", hello->protocol);
+        field("format", hello->format);
+        field("store", hello->store);
+        field("blank", hello->isBlank);
+        field("warm", hello->isWarm);
+        field("epoch", hello->epoch);
+        field("commit", hello->commit);
+        field("active", hello->isActive);
+    } else if (auto* offer = std::get_if<notes::Offer>(&body)) {
+        field("id", offer->id);
+        field("epoch", offer->epoch);
+        field("store", offer->store);
+        field("with-startup", offer->hasStartup);
+    } else if (auto* want = std::get_if<notes::Want>(&body)) {
+        field("commit", want->commit);
+        field("checksum", want->checksum);
+        field("basis", want->basis);
+    } else if (auto* copy = std::get_if<notes::Copy>(&body)) {
+        field("ticket", copy->ticket);
+        field("whole", copy->isWhole);
+        field("continues", copy->continues);
+        field("host-key", copy->hostKey);
+        field("host-key.pub", copy->publicHostKey);
+    } else if (auto* records = std::get_if<notes::Records>(&body)) {
+        field("ticket", records->ticket);
+    } else if (auto* ack = std::get_if<notes::Ack>(&body)) {
+        field("ticket", ack->ticket);
+    } else if (auto* bye = std::get_if<notes::Bye>(&body)) {
+        field("reason", bye->reason);
+        field("refused", bye->isRefusal);
+        field("take-over", bye->takesOver);
+        field("valid", bye->isValid);
+        field("cards", bye->cards);
+    }
+}
 
-base::Error malformedNote() { return {ErrorTag::MalformedMessage, "it sent a malformed note"}; }
+std::string textOf(const std::string& value) { return value; }
+std::string textOf(std::int64_t value) { return std::to_string(value); }
+std::string textOf(bool value) { return flag(value); }
+
+void readFact(const Facts& facts, const char* name, std::string& value) {
+    value = facts.text(name);
+}
+void readFact(const Facts& facts, const char* name, std::int64_t& value) {
+    value = facts.number(name);
+}
+void readFact(const Facts& facts, const char* name, bool& value) { value = facts.has(name); }
+
+template <std::size_t Index = 1>
+Note::Body bodyNamed(std::string_view kind) {
+    if constexpr (Index == kindNames.size()) {
+        return {};
+    } else {
+        return kindNames[Index] == kind ? Note::Body(std::in_place_index<Index>)
+                                        : bodyNamed<Index + 1>(kind);
+    }
+}
 
 /// A field is its length in decimal, a colon, and its bytes.
 void appendField(std::string& out, std::string_view bytes) {
@@ -47,40 +110,19 @@ private:
 
 }  // namespace
 
-std::string Facts::text(const std::string& name) const {
-    const auto found = find(name);
-    return found != end() ? found->second : "";
-}
+base::Error malformedNote() { return {ErrorTag::MalformedMessage, "it sent a malformed note"}; }
 
-std::int64_t Facts::number(const std::string& name) const {
-    return std::int64_t(base::toNumber(text(name)).value_or(0));
-}
-
-std::string Facts::toLines() const {
-    std::string lines;
-    for (const auto& [name, value] : *this) (((lines += name) += '=') += value) += '\n';
-    return lines;
-}
-
-Facts Facts::fromLines(std::string_view lines) {
+std::string encodeNote(Note::Body body, std::span<const StoreFormat::Record> records) {
     Facts facts;
-    for (const auto& line : base::split(lines, '\n')) {
-        const auto equals = line.find('=');
-        facts[line.substr(0, equals)] = base::printable(line.substr(equals + 1));
-    }
-    return facts;
-}
-
-std::string encodeNote(std::string_view kind, const Facts& facts,
-                       std::span<const Store::Record> records) {
+    forEachField(body, [&](const char* name, const auto& value) { facts[name] = textOf(value); });
     std::string out;
-    appendField(out, kind);
+    appendField(out, kindNames.at(body.index()));
     appendField(out, std::to_string(facts.size()));
     for (const auto& [name, value] : facts) {
         appendField(out, name);
         appendField(out, value);
     }
-    for (const auto& [commit, items] : records) {
+    for (const auto& [commit, items, clearsHistory] : records) {
         appendField(out, std::to_string(commit.id));
         for (const auto* text : {&commit.info, &commit.redo, &commit.undo}) appendField(out, *text);
         appendField(out, std::to_string(items.size()));
@@ -95,13 +137,15 @@ std::string encodeNote(std::string_view kind, const Facts& facts,
 
 Note Note::decode(std::string_view bytes) {
     FieldReader in(bytes);
-    Note note{in.text()};
+    Note note{bodyNamed(in.text())};
+    Facts facts;
     for (auto left = in.number(); left > 0; --left) {
-        auto& value = note.facts[in.text()];
+        auto& value = facts[in.text()];
         value = in.text();
     }
+    forEachField(note.body, [&](const char* name, auto& value) { readFact(facts, name, value); });
     while (!in.isDone()) {
-        auto& [commit, items] = note.records.emplace_back();
+        auto& [commit, items, clearsHistory] = note.records.emplace_back();
         commit.id = std::int64_t(in.number());
         for (auto* text : {&commit.info, &commit.redo, &commit.undo}) *text = in.text();
         for (auto left = in.number(); left > 0; --left) {
@@ -110,54 +154,6 @@ Note Note::decode(std::string_view bytes) {
         }
     }
     return note;
-}
-
-void Pipe::write(std::string note) {
-    waiting_.push_back(std::move(note));
-    flush();
-}
-
-void Pipe::end(const std::string& note) {
-    waiting_.clear();
-    send_(char(End) + note);
-}
-
-void Pipe::flush() {
-    while (!waiting_.empty() && unpaid_ < windowBytes) {
-        const auto piece = std::string_view(waiting_.front()).substr(offset_, pieceBytes);
-        const bool isLast = offset_ + piece.size() == waiting_.front().size();
-        // A connection that takes no more is gone, and its owner is about to hear so.
-        if (!send_(std::string(1, isLast ? LastPiece : Piece).append(piece))) return;
-        unpaid_ += piece.size();
-        offset_ = isLast ? 0 : offset_ + piece.size();
-        if (isLast) waiting_.pop_front();
-    }
-}
-
-std::optional<std::string> Pipe::read(std::string_view frame) {
-    if (frame.empty()) throw malformedNote();
-    const char kind = frame[0];
-    frame.remove_prefix(1);
-    if (kind == End) return std::string(frame);
-    if (kind == Credit) {
-        unpaid_ -= std::min<std::size_t>(unpaid_, base::toNumber(frame).value_or(0));
-        flush();
-        return std::nullopt;
-    }
-    if ((kind != Piece && kind != LastPiece) || incoming_.size() + frame.size() > maxNoteBytes_)
-        throw malformedNote();
-    incoming_ += frame;
-    if ((received_ += frame.size()) >= pieceBytes)
-        send_(char(Credit) + std::to_string(std::exchange(received_, 0)));
-    return kind == LastPiece ? std::optional(std::exchange(incoming_, {})) : std::nullopt;
-}
-
-ycontrol::SocketOptions replicationSocket(const Options& options) {
-    const auto lease = double(options.pair.leaseTime);
-    ycontrol::SocketOptions socket{lease / 4, lease, maxFrameBytes};
-    socket.insecure = options.bus.insecure;
-    if (!options.busKey.empty()) socket.keys = ycontrol::KeyPair::load(options.busKey);
-    return socket;
 }
 
 }  // namespace backplane::server

@@ -2,68 +2,97 @@
 
 // What the nodes of a pair say to each other. docs/redundancy.md has the order.
 
-#include <deque>
+#include <span>
+#include <variant>
 
-#include "server/flags/options.hpp"
+#include "base/error.hpp"
+#include "server/storage/store_format.hpp"
 
 namespace backplane::server {
 
 /// Rises when an older release could not follow.
 constexpr std::int64_t pairProtocol = 1;
 
-/// Named values. A reader passes over those that it does not know.
-struct Facts : std::map<std::string, std::string> {
-    using map::map;
+namespace notes {
 
-    [[nodiscard]] std::string text(const std::string& name) const;
-    [[nodiscard]] std::int64_t number(const std::string& name) const;
-    [[nodiscard]] bool has(const std::string& name) const { return !text(name).empty(); }
-
-    /// As lines of NAME=VALUE, for etcd.
-    [[nodiscard]] std::string toLines() const;
-    static Facts fromLines(std::string_view lines);
+/// The first note of the node that connects.
+struct Hello {
+    std::string id{};
+    std::string endpoint{};
+    std::int64_t protocol = 0;
+    std::int64_t format = 0;
+    std::string store{};
+    bool isBlank = false;
+    bool isWarm = false;
+    std::int64_t epoch = 0;
+    std::int64_t commit = 0;
+    bool isActive = false;
 };
 
-[[nodiscard]] inline const char* flag(bool isSet) { return isSet ? "yes" : ""; }
+/// The active node's answer. Its one record has the items that describe the modules.
+struct Offer {
+    std::string id{};
+    std::int64_t epoch = 0;
+    std::string store{};
+    bool hasStartup = false;
+};
+
+/// The standby takes the offer, and says where its store stands.
+struct Want : StoreFormat::Position {};
+
+/// Its records are those of StoreFormat::Copy.
+struct Copy {
+    std::int64_t ticket = 0;
+    bool isWhole = false;
+    bool continues = false;
+    std::string hostKey{};
+    std::string publicHostKey{};
+};
+
+/// Its records are the next writes to the store.
+struct Records {
+    std::int64_t ticket = 0;
+};
+
+/// The standby has stored all up to this ticket.
+struct Ack {
+    std::int64_t ticket = 0;
+};
+
+/// The standby is in the set.
+struct Joined {};
+
+/// The last note on a connection.
+struct Bye {
+    std::string reason{};
+    bool isRefusal = false;
+    bool takesOver = false;  ///< The receiver is to become active.
+    bool isValid = false;    ///< The sender has found running valid.
+    std::string cards{};     ///< The ids of the cards that are on their way, separated by spaces.
+};
+
+}  // namespace notes
 
 struct Note {
-    std::string kind;
-    Facts facts{};
-    std::vector<Store::Record> records{};
+    /// A kind of note that a later release has added is read as monostate.
+    using Body = std::variant<std::monostate, notes::Hello, notes::Offer, notes::Want, notes::Copy,
+                              notes::Records, notes::Ack, notes::Joined, notes::Bye>;
 
     /// Throws an Error if it is malformed.
     static Note decode(std::string_view bytes);
+
+    /// Null if the note is of another kind.
+    template <class Kind>
+    [[nodiscard]] const Kind* as() const {
+        return std::get_if<Kind>(&body);
+    }
+
+    Body body{};
+    std::vector<StoreFormat::Record> records{};
 };
 
-[[nodiscard]] std::string encodeNote(std::string_view kind, const Facts& facts,
-                                     std::span<const Store::Record> records = {});
-
-/// Carries notes of any size over one connection, in pieces. Few are under way at a time, so
-/// that ZeroMQ's heartbeats get through on a narrow link.
-class Pipe {
-public:
-    Pipe(std::function<bool(std::string)> send, std::size_t maxNoteBytes)
-        : send_(std::move(send)), maxNoteBytes_(maxNoteBytes) {}
-
-    void write(std::string note);
-    /// Drops what is waiting, and sends a short note as the last.
-    void end(const std::string& note);
-    /// Takes a frame, and returns the note that it completes. Throws an Error if it is malformed.
-    std::optional<std::string> read(std::string_view frame);
-
-private:
-    void flush();
-
-    std::function<bool(std::string)> send_;
-    std::size_t maxNoteBytes_;
-    std::deque<std::string> waiting_;
-    std::size_t offset_ = 0;    ///< In the first of those.
-    std::size_t unpaid_ = 0;    ///< Bytes sent without a credit.
-    std::size_t received_ = 0;  ///< Bytes since the last credit.
-    std::string incoming_;
-};
-
-/// The bus's key, with heartbeats that suit the lease. Both nodes have the same key.
-[[nodiscard]] ycontrol::SocketOptions replicationSocket(const Options& options);
+[[nodiscard]] std::string encodeNote(Note::Body body,
+                                     std::span<const StoreFormat::Record> records = {});
+[[nodiscard]] base::Error malformedNote();
 
 }  // namespace backplane::server

@@ -25,13 +25,14 @@ Pair::Pair(const Parts& parts, std::vector<std::string> endpoints,
       duty_(parts, std::move(endpoints)),
       replica_(parts),
       command_(options_),
-      feeder_(parts.runtime, parts.options, parts.store,
-              {[this] { return stillLeads(); }, [this](const Facts& other) { meet(other); },
-               [this] { wake(); }}),
+      feeder_(
+          parts.runtime, parts.options, parts.store,
+          {[this] { return stillLeads(); }, [this](const notes::Hello& other) { meet(other); },
+           [this] { return parts_.catalog.items(parts_.datastore.schema()); }, [this] { wake(); }}),
       follower_(parts.runtime, parts.options, replica_,
                 {[this] { return hello(); }, [this] { wake(); },
-                 [this](const Facts& farewell) {
-                     cardsHandedOver_ = base::split(farewell.text("cards"), ' ');
+                 [this](const notes::Bye& farewell) {
+                     cardsHandedOver_ = base::split(farewell.cards, ' ');
                      isHandedOver_ = true;
                      wake();
                  }}) {
@@ -52,24 +53,22 @@ Pair::Pair(const Parts& parts, std::vector<std::string> endpoints,
 base::Duration Pair::leaseTime() const { return std::chrono::seconds(options_.leaseTime); }
 
 Election::Claim Pair::claim() const {
-    const auto& [epoch, store, isBlank] = replica_.standing();
-    const auto commit = parts_.store.lastCommit();
-    return {epoch, store, commit, isBlank && commit == 0, replica_.isWarm};
+    const auto [epoch, store, isBlank] = replica_.standing();
+    return {epoch, store, parts_.store.lastCommit(), isBlank, replica_.isWarm};
 }
 
-Facts Pair::hello() {
-    replica_.reread();
+notes::Hello Pair::hello() const {
     const auto own = claim();
-    return {{"id", options_.nodeId},
-            {"endpoint", options_.replication},
-            {"protocol", std::to_string(pairProtocol)},
-            {"format", std::to_string(parts_.store.format())},
-            {"store", own.store},
-            {"blank", flag(own.isBlank)},
-            {"warm", flag(own.isWarm)},
-            {"epoch", std::to_string(leads() ? epoch_ : own.epoch)},
-            {"commit", std::to_string(own.commit)},
-            {"active", flag(leads())}};
+    return {.id = options_.nodeId,
+            .endpoint = options_.replication,
+            .protocol = pairProtocol,
+            .format = Store::formatVersion,
+            .store = own.store,
+            .isBlank = own.isBlank,
+            .isWarm = own.isWarm,
+            .epoch = leads() ? epoch_ : own.epoch,
+            .commit = own.commit,
+            .isActive = leads()};
 }
 
 void Pair::become(Role role) {
@@ -110,11 +109,11 @@ void Pair::requireActive(const Client& client) {
 }
 
 std::string Pair::activeNode() const {
-    if (follower_.stage() >= Follower::Stage::CatchingUp) return follower_.offer().text("id");
+    if (follower_.stage() >= Follower::Stage::CatchingUp) return follower_.offer().id;
     if (election_)
         return election_->otherLeader() != options_.nodeId ? election_->otherLeader() : "";
     const auto* other = feeder_.other();
-    return other != nullptr && other->has("active") ? other->text("id") : "";
+    return other != nullptr && other->isActive ? other->id : "";
 }
 
 void Pair::hear(std::uint32_t epoch, const std::string& from) {
@@ -123,13 +122,13 @@ void Pair::hear(std::uint32_t epoch, const std::string& from) {
     if (epoch > epoch_) stepDown(fmt::format("{} knows of epoch {}", from, epoch));
 }
 
-void Pair::meet(const Facts& other) {
+void Pair::meet(const notes::Hello& other) {
     lastOther_ = other;
-    if (other.text("store") != claim().store) return;
-    const auto epoch = other.number("epoch");
-    hear(std::uint32_t(std::min<std::int64_t>(epoch, maxEpoch)), "node " + other.text("id"));
-    if (other.has("active") && epoch == epoch_ && other.text("id") < options_.nodeId)
-        stepDown("node " + other.text("id") + " was promoted as well");
+    if (other.store != claim().store) return;
+    const auto epoch = other.epoch;
+    hear(std::uint32_t(std::min<std::int64_t>(epoch, maxEpoch)), "node " + other.id);
+    if (other.isActive && epoch == epoch_ && other.id < options_.nodeId)
+        stepDown("node " + other.id + " was promoted as well");
 }
 
 void Pair::wake() {
@@ -143,7 +142,7 @@ Task<> Pair::steer() {
         try {
             const auto guard = co_await steering_.lock();
             if (follower_.stage() >= Follower::Stage::CatchingUp)
-                highest_ = std::max(highest_, std::uint32_t(follower_.offer().number("epoch")));
+                highest_ = std::max(highest_, std::uint32_t(follower_.offer().epoch));
             if (feeder_.isSynchronized() &&
                 parts_.journal.isStalled(base::seconds(parts_.options.subsysTimeout)))
                 handOver("its disk has stalled (--subsys-timeout)");
@@ -225,7 +224,7 @@ Task<> Pair::keepSet(Election& election) {
     // A commit counts here only once it is settled, so every member has the last one.
     Election::Roster roster{epoch_, own.store, own.commit, {options_.nodeId}};
     const auto link = feeder_.generation();
-    if (feeder_.isInStep()) roster.members.push_back(feeder_.other()->text("id"));
+    if (feeder_.isInStep()) roster.members.push_back(feeder_.other()->id);
     const bool isAlone = roster.members.size() == 1;
     const auto term = term_;
     const bool isWritten = co_await election.lead(std::move(roster));
@@ -240,7 +239,7 @@ Task<> Pair::keepSet(Election& election) {
 /// The members stay, so that the other node can step in again if this one dies before it writes.
 Task<bool> Pair::takeOver(std::vector<std::string> members) {
     co_await follower_.leave();
-    replica_.reread();
+
     const auto own = claim();
     const auto known = election_ ? election_->roster() : std::nullopt;
     const auto epoch = std::max({own.epoch, highest_, known ? known->epoch : 0}) + 1;
@@ -267,9 +266,12 @@ Task<> Pair::rise(unsigned term) {
     auto cards = std::exchange(cardsHandedOver_, {});
     log::info("node {} takes over at commit {}", options_.nodeId, parts_.store.lastCommit());
     try {
-        parts_.store.put({{epochItem, std::to_string(epoch_)}});
+        Store::Items items;
+        items[epochItem] = std::to_string(epoch_);
+        if (parts_.store.identity().empty()) items[Store::identityItem] = base::randomToken();
+        co_await parts_.journal.putLocally(std::move(items));
+        if (term != term_) co_return;
         parts_.bus.epoch = {parts_.store.identity(), epoch_};
-        replica_.reread();
         co_await duty_.takeUp(!replica_.isWarm, isWanted);
         if (term != term_) co_return;
         parts_.runtime.tasks.spawn(duty_.expect(std::move(cards), isWanted));
@@ -291,12 +293,12 @@ Task<> Pair::rise(unsigned term) {
 void Pair::handOver(const std::string& reason) {
     holdsOffUntil_ = base::Clock::now() + 2 * leaseTime();
     stepDown(reason,
-             {{"take-over", flag(true)},
-              {"valid", flag(!parts_.datastore.needsFullCheck && !parts_.journal.isStalled({}))},
-              {"cards", base::join(duty_.liveCards(), " ")}});
+             {.takesOver = true,
+              .isValid = !parts_.datastore.needsFullCheck() && !parts_.journal.isStalled({}),
+              .cards = base::join(duty_.liveCards(), " ")});
 }
 
-void Pair::stepDown(const std::string& reason, Facts farewell) {
+void Pair::stepDown(const std::string& reason, notes::Bye farewell) {
     if (role_ == Role::Standby || role_ == Role::Falling) return;
     log::warning("node {} becomes the standby: {}", options_.nodeId, reason);
     ++term_;

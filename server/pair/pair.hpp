@@ -47,7 +47,7 @@ private:
     void requireActive(const Client& client);
     [[nodiscard]] std::string activeNode() const;
     [[nodiscard]] Election::Claim claim() const;
-    [[nodiscard]] Facts hello();
+    [[nodiscard]] notes::Hello hello() const;
     [[nodiscard]] base::Duration leaseTime() const;
     [[nodiscard]] PairStatus::Node otherNode() const;
     [[nodiscard]] std::string objectionToPromotion() const;
@@ -61,11 +61,11 @@ private:
     Task<bool> takeOver(std::vector<std::string> members);
     Task<> rise(unsigned term);
     void handOver(const std::string& reason);
-    void stepDown(const std::string& reason, Facts farewell = {});
+    void stepDown(const std::string& reason, notes::Bye farewell = {});
     Task<> fall();
     void become(Role role);
     void hear(std::uint32_t epoch, const std::string& from);
-    void meet(const Facts& other);
+    void meet(const notes::Hello& other);
     void wake();
 
     Parts parts_;
@@ -81,8 +81,8 @@ private:
     base::Clock::time_point holdsOffUntil_{};
     std::string objection_;    ///< Why it does not take over.
     std::string lastFailure_;  ///< Why it could not.
-    Facts lastOther_;          ///< The last hello.
-    Mutex steering_;           ///< Held by whoever changes the role.
+    notes::Hello lastOther_;
+    Mutex steering_;  ///< Held by whoever changes the role.
     std::optional<Future<>> pause_;
     bool isWoken_ = false;
     Duty duty_;

@@ -20,15 +20,15 @@ PairStatus::Node Pair::otherNode() const {
     if (const auto active = activeNode(); !active.empty())
         return {active, "active", endpointOf(active)};
     if (hello != nullptr) {
-        return {hello->text("id"),
+        return {hello->id,
                 feeder_.isSynchronized() ? "in-step"
                 : feeder_.isCatchingUp() ? "catching-up"
                                          : "waiting",
-                hello->text("endpoint")};
+                hello->endpoint};
     }
     if (!running.empty() && election_ && election_->failure().empty())
         return {running.begin()->first, "waiting", running.begin()->second.text("endpoint")};
-    auto id = lastOther_.has("id") ? lastOther_.text("id") : follower_.offer().text("id");
+    auto id = !lastOther_.id.empty() ? lastOther_.id : follower_.offer().id;
     if (const auto roster = election_ ? election_->roster() : std::nullopt) {
         for (const auto& member : roster->members) id = member != options_.nodeId ? member : id;
     }
@@ -76,7 +76,7 @@ Task<std::string> Pair::switchover(Client client) {
             throw Error(ErrorTag::OperationFailed,
                         "no standby is in step" + (why.empty() ? "" : ", since " + why));
         }
-        successor = feeder_.other()->text("id");
+        successor = feeder_.other()->id;
         if (election_ && !election_->others().contains(successor))
             throw Error(ErrorTag::OperationFailed, "node " + successor + " cannot reach etcd");
         handOver(fmt::format("{} hands over to node {}", client.user, successor));
@@ -84,9 +84,9 @@ Task<std::string> Pair::switchover(Client client) {
     }
     const auto deadline =
         base::Clock::now() + 2 * leaseTime() + base::seconds(parts_.options.subsysTimeout);
-    const auto offers = follower_.offer().number("epoch");
+    const auto offers = follower_.offer().epoch;
     // The other node makes its offer once it takes writes, even one that this node cannot take.
-    while (follower_.offer().number("epoch") == offers) {
+    while (follower_.offer().epoch == offers) {
         if (leads() || base::Clock::now() > deadline) {
             throw Error(ErrorTag::OperationFailed,
                         fmt::format("node {} {}; see backplane status", successor,
@@ -105,15 +105,14 @@ std::string Pair::objectionToPromotion() const {
     if (const auto active = activeNode(); !active.empty())
         return fmt::format("node {} is active, so run backplane switchover there{}", active, way);
     if (const auto* other = feeder_.other();
-        other != nullptr && !other->has("blank") &&
-        (own.isBlank || std::pair(other->number("epoch"), other->number("commit")) >
-                            std::pair(std::int64_t(own.epoch), own.commit)))
-        return fmt::format("node {} has the later store, so promote that{}", other->text("id"),
-                           way);
-    if (const auto* other = feeder_.other(); other != nullptr && other->has("warm") &&
-                                             !own.isWarm && other->text("store") == own.store &&
-                                             other->number("commit") == own.commit)
-        return fmt::format("node {} has run all along, so promote that{}", other->text("id"), way);
+        other != nullptr && !other->isBlank &&
+        (own.isBlank ||
+         std::pair(other->epoch, other->commit) > std::pair(std::int64_t(own.epoch), own.commit)))
+        return fmt::format("node {} has the later store, so promote that{}", other->id, way);
+    if (const auto* other = feeder_.other(); other != nullptr && other->isWarm && !own.isWarm &&
+                                             other->store == own.store &&
+                                             other->commit == own.commit)
+        return fmt::format("node {} has run all along, so promote that{}", other->id, way);
     if (follower_.isBehind() && feeder_.other() == nullptr)
         return "this node was not in step, and may lack acknowledged commits" + way;
     return "";

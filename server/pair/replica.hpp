@@ -9,23 +9,23 @@ namespace backplane::server {
 /// active node sent does not fit.
 class Replica {
 public:
-    explicit Replica(const Parts& parts) : parts_(parts) { reread(); }
+    explicit Replica(const Parts& parts) : parts_(parts) {}
 
-    /// Checks an offer, and returns where the store stands.
-    [[nodiscard]] Facts consider(const Note& offer);
+    /// Checks an offer with the active node's modules, and returns where the store stands.
+    Task<Store::Position> consider(notes::Offer offer, const Store::Items& modules);
     /// Stores a copy or records, and lets readers see them.
     Task<> take(Note note);
     /// The active node has found running valid, which spares the first commit here that check.
-    void trust() { parts_.datastore.needsFullCheck = differs_; }
+    void trust() {
+        if (!differs_) parts_.datastore.noteValid();
+    }
 
     struct Standing {
         std::uint32_t epoch = 0;
         std::string store;
         bool isBlank = false;  ///< Nothing in it is anybody's work, so it may copy any other.
     };
-    /// As of the last reread(), since a look at the store may wait for the disk.
-    [[nodiscard]] const Standing& standing() const { return standing_; }
-    void reread();
+    [[nodiscard]] Standing standing() const;
 
     /// This process has been active or in step, so running has outlived any restart.
     bool isWarm = false;
@@ -33,15 +33,14 @@ public:
 private:
     using Records = std::shared_ptr<std::vector<Store::Record>>;
 
-    model::SchemaPtr schemaFor(const Store::Items& items);
+    /// This node's schema: from its own flags, and what was loaded on the active node at run time.
+    Task<model::SchemaPtr> schemaFor(const Store::Items& items);
     Task<> append(Records records);
     Task<> replace(Records records, bool continues);
-    void saveAside(const std::string& datastore, const std::string& config) const;
-    void saveStartupAside(const Store::Items& copied) const;
-    void keepHostKey(const Facts& facts) const;
+    Task<> saveAside(std::string datastore, std::string config) const;
+    Task<> saveStartupAside(const Store::Items& copied) const;
 
     Parts parts_;
-    Standing standing_;
     Store::Items lastModules_;  ///< The active node's, and the schema for them.
     model::SchemaPtr lastSchema_;
     bool differs_ = false;  ///< The active node has other modules, so its word is not enough.

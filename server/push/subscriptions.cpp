@@ -100,9 +100,10 @@ void Subscriptions::afterReply(const Client& client, base::Callback next) const 
 
 Task<> Subscriptions::complete(Terms& terms, Client client) {
     auto& service = telemetry_.service;
-    if (const auto path = terms.filterPath(service.schema())) {
+    const auto schema = service.schemaPtr();
+    if (const auto path = terms.filterPath(*schema)) {
         Read read{client};
-        read.filter = telemetry::filterOf(service.schema(), std::vector(1, *path));
+        read.filter = telemetry::filterOf(*schema, std::vector(1, *path));
         const auto sample = co_await telemetry::takeSample(service, std::move(read));
         const auto* entry = path->find(*sample->root);
         if (entry == nullptr)

@@ -37,12 +37,15 @@ Reader::OwnState Reader::ownState(const Client& client, const Selection& selecti
 
 Task<> Reader::readConfig(const Read& request, model::PrintOptions options, const Printer& print) {
     auto seen = datastore_.snapshot();
+    const auto schema = seen.tree->schema;
     if (request.source == Target::Candidate) seen = co_await datastore_.candidateOf(request.client);
+    if (seen.tree->schema != schema) throw modulesChanged();
     co_await runtime_.slices.run(seen.view(), [&] {
-        const auto stored = request.source == Target::Startup ? startupTree(store_, *seen.tree)
-                            : request.source == Target::Factory
-                                ? factoryTree(store_, options_, seen.tree->schema)
-                                : nullptr;
+        const auto stored =
+            request.source == Target::Startup ? startupTree(store_, *seen.tree)
+            : request.source == Target::Factory
+                ? factoryTree(options_, seen.tree->schema, validatorFor(store_, *seen.tree->schema))
+                : nullptr;
         model::FilterBudget budget(options_.maxXPathSteps);
         std::list<ListTail> none;
         Presenter(request, stored ? *stored : *seen.tree, options, budget, options_.maxXPathSteps)
@@ -83,9 +86,7 @@ Task<> Reader::readState(const Read& request, model::PrintOptions options, const
     StateQueries queries(fetch, *rules);
     co_await queries.run(paged ? *paged : presenter.selection);
     if (isOperational) applied.follow(bus_);
-    if (datastore_.schemaPtr() != seen.tree->schema)
-        throw base::Error(ErrorTag::OperationFailed,
-                          "the modules changed during this read; try again");
+    if (datastore_.schemaPtr() != seen.tree->schema) throw modulesChanged();
     const auto own = ownState(request.client, presenter.selection);
     co_await runtime_.slices.run(seen.view(), [&] {
         const auto report = [](const base::Error& error) {
@@ -113,6 +114,9 @@ bool Reader::changesUnannounced(const model::SchemaNode& node) const {
 }
 
 Task<> Reader::read(Read request, Printer print) {
+    const auto schema = request.filter.schema() ? request.filter.schema() : datastore_.schemaPtr();
+    co_await locks_.awaitWritesBeforeLock(request.client, request.source, *schema, request.filter);
+    if (schema != datastore_.schemaPtr()) throw modulesChanged();
     if (request.state == Read::State::Operational) {
         // RFC 8526 section 3.1.1.2: who set a value makes no difference to the values in use.
         if (request.print.defaults == model::Defaults::Explicit)

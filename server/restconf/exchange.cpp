@@ -44,7 +44,7 @@ void requireName(const model::Element& element, std::string_view name, std::stri
 }
 
 Exchange::Exchange(Slices& runner, const Options& flags, Service& served, http::Request& given)
-    : slices(runner), options(flags), service(served), request(given), schema(served.schema()) {
+    : slices(runner), options(flags), service(served), request(given) {
     for (auto& pair : base::split(request.query, '&')) {
         // Form encoders write a space as +, which only an XPath expression has a use for.
         if (pair.starts_with("filter=")) std::ranges::replace(pair, '+', ' ');
@@ -85,7 +85,7 @@ unsigned Exchange::depth() const {
 
 void Exchange::requireRight(std::string_view operation) const {
     if (!permissions()->isExempt())
-        service.requireExec(request.client, model::Path::parse(schema, operation));
+        service.requireExec(request.client, model::Path::parse(service.schema(), operation));
 }
 
 Validators::Validators(const Exchange& exchange, Target datastore)

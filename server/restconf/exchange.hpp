@@ -56,7 +56,8 @@ struct Exchange {
     const Options& options;
     Service& service;
     http::Request& request;
-    const model::Schema& schema;
+    const model::SchemaPtr modules = service.schemaPtr();
+    const model::Schema& schema = *modules;
 
 private:
     std::map<std::string, std::string> parameters_;

@@ -29,13 +29,19 @@ base::Error outcomeUnknown() {
         .because(ErrorCause::OutcomeUnknown);
 }
 
+base::Error modulesChanged() {
+    return {ErrorTag::OperationFailed, "the modules changed meanwhile; try again"};
+}
+
 bool isOutcomeUnknown(const std::vector<base::Error>& errors) {
     return errors.front().cause == ErrorCause::OutcomeUnknown;
 }
 
-std::vector<base::Error> currentErrors() {
+std::vector<base::Error> currentErrors() { return errorsOf(std::current_exception()); }
+
+std::vector<base::Error> errorsOf(const std::exception_ptr& failure) {
     try {
-        throw;
+        std::rethrow_exception(failure);
     } catch (const Errors& errors) {
         return errors.all;
     } catch (const base::Error& error) {

@@ -58,7 +58,11 @@ struct Errors : std::exception {
 [[nodiscard]] base::Error outcomeUnknown();
 [[nodiscard]] bool isOutcomeUnknown(const std::vector<base::Error>& errors);
 
+/// For a request that was read with modules that are no longer the server's.
+[[nodiscard]] base::Error modulesChanged();
+
 /// The exception being handled, as the errors that the client should get. Never empty.
 [[nodiscard]] std::vector<base::Error> currentErrors();
+[[nodiscard]] std::vector<base::Error> errorsOf(const std::exception_ptr& failure);
 
 }  // namespace backplane::server

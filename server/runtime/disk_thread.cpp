@@ -12,18 +12,15 @@ struct DiskThread::State {
     struct Job {
         std::function<void()> work;
         Future<std::exception_ptr> done;
-        bool isSmall;
     };
 
-    std::exception_ptr perform(Job& job) {
-        const auto start = base::Clock::now();
+    static std::exception_ptr perform(Job& job) {
         std::exception_ptr failure;
         try {
             std::exchange(job.work, nullptr)();
         } catch (...) {
             failure = std::current_exception();
         }
-        if (job.isSmall) isQuick = base::Clock::now() - start < std::chrono::milliseconds(2);
         return failure;
     }
 
@@ -46,7 +43,6 @@ struct DiskThread::State {
     std::mutex mutex;
     std::condition_variable changed;
     std::deque<Job> queue;
-    bool isQuick = false;  ///< Whoever performs a job has it alone.
     bool isEnding = false;
     std::thread thread;
 };
@@ -55,17 +51,14 @@ DiskThread::DiskThread(base::Loop& loop) : state_(std::make_unique<State>(loop))
 
 DiskThread::~DiskThread() { finish(); }
 
-Future<std::exception_ptr> DiskThread::run(std::function<void()> work, bool isSmall) {
+Future<std::exception_ptr> DiskThread::run(std::function<void()> work) {
+    if (!state_->thread.joinable()) state_->thread = std::thread([this] { state_->serve(); });
     const Future<std::exception_ptr> done(state_->loop);
-    State::Job job{std::move(work), done, isSmall};
+    State::Job job{std::move(work), done};
     std::unique_lock lock(state_->mutex);
-    if (isSmall && state_->queue.empty() && state_->isQuick) {
-        done.set(state_->perform(job));
-        return done;
-    }
     state_->queue.push_back(std::move(job));
     lock.unlock();
-    if (!state_->thread.joinable()) state_->thread = std::thread([this] { state_->serve(); });
+
     state_->changed.notify_one();
     return done;
 }

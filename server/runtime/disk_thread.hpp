@@ -12,10 +12,14 @@ public:
     DiskThread& operator=(const DiskThread&) = delete;
     ~DiskThread();
 
-    /// The answer is what it threw, or null. The work must own its data. While the disk
-    /// answers as soon as a slice ends, work that `isSmall` runs in place, which spares two
-    /// wake-ups.
-    Future<std::exception_ptr> run(std::function<void()> work, bool isSmall = false);
+    /// The answer is what it threw, or null. The work must own its data.
+    Future<std::exception_ptr> run(std::function<void()> work);
+    /// Waits for run(), and throws what the work threw.
+    Task<> perform(std::function<void()> work) {
+        const auto done = run(std::move(work));
+        const auto failure = co_await done;
+        if (failure) std::rethrow_exception(failure);
+    }
     /// Blocks until all work has ended.
     void finish();
 

@@ -41,6 +41,9 @@ struct Tasks::Root {
 Tasks::Root Tasks::run(Tasks& /*owner*/, Task<> task) {
     try {
         co_await task;
+    } catch (const std::bad_alloc&) {
+        log::error("the server is out of memory, and stops; a restart has the last commit");
+        std::abort();
     } catch (const std::exception& error) {
         log::error("{}", error.what());
     }

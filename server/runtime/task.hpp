@@ -81,7 +81,7 @@ public:
     explicit Future(base::Loop& loop) : state_(std::make_shared<State>(loop)) {}
 
     /// Only the first call counts.
-    void set(T value = {}) const {
+    void set(T value = {}) const noexcept {
         if (state_->value) return;
         state_->value.emplace(std::move(value));
         if (state_->waiter) state_->loop.post([waiter = state_->waiter] { waiter.resume(); });
@@ -110,7 +110,9 @@ public:
     Tasks& operator=(const Tasks&) = delete;
     ~Tasks() { clear(); }
 
-    /// Starts at once. An exception goes to the log.
+    /// Starts at once. An exception goes to the log. A task that runs out of memory and does not
+    /// say
+    /// what follows from that has left its work half done, so the server stops.
     void spawn(Task<> task);
     /// Starts all at once, waits for all, and throws the first one's exception.
     Task<> all(std::vector<Task<>> tasks);

@@ -26,7 +26,7 @@ public:
 
     virtual ~Service() = default;
 
-    /// It changes when modules are loaded, but an earlier one stays alive.
+    /// It changes when modules are loaded. A request keeps the one that it was read with.
     [[nodiscard]] virtual const model::SchemaPtr& schemaPtr() const = 0;
     [[nodiscard]] const model::Schema& schema() const { return *schemaPtr(); }
     [[nodiscard]] virtual Version versionOf(Target target) const = 0;

@@ -11,6 +11,12 @@ constexpr const char* defaultStream = "NETCONF";
 
 /// Keeps one kind of filter, or none.
 struct Filter {
+    /// The schema that it was made for; null if it is empty.
+    [[nodiscard]] model::SchemaPtr schema() const {
+        if (subtree) return model::schemaOf(*subtree->schema);
+        return xpath ? xpath->prefixes().schema->shared_from_this() : nullptr;
+    }
+
     std::optional<model::Selection> subtree{};
     std::optional<model::XPath> xpath{};
 };

@@ -19,6 +19,16 @@ Edit Edit::whole(const model::Element& config) {
     }};
 }
 
+Edit Edit::nothing() {
+    return {[](model::ChangeSet&, const model::EditOptions&) {}};
+}
+
+Edit Edit::deferred(const Edit& edit) {
+    return {[&edit](model::ChangeSet& changes, const model::EditOptions& options) {
+        edit.apply(changes, options);
+    }};
+}
+
 std::optional<Confirmation> confirmationFrom(
     const std::function<std::optional<std::string>(const char* leaf)>& valueOf) {
     Confirmation found{std::nullopt, valueOf("persist-id")};

@@ -22,6 +22,11 @@ struct Edit {
     /// The same for a configuration that takes the place of all there is.
     static Edit whole(const model::Element& config);
 
+    /// For a write that is about something other than data.
+    static Edit nothing();
+    /// Applies what `edit` holds by then. Write::prepare can fill that in.
+    static Edit deferred(const Edit& edit);
+
     /// Runs in slices, and again if the write must start anew.
     std::function<void(model::ChangeSet&, const model::EditOptions&)> apply;
     OnError onError = OnError::Stop;
@@ -95,10 +100,11 @@ struct Revert {
     Cards cards;  ///< Those that are not asked are replayed.
 };
 
-/// Deletes the data of modules that are about to go. What stays is checked under the next schema.
-struct Prune {
+/// Deletes the data of modules that go, if any. What stays is checked under the next schema.
+struct ChangeModules {
     Edit edit;
     std::string comment;
+    bool unloads;  ///< To add modules changes no data, so no lock forbids it.
 };
 
 /// A request to change or to check a datastore, from any protocol.
@@ -107,7 +113,9 @@ struct Write {
     [[nodiscard]] bool is() const {
         return (std::holds_alternative<Goals>(goal) || ...);
     }
-    [[nodiscard]] bool changesRunning() const { return is<EditRunning, Commit, Revert, Prune>(); }
+    [[nodiscard]] bool changesRunning() const {
+        return is<EditRunning, Commit, Revert, ChangeModules>();
+    }
     [[nodiscard]] bool keepsNothing() const { return !changesRunning() && !is<EditCandidate>(); }
     /// The datastore that it starts from.
     [[nodiscard]] Target target() const;
@@ -117,9 +125,13 @@ struct Write {
     /// Null unless it can start, extend or end a confirmed commit.
     [[nodiscard]] const Confirmation* confirmation() const;
 
+    [[nodiscard]] bool needsConfirming() const {
+        return confirmation() != nullptr && confirmation()->confirmed;
+    }
+
     Client client;
     std::variant<EditRunning, EditCandidate, Commit, TestEdit, Validate, ValidateConfig, DryRun,
-                 Revert, Prune>
+                 Revert, ChangeModules>
         goal;
     /// No other write is open meanwhile, as one that depends on more than data needs.
     bool isAlone = false;
@@ -127,7 +139,10 @@ struct Write {
     /// what the second reads of running.
     std::function<Task<>()> prepare{};
     std::function<void(const model::Node& running)> precondition{};
-    /// Runs once the write has succeeded, before any later commit.
+    /// Sees what running would become before any card applies it, and may throw. It runs in slices,
+    /// and again whenever the change has grown. The write must run alone.
+    std::function<void(const model::Tree& proposed)> inspect{};
+    /// Runs once the write has succeeded, before any later commit. It must not fail.
     std::function<void()> onSuccess{};
     /// Where the card that writes has made the change itself, and wants no callback.
     const std::vector<model::Path>* doneByCard = nullptr;

@@ -1,24 +1,45 @@
 #include "server/storage/sqlite.hpp"
 
+#include <fmt/core.h>
 #include <sqlite3.h>
 
+#include <filesystem>
 #include <optional>
 
 namespace backplane::server {
 namespace {
 
-base::Error failure(sqlite3* database) {
-    return {sqlite3_errcode(database) == SQLITE_FULL ? ErrorTag::ResourceDenied
-                                                     : ErrorTag::OperationFailed,
-            sqlite3_errmsg(database)};
+/// SQLite opens a write-ahead log only if it can lock the file or need not, and makes a missing
+/// log.
+std::string uriForReading(const std::string& file) {
+    std::string uri = "file:";
+    for (const unsigned char c : std::filesystem::canonical(file).string())
+        uri +=
+            c == '?' || c == '#' || c == '%' ? fmt::format("%{:02x}", c) : std::string(1, char(c));
+    return uri + (std::filesystem::exists(file + "-wal") ? "?vfs=unix-none" : "?immutable=1");
 }
 
 }  // namespace
 
+SqliteError::SqliteError(sqlite3* database)
+    : Error(ErrorTag::OperationFailed, sqlite3_errmsg(database)) {
+    cause = ErrorCause::Store;
+    switch (sqlite3_errcode(database)) {
+        case SQLITE_FULL: tag = ErrorTag::ResourceDenied; break;
+        case SQLITE_BUSY:
+        case SQLITE_LOCKED: kind = Kind::Locked; break;
+        case SQLITE_CORRUPT:
+        case SQLITE_NOTADB:
+        // The statements are fixed, so one can be wrong only for tables that are not the store's.
+        case SQLITE_ERROR: kind = Kind::Damaged; break;
+        default: break;
+    }
+}
+
 Statement::Statement(sqlite3* database, const char* sql) {
     sqlite3_stmt* statement = nullptr;
     if (sqlite3_prepare_v2(database, sql, -1, &statement, nullptr) != SQLITE_OK)
-        throw failure(database);
+        throw SqliteError(database);
     statement_.reset(statement, sqlite3_finalize);
 }
 
@@ -38,8 +59,9 @@ void Statement::bind(int index, std::string_view value) {
 bool Statement::next() {
     const int result = sqlite3_step(statement_.get());
     if (result == SQLITE_ROW) return true;
-    auto error = result != SQLITE_DONE ? std::optional(failure(sqlite3_db_handle(statement_.get())))
-                                       : std::nullopt;
+    auto error = result != SQLITE_DONE
+                     ? std::optional(SqliteError(sqlite3_db_handle(statement_.get())))
+                     : std::nullopt;
     reset();
     if (error) throw std::move(*error);
     return false;
@@ -55,19 +77,21 @@ std::string_view Statement::text(int column) const {
             std::size_t(sqlite3_column_bytes(statement_.get(), column))};
 }
 
-Database::Database(const std::string& file, bool create) {
+Database::Database(const std::string& file, Mode mode) {
     sqlite3* handle = nullptr;
-    const int result = sqlite3_open_v2(
-        file.c_str(), &handle,
-        SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | (create ? SQLITE_OPEN_CREATE : 0), nullptr);
+    const auto name = mode == Mode::Read ? uriForReading(file) : file;
+    const int flags = mode == Mode::Read     ? SQLITE_OPEN_READONLY | SQLITE_OPEN_URI
+                      : mode == Mode::Create ? SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE
+                                             : SQLITE_OPEN_READWRITE;
+    const int result = sqlite3_open_v2(name.c_str(), &handle, flags | SQLITE_OPEN_NOMUTEX, nullptr);
     handle_.reset(handle, sqlite3_close_v2);
-    if (result != SQLITE_OK) throw failure(handle);
+    if (result != SQLITE_OK) throw SqliteError(handle);
     sqlite3_db_config(handle, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, nullptr);
 }
 
 void Database::execute(const std::string& sql) {
     if (sqlite3_exec(handle_.get(), sql.c_str(), nullptr, nullptr, nullptr) != SQLITE_OK)
-        throw failure(handle_.get());
+        throw SqliteError(handle_.get());
 }
 
 void Database::trust() {

@@ -12,6 +12,19 @@ struct sqlite3_stmt;
 
 namespace backplane::server {
 
+/// A failure, in SQLite's words.
+struct SqliteError : base::Error {
+    enum class Kind : std::uint8_t {
+        Locked,   ///< Another program has the database open.
+        Damaged,  ///< The file holds what SQLite cannot have written.
+        Other,    ///< The disk or the system failed. That says nothing of the file.
+    };
+
+    explicit SqliteError(sqlite3* database);
+
+    Kind kind = Kind::Other;
+};
+
 /// A prepared SQL statement. Values are always bound, never pasted into its text.
 class Statement {
 public:
@@ -25,7 +38,7 @@ public:
         (bind(++index, values), ...);
         return *this;
     }
-    /// False when there are no more rows. Throws an Error with SQLite's words.
+    /// False when there are no more rows. Throws a SqliteError.
     bool next();
     [[nodiscard]] std::int64_t number(int column) const;
     /// Valid until the next call.
@@ -41,7 +54,13 @@ private:
 
 class Database {
 public:
-    Database(const std::string& file, bool create);
+    enum class Mode : std::uint8_t {
+        Write,
+        Create,
+        Read,  ///< It takes no lock and makes no file, so it works on a read-only file system.
+    };
+
+    Database(const std::string& file, Mode mode);
 
     void execute(const std::string& sql);
     [[nodiscard]] Statement prepare(const char* sql) { return {handle_.get(), sql}; }

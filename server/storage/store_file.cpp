@@ -1,7 +1,6 @@
-#include "server/storage/store.hpp"
+#include "server/storage/store_file.hpp"
 
 #include <fcntl.h>
-#include <sys/file.h>
 #include <zlib.h>
 
 #include <algorithm>
@@ -9,7 +8,6 @@
 
 #include "base/log.hpp"
 #include "base/text.hpp"
-#include "ycontrol/wire/keys.hpp"
 
 namespace backplane::server {
 namespace {
@@ -18,9 +16,10 @@ namespace fs = std::filesystem;
 using base::Error;
 
 constexpr int applicationId = 0x42504C4E;  // "BPLN"
-constexpr std::size_t smallestFoldedLog = std::size_t(1) << 20U;
+
 constexpr std::int64_t maxHistoryBytes = std::int64_t(64) << 20U;
 constexpr const char* databaseName = "running.db";
+constexpr const char* logName = "running.db-wal";
 constexpr const char* draftName = "running.db.new";
 /// How the names of other files with configuration start.
 constexpr std::array savedCopies{"running-", "startup-before-", "discarded-", draftName};
@@ -36,7 +35,7 @@ std::int64_t checksum(std::initializer_list<std::string_view> parts) {
     return std::int64_t(sum);
 }
 
-std::int64_t checksum(const Store::Commit& commit) {
+std::int64_t checksum(const StoreFile::Commit& commit) {
     return checksum({std::to_string(commit.id), commit.info, commit.redo, commit.undo});
 }
 
@@ -45,7 +44,7 @@ std::int64_t numberFrom(Database& database, const char* sql) {
     return query.next() ? query.number(0) : 0;
 }
 
-void writeItems(Database& database, const Store::Items& items) {
+void writeItems(Database& database, const StoreFile::Items& items) {
     for (const auto& [name, value] : items) {
         if (value) {
             database.prepare("REPLACE INTO items VALUES (?, ?, ?)")
@@ -67,29 +66,17 @@ void copySynced(const fs::path& from, const fs::path& to) {
 
 }  // namespace
 
-Store::Store(const fs::path& folder, std::size_t history) : folder_(folder), history_(history) {
-    std::error_code failure;
-    if (create_directories(folder, failure)) base::syncFolderOf(fs::canonical(folder));
-    if (failure)
-        throw Error(ErrorTag::OperationFailed,
-                    fmt::format("cannot create {}: {}", folder.string(), failure.message()));
-    permissions(folder, fs::perms::owner_all, failure);
-    lock_ = base::Descriptor(::open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-    if (!lock_) throw base::systemError("cannot open " + folder.string());
-    if (::flock(lock_.get(), LOCK_EX | LOCK_NB) != 0) {
-        throw Error(ErrorTag::InUse,
-                    fmt::format("another backplaned is using the data folder {}; stop it first",
-                                folder.string()));
-    }
+StoreFile::StoreFile(const fs::path& folder, std::size_t history, FolderUse use)
+    : folder_(folder), history_(history), use_(use), lock_(lockDataFolder(folder, use)) {
+    for (const auto* name : {databaseName, logName, markName}) requireUsable(folder / name, use);
     if (fs::exists(folder / databaseName)) {
         open();
-        return;
-    }
-    if (fs::exists(folder / markName) || fs::exists(folder / "running.db-wal"))
+    } else if (fs::exists(folder / markName) || fs::exists(folder / logName)) {
         throw damaged("running.db is missing");
+    }
 }
 
-Error Store::damaged(const std::string& cause) const {
+Error StoreFile::damaged(const std::string& cause) const {
     return {
         ErrorTag::OperationFailed,
         fmt::format(
@@ -99,42 +86,51 @@ Error Store::damaged(const std::string& cause) const {
             folder_.string(), cause)};
 }
 
-void Store::open() {
-    auto& version = format_;
-    try {
-        auto& database = database_.emplace(folder_ / databaseName, false);
-        // SQLite would make an empty file into a new database, and delete its log.
-        if (fs::file_size(folder_ / databaseName) == 0)
-            throw Error(ErrorTag::OperationFailed, "running.db is empty");
-        database.execute("PRAGMA locking_mode=EXCLUSIVE");
-        if (numberFrom(database, "PRAGMA application_id") != applicationId)
-            throw Error(ErrorTag::OperationFailed, "running.db is not a Backplane store");
-        version = numberFrom(database, "PRAGMA user_version");
-        if (version <= formatVersion) {
-            database.execute(
-                "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA "
-                "journal_size_limit=8388608");
-            if (auto check = database.prepare("PRAGMA quick_check(1)");
-                check.next() && check.text(0) != "ok") {
-                throw Error(ErrorTag::OperationFailed, std::string(check.text(0)));
-            }
-            insert_ = database.prepare("INSERT INTO commits VALUES (?, ?, ?, ?, ?)");
-            last_ = numberFrom(database, "SELECT max(id) FROM commits");
-            first_ = numberFrom(database, "SELECT min(id) FROM commits");
-        }
-    } catch (const Error& error) {
-        throw damaged(error.message);
-    }
-    if (version > formatVersion) {
+Error StoreFile::cannotOpen(const SqliteError& error) const {
+    if (error.kind == SqliteError::Kind::Damaged) return damaged(error.message);
+    const auto file = (folder_ / databaseName).string();
+    if (error.kind == SqliteError::Kind::Locked)
+        return {ErrorTag::InUse,
+                fmt::format("another program has {} open; close it there first", file)};
+    return {error.tag, fmt::format("cannot open {}: {}", file, error.message)};
+}
+
+void StoreFile::readHeader() {
+    const bool writes = use_ == FolderUse::Write;
+    // SQLite would make an empty file into a new database, and delete its log.
+    if (fs::file_size(folder_ / databaseName) == 0) throw damaged("running.db is empty");
+    auto& database = database_.emplace(folder_ / databaseName,
+                                       writes ? Database::Mode::Write : Database::Mode::Read);
+    database.execute("PRAGMA locking_mode=EXCLUSIVE");
+    if (numberFrom(database, "PRAGMA application_id") != applicationId)
+        throw damaged("running.db is not a Backplane store");
+    format_ = numberFrom(database, "PRAGMA user_version");
+    if (format_ > formatVersion) {
         throw Error(ErrorTag::OperationFailed,
                     fmt::format("the store in {} has format version {}, and this backplaned reads "
                                 "up to version {}; "
                                 "use the newer release, or --export with it and --import here",
-                                folder_.string(), version, formatVersion));
+                                folder_.string(), format_, formatVersion));
     }
-    last_ = std::max(
-        last_, std::int64_t(base::toNumber(get(snapshotCommitItem).value_or("")).value_or(0)));
+    if (writes)
+        database.execute(
+            "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=8388608");
+    if (auto check = database.prepare("PRAGMA quick_check(1)");
+        check.next() && check.text(0) != "ok")
+        throw damaged(std::string(check.text(0)));
+    insert_ = database.prepare("INSERT INTO commits VALUES (?, ?, ?, ?, ?)");
+    last_ =
+        std::max(numberFrom(database, "SELECT max(id) FROM commits"), numberIn(snapshotCommitItem));
+    first_ = numberFrom(database, "SELECT min(id) FROM commits");
     if (first_ == 0) first_ = last_ + 1;
+}
+
+void StoreFile::open() {
+    try {
+        readHeader();
+    } catch (const SqliteError& error) {
+        throw cannotOpen(error);
+    }
     // SQLite takes a damaged or missing write-ahead log for a shorter one. The mark shows it.
     const auto mark = fs::exists(folder_ / markName) ? base::readFile(folder_ / markName) : "";
     if (const auto known = std::int64_t(base::toNumber(base::trim(mark)).value_or(0));
@@ -144,19 +140,20 @@ void Store::open() {
                         "{2} to accept commit {0})",
                         last_, known, markName));
     }
+    if (use_ == FolderUse::Read) return;
     mark_ = base::Descriptor(
         ::open((folder_ / markName).c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0600));
 }
 
-void Store::create(const Items& items) {
+void StoreFile::create(const Items& items) {
     const auto draft = folder_ / draftName;
     fs::remove(draft);
-    auto& database = database_.emplace(draft, true);
+    auto& database = database_.emplace(draft, Database::Mode::Create);
     database.execute(
         fmt::format("PRAGMA journal_mode=OFF; PRAGMA synchronous=FULL; PRAGMA application_id={}; "
                     "PRAGMA user_version={}",
                     applicationId, formatVersion));
-    write([&] {
+    transact([&] {
         database.execute(
             "CREATE TABLE items (name TEXT PRIMARY KEY, checksum INTEGER, value TEXT);"
             "CREATE TABLE commits (id INTEGER PRIMARY KEY, checksum INTEGER, info TEXT, redo TEXT, "
@@ -164,10 +161,9 @@ void Store::create(const Items& items) {
         writeItems(database_.value(), items);
     });
     adopt(draft);
-    configBound_ = snapshotBytes_ = items.at(snapshotItem).value_or("").size();
 }
 
-void Store::adopt(const fs::path& draft) {
+void StoreFile::adopt(const fs::path& draft) {
     insert_.reset();
     database_.reset();
     fs::rename(draft, folder_ / databaseName);
@@ -176,7 +172,7 @@ void Store::adopt(const fs::path& draft) {
     database_->trust();
 }
 
-void Store::forEachText(const std::function<void(std::string_view)>& visit) {
+void StoreFile::forEachText(const std::function<void(std::string_view)>& visit) {
     for (const auto* name : {snapshotItem, startupItem}) visit(get(name).value_or(""));
     for (auto edits = database_.value().prepare("SELECT redo, undo FROM commits"); edits.next();) {
         visit(edits.text(0));
@@ -184,8 +180,8 @@ void Store::forEachText(const std::function<void(std::string_view)>& visit) {
     }
 }
 
-fs::path Store::upgrade(const std::function<std::string(std::string)>& rewrite,
-                        const Items& items) {
+fs::path StoreFile::upgrade(const std::function<std::string(std::string)>& rewrite,
+                            const Items& items) {
     auto original = folder_ / fmt::format("running-format-{}.db", format_);
     const auto draft = folder_ / draftName;
     try {
@@ -193,7 +189,7 @@ fs::path Store::upgrade(const std::function<std::string(std::string)>& rewrite,
         copySynced(folder_ / databaseName, original);
         for (const auto* suffix : {"-wal", "-journal"}) fs::remove(draft.string() + suffix);
         copySynced(original, draft);
-        Database made(draft, false);
+        Database made(draft, Database::Mode::Write);
         made.execute(
             "PRAGMA locking_mode=EXCLUSIVE; PRAGMA journal_mode=OFF; PRAGMA synchronous=FULL; "
             "PRAGMA temp_store=MEMORY; BEGIN");
@@ -224,15 +220,8 @@ fs::path Store::upgrade(const std::function<std::string(std::string)>& rewrite,
     return original;
 }
 
-std::string Store::identity() {
-    if (auto stored = get(identityItem)) return std::move(*stored);
-    auto made = base::randomToken();
-    put({{identityItem, made}});
-    return made;
-}
-
-std::optional<std::string> Store::get(const std::string& name) {
-    const std::lock_guard lock(mutex_);
+std::optional<std::string> StoreFile::get(const std::string& name) {
+    if (!exists()) return std::nullopt;
     auto query = database_.value().prepare("SELECT checksum, value FROM items WHERE name = ?");
     if (!query.with(name).next()) return std::nullopt;
     if (query.number(0) != checksum({name, query.text(1)}))
@@ -240,25 +229,24 @@ std::optional<std::string> Store::get(const std::string& name) {
     return std::string(query.text(1));
 }
 
-std::map<std::string, std::string> Store::getAll(const std::string& prefix) {
-    const std::lock_guard lock(mutex_);
-    std::map<std::string, std::string> found;
-    auto query = database_.value().prepare("SELECT name FROM items WHERE instr(name, ?) = 1");
-    for (query.with(prefix); query.next();) {
-        const std::string name(query.text(0));
-        found.emplace(name.substr(prefix.size()), get(name).value_or(""));
-    }
-    return found;
+std::int64_t StoreFile::numberIn(const char* item) {
+    return std::int64_t(base::toNumber(get(item).value_or("")).value_or(0));
 }
 
-void Store::write(const std::function<void()>& work, bool isOneStatement) {
-    const std::lock_guard lock(mutex_);
+std::vector<std::string> StoreFile::itemNames() {
+    std::vector<std::string> names;
+    for (auto query = database_.value().prepare("SELECT name FROM items"); query.next();)
+        names.emplace_back(query.text(0));
+    return names;
+}
+
+void StoreFile::transact(const std::function<void()>& work, bool isOneStatement) {
     auto& database = database_.value();
     try {
         if (!isOneStatement) database.execute("BEGIN");
         work();
         if (!isOneStatement) database.execute("COMMIT");
-    } catch (const Error& error) {
+    } catch (const std::exception& failure) {
         // A write whose sync failed may still be whole in the log, where a restart would find it.
         // The next write lands on top of it.
         for (const auto& sql :
@@ -269,84 +257,70 @@ void Store::write(const std::function<void()>& work, bool isOneStatement) {
                 log::debug("{} after a failed write: {}", sql, again.message);
             }
         }
-        throw Error(error.tag, fmt::format("cannot write to the store: {}; nothing was changed",
-                                           error.message))
+        const auto* error = dynamic_cast<const Error*>(&failure);
+        throw Error(
+            error != nullptr ? error->tag : ErrorTag::ResourceDenied,
+            fmt::format("cannot write to the store: {}; nothing was changed", failure.what()))
             .because(ErrorCause::Store);
     }
 }
 
-void Store::put(const Items& items) {
-    write([&] { writeItems(database_.value(), items); });
+void StoreFile::insert(const Record& record) {
+    if (const auto& commit = record.commit; record.isCommit() && !record.clearsHistory)
+        insert_.value()
+            .with(commit.id, checksum(commit), commit.info, commit.redo, commit.undo)
+            .next();
+    writeItems(database_.value(), record.items);
 }
 
-void Store::requireRoom(const Commit& commit, std::size_t capacity,
-                        const std::function<std::size_t()>& sizeBefore,
-                        const std::function<std::size_t()>& sizeAfter) {
-    if (commit.size() > maxRecordBytes) {
-        throw Error(ErrorTag::TooBig,
-                    fmt::format("this commit and its undo take {} bytes, and the store "
-                                "takes {} at once; make the change in parts",
-                                commit.size(), maxRecordBytes));
-    }
-    if (configBound_ + commit.redo.size() <= capacity) return;
-    configBound_ = sizeBefore();
-    if (configBound_ + commit.redo.size() <= capacity) return;
-    // A configuration that is over the limit may still shrink.
-    if (const auto size = sizeAfter(); size > std::max(capacity, configBound_)) {
-        throw Error(ErrorTag::TooBig,
-                    fmt::format("the configuration would take {} bytes, and the store "
-                                "holds {} (--max-config-size); nothing was changed",
-                                size, capacity));
-    }
-}
-
-void Store::append(Commit& commit, const Items& items) {
-    commit.id = last_ + 1;
-    const Record record{commit, items};
-    writeRecords({&record, 1});
-    noteRecord(record);
-}
-
-void Store::insert(std::span<const Record> records) {
-    for (const auto& record : records) {
-        if (const auto& commit = record.commit; record.isCommit()) {
-            insert_.value()
-                .with(commit.id, checksum(commit), commit.info, commit.redo, commit.undo)
-                .next();
-        }
-        writeItems(database_.value(), record.items);
-    }
-}
-
-void Store::mark(std::int64_t commit) {
+void StoreFile::mark(std::int64_t commit) {
     const auto text = fmt::format("{:<20}\n", commit);
     std::ignore = ::pwrite(mark_.get(), text.data(), text.size(), 0);
 }
 
-void Store::writeRecords(std::span<const Record> records) {
-    write([&] { insert(records); }, records.size() == 1 && records[0].items.empty());
-    const auto last =
-        std::find_if(records.rbegin(), records.rend(), std::mem_fn(&Record::isCommit));
-    if (last != records.rend()) mark(last->commit.id);
+std::int64_t StoreFile::trimLog(bool clearsHistory) {
+    const auto base = numberIn(snapshotCommitItem);
+    auto oldest = base + 1;
+    {
+        auto sizes = database_.value().prepare(
+            "SELECT id, length(redo) + length(undo) FROM commits WHERE id BETWEEN ? AND ? ORDER BY "
+            "id DESC");
+        std::int64_t bytes = 0;
+        for (sizes.with(base + 1 - std::int64_t(clearsHistory ? 0 : history_), base);
+             sizes.next() && bytes < maxHistoryBytes; bytes += sizes.number(1))
+            oldest = sizes.number(0);
+    }
+    if (get(unconfirmedItem)) oldest = std::min(oldest, numberIn(unconfirmedItem) + 1);
+    database_.value().prepare("DELETE FROM commits WHERE id < ?").with(oldest).next();
+    return oldest;
 }
 
-void Store::noteRecord(const Record& record) {
-    if (!record.isCommit()) return;
-    last_ = record.commit.id;
-    logBytes_ += record.commit.size();
-    configBound_ += record.commit.redo.size();
+void StoreFile::write(std::span<const Record> records) {
+    auto first = first_;
+    auto last = last_;
+    const auto work = [&] {
+        for (const auto& record : records) {
+            insert(record);
+            if (record.isCommit()) last = record.commit.id;
+            if (record.hasSnapshot()) first = std::max(first, trimLog(record.clearsHistory));
+        }
+    };
+    transact(work, records.size() == 1 && records[0].items.empty());
+    first_ = first;
+    if (std::exchange(last_, last) != last) mark(last);
 }
 
-std::int64_t Store::firstCommit() const {
-    return std::max(first_.load(), last_ + 1 - std::int64_t(history_));
+std::vector<StoreFile::Commit> StoreFile::commits(std::int64_t first, std::int64_t last) {
+    if (first < first_ && first <= last)
+        throw Error(ErrorTag::InvalidValue, fmt::format("commit {} has left the history", first));
+    std::vector<Commit> found;
+    for (auto id = first; id <= last; ++id) found.push_back(commit(id));
+    return found;
 }
 
-Store::Commit Store::commit(std::int64_t id) {
-    const std::lock_guard lock(mutex_);
+StoreFile::Commit StoreFile::commit(std::int64_t id) {
     auto query =
         database_.value().prepare("SELECT checksum, info, redo, undo FROM commits WHERE id = ?");
-    if (id < first_ && isLoaded_)
-        throw Error(ErrorTag::InvalidValue, fmt::format("commit {} has left the history", id));
     if (!query.with(id).next()) throw damaged(fmt::format("commit {} is missing", id));
     Commit commit{id, std::string(query.text(1)), std::string(query.text(2)),
                   std::string(query.text(3))};
@@ -355,36 +329,39 @@ Store::Commit Store::commit(std::int64_t id) {
     return commit;
 }
 
-void Store::listCommits(std::int64_t first,
-                        const std::function<void(std::int64_t, std::string_view)>& visit) {
-    const std::lock_guard lock(mutex_);
-    auto query = database_.value().prepare(
-        "SELECT id, info FROM commits WHERE id BETWEEN ? AND ? ORDER BY id");
-    for (query.with(std::max(first, firstCommit()), last_); query.next();)
-        visit(query.number(0), query.text(1));
-}
-
-void Store::load(const std::function<void(std::string_view)>& apply) {
-    const auto base = base::toNumber(get(snapshotCommitItem).value_or(""));
+void StoreFile::load(const std::function<void(std::string_view)>& apply) {
     {
         const auto snapshot = get(snapshotItem);
-        if (!snapshot || !base) throw damaged("the snapshot is missing");
-        configBound_ = snapshotBytes_ = snapshot->size();
-        logBytes_ = 0;
+        if (!snapshot || !get(snapshotCommitItem)) throw damaged("the snapshot is missing");
         apply(*snapshot);
     }
-    for (auto id = std::int64_t(*base) + 1; id <= last_; ++id) {
-        const auto logged = commit(id);
-        logBytes_ += logged.size();
-        configBound_ += logged.redo.size();
-        apply(logged.redo);
-    }
-    database_.value().trust();
-    isLoaded_ = true;
+    for (auto id = numberIn(snapshotCommitItem) + 1; id <= last_; ++id) apply(commit(id).redo);
+    if (use_ == FolderUse::Write) database_.value().trust();
 }
 
-void Store::scrub() {
-    const std::lock_guard lock(mutex_);
+StoreFile::Summary StoreFile::summarize() {
+    auto& database = database_.value();
+    Summary summary;
+    for (const auto& name : itemNames()) {
+        if (name != snapshotItem && name != schemaItem)
+            summary.items[name] = std::make_shared<std::string>(get(name).value());
+    }
+    summary.lastCommit = last_;
+    auto infos = database.prepare("SELECT info FROM commits WHERE id > ? ORDER BY id");
+    for (infos.with(last_ - std::int64_t(history_)); infos.next();)
+        summary.history.emplace_back(infos.text(0));
+    summary.snapshotBytes = std::size_t(numberFrom(
+        database, "SELECT length(CAST(value AS BLOB)) FROM items WHERE name = 'snapshot'"));
+    auto sizes = database.prepare(
+        "SELECT sum(length(CAST(redo AS BLOB))), sum(length(info) + length(undo)) FROM commits "
+        "WHERE id > ?");
+    sizes.with(numberIn(snapshotCommitItem)).next();
+    summary.logBytes = std::size_t(sizes.number(0) + sizes.number(1));
+    summary.configBound = summary.snapshotBytes + std::size_t(sizes.number(0));
+    return summary;
+}
+
+void StoreFile::scrub() {
     database_.value().execute("PRAGMA temp_store=MEMORY; VACUUM; PRAGMA wal_checkpoint(TRUNCATE)");
     for (const auto& entry : std::vector<fs::path>(fs::directory_iterator(folder_), {})) {
         const auto name = entry.filename().string();
@@ -392,45 +369,6 @@ void Store::scrub() {
             base::shredFile(entry);
     }
     base::syncFolderOf(folder_ / databaseName);
-}
-
-bool Store::wantsFold() const { return logBytes_ > std::max(snapshotBytes_, smallestFoldedLog); }
-
-std::int64_t Store::oldestKept(std::int64_t base) {
-    auto oldest = base + 1;
-    auto sizes = database_.value().prepare(
-        "SELECT id, length(redo) + length(undo) FROM commits WHERE id BETWEEN ? AND ? ORDER BY id "
-        "DESC");
-    std::int64_t bytes = 0;
-    for (sizes.with(base + 1 - std::int64_t(history_), base);
-         sizes.next() && bytes < maxHistoryBytes; bytes += sizes.number(1))
-        oldest = sizes.number(0);
-    const auto unconfirmed = base::toNumber(get(unconfirmedItem).value_or(""));
-    return unconfirmed ? std::min(oldest, std::int64_t(*unconfirmed) + 1) : oldest;
-}
-
-void Store::fold(std::string config, Items items, bool clearHistory) {
-    beginFold();
-    noteFold(config.size());
-    writeFold(std::move(config), last_, std::move(items), clearHistory);
-}
-
-/// Even if the write fails, the next attempt waits until the log has grown again.
-void Store::noteFold(std::size_t snapshotBytes) {
-    snapshotBytes_ = snapshotBytes;
-    configBound_ = snapshotBytes + logBytes_;
-}
-
-void Store::writeFold(std::string config, std::int64_t base, Items items, bool clearHistory) {
-    const std::lock_guard lock(mutex_);
-    const auto oldest = clearHistory ? base + 1 : oldestKept(base);
-    items[snapshotItem] = std::move(config);
-    items[snapshotCommitItem] = std::to_string(base);
-    write([&] {
-        writeItems(database_.value(), items);
-        database_.value().prepare("DELETE FROM commits WHERE id < ?").with(oldest).next();
-    });
-    first_ = std::max(first_.load(), oldest);
 }
 
 }  // namespace backplane::server

@@ -1,7 +1,6 @@
 // How one store of a pair is made equal to the other.
 
-#include "base/text.hpp"
-#include "server/storage/store.hpp"
+#include "server/storage/store_file.hpp"
 
 namespace backplane::server {
 namespace {
@@ -13,27 +12,17 @@ std::int64_t checksumOfCommit(Database& database, std::int64_t id) {
 
 std::int64_t basisOf(Database& database) {
     auto query = database.prepare("SELECT sum(checksum) FROM items WHERE name IN (?, ?, ?)");
-    query.with(Store::lineageItem, Store::schemaItem, Store::legacyItem).next();
+    query.with(StoreFile::lineageItem, StoreFile::schemaItem, StoreFile::legacyItem).next();
     return query.number(0);
 }
 
 }  // namespace
 
-Store::Position Store::position() {
-    const std::lock_guard lock(mutex_);
+StoreFile::Position StoreFile::position() {
     return {last_, checksumOfCommit(database_.value(), last_), basisOf(database_.value())};
 }
 
-std::vector<std::string> Store::itemNames() {
-    const std::lock_guard lock(mutex_);
-    std::vector<std::string> names;
-    for (auto query = database_.value().prepare("SELECT name FROM items"); query.next();)
-        names.emplace_back(query.text(0));
-    return names;
-}
-
-Store::Copy Store::copyFor(const std::optional<Position>& other) {
-    const std::lock_guard lock(mutex_);
+StoreFile::Copy StoreFile::copyFor(const std::optional<Position>& other) {
     auto& database = database_.value();
     Copy copy;
     copy.continues = !other || (other->checksum != 0 &&
@@ -50,25 +39,21 @@ Store::Copy Store::copyFor(const std::optional<Position>& other) {
     return copy;
 }
 
-void Store::writeCopy(std::span<const Record> records) {
+void StoreFile::writeCopy(std::span<const Record> records) {
     // The mark may be ahead of the copy, which a start would take for damage.
     mark(0);
     if (::fdatasync(mark_.get()) != 0) throw base::systemError("cannot write to the store");
-    write([&] {
+    std::int64_t last = 0;
+    transact([&] {
         database_.value().execute("DELETE FROM commits; DELETE FROM items");
-        insert(records);
+        for (const auto& record : records) {
+            insert(record);
+            last = std::max(last, record.commit.id);
+        }
+        last = std::max(last, numberIn(snapshotCommitItem));
     });
-}
-
-void Store::noteCopy(std::span<const Record> records) {
-    const auto& items = records.back().items;
-    last_ = std::int64_t(base::toNumber(items.at(snapshotCommitItem).value_or("")).value_or(0));
+    last_ = last;
     first_ = records[0].isCommit() ? records[0].commit.id : last_ + 1;
-    configBound_ = snapshotBytes_ = items.at(snapshotItem).value().size();
-    logBytes_ = 0;
-    for (const auto& record : records) {
-        if (record.commit.id > last_) noteRecord(record);
-    }
     mark(last_);
 }
 

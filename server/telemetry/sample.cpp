@@ -52,15 +52,12 @@ struct Copier {
 
 void copyInto(Sample& sample, const Node& root, const model::PrintOptions& options) {
     sample.root = std::make_unique<Node>(root.schema(), nullptr);
+    sample.schema = model::schemaOf(root.schema());
     Copier{options, sample.nodes}.copyChildren(
         root, *sample.root, options.picks == nullptr || options.picks->isWhole(root));
 }
 
 Task<SamplePtr> takeSample(Service& service, Read request) {
-    const auto& [subtree, xpath] = request.filter;
-    if ((subtree && subtree->schema != &service.schema().root()) ||
-        (xpath && xpath->prefixes().schema != &service.schema()))
-        throw base::Error(ErrorTag::OperationFailed, "the modules changed meanwhile; try again");
     const auto sample = std::make_shared<Sample>(Sample{base::now(), base::Clock::now()});
     const Printer keep = [&](const Node& root, const model::PrintOptions& options) {
         copyInto(*sample, root, options);

@@ -9,6 +9,7 @@ namespace backplane::server::telemetry {
 struct Sample {
     base::Time time;
     base::Clock::time_point started;
+    model::SchemaPtr schema{};
     model::NodePtr root{};
     std::size_t nodes = 0;
 };

@@ -34,6 +34,7 @@ private:
 
     Runtime& runtime_;
     Service& service_;
+    model::SchemaPtr schema_ = service_.schemaPtr();
     Read read_;
     base::Duration period_;
     std::function<bool()> isNeeded_;

@@ -42,8 +42,8 @@ Telemetry::Telemetry(Runtime& shared, const Options& flags, Service& served, Bui
     });
     builtins.onPublication = [this](ycontrol::Publication publication) {
         if (onChange_.empty()) return;
-        const auto news = std::make_shared<Watcher::News>(
-            Watcher::News{{base::now(), base::Clock::now(), std::move(publication.root)}});
+        const auto news = std::make_shared<Watcher::News>(Watcher::News{
+            {base::now(), base::Clock::now(), service.schemaPtr(), std::move(publication.root)}});
         for (const auto& path : publication.paths) news->regions.add(path);
         for (auto* watcher : onChange_) watcher->notePublication(news);
     };

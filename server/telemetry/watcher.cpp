@@ -93,13 +93,15 @@ void Watcher::noteFresher(const Regions& regions) {
 }
 
 void Watcher::noteCommit(const Regions& regions) {
-    if (!isOutdated() && !scope_.touches(regions)) return;
+    if (isOutdated()) return resync();
+    if (!scope_.touches(regions)) return;
     scope_.isPlain() ? stale_.add(regions) : stale_.add(model::Path());
     noteFresher(regions);
 }
 
 void Watcher::notePublication(const std::shared_ptr<const News>& news) {
-    if (!sampler_ || (!isOutdated() && !scope_.touches(news->regions))) return;
+    if (isOutdated()) return resync();
+    if (!sampler_ || !scope_.touches(news->regions)) return;
     if (!scope_.isPlain() || news_.size() == maxWaitingNews) {
         news_.clear();
         stale_.add(model::Path());
@@ -241,8 +243,9 @@ Task<> Watcher::takeNews() {
     if (hasWaited_ && !news_.empty()) {
         const auto rest = std::exchange(news_, {});
         co_await owner_.runtime.slices.run({}, [&] {
-            auto merged = std::make_shared<Sample>(
-                Sample{rest.back()->content.time, content->started, content->root->clone(nullptr)});
+            auto merged =
+                std::make_shared<Sample>(Sample{rest.back()->content.time, content->started,
+                                                schema_, content->root->clone(nullptr)});
             for (const auto& news : rest) {
                 Comparison().compareWithin(*merged->root, news->content.root.get(), news->regions,
                                            [](const model::Node&) { return true; });

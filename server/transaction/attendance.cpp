@@ -12,7 +12,7 @@ using ycontrol::Plan;
 
 bool callsHooks(const Write& request, const model::Delta& delta, const ycontrol::Share& share) {
     const auto calls = [&](HookType type) { return Plan::hasHooks(delta, share, type); };
-    const bool runsSetHooks = request.is<EditRunning, EditCandidate, Prune>();
+    const bool runsSetHooks = request.is<EditRunning, EditCandidate, ChangeModules>();
     return (runsSetHooks && (calls(HookType::Set) || calls(HookType::PostSet))) ||
            (request.changesRunning() && calls(HookType::Transaction));
 }

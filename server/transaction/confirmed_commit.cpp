@@ -3,17 +3,62 @@
 #include "base/escape.hpp"
 #include "base/log.hpp"
 #include "server/datastore/stored_states.hpp"
+#include "server/runtime/chore.hpp"
 
 namespace backplane::server {
 namespace {
 
 using base::Error;
 
-Store::Items nothingPending() {
-    return {{Store::unconfirmedItem, std::nullopt}, {ConfirmedCommits::termsItem, std::nullopt}};
+constexpr std::uint32_t defaultConfirmSeconds = 600;
+
+std::optional<std::string> leafIn(const model::Node& input, const char* name) {
+    return input.child(name) != nullptr ? std::optional(input.childValue(name)) : std::nullopt;
 }
 
 }  // namespace
+
+ConfirmedCommits::ConfirmedCommits(Runtime& runtime, Store& store, Locks& locks, Bus& bus,
+                                   Events& events, Journal& journal, Writer& writer,
+                                   Builtins& builtins)
+    : runtime_(runtime),
+      store_(store),
+      locks_(locks),
+      bus_(bus),
+      events_(events),
+      journal_(journal),
+      writer_(writer) {
+    builtins.handlers["/ietf-netconf:commit"] =
+        std::bind_front(&ConfirmedCommits::confirmByCall, this);
+    builtins.handlers["/ietf-netconf:cancel-commit"] =
+        std::bind_front(&ConfirmedCommits::cancelByCall, this);
+}
+
+/// A client without a session has no candidate, so its commit only confirms or extends.
+Task<std::string> ConfirmedCommits::confirmByCall(const Client& client, const model::Node& input) {
+    Confirmation asked{std::nullopt, leafIn(input, "persist-id")};
+    if (input.child("confirmed") != nullptr) {
+        const auto seconds = base::toNumber(input.childValue("confirm-timeout"));
+        asked.confirmed = {std::uint32_t(seconds.value_or(defaultConfirmSeconds)),
+                           leafIn(input, "persist")};
+    }
+    EditRunning goal{Edit::nothing()};
+    goal.confirmation = std::move(asked);
+    Write request{client, std::move(goal)};
+    request.precondition = [this](const model::Node&) {
+        if (locks_.pendingCommit) return;
+        throw Error(
+            ErrorTag::OperationNotSupported,
+            "no confirmed commit is pending, and only a NETCONF session can commit the candidate");
+    };
+    co_await commit(std::move(request));
+    co_return "";
+}
+
+Task<std::string> ConfirmedCommits::cancelByCall(const Client& client, const model::Node& input) {
+    co_await cancel(client, leafIn(input, "persist-id"));
+    co_return "";
+}
 
 void ConfirmedCommits::announce(const Client& client, const std::string& event,
                                 std::optional<std::uint32_t> timeout) {
@@ -24,8 +69,7 @@ void ConfirmedCommits::announce(const Client& client, const std::string& event,
 }
 
 void ConfirmedCommits::finish(const Client& client, const std::string& event) {
-    locks_.pendingCommit.reset();
-    timer_.cancel();
+    suspend();
     writer_.settlePrivateCommits(event != "complete");
     announce(client, event, std::nullopt);
 }
@@ -55,30 +99,43 @@ void ConfirmedCommits::requireRight(const Client& client,
         .layer("protocol");
 }
 
+Task<> ConfirmedCommits::prepareUndo(Edit& undo) {
+    const auto base = locks_.pendingCommit.value().base;
+    // A small write shows a full disk before any card is programmed.
+    Store::Items probe;
+    probe[Store::unconfirmedItem] = std::to_string(base);
+    co_await journal_.putLocally(std::move(probe));
+    auto commits = co_await store_.commits(base + 1, store_.lastCommit());
+    undo = undoOfConfirmedCommit(std::move(commits), store_.get(Store::sparedItem));
+}
+
 /// Running goes back whatever the sub-agents say: if one refuses, all are replayed instead.
 Task<> ConfirmedCommits::revert(Client cause, std::string event, std::function<void()> check) {
-    for (const auto cards : {Cards::Asked, Cards::NotAsked}) {
-        bool isDue = false;
-        Write request{
-            Client::server(),
-            Revert{
-                {[&](model::ChangeSet& changes, const model::EditOptions& options) {
-                    editBackTo(store_, locks_.pendingCommit.value().base).apply(changes, options);
-                }},
-                event == "timeout" ? "the confirmed commit expired"
-                                   : "the confirmed commit was cancelled",
-                cards}};
-        Writer::Items items = nothingPending;
-        request.precondition = [&](const model::Node&) {
+    for (auto cards = hasStoreFailed_ ? Cards::NotAsked : Cards::Asked;; cards = Cards::NotAsked) {
+        Edit undo;
+        const char* comment = event == "timeout" ? "the confirmed commit expired"
+                                                 : "the confirmed commit was cancelled";
+        Write request{Client::server(), Revert{Edit::deferred(undo), comment, cards}};
+        request.prepare = [&] {
+            undo = {};
             check();
-            isDue = true;
+            return prepareUndo(undo);
         };
         request.onSuccess = [&] { finish(cause, event); };
+        Journal::Extras extras = [](Store::Record& record, std::int64_t) {
+            record.items = Store::nothingPending();
+        };
         try {
-            co_await writer_.write(std::move(request), std::move(items));
+            co_await writer_.write(std::move(request), std::move(extras));
             co_return;
         } catch (const Errors& errors) {
-            if (!isDue || cards == Cards::NotAsked || isOutcomeUnknown(errors.all)) throw;
+            const bool wasTried = bool(undo.apply);
+            const auto why = errors.all[0].cause;
+            hasStoreFailed_ |=
+                wasTried && (why == ErrorCause::Store || why == ErrorCause::OutOfMemory);
+            if (!wasTried || hasStoreFailed_ || cards == Cards::NotAsked ||
+                isOutcomeUnknown(errors.all))
+                throw;
             log::warning("going back without the sub-agents: {}", errors.all[0].describe());
         }
     }
@@ -86,23 +143,15 @@ Task<> ConfirmedCommits::revert(Client cause, std::string event, std::function<v
 
 /// Keeps trying for as long as that same commit is pending, since nobody is there to be told.
 Task<> ConfirmedCommits::revertUnattended(Client cause, std::string event) {
-    const auto serial = locks_.pendingCommit.value().serial;
-    const auto isPending = [&] {
-        return locks_.pendingCommit && locks_.pendingCommit->serial == serial &&
-               !runtime_.isStopping;
+    const auto isPending = [this, serial = locks_.pendingCommit.value().serial] {
+        return locks_.pendingCommit && locks_.pendingCommit->serial == serial;
     };
-    const std::function<void()> check = [&] {
+    const auto check = [isPending] {
         if (!isPending()) throw Error(ErrorTag::OperationFailed, "it was confirmed in time");
     };
-    while (isPending()) {
-        try {
-            co_await revert(cause, event, check);
-        } catch (const Errors& errors) {
-            if (isPending())
-                log::error("cannot undo the confirmed commit yet: {}", errors.all[0].describe());
-        }
-        if (isPending()) co_await runtime_.tasks.sleep(std::chrono::seconds(1));
-    }
+    Chore chore{"undo the confirmed commit", isPending,
+                [=, this] { return revert(cause, event, check); }};
+    std::ignore = co_await startChore(runtime_, std::move(chore));
 }
 
 Task<> ConfirmedCommits::write(Write request) {
@@ -118,34 +167,39 @@ Task<> ConfirmedCommits::commit(Write request) {
     const auto persistId =
         goal.confirmed && goal.confirmed->persist ? goal.confirmed->persist : goal.persistId;
     std::int64_t base = 0;
+    // A confirmed commit that begins while this write is open is none of its business.
+    bool wasPending = false;
     request.precondition = [&,
                             given = std::move(request.precondition)](const model::Node& running) {
-        requireRight(client, goal.persistId);
         if (given) given(running);
+        requireRight(client, goal.persistId);
+        wasPending = locks_.pendingCommit.has_value();
+        if (wasPending) base = locks_.pendingCommit->base;
     };
-    Writer::Items items = [&]() -> Store::Items {
-        base = locks_.pendingCommit ? locks_.pendingCommit->base : store_.lastCommit();
-        if (!goal.confirmed) return locks_.pendingCommit ? nothingPending() : Store::Items();
-        auto pending = nothingPending();
-        pending[Store::unconfirmedItem] = std::to_string(base);
-        if (persistId) {
-            pending[termsItem] = base::xmlLeaf("user", client.user) +
-                                 base::xmlLeaf("serial", bus_.newTransactionId()) +
-                                 base::xmlLeaf("persist-id", *persistId) +
-                                 base::xmlLeaf("timeout", std::to_string(goal.confirmed->seconds));
-        }
-        return pending;
+    Journal::Extras extras = [&](Store::Record& record, std::int64_t last) {
+        auto& items = record.items;
+        if (wasPending != goal.confirmed.has_value()) items.merge(Store::nothingPending());
+        if (!goal.confirmed) return;
+        if (!wasPending) base = last;
+        items[Store::unconfirmedItem] = std::to_string(base);
+        auto& terms = items[Store::termsItem];
+        if (!persistId) return;
+        terms = base::xmlLeaf("user", client.user) +
+                base::xmlLeaf("serial", bus_.newTransactionId()) +
+                base::xmlLeaf("persist-id", *persistId) +
+                base::xmlLeaf("timeout", std::to_string(goal.confirmed->seconds));
     };
     request.onSuccess = [&, given = std::move(request.onSuccess)] {
         if (given) given();
-        if (!goal.confirmed) return locks_.pendingCommit ? finish(client, "complete") : void();
-        announce(client, locks_.pendingCommit ? "extend" : "start", goal.confirmed->seconds);
+        if (wasPending && !goal.confirmed) finish(client, "complete");
+        if (!goal.confirmed) return;
+        announce(client, wasPending ? "extend" : "start", goal.confirmed->seconds);
         locks_.pendingCommit = {base, client, persistId, bus_.newTransactionId()};
         noteTerms();
         expireIn(std::chrono::seconds(goal.confirmed->seconds));
         if (*client.hasLeft) abandon(client);
     };
-    co_await writer_.write(std::move(request), std::move(items));
+    co_await writer_.write(std::move(request), std::move(extras));
 }
 
 void ConfirmedCommits::expireIn(base::Duration time) {
@@ -159,7 +213,7 @@ Task<> ConfirmedCommits::resume() {
     if (!base) co_return;
     auto& pending = locks_.pendingCommit.emplace(
         PendingCommit{std::int64_t(*base), Client::server(), {}, bus_.newTransactionId()});
-    const auto stored = store_.get(termsItem);
+    const auto stored = store_.get(Store::termsItem);
     if (!stored || !termsSince_) co_return co_await revertUnattended(Client::server(), "cancel");
     const auto document = model::Document::fromXmlFragment(*stored);
     const auto& terms = document.root();
@@ -171,6 +225,7 @@ Task<> ConfirmedCommits::resume() {
 }
 
 void ConfirmedCommits::suspend() {
+    hasStoreFailed_ = false;
     locks_.pendingCommit.reset();
     timer_.cancel();
 }

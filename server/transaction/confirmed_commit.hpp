@@ -8,13 +8,7 @@ namespace backplane::server {
 class ConfirmedCommits {
 public:
     ConfirmedCommits(Runtime& runtime, Store& store, Locks& locks, Bus& bus, Events& events,
-                     Writer& writer)
-        : runtime_(runtime),
-          store_(store),
-          locks_(locks),
-          bus_(bus),
-          events_(events),
-          writer_(writer) {}
+                     Journal& journal, Writer& writer, Builtins& builtins);
 
     /// Takes any write of a client, whichever candidate that uses.
     Task<> write(Write request);
@@ -22,12 +16,10 @@ public:
     /// Takes running back if the client owns a pending commit that does not persist.
     void abandon(const Client& client);
 
-    /// Stored with a pending commit that persists, and so can move to the other node of a pair.
-    static constexpr const char* termsItem = "unconfirmed-terms";
     /// The time of the stored terms runs from now.
     void noteTerms() { termsSince_ = base::Clock::now(); }
     /// For a node that becomes active. A stored commit stays pending if it persists and this
-    /// process has seen its terms; otherwise it is undone.
+    /// process has seen its terms. Otherwise it is undone, in the background if a first try fails.
     Task<> resume();
     /// For a node that is no longer active. The store still has it.
     void suspend();
@@ -39,6 +31,9 @@ private:
                   std::optional<std::uint32_t> timeout);
     void finish(const Client& client, const std::string& event);
     void requireRight(const Client& client, const std::optional<std::string>& persistId);
+    Task<std::string> confirmByCall(const Client& client, const model::Node& input);
+    Task<std::string> cancelByCall(const Client& client, const model::Node& input);
+    Task<> prepareUndo(Edit& undo);
     Task<> revert(Client cause, std::string event, std::function<void()> check);
     Task<> revertUnattended(Client cause, std::string event);
 
@@ -47,7 +42,10 @@ private:
     Locks& locks_;
     Bus& bus_;
     Events& events_;
+    Journal& journal_;
     Writer& writer_;
+    /// The store has refused an undo that the cards had made. They are spared a repeat of that.
+    bool hasStoreFailed_ = false;
     std::optional<base::Clock::time_point> termsSince_;
     base::Timer timer_{runtime_.loop};
 };

@@ -1,17 +1,17 @@
 #include "server/transaction/journal.hpp"
 
 #include <fmt/core.h>
-#include <malloc.h>
+
+#include <algorithm>
 
 #include "base/escape.hpp"
+#include "base/log.hpp"
 
 namespace backplane::server {
 namespace {
 
 using base::xmlElement;
 using base::xmlLeaf;
-
-constexpr std::size_t smallCommitBytes = 16384;
 
 std::string microseconds(const char* name, base::Duration duration) {
     return fmt::format("<{0}>{1}</{0}>", name,
@@ -39,74 +39,127 @@ std::string describeCommit(const Write& request, const Phases& phases,
     return out;
 }
 
-Task<bool> Journal::append(Store::Record record, std::function<void(std::int64_t)> onStored) {
+Task<bool> Journal::enqueue(Entry entry, Store::Items localItems) {
     const Future<Outcome> done(runtime_.loop);
-    records_.push_back(std::move(record));
-    waiters_.push_back({std::move(onStored), done});
-    if (!std::exchange(isFlushing_, true)) runtime_.tasks.spawn(flush());
+    waiters_.push_back({std::move(entry), std::move(localItems), done});
+    // The entry points into its caller, which therefore cannot give up from here on.
+    [this]() noexcept {
+        if (!std::exchange(isFlushing_, true)) runtime_.tasks.spawn(flush());
+    }();
     const auto outcome = co_await done;
     if (outcome.failure) std::rethrow_exception(outcome.failure);
     co_return outcome.isSafe;
 }
 
+Task<bool> Journal::append(Entry entry) { return enqueue(std::move(entry), {}); }
+
 Task<bool> Journal::put(Store::Items items) {
-    return append({{}, std::move(items)}, [](std::int64_t) {});
+    return append({{}, [items = std::move(items)](Store::Record& record, std::int64_t) mutable {
+                       record.items = std::move(items);
+                   }});
+}
+
+Task<> Journal::putLocally(Store::Items items) {
+    auto writing = enqueue({}, std::move(items));
+    std::ignore = co_await writing;
+}
+
+Task<> Journal::putOrLog(Store::Items items) {
+    const auto name = items.rbegin()->first;
+    try {
+        co_await putLocally(std::move(items));
+    } catch (...) {
+        log::error("{} will not outlive a restart: {}", name, currentErrors()[0].message);
+    }
 }
 
 void Journal::note(Store::Items items) {
-    const Store::Record record{{}, std::move(items)};
-    store_.put(record.items);
-    if (standby != nullptr) standby->send({&record, 1});
+    const auto isStored = [this](const auto& item) {
+        return store_.get(item.first) == item.second;
+    };
+    // A write that is under way may be about to change them.
+    if (isFlushing_ || !std::ranges::all_of(items, isStored))
+        runtime_.tasks.spawn(putOrLog(std::move(items)));
 }
 
-Task<bool> Journal::share() {
-    if (standby == nullptr) co_return true;
-    co_return co_await standby->settle(standby->sendEverything(), true);
+Task<> Journal::appendCopied(Store::Records records) {
+    co_await store_.write(records);
+    [&]() noexcept {
+        for (const auto& record : *records) store_.note(record);
+    }();
 }
 
-/// Both nodes sync at the same time.
-Task<Journal::Outcome> Journal::write(std::shared_ptr<const std::vector<Store::Record>> records,
-                                      bool isSmall) {
+Journal::Batch Journal::nextBatch() noexcept {
+    Batch batch;
+    for (auto last = store_.lastCommit(); !waiters_.empty();) {
+        auto& waiter = batch.waiters.emplace_back(std::move(waiters_.front()));
+        waiters_.pop_front();
+        auto& record = batch.records->emplace_back(Store::Record{std::move(waiter.entry.commit)});
+        if (!waiter.localItems.empty()) {
+            record.items = std::move(waiter.localItems);
+            continue;
+        }
+        if (record.isCommit()) record.commit.id = last + 1;
+        if (waiter.entry.extras) waiter.entry.extras(record, last);
+        last = std::max(last, record.commit.id);
+        if (record.isCommit() || !record.items.empty()) batch.isLocal = false;
+        // The extras of later entries may depend on these items.
+        if (!record.items.empty()) break;
+    }
+    return batch;
+}
+
+Task<Journal::Outcome> Journal::write(const Batch& batch) {
+    const auto& records = *batch.records;
     Outcome outcome;
-    std::uint64_t ticket = 0;
+    const auto isEmpty = [](const Store::Record& record) {
+        return !record.isCommit() && record.items.empty();
+    };
+    if (std::ranges::all_of(records, isEmpty)) co_return outcome;
+    const bool isWhole = records.back().hasSnapshot();
+    std::optional<std::uint64_t> ticket;
     try {
-        if (standby != nullptr) runtime_.requireActive(Client::server());
-        if (standby != nullptr) ticket = standby->send(*records);
+        if (standby != nullptr && !batch.isLocal) runtime_.requireActive(Client::server());
+        // Both nodes sync an ordinary commit at the same time.
+        if (standby != nullptr && !batch.isLocal && !isWhole) ticket = standby->send(records);
+        auto& due = writeIsDue_.emplace(base::Clock::now());
+        for (const auto& record : records) {
+            due += std::chrono::microseconds(record.commit.size());
+            for (const auto& [name, value] : record.items)
+                due += std::chrono::microseconds(value ? value->size() : 0);
+        }
+        co_await store_.write(batch.records);
     } catch (...) {
         outcome.failure = std::current_exception();
-        co_return outcome;
     }
-    auto& due = writeIsDue_.emplace(base::Clock::now());
-    for (const auto& record : *records) due += std::chrono::microseconds(record.commit.size());
-    const auto written =
-        runtime_.disk.run([&store = store_, records] { store.writeRecords(*records); }, isSmall);
-    outcome.failure = co_await written;
     writeIsDue_.reset();
-    if (standby != nullptr) outcome.isSafe = co_await standby->settle(ticket, !outcome.failure);
+    if (standby != nullptr && !outcome.failure) {
+        if (batch.isLocal) standby->send(records);
+        if (isWhole) ticket = standby->sendEverything();
+    }
+    if (ticket) outcome.isSafe = co_await standby->settle(*ticket, !outcome.failure);
     if (outcome.failure && !outcome.isSafe)
         outcome.failure = std::make_exception_ptr(outcomeUnknown());
     co_return outcome;
 }
 
+/// The file has the batch by now. A server that cannot follow it in memory must stop.
+void Journal::finish(const Batch& batch, const Outcome& outcome) noexcept {
+    for (std::size_t i = 0; i < batch.waiters.size(); ++i) {
+        const auto& waiter = batch.waiters[i];
+        const auto& record = (*batch.records)[i];
+        waiter.done.set(outcome);
+        if (outcome.failure) continue;
+        store_.note(record);
+        if (waiter.entry.onStored) waiter.entry.onStored(record.commit.id);
+    }
+}
+
 Task<> Journal::flush() {
-    while (!records_.empty()) {
-        const auto records =
-            std::make_shared<std::vector<Store::Record>>(std::exchange(records_, {}));
-        const auto waiters = std::exchange(waiters_, {});
-        auto id = store_.lastCommit();
-        // Other open writes go on during the sync, and may share the next.
-        bool isSmall = turns_.size() == 1;
-        for (auto& record : *records) {
-            if (record.isCommit()) record.commit.id = ++id;
-            isSmall &= record.commit.size() < smallCommitBytes && record.items.empty();
-        }
-        const auto outcome = co_await write(records, isSmall);
-        for (std::size_t i = 0; i < waiters.size(); ++i) {
-            waiters[i].done.set(outcome);
-            if (outcome.failure) continue;
-            store_.noteRecord((*records)[i]);
-            waiters[i].onStored((*records)[i].commit.id);
-        }
+    while (!waiters_.empty()) {
+        const auto batch = nextBatch();
+        const auto outcome = co_await write(batch);
+        finish(batch, outcome);
     }
     isFlushing_ = false;
     foldIfDue();
@@ -119,25 +172,21 @@ void Journal::foldIfDue() {
 Task<> Journal::fold() {
     // The client gets its reply first.
     co_await runtime_.tasks.sleep({});
-    // Only work that runs alone can change the modules, or read old commits.
-    const auto turn = co_await turns_.take(model::Footprint());
-    std::string text;
-    const auto base = store_.lastCommit();
-    store_.beginFold();
-    {
-        const auto running = datastore_.snapshot();
-        co_await runtime_.slices.run(running.view(), [&] { text = configText(*running.tree); });
+    try {
+        // Work that runs alone may write a snapshot of its own, or need old commits.
+        const auto turn = co_await turns_.take(model::Footprint());
+        std::string text;
+        const auto base = store_.lastCommit();
+        store_.beginFold();
+        {
+            const auto running = datastore_.snapshot();
+            co_await runtime_.slices.run(running.view(), [&] { text = configText(*running.tree); });
+        }
+        co_await store_.fold(std::move(text), base);
+    } catch (...) {
+        log::error("cannot fold the log into the snapshot: {}", currentErrors()[0].message);
     }
-    store_.noteFold(text.size());
-    const auto written =
-        runtime_.disk.run([&store = store_, base, text = std::move(text)]() mutable {
-            store.writeFold(std::move(text), base);
-            // A fold follows large work, whose memory glibc would keep.
-            ::malloc_trim(0);
-        });
-    const auto failure = co_await written;
     isFolding_ = false;
-    if (failure) std::rethrow_exception(failure);
 }
 
 void Journal::publishChange(const Client& client, const char* datastore,

@@ -6,6 +6,7 @@
 #include "server/runtime/runtime.hpp"
 #include "server/service/builtins.hpp"
 #include "server/service/write.hpp"
+#include "server/storage/store.hpp"
 #include "server/transaction/phases.hpp"
 
 namespace backplane::server {
@@ -28,9 +29,20 @@ public:
     virtual Task<bool> settle(std::uint64_t ticket, bool isWritten) = 0;
 };
 
-/// Stores commits, and tells the audit log and the subscribers.
+/// The only writer of the store. It also tells the audit log and the subscribers of commits.
 class Journal {
 public:
+    /// Adds items to a record whose turn has come, and whose commit has its id. `last` is the
+    /// commit before it. The items of all earlier records are in the store by then.
+    using Extras = std::function<void(Store::Record& record, std::int64_t last)>;
+
+    struct Entry {
+        Store::Commit commit{};  ///< Without info, there is no commit.
+        Extras extras{};
+        /// Runs at the commit point, in the order of the ids. If it throws, the server stops.
+        std::function<void(std::int64_t id)> onStored{};
+    };
+
     Journal(Runtime& runtime, Store& store, Datastore& datastore, Turns& turns, AuditLog& audit,
             Events& events, const Builtins& builtins)
         : runtime_(runtime),
@@ -41,14 +53,21 @@ public:
           events_(events),
           builtins_(builtins) {}
 
-    /// Records that come during one sync share the next. `onStored` gets the id, in the order of
-    /// ids, and must not throw. Returns false if it is stored here, but the pair may yet lose it.
-    Task<bool> append(Store::Record record, std::function<void(std::int64_t)> onStored);
+    /// Entries that come during one sync share the next. Returns false if the entry is stored here,
+    /// but the pair may yet lose it. A record with a snapshot reaches the standby as a whole copy.
+    Task<bool> append(Entry entry);
     Task<bool> put(Store::Items items);
-    /// Stores them at once, and does not wait for a standby.
+    /// Stores the items here, and then sends them to the standby without waiting for it.
+    Task<> putLocally(Store::Items items);
+    /// Starts putLocally(), unless the store has these items already. A failure goes to the log.
     void note(Store::Items items);
-    /// Follows a change to the store that no record describes. The result is as above.
-    Task<bool> share();
+
+    /// On a standby: stores what the active node has sent.
+    Task<> appendCopied(Store::Records records);
+    Task<> replaceByCopy(Store::Records records) { return store_.replace(std::move(records)); }
+
+    /// Leaves nothing that was deleted in the data folder.
+    Task<> scrub() { return store_.scrub(); }
     void foldIfDue();
     /// True if the disk has been at one write for `limit`, and a second for each megabyte.
     [[nodiscard]] bool isStalled(base::Duration limit) const {
@@ -68,11 +87,23 @@ private:
         bool isSafe = true;
     };
     struct Waiter {
-        std::function<void(std::int64_t)> onStored;
+        Entry entry;
+        Store::Items localItems;  ///< Of putLocally(), in place of an entry.
         Future<Outcome> done;
     };
+    /// What one sync writes: a record for each waiter.
+    struct Batch {
+        std::vector<Waiter> waiters;
+        std::shared_ptr<std::vector<Store::Record>> records =
+            std::make_shared<std::vector<Store::Record>>();
+        bool isLocal = true;
+    };
 
-    Task<Outcome> write(std::shared_ptr<const std::vector<Store::Record>> records, bool isSmall);
+    Task<bool> enqueue(Entry entry, Store::Items localItems);
+    Task<> putOrLog(Store::Items items);
+    Batch nextBatch() noexcept;
+    Task<Outcome> write(const Batch& batch);
+    void finish(const Batch& batch, const Outcome& outcome) noexcept;
     Task<> flush();
     Task<> fold();
     void publishChange(const Client& client, const char* datastore,
@@ -85,8 +116,7 @@ private:
     AuditLog& audit_;
     Events& events_;
     const Builtins& builtins_;
-    std::vector<Store::Record> records_;  ///< For the next sync, each with its waiter.
-    std::vector<Waiter> waiters_;
+    std::deque<Waiter> waiters_;
     std::optional<base::Clock::time_point> writeIsDue_;
     bool isFlushing_ = false;
     bool isFolding_ = false;

@@ -112,7 +112,7 @@ void Phases::take(Member& member, Answer answer, Progress goal, Added* added) {
     member.refusal = answer.error;
     const auto* failure = message.as<ycontrol::Failure>();
     if (failure != nullptr && member.refusal && member.refusal->path.empty())
-        member.refusal->path = placeOf(schema_, member, *failure);
+        member.refusal->path = placeOf(*schema_, member, *failure);
     if (failure != nullptr && failure->ours && failure->ours->undoFailed && member.isWithUs()) {
         undoErrors_.push_back(
             Error(ErrorTag::RollbackFailed,
@@ -319,7 +319,17 @@ Task<std::vector<Error>> Phases::undo(Planner reversePlanner) {
     co_return std::move(undoErrors_);
 }
 
+void Phases::abandon() noexcept {
+    for (const auto& member : members_) {
+        if (!member.isWithUs()) continue;
+        member.subsystem->next.isFull = true;
+        bus_.change(member.subsystem, Cause::Doubt,
+                    {"was not taken back, as the server ran out of memory"});
+    }
+}
+
 void Phases::finish() {
+    if (std::exchange(isFinished_, true)) return;
     for (const auto& subsystem : audience()) subsystem->link->setInTransaction(false);
     for (const auto& member : listeners(&SystemCallbacks::transactionComplete))
         Bus::tell(member.subsystem, ycontrol::TransactionCompleteHook{id()});

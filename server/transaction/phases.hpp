@@ -43,7 +43,7 @@ public:
 
     /// `header` is what every start-transaction says besides its edits.
     Phases(Bus& bus, const model::Schema& schema, ycontrol::StartTransaction header)
-        : bus_(bus), schema_(schema), header_(std::move(header)) {}
+        : bus_(bus), schema_(schema.shared_from_this()), header_(std::move(header)) {}
 
     /// Only sub-agents that were admitted hear of the transaction.
     void admit(const SubsystemPtr& subsystem);
@@ -59,6 +59,9 @@ public:
     Task<> complete(const char* phase);
     /// Takes every sub-agent back, and returns an error for each that could not go.
     Task<std::vector<base::Error>> undo(Planner reversePlanner);
+    /// For when undo() itself fails. Every sub-agent that takes part is replayed in full.
+    void abandon() noexcept;
+    /// Only the first call counts.
     void finish();
 
     [[nodiscard]] const std::vector<Member>& members() const { return members_; }
@@ -79,13 +82,14 @@ private:
     Task<> planReverses(std::vector<Member>& asked, Planner planner) const;
 
     Bus& bus_;
-    const model::Schema& schema_;
+    model::SchemaPtr schema_;
     ycontrol::StartTransaction header_;
     std::vector<std::pair<SubsystemPtr, unsigned>> audience_;
     std::vector<Member> members_;
     std::vector<base::Error> undoErrors_;
     bool hasApplied_ = false;
     bool hasWaves_ = false;
+    bool isFinished_ = false;
 };
 
 }  // namespace backplane::server

@@ -12,12 +12,19 @@ Task<> Writer::editPrivately(const Write& request) {
     const auto permissions = access_.of(request.client);
     std::vector<base::Error> leftOut;
     std::vector<Touched> touched;
-    std::function<void(model::ChangeSet&)> work = [&](model::ChangeSet& changes) {
-        request.edit()->apply(changes, optionsFor(*request.edit(), *permissions, leftOut));
-        const auto delta = model::Delta::forward(changes);
-        permissions->requireWrite(delta, {});
-        touched = summarize(delta);
-    };
+    std::function<void(model::ChangeSet&, const Branch::Named&)> work =
+        [&](model::ChangeSet& changes, const Branch::Named& note) {
+            auto options = optionsFor(*request.edit(), *permissions, leftOut);
+            options.guard = [&, guard = std::move(options.guard)](const model::Node& named,
+                                                                  model::EditOperation operation) {
+                if (guard) guard(named, operation);
+                note(named, operation);
+            };
+            request.edit()->apply(changes, options);
+            const auto delta = model::Delta::forward(changes);
+            permissions->requireWrite(delta, {});
+            touched = summarize(delta);
+        };
     co_await branch->edit(std::move(work));
     if (!touched.empty()) audit_.record(request.client, "edit", "private-candidate", touched);
     if (!leftOut.empty()) throw Errors(std::move(leftOut));
@@ -29,11 +36,14 @@ Task<> Writer::putOnRunning(Write& request) {
     if (!branch) co_return;
     const auto own = co_await branch->changes();
     const auto more = request.edit() != nullptr ? *request.edit() : Edit();
-    const Edit edit{[own, more](model::ChangeSet& changes, const model::EditOptions& options) {
-                        makeAgain(*own, changes, Resolution::RevertOnConflict);
-                        if (more.apply) more.apply(changes, options);
-                    },
-                    more.onError};
+    const Edit edit{
+        [branch, own, more](model::ChangeSet& changes, const model::EditOptions& options) {
+            const auto conflicts = makeAgain(*own, changes, Resolution::RevertOnConflict);
+            branch->noteConflicts(conflicts);
+            if (!conflicts.empty()) throw errorsFor(conflicts);
+            if (more.apply) more.apply(changes, options);
+        },
+        more.onError};
     if (auto* trial = std::get_if<DryRun>(&request.goal)) {
         trial->instead = edit;
     } else if (const auto* commit = std::get_if<Commit>(&request.goal)) {

@@ -58,7 +58,7 @@ Task<> Proposal::claim(bool isUnderWay) {
     }
     // Even a mere check must tell a card of a change to what that card has by now.
     const bool mustBeFresh = changesRunning_ || cardsHeld_ < cards_.size();
-    if (mustBeFresh && !datastore_.catchUp(snapshot_)) throw Again();
+    if (mustBeFresh && !catchUp()) throw Again();
     for (; cardsHeld_ < cards_.size(); ++cardsHeld_)
         cards_[cardsHeld_]->look = [this](bool proposed, const auto& read) {
             look(proposed, read);
@@ -70,13 +70,13 @@ void Proposal::keepInCandidate() {
     unkept_.reset();
 }
 
-void Proposal::keepReads() { datastore_.advance(snapshot_); }
+void Proposal::keepReads() { datastore_.advance(snapshot_, 0); }
 
-void Proposal::keepInRunning() {
+void Proposal::keepInRunning(std::size_t bytes) {
     unkept_.reset();
     for (const auto& card : std::span(cards_).first(std::exchange(cardsHeld_, 0)))
         card->look = nullptr;
-    datastore_.keepInRunning(snapshot_, isOnCandidate_);
+    datastore_.keepInRunning(snapshot_, isOnCandidate_, bytes);
 }
 
 Task<> Proposal::drop() {

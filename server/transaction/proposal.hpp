@@ -29,6 +29,11 @@ public:
 
     [[nodiscard]] const model::Tree& tree() const { return *snapshot_.tree; }
     [[nodiscard]] model::ChangeSet& changes() { return changes_; }
+    /// The changes from running on, those of a candidate included.
+    [[nodiscard]] model::ChangeSet& allChanges() const { return snapshot_.draft->changes; }
+    [[nodiscard]] const model::Footprint& footprint() const { return snapshot_.draft->footprint; }
+    /// Moves it to the last commit. False if one on the way conflicts with it.
+    bool catchUp() { return datastore_.catchUp(snapshot_); }
     void widen() { changes_ = snapshot_.draft->changes; }
 
     /// Runs work in slices, on what is proposed. The outcome of the write depends on what it reads.
@@ -40,6 +45,7 @@ public:
 
     /// Adds to the next claim.
     void want(const SubsystemPtr& card);
+    void wantConfirmation() { wanted_.merge(Turns::confirmation()); }
     void wantEverything() { snapshot_.draft->footprint.holdEverything(); }
     /// Waits for all that it has read, written and wanted. Throws Again if that has changed, or if
     /// it would have to wait while it `isUnderWay` on the cards.
@@ -47,7 +53,8 @@ public:
 
     /// Throws Again if the candidate has been made anew meanwhile.
     void keepInCandidate();
-    void keepInRunning();
+    /// `bytes` is the size of its commit.
+    void keepInRunning(std::size_t bytes);
     /// For one that changes nothing: writes that have yet to claim what it has read start again.
     void keepReads();
     /// Undoes what was not kept.

@@ -51,23 +51,32 @@ Selected select(const model::Element& selects, const model::XPathContext& contex
 
 }  // namespace
 
-Task<Turns::Turn> SessionWork::turnFor(Target target) {
-    return locks_.turns.take(target == Target::Candidate ? Turns::candidate()
-                                                         : Turns::everything());
-}
+Task<Turns::Turn> SessionWork::candidateTurn() { return locks_.turns.take(Turns::candidate()); }
 
-// RFC 6241 section 7.5.
-Task<> SessionWork::lock(Client client, Target target) {
-    // Nobody else can reach a private candidate anyway.
-    if (target == Target::Candidate && client.hasPrivateCandidate) co_return;
-    const auto turn = co_await turnFor(target);
-    runtime_.requireActive(client);
-    if (const auto& pending = locks_.pendingCommit;
-        target == Target::Running && pending && !pending->allowsEditsOf(client)) {
+void SessionWork::requireNoConfirmedCommitOfOthers(const Client& client) const {
+    if (const auto& pending = locks_.pendingCommit; pending && !pending->allowsEditsOf(client)) {
         throw lockDenied("a confirmed commit of another session is pending",
                          *pending->owner.hasLeft ? 0 : pending->owner.session.value_or(0));
     }
-    if (target == Target::Candidate && !locks_.holder(target)) {
+    if (const auto* open = locks_.openWrites.find(&OpenWrite::needsConfirming))
+        throw lockDenied("a confirmed commit of another session is under way",
+                         open->client->session.value_or(0));
+}
+
+// RFC 6241 section 7.5. No lock waits for a write to running; see OpenWrites.
+Task<> SessionWork::lock(Client client, Target target) {
+    // Nobody else can reach a private candidate anyway.
+    if (target == Target::Candidate && client.hasPrivateCandidate) co_return;
+    // The lock of a session that has just ended goes in a turn that is ahead of this one.
+    const bool looksAtCandidate =
+        target == Target::Candidate && (!locks_.holder(target) || leaving_ != 0);
+    Turns::Turn turn;
+    if (looksAtCandidate) turn = co_await candidateTurn();
+    Mutex::Guard startupTurn;
+    if (target == Target::Startup) startupTurn = co_await locks_.startupTurn.lock();
+    runtime_.requireActive(client);
+    if (target == Target::Running) requireNoConfirmedCommitOfOthers(client);
+    if (looksAtCandidate && !locks_.holder(target)) {
         const bool isModified = co_await datastore_.isCandidateModified();
         if (isModified)
             throw lockDenied("the candidate has changes; commit or discard them first", 0);
@@ -78,7 +87,7 @@ Task<> SessionWork::lock(Client client, Target target) {
 Task<> SessionWork::unlock(Client client, Target target) {
     if (target == Target::Candidate && client.hasPrivateCandidate) co_return;
     Turns::Turn turn;
-    if (target == Target::Candidate) turn = co_await turnFor(target);
+    if (target == Target::Candidate) turn = co_await candidateTurn();
     locks_.unlock(target, client.session.value());
     if (target == Target::Candidate) datastore_.discardCandidate();
 }
@@ -137,7 +146,7 @@ Task<> SessionWork::update(Client client, std::string mode) {
 
 Task<> SessionWork::discardChanges(Client client) {
     if (const auto branch = datastore_.branchOf(client)) co_return branch->discard();
-    const auto turn = co_await turnFor(Target::Candidate);
+    const auto turn = co_await candidateTurn();
     locks_.requireWritable(Target::Candidate, client);
     const bool isModified = co_await datastore_.isCandidateModified();
     if (isModified) audit_.record(client, "discard", "candidate");
@@ -146,10 +155,12 @@ Task<> SessionWork::discardChanges(Client client) {
 
 // RFC 8341 section 3.2.6.
 Task<std::string> SessionWork::configText(Client client, Target source, model::Defaults defaults) {
-    const model::PrintOptions options{
-        .defaults = defaults, .visible = access_.of(client)->visible(), .withMarks = true};
+    const Filter all;
+    co_await locks_.awaitWritesBeforeLock(client, source, datastore_.schema(), all);
     auto seen = datastore_.snapshot();
     if (source == Target::Candidate) seen = co_await datastore_.candidateOf(client);
+    const model::PrintOptions options{
+        .defaults = defaults, .visible = access_.of(client)->visible(), .withMarks = true};
     std::string text;
     co_await runtime_.slices.run(seen.view(), [&] {
         const auto startup = source == Target::Startup ? startupTree(store_, *seen.tree) : nullptr;
@@ -160,7 +171,13 @@ Task<std::string> SessionWork::configText(Client client, Target source, model::D
 
 // The same section lets whoever may call copy-config copy running.
 Task<> SessionWork::replaceStartup(Client client, std::optional<std::string> text) {
-    const auto turn = co_await locks_.takeTurn();
+    const Filter all;
+    if (!text)
+        co_await locks_.awaitWritesBeforeLock(client, Target::Running, datastore_.schema(), all);
+    co_await locks_.awaitWritesBeforeLock(client, Target::Startup, datastore_.schema(), all);
+    // This keeps out only what runs alone, such as a change of modules.
+    const auto turn = co_await locks_.turns.take(model::Footprint());
+    const auto startupTurn = co_await locks_.startupTurn.lock();
     runtime_.requireActive(client);
     locks_.requireWritable(Target::Startup, client);
     const auto running = datastore_.snapshot();
@@ -183,8 +200,10 @@ Task<> SessionWork::replaceStartup(Client client, std::optional<std::string> tex
 
 // RFC 6241 section 8.3.5.2: changes made under a lock do not outlive it. The lock holds until
 // they are gone, so that no commit that is already waiting can take them.
-Task<> SessionWork::discardAndRelease(std::uint32_t session) {
-    const auto turn = co_await turnFor(Target::Candidate);
+Task<> SessionWork::discardAndRelease(SessionId session) {
+    ++leaving_;
+    const auto turn = co_await candidateTurn();
+    --leaving_;
     if (locks_.holder(Target::Candidate) == session) datastore_.discardCandidate();
     locks_.release(session);
 }

@@ -52,8 +52,9 @@ public:
     }
 
 private:
-    Task<Turns::Turn> turnFor(Target target);
-    Task<> discardAndRelease(std::uint32_t session);
+    Task<Turns::Turn> candidateTurn();
+    void requireNoConfirmedCommitOfOthers(const Client& client) const;
+    Task<> discardAndRelease(SessionId session);
 
     Runtime& runtime_;
     const Options& options_;
@@ -65,6 +66,7 @@ private:
     Events& events_;
     Journal& journal_;
     ConfirmedCommits& commits_;
+    unsigned leaving_ = 0;  ///< Sessions that have ended and still hold the candidate.
 };
 
 }  // namespace backplane::server

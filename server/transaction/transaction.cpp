@@ -21,7 +21,7 @@ bool Writer::Transaction::changesAccess() const {
 
 Task<> Writer::Transaction::run() {
     std::optional<Again> again;
-    std::vector<Error> errors;
+    std::exception_ptr failure;
     try {
         co_await stage();
         auto rest = delta_.empty() ? keepUnchanged() : perform();
@@ -29,31 +29,48 @@ Task<> Writer::Transaction::run() {
     } catch (const Again& thrown) {
         again = thrown;
     } catch (...) {
-        errors = currentErrors();
+        failure = std::current_exception();
     }
-    if (!errors.empty() && isUnderWay_)
-        log::info("transaction {}: failed: {}", phases_.id(), errors[0].describe());
-    if (isUnderWay_ && (again || !errors.empty())) {
-        auto reverse = planner(std::nullopt, true);
-        auto undoErrors = co_await phases_.undo(std::move(reverse));
-        if (!again) std::ranges::move(undoErrors, std::back_inserter(errors));
-    }
+    std::vector<Error> undoErrors;
+    if (isUnderWay_ && (again || failure)) undoErrors = co_await undo();
     phases_.finish();
+    open_.reset();
     delta_ = {};
     co_await proposal_.drop();
     if (again) throw Again(*again);
-    if (errors.empty() && !isStored_) request_.onSuccess();
-    if (errors.empty()) errors = std::move(leftOut_);
-    if (!errors.empty()) throw Errors(std::move(errors));
+    if (failure) {
+        auto errors = errorsOf(failure);
+        if (isUnderWay_)
+            log::info("transaction {}: failed: {}", phases_.id(), errors[0].describe());
+        std::ranges::move(undoErrors, std::back_inserter(errors));
+        throw Errors(std::move(errors));
+    }
+    if (!isStored_) request_.onSuccess();
+    if (!leftOut_.empty()) throw Errors(std::move(leftOut_));
+}
+
+Task<std::vector<Error>> Writer::Transaction::undo() {
+    try {
+        auto reverse = planner(std::nullopt, true);
+        co_return co_await phases_.undo(std::move(reverse));
+    } catch (const std::bad_alloc&) {
+        phases_.abandon();
+    }
+    co_return std::vector<Error>();
 }
 
 Task<> Writer::Transaction::checkModel() {
     const model::Validator validator(datastore_.skippedLeafrefs);
-    const bool isFull = datastore_.needsFullCheck;
+    hasCheckedAll_ = datastore_.needsFullCheck();
     co_await proposal_.decide([&] {
-        isFull ? validator.checkAll(proposal_.tree())
-               : validator.checkChange(proposal_.tree(), delta_);
+        hasCheckedAll_ ? validator.checkAll(proposal_.tree())
+                       : validator.checkChange(proposal_.tree(), delta_);
     });
+}
+
+Task<> Writer::Transaction::inspect() {
+    if (request_.inspect)
+        co_await proposal_.describe([this] { request_.inspect(proposal_.tree()); });
 }
 
 Task<bool> Writer::Transaction::runSetHooks(HookType type) {
@@ -67,7 +84,7 @@ Task<bool> Writer::Transaction::runSetHooks(HookType type) {
             for (const auto& added :
                  answer.message.as<ycontrol::TransactionResponse>()->addedEdits) {
                 try {
-                    additions_.push_back(ycontrol::applyAddedEdit(proposal_.changes(), added));
+                    ycontrol::applyAddedEdit(proposal_.allChanges(), added, additions_);
                 } catch (Error& error) {
                     error.message =
                         fmt::format("a hook of {} added a bad edit: {}", id, error.message);
@@ -75,6 +92,8 @@ Task<bool> Writer::Transaction::runSetHooks(HookType type) {
                 }
             }
         }
+        additions_.review(proposal_.allChanges());
+        doneByCard_.review(proposal_.allChanges());
         delta_ = Delta::forward(proposal_.changes());
         checkPartialLocks();
     });
@@ -84,7 +103,12 @@ Task<bool> Writer::Transaction::runSetHooks(HookType type) {
 
 Task<> Writer::Transaction::validate() {
     if (!onlyEditsCandidate() && !skipsModelCheck()) co_await checkModel();
+    co_await inspect();
+    telemetry::Regions regions;
+    if (changesRunning())
+        co_await proposal_.describe([&] { regions = telemetry::Regions::of(delta_); });
     co_await gather();
+    if (changesRunning()) open(std::move(regions));
     if (!validatesOnCards()) co_return;
     std::vector<const ycontrol::Share*> shares;
     for (const auto& card : attendance_.cards()) {

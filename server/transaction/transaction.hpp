@@ -10,11 +10,11 @@ namespace backplane::server {
 /// One try at a write.
 class Writer::Transaction {
 public:
-    Transaction(Writer& writer, const Write& request, const Items& items, Turns::Ticket& ticket,
-                Snapshot base)
+    Transaction(Writer& writer, const Write& request, const Journal::Extras& extras,
+                Turns::Ticket& ticket, Snapshot base)
         : writer_(writer),
           request_(request),
-          items_(items),
+          extras_(extras),
           datastore_(writer.datastore_),
           proposal_(writer.runtime_, datastore_, ticket, std::move(base), request.changesRunning()),
           attendance_(request),
@@ -29,7 +29,7 @@ public:
 private:
     [[nodiscard]] bool changesRunning() const { return request_.changesRunning(); }
     [[nodiscard]] bool onlyEditsCandidate() const { return request_.is<EditCandidate>(); }
-    [[nodiscard]] bool skipsModelCheck() const { return request_.is<Revert, Prune>(); }
+    [[nodiscard]] bool skipsModelCheck() const { return request_.is<Revert, ChangeModules>(); }
     [[nodiscard]] bool validatesOnCards() const {
         return !onlyEditsCandidate() ||
                (!leavesCardsOut<EditCandidate>() && writer_.options_.validateCandidate);
@@ -47,20 +47,29 @@ private:
         const auto* goal = std::get_if<DryRun>(&request_.goal);
         return goal != nullptr ? goal->report : nullptr;
     }
-    [[nodiscard]] Store::Items items() const { return items_ ? items_() : Store::Items(); }
 
     [[nodiscard]] bool changesAccess() const;
     Task<> checkModel();
+    Task<> inspect();
     /// Returns true if hooks added edits.
     Task<bool> runSetHooks(ycontrol::HookType type);
     Task<> validate();
     /// The order of callbacks, top to bottom.
     Task<> perform();
     Task<> report();
+    /// Takes the cards back, and returns an error for each that could not go.
+    Task<std::vector<base::Error>> undo();
 
     // In transaction_staging.cpp.
     void checkLocks() const;
+    /// Throws if the write would no longer be allowed, or Again if it must be looked at anew.
+    void checkStanding() const;
+    [[nodiscard]] std::string pendingSerial() const;
+    /// From here on, it counts as earlier than any new lock.
+    void open(telemetry::Regions regions);
     Task<> stage();
+    Task<> applyIfAllowed();
+    Task<> yieldToWritesBeforeLock();
     void applyEdit();
     void checkPartialLocks() const;
 
@@ -87,21 +96,28 @@ private:
     [[nodiscard]] std::vector<SubsystemPtr> present() const;
     /// Whoever has not committed the change must be due a replay, and must not be required.
     Task<> keepInRunning(Store::Commit commit);
-    /// The commit point has passed, and nothing here may fail.
-    void publish(std::int64_t id, std::vector<SubsystemPtr> committed);
+    Task<> store(Store::Commit commit, std::function<void(std::int64_t)> onStored);
+    void addExtras(Store::Record& record, std::int64_t last) const;
+    /// The commit point has passed, and nothing in these two may fail.
+    void publish(std::int64_t id, std::size_t bytes, std::vector<SubsystemPtr> committed);
+    void succeed();
 
     Writer& writer_;
     const Write& request_;
-    const Items& items_;
+    const Journal::Extras& extras_;
     Datastore& datastore_;
     base::Clock::time_point started_ = base::Clock::now();
     Proposal proposal_;
     Attendance attendance_;
     Phases phases_;
+    std::optional<OpenWrites::Entry> open_;
     PermissionsPtr permissions_;
+    std::uint64_t accessGeneration_ = 0;  ///< These two are as of its staging.
+    std::string pendingSerial_;
     model::Delta delta_;
     model::Delta backward_;
-    std::vector<ycontrol::Addition> additions_;
+    ycontrol::Additions additions_;
+    ycontrol::Additions doneByCard_;
     std::optional<ycontrol::Nesting> nesting_;
     std::vector<SubsystemPtr> admitted_;
     Absence absence_;
@@ -110,6 +126,7 @@ private:
     std::vector<std::string> warnings_;
     std::size_t openBytes_ = 0;
     bool isUnderWay_ = false;  ///< A card may have heard of it.
+    bool hasCheckedAll_ = false;
     bool isStored_ = false;
 };
 

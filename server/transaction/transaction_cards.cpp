@@ -22,7 +22,7 @@ Task<> Writer::Transaction::gather() {
         return card.hasHooks || (card.hasEdits && validatesOnCards()) ||
                (listens(card) && card.subsystem->takesCommits() && !attendance_.hasBegun());
     };
-    if (changesRunning() && changesAccess()) proposal_.wantEverything();
+
     std::vector<SubsystemPtr> claimed;
     for (bool isNews = attendance_.follow(writer_.bus_.all());;) {
         if (isNews) co_await proposal_.decide([this] { attendance_.survey(delta_); });
@@ -35,6 +35,7 @@ Task<> Writer::Transaction::gather() {
         if (!isNews) break;
     }
     if (!isUnderWay_) writer_.requireWanted(request_);
+    checkStanding();
     auto present = phases_.audience();
     std::vector<SubsystemPtr> newcomers;
     for (const auto& subsystem : claimed) {
@@ -96,11 +97,10 @@ Task<Plan> Writer::Transaction::plan(const Subsystem& subsystem, std::optional<H
     const bool isShown = !hook && !isBackward && dryRun() != nullptr;
     auto options = subsystem.planOptions();
     options.deletes = {writer_.options_.reverseDeletes, !writer_.options_.deletesFirst};
-    auto additions = additions_;
-    if (request_.doneByCard != nullptr && subsystem.id == request_.client.user) {
-        for (const auto& path : *request_.doneByCard) additions.push_back({path, true});
-    }
-    options.additions = additions.empty() ? nullptr : &additions;
+    std::optional<ycontrol::Additions> withOwnWrite;
+    if (request_.doneByCard != nullptr && subsystem.id == request_.client.user)
+        withOwnWrite.emplace(additions_).add(doneByCard_);
+    options.additions = withOwnWrite ? &*withOwnWrite : &additions_;
     options.nesting = nesting_ ? &*nesting_ : nullptr;
     options.changes = &proposal_.changes();
     options.isBackward = isBackward;

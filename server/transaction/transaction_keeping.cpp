@@ -17,22 +17,31 @@ Task<> Writer::Transaction::keepUnchanged() {
         const model::Validator validator(datastore_.skippedLeafrefs);
         co_await proposal_.describe(
             [&] { validator.checkAll(*startupTree(writer_.store_, proposal_.tree())); });
-    } else if ((request_.keepsNothing() || request_.is<Commit>()) && datastore_.needsFullCheck) {
+    } else if ((request_.keepsNothing() || request_.is<Commit>()) && datastore_.needsFullCheck()) {
         co_await checkModel();
     }
-    if (request_.keepsNothing()) co_return;
-    if (auto stored = items(); !stored.empty()) {
-        const bool isSafe = co_await writer_.journal_.put(std::move(stored));
-        if (!isSafe) leftOut_ = {outcomeUnknown()};
-    }
-    if (request_.is<Commit>()) datastore_.discardCandidate();
+    // A commit always has extras, so its candidate is discarded below.
+    if (!extras_) co_return;
+    co_await inspect();
+    co_await proposal_.claim(false);
+    writer_.requireWanted(request_);
+    checkStanding();
+    open({});
+    std::function<void(std::int64_t)> onStored = [this](std::int64_t) {
+        if (request_.is<Commit>()) datastore_.discardCandidate();
+        succeed();
+    };
+    co_await store(Store::Commit(), std::move(onStored));
 }
 
 Task<> Writer::Transaction::keepInCandidate() {
     co_await proposal_.describe([this] { touched_ = summarize(delta_); });
     proposal_.keepInCandidate();
-    std::ranges::move(additions_, std::back_inserter(datastore_.candidateAdditions));
-    writer_.audit_.record(request_.client, "edit", "candidate", touched_);
+    // The candidate has the edit, so no error may follow.
+    [this]() noexcept {
+        datastore_.candidateAdditions.add(additions_);
+        writer_.audit_.record(request_.client, "edit", "candidate", touched_);
+    }();
 }
 
 Task<Store::Commit> Writer::Transaction::record() {
@@ -79,35 +88,69 @@ std::vector<SubsystemPtr> Writer::Transaction::present() const {
 }
 
 Task<> Writer::Transaction::keepInRunning(Store::Commit commit) {
-    Mutex::Guard startupTurn;
-    if (startupFollows()) {
-        startupTurn = co_await writer_.startupTurn_.lock();
-        co_await proposal_.claim(true);
-    }
     const auto committed = present();
     while (attendance_.follow(writer_.bus_.all()))
         co_await proposal_.decide([this] { attendance_.survey(delta_); });
     commit.info = describeCommit(request_, phases_, attendance_.takeRoll(committed).cards,
                                  base::Clock::now() - started_);
-    Store::Record stored{std::move(commit), items()};
-    if (startupFollows())
-        co_await proposal_.describe(
-            [&] { stored.items[Store::startupItem] = configText(proposal_.tree()); });
+    std::function<void(std::int64_t)> onStored = [&, bytes = commit.size()](std::int64_t id) {
+        publish(id, bytes, committed);
+    };
+    co_await store(std::move(commit), std::move(onStored));
+}
+
+Task<> Writer::Transaction::store(Store::Commit commit,
+                                  std::function<void(std::int64_t)> onStored) {
+    Mutex::Guard startupTurn;
+    std::optional<std::string> startup;
+    if (startupFollows()) {
+        startupTurn = co_await writer_.locks_.startupTurn.lock();
+        co_await proposal_.claim(true);
+        co_await proposal_.describe([&] { startup = configText(proposal_.tree()); });
+    }
     co_await proposal_.claim(true);
-    std::function<void(std::int64_t)> onStored = [&](std::int64_t id) { publish(id, committed); };
-    const bool isSafe = co_await writer_.journal_.append(std::move(stored), std::move(onStored));
+    Journal::Entry entry{std::move(commit), {}, std::move(onStored)};
+    entry.extras = [&](Store::Record& record, std::int64_t last) {
+        if (startup) record.items[Store::startupItem] = std::move(startup);
+        addExtras(record, last);
+    };
+    const bool isSafe = co_await writer_.journal_.append(std::move(entry));
     if (!isSafe) leftOut_ = {outcomeUnknown()};
 }
 
-void Writer::Transaction::publish(std::int64_t id, std::vector<SubsystemPtr> committed) {
+/// Two kinds of commit can be stored while a confirmed commit is pending and be no part of it: one
+/// that was open before it, and one of the server's own.
+void Writer::Transaction::addExtras(Store::Record& record, std::int64_t last) const {
+    const bool isPartOfIt = request_.needsConfirming() || request_.is<Revert>() ||
+                            (!pendingSerial_.empty() && !request_.client.isServer());
+    if (record.isCommit() && !isPartOfIt && writer_.store_.find(Store::unconfirmedItem)) {
+        record.items[Store::sparedItem] = writer_.store_.get(Store::sparedItem).value_or("") + " " +
+                                          std::to_string(record.commit.id);
+    }
+    if (extras_) extras_(record, last);
+}
+
+void Writer::Transaction::succeed() {
     isStored_ = true;
-    proposal_.keepInRunning();
+    // What follows may change the modules, and the cards must have heard the end by then.
+    phases_.finish();
+    if (startupFollows()) {
+        datastore_.touch(Target::Startup);
+        writer_.journal_.announceStartup(request_.client);
+    }
+    request_.onSuccess();
+}
+
+void Writer::Transaction::publish(std::int64_t id, std::size_t bytes,
+                                  std::vector<SubsystemPtr> committed) {
+    proposal_.keepInRunning(bytes);
     std::erase_if(committed, [this](const SubsystemPtr& subsystem) {
         const auto* card = attendance_.find(*subsystem);
         return card == nullptr || card->share != subsystem->share;
     });
     if (attendance_.follow(writer_.bus_.all())) attendance_.survey(delta_);
-    datastore_.needsFullCheck = skipsModelCheck();
+    if (skipsModelCheck()) datastore_.noteUnchecked();
+    if (hasCheckedAll_) datastore_.noteValid();
     log::info("transaction {}: stored as commit {} of {}", phases_.id(), id, request_.client.user);
     for (const auto& warning : warnings_) log::warning("commit {}: {}", id, warning);
     writer_.runtime_.metrics.commits.add(base::Clock::now() - started_);
@@ -116,11 +159,7 @@ void Writer::Transaction::publish(std::int64_t id, std::vector<SubsystemPtr> com
     for (const auto& subsystem : attendance_.missing(committed))
         writer_.bus_.change(subsystem, Cause::MissedCommit);
     writer_.journal_.announceCommit(request_.client, id, delta_, touched_);
-    if (startupFollows()) {
-        datastore_.touch(Target::Startup);
-        writer_.journal_.announceStartup(request_.client);
-    }
-    request_.onSuccess();
+    succeed();
 }
 
 }  // namespace backplane::server

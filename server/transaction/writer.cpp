@@ -13,10 +13,10 @@ constexpr std::size_t refusalsKept = 20;
 
 /// What a write needs before it can be looked at.
 model::Footprint firstClaim(const Write& request) {
-    const auto* commit = request.confirmation();
-    if (request.isAlone || request.is<Revert, Prune>() || (commit != nullptr && commit->confirmed))
-        return Turns::everything();
-    return request.target() == Target::Candidate ? Turns::candidate() : model::Footprint();
+    if (request.isAlone || request.is<ChangeModules>()) return Turns::everything();
+    auto claim = request.target() == Target::Candidate ? Turns::candidate() : model::Footprint();
+    if (request.is<Revert>()) claim.merge(Turns::confirmation());
+    return claim;
 }
 
 }  // namespace
@@ -29,12 +29,14 @@ void Writer::requireWanted(const Write& request) const {
 }
 
 /// Returns a card whose replay must end before the write can be tried again.
-Task<SubsystemPtr> Writer::attempt(const Write& request, const Items& items) {
+Task<SubsystemPtr> Writer::attempt(const Write& request, const Journal::Extras& extras) {
     Turns::Ticket ticket(locks_.turns, firstClaim(request));
     for (unsigned tries = 0;; ++tries) {
         if (tries == triesBesideOthers) ticket.add(Turns::everything(), false);
         co_await ticket.wait();
         requireWanted(request);
+        if (datastore_.needsFullCheck() && !request.is<EditCandidate, Revert, ChangeModules>())
+            co_await datastore_.checkRunning();
         if (request.prepare) co_await request.prepare();
         Snapshot base;
         if (request.target() == Target::Candidate) {
@@ -42,7 +44,7 @@ Task<SubsystemPtr> Writer::attempt(const Write& request, const Items& items) {
         } else {
             base = datastore_.draft();
         }
-        Transaction transaction(*this, request, items, ticket, std::move(base));
+        Transaction transaction(*this, request, extras, ticket, std::move(base));
         try {
             co_await transaction.run();
             co_return nullptr;
@@ -65,7 +67,7 @@ void Writer::noteRefusal(const Write& request, const std::vector<Error>& errors)
     if (refusals.size() > refusalsKept) refusals.pop_front();
 }
 
-Task<> Writer::write(Write request, Items items) {
+Task<> Writer::write(Write request, Journal::Extras extras) {
     // With continue-on-error, errors follow a commit.
     bool hasCommitted = false;
     request.onSuccess = [&hasCommitted, next = std::move(request.onSuccess)] {
@@ -77,7 +79,7 @@ Task<> Writer::write(Write request, Items items) {
             co_return co_await editPrivately(request);
         const auto held = co_await cardLock_.take(request);
         for (;;) {
-            const auto busy = co_await attempt(request, items);
+            const auto busy = co_await attempt(request, extras);
             if (!busy) break;
             while (isWorthWaitingFor(*busy)) co_await busy->changed.wait();
         }

@@ -9,9 +9,6 @@ namespace backplane::server {
 /// Runs writes: guarantee 1 of docs/architecture.md.
 class Writer {
 public:
-    /// Gives what is stored in one step with the commit.
-    using Items = std::function<Store::Items()>;
-
     Writer(Runtime& runtime, const Options& options, Store& store, Datastore& datastore,
            Locks& locks, AccessControl& access, AuditLog& audit, Bus& bus, Journal& journal)
         : runtime_(runtime),
@@ -23,11 +20,11 @@ public:
           audit_(audit),
           bus_(bus),
           journal_(journal),
-          cardLock_(runtime.loop, bus),
-          startupTurn_(runtime.loop) {}
+          cardLock_(runtime.loop, bus) {}
 
-    /// Throws Errors that are fit for that client's eyes.
-    Task<> write(Write request, Items items = {});
+    /// Throws Errors that are fit for that client's eyes. `extras` are stored in one step with the
+    /// commit, or without one if running stays as it is.
+    Task<> write(Write request, Journal::Extras extras = {});
     /// Turns a commit or a check of a private candidate into one of its changes on running.
     Task<> putOnRunning(Write& request);
     /// Tells the private candidates how a confirmed commit has ended.
@@ -52,7 +49,7 @@ private:
     Task<> editPrivately(const Write& request);
     void noteRefusal(const Write& request, const std::vector<base::Error>& errors);
     void requireWanted(const Write& request) const;
-    Task<SubsystemPtr> attempt(const Write& request, const Items& items);
+    Task<SubsystemPtr> attempt(const Write& request, const Journal::Extras& extras);
 
     Runtime& runtime_;
     const Options& options_;
@@ -64,7 +61,6 @@ private:
     Bus& bus_;
     Journal& journal_;
     CardLock cardLock_;
-    Mutex startupTurn_;  ///< Held from printing startup to storing it, so that none lacks a commit.
     std::size_t openBytes_ = 0;  ///< Of the edits of commits that are under way.
 };
 

@@ -78,7 +78,8 @@ void Harness::edit(const std::string& path, const Json& value, const AddOptions&
         const auto document = model::Document::fromXmlFragment(added.edit.xml);
         added.edit.element = &document.root();
         if (path != "/") {
-            ycontrol::applyAddedEdit(changes, added);
+            ycontrol::Additions unused;
+            ycontrol::applyAddedEdit(changes, added, unused);
             return;
         }
         if (options.operation != "merge" && options.operation != "replace")

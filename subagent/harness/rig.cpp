@@ -84,10 +84,9 @@ void Rig::write(ycontrol::EditRequest request, WriteDone done) {
             translated([&] {
                 const auto received = asReceived(request);
                 transact([&](model::ChangeSet& changes) {
-                    for (auto& path : ycontrol::applyCardWrite(
-                             changes, *received.as<ycontrol::EditRequest>(), share(), {})) {
-                        if (request.skipSil) additions_.push_back({std::move(path), true});
-                    }
+                    auto paths = ycontrol::applyCardWrite(
+                        changes, *received.as<ycontrol::EditRequest>(), share(), {});
+                    if (request.skipSil) additions_.note(std::move(paths), true, changes, 0);
                 });
             });
         } catch (const Error& error) {
@@ -122,7 +121,7 @@ void Rig::replay() {
 
 void Rig::transact(const std::function<void(model::ChangeSet&)>& edit) {
     const std::shared_ptr<void> close(nullptr, [this](void*) { changes_.reset(); });
-    additions_.clear();
+    additions_ = {};
     auto& changes = changes_.emplace(tree);
     edit(changes);
     if (model::Delta::forward(changes).empty()) return;
@@ -150,8 +149,9 @@ bool Rig::runHooks(ycontrol::StartTransaction message, Plan calls) {
     const auto& added = answer.as<ycontrol::TransactionResponse>()->addedEdits;
     for (const auto& edit : added) {
         changes_->seek(changes_->size());
-        additions_.push_back(ycontrol::applyAddedEdit(*changes_, edit));
+        ycontrol::applyAddedEdit(*changes_, edit, additions_);
     }
+    additions_.review(*changes_);
     return !added.empty();
 }
 

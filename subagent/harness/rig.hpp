@@ -42,7 +42,7 @@ private:
     std::vector<std::string> scopes_;
     ycontrol::Share share_;
     std::optional<model::ChangeSet> changes_;
-    std::vector<ycontrol::Addition> additions_;
+    ycontrol::Additions additions_;
     unsigned requests_ = 0;
     std::mutex notificationsMutex_;
     std::vector<ycontrol::Notification> notifications_;

@@ -76,6 +76,45 @@ void Card::reset() {
     });
 }
 
+void Card::write() {
+    if (module_ == nullptr) return;
+    module_->post([this] {
+        if (module_ == nullptr) return;
+        const bool skips = world().chance(40);
+        const auto value = fmt::format("{}w{}", skips ? skippedMark : "", ++writes_);
+        const auto done = [this, value](const sil::Error* failure) {
+            if (failure == nullptr) return void(++world().operations["card write"]);
+            // Only an answer says what became of it.
+            const std::string_view message = failure->what();
+            if (message.find("may or may not") != std::string::npos) return;
+            refusedWrites_.insert(value);
+            checkWrites({});
+        };
+        module_->write(fmt::format("/simulated:mark[id={}]", world().below(8)), {{"value", value}},
+                       {.skipCallback = skips}, done);
+    });
+}
+
+void Card::checkWrites(const Config& running) {
+    for (const auto& [key, value] : running.entries) {
+        if (key.first == "mark" && value.find('w') != std::string::npos)
+            storedWrites_.insert(value);
+    }
+    for (const auto& value : refusedWrites_) {
+        if (storedWrites_.contains(value))
+            world().violate(name + " was refused " + value + ", but running has had it");
+    }
+}
+
+Config Card::hardwareFor(const Config& running) const {
+    auto held = hardware;
+    for (const auto& [key, value] : running.entries) {
+        if (role == Role::Marks && key.first == "mark" && value.starts_with(skippedMark))
+            held.entries[key] = value;
+    }
+    return held;
+}
+
 bool Card::hasStopped() const { return std::ranges::all_of(fibers_, &Fiber::isDone); }
 
 Config Card::shareOf(Config running) const {
@@ -132,8 +171,10 @@ void Card::host(sil::Module& module, const std::shared_ptr<Mortal>& process) {
         handlers.rollback = step;
         const auto mark = [=, this, &module](const sil::Edit& edit) {
             if (!enter(*process, &edit) || edit.context().replay || !world().chance(50)) return;
-            module.addEdit("/simulated:mark[id=" + edit.key("id") + "]",
-                           {{"value", std::to_string(world().below(100))}});
+            const bool skips = world().chance(30);
+            const auto value = (skips ? skippedMark : "") + std::to_string(world().below(100));
+            module.addEdit("/simulated:mark[id=" + edit.key("id") + "]", {{"value", value}},
+                           {.skipCallback = skips});
         };
         module.onSetHook("/simulated:link", mark);
         module.onPostSetHook("/simulated:link", mark);

@@ -21,6 +21,8 @@ public:
     explicit Card(Role given);
 
     void start();
+    /// Has the card with the marks write one.
+    void write();
     /// The process dies after that many steps; at once for zero.
     void crash(unsigned steps);
     /// The hardware loses everything, and the code asks for a replay.
@@ -28,6 +30,11 @@ public:
     [[nodiscard]] bool isDead() const { return !port.process || port.process->isDead; }
     [[nodiscard]] bool hasStopped() const;
     [[nodiscard]] Config shareOf(Config running) const;
+
+    /// Its hardware, where it has programmed by itself what `running` has with no callback.
+    [[nodiscard]] Config hardwareFor(const Config& running) const;
+    /// Holds what it was told of its writes against a state of running.
+    void checkWrites(const Config& running);
 
     const Role role;
     const std::string name;
@@ -53,6 +60,10 @@ private:
 
     std::vector<std::shared_ptr<Fiber>> fibers_;
     sil::Module* module_ = nullptr;
+    std::size_t writes_ = 0;
+    std::set<std::string>
+        refusedWrites_;  ///< These two hold values, and no value is written twice.
+    std::set<std::string> storedWrites_;
     Config loaded_;  ///< Since the start of a full replay.
     bool hasReplayBegun_ = false;
 };

@@ -17,6 +17,8 @@ Config Config::of(const model::Node& root) {
         if (entry.schema().name == "rule") return config.rules.push_back(id);
         config.entries[{entry.schema().name, id}] =
             entry.childValue("slot") + entry.childValue("value");
+        if (const auto* colour = entry.child("colour"))
+            config.entries[{"colour", id}] = colour->value();
     });
     return config;
 }
@@ -35,11 +37,18 @@ Config Config::withoutMarks() const {
     return rest;
 }
 
+Config Config::withoutColours() const {
+    auto rest = *this;
+    std::erase_if(rest.entries, [](const auto& entry) { return entry.first.first == "colour"; });
+    return rest;
+}
+
 Config Config::narrowed() const {
     auto rest = *this;
     std::erase_if(rest.entries, [](const auto& entry) {
         const auto& [key, value] = entry;
-        return (key.first == "link" && key.second > 5) || (key.first == "route" && value > "5");
+        return ((key.first == "link" || key.first == "colour") && key.second > 5) ||
+               (key.first == "route" && value > "5");
     });
     if (!rest.isValid()) std::erase(rest.rules, 0);
     return rest;
@@ -62,7 +71,9 @@ bool Config::isValid() const {
 
 Config Config::with(const std::vector<Change>& changes) const {
     auto next = *this;
-    for (const auto& [key, value] : changes) {
+    for (const auto& [key, value, colour] : changes) {
+        if (key.first == "link" && value.empty()) next.entries.erase({"colour", key.second});
+        if (!colour.empty()) next.entries[{"colour", key.second}] = colour;
         if (key.first != "rule") {
             value.empty() ? void(next.entries.erase(key)) : void(next.entries[key] = value);
             continue;
@@ -74,7 +85,14 @@ Config Config::with(const std::vector<Change>& changes) const {
     return next;
 }
 
-Change::Change() {
+Change Change::ofMark(int id) {
+    Change change(false);
+    change.key = {"mark", id};
+    change.value = "m" + std::to_string(world().below(100));
+    return change;
+}
+
+Change::Change(bool hasColours) {
     auto& chance = world();
     key.first = std::array{"link", "link", "link", "route", "rule"}.at(chance.below(5));
     key.second = int(chance.below(key.first == "link" ? 8 : 3));
@@ -84,6 +102,7 @@ Change::Change() {
     if (key.first != "link") return;
     value = std::to_string(chance.below(2));
     value += "v" + std::to_string(chance.below(20));
+    if (hasColours && chance.chance(40)) colour = "c" + std::to_string(chance.below(5));
     // Large enough for pieces, and now and then for more than a window.
     if (chance.below(400) == 0) value.append(chance.below(300'000), 'x');
 }
@@ -93,10 +112,12 @@ std::string Change::xml() const {
     const auto attribute = value.empty() ? R"(nc:operation="remove")"
                            : isRule      ? "yang:insert='" + value + "'"
                                          : "";
-    const auto content = value.empty() || isRule ? ""
-                         : key.first == "route"  ? "<value>" + value + "</value>"
-                                                 : fmt::format("<slot>{}</slot><value>{}</value>",
-                                                               value[0], value.substr(1));
+    auto content = value.empty() || isRule ? ""
+                   : key.first != "link"
+                       ? "<value>" + value + "</value>"
+                       : fmt::format("<slot>{}</slot><value>{}</value>", value[0], value.substr(1));
+    if (!colour.empty())
+        content += R"(<colour xmlns="urn:test:simulated-extra">)" + colour + "</colour>";
     return fmt::format(
         R"(<{0} xmlns="urn:test:simulated" xmlns:nc="urn:ietf:params:xml:ns:netconf:base:1.0" )"
         R"(xmlns:yang="urn:ietf:params:xml:ns:yang:1" {1}><id>{2}</id>{3}</{0}>)",

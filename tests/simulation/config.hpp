@@ -17,8 +17,10 @@ struct Config {
 
     static Config of(const model::Node& root);
     [[nodiscard]] std::string text() const;
-    /// Marks come from a hook, which runs only if its card is there.
+    /// Marks come from cards, which write them only if they are there.
     [[nodiscard]] Config withoutMarks() const;
+    /// What stays when simulated-extra is unloaded.
+    [[nodiscard]] Config withoutColours() const;
     /// What the narrow modules have a place for.
     [[nodiscard]] Config narrowed() const;
     /// By the leafref, the unique, the max-elements and the must.
@@ -30,13 +32,20 @@ struct Config {
     std::vector<int> rules;
 };
 
+/// The code that writes a mark with this in front asks for no callback.
+constexpr const char* skippedMark = "s";
+
 /// One random change, as an edit and as what it must do.
 struct Change {
-    Change();
+    /// Only with `hasColours` may it need simulated-extra.
+    explicit Change(bool hasColours);
+    /// A client's own value for the mark that a hook may have written for that link.
+    static Change ofMark(int id);
     [[nodiscard]] std::string xml() const;
 
     Config::Key key;
     std::string value;  ///< Empty for a delete. For a rule, first or last.
+    std::string colour;
 };
 
 }  // namespace backplane::simulation

@@ -36,7 +36,7 @@ bool works(Disk* disk) {
 
 int writeFile(sqlite3_file* file, const void* bytes, int size, sqlite3_int64 offset) {
     const auto& [shim, real, path, disk] = methodsOf(file);
-    if (!works(disk)) return SQLITE_FULL;
+    if (!works(disk) || world().now < disk->fullUntil) return SQLITE_FULL;
     const auto [entry, isFirst] = disk->unsynced.try_emplace(path);
     if (sqlite3_int64 length = 0; isFirst && real->xFileSize(file, &length) == SQLITE_OK)
         entry->second.size = length;

@@ -20,10 +20,13 @@ struct Disk {
 
     /// Takes each file back to its last sync. None may be open.
     void losePower();
+    [[nodiscard]] bool isFailing() const { return failsIn != 0 || world().now < fullUntil; }
+    void mend() { std::tie(failsIn, fullUntil) = std::pair(0U, base::Clock::time_point()); }
 
     Mortal& process;
     std::string folder;
     unsigned failsIn = 0;  ///< That write or sync fails.
+    base::Clock::time_point fullUntil{};
     std::map<std::string, Unsynced> unsynced;
 };
 

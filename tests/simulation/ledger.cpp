@@ -18,33 +18,65 @@ std::string valueAt(const Config& config, const Config::Key& key) {
     return found != config.entries.end() ? found->second : "absent";
 }
 
+/// Makes the difference between two states in a third.
+void carryOver(const Config& before, const Config& after, Config& other) {
+    for (const auto& [key, value] : before.entries) {
+        if (!after.entries.contains(key)) other.entries.erase(key);
+    }
+    for (const auto& [key, value] : after.entries) {
+        if (valueAt(before, key) != value) other.entries[key] = value;
+    }
+    if (before.rules != after.rules) other.rules = after.rules;
+}
+
 }  // namespace
 
-void Ledger::commit(const Open& write, const Config& running) {
+Config Ledger::Open::after(const Config& state) const {
+    return target ? *target : unloads ? state.withoutColours() : state.with(changes);
+}
+
+std::vector<Config::Key> Ledger::Open::keys() const {
+    std::vector<Config::Key> named;
+    for (const auto& change : changes) {
+        named.push_back(change.key);
+        if (change.key.first == "link") named.emplace_back("colour", change.key.second);
+    }
+    return named;
+}
+
+void Ledger::commit(Open& write, const Config& running) {
     std::vector<Config::Key> contested;
-    for (const auto& change : write.isByCandidate ? write.changes : std::vector<Change>()) {
+    const auto keys = write.isByCandidate ? write.keys() : std::vector<Config::Key>();
+    for (const auto& key : keys) {
+        // A colour is a part of its link.
+        const Config::Key entry(key.first == "colour" ? "link" : key.first, key.second);
         const auto differs = [&](const Config& state) {
-            return valueAt(state, change.key) != valueAt(last(), change.key);
+            return valueAt(state, key) != valueAt(last(), key) ||
+                   valueAt(state, entry) != valueAt(last(), entry);
         };
         if (std::ranges::any_of(std::span(states_).subspan(write.since), differs))
-            contested.push_back(change.key);
+            contested.push_back(key);
     }
-    const auto expected = last().with(write.changes);
+    const auto expected = write.after(last());
     if (without(running, contested) != without(expected, contested))
         world().violate("a commit made " + running.text() + ", and in order it makes " +
                         expected.text());
     if (!running.isValid()) world().violate("running is invalid: " + running.text());
+    if (base && write.isSpared) carryOver(last(), running, *base);
+    write.isCommitted = true;
     states_.push_back(running);
 }
 
 void Ledger::changedNothing(const Open& write) const {
-    const auto fits = [&](const Config& state) { return state.with(write.changes) == state; };
+    const auto fits = [&](const Config& state) {
+        return write.after(state).withoutMarks() == state.withoutMarks();
+    };
     if (!write.isByCandidate && std::ranges::none_of(std::span(states_).subspan(write.since), fits))
         world().violate("a write succeeded, and was lost");
 }
 
 void Ledger::brokeAConstraint(const Open& write) const {
-    const auto fits = [&](const Config& state) { return !state.with(write.changes).isValid(); };
+    const auto fits = [&](const Config& state) { return !write.after(state).isValid(); };
     if ((!write.isByCandidate || write.since == now()) &&
         std::ranges::none_of(std::span(states_).subspan(write.since), fits))
         world().violate("a write was refused that is valid in every order");
@@ -67,19 +99,22 @@ void Ledger::expect(const Config& state, std::vector<const Open*> writes) {
     for (std::size_t i = 0; i < writes.size(); ++i) {
         auto others = writes;
         others.erase(others.begin() + std::ptrdiff_t(i));
-        expect(state.with(writes[i]->changes), std::move(others));
+        expect(writes[i]->after(state), std::move(others));
     }
 }
 
 void Ledger::expectRestart(bool isNarrow) {
     if (possible_.empty()) {
         std::vector<const Open*> writes;
+        std::vector<const Open*> spared;
         for (const auto& write : open) {
+            if (write.isCommitted) continue;
             writes.push_back(&write);
-            for (const auto& change : write.isByCandidate ? write.changes : std::vector<Change>())
-                uncertain_.push_back(change.key);
+            if (write.isSpared) spared.push_back(&write);
+            if (write.isByCandidate)
+                std::ranges::copy(write.keys(), std::back_inserter(uncertain_));
         }
-        if (base) possible_.push_back(*base);
+        if (base) expect(*base, spared);
         if (!base || std::ranges::any_of(open, &Open::confirms)) expect(last(), writes);
         open.clear();
         base.reset();

@@ -13,17 +13,32 @@ class Ledger {
 public:
     /// A write that has not been answered.
     struct Open {
-        std::vector<Change> changes;
-        std::size_t since;  ///< The state that was the last when it began.
-        /// The candidate keeps only differences, so others' commits may show through its entries.
+        /// What it makes of a state.
+        [[nodiscard]] Config after(const Config& state) const;
+        /// The entries that it names.
+        [[nodiscard]] std::vector<Config::Key> keys() const;
+
+        std::string comment;
+        std::size_t since = 0;  ///< The state that was the last when it began.
+        std::vector<Change> changes{};
+        std::optional<Config> target{};  ///< Of a rollback or a factory reset.
+        bool unloads = false;
+        /// A candidate keeps only differences, so others' commits may show through its entries.
         bool isByCandidate = false;
         bool confirms = false;
+        /// It was last tried with no confirmed commit pending, so no undo may take it back.
+        bool isSpared = false;
+        bool isCommitted = false;
     };
 
     [[nodiscard]] std::size_t now() const { return states_.size() - 1; }
     [[nodiscard]] const Config& last() const { return states_.back(); }
 
-    void commit(const Open& write, const Config& running);
+    [[nodiscard]] const Config& beforeLast() const { return states_.at(states_.size() - 2); }
+
+    void commit(Open& write, const Config& running);
+    /// The modules have changed, which a candidate may notice as it would a commit.
+    void noteModules() { states_.push_back(last()); }
     /// The write succeeded with no commit.
     void changedNothing(const Open& write) const;
     void brokeAConstraint(const Open& write) const;

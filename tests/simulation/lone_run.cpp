@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "tests/simulation/memory.hpp"
 #include "tests/simulation/runs.hpp"
 #include "tests/simulation/supervisor.hpp"
 
@@ -31,6 +32,8 @@ public:
             revive(100);
             for (int i = 0; i < faultsInARound; ++i) {
                 ++faults_[causeFault()];
+                if (world_.chance(25)) supervisor_.runErrand();
+                if (world_.chance(15)) cards_.back().write();
                 work(1 + world_.below(2));
                 revive(60);
             }
@@ -77,7 +80,15 @@ private:
         auto& card = anyCard();
         const auto kind = world_.below(100);
         const auto steps = world_.below(25);
-        if (kind < 30) {
+        if (kind < 8) {
+            allocationFailsIn = 1 + world_.below(300);
+            return "failed allocation";
+        }
+        if (kind < 10) {
+            supervisor_.disk.fullUntil = world_.now + world_.upTo(3s);
+            return "full disk";
+        }
+        if (kind < 34) {
             world_.after(world_.upTo(100ms), [&card] {
                 if (card.port.wire) card.port.wire->cut(world().chance(70) ? 10ms : 3s);
             });
@@ -128,7 +139,8 @@ private:
     /// Once the faults end, every card must come to hold its share.
     void converge() {
         world_.runFor(200ms);
-        supervisor_.process.stepsLeft = supervisor_.disk.failsIn = 0;
+        supervisor_.process.stepsLeft = allocationFailsIn = 0;
+        supervisor_.disk.mend();
         for (auto& card : cards_) {
             card.failsIn = card.hangsIn = card.port.process->stepsLeft = 0;
             card.slowness = card.workTime = {};
@@ -146,6 +158,7 @@ private:
             calm = isSettled() && supervisor_.changesOfState == before ? calm + 1 : 0;
         }
         supervisor_.audit(true);
+        supervisor_.checkWritable();
         const auto mismatches = supervisor_.mismatches;
         for (const auto& card : cards_) callOn(card, "verify");
         world_.runFor(2s);
@@ -159,6 +172,7 @@ private:
             }))
             return;
         const auto before = supervisor_.changesOfState;
+
         for (auto& card : cards_) std::tie(card.slowness, card.workTime) = std::pair(700ms, 6s);
         for (int i = 0; i < 12; ++i) supervisor_.read();
         supervisor_.call("/simulated:work");
@@ -185,6 +199,7 @@ private:
 std::string runLoneServer(std::uint32_t seed, const std::string& folder, Totals& totals) {
     Run run(seed, folder, totals.faults);
     run.run();
+    for (const auto& [kind, count] : run.result().operations) totals.operations[kind] += count;
     totals.commits += run.supervisor().commits;
     totals.overtaken += run.supervisor().overtaken;
     totals.trace ^= run.result().trace;

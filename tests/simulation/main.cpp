@@ -27,6 +27,7 @@ int simulate(std::size_t firstSeed, std::size_t seeds, bool isPair) {
         fmt::print("seed {} fails {}\n", seed, violation);
         return 1;
     }
+    for (const auto& [kind, count] : totals.operations) fmt::print("{:>9} done: {}\n", count, kind);
     std::size_t total = 0;
     for (const auto& [kind, count] : totals.faults) {
         fmt::print("{:>9} {}\n", count, kind);

@@ -2,6 +2,7 @@
 // orders or tells apart by address does not depend on the state of the heap.
 
 #include "model/tree/node.hpp"
+#include "tests/simulation/memory.hpp"
 
 // Without ASan, these are null.
 extern "C" {
@@ -19,6 +20,7 @@ std::size_t living = 0;
 }  // namespace
 
 void* Node::operator new(std::size_t size) {
+    simulation::countAllocation();
     if (used + size > arena.size()) throw std::bad_alloc();
     ++living;
     void* memory = &arena.at(std::exchange(used, used + size));

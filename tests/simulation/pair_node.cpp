@@ -14,6 +14,7 @@ PairNode::PairNode(const std::string& id, const std::string& otherId, const std:
       toEtcd(etcd.access[id]),
       promises_(promises) {
     options.modules = {TEST_MODELS "/simulated.yang"};
+    options.modpath = {TEST_MODELS};
     options.dataDir = disk.folder;
     options.auditLog = "/dev/null";
     options.superusers = {client_.user};
@@ -49,12 +50,21 @@ void PairNode::start() {
     if (world().chance(50)) disk.losePower();
     openRequests = 0;
     process->isDead = false;
-    const bool isDiskFailing = disk.failsIn != 0;
+    const bool isDiskFailing = disk.isFailing();
     try {
         server_ = std::make_unique<Server>(options);
+        errands_.emplace(*server_, *process, promises_.known);
+        stored_.clear();
+        server_->builtins.onCommit.emplace_back([this](const model::Delta&) {
+            const auto& engine = server_->engine;
+
+            for (const auto& [id, comment] : server_->comments(engine.store().lastCommit()))
+                stored_[comment] = {id, engine.pairStatus().epoch};
+        });
         server_->engine.start({bus}, [this](const std::string& message) {
             if (isUp()) world().violate("a node stopped: " + message);
         });
+        spawn(server_->engine.finishReset());
     } catch (const base::Error& error) {
         if (isUp() && !isDiskFailing) world().violate("a node does not start: " + error.message);
         crash(0);
@@ -67,16 +77,26 @@ PairStatus PairNode::status() const {
 
 void PairNode::checkHistory() {
     auto missing = promises_.acknowledged;
-    server_->store.listCommits(1, [&](std::int64_t id, std::string_view info) {
-        const auto entry = model::Document::fromXmlFragment(info);
-        const std::string comment(entry.root().childText("comment"));
+    const auto first = server_->engine.store().firstCommit();
+    if (first <= promises_.resetAfter)
+        world().violate("a factory reset was acknowledged, and is lost");
+    if (promises_.mayHaveBeenReset) missing.erase(missing.begin(), missing.lower_bound(first));
+    for (const auto& [id, comment] : server_->comments(1)) {
         if (promises_.refused.contains(comment))
             world().violate(fmt::format("{} was refused, but is commit {}", comment, id));
         if (missing.contains(id) && missing[id] == comment) missing.erase(id);
-    });
+    }
     for (const auto& [id, comment] : missing)
         world().violate(
             fmt::format("node {} lacks commit {}, {}", options.pair.nodeId, id, comment));
+}
+
+void PairNode::checkModules() {
+    const bool isLoaded = errands_->hasExtraModule();
+    auto& known = promises_.known.isLoaded;
+    if (known.value_or(isLoaded) != isLoaded)
+        world().violate("node " + options.pair.nodeId + " has other modules than it should");
+    known = isLoaded;
 }
 
 /// A client's request waits in the loop, as it would in a socket.
@@ -96,7 +116,17 @@ Task<> PairNode::counted(Task<> request) {
 }
 
 void PairNode::write() {
-    if (openRequests < 3) spawn(writeOnce());
+    if (openRequests < 3) spawn(writeOnce(client_));
+}
+
+void PairNode::runErrand() {
+    if (!isUp()) return;
+    const auto kind = world().below(10);
+    const auto holder = Errands::client(SessionId(2 + ++promises_.writes));
+    spawn(kind < 3   ? changeModules()
+          : kind < 4 ? reset()
+          : kind < 6 ? rollBack()
+                     : errands_->underLock(holder, [this, holder] { return writeOnce(holder); }));
 }
 
 void PairNode::switchOver() { spawn(callSwitchover()); }
@@ -107,42 +137,87 @@ void PairNode::look() {
     spawn(read());
 }
 
-Task<> PairNode::writeOnce() {
-    const auto comment = fmt::format("write {}", ++promises_.writes);
-    const auto document = model::Document::fromXmlFragment(Change().xml());
-    EditRunning goal{Edit::from(document.root(), model::EditOperation::Merge), comment};
-    if (world().chance(3)) {
-        goal.confirmation = {{{1 + world().below(4)}}};
-        if (world().chance(50)) goal.confirmation->confirmed.value().persist = "later";
-    }
-    Write request{client_, goal};
-    const auto epochBefore = promises_.epoch;
-    std::uint32_t epoch = 0;
-    std::int64_t id = 0;
-    request.onSuccess = [&] {
-        epoch = server_->engine.pairStatus().epoch;
-        const auto last = server_->store.lastCommit();
-        if (last != 0 &&
-            server_->store.commit(last).info.find(">" + comment + "<") != std::string::npos)
-            id = last;
-    };
-    try {
-        co_await server_->engine.write(std::move(request));
-    } catch (const Errors& errors) {
-        if (!isUp() || isOutcomeUnknown(errors.all)) {
-            ++promises_.unanswered;
-        } else {
-            promises_.refused.insert(comment);
-        }
-        throw;
-    }
-    if (!isUp()) co_return;
+std::string PairNode::newComment() { return fmt::format("write {}", ++promises_.writes); }
+
+void PairNode::noteOutcome(const std::string& comment, Outcome outcome, std::uint32_t epochBefore) {
+    const auto stored = stored_.extract(comment);
+    if (!isUp() || outcome == Outcome::Unknown) return void(++promises_.unanswered);
+    if (outcome == Outcome::Refused) return void(promises_.refused.insert(comment));
+    const auto [id, epoch] = stored ? stored.mapped() : std::pair(std::int64_t(0), status().epoch);
     if (epoch < epochBefore) world().violate("two nodes acknowledge: " + comment);
     if (id != 0 && !promises_.acknowledged.emplace(id, comment).second)
         world().violate(fmt::format("commit {} was acknowledged twice", id));
-    if (epoch <= promises_.epoch) co_return;
+    if (epoch <= promises_.epoch || !status().isActive) return;
     promises_.epoch = epoch;
     checkHistory();
+}
+
+/// A second edit may change what a hook has added to the first.
+Task<> PairNode::editCandidate(Client client) {
+    Change change(errands_->hasExtraModule());
+    for (int edits = 0; edits < 2; ++edits, change = Change::ofMark(change.key.second)) {
+        const auto document = model::Document::fromXmlFragment(change.xml());
+        Write edit{client, EditCandidate{Edit::from(document.root(), model::EditOperation::Merge)}};
+        co_await server_->engine.write(std::move(edit));
+    }
+}
+
+Task<> PairNode::writeOnce(Client client) {
+    const auto comment = newComment();
+    const auto document =
+        model::Document::fromXmlFragment(Change(errands_->hasExtraModule()).xml());
+    EditRunning goal{Edit::from(document.root(), model::EditOperation::Merge), comment};
+    if (client.session == client_.session && world().chance(3)) {
+        goal.confirmation = {{{1 + world().below(4)}}};
+        if (world().chance(50)) goal.confirmation->confirmed.value().persist = "later";
+    }
+    Write request{client, goal};
+    const bool usesCandidate =
+        client.session == client_.session && !goal.confirmation && world().chance(10);
+    if (usesCandidate) {
+        request.client = Errands::client(SessionId(2 + promises_.writes));
+        request.client.hasPrivateCandidate = world().chance(60);
+        request.goal.emplace<Commit>().comment = comment;
+        client = request.client;
+    }
+    auto& sessions = server_->engine.sessionService();
+    const auto epochBefore = promises_.epoch;
+    auto outcome = Outcome::Done;
+    try {
+        if (usesCandidate) co_await editCandidate(client);
+        co_await server_->engine.write(std::move(request));
+        world().operations["private commit"] += client.hasPrivateCandidate ? 1 : 0;
+    } catch (...) {
+        log::info("{} on {} was told: {}", comment, options.pair.nodeId,
+                  currentErrors()[0].message);
+        outcome = isOutcomeUnknown(currentErrors()) ? Outcome::Unknown : Outcome::Refused;
+    }
+    noteOutcome(comment, outcome, epochBefore);
+    if (client.hasPrivateCandidate) sessions.deleteCandidate(client);
+    if (usesCandidate && !client.hasPrivateCandidate) co_await sessions.discardChanges(client);
+}
+
+Task<> PairNode::changeModules() {
+    if (!promises_.known.isChangingModules)
+        std::ignore = co_await errands_->changeModules(!errands_->hasExtraModule());
+}
+
+Task<> PairNode::reset() {
+    if (promises_.known.isResetting) co_return;
+    const auto last = promises_.acknowledged.empty() ? 0 : promises_.acknowledged.rbegin()->first;
+    const bool wasReset = std::exchange(promises_.mayHaveBeenReset, true);
+    const auto outcome = co_await errands_->reset();
+    if (outcome == Outcome::Done) promises_.resetAfter = last;
+    if (outcome == Outcome::Refused) promises_.mayHaveBeenReset = wasReset;
+}
+
+Task<> PairNode::rollBack() {
+    const auto comment = newComment();
+    const auto epochBefore = promises_.epoch;
+    const auto id =
+        std::max<std::int64_t>(server_->engine.store().lastCommit() - world().below(6), 0);
+    const auto outcome = co_await errands_->rollBack(id, comment);
+    noteOutcome(comment, outcome, epochBefore);
 }
 
 Task<> PairNode::callSwitchover() {

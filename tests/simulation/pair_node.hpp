@@ -2,6 +2,7 @@
 
 #include "tests/simulation/config.hpp"
 #include "tests/simulation/disk.hpp"
+#include "tests/simulation/errands.hpp"
 #include "tests/simulation/fake_etcd.hpp"
 #include "tests/simulation/network.hpp"
 #include "tests/simulation/server.hpp"
@@ -12,6 +13,9 @@ namespace backplane::simulation {
 struct Promises {
     std::map<std::int64_t, std::string> acknowledged;  ///< By commit.
     std::set<std::string> refused;
+    std::int64_t resetAfter = 0;  ///< An acknowledged factory reset has cleared this commit.
+    bool mayHaveBeenReset = false;
+    CommonKnowledge known;
     std::size_t writes = 0;
     std::size_t unanswered = 0;
     std::uint32_t epoch = 0;  ///< The highest in which one was acknowledged.
@@ -31,11 +35,17 @@ public:
     void crash(unsigned steps);
     void freeze(Duration time);
     void write();
+    /// One of the rarer requests: a change of modules, a reset, a rollback, or a write under a
+    /// lock.
+    void runErrand();
     void switchOver();
     [[nodiscard]] bool isUp() const { return !process->isDead; }
     [[nodiscard]] server::PairStatus status() const;
     /// Holds its store against the promises. A node that takes writes must pass at any time.
     void checkHistory();
+    /// For when the faults have paused.
+    void checkModules();
+    void checkWritable() { spawn(errands_->checkWritable()); }
     /// Reads running and how many cards take commits into the two members below, in a moment.
     void look();
 
@@ -52,12 +62,22 @@ public:
 private:
     void spawn(server::Task<> request);
     server::Task<> counted(server::Task<> request);
-    server::Task<> writeOnce();
+    [[nodiscard]] std::string newComment();
+    void noteOutcome(const std::string& comment, Outcome outcome, std::uint32_t epochBefore);
+    server::Task<> editCandidate(server::Client client);
+    server::Task<> writeOnce(server::Client client);
+    server::Task<> changeModules();
+    server::Task<> reset();
+    server::Task<> rollBack();
     server::Task<> callSwitchover();
     server::Task<> read();
 
     Promises& promises_;
-    server::Client client_{"operator", "", server::Protocol::Netconf, 1};
+
+    server::Client client_ = Errands::client(1);
+    /// The id and the epoch of each commit of this life that has not been answered, by comment.
+    std::map<std::string, std::pair<std::int64_t, std::uint32_t>> stored_;
+    std::optional<Errands> errands_;
     std::unique_ptr<Server> server_;
 };
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "tests/simulation/card.hpp"
+#include "tests/simulation/memory.hpp"
 #include "tests/simulation/pair_node.hpp"
 #include "tests/simulation/runs.hpp"
 
@@ -48,6 +49,7 @@ public:
         for (auto& node : nodes_) node.crash(0);
         for (auto& card : cards_) card.crash(0);
         world_.runFor(15s);
+        for (const auto& [kind, count] : world_.operations) totals_.operations[kind] += count;
         totals_.commits += promises_.acknowledged.size();
         totals_.failovers += std::max(promises_.epoch, 1U) - 1;
         totals_.unanswered += promises_.unanswered;
@@ -85,6 +87,8 @@ private:
             for (auto& node : nodes_) {
                 for (auto writers = 1 + world_.below(2); writers > 0; --writers) node.write();
             }
+            if (world_.chance(6)) (world_.chance(85) ? active() : otherThan(active())).runErrand();
+            if (world_.chance(5)) cards_.back().write();
             world_.runFor(world_.upTo(300ms));
         }
     }
@@ -100,7 +104,7 @@ private:
             for (auto& card : cards_)
                 block(card.port.listener == node.bus ? card.port : *card.secondPort, time);
         };
-        switch (world_.below(12)) {
+        switch (world_.below(13)) {
             case 0:
             case 1: node.crash(world_.below(80)); return "node crash";
             case 2:
@@ -128,13 +132,18 @@ private:
                 for (auto& each : nodes_) each.toEtcd.losesRequestsUntil = until;
                 return "etcd without a majority";
             case 10: node.disk.failsIn = 1 + world_.below(8); return "disk error";
+            case 11: node.disk.fullUntil = until; return "full disk";
             default: active().switchOver(); return "switchover";
         }
     }
 
     const char* hitCard() {
         auto& card = anyCard();
-        switch (world_.below(4)) {
+        switch (world_.below(5)) {
+            case 3:
+                // A card that cannot be taken back for want of memory gets its whole share again.
+                allocationFailsIn = 1 + world_.below(300);
+                return "failed allocation";
             case 0: card.crash(world_.below(25)); return "card crash";
             case 1:
                 // The card that skips what it refuses would stay degraded.
@@ -158,7 +167,10 @@ private:
 
     /// Once the faults end, one node is active, the other has all, and each card has its share.
     void converge() {
-        for (auto& node : nodes_) node.process->stepsLeft = node.disk.failsIn = 0;
+        for (auto& node : nodes_) {
+            node.process->stepsLeft = allocationFailsIn = 0;
+            node.disk.mend();
+        }
         for (auto& card : cards_) {
             card.failsIn = 0;
             card.slowness = {};
@@ -169,11 +181,17 @@ private:
             revive(100);
             calm = isSettled() ? calm + 1 : 0;
         }
-        for (auto& node : nodes_) node.checkHistory();
+        for (auto& node : nodes_) {
+            node.checkHistory();
+            node.checkModules();
+        }
+        active().checkWritable();
+        world_.runFor(1s);
         const auto running = active().running.value_or(Config());
         if (otherThan(active()).running != running) world_.violate("the nodes differ");
-        for (const auto& card : cards_) {
-            if (card.hardware != card.shareOf(running))
+        for (auto& card : cards_) {
+            card.checkWrites(running);
+            if (card.hardwareFor(running) != card.shareOf(running))
                 world_.violate(card.name + " has " + card.hardware.text() + ", but its share is " +
                                card.shareOf(running).text());
         }

@@ -9,6 +9,7 @@ namespace backplane::simulation {
 /// What the runs so far add up to.
 struct Totals {
     std::map<std::string, std::size_t> faults;
+    std::map<std::string, std::size_t> operations;
     std::size_t commits = 0;
     std::size_t overtaken = 0;  ///< Commits that were under way while another was stored.
     std::size_t failovers = 0;

@@ -7,9 +7,20 @@ namespace backplane::simulation {
 /// One life of the real engine, on the store in its data folder.
 struct Server {
     explicit Server(const server::Options& options)
-        : store(options.dataDir, options.history), engine(runtime, options, store, builtins) {}
+        : file(options.dataDir, options.history), engine(runtime, options, file, builtins) {
+        builtins.onSchemaChange = [](const server::Client&) {};
+    }
 
-    server::Store store;
+    /// The comment of each commit in the history from `first` on, by id.
+    [[nodiscard]] std::map<std::int64_t, std::string> comments(std::int64_t first) const {
+        std::map<std::int64_t, std::string> found;
+        engine.store().listCommits(first, [&](std::int64_t id, std::string_view info) {
+            found[id] = model::Document::fromXmlFragment(info).root().childText("comment");
+        });
+        return found;
+    }
+
+    server::StoreFile file;
     server::Runtime runtime;
     server::Builtins builtins;
     server::Engine engine;

@@ -29,6 +29,7 @@ using namespace server;
 Supervisor::Supervisor(std::string folder, std::list<Card>& cards)
     : disk(process, folder), cards_(cards) {
     options.modules = {TEST_MODELS "/simulated.yang"};
+    options.modpath = {TEST_MODELS};
     options.dataDir = std::move(folder);
     options.auditLog = "/dev/null";
     options.superusers = {client_.user};
@@ -55,16 +56,23 @@ void Supervisor::upgrade() {
 
 void Supervisor::start() {
     if (isUp()) return;
+
     server_.reset();
     if (world().chance(50)) disk.losePower();
     options.deviations.assign(isNarrow_ ? 1 : 0, TEST_MODELS "/simulated-narrow.yang");
     ledger_.expectRestart(isNarrow_);
+    afterCommit_.clear();
     shown_.clear();
     openRequests_ = 0;
     process.isDead = false;
-    const bool isDiskFailing = disk.failsIn != 0;
+    const bool isDiskFailing = disk.isFailing();
     try {
         auto& engine = server_.emplace(options).engine;
+        errands_.emplace(*server_, process, known_);
+        server_->builtins.onCommit.emplace_back([this](const model::Delta&) { noteCommit(); });
+        server_->builtins.onSchemaChange = [this](const Client&) {
+            if (isUp()) ledger_.noteModules();
+        };
         engine.start({Port().listener}, nullptr);
         Subscription events{client_};
         events.deliver = [this](base::Time, const model::Node& root, const model::PrintOptions&) {
@@ -76,18 +84,33 @@ void Supervisor::start() {
             world().violate("the server does not start: " + error.message);
         return crash(0);
     }
-    Write look{client_, Validate{Target::Running}};
-    look.precondition = [this](const model::Node& root) {
-        root_ = &root;
-        lastCommit_ = server_->engine.versionOf(Target::Running).lastCommit;
-        if (isUp()) ledger_.restarted(running());
-    };
-    spawn(server_->engine.write(std::move(look)));
+    if (!isUp()) return;
+    ledger_.restarted(running());
+    if (known_.isLoaded.value_or(errands_->hasExtraModule()) != errands_->hasExtraModule())
+        world().violate("a restart found other modules");
+    spawn(server_->engine.finishReset());
 }
 
 Config Supervisor::running() const {
     const model::ViewScope committed({});
-    return Config::of(*root_);
+    return Config::of(server_->engine.running().root);
+}
+
+/// Runs at each commit point. A commit's comment says whose it is.
+void Supervisor::noteCommit() {
+    if (!isUp()) return;
+    const auto id = server_->engine.store().lastCommit();
+    const auto comments = server_->comments(id);
+    const auto comment = comments.empty() ? "factory reset" : comments.at(id);
+    const auto& now = afterCommit_[id] = running();
+    for (auto& card : cards_) card.checkWrites(now);
+    if (comment.starts_with("the confirmed commit")) return;
+    Ledger::Open ofACard{.isSpared = true};
+    const auto write = std::ranges::find(ledger_.open, comment, &Ledger::Open::comment);
+    if (write == ledger_.open.end() && !comment.empty())
+        world().violate(comment + " was stored after its reply");
+    ledger_.commit(write != ledger_.open.end() ? *write : ofACard, now);
+    ++commits;
 }
 
 void Supervisor::hear(const model::Node& event) {
@@ -95,7 +118,7 @@ void Supervisor::hear(const model::Node& event) {
     if (event.schema().name == "netconf-confirmed-commit") {
         const auto& what = event.childValue("confirm-event");
         if (what != "timeout" && what != "cancel") return;
-        lastCommit_ = server_->engine.versionOf(Target::Running).lastCommit;
+
         ledger_.wentBack(running());
     }
     if (event.schema().name != "subsystem-state-changed") return;
@@ -123,7 +146,7 @@ void Supervisor::check(const Config& running, bool isStrict) {
         // The server cannot know yet of a lost link, or of a wish that is on its way.
         if (!isStrict && (shown.wire->isCut || card.awaitsReplay)) continue;
         auto share = card.shareOf(running);
-        auto held = card.hardware;
+        auto held = card.hardwareFor(running);
         for (const auto& key : shown.state == "degraded" ? card.refused : std::set<Config::Key>()) {
             share.entries.erase(key);
             held.entries.erase(key);
@@ -157,89 +180,11 @@ void Supervisor::audit(bool isStrict) {
     spawn(server_->engine.write(std::move(request)));
 }
 
-void Supervisor::write() {
-    if (isUp() && ledger_.open.size() < 3) spawn(writeOnce());
+void Supervisor::checkWritable() {
+    if (isUp()) spawn(errands_->checkWritable());
 }
-
 void Supervisor::read() { spawn(readOnce()); }
 void Supervisor::call(const std::string& path) { spawn(callOnce(path)); }
-
-/// The ledger follows at the commit point, and the reply must agree with whether that was reached.
-Task<> Supervisor::send(Write request, const Ledger::Open& write) {
-    const auto* commit = std::get_if<Commit>(&request.goal);
-    const bool isCommit = commit != nullptr;
-    const bool isConfirmed = isCommit && commit->confirmed;
-    bool hasSucceeded = false;
-    std::size_t triedAt = 0;
-    request.precondition = [&](const model::Node&) { triedAt = ledger_.now(); };
-    request.onSuccess = [&] {
-        hasSucceeded = true;
-        if (!isUp()) return;
-        if (isCommit && (!isConfirmed || !ledger_.base))
-            ledger_.base = isConfirmed ? std::optional(ledger_.last()) : std::nullopt;
-        const auto id = server_->engine.versionOf(Target::Running).lastCommit;
-        if (std::exchange(lastCommit_, id) == id) return ledger_.changedNothing(write);
-        overtaken += triedAt != ledger_.now() ? 1 : 0;
-        ledger_.commit(write, running());
-        ++commits;
-    };
-    bool isOk = true;
-    try {
-        co_await server_->engine.write(std::move(request));
-    } catch (const Errors& errors) {
-        log::info("a writer was told: {}", errors.what());
-        isOk = false;
-        const auto& error = errors.all[0];
-        const bool isOfTheModel = !error.appTag.empty() && error.card.empty();
-        if (isUp() && isOfTheModel) ledger_.brokeAConstraint(write);
-        if (isUp() && !isOfTheModel && error.tag != ErrorTag::InvalidValue && error.card.empty() &&
-            error.cause != ErrorCause::Store)
-            world().violate("a writer was told: " + error.message);
-    }
-    if (isOk != hasSucceeded) world().violate("the reply does not agree with the commit");
-}
-
-Task<> Supervisor::writeByCandidate(Ledger::Open& write, const Edit& edit) {
-    auto& engine = server_->engine;
-    co_await engine.sessionService().discardChanges(client_);
-    Commit commit;
-    write.confirms = ledger_.base.has_value();
-    if (write.confirms) {
-        write.changes.clear();
-    } else {
-        Write first{client_, EditCandidate{edit}};
-        co_await engine.write(std::move(first));
-        if (world().chance(30)) co_await server_->runtime.tasks.sleep(world().upTo(200ms));
-        if (makesConfirmedCommits && world().chance(40)) commit.confirmed = {1 + world().below(3)};
-    }
-    Write request{client_, commit};
-    co_await send(std::move(request), write);
-}
-
-Task<> Supervisor::writeOnce() {
-    if (ledger_.base && world().chance(10))
-        co_return co_await server_->engine.sessionService().cancelCommit(client_, std::nullopt);
-    std::vector<Change> changes(world().chance(60) ? 1 : 2 + world().below(2));
-    const bool isByCandidate =
-        world().chance(20) && std::ranges::none_of(ledger_.open, &Ledger::Open::isByCandidate);
-    if (isByCandidate)
-        std::erase_if(changes, [](const Change& change) { return change.key.first == "rule"; });
-    std::string xml;
-    for (const auto& change : changes) xml += change.xml();
-    const auto write =
-        ledger_.open.insert(ledger_.open.end(), {std::move(changes), ledger_.now(), isByCandidate});
-    // One that a dead server has not answered may still turn up in the store.
-    const std::shared_ptr<void> answered(nullptr, [&](void*) {
-        if (isUp()) ledger_.open.erase(write);
-    });
-    const auto document = model::Document::fromXmlFragment(xml);
-    const auto edit = Edit::from(document.root(), model::EditOperation::Merge);
-    Write request{client_, EditRunning{edit}};
-    auto writing =
-        isByCandidate ? writeByCandidate(*write, edit) : send(std::move(request), *write);
-    co_await writing;
-    if (world().chance(20)) audit(false);
-}
 
 Task<> Supervisor::readOnce() {
     const auto before = shown_;

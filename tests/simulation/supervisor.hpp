@@ -4,6 +4,7 @@
 
 #include "tests/simulation/card.hpp"
 #include "tests/simulation/disk.hpp"
+#include "tests/simulation/errands.hpp"
 #include "tests/simulation/ledger.hpp"
 #include "tests/simulation/server.hpp"
 
@@ -28,10 +29,16 @@ public:
 
     // Each of these starts a client's request. Up to three writes are open at a time.
     void write();
+    /// One of the rarer requests: a change of modules, a reset, a rollback, or a write under a
+    /// lock.
+    void runErrand();
     void read();
     void call(const std::string& path);
     /// Checks everything between two commits. If `isStrict`, no card has an excuse.
     void audit(bool isStrict);
+
+    /// For when the faults have paused: no lock or unfinished operation may be left.
+    void checkWritable();
 
     [[nodiscard]] bool isIdle() const { return openRequests_ == 0 && !ledger_.base; }
     [[nodiscard]] bool takesCommits(const Card& card) const;
@@ -40,6 +47,7 @@ public:
     Mortal process;
     Disk disk;
     bool makesConfirmedCommits = true;
+
     std::size_t commits = 0;
     std::size_t overtaken = 0;  ///< Commits that were under way while another was stored.
     std::size_t changesOfState = 0;
@@ -53,23 +61,38 @@ private:
     };
 
     void hear(const model::Node& event);
+    void noteCommit();
     void check(const Config& running, bool isStrict);
     void spawn(server::Task<> request);
     server::Task<> counted(server::Task<> request);
     [[nodiscard]] Config running() const;
-    server::Task<> send(server::Write request, const Ledger::Open& write);
-    server::Task<> writeByCandidate(Ledger::Open& write, const server::Edit& edit);
-    server::Task<> writeOnce();
     server::Task<> readOnce();
     server::Task<> callOnce(std::string path);
 
+    // In supervisor_writes.cpp.
+    /// The ledger has the write for as long as the result lives.
+    std::shared_ptr<Ledger::Open> begin(std::string comment = "");
+    [[nodiscard]] bool isCandidateInUse() const;
+    void judge(const Ledger::Open& write, Outcome outcome);
+    void judgeRefusal(const Ledger::Open& write, const base::Error& error);
+    server::Task<> send(server::Write request, Ledger::Open& write);
+    server::Task<> editCandidate(server::Client client, Ledger::Open& write);
+    server::Task<> writeByCandidate(Ledger::Open& write);
+    server::Task<> writePrivately(Ledger::Open& write);
+    server::Task<> writeOnce(server::Client client);
+    server::Task<> changeModules();
+    server::Task<> reset();
+    server::Task<> rollBack();
+
     std::list<Card>& cards_;
     std::optional<Server> server_;
-    server::Client client_{"operator", "", server::Protocol::Netconf, 1};
+    std::optional<Errands> errands_;
+    CommonKnowledge known_;
+    server::Client client_ = Errands::client(1);
     std::map<std::string, Shown> shown_;
     Ledger ledger_;
-    const model::Node* root_ = nullptr;
-    std::int64_t lastCommit_ = 0;
+    std::map<std::int64_t, Config> afterCommit_;  ///< In this life of the server.
+    std::size_t writes_ = 0;
     std::size_t openRequests_ = 0;
     bool isNarrow_ = false;
 };

@@ -6,6 +6,8 @@
 #include "base/breathe.hpp"
 #include "base/log.hpp"
 #include "server/runtime/disk_thread.hpp"
+#include "server/runtime/trial.hpp"
+#include "tests/simulation/memory.hpp"
 
 namespace backplane::simulation {
 namespace {
@@ -18,6 +20,7 @@ World& world() { return *current; }
 
 World::World(std::uint32_t seed) : random(seed) {
     current = this;
+    allocationFailsIn = 0;
     base::breathsLeft = base::breathsBetweenChecks - 1;
 }
 
@@ -178,7 +181,7 @@ DiskThread::DiskThread(base::Loop& loop)
     : state_(std::make_unique<State>(State{{}, std::make_shared<base::Loop*>(&loop)})) {}
 DiskThread::~DiskThread() = default;
 
-Future<std::exception_ptr> DiskThread::run(std::function<void()> work, bool /*isSmall*/) {
+Future<std::exception_ptr> DiskThread::run(std::function<void()> work) {
     using namespace std::chrono_literals;
     Future<std::exception_ptr> done(**state_->loop);
     const auto start = std::max(state_->free, world().now) + world().upTo(5ms);
@@ -199,5 +202,15 @@ Future<std::exception_ptr> DiskThread::run(std::function<void()> work, bool /*is
 }
 
 void DiskThread::finish() { state_->loop.reset(); }
+
+/// The simulated modules crash nothing, so they are tried in this process.
+Task<> tryInChild(base::Loop& loop, std::string /*prefix*/, std::function<void()> work) {
+    using namespace std::chrono_literals;
+    const Future<> done(loop);
+    base::Timer timer(loop);
+    timer.start(world().upTo(100ms), [done] { done.set(); });
+    std::ignore = co_await done;
+    work();
+}
 
 }  // namespace backplane::server

@@ -61,6 +61,7 @@ struct World {
     std::multimap<base::Clock::time_point, base::Callback> events;
     Fiber* running = nullptr;
     std::map<const base::Loop*, base::Clock::time_point> frozenUntil;
+    std::map<std::string, std::size_t> operations;  ///< How many of each kind have succeeded.
     std::uint64_t trace = 0;
     std::string violation;
 };

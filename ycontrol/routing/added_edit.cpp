@@ -52,11 +52,10 @@ void appendInstances(std::string& out, const model::Node& node, const model::Sel
 
 }  // namespace
 
-Addition applyUnsettled(model::ChangeSet& changes, const AddedEdit& added,
-                        const model::EditOptions& options) {
+model::Path applyUnsettled(model::ChangeSet& changes, const AddedEdit& added,
+                           const model::EditOptions& options) {
     const auto& schema = *changes.tree().schema;
-    Addition addition{model::Path::parse(schema, added.path), added.skipCallback};
-    const auto& target = addition.path;
+    auto target = model::Path::parse(schema, added.path);
     if (target.steps.empty())
         throw Error(ErrorTag::InvalidValue, "an added edit needs a path below the root");
     // The operations are those of RFC 8072 section 2.5.
@@ -81,14 +80,14 @@ Addition applyUnsettled(model::ChangeSet& changes, const AddedEdit& added,
     }
     model::Editor(changes, options)
         .applyAt(target, data, *operation, placementOf(added, schema, target));
-    return addition;
+    return target;
 }
 
-Addition applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added) {
+void applyAddedEdit(model::ChangeSet& changes, const AddedEdit& added, Additions& additions) {
     const auto start = changes.size();
-    auto addition = applyUnsettled(changes, added, {});
+    auto target = applyUnsettled(changes, added, {});
     model::settle(changes, start);
-    return addition;
+    additions.note({std::move(target)}, added.skipCallback, changes, start);
 }
 
 HookGetResponse readForHook(const model::Tree& tree, const Share& share, const std::string& path,

@@ -49,9 +49,7 @@ private:
     /// Added edits trigger no further set hooks.
     [[nodiscard]] bool isAdded(const Node& node) const {
         return hook_.type != HookType::Transaction && options_.additions != nullptr &&
-               std::ranges::any_of(*options_.additions, [&](const Addition& addition) {
-                   return addition.path.covers(node);
-               });
+               options_.additions->covers(node);
     }
 
     [[nodiscard]] bool fires(const Delta& delta, bool isTop) const {

@@ -258,12 +258,10 @@ private:
     [[nodiscard]] bool isAdded(const Delta& delta, bool skipped) const {
         if (options_.additions == nullptr) return false;
         const bool isWhole = delta.before == nullptr || delta.after == nullptr;
-        const auto made = [&](const Addition& addition) {
-            return (addition.skipCallback || !skipped) && addition.path.covers(delta.node());
-        };
-        if (std::ranges::any_of(*options_.additions, made)) return true;
-        if (isWhole || delta.schema().isTerminal() || isUserMove(delta) || delta.empty())
-            return false;
+        const auto& additions = *options_.additions;
+        if (skipped ? additions.skips(delta.node()) : additions.covers(delta.node())) return true;
+        if (isWhole || delta.schema().isTerminal()) return false;
+        if (isUserMove(delta) ? !additions.skipsMoveOf(delta.node()) : delta.empty()) return false;
         return std::ranges::all_of(delta.children, [&](const Delta& child) {
             return !coverage_.covers(child.node()) || !coverage_.differs(child) ||
                    isAdded(child, skipped);

@@ -3,15 +3,10 @@
 #include <vector>
 
 #include "model/edit/delta.hpp"
+#include "ycontrol/routing/additions.hpp"
 #include "ycontrol/routing/share.hpp"
 
 namespace backplane::ycontrol {
-
-/// A place where a hook added an edit.
-struct Addition {
-    model::Path path;
-    bool skipCallback = false;
-};
 
 /// The callbacks of several sub-agents, where one has a callback below another's.
 struct Nesting {
@@ -27,7 +22,7 @@ struct PlanOptions {
     bool asMerges = false;  ///< A node that was written afresh counts as changed in place.
     /// The sub-agent takes backplane-bus. Edits without callbacks are then marked, not dropped.
     bool isExtended = true;
-    const std::vector<Addition>* additions = nullptr;
+    const Additions* additions = nullptr;
     const Nesting* nesting = nullptr;
     /// Where the delta came from, unless it compares two trees. It must show the later state.
     model::ChangeSet* changes = nullptr;

@@ -162,6 +162,7 @@ std::string_view nameOf(HookType type) {
 
 void Share::add(const model::Schema& schema, const RegisterRequest& request,
                 const base::Report& report) {
+    modules = schema.shared_from_this();
     Registrar registrar(*this, schema, report);
     for (const auto& entry : request.registrations) registrar.add(entry);
     if (request.ours) registrar.add(*request.ours);

@@ -54,6 +54,7 @@ struct Share {
         return !node.isKey && styleOf(node) != nullptr;
     }
 
+    model::SchemaPtr modules;  ///< Owns the nodes below.
     std::unordered_map<const model::SchemaNode*, EditStyle> edits;
     std::unordered_set<const model::SchemaNode*> editRoutes;  ///< Those, and all above them.
     std::vector<HookPoint> hooks;
