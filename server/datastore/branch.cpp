@@ -118,8 +118,9 @@ bool Branch::isOutdated() const {
 void Branch::noteConflicts(const Conflicts& found) {
     for (const auto& [path, conflict] : found) {
         auto& known = conflicts_.try_emplace(path, conflict).first->second;
-        known = {conflict.cause, conflict.there,
-                 known.state == Conflict::State::Carried ? known.state : conflict.state};
+        const bool isCarried = known.state == Conflict::State::Carried;
+        known = conflict;
+        if (isCarried) known.state = Conflict::State::Carried;
     }
     conflicts_.erase("");
 }

@@ -38,7 +38,7 @@ void collectOwn(const Delta& delta, std::vector<OwnChange>& own) {
             while (next != delta.children.end() && &next->schema() == &child.schema())
                 entries.push_back(*next++);
             own.push_back({model::pathOf(*child.node().parent(), child.schema()), Extent::LeafList,
-                           editOfSiblings(std::move(entries))});
+                           editOfSiblings(std::move(entries)), path});
         } else if (child.before == nullptr || child.after == nullptr ||
                    child.schema().isTerminal()) {
             own.push_back({path, Extent::Node, editOfSiblings({child})});
@@ -214,7 +214,7 @@ public:
         const auto there = hashes_.at(path, change.extent);
         if (there == change.left) return;
         const char* cause = causeOfConflict(change, path, there);
-        if (cause != nullptr) conflicts.emplace(change.path, Conflict{cause, there});
+        if (cause != nullptr) conflicts.emplace(change.path, Conflict{cause, there, change.entry});
         if (cause == nullptr || prefersCandidate_) edit += change.edit;
     }
 
@@ -302,7 +302,7 @@ Errors errorsFor(const Conflicts& conflicts) {
                             conflict.cause +
                             "; edit it again, or update with prefer-candidate or prefer-running")
                 .app("conflict")
-                .at(base::NamedPath::unparsed(path)));
+                .at(base::NamedPath::unparsed(conflict.entry.empty() ? path : conflict.entry)));
     }
     return Errors(std::move(errors));
 }

@@ -21,6 +21,7 @@ struct Conflict {
 
     const char* cause;
     std::size_t there = 0;  ///< A hash of what running had.
+    std::string entry{};    ///< In a leaf-list: the path of the first entry that was changed.
     State state = State::Reported;
 };
 
@@ -34,6 +35,7 @@ struct OwnChange {
     std::string path;  ///< For a leaf-list, without a value.
     Extent extent;
     std::string edit;       ///< As Delta writes it.
+    std::string entry{};    ///< As in Conflict.
     std::size_t found = 0;  ///< These two are hashes, and zero for nothing.
     std::size_t left = 0;
     const char* carriedConflict = nullptr;  ///< Its cause.
