@@ -53,6 +53,15 @@ def writers():
         show("cards that take 10 ms", {"8 writers / 1": round(all_eight / alone, 1)})
 
 
+def managed_change(client, config):
+    """The milliseconds for a change as Ansible or NSO makes it."""
+    targets = [f"<target><{name}/></target>" for name in ("running", "candidate")]
+    requests = [f"<lock>{target}</lock>" for target in targets]
+    requests += [edit_config(config, "candidate"), "<commit/>"]
+    requests += [f"<unlock>{target}</unlock>" for target in targets]
+    return sum(timed(client, request, b"<ok/>") for request in requests)
+
+
 def hang():
     with new_lab() as lab:
         lab.server()
@@ -61,7 +70,10 @@ def hang():
         inject_fault(lab.admin, 2, "commit", "hang", 2)
         lab.client().start(edit_config(set_mtu(3000, 2)))
         time.sleep(0.2)
-        show("beside a hang of 2 s", {"edit": round(change(lab.admin, set_mtu(3000, 1)), 1)})
+        figures = {"edit": round(change(lab.admin, set_mtu(3000, 1)), 1)}
+        took = managed_change(lab.admin, set_mtu(4000, 1))
+        figures["lock, edit, commit and unlock"] = f"{took:.1f} ({took / 2000:.2%})"
+        show("beside a hang of 2 s", figures)
 
 
 def keep_reading(socket, is_over, longest):
