@@ -30,10 +30,11 @@ class Node:
         self.socket = self.lab.folder / f"{name}.sock"
         self.bus = f"ipc://{self.lab.folder}/{name}.bus"
         self.replication = f"ipc://{self.lab.folder}/{name}.replication"
+        self.programs = BIN
         self.admin = None
 
     def command(self, *flags, modules=(CHASSIS,), paired=True):
-        command = [BIN / "backplaned", "--data-dir", self.data, "--socket", self.socket]
+        command = [self.programs / "backplaned", "--data-dir", self.data, "--socket", self.socket]
         command += ["--ycontrol", self.bus, "--superuser", USER]
         command += [word for module in modules for word in ("--module", module)]
         if paired:
@@ -58,7 +59,7 @@ class Node:
         return self.lab.clients[-1]
 
     def cli(self, *words, status=0):
-        return run(BIN / "backplane", "--socket", self.socket, *words, status=status)
+        return run(self.programs / "backplane", "--socket", self.socket, *words, status=status)
 
     def log(self):
         return self.lab.log(self.name)
