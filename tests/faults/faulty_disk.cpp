@@ -1,7 +1,7 @@
 // A SQLite VFS for LD_PRELOAD. Writes stay in this process until they are synced, so killing it
 // loses what a power cut would. The folder named by FAULTY_DISK controls it: while `full` exists
-// writes fail, while `sync` exists syncs fail, while `stall` exists they wait, and `syncs` grows by
-// a byte for each sync.
+// writes fail, while `sync` exists syncs fail, while `stall` exists they wait, while `truncate`
+// exists no file can be cut short, and `syncs` grows by a byte for each sync.
 
 #include <sqlite3.h>
 
@@ -92,6 +92,7 @@ int sync(sqlite3_file* file, int /*flags*/) {
 }
 
 int truncate(sqlite3_file* file, sqlite3_int64 length) {
+    if (exists(control("truncate"))) return SQLITE_IOERR_TRUNCATE;
     for (auto& item : unsynced(file))
         item.bytes.resize(std::size_t(
             std::clamp<sqlite3_int64>(length - item.offset, 0, sqlite3_int64(item.bytes.size()))));

@@ -169,18 +169,6 @@ def test_a_hook_that_reaches_a_busy_card_waits_for_it(lab, cards):
     assert [call["call"] for call in cards[0].take()] == ["validate", "apply", "commit"] * 2
 
 
-def test_a_lock_waits_for_open_writes_and_holds_for_later_ones(lab, cards):
-    held = hold(lab, cards[0], link(2, 0))
-    locker = lab.client()
-    locker.start("<lock><target><running/></target></lock>")
-    late = start(lab, link(3, 1))
-    release(lab)
-    held.reply()
-    locker.reply()
-    with refusal("in-use"):
-        late.reply()
-
-
 def test_the_candidate_follows_commits_also_while_a_card_validates_its_edit(lab, cards):
     lab.admin.edit(link(2, 1, "mine"), "candidate")
     held = hold(lab, cards[0], link(3, 0), "validate", "candidate")

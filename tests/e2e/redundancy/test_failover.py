@@ -4,7 +4,8 @@ import pytest
 
 from support.chassis import card, card_state, chassis, inject_fault, port, set_mtu
 from support.client import edit_config, values
-from support.lab import BUILD, free_port, refusal, ssh_flags, ncclient, wait_for
+from support.disk import faulty_disk
+from support.lab import free_port, refusal, ssh_flags, ncclient, wait_for
 from support.pair import SWITCHOVER, Pair, history, mtus, redundancy
 from support.recorder import LIBRARY, Recorder
 
@@ -21,11 +22,6 @@ def pair_with_a_port(lab):
     pair.cards(1)
     a.admin.edit(set_mtu(2000, 1))
     return pair, a, b
-
-
-def faulty_disk(lab):
-    library = BUILD / "lib" / "test" / "libfaulty-disk.so"
-    return {"LD_PRELOAD": str(library), "FAULTY_DISK": str(lab.folder)}
 
 
 def test_a_lone_server_is_active_and_has_nobody_to_hand_over_to(lab):

@@ -9,12 +9,8 @@ import pytest
 
 from support.chassis import card, chassis, set_mtu
 from support.client import values
-from support.lab import BUILD, refusal
-
-
-def faulty_disk(lab):
-    library = BUILD / "lib" / "test" / "libfaulty-disk.so"
-    return {"LD_PRELOAD": str(library), "FAULTY_DISK": str(lab.folder)}
+from support.disk import faulty_disk
+from support.lab import refusal
 
 
 def stamp(number):
