@@ -112,15 +112,24 @@ private:
 }  // namespace
 
 /// Stores the first configuration that a sub-agent offers, for modules that never had any.
-Task<> Replayer::seed(Subsystem& subsystem) {
+Task<> Replayer::seed(SubsystemPtr subsystem, std::string offer) {
     try {
-        co_await storeFirstConfig(datastore_, store_, locks_, writer_, subsystem.id,
-                                  subsystem.initialConfig);
+        const bool isSettled =
+            co_await storeFirstConfig(datastore_, store_, locks_, writer_, subsystem->id, offer);
+        if (!isSettled) runtime_.tasks.spawn(seedAfterPendingCommit(subsystem, std::move(offer)));
     } catch (const Errors& errors) {
         auto error = errors.all[0];
         error.message += "; none of its first configuration was stored";
-        Bus::reportInvalid(subsystem, error);
+        Bus::reportInvalid(*subsystem, error);
     }
+}
+
+/// A card that has registered anew by then has made its offer again.
+Task<> Replayer::seedAfterPendingCommit(SubsystemPtr subsystem, std::string offer) {
+    const auto route = subsystem->peer.route;
+    while (locks_.pendingCommit) co_await locks_.pendingCommitEnded.wait();
+    if (subsystem->isConnected() && subsystem->peer.route == route)
+        co_await seed(subsystem, std::move(offer));
 }
 
 /// A server that was started on the wrong data folder must not erase a card that is at work.
@@ -207,7 +216,7 @@ Task<> Replayer::replay(SubsystemPtr subsystem) {
         pauses ? std::min<base::Duration>(backOff(next.failures - freeRestarts), 4s) : 0s);
     try {
         if (subsystem->moves == move && !subsystem->initialConfig.empty() && !wouldWipe(*subsystem))
-            co_await seed(*subsystem);
+            co_await seed(subsystem, subsystem->initialConfig);
         if (subsystem->moves == move && !wouldWipe(*subsystem)) subsystem->initialConfig.clear();
         co_await replayInTurn(subsystem, move);
     } catch (...) {

@@ -25,7 +25,8 @@ public:
     Task<> replayNow(SubsystemPtr subsystem);
 
 private:
-    Task<> seed(Subsystem& subsystem);
+    Task<> seed(SubsystemPtr subsystem, std::string offer);
+    Task<> seedAfterPendingCommit(SubsystemPtr subsystem, std::string offer);
     [[nodiscard]] bool wouldWipe(const Subsystem& subsystem);
     Task<> replay(SubsystemPtr subsystem);
     Task<> replayInTurn(const SubsystemPtr& subsystem, unsigned move);

@@ -101,8 +101,13 @@ Task<Snapshot> Datastore::candidate() {
                     log::warning("a change in the candidate no longer applies to running: {}",
                                  error.describe());
                 });
-                for (const auto& order : parked->orders)
-                    std::ignore = restoreOrder(order, fresh.draft->changes, true);
+                for (const auto& order : parked->orders) {
+                    if (!restoreOrder(order, fresh.draft->changes, true))
+                        log::warning(
+                            "running has reordered {}, so an entry that the candidate has placed "
+                            "there stays only in front of those that followed it",
+                            order.path);
+                }
             });
         }
         if (generation != generation_) continue;

@@ -43,6 +43,7 @@ struct Survivor {
     model::Node* node;
     std::size_t position;  ///< In the list as it is now.
     bool isPlaced;
+    bool isAtEnd = false;  ///< No entry of running followed it.
 };
 
 std::vector<Survivor> survivorsOf(const ListOrder& order, const model::Tree& tree, bool withMoves) {
@@ -59,12 +60,16 @@ std::vector<Survivor> survivorsOf(const ListOrder& order, const model::Tree& tre
         base::breathe();
         present.emplace(keyOfEntry(entry), Survivor{&entry, present.size(), false});
     }
+    const auto isPlaced = [&](const ListOrder::Entry& entry) {
+        return entry.role == Role::Created || (entry.role == Role::Moved && withMoves);
+    };
+    const auto end =
+        std::find_if_not(order.entries.rbegin(), order.entries.rend(), isPlaced).base();
     std::vector<Survivor> survivors;
-    for (const auto& [key, role] : order.entries) {
-        const auto found = present.find(key);
-        if (found == present.end()) continue;
-        survivors.emplace_back(found->second).isPlaced =
-            role == Role::Created || (role == Role::Moved && withMoves);
+    for (auto entry = order.entries.begin(); entry != order.entries.end(); ++entry) {
+        if (const auto found = present.find(entry->key); found != present.end())
+            survivors.push_back(
+                {found->second.node, found->second.position, isPlaced(*entry), entry >= end});
     }
     return survivors;
 }
@@ -88,21 +93,23 @@ bool restoreOrder(const ListOrder& order, model::ChangeSet& changes, bool withMo
             limit = &survivors[i];
     }
     bool fits = true;
-    bool isMoving = false;
-    std::size_t behind = 0;  // One more than the last position of a kept entry so far.
-    for (std::size_t i = 0; i < survivors.size(); ++i) {
+    const Survivor* last = nullptr;  // Of the kept entries so far, the one that now comes last.
+    const model::Node* anchor = nullptr;
+    for (std::size_t i = 0; i < survivors.size() && !survivors[i].isAtEnd; ++i) {
         base::breathe();
         const auto& entry = survivors[i];
+        auto& node = *entry.node;
         if (!entry.isPlaced) {
-            behind = std::max(behind, entry.position + 1);
-            continue;
+            if (last == nullptr || entry.position > last->position) anchor = (last = &entry)->node;
+        } else if (limits[i] != nullptr && last != nullptr &&
+                   limits[i]->position < last->position) {
+            fits = false;
+            changes.move(node, limits[i]->node);
+        } else {
+            changes.move(node,
+                         anchor != nullptr ? anchor->next() : node.parent()->first(node.schema()));
+            anchor = &node;
         }
-        limit = limits[i];
-        if (limit != nullptr && limit->position < behind) fits = false;
-        // Once one entry has moved, those after it follow, so that they keep their order.
-        isMoving |=
-            entry.position < behind || (limit != nullptr && entry.position > limit->position);
-        if (isMoving) changes.move(*entry.node, limit != nullptr ? limit->node : nullptr);
     }
     return fits;
 }

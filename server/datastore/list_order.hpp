@@ -24,8 +24,9 @@ struct ListOrder {
 /// The lists in which the change places an entry anywhere but at the end.
 [[nodiscard]] std::vector<ListOrder> ordersIn(const model::Delta& change);
 
-/// Puts each created entry, and `withMoves` each moved one, in front of all that it was in front
-/// of. Returns false if one cannot also be behind all that it was behind.
+/// Puts each created entry, and `withMoves` each moved one, right behind those that it was behind.
+/// One that was added at the end stays at the end. Returns false if an entry that followed it now
+/// precedes one of those. It is then put in front of that entry.
 [[nodiscard]] bool restoreOrder(const ListOrder& order, model::ChangeSet& changes, bool withMoves);
 
 }  // namespace backplane::server

@@ -30,14 +30,23 @@ struct PendingCommit {
     std::optional<std::string> persistId;
     std::string serial;  ///< Changes with each follow-up.
     base::Clock::time_point due{};
+    std::size_t laterCommits = 0;  ///< Those that have been added to it since.
 };
 
 /// Who may write: the turns, the locks of RFC 6241 section 7.5, the partial locks of RFC 5717 on
 /// running, and a pending confirmed commit.
 class Locks {
 public:
-    explicit Locks(base::Loop& loop) : turns(loop), openWrites(loop), startupTurn(loop) {}
+    explicit Locks(base::Loop& loop)
+        : turns(loop), openWrites(loop), startupTurn(loop), pendingCommitEnded(loop) {}
 
+    /// Changes whenever the pending confirmed commit does, or what its undo must take back. Empty
+    /// if there is none.
+    [[nodiscard]] std::string pendingSerial() const {
+        return pendingCommit
+                   ? pendingCommit->serial + "+" + std::to_string(pendingCommit->laterCommits)
+                   : "";
+    }
     /// Held by whoever must see the datastores between changes: nothing else writes meanwhile.
     Task<Turns::Turn> takeTurn() { return turns.take(Turns::everything()); }
 
@@ -74,6 +83,7 @@ public:
     OpenWrites openWrites;
     Mutex startupTurn;  ///< Held from printing startup to storing it, so that none lacks a commit.
     std::optional<PendingCommit> pendingCommit;
+    Condition pendingCommitEnded;
     bool isResetting = false;  ///< From the commit of a factory reset to its reply.
 
 private:

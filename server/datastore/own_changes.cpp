@@ -16,6 +16,7 @@ using model::Delta;
 using Extent = OwnChange::Extent;
 
 constexpr std::size_t maxConflictsNamed = 100;
+constexpr const char* lostNode = "the modules no longer have a node that was changed";
 constexpr const char* otherOrder = "its list has another order in running";
 
 std::string editOfSiblings(std::vector<Delta> siblings) {
@@ -172,11 +173,18 @@ void writeResolvedWhole(std::vector<OwnChange>& own, const model::Tree& tree,
     for (const auto& [text, conflict] : known) {
         if (conflict.state != Conflict::State::Resolved || partial.contains(text)) continue;
         const auto path = model::Path::parse(*tree.schema, text);
-        const auto* node = path.steps.back().isComplete() ? path.find(tree.root) : nullptr;
-        const bool isEntryItPlaces = node != nullptr && node->schema().userOrdered &&
-                                     std::ranges::count(own, text, &OwnChange::path) != 0;
-        if (node == nullptr || !node->isExplicit() || isEntryItPlaces) continue;
-        whole.push_back({text, Extent::Node, editThatCreates(*node)});
+        auto* parent = path.steps.back().isComplete() ? path.parent().find(tree.root) : nullptr;
+        if (parent == nullptr) continue;
+        if (const auto* node = path.find(tree.root); node == nullptr || !node->isExplicit()) {
+            const auto gone =
+                model::Node::withKeys(*path.target(), parent, path.steps.back().values());
+            whole.push_back({text, Extent::Node, editOfSiblings({{gone.get(), nullptr}})});
+        } else if (node->schema().userOrdered &&
+                   std::ranges::count(own, text, &OwnChange::path) != 0) {
+            continue;  // Its own change writes it whole, and in its place.
+        } else {
+            whole.push_back({text, Extent::Node, editThatCreates(*node)});
+        }
         replaced.emplace(text, conflict);
     }
     std::erase_if(own, [&](const OwnChange& change) {
@@ -201,7 +209,7 @@ public:
         try {
             path = model::Path::parse(*tree_.schema, change.path);
         } catch (const base::Error&) {
-            conflicts.emplace("", Conflict{"the modules no longer have a node that was changed"});
+            conflicts.emplace("", Conflict{lostNode});
             return;
         }
         if (const auto holder = missingHolder(tree_.root, path, change.extent)) {
@@ -245,7 +253,7 @@ std::string editThatCreates(const model::Node& node) { return editOfSiblings({{n
 OwnChanges takeApart(model::ChangeSet& changes, const Conflicts& known) {
     const auto& tree = changes.tree();
     const auto delta = Delta::forward(changes);
-    OwnChanges own{{}, ordersIn(delta), {}};
+    OwnChanges own{tree.schema->fingerprint(), {}, ordersIn(delta), {}};
     collectOwn(delta, own.changes);
     writeResolvedWhole(own.changes, tree, known);
     for (const auto side : {&OwnChange::found, &OwnChange::left}) {
@@ -254,8 +262,7 @@ OwnChanges takeApart(model::ChangeSet& changes, const Conflicts& known) {
         for (auto& change : own.changes)
             change.*side = hashes.at(model::Path::parse(*tree.schema, change.path), change.extent);
     }
-    std::erase_if(own.changes,
-                  [](const OwnChange& change) { return change.found == 0 && change.left == 0; });
+
     for (auto& change : own.changes) {
         const auto found = conflictAt(known, change.path);
         if (found == known.end()) continue;
@@ -264,6 +271,8 @@ OwnChanges takeApart(model::ChangeSet& changes, const Conflicts& known) {
         change.isResolved = conflict.state == Conflict::State::Resolved && path == change.path;
         if (change.isResolved) change.found = conflict.there;
     }
+    std::erase_if(own.changes,
+                  [](const OwnChange& change) { return change.found == 0 && change.left == 0; });
     for (const auto& order : own.orders) {
         if (const auto found = known.find(order.path); found != known.end())
             own.orderConflicts[order.path] = found->second.state;
@@ -280,7 +289,10 @@ Conflicts makeAgain(const OwnChanges& own, model::ChangeSet& changes, Resolution
     }
     auto conflicts = std::move(rebase.conflicts);
     if (!conflicts.empty() && resolution == Resolution::RevertOnConflict) return conflicts;
-    applyStored(changes, rebase.edit);
+    base::Report report;
+    if (own.fingerprint != changes.tree().schema->fingerprint())
+        report = [&](const base::Error&) { conflicts.emplace("", Conflict{lostNode}); };
+    applyStored(changes, rebase.edit, report);
     for (const auto& order : own.orders) {
         const bool fits = restoreOrder(order, changes, resolution != Resolution::PreferRunning);
         const auto known = own.orderConflicts.find(order.path);

@@ -45,6 +45,7 @@ struct OwnChange {
 struct OwnChanges {
     [[nodiscard]] bool empty() const { return changes.empty(); }
 
+    std::string fingerprint;  ///< Of the modules with which they were made.
     std::vector<OwnChange> changes;
     std::vector<ListOrder> orders;
     std::map<std::string, Conflict::State> orderConflicts;  ///< By the path of the list.

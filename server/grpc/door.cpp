@@ -159,8 +159,9 @@ private:
         if (std::exchange(self.given_, latest) == latest)
             return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
         const grpc_ssl_pem_key_cert_pair pair{latest->key.c_str(), latest->chain.c_str()};
-        *config = grpc_ssl_server_certificate_config_create(
-            latest->clientCa.empty() ? nullptr : latest->clientCa.c_str(), &pair, 1);
+        // gRPC aborts without roots, even where it asks no client for a certificate.
+        const auto& roots = latest->clientCa.empty() ? latest->chain : latest->clientCa;
+        *config = grpc_ssl_server_certificate_config_create(roots.c_str(), &pair, 1);
         return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
     }
 

@@ -12,6 +12,8 @@ namespace {
 constexpr const char* resetItem = "reset";
 constexpr const char* wipeItem = "wipe";
 constexpr const char* dueMark = "due";
+/// The logs have been emptied, and what they have gained since must stay.
+constexpr const char* filesMark = "files";
 constexpr const char* resetOperation = "/ietf-factory-default:factory-reset";
 
 }  // namespace
@@ -119,6 +121,10 @@ Task<std::optional<base::Error>> FactoryReset::startWipe() {
                                  [this] { return wipe(); }});
 }
 
+Task<> FactoryReset::putMark(std::optional<std::string> mark) {
+    return journal_.putLocally({{wipeItem, std::move(mark)}});
+}
+
 /// Another reset may begin at any step, and then starts the steps anew.
 Task<> FactoryReset::wipe() {
     const auto turn = co_await wiping_.lock();
@@ -127,6 +133,12 @@ Task<> FactoryReset::wipe() {
         next_ = Step::ScrubFiles;
     }
     if (next_ == Step::ScrubFiles) {
+        try {
+            if (store_.get(wipeItem) == dueMark) co_await putMark(filesMark);
+        } catch (const base::Error& error) {
+            // The shredding may make room.
+            log::debug("a restart would empty the audit log again: {}", error.message);
+        }
         std::function<void()> shred = [file = audit_.file()] {
             AuditLog::shredRotatedCopies(file);
         };
@@ -137,9 +149,7 @@ Task<> FactoryReset::wipe() {
         next_ = Step::DropMark;
     }
     if (next_ != Step::DropMark) co_return;
-    Store::Items items;
-    items[wipeItem] = std::nullopt;
-    co_await journal_.putLocally(std::move(items));
+    co_await putMark(std::nullopt);
     if (next_ == Step::DropMark) next_ = Step::Done;
 }
 
@@ -160,8 +170,9 @@ Task<> FactoryReset::finishOldReset() {
 }
 
 Task<> FactoryReset::finishIfDue() {
-    if (store_.find(wipeItem)) {
+    if (const auto mark = store_.get(wipeItem)) {
         if (wiped_ != store_.get(resetItem)) beginWipe();
+        if (mark == filesMark && next_ == Step::EmptyAuditLog) next_ = Step::ScrubFiles;
         std::ignore = co_await startWipe();
     }
     Chore chore{"finish the factory reset", [this] { return hasOldResetToFinish(); },
@@ -169,13 +180,13 @@ Task<> FactoryReset::finishIfDue() {
     std::ignore = co_await startChore(runtime_, std::move(chore));
 }
 
+void FactoryReset::dropMarkFrom(Store::Items& copied) { copied.erase(wipeItem); }
+
 bool FactoryReset::markWipeFor(Store::Items& copied) const {
     const auto reset = copied.find(resetItem);
     const bool isNews =
         reset != copied.end() && reset->second != dueMark && reset->second != store_.get(resetItem);
-    // The other node's own wipe is no business of this one.
-    copied.erase(wipeItem);
-    if (isNews || next_ != Step::Done) copied[wipeItem] = dueMark;
+    if (const auto mark = isNews ? dueMark : store_.get(wipeItem)) copied[wipeItem] = mark;
     return isNews;
 }
 

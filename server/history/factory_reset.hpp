@@ -15,6 +15,8 @@ public:
 
     /// Tries once to finish a reset, and goes on in the background if that fails.
     Task<> finishIfDue();
+    /// Each node has its own mark, so a standby drops that of the other from all that it is sent.
+    static void dropMarkFrom(Store::Items& copied);
     /// For the items of a whole copy that a standby is about to store. If the copy comes from after
     /// a reset that is news here, this marks a wipe as due in it, and returns true.
     bool markWipeFor(Store::Items& copied) const;
@@ -30,6 +32,7 @@ private:
     void beginWipe();
     Task<std::optional<base::Error>> startWipe();
     Task<> wipe();
+    Task<> putMark(std::optional<std::string> mark);
 
     Runtime& runtime_;
     const Options& options_;

@@ -169,6 +169,8 @@ void ModuleLoader::prepare(Next& next, const model::Tree& proposed) const {
     next.tree = treeFromText(next.schema, configText(proposed));
     requireValidData(validatorFor(store_, *next.schema), *next.tree);
     next.snapshot = configText(*next.tree);
+    // A standby cannot follow the log across this, even if the same modules come back later.
+    next.items[Store::lineageItem] = base::randomToken();
     if (const auto startup = store_.find(Store::startupItem); startup && *startup != deletedStartup)
         next.items[Store::startupItem] =
             configText(*treeFromText(next.schema, *startup, [](const Error&) {}));
@@ -236,6 +238,7 @@ Task<std::string> ModuleLoader::load(const Client& client, const Node& input) {
     const CatalogChange add = [&](Catalog& catalog) {
         if (isImplemented(datastore_.schema(), name)) return;
         auto& entry = catalog.loaded[name];
+        if (entry.isBundle) throw Error(ErrorTag::InUse, name + " is loaded already, as a bundle");
         entry.modules = valuesOf(input, "deviation");
         entry.modules.insert(entry.modules.begin(),
                              revision.empty() ? name : name + "@" + revision);

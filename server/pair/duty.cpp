@@ -21,13 +21,14 @@ Duty::Duty(const Parts& parts, std::vector<std::string> endpoints)
 Task<> Duty::takeUp(bool isRestart, std::function<bool()> isWanted) {
     auto& store = parts_.store;
     parts_.registrar.rebindShares();
-    co_await parts_.commits.resume();
-    parts_.runtime.tasks.spawn(parts_.reset.finishIfDue());
     const auto schema = parts_.datastore.schemaPtr();
-    if (const auto startup = isRestart
-                                 ? startupToLoad(store.get(Store::startupItem), parts_.options,
-                                                 schema, validatorFor(store, *schema))
-                                 : std::nullopt) {
+    const auto startup = isRestart ? startupToLoad(store.get(Store::startupItem), parts_.options,
+                                                   schema, validatorFor(store, *schema))
+                                   : std::nullopt;
+    // No commit can stay pending on a running that startup replaces.
+    if (startup) parts_.commits.forgetTerms();
+    co_await parts_.commits.resume();
+    if (startup) {
         if (parts_.locks.pendingCommit)
             throw base::Error(
                 ErrorTag::OperationFailed,
@@ -36,6 +37,7 @@ Task<> Duty::takeUp(bool isRestart, std::function<bool()> isWanted) {
                    Revert{editTo(*startup), "loaded running from startup", Cards::NotAsked}};
         co_await parts_.writer.write(std::move(load));
     }
+    parts_.runtime.tasks.spawn(parts_.reset.finishIfDue());
     if (!isWanted()) co_return;
     parts_.registrar.open(endpoints_);
     // The first edits should meet the checks of the cards, and must meet those of hosted libraries.

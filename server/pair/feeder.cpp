@@ -138,6 +138,10 @@ void Feeder::greet(const LinkPtr& link, const notes::Hello& hello) {
                            hello.protocol, hello.format, options_.pair.nodeId, pairProtocol,
                            Store::formatVersion));
     }
+    if (isOpen_ && !hello.sparesCommits && store_.find(Store::sparedItem))
+        refuse(
+            "its release would undo too much with the pending confirmed commit; it can follow when "
+            "that has ended");
     if (link_ && link_->hello.endpoint != endpoint) {
         refuse(fmt::format("a pair has two nodes, and {} has {} at {} already",
                            options_.pair.nodeId, link_->hello.id, link_->hello.endpoint));

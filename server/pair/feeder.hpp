@@ -19,6 +19,9 @@ public:
 
     Feeder(Runtime& runtime, const Options& options, Store& store, Handlers handlers);
 
+    [[nodiscard]] bool sparesCommits() const override {
+        return !link_ || link_->hello.sparesCommits;
+    }
     std::uint64_t send(std::span<const Store::Record> records) override;
     std::uint64_t sendEverything() override;
     Task<bool> settle(std::uint64_t ticket, bool isWritten) override;

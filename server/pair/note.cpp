@@ -27,6 +27,7 @@ void forEachField(Note::Body& body, const Field& field) {
         field("epoch", hello->epoch);
         field("commit", hello->commit);
         field("active", hello->isActive);
+        field("spares", hello->sparesCommits);
     } else if (auto* offer = std::get_if<notes::Offer>(&body)) {
         field("id", offer->id);
         field("epoch", offer->epoch);

@@ -27,6 +27,8 @@ struct Hello {
     std::int64_t epoch = 0;
     std::int64_t commit = 0;
     bool isActive = false;
+    bool sparesCommits =
+        false;  ///< It heeds StoreFormat::sparedItem, which commit 36c502b does not.
 };
 
 /// The active node's answer. Its one record has the items that describe the modules.

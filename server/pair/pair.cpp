@@ -68,7 +68,8 @@ notes::Hello Pair::hello() const {
             .isWarm = own.isWarm,
             .epoch = leads() ? epoch_ : own.epoch,
             .commit = own.commit,
-            .isActive = leads()};
+            .isActive = leads(),
+            .sparesCommits = true};
 }
 
 void Pair::become(Role role) {

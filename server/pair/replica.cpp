@@ -169,6 +169,7 @@ Task<> Replica::take(Note note) {
     // A copy repeats the terms of a pending commit, whose time has run since they first came.
     const bool isNews = copy == nullptr || !isWarm ||
                         store.get(Store::termsItem) != itemIn(items, Store::termsItem);
+    for (auto& record : *records) FactoryReset::dropMarkFrom(record.items);
     const bool wipes = isWhole && parts_.reset.markWipeFor(items);
     if (copy != nullptr) co_await saveStartupAside(items);
     auto work = isWhole ? replace(records, copy->continues) : append(records);

@@ -227,6 +227,7 @@ Task<> ConfirmedCommits::resume() {
 void ConfirmedCommits::suspend() {
     hasStoreFailed_ = false;
     locks_.pendingCommit.reset();
+    locks_.pendingCommitEnded.notify();
     timer_.cancel();
 }
 

@@ -18,6 +18,7 @@ public:
 
     /// The time of the stored terms runs from now.
     void noteTerms() { termsSince_ = base::Clock::now(); }
+    void forgetTerms() { termsSince_.reset(); }
     /// For a node that becomes active. A stored commit stays pending if it persists and this
     /// process has seen its terms. Otherwise it is undone, in the background if a first try fails.
     Task<> resume();

@@ -21,6 +21,8 @@ class Standby {
 public:
     virtual ~Standby() = default;
 
+    /// False if it would undo, with a confirmed commit, the commits that are no part of that.
+    [[nodiscard]] virtual bool sparesCommits() const = 0;
     /// These two return a ticket. Call them in the order of the writes to this node's store.
     virtual std::uint64_t send(std::span<const Store::Record> records) = 0;
     virtual std::uint64_t sendEverything() = 0;

@@ -63,6 +63,11 @@ void SessionWork::requireNoConfirmedCommitOfOthers(const Client& client) const {
                          open->client->session.value_or(0));
 }
 
+Task<> SessionWork::requireCleanCandidate() {
+    const bool isModified = co_await datastore_.isCandidateModified();
+    if (isModified) throw lockDenied("the candidate has changes; commit or discard them first", 0);
+}
+
 // RFC 6241 section 7.5. No lock waits for a write to running; see OpenWrites.
 Task<> SessionWork::lock(Client client, Target target) {
     // Nobody else can reach a private candidate anyway.
@@ -71,16 +76,14 @@ Task<> SessionWork::lock(Client client, Target target) {
     const bool looksAtCandidate =
         target == Target::Candidate && (!locks_.holder(target) || leaving_ != 0);
     Turns::Turn turn;
+    // A commit of the candidate holds its turn, and may hang on a card.
+    if (looksAtCandidate && leaving_ == 0) co_await requireCleanCandidate();
     if (looksAtCandidate) turn = co_await candidateTurn();
     Mutex::Guard startupTurn;
     if (target == Target::Startup) startupTurn = co_await locks_.startupTurn.lock();
     runtime_.requireActive(client);
     if (target == Target::Running) requireNoConfirmedCommitOfOthers(client);
-    if (looksAtCandidate && !locks_.holder(target)) {
-        const bool isModified = co_await datastore_.isCandidateModified();
-        if (isModified)
-            throw lockDenied("the candidate has changes; commit or discard them first", 0);
-    }
+    if (looksAtCandidate && !locks_.holder(target)) co_await requireCleanCandidate();
     if (!*client.hasLeft) locks_.lock(target, client.session.value());
 }
 

@@ -54,6 +54,7 @@ public:
 private:
     Task<Turns::Turn> candidateTurn();
     void requireNoConfirmedCommitOfOthers(const Client& client) const;
+    Task<> requireCleanCandidate();
     Task<> discardAndRelease(SessionId session);
 
     Runtime& runtime_;

@@ -64,7 +64,7 @@ private:
     void checkLocks() const;
     /// Throws if the write would no longer be allowed, or Again if it must be looked at anew.
     void checkStanding() const;
-    [[nodiscard]] std::string pendingSerial() const;
+
     /// From here on, it counts as earlier than any new lock.
     void open(telemetry::Regions regions);
     Task<> stage();
@@ -97,6 +97,7 @@ private:
     /// Whoever has not committed the change must be due a replay, and must not be required.
     Task<> keepInRunning(Store::Commit commit);
     Task<> store(Store::Commit commit, std::function<void(std::int64_t)> onStored);
+    [[nodiscard]] bool isPartOfConfirmedCommit() const;
     void addExtras(Store::Record& record, std::int64_t last) const;
     /// The commit point has passed, and nothing in these two may fail.
     void publish(std::int64_t id, std::size_t bytes, std::vector<SubsystemPtr> committed);

@@ -120,10 +120,14 @@ Task<> Writer::Transaction::store(Store::Commit commit,
 
 /// Two kinds of commit can be stored while a confirmed commit is pending and be no part of it: one
 /// that was open before it, and one of the server's own.
+bool Writer::Transaction::isPartOfConfirmedCommit() const {
+    return request_.needsConfirming() || request_.is<Revert>() ||
+           (!pendingSerial_.empty() && !request_.client.isServer());
+}
+
 void Writer::Transaction::addExtras(Store::Record& record, std::int64_t last) const {
-    const bool isPartOfIt = request_.needsConfirming() || request_.is<Revert>() ||
-                            (!pendingSerial_.empty() && !request_.client.isServer());
-    if (record.isCommit() && !isPartOfIt && writer_.store_.find(Store::unconfirmedItem)) {
+    if (record.isCommit() && !isPartOfConfirmedCommit() &&
+        writer_.store_.find(Store::unconfirmedItem)) {
         record.items[Store::sparedItem] = writer_.store_.get(Store::sparedItem).value_or("") + " " +
                                           std::to_string(record.commit.id);
     }
@@ -156,6 +160,8 @@ void Writer::Transaction::publish(std::int64_t id, std::size_t bytes,
     writer_.runtime_.metrics.commits.add(base::Clock::now() - started_);
     if (changesAccess()) writer_.access_.forget();
     writer_.locks_.prune(datastore_.running());
+    if (auto& pending = writer_.locks_.pendingCommit; pending && isPartOfConfirmedCommit())
+        ++pending->laterCommits;
     for (const auto& subsystem : attendance_.missing(committed))
         writer_.bus_.change(subsystem, Cause::MissedCommit);
     writer_.journal_.announceCommit(request_.client, id, delta_, touched_);

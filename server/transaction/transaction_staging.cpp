@@ -51,14 +51,9 @@ void Writer::Transaction::checkLocks() const {
                     pending->owner.user));
 }
 
-std::string Writer::Transaction::pendingSerial() const {
-    const auto& pending = writer_.locks_.pendingCommit;
-    return pending ? pending->serial : "";
-}
-
 void Writer::Transaction::checkStanding() const {
     if (writer_.access_.generation() != accessGeneration_) throw Again();
-    if (changesRunning() && pendingSerial() != pendingSerial_) throw Again();
+    if (changesRunning() && writer_.locks_.pendingSerial() != pendingSerial_) throw Again();
     checkLocks();
 }
 
@@ -97,7 +92,7 @@ Task<> Writer::Transaction::applyIfAllowed() {
         proposal_.look(false,
                        [this](const model::Tree& tree) { request_.precondition(tree.root); });
     accessGeneration_ = writer_.access_.generation();
-    pendingSerial_ = pendingSerial();
+    pendingSerial_ = writer_.locks_.pendingSerial();
     if (changesRunning() && (!pendingSerial_.empty() || request_.needsConfirming()))
         proposal_.wantConfirmation();
     permissions_ =

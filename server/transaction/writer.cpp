@@ -32,7 +32,9 @@ void Writer::requireWanted(const Write& request) const {
 Task<SubsystemPtr> Writer::attempt(const Write& request, const Journal::Extras& extras) {
     Turns::Ticket ticket(locks_.turns, firstClaim(request));
     for (unsigned tries = 0;; ++tries) {
-        if (tries == triesBesideOthers) ticket.add(Turns::everything(), false);
+        const bool mustSpareNone = request.needsConfirming() && journal_.standby != nullptr &&
+                                   !journal_.standby->sparesCommits();
+        if (tries == triesBesideOthers || mustSpareNone) ticket.add(Turns::everything(), false);
         co_await ticket.wait();
         requireWanted(request);
         if (datastore_.needsFullCheck() && !request.is<EditCandidate, Revert, ChangeModules>())

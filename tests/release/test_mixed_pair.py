@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from support.chassis import card, card_state, chassis, port, set_mtu
-from support.client import RpcError, values
+from support.chassis import card, card_state, chassis, inject_fault, port, set_mtu
+from support.client import RpcError, edit_config, values
 from support.lab import MODELS, run, wait_for
 from support.pair import Pair, history, mtus
 
@@ -92,3 +92,21 @@ def test_the_standby_follows_modules_a_reset_and_a_confirmed_commit(lab, release
     standby.admin.rpc("<cancel-commit><persist-id>token</persist-id></cancel-commit>")
     active.wait_in_step()
     assert mtus(standby.admin) == mtus(active.admin) == []
+
+
+def test_a_released_node_does_not_undo_a_write_that_was_open_before_a_confirmed_commit(lab):
+    pair = Pair(lab, has_etcd=False)
+    pair.b.programs = RELEASED
+    new, old = pair.start()
+    pair.cards(1, 2)
+    new.admin.edit(set_mtu(2000, 1, 2))
+    inject_fault(new.admin, 1, "commit", "hang", 2)
+    slow = new.client()
+    slow.start(edit_config(set_mtu(3000, 1)))
+    wait_for(lambda: lab.status("card1", "progress/step") is not None)
+    new.admin.edit(set_mtu(4000, 2), "candidate")
+    new.admin.rpc("<commit><confirmed/><persist>token</persist></commit>")
+    slow.reply()
+    new.cli("switchover")
+    old.admin.rpc("<cancel-commit><persist-id>token</persist-id></cancel-commit>")
+    assert mtus(old.admin) == ["3000", "2000"]

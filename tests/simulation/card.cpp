@@ -86,7 +86,9 @@ void Card::write() {
             if (failure == nullptr) return void(++world().operations["card write"]);
             // Only an answer says what became of it.
             const std::string_view message = failure->what();
-            if (message.find("may or may not") != std::string::npos) return;
+            if (message.find("may or may not") != std::string::npos ||
+                failure->appTag == "outcome-unknown")
+                return;
             refusedWrites_.insert(value);
             checkWrites({});
         };

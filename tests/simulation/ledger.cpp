@@ -88,8 +88,9 @@ void Ledger::read(const Config& seen, std::size_t since) const {
 }
 
 void Ledger::wentBack(const Config& running) {
-    if (running != std::exchange(base, std::nullopt))
-        world().violate("running went back to " + running.text());
+    if (const auto expected = std::exchange(base, std::nullopt); running != expected)
+        world().violate("running went back to " + running.text() + ", not to " +
+                        (expected ? expected->text() : "any state"));
     states_.push_back(running);
 }
 

@@ -119,9 +119,9 @@ void PairNode::write() {
     if (openRequests < 3) spawn(writeOnce(client_));
 }
 
-void PairNode::runErrand() {
+void PairNode::runErrand(bool mayChangeModules) {
     if (!isUp()) return;
-    const auto kind = world().below(10);
+    const auto kind = mayChangeModules ? world().below(10) : 3 + world().below(7);
     const auto holder = Errands::client(SessionId(2 + ++promises_.writes));
     spawn(kind < 3   ? changeModules()
           : kind < 4 ? reset()

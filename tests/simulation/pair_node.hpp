@@ -37,7 +37,7 @@ public:
     void write();
     /// One of the rarer requests: a change of modules, a reset, a rollback, or a write under a
     /// lock.
-    void runErrand();
+    void runErrand(bool mayChangeModules);
     void switchOver();
     [[nodiscard]] bool isUp() const { return !process->isDead; }
     [[nodiscard]] server::PairStatus status() const;

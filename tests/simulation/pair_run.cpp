@@ -1,5 +1,7 @@
 // Faults of a pair: its nodes, the link between them, their ways to etcd, and the cards' links.
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 #include "tests/simulation/card.hpp"
@@ -35,11 +37,13 @@ public:
     std::string run() {
         converge();
         for (int round = 0; round < roundsForASeed && world_.violation.empty(); ++round) {
-            const bool sparesCards = world_.chance(60);
+            const bool sparesCards = world_.chance(50);
             const auto before = fullReplays();
             for (int i = 0; i < faultsInARound; ++i) {
                 ++totals_.faults[sparesCards || world_.chance(75) ? hitNode() : hitCard()];
-                work(world_.upTo(world_.chance(50) ? 500ms : 6s));
+                // A card that misses an unload loses a part of its entries, and gets its whole
+                // share.
+                work(world_.upTo(world_.chance(50) ? 500ms : 6s), !sparesCards);
                 revive(70);
             }
             converge();
@@ -82,12 +86,13 @@ private:
     }
 
     /// Clients write to both nodes, whatever those take themselves for.
-    void work(Duration time) {
+    void work(Duration time, bool mayChangeModules) {
         for (const auto end = world_.now + time; world_.now < end;) {
             for (auto& node : nodes_) {
                 for (auto writers = 1 + world_.below(2); writers > 0; --writers) node.write();
             }
-            if (world_.chance(6)) (world_.chance(85) ? active() : otherThan(active())).runErrand();
+            if (world_.chance(6))
+                (world_.chance(85) ? active() : otherThan(active())).runErrand(mayChangeModules);
             if (world_.chance(5)) cards_.back().write();
             world_.runFor(world_.upTo(300ms));
         }
@@ -156,6 +161,18 @@ private:
         }
     }
 
+    [[nodiscard]] std::string describe() const {
+        std::string text;
+        for (const auto& node : nodes_) {
+            const auto status = node.status();
+            text += fmt::format(
+                " [active {}, in step {}, {} cards in sync, {} requests open, running {}]",
+                status.isActive, status.isSynchronized, node.cardsInSync, node.openRequests,
+                node.running ? "read" : "unread or unconfirmed");
+        }
+        return text;
+    }
+
     bool isSettled() {
         for (auto& node : nodes_) node.look();
         world_.runFor(1s);
@@ -177,7 +194,7 @@ private:
             if (!card.isDead()) card.port.process->stepsLeft = 0;
         }
         for (int calm = 0, seconds = 0; calm < 12; ++seconds) {
-            if (seconds == 200) return world_.violate("the pair does not converge");
+            if (seconds == 200) return world_.violate("the pair does not converge:" + describe());
             revive(100);
             calm = isSettled() ? calm + 1 : 0;
         }

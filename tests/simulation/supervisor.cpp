@@ -103,6 +103,7 @@ void Supervisor::noteCommit() {
     const auto comments = server_->comments(id);
     const auto comment = comments.empty() ? "factory reset" : comments.at(id);
     const auto& now = afterCommit_[id] = running();
+    log::info("commit {}, {}, makes {}", id, comment, now.text());
     for (auto& card : cards_) card.checkWrites(now);
     if (comment.starts_with("the confirmed commit")) return;
     Ledger::Open ofACard{.isSpared = true};
@@ -117,6 +118,7 @@ void Supervisor::hear(const model::Node& event) {
     if (!isUp()) return;
     if (event.schema().name == "netconf-confirmed-commit") {
         const auto& what = event.childValue("confirm-event");
+        log::info("the confirmed commit: {}", what);
         if (what != "timeout" && what != "cancel") return;
 
         ledger_.wentBack(running());

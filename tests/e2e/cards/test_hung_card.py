@@ -189,3 +189,22 @@ def test_a_sub_agent_feeds_the_watchdog_only_while_its_callbacks_return(lab):
         assert not heard(1)
         (lab.folder / "go").touch()
         assert heard(60) == b"WATCHDOG=1"
+
+
+def test_a_lock_on_a_candidate_whose_commit_hangs_is_denied_at_once(lab, slow):
+    lab.admin.edit(set_mtu(3000, 1), "candidate")
+    hang = Hang(lab, slow, "<commit/>")
+    with refusal("lock-denied", "has changes"):
+        lab.admin.rpc(LOCK.format("candidate"))
+    hang.end()
+
+
+def test_a_new_card_stores_its_first_configuration_beside_it(lab):
+    (lab.folder / "fan.yang").write_text(
+        'module fan { namespace "urn:fan"; prefix f; leaf speed { type uint8; } }'
+    )
+    admin = lab.server(*PATIENT, "--module", lab.folder / "fan.yang")
+    hang = Hang(lab, Recorder(lab, "card1", edits=[PORT]))
+    Recorder(lab, "fan", edits=["/fan:speed"], initial={"fan:speed": 70})
+    assert values(admin.get_config(), "speed") == ["70"]
+    hang.end()

@@ -14,6 +14,8 @@ from support.pair import Pair, history
 from support.recorder import Recorder
 
 PORT = "/example-chassis:chassis/card/port"
+PRIVATE = "urn:ietf:params:netconf:capability:private-candidate:1.0"
+UPDATE_NS = "urn:ietf:params:xml:ns:yang:ietf-netconf-private-candidate"
 OPTICS = """import example-chassis { prefix ch; }
     identity speed-800g { base ch:port-speed; }
     augment "/ch:chassis/ch:card/ch:port" { leaf wavelength { type uint16; } }"""
@@ -97,7 +99,7 @@ def test_requests_of_every_kind_outlive_the_modules_that_they_were_read_with(lab
     lab.cards(1)
     listener = lab.client()
     listener.subscribe('<filter type="subtree"><netconf-config-change xmlns=""/></filter>')
-    private = lab.client(offers=["urn:ietf:params:netconf:capability:private-candidate:1.0"])
+    private = lab.client(offers=[PRIVATE])
     private.edit(chassis("<name>mine</name>"), "candidate")
     failures = []
 
@@ -170,3 +172,37 @@ def test_the_standby_follows_a_module_that_comes_back_in_an_older_revision(lab):
     pair.a.cli("switchover")
     pair.b.stop()
     assert values(pair.b.start().get_config(), "level") == ["3"]
+
+
+def test_a_standby_that_was_away_from_a_load_to_its_unload_catches_up(lab):
+    a, b = Pair(lab, *shelf(lab, optics=OPTICS), has_etcd=False).start()
+    a.admin.edit(set_mtu(2000, 1))
+    b.stop()
+    a.admin.rpc(request("load", "optics"))
+    a.admin.edit(chassis(card(1, port("b", WAVELENGTH))))
+    a.admin.rpc(request("unload", "optics"))
+    b.start()
+    b.wait_in_step()
+    assert values(b.admin.get_config(), "port/name") == ["a", "b"]
+
+
+def test_a_module_cannot_take_the_name_of_a_bundle(lab):
+    admin = lab.server(*shelf(lab, lamp="leaf lamp { type uint8; }", fan="leaf on { type empty; }"))
+    bundle = "<bundle>lamp</bundle><module>fan</module>"
+    admin.rpc(f'<load-bundle xmlns="urn:backplane:subsystems">{bundle}</load-bundle>')
+    with refusal("in-use", "as a bundle"):
+        admin.rpc(request("load", "lamp"))
+    admin.edit('<on xmlns="urn:fan"/>')
+
+
+def test_an_update_drops_from_a_private_candidate_what_an_unload_has_taken_away(lab):
+    admin = with_optics(lab)
+    private = lab.client(offers=[PRIVATE])
+    private.edit(chassis(card(1, port("b", WAVELENGTH))), "candidate")
+    admin.rpc(request("unload", "optics"))
+    with refusal("operation-failed", "no longer have"):
+        private.rpc("<commit/>")
+    mode = "<resolution-mode>prefer-running</resolution-mode>"
+    private.rpc(f'<update xmlns="{UPDATE_NS}">{mode}</update>')
+    private.rpc("<commit/>")
+    assert values(admin.get_config(), "port/name") == ["a", "b"]

@@ -7,7 +7,7 @@ import pytest
 
 from support.chassis import card, chassis, port, set_mtu
 from support.client import values
-from support.lab import IS_SANITIZED, refusal
+from support.lab import IS_SANITIZED, refusal, wait_for
 from support.pair import mtus
 from support.recorder import Recorder
 
@@ -56,9 +56,9 @@ def test_inserted_rules_keep_their_places_whichever_neighbours_go(lab, admin, of
             editor.edit(rule(f"new{n}", before(wanted[at])), "candidate")
             wanted.insert(at, f"new{n}")
         gone = rng.sample(old, rng.randint(1, 4))
-        admin.edit("".join(rule(name, REMOVE) for name in gone))
+        admin.edit("".join(rule(name, REMOVE) for name in gone) + rule("deny-all"))
         editor.rpc("<commit/>")
-        assert rules(admin) == [name for name in wanted if name not in gone]
+        assert rules(admin) == [name for name in wanted if name not in gone] + ["deny-all"]
 
 
 def test_an_insert_into_a_list_that_running_has_turned_round_is_a_conflict(lab, admin):
@@ -195,3 +195,28 @@ def test_a_first_configuration_outlives_the_undo_of_a_confirmed_commit(lab, admi
         lab.kill("server")
         admin = lab.server("--module", lab.folder / "acl.yang")
     assert rules(admin) == ["factory"] and mtus(admin) == []
+
+
+@pytest.mark.parametrize("ending, kept", [("<cancel-commit/>", "factory"), ("<commit/>", "trial")])
+def test_an_offer_for_a_module_that_only_a_pending_commit_uses_waits_for_its_end(
+    lab, admin, ending, kept
+):
+    admin.edit(rule("trial"), "candidate")
+    admin.rpc("<commit><confirmed/></commit>")
+    Recorder(lab, "card1", initial={"acl:rule": [{"name": "factory"}]})
+    assert rules(admin) == ["trial"]
+    admin.rpc(ending)
+    wait_for(lambda: "running has data of it" in lab.log("server") or rules(admin) == ["factory"])
+    assert rules(admin) == [kept]
+
+
+def test_removing_a_node_resolves_its_conflict(lab, admin):
+    admin.edit(chassis(card(1, port("a"))))
+    editor = private(lab)
+    editor.edit(set_mtu(2000, 1), "candidate")
+    admin.edit(set_mtu(3000, 1))
+    with refusal("operation-failed", "conflicts"):
+        editor.rpc("<commit/>")
+    editor.edit(chassis(card(1, port("a", f"<mtu {REMOVE}/>"))), "candidate")
+    editor.rpc("<commit/>")
+    assert mtus(admin) == []

@@ -79,3 +79,25 @@ def test_a_member_of_etcd_that_refuses_is_passed_over_and_named(lab):
         b.wait_active()
         member.shutdown()
     assert f"passing over the member of etcd at {url}" in b.log() and "403" in b.log()
+
+
+def test_a_node_that_starts_from_startup_undoes_even_a_commit_that_persists(lab):
+    pair = Pair(lab, "--with-startup", has_etcd=False)
+    a, b = pair.start()
+    a.admin.edit(set_mtu(2000, 1))
+    a.admin.rpc("<copy-config><target><startup/></target><source><running/></source></copy-config>")
+    a.admin.edit(set_mtu(3000, 1), "candidate")
+    a.admin.rpc("<commit><confirmed/><persist>x</persist></commit>")
+    b.kill()
+    # The standby stores the copy, and the active is lost before it hears so.
+    b.start(env=faulty_disk(lab))
+    b.kill()
+    with disk_fault(lab, "stall"):
+        syncs = (lab.folder / "syncs").stat().st_size
+        lab.spawn("b", b.command(), faulty_disk(lab))
+        wait_for(lambda: (lab.folder / "syncs").stat().st_size > syncs)
+        a.kill()
+    wait_for(lambda: b.log().count("ready") == 3)
+    b.admin = b.client()
+    b.cli("promote", "--force")
+    assert mtus(b.admin) == ["2000"]

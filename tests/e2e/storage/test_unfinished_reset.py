@@ -34,6 +34,8 @@ def test_a_wipe_that_fails_is_told_and_finished_later_also_after_a_restart(lab):
     (lab.folder / "truncate").unlink()
     wait_for(lambda: WIPED in lab.log("server"))
     assert mtus(admin) == ["3000"] and len(history(admin)) == 1
+    audited = (lab.data / "audit.log").read_text()
+    assert "factory-reset" in audited and audited.count('"event":"commit"') == 1
 
 
 def test_a_reset_empties_the_notification_log(lab):
@@ -83,3 +85,19 @@ def test_a_takeover_does_not_wait_for_an_unfinished_reset(lab):
     assert mtus(b.admin) == []
     (lab.folder / "truncate").unlink()
     wait_for(lambda: WIPED in b.log())
+
+
+def test_a_standby_finishes_its_own_wipe_after_a_restart(lab):
+    pair = Pair(lab, has_etcd=False)
+    a, b = pair.a, pair.b
+    a.start()
+    a.cli("promote")
+    b.start(env=faulty_disk(lab))
+    b.wait_in_step()
+    with disk_fault(lab, "truncate"):
+        a.admin.rpc(RESET)
+        a.admin.edit(set_mtu(2000, 1))
+        b.kill()
+    assert WIPED in a.log() and WIPED not in b.log()
+    b.start()
+    assert WIPED in b.log()

@@ -33,3 +33,12 @@ def test_the_last_good_pair_serves_until_a_new_one_is_whole(lab):
         assert served() == "server"
     https.own.write_text(new)
     wait_for(served, "renewed")
+
+
+def test_gnmi_serves_without_a_client_ca(lab):
+    client = serve(lab)
+    flags = client.https.flags
+    at = flags.index("--tls-client-ca")
+    lab.stop("server")
+    lab.server(*flags[:at], *flags[at + 2:])
+    assert client.guest().call("Capabilities", "Capability").gNMI_version
