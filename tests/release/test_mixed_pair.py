@@ -11,6 +11,7 @@ from support.client import RpcError, edit_config, values
 from support.lab import MODELS, run, wait_for
 from support.pair import Pair, history, mtus
 
+MONITORING = "urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"
 RELEASED = Path(os.environ["BACKPLANE_RELEASE"]) / "bin"
 pytestmark = pytest.mark.skipif(
     "--node-id" not in run(RELEASED / "backplaned", "--help"), reason="this release has no pairs"
@@ -103,7 +104,9 @@ def test_a_released_node_does_not_undo_a_write_that_was_open_before_a_confirmed_
     inject_fault(new.admin, 1, "commit", "hang", 2)
     slow = new.client()
     slow.start(edit_config(set_mtu(3000, 1)))
-    wait_for(lambda: lab.status("card1", "progress/step") is not None)
+    session = f"<sessions><session><session-id>{slow.id}</session-id></session></sessions>"
+    state = f'<netconf-state xmlns="{MONITORING}">{session}</netconf-state>'
+    wait_for(lambda: values(new.admin.get(state), "in-rpcs"), ["1"])
     new.admin.edit(set_mtu(4000, 2), "candidate")
     new.admin.rpc("<commit><confirmed/><persist>token</persist></commit>")
     slow.reply()

@@ -5,7 +5,7 @@ import threading
 
 from support.chassis import set_mtu
 from support.client import values
-from support.disk import disk_fault, faulty_disk
+from support.disk import disk_fault, faulty_disk, stalled_sync
 from support.lab import wait_for
 from support.pair import Pair, mtus
 
@@ -86,18 +86,14 @@ def test_a_node_that_starts_from_startup_undoes_even_a_commit_that_persists(lab)
     a, b = pair.start()
     a.admin.edit(set_mtu(2000, 1))
     a.admin.rpc("<copy-config><target><startup/></target><source><running/></source></copy-config>")
+    b.stop()
     a.admin.edit(set_mtu(3000, 1), "candidate")
     a.admin.rpc("<commit><confirmed/><persist>x</persist></commit>")
-    b.kill()
-    # The standby stores the copy, and the active is lost before it hears so.
+    a.freeze()
     b.start(env=faulty_disk(lab))
-    b.kill()
-    with disk_fault(lab, "stall"):
-        syncs = (lab.folder / "syncs").stat().st_size
-        lab.spawn("b", b.command(), faulty_disk(lab))
-        wait_for(lambda: (lab.folder / "syncs").stat().st_size > syncs)
+    # The standby stores the copy, and the active node is lost before it hears so.
+    with stalled_sync(lab, a.thaw):
         a.kill()
-    wait_for(lambda: b.log().count("ready") == 3)
-    b.admin = b.client()
+    wait_for(lambda: mtus(b.admin), ["3000"])
     b.cli("promote", "--force")
     assert mtus(b.admin) == ["2000"]
