@@ -6,6 +6,7 @@
 
 #include <csignal>
 
+#include "base/error.hpp"
 #include "base/log.hpp"
 
 namespace backplane::server {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "server/access/permissions.hpp"
+#include "server/storage/store_format.hpp"
 #include "server/transaction/phases.hpp"
 
 namespace backplane::server {
@@ -21,7 +22,7 @@ struct DryRunReport {
                  const model::Schema& schema, const Permissions& permissions);
     void addVerdicts(const Phases& phases, const Permissions& permissions);
 
-    Store::Commit change;  ///< Of an edit that is tried instead of the candidate.
+    StoreFormat::Commit change;  ///< Of an edit that is tried instead of the candidate.
     std::vector<Preview> previews;
     std::vector<std::string> warnings;
 };

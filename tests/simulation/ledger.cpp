@@ -54,7 +54,8 @@ void Ledger::commit(Open& write, const Config& running) {
             return valueAt(state, key) != valueAt(last(), key) ||
                    valueAt(state, entry) != valueAt(last(), entry);
         };
-        if (std::ranges::any_of(std::span(states_).subspan(write.since), differs))
+        if (write.meetsReset ||
+            std::ranges::any_of(std::span(states_).subspan(write.since), differs))
             contested.push_back(key);
     }
     const auto expected = write.after(last());
@@ -77,7 +78,7 @@ void Ledger::changedNothing(const Open& write) const {
 
 void Ledger::brokeAConstraint(const Open& write) const {
     const auto fits = [&](const Config& state) { return !write.after(state).isValid(); };
-    if ((!write.isByCandidate || write.since == now()) &&
+    if ((!write.isByCandidate || (write.since == now() && !write.meetsReset)) &&
         std::ranges::none_of(std::span(states_).subspan(write.since), fits))
         world().violate("a write was refused that is valid in every order");
 }

@@ -25,6 +25,7 @@ public:
         bool unloads = false;
         /// A candidate keeps only differences, so others' commits may show through its entries.
         bool isByCandidate = false;
+        bool meetsReset = false;  ///< A factory reset drops what its candidate has by then.
         bool confirms = false;
         /// It was last tried with no confirmed commit pending, so no undo may take it back.
         bool isSpared = false;

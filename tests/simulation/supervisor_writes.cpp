@@ -27,6 +27,7 @@ model::Document documentOf(const std::vector<Change>& changes) {
 std::shared_ptr<Ledger::Open> Supervisor::begin(std::string comment) {
     if (comment.empty()) comment = fmt::format("write {}", ++writes_);
     const auto write = ledger_.open.insert(ledger_.open.end(), {std::move(comment), ledger_.now()});
+    write->meetsReset = known_.isResetting;
     // One that a dead server has not answered may still turn up in the store.
     return {&*write, [this, write](Ledger::Open*) {
                 if (isUp()) ledger_.open.erase(write);
@@ -165,6 +166,7 @@ Task<> Supervisor::changeModules() {
 Task<> Supervisor::reset() {
     const auto write = begin("factory reset");
     write->target.emplace();
+    for (auto& other : ledger_.open) other.meetsReset = true;
     const auto outcome = co_await errands_->reset();
     judge(*write, outcome);
 }
