@@ -27,7 +27,8 @@ model::NodePtr bindOld(const Node& parent, const model::SchemaNode& schema,
 
 class ChangeList {
 public:
-    ChangeList(const model::Schema& schema, PermissionsPtr permissions, const Store::Commit& commit)
+    ChangeList(const model::Schema& schema, PermissionsPtr permissions,
+               const StoreFormat::Commit& commit)
         : permissions_(std::move(permissions)) {
         const Node root(schema.root(), nullptr);
         collect(root, model::Document::fromXmlFragment(commit.redo).root(), &Change::after);
@@ -110,7 +111,7 @@ private:
 }  // namespace
 
 std::string listChanges(const model::Schema& schema, PermissionsPtr permissions,
-                        const Store::Commit& commit) {
+                        const StoreFormat::Commit& commit) {
     return ChangeList(schema, std::move(permissions), commit).xml();
 }
 

@@ -6,6 +6,7 @@
 
 #include <csignal>
 
+#include "base/descriptor.hpp"
 #include "base/error.hpp"
 #include "base/log.hpp"
 
