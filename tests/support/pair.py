@@ -107,13 +107,13 @@ class Pair:
             return ["--etcd", self.etcd.url]
         return ["--peer", (self.b if node is self.a else self.a).replication]
 
-    def start(self, *flags, **options):
-        """Leaves a active, and b in step."""
+    def start(self, *flags, on_b=None, **options):
+        """Leaves a active, and b in step. `on_b` has options for b alone."""
         self.a.start(*flags, **options)
         if not self.etcd:
             self.a.cli("promote")
         self.a.wait_active()
-        self.b.start(*flags, **options)
+        self.b.start(*flags, **(options | (on_b or {})))
         self.b.wait_in_step()
         return self.a, self.b
 

@@ -36,12 +36,7 @@ def test_a_newer_standby_takes_over_though_the_state_to_go_back_to_no_longer_fit
 
 
 def test_an_undo_that_the_new_active_node_cannot_store_yet_follows_later(lab):
-    pair = Pair(lab, has_etcd=False)
-    a, b = pair.a, pair.b
-    a.start()
-    a.cli("promote")
-    b.start(env=faulty_disk(lab))
-    b.wait_in_step()
+    a, b = Pair(lab, has_etcd=False).start(on_b={"env": faulty_disk(lab)})
     a.admin.edit(set_mtu(3000, 1), "candidate")
     terms = "<persist>x</persist><confirm-timeout>3</confirm-timeout>"
     a.admin.rpc(f"<commit><confirmed/>{terms}</commit>")

@@ -88,12 +88,7 @@ def test_a_takeover_does_not_wait_for_an_unfinished_reset(lab):
 
 
 def test_a_standby_finishes_its_own_wipe_after_a_restart(lab):
-    pair = Pair(lab, has_etcd=False)
-    a, b = pair.a, pair.b
-    a.start()
-    a.cli("promote")
-    b.start(env=faulty_disk(lab))
-    b.wait_in_step()
+    a, b = Pair(lab, has_etcd=False).start(on_b={"env": faulty_disk(lab)})
     with disk_fault(lab, "truncate"):
         a.admin.rpc(RESET)
         a.admin.edit(set_mtu(2000, 1))
